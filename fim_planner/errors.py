@@ -1,0 +1,23 @@
+"""The errors that bad input raises. Their messages are written for the person who gave it."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """A file, argument or message cannot be used."""
+
+
+class ScenarioError(InputError):
+    """A scenario cannot be read, or describes something impossible."""
+
+
+class TableError(InputError):
+    """A table cannot be read or written, or was solved for another problem."""
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """Return the end of a message that offers the nearest choice, or else lists them all."""
+    known = list(choices)
+    near = get_close_matches(word.lower(), known, n=1)
+    return f"did you mean '{near[0]}'?" if near else f"choose from {', '.join(known)}"

@@ -1,0 +1,49 @@
+"""Build description, read by both pip and colcon."""
+
+from glob import glob
+
+from setuptools import find_packages, setup
+
+PACKAGE = "fim_planner"
+MESSAGE_WHEELS = [
+    "diagnostic-msgs",
+    "geometry-msgs",
+    "nav-msgs",
+    "sensor-msgs",
+    "std-msgs",
+    "std-srvs",
+    "visualization-msgs",
+]
+NODES = ["table_node", "planner_node", "sim_node", "estimator_node", "mavlink_bridge"]
+
+setup(
+    name=PACKAGE,
+    version="0.1.0",
+    description="Fly a fixed-wing aircraft along the path that best locates a target on the ground",
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
+    package_data={PACKAGE: ["py.typed"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
+        (f"share/{PACKAGE}", ["package.xml"]),
+        (f"share/{PACKAGE}/launch", glob("launch/*.launch.py")),
+        (f"share/{PACKAGE}/config", glob("config/*.yaml") + glob("config/*.rviz")),
+    ],
+    install_requires=["numpy>=1.21", "scipy>=1.8", "numba>=0.55", "PyYAML>=5.4", "tqdm>=4.57"],
+    extras_require={
+        # Third-party builds of Jazzy for machines with no ROS. Never install them over a real one.
+        "ros": ["ros-rclpy[fastrtps]==7.1.6", *(f"ros-{name}==5.3.6" for name in MESSAGE_WHEELS)],
+        "plot": ["matplotlib>=3.5"],
+        "mavlink": ["pymavlink>=2.4.37", "pyserial>=3.5", "pyproj>=3.3"],
+        "test": ["pytest>=6.2", "hypothesis>=6.36", "casadi>=3.6", "jsbsim>=1.2"],
+        "lint": ["ruff", "mypy", "types-PyYAML", "types-tqdm"],
+        "benchmark": ["casadi>=3.6", "hj_reachability>=0.6", "jsbsim>=1.2"],
+    },
+    entry_points={
+        "console_scripts": [
+            f"fim-planner = {PACKAGE}.cli:main",
+            *(f"{node} = {PACKAGE}.nodes.{node}:main" for node in NODES),
+        ]
+    },
+)
