@@ -1,0 +1,1 @@
+"""The aircraft, the prior, the sensors and the information that they collect."""

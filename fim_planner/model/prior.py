@@ -1,0 +1,129 @@
+"""The Gaussian belief about the unknowns."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fim_planner.arrays import Array
+from fim_planner.errors import InputError
+
+MAX_DISTANCE = 1e7
+"""Metres. No position or standard deviation in a local flat frame can be larger."""
+ELLIPSE_95 = -2.0 * math.log(0.05)
+"""The squared Mahalanobis distance that holds 95 % of a two-dimensional Gaussian."""
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """Independent Gaussians, one for each target.
+
+    A target's unknowns are its position (x, y), its velocity if `moving`, and then one offset for
+    each sensor that has one. `means` is (targets, size) and `covariances` (targets, size, size).
+    """
+
+    means: Array
+    covariances: Array
+    moving: bool = False
+
+    @property
+    def targets(self) -> int:
+        return len(self.means)
+
+    @property
+    def size(self) -> int:
+        return int(self.means.shape[1])
+
+    @property
+    def kinematic_size(self) -> int:
+        """How many unknowns describe the target itself. The others are nuisance parameters."""
+        return 4 if self.moving else 2
+
+    @cached_property
+    def information(self) -> Array:
+        return np.linalg.inv(self.covariances)
+
+    @cached_property
+    def centre(self) -> tuple[float, float]:
+        """The mean position of all targets."""
+        x, y = self.means[:, :2].mean(axis=0)
+        return float(x), float(y)
+
+    @cached_property
+    def centre_velocity(self) -> tuple[float, float]:
+        x, y = self.means[:, 2:4].mean(axis=0) if self.moving else (0.0, 0.0)
+        return float(x), float(y)
+
+    def transition(self, duration: float) -> Array:
+        """Return the matrix that carries a target's unknowns forward in time."""
+        matrix = np.eye(self.size)
+        if self.moving:
+            matrix[0, 2] = matrix[1, 3] = duration
+        return matrix
+
+    def planar_map(self, matrix: Array) -> Array:
+        """Return the effect on a target's unknowns of a 2 × 2 rotation or reflection."""
+        result = np.eye(self.size)
+        for first in range(0, self.kinematic_size, 2):
+            result[first : first + 2, first : first + 2] = matrix
+        return result
+
+    def mapped(self, matrix: Array) -> "Prior":
+        """Return the belief about `matrix @ unknowns`."""
+        return Prior(self.means @ matrix.T, matrix @ self.covariances @ matrix.T, self.moving)
+
+    def advanced(self, duration: float) -> "Prior":
+        """Return the same belief, stated for a later time."""
+        return self.mapped(self.transition(duration)) if self.moving else self
+
+    def with_position(self, mean: Array, covariance: Array) -> "Prior":
+        """Return this belief with the first target's position replaced."""
+        means, covariances = self.means.copy(), self.covariances.copy()
+        covariances[0, :2, :] = covariances[0, :, :2] = 0.0
+        means[0, :2], covariances[0, :2, :2] = mean, covariance
+        return replace(self, means=means, covariances=covariances)
+
+    def checked(self) -> "Prior":
+        """Return this belief with exact symmetry, or raise InputError if it is unusable."""
+        if not np.all(np.abs(self.means) <= MAX_DISTANCE):
+            raise InputError(f"the mean must be finite and within {MAX_DISTANCE:g} of zero")
+        return replace(self, covariances=np.array([*map(checked_covariance, self.covariances)]))
+
+
+def checked_covariance(matrix: Array) -> Array:
+    """Return a covariance with exact symmetry, or raise InputError if it is not one."""
+    if not np.all(np.abs(matrix) <= MAX_DISTANCE**2):
+        raise InputError(f"the covariance must be finite and at most {MAX_DISTANCE**2:g}")
+    variances = np.diag(matrix)
+    if variances.min() < 1e-30:
+        raise InputError("the covariance is not positive definite: a variance is zero or negative")
+    correlation = matrix / np.sqrt(np.outer(variances, variances))
+    if np.abs(correlation - correlation.T).max() > 1e-6:
+        raise InputError("the covariance is not symmetric")
+    if np.linalg.eigvalsh(correlation)[0] < 1e-12:
+        raise InputError("the covariance is not positive definite: a correlation reaches 1")
+    return (matrix + matrix.T) / 2
+
+
+def major_axis(covariance: Array) -> float:
+    """Return the direction of the long axis of a position's ellipse."""
+    return 0.5 * math.atan2(2.0 * covariance[0, 1], covariance[0, 0] - covariance[1, 1])
+
+
+def rotation(angle: float) -> Array:
+    return np.array([[math.cos(angle), -math.sin(angle)], [math.sin(angle), math.cos(angle)]])
+
+
+def ellipse_95(mean: Array, covariance: Array, points: int = 64) -> Array:
+    """Return the closed outline (points + 1, 2) that holds the position 95 % of the time."""
+    angles = np.linspace(0.0, math.tau, points + 1)
+    circle = math.sqrt(ELLIPSE_95) * np.column_stack([np.cos(angles), np.sin(angles)])
+    return mean[:2] + circle @ np.linalg.cholesky(covariance[:2, :2]).T
+
+
+def drift(old: Prior, new: Prior) -> float:
+    """Return the log of the largest factor by which any variance, in any direction, has changed."""
+    whiten = np.linalg.inv(np.linalg.cholesky(old.covariances))
+    ratios = np.linalg.eigvalsh(whiten @ new.covariances @ whiten.transpose(0, 2, 1))
+    return float(np.abs(np.log(np.maximum(ratios, 1e-300))).max())
