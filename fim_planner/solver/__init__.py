@@ -1,0 +1,1 @@
+"""Hamilton-Jacobi solvers for cascade systems. Nothing here knows of aircraft."""

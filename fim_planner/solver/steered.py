@@ -1,0 +1,151 @@
+"""The tuned path: a system that drifts in a plane at a velocity set by the angle it steers.
+
+    d(x, y)/dt = drift(ψ)        dψ/dt = u,  |u| ≤ bound        dZ/dt = Q(x, y, ψ, t)
+
+It takes the same steps as the general stepper does for this system, in float32 and with symmetry.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from fim_planner.arrays import Array
+from fim_planner.packed import pack, unpack
+from fim_planner.solver.covariance import CovarianceMetric, absorb, new_scratch
+from fim_planner.solver.grid import Grid
+from fim_planner.solver.layer_kernels import (
+    RUN,
+    fill_border,
+    flip_layer,
+    transport_kernel,
+    turn_layer,
+)
+from fim_planner.solver.schemes import Scheme
+from fim_planner.solver.symmetry import Folding
+from fim_planner.threads import Team
+
+
+@dataclass(frozen=True)
+class SteeredSystem:
+    grid: Grid
+    """Over x, y and ψ. It is centred on the origin, and ψ is periodic."""
+    drift: Array
+    """(layers, 2)."""
+    bound: float
+    covariances: Array
+    """(blocks, size, size): Φ with no time to go."""
+    metric: CovarianceMetric
+    folding: Folding
+    unknowns_map: Callable[[Array], Array]
+    """The effect on a block's unknowns of a rotation or reflection of the plane."""
+    fill_rates: Callable[[float, Array], None]
+    """Brings Q (stored layers, blocks · entries, nx, ny) up to date for a time to go."""
+
+
+def crossings(grid: Grid, drift: Array, bound: float) -> Array:
+    """Return the signed cells crossed in unit time (layers, 3) along each axis."""
+    return np.column_stack([drift, np.full(len(drift), bound)]) / grid.spacing
+
+
+def crossing_rate(grid: Grid, drift: Array, bound: float) -> float:
+    return float(np.abs(crossings(grid, drift, bound)).sum(axis=1).max())
+
+
+class SteeredStepper:
+    """Steps a SteeredSystem. All its memory is allocated before the first step."""
+
+    def __init__(self, system: SteeredSystem, scheme: Scheme, team: Team) -> None:
+        self._system, self._team, self._reach = system, team, scheme.reach
+        self._kernel = transport_kernel(scheme.reach)
+        self._stored = system.folding.stored
+        self._crossings = crossings(system.grid, system.drift, system.bound)
+        self.crossing_rate = crossing_rate(system.grid, system.drift[: self._stored], system.bound)
+        self._height, self._width = (n + 2 * scheme.reach for n in system.grid.shape[:2])
+        self._start = np.append(0.0, pack(system.covariances))
+        cells = self._height * self._width
+        self._rates = np.zeros((self._stored, len(self._start) - 1, cells), np.float32)
+        # A thread works in the scratch of the first layer of its share.
+        self._sides = np.empty((self._stored, RUN), np.float32)
+        self._scratch = [new_scratch(system.metric.size) for _ in range(self._stored)]
+        outside = [*range(-scheme.reach, 0), *range(self._stored, self._stored + scheme.reach)]
+        self._ghosts = [self._ghost(layer) for layer in outside]
+
+    def interior(self, padded: Array) -> Array:
+        """Return a view (..., nx, ny) of cells (..., cells) without the border."""
+        inside = slice(self._reach, -self._reach)
+        return padded.reshape(*padded.shape[:-1], self._height, self._width)[..., inside, inside]
+
+    def fields(self, state: Array) -> Array:
+        """Return a view (stored layers, fields, nx, ny) of φ and the entries of Φ."""
+        return self.interior(state[self._reach : -self._reach])
+
+    def initial_state(self) -> Array:
+        shape = (self._stored + 2 * self._reach, len(self._start), self._height * self._width)
+        state = np.empty(shape, np.float32)
+        state[:] = self._start[:, None]
+        return state
+
+    def prepare(self, time_to_go: float) -> None:
+        self._system.fill_rates(time_to_go, self.interior(self._rates))
+
+    def transport(
+        self, source: Array, first: Array, target: Array, keep: float, step: float, absorb: float
+    ) -> None:
+        arrays = (source, first, target, self._rates, self._crossings, self._system.metric)
+
+        def transport_layers(lowest: int, stop: int) -> None:
+            scratch = self._sides[lowest], self._scratch[lowest]
+            self._kernel(*arrays, self._width, lowest, stop, keep, step, absorb, *scratch)
+
+        self._fill_ghost_layers(source)
+        self._team(transport_layers, self._stored)
+
+    def absorb(self, state: Array, duration: float) -> None:
+        def absorb_layers(lowest: int, stop: int) -> None:
+            metric, scratch = self._system.metric, self._scratch[lowest]
+            for stored in range(lowest, stop):
+                layer = state[stored + self._reach]
+                absorb(metric, layer, self._rates[stored], 0, layer.shape[1], duration, scratch)
+                fill_border(layer, self._width, self._reach)
+
+        self._team(absorb_layers, self._stored)
+
+    def _fill_ghost_layers(self, state: Array) -> None:
+        for source, target, fill in self._ghosts:
+            fill(state[source], state[target])
+
+    def _ghost(self, layer: int) -> tuple[int, int, Callable[[Array, Array], None]]:
+        """Return where a ghost layer is read from, where it lies, and what fills it."""
+        folding = self._system.folding
+        index = layer % len(folding.sources)
+        matrix = folding.maps[index]
+        mixing = self._mixing(matrix)
+        if np.array_equal(np.abs(matrix), np.eye(2)):
+            flips = {"flip_x": bool(matrix[0, 0] < 0), "flip_y": bool(matrix[1, 1] < 0)}
+            fill = partial(flip_layer, width=self._width, mixing=mixing, **flips)
+        else:
+            corners, shares = self._rotated_cells(matrix)
+            sampled = np.empty((len(mixing), RUN), np.float32)
+            lookup = {"corners": corners, "shares": shares, "sampled": sampled}
+            fill = partial(turn_layer, width=self._width, mixing=mixing, **lookup)
+        return int(folding.sources[index]) + self._reach, layer + self._reach, fill
+
+    def _mixing(self, matrix: Array) -> Array:
+        """Return the map of fields that takes Φ back from a stored layer: Sᵀ Φ S."""
+        unknowns = self._system.unknowns_map(matrix)
+        entries = len(unknowns) * (len(unknowns) + 1) // 2
+        block = pack(unknowns.T @ unpack(np.eye(entries)) @ unknowns).T
+        blocks = [block] * len(self._system.covariances)
+        return np.ascontiguousarray(block_diag(1.0, *blocks), np.float32)
+
+    def _rotated_cells(self, matrix: Array) -> tuple[Array, Array]:
+        spacing = self._system.grid.spacing[:2]
+        last = np.array([[self._height - 1.0], [self._width - 1.0]], np.float32)
+        in_cells = (matrix * spacing / spacing[:, None]).astype(np.float32)
+        places = np.indices((self._height, self._width), np.float32).reshape(2, -1) - last / 2
+        places = np.clip(in_cells @ places + last / 2, 0.5, last - 0.5)
+        rows, columns = places.astype(np.uint32)
+        return rows * np.uint32(self._width) + columns, places - np.floor(places)
