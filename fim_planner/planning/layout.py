@@ -1,0 +1,142 @@
+"""Choose a table's grid from its scenario."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fim_planner.arrays import Array
+from fim_planner.errors import InputError
+from fim_planner.model.expectation import widest_spread
+from fim_planner.planning.frame import find_symmetry, frame_angle, in_frame
+from fim_planner.scenario import Scenario
+from fim_planner.solver.grid import Grid
+from fim_planner.solver.march import steps_per_slice
+from fim_planner.solver.memory import require_memory
+from fim_planner.solver.schemes import SCHEMES
+from fim_planner.solver.steered import crossing_rate
+from fim_planner.solver.symmetry import Symmetry
+
+DEFAULT_SLICES = 49
+DEFAULT_TABLE_BYTES = 90e6
+DEFAULT_WORK = 6e8
+"""Updates of one field at one node: about a second on two cores."""
+MAX_WORK = 1e13
+
+_HEADINGS = 64
+
+# Relative to one first-order step of one field.
+_SCHEME_COST = {"upwind": 1.0, "eno2": 3.0, "weno5": 16.0}
+_TURNED_LAYER_COST = 10.0
+_LARGE_BLOCK_COST = 4.0
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where a table's values lie."""
+
+    extent: float
+    """Metres from the frame's origin to each side of the grid."""
+    nodes: tuple[int, int, int]
+    time_slices: int
+    symmetry: Symmetry
+
+    @property
+    def grid(self) -> Grid:
+        extent = self.extent
+        return Grid((-extent, -extent, 0.0), (extent, extent, math.tau), self.nodes, periodic=(2,))
+
+    @property
+    def shape(self) -> tuple[int, int, int, int]:
+        """Of the stored values: time slices, stored headings, x, y."""
+        return self.time_slices, self.symmetry.folding(self.nodes[2]).stored, *self.nodes[:2]
+
+
+def ground_velocities(local: Scenario, grid: Grid) -> Array:
+    """Return the aircraft's velocity (headings, 2) at each heading of a grid."""
+    headings = grid.axis(2)
+    return local.aircraft.speed * np.column_stack([np.cos(headings), np.sin(headings)]) + local.wind
+
+
+def choose_layout(scenario: Scenario) -> Layout:
+    """Return the layout that `solver` asks for, filling in what it leaves open.
+
+    Raises InputError if that would not fit in memory, or would take hours.
+    """
+    settings, local = scenario.solver, in_frame(scenario, frame_angle(scenario))
+    extent = settings.extent or _extent(scenario)
+
+    def with_nodes(nodes: tuple[int, int, int]) -> Layout:
+        slices = settings.time_slices or DEFAULT_SLICES
+        return Layout(extent, nodes, slices, find_symmetry(local, nodes[2]))
+
+    layout = with_nodes(settings.nodes or _finest_nodes(local, extent))
+    while not settings.nodes and layout.nodes[0] > 21 and _over_budget(local, layout):
+        side, _, headings = layout.nodes
+        side = int(0.47 * side) * 2 + 1
+        layout = with_nodes((side, side, max(min(headings, 8 * (side // 11)), 24)))
+    _refuse_if_too_large(local, layout)
+    return layout
+
+
+def _extent(scenario: Scenario) -> float:
+    """Cover the targets, the ground from which they are worth measuring, and room to turn."""
+    aircraft, prior = scenario.aircraft, scenario.prior
+    ends = (prior, prior.advanced(scenario.horizon))
+    scatter = max(np.linalg.norm(end.means[:, :2] - end.centre, axis=1).max() for end in ends)
+    useful = max(2.0 * aircraft.turn_radius, 1.5 * aircraft.altitude, _view_distance(scenario))
+    useful += scatter + 1.5 * widest_spread(prior, scenario.horizon)
+    if scenario.start is not None:
+        # From much farther out the way is simply inward, and a wider grid is only a coarser one.
+        useful = min(max(useful, math.dist(scenario.start[:2], prior.centre)), 3.0 * useful)
+    # In rungs, so that nearby starts share a table.
+    return round(2.0 ** (math.ceil(4.0 * math.log2(useful + 2.0 * aircraft.turn_radius)) / 4.0), 1)
+
+
+def _view_distance(scenario: Scenario) -> float:
+    """Return how far off a target must be before every field of view can take it in."""
+    views = [sensor.field_of_view for sensor in scenario.sensors if sensor.field_of_view]
+    steepest = min([math.pi / 2, *(view.depression + view.half_angle for view in views)])
+    return 1.5 * scenario.aircraft.altitude / math.tan(max(steepest, 0.1))
+
+
+def _finest_nodes(local: Scenario, extent: float) -> tuple[int, int, int]:
+    aircraft = local.aircraft
+    detail = min(aircraft.turn_radius, aircraft.altitude, 3.0 * local.feature_size)
+    cells = 16 if find_symmetry(local, _HEADINGS).rotation else 10
+    side = 2 * min(math.ceil(extent / detail * cells), 200) + 1
+    return side, side, _HEADINGS
+
+
+def _over_budget(local: Scenario, layout: Layout) -> bool:
+    return _work(local, layout) > DEFAULT_WORK or 4 * math.prod(layout.shape) > DEFAULT_TABLE_BYTES
+
+
+def _fields(local: Scenario) -> int:
+    return 1 + local.prior.targets * local.prior.size * (local.prior.size + 1) // 2
+
+
+def _work(local: Scenario, layout: Layout) -> float:
+    slices, layers, *plane = layout.shape
+    grid, settings = layout.grid, local.solver
+    rate = crossing_rate(
+        grid, ground_velocities(local, grid)[:layers], local.aircraft.max_turn_rate
+    )
+    steps = (slices - 1) * steps_per_slice(rate, local.horizon, slices, settings.cfl)
+    cost = _SCHEME_COST[settings.accuracy] + _TURNED_LAYER_COST * layout.symmetry.rotation
+    cost += _LARGE_BLOCK_COST * (local.prior.size > 2 or local.metric != "log_det")
+    return cost * steps * layers * math.prod(plane) * _fields(local)
+
+
+def _refuse_if_too_large(local: Scenario, layout: Layout) -> None:
+    slices, layers, *plane = layout.shape
+    what = (
+        f"solver.nodes: a table of {' × '.join(map(str, layout.nodes))} nodes and {slices} slices"
+    )
+    padded = layers + 2 * SCHEMES[local.solver.accuracy].reach
+    require_memory(4.0 * math.prod(plane) * (slices * layers + 4 * _fields(local) * padded), what)
+    if (work := _work(local, layout)) > MAX_WORK:
+        raise InputError(
+            f"{what} takes {work:.1e} updates, and the limit is {MAX_WORK:.0e}; "
+            "use fewer nodes, a larger solver.extent or solver.cfl, or a shorter horizon"
+        )

@@ -1,0 +1,174 @@
+"""The worth of a sequence of turn rates, and its gradient by Pontryagin's adjoint equations.
+
+The costate of the information is constant: Λ = ∂metric/∂Z at the horizon. That of the pose runs
+backward from zero,
+
+    dp/dt = −∇ₓ tr(Λ Q(x)) − (∂f/∂x)ᵀ p,
+
+and the gradient in a turn rate is the integral of the heading's costate over its interval. Both are
+taken along exact arcs, so this is the gradient of the very sum that is maximised.
+"""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from fim_planner.arrays import Array, Pose
+from fim_planner.jit import inlined, kernel
+from fim_planner.model.aircraft import sinc
+from fim_planner.model.information import COS, SIN, TIME, InformationModel, X, Y, packed_rates
+from fim_planner.model.metrics import Metric, score_with_slope
+from fim_planner.scenario import Scenario
+
+_NUDGE = 1e-7  # for the slope of Q: radians, and altitudes
+
+
+class Objective(NamedTuple):
+    """A flight from a pose, with turn rates held between given times."""
+
+    model: InformationModel
+    metric: Metric
+    known: Array
+    """(targets, entries): the information in hand at the start."""
+    start: Pose
+    times: Array
+    sample_places: Array
+    """Where Q is sampled in each interval, from 0 to 1."""
+    sample_weights: Array
+
+
+def sampling_rule(scenario: Scenario, interval: float, resolution: float) -> tuple[Array, Array]:
+    """Return Gauss-Legendre places and weights that resolve Q over an interval of that length."""
+    aircraft = scenario.aircraft
+    sweep = aircraft.speed + math.hypot(*scenario.wind) + aircraft.max_turn_rate * aircraft.altitude
+    pace = max(sweep / scenario.feature_size, aircraft.max_turn_rate)
+    return _gauss_legendre(min(math.ceil(2.0 * resolution * pace * interval), 64))
+
+
+@cache
+def _gauss_legendre(count: int) -> tuple[Array, Array]:
+    places, weights = np.polynomial.legendre.leggauss(max(count, 1))
+    return (places + 1) / 2, weights / 2
+
+
+@inlined
+def _arc(
+    speed: float, cos: float, sin: float, turn_rate: float, duration: float
+) -> tuple[float, float, float, float, float, float]:
+    """Return the way flown through the air, the new nose, and the way's slope in the turn rate."""
+    half = 0.5 * turn_rate * duration
+    c, s = math.cos(half), math.sin(half)
+    east, north = cos * c - sin * s, sin * c + cos * s
+    shortening = s / half if abs(half) > 1e-4 else sinc(half)
+    bending = (c - shortening) / half if abs(half) > 1e-4 else -half / 3.0
+    length, lever = speed * duration, 0.5 * speed * duration**2
+    return (
+        length * shortening * east,
+        length * shortening * north,
+        east * c - north * s,
+        north * c + east * s,
+        lever * (bending * east - shortening * north),
+        lever * (bending * north + shortening * east),
+    )
+
+
+@kernel
+def sample_path(objective: Objective, turn_rates: Array, states: Array, ways: Array) -> None:
+    """Fill the first columns of `states` with the samples along the path.
+
+    `ways` (intervals, samples + 1, 4) gets the way through the air from each interval's start to
+    each sample and to its end, and that way's slope in the interval's turn rate.
+    """
+    motion, times, places = objective.model.motion, objective.times, objective.sample_places
+    x, y, heading = objective.start
+    cos, sin = math.cos(heading), math.sin(heading)
+    for i in range(len(turn_rates)):
+        for k in range(len(places) + 1):
+            elapsed = (places[k] if k < len(places) else 1.0) * (times[i + 1] - times[i])
+            east, north, c, s, de, dn = _arc(motion.speed, cos, sin, turn_rates[i], elapsed)
+            ways[i, k, 0], ways[i, k, 1], ways[i, k, 2], ways[i, k, 3] = east, north, de, dn
+            east, north = x + east + motion.wind_x * elapsed, y + north + motion.wind_y * elapsed
+            if k < len(places):
+                at = i * len(places) + k
+                states[X, at], states[Y, at], states[TIME, at] = east, north, times[i] + elapsed
+                states[COS, at], states[SIN, at] = c, s
+            else:
+                x, y, cos, sin = east, north, c, s
+
+
+@kernel
+def evaluate(objective: Objective, turn_rates: Array, gradient: Array) -> float:
+    """Return the final metric. Fill `gradient` with its slope in each turn rate, unless empty."""
+    per_interval = len(objective.sample_places)
+    count = len(turn_rates) * per_interval
+    # After the samples come three copies, nudged east, north and to the left.
+    states = np.empty((5, count * (4 if len(gradient) else 1)))
+    ways = np.empty((len(turn_rates), per_interval + 1, 4))
+    sample_path(objective, turn_rates, states, ways)
+    step = _NUDGE * objective.model.altitude
+    for copy in range(1, 4 if len(gradient) else 1):
+        for at in range(count):
+            there, turn = copy * count + at, _NUDGE * (copy == 3)
+            states[X, there] = states[X, at] + step * (copy == 1)
+            states[Y, there] = states[Y, at] + step * (copy == 2)
+            states[COS, there] = states[COS, at] - turn * states[SIN, at]
+            states[SIN, there] = states[SIN, at] + turn * states[COS, at]
+            states[TIME, there] = states[TIME, at]
+    rates = packed_rates(objective.model, states)
+
+    durations = np.empty(count)
+    for i in range(len(turn_rates)):
+        for k in range(per_interval):
+            interval = objective.times[i + 1] - objective.times[i]
+            durations[i * per_interval + k] = objective.sample_weights[k] * interval
+    information = objective.known.copy()
+    targets, entries = information.shape
+    for target in range(targets):
+        for here in range(entries):
+            collected = 0.0
+            for at in range(count):
+                collected += durations[at] * rates[target, here, at]
+            information[target, here] += collected
+    value, costate = score_with_slope(objective.metric, information)
+    if len(gradient):
+        pulls = np.zeros((3, count))
+        for target in range(targets):
+            for here in range(entries):
+                for axis in range(3):
+                    scale = costate[target, here] / (_NUDGE if axis == 2 else step)
+                    nudged = rates[target, here, (axis + 1) * count :]
+                    for at in range(count):
+                        pulls[axis, at] += (
+                            scale * durations[at] * (nudged[at] - rates[target, here, at])
+                        )
+        _sweep_backward(objective, ways, pulls, gradient)
+    return value
+
+
+@kernel
+def _sweep_backward(objective: Objective, ways: Array, pulls: Array, gradient: Array) -> None:
+    """Carry the pose's costate back from the horizon. `pulls` is ∇ₓ tr(Λ Q) Δt at each sample."""
+    places = objective.sample_places
+    end = len(places)
+    px = py = heading_costate = 0.0
+    for i in range(len(gradient) - 1, -1, -1):
+        duration = objective.times[i + 1] - objective.times[i]
+        gradient[i] = heading_costate * duration + px * ways[i, end, 2] + py * ways[i, end, 3]
+        heading_costate += py * ways[i, end, 0] - px * ways[i, end, 1]
+        for k in range(end):
+            at = i * end + k
+            gx, gy, turn = pulls[0, at], pulls[1, at], pulls[2, at]
+            gradient[i] += turn * places[k] * duration + gx * ways[i, k, 2] + gy * ways[i, k, 3]
+            heading_costate += turn + gy * ways[i, k, 0] - gx * ways[i, k, 1]
+            px, py = px + gx, py + gy
+
+
+@kernel
+def optimality_gap(gradient: Array, turn_rates: Array, limit: float) -> float:
+    """Return ∫ (max H − H) dt in nats, which is zero when the maximum principle holds."""
+    gap = 0.0
+    for i in range(len(gradient)):
+        gap += limit * abs(gradient[i]) - gradient[i] * turn_rates[i]
+    return gap

@@ -1,0 +1,189 @@
+"""Find the best flight: many first guesses, of which fewer and fewer are climbed further."""
+
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from fim_planner.arrays import Array
+from fim_planner.model.expectation import COARSE
+from fim_planner.planning.ascent import ascend
+from fim_planner.planning.guidance import roll_out_orbit
+from fim_planner.planning.objective import Objective, evaluate
+from fim_planner.planning.policy import Policy, roll_out
+from fim_planner.planning.situation import Situation
+from fim_planner.scenario import Scenario
+
+LOYALTY = 0.01
+"""Nats by which a new flight must beat the previous plan, lest mirror images alternate."""
+
+_ROUNDS = ((16, 8), (6, 20), (2, 50))  # how many flights go on, and for how many evaluations
+_FINAL_EVALUATIONS = 100
+_WARM_EVALUATIONS = 20
+_TOLERANCE = 1e-6
+_FORCED_TURNS = (0.4, 0.9, 1.6, 2.4, 3.3, 4.5, 6.0)  # radians
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """Turn rates (n,), each held between two of the times (n + 1,)."""
+
+    times: Array
+    turn_rates: Array
+
+    @property
+    def turned(self) -> Array:
+        """The heading at each time, less the first."""
+        return np.append(0.0, np.cumsum(self.turn_rates * np.diff(self.times)))
+
+    def over(self, times: Array) -> Array:
+        """Return the mean turn rates between other times: zero wherever this schedule has none."""
+        return np.diff(np.interp(times, self.times, self.turned)) / np.diff(times)
+
+
+@dataclass
+class _Flight:
+    turn_rates: Array
+    value: float
+
+
+def plan_interval(scenario: Scenario) -> float:
+    """Return how long a refined plan holds each turn rate."""
+    wanted = scenario.horizon * scenario.aircraft.max_turn_rate / 0.2
+    return scenario.horizon / min(max(math.ceil(wanted), 90), 600)
+
+
+def refine(
+    situation: Situation,
+    policy: Policy,
+    previous: Schedule | None = None,
+    *,
+    search: bool = True,
+    deadline: float = math.inf,
+) -> Schedule:
+    """Return the best flight found by the `deadline`, on the clock of `time.monotonic`.
+
+    With a previous plan and no `search`, that plan is only polished, which is far quicker.
+    """
+    times = situation.even_times(plan_interval(situation.scenario))
+    fine = _Climb(situation.objective(times), deadline)
+    incumbent = None
+    if previous is not None:
+        incumbent = fine.start(_continued(previous, situation, policy, times))
+        fine.improve(incumbent, _FINAL_EVALUATIONS if search else _WARM_EVALUATIONS)
+        if not search:
+            return Schedule(times, incumbent.turn_rates)
+    finalists = [fine.start(found.over(times)) for found in _search(situation, policy, deadline)]
+    finals = ((len(finalists), _FINAL_EVALUATIONS // 4), (1, _FINAL_EVALUATIONS))
+    best = fine.tournament(finalists, finals)[0]
+    if incumbent is not None and best.value < incumbent.value + LOYALTY:
+        best = incumbent
+    return Schedule(times, best.turn_rates)
+
+
+def _continued(previous: Schedule, situation: Situation, policy: Policy, times: Array) -> Array:
+    """Return the previous plan's turn rates, and the policy's where the horizon outruns it."""
+    rates = previous.over(times)
+    rates[times[:-1] >= previous.times[-1]] = math.nan
+    roll_out(policy, situation.pose, times, rates)
+    return rates
+
+
+def _search(situation: Situation, policy: Policy, deadline: float) -> list[Schedule]:
+    """Return the most promising flights, found on intervals twice as long as a plan's."""
+    scenario = situation.scenario
+    times = situation.even_times(2 * plan_interval(scenario))
+    climb, breadth = _Climb(situation.objective(times, COARSE), deadline), _breadth(situation)
+    rounds = tuple((breadth * count, evaluations) for count, evaluations in _ROUNDS)
+    flights = climb.tournament(climb.start_all(_first_guesses(situation, policy, times)), rounds)
+    for _ in range(breadth - 1):
+        branches = climb.start_all(_branches(situation, policy, times, flights[0].turn_rates))
+        flights = _distinct(flights + climb.tournament(branches, rounds))
+    return [Schedule(times, flight.turn_rates) for flight in flights[: rounds[-1][0]]]
+
+
+def _breadth(situation: Situation) -> int:
+    """Return how widely to search, which follows the number of peaks that the objective has."""
+    scenario = situation.scenario
+    if scenario.prior.targets > 1 or any(sensor.field_of_view for sensor in scenario.sensors):
+        return 3
+    # A second loop can go either way, and drift makes its placing matter.
+    loops = (situation.end - situation.time) * scenario.aircraft.max_turn_rate / math.tau
+    return 2 if loops > 1.0 or scenario.wind != scenario.prior.centre_velocity else 1
+
+
+def _first_guesses(situation: Situation, policy: Policy, times: Array) -> Iterator[Array]:
+    scenario, limit = situation.scenario, policy.motion.max_turn_rate
+    yield _rolled_out(situation, policy, times, np.empty(0), 0.0, 0.0)
+    for share in (1.0, 1.15, 1.4, 1.8, 2.5, 4.0):
+        for way in (1.0, -1.0):
+            radius = way * share * scenario.aircraft.turn_radius
+            yield roll_out_orbit(policy.motion, policy.centre, situation.pose, times, radius)
+    for turn in _FORCED_TURNS:
+        for rate in (limit, -limit, 0.0):
+            yield _rolled_out(situation, policy, times, np.empty(0), rate, turn / limit)
+
+
+def _branches(situation: Situation, policy: Policy, times: Array, trunk: Array) -> Iterator[Array]:
+    """Yield flights that follow the best so far for a while, and then are forced off it."""
+    limit = policy.motion.max_turn_rate
+    for kept in np.unique(np.linspace(0, len(trunk), 12, endpoint=False).astype(int))[1:]:
+        yield np.append(trunk[:kept], -trunk[kept:])
+        for turn in (0.6, 2.0):
+            for rate in (limit, -limit, 0.0):
+                yield _rolled_out(situation, policy, times, trunk[:kept], rate, turn / limit)
+
+
+def _rolled_out(
+    situation: Situation, policy: Policy, times: Array, lead: Array, rate: float, duration: float
+) -> Array:
+    """Return the rates of flying `lead`, then `rate` for `duration`, then the table's policy."""
+    rates = np.where(times[:-1] < times[len(lead)] + duration, rate, math.nan)
+    rates[: len(lead)] = lead
+    roll_out(policy, situation.pose, times, rates)
+    return rates
+
+
+def _distinct(flights: list[_Flight]) -> list[_Flight]:
+    """Return the flights, best first, without those that merely repeat a better one's value."""
+    ranked = sorted(flights, key=lambda flight: -flight.value)
+    return ranked[:1] + [b for a, b in pairwise(ranked) if a.value - b.value > 1e-6]
+
+
+@dataclass(frozen=True)
+class _Climb:
+    objective: Objective
+    deadline: float
+
+    def start(self, turn_rates: Array) -> _Flight:
+        limit = self.objective.model.motion.max_turn_rate
+        turn_rates = np.minimum(np.maximum(turn_rates, -limit), limit)
+        return _Flight(turn_rates, evaluate(self.objective, turn_rates, np.empty(0)))
+
+    def start_all(self, guesses: Iterator[Array]) -> list[_Flight]:
+        """Score at least the first guess, and the others while there is time."""
+        flights = []
+        for guess in guesses:
+            flights.append(self.start(guess))
+            if time.monotonic() > self.deadline:
+                break
+        return flights
+
+    def improve(self, flight: _Flight, evaluations: int) -> None:
+        """Climb in stints, so that a deadline is overrun by at most one of them."""
+        stint = evaluations if self.deadline == math.inf else min(evaluations, 25)
+        for _ in range(0, evaluations, stint):
+            if time.monotonic() <= self.deadline:
+                flight.value = ascend(self.objective, flight.turn_rates, stint, _TOLERANCE)
+
+    def tournament(
+        self, flights: list[_Flight], rounds: tuple[tuple[int, int], ...]
+    ) -> list[_Flight]:
+        for count, evaluations in rounds:
+            flights = _distinct(flights)[:count]
+            for flight in flights:
+                self.improve(flight, evaluations)
+        return _distinct(flights)

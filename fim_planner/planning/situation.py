@@ -1,0 +1,129 @@
+"""Where a plan starts from, and what a plan is worth."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fim_planner.arrays import Array, Pose
+from fim_planner.model.aircraft import fly
+from fim_planner.model.expectation import EXACT, FINE, Fineness
+from fim_planner.model.information import packed_rates
+from fim_planner.model.metrics import make_metric, score
+from fim_planner.packed import pack, unpack
+from fim_planner.planning.objective import (
+    Objective,
+    evaluate,
+    optimality_gap,
+    sample_path,
+    sampling_rule,
+)
+from fim_planner.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A flight, and what it is expected to teach.
+
+    Attributes:
+        times: (n + 1,), in seconds.
+        poses: (n + 1, 3) of x, y and heading. Headings are within [−π, π].
+        turn_rates: (n,), each held over its interval.
+        information_gain: The rise of the log-determinant of the information, in nats.
+        metric_gain: The rise of the scenario's metric: the same, unless that is `trace_inverse`.
+        covariances: (targets, unknowns, unknowns), predicted for the horizon.
+    """
+
+    times: Array
+    poses: Array
+    turn_rates: Array
+    information_gain: float
+    metric_gain: float
+    covariances: Array
+
+    @property
+    def covariance(self) -> Array:
+        """The predicted covariance (2, 2) of the first target's position."""
+        return self.covariances[0, :2, :2]
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """An aircraft at a pose. Times count from the moment that the scenario's prior describes."""
+
+    scenario: Scenario
+    pose: Pose
+    time: float
+    end: float
+    collected: Array | float = 0.0
+    """Information (targets, size, size) that has been collected and is not in the prior."""
+
+    @classmethod
+    def at_start(cls, scenario: Scenario) -> "Situation":
+        return cls(scenario, scenario.required_start(), 0.0, float(scenario.horizon))
+
+    @cached_property
+    def known(self) -> Array:
+        return self.scenario.prior.information + self.collected
+
+    def even_times(self, interval: float) -> Array:
+        """Return times to the end, counted back from it so that successive plans share them."""
+        count = max(math.ceil((self.end - self.time) / interval - 0.25), 1)
+        return np.append(self.time, self.end - interval * np.arange(count - 1, -1, -1))
+
+    def objective(self, times: Array, fineness: Fineness = FINE) -> Objective:
+        """Return the objective of flights over `times`."""
+        scenario = self.scenario
+        typical_interval = (times[-1] - times[0]) / (len(times) - 1)
+        return Objective(
+            scenario.information_model(fineness),
+            make_metric(scenario.metric, scenario.prior, self.end),
+            pack(self.known),
+            self.pose,
+            times,
+            *sampling_rule(scenario, typical_interval, fineness.resolution),
+        )
+
+    def collect(self, times: Array, turn_rates: Array, fineness: Fineness = EXACT) -> Array:
+        """Return the information (intervals, targets, size, size) collected in each interval."""
+        objective = self.objective(times, fineness)
+        samples = len(objective.sample_places)
+        states = np.empty((5, len(turn_rates) * samples))
+        sample_path(objective, turn_rates, states, np.empty((len(turn_rates), samples + 1, 4)))
+        rates = packed_rates(objective.model, states)
+        means = rates.reshape(*rates.shape[:2], -1, samples) @ objective.sample_weights
+        return unpack((means * np.diff(times)).transpose(2, 0, 1))
+
+    def gain(self, collected: Array, metric: str = "log_det") -> float:
+        """Return how far a metric rises over the prior's when more information is collected."""
+        prior = self.scenario.prior
+        measure = make_metric(metric, prior, self.end)
+        return score(measure, self.known + collected) - score(measure, prior.information)
+
+    def gain_history(self, plan: Plan) -> Array:
+        """Return the gain in the scenario's metric at each of a plan's times."""
+        steps = self.collect(plan.times, plan.turn_rates)
+        totals = np.concatenate([0 * steps[:1], np.cumsum(steps, axis=0)])
+        return np.array([self.gain(total, self.scenario.metric) for total in totals])
+
+    def assess(self, times: Array, turn_rates: Array, fineness: Fineness = EXACT) -> Plan:
+        """Fly the turn rates, and integrate the information along the path."""
+        poses = fly(self.scenario.motion, self.pose, times, turn_rates)
+        poses[:, 2] -= math.tau * np.round(poses[:, 2] / math.tau)
+        collected = self.collect(times, turn_rates, fineness).sum(axis=0)
+        transition = self.scenario.prior.transition(self.end)
+        return Plan(
+            times=times,
+            poses=poses,
+            turn_rates=turn_rates,
+            information_gain=self.gain(collected),
+            metric_gain=self.gain(collected, self.scenario.metric),
+            covariances=transition @ np.linalg.inv(self.known + collected) @ transition.T,
+        )
+
+    def optimality_gap(self, times: Array, turn_rates: Array) -> float:
+        """Return how far a flight is from satisfying the maximum principle, in nats."""
+        gradient = np.empty(len(turn_rates))
+        evaluate(self.objective(times), turn_rates, gradient)
+        return optimality_gap(gradient, turn_rates, self.scenario.aircraft.max_turn_rate)

@@ -1,0 +1,155 @@
+"""The value table: φ over pose and time to go, and the problem that it was solved for."""
+
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from fim_planner.arrays import Array
+from fim_planner.errors import TableError
+from fim_planner.model.custom_sensors import custom_sensor
+from fim_planner.model.metrics import make_metric
+from fim_planner.model.prior import Prior, drift
+from fim_planner.packed import pack
+from fim_planner.planning.frame import frame_angle, in_frame, turns_freely
+from fim_planner.planning.information_field import InformationField
+from fim_planner.planning.layout import Layout, choose_layout, ground_velocities
+from fim_planner.scenario import Scenario
+from fim_planner.solver.covariance import CovarianceMetric
+from fim_planner.solver.march import Progress, march
+from fim_planner.solver.schemes import scheme_named
+from fim_planner.solver.steered import SteeredStepper, SteeredSystem
+from fim_planner.threads import Team, thread_team
+
+STALE_DRIFT = math.log(4.0)
+"""A table is stale once a standard deviation of the prior has halved or doubled."""
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A solved value table. Get one from `solve_table` or `load_table`; its fields are internal."""
+
+    values: Array
+    """φ in float32, of the shape `layout.shape`, by rising time to go."""
+    layout: Layout
+    problem: dict[str, Any]
+    """What a scenario must share with the table to use it."""
+    method: dict[str, Any]
+    """How it was solved, for the record."""
+    prior: Prior
+    """The prior that it was solved for, stated in its frame."""
+    wind: tuple[float, float]
+    """The wind in its frame, which moves with the prior's mean."""
+    angle: float | None
+    """The direction of its frame's x axis, or None if that follows the prior's long axis."""
+
+    def angle_for(self, scenario: Scenario) -> float:
+        return frame_angle(scenario) if self.angle is None else self.angle
+
+    def require_fit(self, scenario: Scenario, name: str = "the table") -> None:
+        """Raise TableError, naming each field that differs, unless the table serves a scenario."""
+        solved, wanted = dict(flatten(self.problem)), dict(flatten(describe_problem(scenario)))
+        differences = [
+            f"{key} is {solved.get(key, 'absent')} in the table and "
+            f"{wanted.get(key, 'absent')} in the scenario"
+            for key in {**solved, **wanted}
+            if solved.get(key) != wanted.get(key)
+        ]
+        if differences:
+            raise TableError(f"{name} was solved for another problem: {'; '.join(differences[:4])}")
+
+    def staleness(self, scenario: Scenario) -> float:
+        """Return how far a scenario's prior has drifted from the table's. At 1 it matters."""
+        local, aircraft = in_frame(scenario, self.angle_for(scenario)), scenario.aircraft
+        moved = max(
+            np.abs(self.prior.advanced(time).means - local.prior.advanced(time).means)[:, :2].max()
+            for time in (0.0, scenario.horizon)
+        )
+        return max(
+            drift(self.prior, local.prior) / STALE_DRIFT,
+            float(moved) / (0.5 * aircraft.altitude),
+            math.dist(self.wind, local.wind) / (0.15 * aircraft.speed),
+        )
+
+
+def describe_problem(scenario: Scenario) -> dict[str, Any]:
+    """Return, as plain data, what cannot change without making a table wrong."""
+    sensors = [
+        {key: value for key, value in asdict(sensor).items() if value is not None}
+        | ({} if sensor.built_in else {"function": custom_sensor(sensor.type).fingerprint})
+        for sensor in scenario.sensors
+    ]
+    description = {
+        "aircraft": asdict(scenario.aircraft),
+        "horizon": scenario.horizon,
+        "sensors": sensors,
+        "wind": scenario.wind,
+        "metric": scenario.metric,
+        "prior": {"targets": scenario.prior.targets, "moving": scenario.prior.moving},
+    }
+    return json.loads(json.dumps(description))
+
+
+def describe_method(scenario: Scenario) -> dict[str, Any]:
+    settings = scenario.solver
+    return {
+        "accuracy": settings.accuracy,
+        "cfl": settings.cfl,
+        "expectation": asdict(scenario.expectation),
+    }
+
+
+def flatten(data: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield the leaves of plain data under keys such as `sensors[0].rate`."""
+    if isinstance(data, dict):
+        for name, value in data.items():
+            yield from flatten(value, f"{key}.{name}" if key else name)
+    elif isinstance(data, list) and data and isinstance(data[0], dict):
+        for index, value in enumerate(data):
+            yield from flatten(value, f"{key}[{index}]")
+    else:
+        yield key, data
+
+
+def solve_table(
+    scenario: Scenario, *, progress: Progress | None = None, threads: int | None = None
+) -> Table:
+    """Solve a scenario's Hamilton-Jacobi equation by the hybrid method of lines.
+
+    Args:
+        progress: Called after each step with the share that is done. It may raise to give up.
+        threads: How many to use. The default is one for each core.
+    """
+    layout, angle = choose_layout(scenario), frame_angle(scenario)
+    local, scheme = in_frame(scenario, angle), scheme_named(scenario.solver.accuracy)
+    values = np.empty(layout.shape, np.float32)
+    with thread_team(threads) as team:
+        stepper = SteeredStepper(steered_system(local, layout, team), scheme, team)
+        states = march(stepper, scheme, local.horizon, len(values), local.solver.cfl, progress)
+        for stored, state in zip(values, states, strict=True):
+            stored[...] = stepper.fields(state)[:, 0]
+    if not np.isfinite(values[-1]).all():
+        raise TableError("the sensors' noise is too small against the prior for float32 to solve")
+    problem, method = describe_problem(scenario), describe_method(scenario)
+    fixed_angle = None if turns_freely(local) else angle
+    return Table(values, layout, problem, method, local.prior, local.wind, fixed_angle)
+
+
+def steered_system(local: Scenario, layout: Layout, team: Team) -> SteeredSystem:
+    """Return the cascade system of a scenario that is stated in its frame."""
+    grid, prior = layout.grid, local.prior
+    metric = make_metric(local.metric, prior, local.horizon)
+    trace_weights = pack(metric.readout.T @ metric.readout * (2.0 - np.eye(prior.size)))
+    return SteeredSystem(
+        grid=grid,
+        drift=ground_velocities(local, grid),
+        bound=local.aircraft.max_turn_rate,
+        covariances=prior.covariances,
+        metric=CovarianceMetric(metric.size, metric.scored, trace_weights),
+        folding=layout.symmetry.folding(layout.nodes[2]),
+        unknowns_map=prior.planar_map,
+        fill_rates=InformationField(local, grid, team).fill,
+    )

@@ -1,0 +1,94 @@
+"""The table's file: a NumPy .npz archive of a JSON header and the values. See docs/tables.md."""
+
+import json
+import math
+import zipfile
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from fim_planner.arrays import Array
+from fim_planner.errors import TableError
+from fim_planner.files import PathLike, replacing, user_path
+from fim_planner.model.prior import Prior
+from fim_planner.planning.layout import Layout
+from fim_planner.planning.table import Table
+from fim_planner.solver.symmetry import Symmetry
+
+FORMAT = 1
+
+
+def save_table(table: Table, path: PathLike) -> None:
+    """Write a table. Whatever goes wrong, a table that is already at `path` stays whole."""
+    header = np.frombuffer(json.dumps(table_header(table)).encode(), np.uint8)
+    with replacing(path, TableError) as file, zipfile.ZipFile(file, "w") as archive:
+        for name, array in (("header", header), ("values", table.values)):
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                # Unlike np.savez, this copies nothing, and closes the archive on a full disk.
+                description = np.lib.format.header_data_from_array_1_0(array)
+                np.lib.format.write_array_header_1_0(member, description)
+                member.write(array.data.cast("B"))
+
+
+def load_table(path: PathLike) -> Table:
+    """Read a table. Raises TableError, naming the file, if it is missing, damaged or too new."""
+    try:
+        file = user_path(path).open("rb")
+    except OSError as error:
+        raise TableError(f"{path}: cannot be read: {error.strerror}") from error
+    try:
+        with file, zipfile.ZipFile(file) as archive:
+            header = json.loads(_read_array(archive, "header").tobytes())
+            if header["format"] <= FORMAT:
+                return _table(header, _read_array(archive, "values"))
+    # Damage can surface as almost any error of zipfile, json or NumPy.
+    except Exception as error:
+        raise TableError(f"{path}: is not a table, or is damaged ({error})") from error
+    raise TableError(
+        f"{path}: has table format {header['format']}, and this fim_planner reads up to {FORMAT}; "
+        "upgrade it, or solve the table again"
+    )
+
+
+def table_header(table: Table) -> dict[str, Any]:
+    """Return all but the values, as plain data."""
+    return {
+        "format": FORMAT,
+        "problem": table.problem,
+        "method": table.method,
+        "layout": asdict(table.layout),
+        "frame": {
+            "angle": table.angle,
+            "wind": table.wind,
+            "means": table.prior.means.tolist(),
+            "covariances": table.prior.covariances.tolist(),
+        },
+    }
+
+
+def _read_array(archive: zipfile.ZipFile, name: str) -> Array:
+    with archive.open(f"{name}.npy") as member:
+        array = np.lib.format.read_array(member, allow_pickle=False)
+        # The checksum is compared only when the member's end is reached.
+        if member.read(1):
+            raise ValueError(f"{name} is longer than it says")
+    return array
+
+
+def _table(header: dict[str, Any], values: Array) -> Table:
+    stated, frame, problem = header["layout"], header["frame"], header["problem"]
+    symmetry = Symmetry(**stated["symmetry"])
+    layout = Layout(stated["extent"], tuple(stated["nodes"]), stated["time_slices"], symmetry)
+    # Kernels index the values unchecked.
+    if values.dtype != np.float32 or values.shape != layout.shape or layout.time_slices < 2:
+        raise ValueError("the values do not match the grid")
+    if not all(np.isfinite(time_slice).all() for time_slice in values):
+        raise ValueError("a value is not finite")
+    angle, (wind_x, wind_y) = frame["angle"], frame["wind"]
+    if not math.isfinite((angle or 0.0) + wind_x + wind_y):
+        raise ValueError("the frame is not finite")
+    moving = problem["prior"]["moving"]
+    prior = Prior(np.array(frame["means"]), np.array(frame["covariances"]), moving).checked()
+    values = np.ascontiguousarray(values)
+    return Table(values, layout, problem, dict(header["method"]), prior, (wind_x, wind_y), angle)
