@@ -1,6 +1,7 @@
 """The errors that bad input raises. Their messages are written for the person who gave it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -21,3 +22,14 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     known = list(choices)
     near = get_close_matches(word.lower(), known, n=1)
     return f"did you mean '{near[0]}'?" if near else f"choose from {', '.join(known)}"
+
+
+@contextmanager
+def needs_extra(extra: str) -> Iterator[None]:
+    """Turn the failed import of an optional dependency into advice."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"{error.name} is not installed; in the checkout, run: pip install '.[{extra}]'"
+        ) from error

@@ -2,12 +2,15 @@
 
 import logging
 import math
+import os
+import re
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fim_planner.arrays import Array, Pose
-from fim_planner.errors import InputError
+from fim_planner.errors import InputError, ScenarioError, suggestion
 from fim_planner.files import PathLike, user_path
 from fim_planner.model.aircraft import Aircraft
 from fim_planner.model.custom_sensors import custom_sensor_names
@@ -16,6 +19,7 @@ from fim_planner.model.metrics import METRICS
 from fim_planner.model.prior import MAX_DISTANCE, Prior, checked_covariance
 from fim_planner.model.sensors import BUILT_IN, FieldOfView, NoiseGrowth, Sensor
 from fim_planner.scenario import Scenario, SolverSettings
+from fim_planner.shipped import shipped_scenarios
 from fim_planner.solver.schemes import SCHEMES
 from fim_planner.yaml_reader import Value, read_yaml
 
@@ -33,8 +37,11 @@ logger = logging.getLogger(__name__)
 
 
 def load_scenario(path: PathLike) -> Scenario:
-    """Read and check a scenario file. Raises ScenarioError, naming the file, line and key."""
-    fields = read_yaml(user_path(path)).fields(
+    """Read and check a scenario: a file, or else a shipped one by its name, such as "paper".
+
+    Raises ScenarioError, naming the file, line and key.
+    """
+    fields = read_yaml(_locate(path)).fields(
         ["aircraft", "horizon", "prior", "sensors"],
         ["start", "wind", "metric", "expectation", "solver"],
     )
@@ -56,6 +63,16 @@ def load_scenario(path: PathLike) -> Scenario:
     )
     _warn_of_taylor(scenario)
     return scenario
+
+
+def _locate(path: PathLike) -> Path:
+    if os.path.isfile(path) or not re.fullmatch(r"\w+", str(path)):
+        return user_path(path)
+    shipped = shipped_scenarios()
+    if str(path) not in shipped:
+        hint = suggestion(str(path), shipped)
+        raise ScenarioError(f"{path}: is neither a file nor a shipped scenario; {hint}")
+    return shipped[str(path)]
 
 
 def degrees_hint(angle: float, unit: str = "rad") -> str:

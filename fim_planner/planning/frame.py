@@ -63,7 +63,7 @@ def _unchanged_by(local: Scenario, matrix: Array) -> bool:
     wind = np.array(local.wind)
     return (
         all(sensor.built_in for sensor in local.sensors)
-        and np.abs(matrix @ wind - wind).max() <= _TOLERANCE * local.aircraft.speed
+        and math.dist(matrix @ wind, wind) <= _TOLERANCE * local.aircraft.speed
         and _same(local.prior, local.prior.mapped(local.prior.planar_map(matrix)))
     )
 

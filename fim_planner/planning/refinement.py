@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -34,7 +35,7 @@ class Schedule:
     times: Array
     turn_rates: Array
 
-    @property
+    @cached_property
     def turned(self) -> Array:
         """The heading at each time, less the first."""
         return np.append(0.0, np.cumsum(self.turn_rates * np.diff(self.times)))

@@ -71,6 +71,13 @@ class TableCache:
         self._evict(spare=path)
         return path
 
+    def provide(self, scenario: Scenario, progress: Progress | None = None) -> tuple[Table, Path]:
+        """Return a scenario's table and its file, solving it only if need be."""
+        if table := self.find(scenario):
+            return table, self.path_for(scenario)
+        table = solve_table(scenario, progress=progress)
+        return table, self.store(scenario, table)
+
     def _evict(self, spare: Path) -> None:
         others = []
         for path in set(self.folder.glob(f"table-{'[0-9a-f]' * 20}.npz")) - {spare}:

@@ -1,9 +1,12 @@
 """The table's file: a NumPy .npz archive of a JSON header and the values. See docs/tables.md."""
 
 import json
+import logging
 import math
 import zipfile
+from contextlib import suppress
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,9 +17,14 @@ from fim_planner.files import PathLike, replacing, user_path
 from fim_planner.model.prior import Prior
 from fim_planner.planning.layout import Layout
 from fim_planner.planning.table import Table
+from fim_planner.scenario import Scenario
 from fim_planner.solver.symmetry import Symmetry
 
 FORMAT = 1
+
+_ZIP_SIGNATURE = b"PK"
+
+logger = logging.getLogger(__name__)
 
 
 def save_table(table: Table, path: PathLike) -> None:
@@ -49,6 +57,26 @@ def load_table(path: PathLike) -> Table:
         f"{path}: has table format {header['format']}, and this fim_planner reads up to {FORMAT}; "
         "upgrade it, or solve the table again"
     )
+
+
+def load_table_for(scenario: Scenario, path: PathLike) -> Table:
+    """Read a table, refuse it if it does not fit a scenario, and warn if it is stale."""
+    table = load_table(path)
+    table.require_fit(scenario, str(path))
+    if table.staleness(scenario) >= 1.0:
+        logger.warning(
+            "%s was solved for a markedly different prior; a new one will do better", path
+        )
+    return table
+
+
+def require_replaceable(path: Path) -> None:
+    """Refuse to write a table over anything else, such as the scenario itself."""
+    with suppress(OSError):  # writing will report it
+        if path.is_file():
+            with path.open("rb") as file:
+                if not _ZIP_SIGNATURE.startswith(file.read(len(_ZIP_SIGNATURE))):
+                    raise TableError(f"{path}: exists and is not a table, so it is left alone")
 
 
 def table_header(table: Table) -> dict[str, Any]:

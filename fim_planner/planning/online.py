@@ -1,0 +1,173 @@
+"""The quick half of the online planner: the state of a mission, and a command for each pose."""
+
+import math
+from collections import deque
+from dataclasses import replace
+from enum import Enum
+
+import numpy as np
+
+from fim_planner.arrays import Pose
+from fim_planner.errors import InputError
+from fim_planner.model.prior import MAX_DISTANCE, Prior
+from fim_planner.planning.guidance import orbit_rate, response_time
+from fim_planner.planning.layout import Layout
+from fim_planner.planning.policy import Policy, place_table, table_rate
+from fim_planner.planning.replanning import Course, Replanner, Sample, Snapshot
+from fim_planner.planning.table import Table, describe_problem
+from fim_planner.scenario import Scenario
+from fim_planner.solver.symmetry import Symmetry
+
+COURSE_LIFETIME = 10.0
+"""Seconds for which a refined course is flown when no newer one comes."""
+
+_TRACK_SPACING = 0.09  # seconds
+_TRACK_LENGTH = 6000
+_ORBIT_MARGIN = 1.2  # over the tightest circle, which leaves turn rate to correct with
+_LONGEST_INTERVAL = 2.0
+_EPOCH_WINDOW = (-6 * 3600.0, 5.0)  # seconds from the present; a stamp outside is of another clock
+
+
+class Mode(Enum):
+    TABLE = "flying the table's policy"
+    REFINED = "flying the refined plan"
+    OFF_GRID = "off the table's grid: flying toward the target"
+    ORBIT = "the horizon has passed: orbiting the target"
+
+
+class OnlinePlanner:
+    """Turns poses into turn rates. All times are seconds on the clock that stamps the poses.
+
+    Plans are made elsewhere: hand `snapshot()` to a Replanner, and its result to `course`.
+    """
+
+    def __init__(
+        self, scenario: Scenario, *, refined: bool = False, receding: bool = False
+    ) -> None:
+        self.scenario, self.refined, self.receding = scenario, refined, receding
+        self.table: Table | None = None
+        self.course: Course | None = None
+        self.mode: Mode | None = None
+        self.track: deque[Sample] = deque(maxlen=_TRACK_LENGTH)
+        self.present: Sample | None = None
+        self._mission, self.start, self._way = 0, 0.0, 1.0
+        self._epoch: float | None = None
+        self._policy: Policy | None = None
+
+    def set_table(self, table: Table, name: str = "the table") -> None:
+        """Swap the table at any time. If it does not fit, raise TableError and keep the old."""
+        table.require_fit(self.scenario, name)
+        self.table, self._policy = table, place_table(table, self.scenario)
+
+    def set_prior(self, prior: Prior, epoch: float | None) -> None:
+        """Take a belief that contains all measurements up to `epoch`, or else up to the present."""
+        self.scenario = self.scenario.with_prior(prior)
+        self._epoch = _believable(epoch, self.present[0]) if self.present else epoch
+        if self.table is not None:
+            self._policy = place_table(self.table, self.scenario)
+
+    def restart(self, *, rewound: bool = False) -> None:
+        """Begin again at the next pose. If time was `rewound`, the prior's epoch is void too."""
+        self._mission += 1
+        self.course = self.mode = self.present = None
+        self.track.clear()
+        if rewound:
+            self._epoch = None
+
+    @property
+    def epoch(self) -> float:
+        """The time that the prior describes."""
+        return self.start if self._epoch is None else self._epoch
+
+    @property
+    def time_to_go(self) -> float:
+        if self.receding or self.present is None:
+            return self.scenario.horizon
+        return max(self.start + self.scenario.horizon - self.present[0], 0.0)
+
+    @property
+    def current_course(self) -> Course | None:
+        """The latest course, unless it belongs to an earlier mission or is out of date."""
+        course = self.course
+        if course is None or course.mission != self._mission or self.present is None:
+            return None
+        times = course.schedule.times
+        return course if self.present[0] < min(times[0] + COURSE_LIFETIME, times[-1]) else None
+
+    def command(self, time: float, pose: Pose) -> float | None:
+        """Return a turn rate within the aircraft's limit, or None while there is no table.
+
+        The horizon starts at the first pose that gets a command. Times must not go back.
+        """
+        if not (math.hypot(pose[0], pose[1]) <= MAX_DISTANCE and math.isfinite(pose[2] + time)):
+            raise InputError(
+                f"the pose must be finite, and within {MAX_DISTANCE:g} m of the origin"
+            )
+        if self._policy is None:
+            return None
+        if self.present is None:
+            self.start, interval = time, 0.1
+            self._epoch = _believable(self._epoch, time)
+        else:
+            interval = min(max(time - self.present[0], 1e-3), _LONGEST_INTERVAL)
+        self.present = (time, *pose)
+        if not self.track or time - self.track[-1][0] >= _TRACK_SPACING:
+            self.track.append(self.present)
+        rate, self.mode = self._steer(self._policy, time, pose, interval)
+        if not abs(rate) <= self.scenario.aircraft.max_turn_rate:
+            raise InputError(f"the policy gave the turn rate {rate}, which is not sent")
+        return rate
+
+    def snapshot(self) -> Snapshot | None:
+        """Return what to plan from, or None if no mission is under way."""
+        if self._policy is None or self.present is None or self.time_to_go < 1e-3:
+            return None
+        track = tuple(self.track)
+        if track[-1] is not self.present:
+            track += (self.present,)
+        end = self.present[0] + self.time_to_go
+        return Snapshot(
+            self._mission, self.scenario, self.epoch, self._policy, self.refined, track, end
+        )
+
+    def _steer(
+        self, policy: Policy, time: float, pose: Pose, interval: float
+    ) -> tuple[float, Mode]:
+        motion, time_to_go = policy.motion, self.time_to_go
+        course = self.current_course if self.refined else None
+        if course is not None and course.refined:
+            return course.turn_rate(time, pose[2], interval, motion.max_turn_rate), Mode.REFINED
+        response, since_epoch = response_time(motion, interval), time - self.epoch
+        if time_to_go > 0.0:
+            rate, on_grid = table_rate(policy, pose, since_epoch, time_to_go, response)
+            return rate, Mode.TABLE if on_grid else Mode.OFF_GRID
+        radius = self._orbit_radius(policy, pose, since_epoch)
+        return orbit_rate(motion, policy.centre, pose, since_epoch, radius, response), Mode.ORBIT
+
+    def _orbit_radius(self, policy: Policy, pose: Pose, time: float) -> float:
+        """Return a circle that can be held downwind, going round the way that the mission ended."""
+        motion, (x, y, vx, vy) = policy.motion, policy.centre
+        if self.mode is not Mode.ORBIT:
+            east, north = x + vx * time - pose[0], y + vy * time - pose[1]
+            self._way = math.copysign(1.0, math.cos(pose[2]) * north - math.sin(pose[2]) * east)
+        fastest = motion.speed + math.hypot(motion.wind_x - vx, motion.wind_y - vy)
+        return self._way * _ORBIT_MARGIN * fastest**2 / (motion.speed * motion.max_turn_rate)
+
+
+def _believable(epoch: float | None, now: float) -> float:
+    earliest, latest = _EPOCH_WINDOW
+    return epoch if epoch is not None and earliest <= epoch - now <= latest else now
+
+
+def compile_kernels(scenario: Scenario) -> None:
+    """Rehearse every mode on a blank table, so that no pose ever waits for Numba."""
+    brief = replace(scenario, horizon=1.0)
+    layout = Layout(1e3, (8, 8, 8), 2, Symmetry())
+    values = np.zeros(layout.shape, np.float32)
+    planner, replanner = OnlinePlanner(brief), Replanner()
+    planner.set_table(Table(values, layout, describe_problem(brief), {}, brief.prior, (0, 0), 0.0))
+    for time in (0.0, 0.1, 0.2, 2.0):
+        planner.refined = time > 0.0
+        planner.command(time, (*brief.prior.centre, 0.0))
+        if snapshot := planner.snapshot():
+            planner.course = replanner.replan(snapshot)

@@ -1,0 +1,133 @@
+"""The slow half of the online planner: from a snapshot of the mission to a new course."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fim_planner.arrays import Array
+from fim_planner.model.aircraft import wrap_angle
+from fim_planner.model.expectation import FINE
+from fim_planner.model.information import information_rates
+from fim_planner.model.prior import Prior, drift
+from fim_planner.planning.flight import follow_table
+from fim_planner.planning.guidance import clamp
+from fim_planner.planning.policy import Policy
+from fim_planner.planning.refinement import Schedule, refine
+from fim_planner.planning.situation import Plan, Situation
+from fim_planner.scenario import Scenario
+
+Sample = tuple[float, float, float, float]
+"""A time, and the pose that was flown then."""
+
+_LONGEST_GAP = 2.0  # seconds between poses; what was collected during a longer one is unknown
+_SEARCHES_PER_HORIZON = 5
+_SEARCH_DRIFT = math.log(9.0)
+_HEADING_RESPONSE = 2.0  # seconds
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """All that a plan depends on. It never changes, so any thread may plan from it."""
+
+    mission: int
+    scenario: Scenario
+    epoch: float
+    """The time that the scenario's prior describes. It contains what was measured until then."""
+    policy: Policy
+    refined: bool
+    track: tuple[Sample, ...]
+    """Ends with the present."""
+    end: float
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """A plan for a mission under way. The plan's times count from `epoch`."""
+
+    mission: int
+    epoch: float
+    plan: Plan
+    optimality_gap: float
+    refined: bool
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        """The turn rates on the mission's clock."""
+        return Schedule(self.plan.times + self.epoch, self.plan.turn_rates)
+
+    def turn_rate(self, time: float, heading: float, interval: float, limit: float) -> float:
+        """Return the rate to hold for `interval` so as to stay on this course's headings."""
+        now, then = np.interp((time, time + interval), self.schedule.times, self.schedule.turned)
+        error = wrap_angle(self.plan.poses[0, 2] + now - heading)
+        return clamp(
+            float((then - now) / interval + error / max(_HEADING_RESPONSE, interval)), limit
+        )
+
+
+class Replanner:
+    """Remembers what successive plans share. Use it from one thread at a time."""
+
+    def __init__(self) -> None:
+        self._last: Snapshot | None = None
+        self._collected: Array | float = 0.0
+        self._course: Course | None = None
+        self._searched: Snapshot | None = None
+
+    def replan(self, snapshot: Snapshot, deadline: float = math.inf) -> Course:
+        """Return the best course found by the `deadline`, on the clock of `time.monotonic`."""
+        if self._last is None or self._last.mission != snapshot.mission:
+            self._last = self._course = self._searched = None
+        time, x, y, heading = snapshot.track[-1]
+        times = time - snapshot.epoch, snapshot.end - snapshot.epoch
+        situation = Situation(snapshot.scenario, (x, y, heading), *times, self._collect(snapshot))
+        if snapshot.refined:
+            schedule = self._refine(snapshot, situation, deadline)
+        else:
+            schedule = follow_table(situation, snapshot.policy)
+        plan = situation.assess(schedule.times, schedule.turn_rates, FINE)
+        gap = situation.optimality_gap(schedule.times, schedule.turn_rates)
+        self._course = Course(snapshot.mission, snapshot.epoch, plan, gap, snapshot.refined)
+        return self._course
+
+    def _collect(self, snapshot: Snapshot) -> Array | float:
+        """Return the information along the track since the prior's epoch, and none from before."""
+        last, since = self._last, snapshot.epoch
+        if last and last.scenario.prior is snapshot.scenario.prior and last.epoch == since:
+            since = max(since, last.track[-1][0])
+        else:
+            self._collected = 0.0
+        self._last = snapshot
+        track = np.array(snapshot.track)
+        track = track[max(int(np.searchsorted(track[:, 0], since, "right")) - 1, 0) :]
+        durations = np.diff(np.maximum(track[:, 0], since)) * (np.diff(track[:, 0]) <= _LONGEST_GAP)
+        weights = (np.append(durations, 0.0) + np.append(0.0, durations)) / 2
+        model = snapshot.scenario.information_model(FINE)
+        rates = information_rates(model, track[:, 1:], track[:, 0] - snapshot.epoch)
+        self._collected = self._collected + np.tensordot(weights, rates, 1)
+        return self._collected
+
+    def _refine(self, snapshot: Snapshot, situation: Situation, deadline: float) -> Schedule:
+        previous = None
+        if self._course is not None:
+            schedule = self._course.schedule
+            previous = replace(schedule, times=schedule.times - snapshot.epoch)
+        search = self._search_is_due(snapshot)
+        if search:
+            self._searched = snapshot
+        return refine(situation, snapshot.policy, previous, search=search, deadline=deadline)
+
+    def _search_is_due(self, snapshot: Snapshot) -> bool:
+        """Polishing follows small changes. Only a search can find another kind of flight."""
+        searched, scenario = self._searched, snapshot.scenario
+        if searched is None:
+            return True
+        age = snapshot.track[-1][0] - searched.track[-1][0]
+        old: Prior = searched.scenario.prior.advanced(snapshot.epoch - searched.epoch)
+        moved = np.abs(old.means - scenario.prior.means)[:, :2].max()
+        return bool(
+            age >= scenario.horizon / _SEARCHES_PER_HORIZON
+            or moved > 0.5 * min(scenario.aircraft.altitude, scenario.aircraft.turn_radius)
+            or drift(old, scenario.prior) > _SEARCH_DRIFT
+        )

@@ -1,0 +1,21 @@
+"""Find the files that ship in config/, however the package was installed."""
+
+import os
+from pathlib import Path
+
+
+def config_folder() -> Path | None:
+    """Return config/ of the checkout, or of the nearest installation prefix."""
+    package = Path(__file__).absolute().parent
+    # Both pip and colcon put lib/…/fim_planner and share/fim_planner under one prefix.
+    prefixes = [
+        *package.parents,
+        *map(Path, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)),
+    ]
+    folders = [package.parent / "config", *(p / "share/fim_planner/config" for p in prefixes)]
+    return next((folder for folder in folders if os.path.isfile(folder / "paper.yaml")), None)
+
+
+def shipped_scenarios() -> dict[str, Path]:
+    folder = config_folder()
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))} if folder else {}
