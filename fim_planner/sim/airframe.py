@@ -1,0 +1,36 @@
+"""A simulated aircraft: the Dubins model in wind, whose turn rate may lag its command."""
+
+import math
+from dataclasses import dataclass
+
+from fim_planner.arrays import Pose
+from fim_planner.model.aircraft import Motion, fly_arc, wrap_angle
+from fim_planner.sim.observation import Viewpoint
+
+
+@dataclass
+class Airframe:
+    """`turn_lag` is the time constant in seconds with which the turn rate follows a command."""
+
+    motion: Motion
+    pose: Pose
+    turn_lag: float = 0.0
+    turn_rate: float = 0.0
+
+    def step(self, command: float, duration: float) -> None:
+        limit = self.motion.max_turn_rate
+        wanted = min(max(command, -limit), limit)
+        remaining = mean_remaining = 0.0
+        if self.turn_lag > 0.0:
+            remaining = math.exp(-duration / self.turn_lag)
+            mean_remaining = (1.0 - remaining) * self.turn_lag / duration
+        mean_rate = wanted + (self.turn_rate - wanted) * mean_remaining
+        self.turn_rate = wanted + (self.turn_rate - wanted) * remaining
+        x, y, heading = fly_arc(self.motion, self.pose, mean_rate, duration)
+        self.pose = x, y, wrap_angle(heading)
+
+    def viewpoint(self, time: float) -> Viewpoint:
+        speed, _, wind_x, wind_y = self.motion
+        heading = self.pose[2]
+        velocity = speed * math.cos(heading) + wind_x, speed * math.sin(heading) + wind_y
+        return Viewpoint(time, self.pose, velocity)

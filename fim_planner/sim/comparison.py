@@ -1,0 +1,138 @@
+"""Seeded Monte Carlo missions that set the planner beside simpler ways to fly."""
+
+import math
+import multiprocessing
+import os
+import signal
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from fim_planner.arrays import Array
+from fim_planner.model.aircraft import fly_arc
+from fim_planner.model.expectation import COARSE
+from fim_planner.planning.refinement import plan_interval
+from fim_planner.planning.situation import Situation
+from fim_planner.planning.table import Table
+from fim_planner.scenario import Scenario
+from fim_planner.sim.mission import Outcome, fly_mission
+from fim_planner.sim.pilots import (
+    GreedyPilot,
+    Orbit,
+    OrbitPilot,
+    Pilot,
+    PlannerPilot,
+    StraightPilot,
+)
+from fim_planner.solver.march import Progress
+
+STRATEGIES = ("refined", "bang_bang", "orbit", "greedy", "straight")
+
+_TRIALS = 16  # missions for each orbit on the short list
+
+_Mission = tuple[str, Orbit, tuple[int, int, int]]  # a strategy, the orbit if it flies one, a seed
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    orbit: Orbit
+    outcomes: dict[str, list[Outcome]]
+    """Run k of every strategy has the same targets and noise. Only run 0 keeps its path."""
+
+
+def compare(
+    scenario: Scenario,
+    table: Table,
+    runs: int,
+    seed: int,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Fly every strategy `runs` times, on all cores. The result depends on the seed alone."""
+    short_list = _promising_orbits(scenario)
+    trials = [("orbit", orbit, (seed, 1, k)) for orbit in short_list for k in range(_TRIALS)]
+    total, done = len(trials) + runs * len(STRATEGIES), 0
+    # A fresh copy leaves behind the scenario's caches, which hold addresses in this process.
+    world = (replace(scenario), table)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None
+    pool = ProcessPoolExecutor(cores, multiprocessing.get_context("spawn"), _enter, world)
+
+    def fly_all(missions: list[_Mission]) -> Iterator[Outcome]:
+        nonlocal done
+        for outcome in pool.map(_fly, missions, chunksize=4):
+            done += 1
+            if progress:
+                progress(done / total)
+            yield outcome
+
+    try:
+        gains = np.reshape([outcome.gain for outcome in fly_all(trials)], (-1, _TRIALS))
+        orbit = short_list[int(gains.mean(axis=1).argmax())]
+        missions = [(name, orbit, (seed, 0, k)) for k in range(runs) for name in STRATEGIES]
+        outcomes = list(fly_all(missions))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    count = len(STRATEGIES)
+    return Comparison(orbit, {name: outcomes[i::count] for i, name in enumerate(STRATEGIES)})
+
+
+def _promising_orbits(scenario: Scenario) -> list[Orbit]:
+    """Return the best orbits for the prior as it is, and for a target that is nearly found."""
+    aircraft, prior = scenario.aircraft, scenario.prior
+    turn = aircraft.turn_radius
+    orbits = [
+        Orbit(way * size, join)
+        for size in np.geomspace(0.8 * turn, 6.0 * max(turn, aircraft.altitude), 24).tolist()
+        for way in (1.0, -1.0)
+        for join in (math.inf, size + turn, size + turn / 2, size, turn / 2)
+    ]
+    situation = Situation.at_start(scenario)
+    times = situation.even_times(plan_interval(scenario) / 2)
+    flights = {orbit: _roll_out(scenario, orbit, times) for orbit in orbits}
+    found = scenario.with_prior(replace(prior, covariances=prior.covariances / 100))
+
+    def gain(viewer: Situation, orbit: Orbit) -> float:
+        collected = viewer.collect(times, flights[orbit], COARSE).sum(axis=0)
+        return situation.gain(collected, scenario.metric)
+
+    viewers = (situation, Situation.at_start(found))
+    return sorted({best for v in viewers for best in sorted(orbits, key=partial(gain, v))[-4:]})
+
+
+def _roll_out(scenario: Scenario, orbit: Orbit, times: Array) -> Array:
+    pilot, pose, rates = OrbitPilot(scenario, orbit), scenario.required_start(), []
+    for time, later in pairwise(times.tolist()):
+        rates.append(pilot.steer(time, pose, None))
+        pose = fly_arc(scenario.motion, pose, rates[-1], later - time)
+    return np.array(rates)
+
+
+_world: tuple[Scenario, Table]
+
+
+def _enter(scenario: Scenario, table: Table) -> None:
+    """Set up a worker process."""
+    global _world
+    _world = scenario, table
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends the pool
+
+
+def _fly(mission: _Mission) -> Outcome:
+    (scenario, table), (strategy, orbit, seed) = _world, mission
+    outcome = fly_mission(scenario, _pilot(strategy, scenario, table, orbit), seed)
+    if seed[-1] == 0:
+        return outcome
+    return replace(outcome, times=outcome.times[:0], poses=outcome.poses[:0])
+
+
+def _pilot(strategy: str, scenario: Scenario, table: Table, orbit: Orbit) -> Pilot:
+    if strategy == "orbit":
+        return OrbitPilot(scenario, orbit)
+    if strategy == "greedy":
+        return GreedyPilot(scenario)
+    if strategy == "straight":
+        return StraightPilot()
+    return PlannerPilot(scenario, table, refined=strategy == "refined")

@@ -1,0 +1,103 @@
+"""One closed-loop mission without ROS: aircraft, receiver, estimator and a pilot."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fim_planner.arrays import Array
+from fim_planner.model.aircraft import Motion
+from fim_planner.model.information import InformationModel, information_rates
+from fim_planner.model.metrics import make_metric, score
+from fim_planner.model.prior import Prior
+from fim_planner.scenario import Scenario
+from fim_planner.sim.airframe import Airframe
+from fim_planner.sim.estimator import Estimator
+from fim_planner.sim.pilots import Pilot
+from fim_planner.sim.receiver import Receiver, draw_targets
+
+_STEP = 0.25  # seconds
+_MAX_STEPS = 4000
+_DECISIONS = 40
+
+
+@dataclass(frozen=True)
+class Disturbance:
+    """How the aircraft differs from what the pilot is told."""
+
+    turn_lag: float = 0.0
+    extra_wind: tuple[float, float] = (0.0, 0.0)
+
+    def motion(self, scenario: Scenario) -> Motion:
+        told, (east, north) = scenario.motion, self.extra_wind
+        return told._replace(wind_x=told.wind_x + east, wind_y=told.wind_y + north)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A flown mission. The truth, the posterior and the bound are stated for its end."""
+
+    times: Array
+    poses: Array
+    truth: Array
+    posterior: Prior
+    bound: Array
+    """(targets, size, size): the inverse of the information about the true targets."""
+    gain: float
+    """Of the information about the true targets, in nats."""
+
+
+def fly_mission(
+    scenario: Scenario,
+    pilot: Pilot,
+    seed: int | tuple[int, ...],
+    disturbance: Disturbance | None = None,
+) -> Outcome:
+    """Hide targets drawn from the prior, and fly for the horizon on the estimator's belief."""
+    disturbance, random = disturbance or Disturbance(), np.random.default_rng(seed)
+    truth = draw_targets(scenario.prior, random)
+    receiver, estimator = Receiver(scenario, truth, random), Estimator(scenario)
+    airframe = Airframe(
+        disturbance.motion(scenario), scenario.required_start(), disturbance.turn_lag
+    )
+    steps = min(math.ceil(scenario.horizon / _STEP), _MAX_STEPS)
+    times, poses = np.linspace(0.0, scenario.horizon, steps + 1), [airframe.pose]
+    between_decisions = max(steps // _DECISIONS, 4)
+    for step, time in enumerate(times[:-1].tolist()):
+        belief = estimator.posterior(time) if step % between_decisions == 0 else None
+        airframe.step(pilot.steer(time, airframe.pose, belief), scenario.horizon / steps)
+        poses.append(airframe.pose)
+        viewpoint = airframe.viewpoint(times[step + 1])
+        for measurement in receiver.measure(viewpoint):
+            estimator.update(viewpoint, measurement)
+
+    prior, path = scenario.prior, np.array(poses)
+    points = np.zeros((prior.targets, 1, 5))
+    points[:, 0, : prior.kinematic_size], points[..., 4] = truth[:, : prior.kinematic_size], 1.0
+    model = scenario.information_model()._replace(motion=airframe.motion, points=points)
+    information = prior.information + collected_along(model, times, path)
+    transition = prior.transition(scenario.horizon)
+    return Outcome(
+        times=times,
+        poses=path,
+        truth=truth @ transition.T,
+        posterior=estimator.posterior(scenario.horizon),
+        bound=transition @ np.linalg.inv(information) @ transition.T,
+        gain=_gain(prior, information),
+    )
+
+
+def flown_gain(scenario: Scenario, times: Array, poses: Array) -> float:
+    """Return the gain, averaged over the scenario's prior, of poses (n, 3) that were flown."""
+    collected = collected_along(scenario.information_model(), times - times[0], poses)
+    return _gain(scenario.prior, scenario.prior.information + collected)
+
+
+def collected_along(model: InformationModel, times: Array, poses: Array) -> Array:
+    rates = information_rates(model, poses, times)
+    return np.tensordot(np.diff(times), rates[1:] + rates[:-1], 1) / 2
+
+
+def _gain(prior: Prior, information: Array) -> float:
+    metric = make_metric("log_det", prior, 0.0)
+    return score(metric, information) - score(metric, prior.information)

@@ -1,0 +1,89 @@
+"""Ways to fly a simulated mission: the planner's two policies, and the baselines."""
+
+import math
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from fim_planner.arrays import Pose
+from fim_planner.model.expectation import COARSE
+from fim_planner.model.prior import Prior
+from fim_planner.planning.guidance import homing_rate, offset_from, orbit_rate, response_time
+from fim_planner.planning.objective import evaluate
+from fim_planner.planning.online import OnlinePlanner
+from fim_planner.planning.replanning import Replanner
+from fim_planner.planning.situation import Situation
+from fim_planner.planning.table import Table
+from fim_planner.scenario import Scenario
+
+
+class Pilot(Protocol):
+    def steer(self, time: float, pose: Pose, belief: Prior | None) -> float:
+        """Return a turn rate. At each decision there is also a belief, stated for this time."""
+
+
+class PlannerPilot:
+    """The online planner as the node runs it, but with no time budget and a single table."""
+
+    def __init__(self, scenario: Scenario, table: Table, *, refined: bool) -> None:
+        self._planner, self._replanner = OnlinePlanner(scenario, refined=refined), Replanner()
+        self._planner.set_table(table)
+
+    def steer(self, time: float, pose: Pose, belief: Prior | None) -> float:
+        planner = self._planner
+        if belief is not None:
+            planner.set_prior(belief, time)
+        rate = planner.command(time, pose)
+        if belief is not None and planner.refined and (snapshot := planner.snapshot()):
+            planner.course = self._replanner.replan(snapshot)
+        assert rate is not None, "the table was set"
+        return rate
+
+
+class Orbit(NamedTuple):
+    radius: float
+    """Negative for clockwise."""
+    join: float
+    """The aircraft heads straight for the centre until it is this near."""
+
+
+class OrbitPilot:
+    """Joins a circle round the latest estimate."""
+
+    def __init__(self, scenario: Scenario, orbit: Orbit) -> None:
+        self._motion, self._orbit, self._joined = scenario.motion, orbit, False
+        self._response = response_time(self._motion, 0.0)
+        self._belief, self._epoch = scenario.prior, 0.0
+
+    def steer(self, time: float, pose: Pose, belief: Prior | None) -> float:
+        if belief is not None:
+            self._belief, self._epoch = belief, time
+        centre = (*self._belief.centre, *self._belief.centre_velocity)
+        state = centre, pose, time - self._epoch
+        self._joined |= math.hypot(*offset_from(*state)) <= self._orbit.join
+        if self._joined:
+            return orbit_rate(self._motion, *state, self._orbit.radius, self._response)
+        return homing_rate(self._motion, *state, self._response)
+
+
+class GreedyPilot:
+    """Takes the turn rate that gains most in one step of two measurements, or of a short turn."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._rate = scenario, 0.0
+        limit, quickest = scenario.aircraft.max_turn_rate, max(s.rate for s in scenario.sensors)
+        self._choices = limit * np.array([[0.0], [0.5], [-0.5], [1.0], [-1.0]])
+        self._step = min(max(2.0 / quickest, 0.2 / limit), 0.5 * math.pi / limit)
+
+    def steer(self, time: float, pose: Pose, belief: Prior | None) -> float:
+        if belief is not None:
+            situation = Situation(self._scenario.with_prior(belief), pose, 0.0, self._step)
+            objective = situation.objective(np.array([0.0, self._step]), COARSE)
+            values = [evaluate(objective, choice, np.empty(0)) for choice in self._choices]
+            self._rate = float(self._choices[np.argmax(values), 0])
+        return self._rate
+
+
+class StraightPilot:
+    def steer(self, time: float, pose: Pose, belief: Prior | None) -> float:
+        return 0.0
