@@ -1,0 +1,1 @@
+"""MAVLink for ArduPlane and PX4, and the formats of ground stations."""

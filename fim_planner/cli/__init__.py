@@ -1,0 +1,32 @@
+"""The `fim-planner` command. Only the chosen subcommand is imported, so that help is instant."""
+
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from fim_planner.cli.arguments import build_parser
+from fim_planner.errors import InputError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = build_parser().parse_args(argv)
+    logging.basicConfig(format="fim-planner: warning: %(message)s")
+    # Unwinding removes a half-written file, and ends the workers of a comparison.
+    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        import_module(f"{__name__}.{arguments.command}").run(arguments)
+        sys.stdout.flush()
+    except InputError as error:
+        print(f"fim-planner: error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + signal.SIGPIPE
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    return 0

@@ -1,0 +1,98 @@
+"""The command line's grammar."""
+
+import argparse
+import re
+from collections.abc import Callable
+from typing import Any
+
+from fim_planner import __version__
+
+_SCENARIO = "a scenario file, or the name of a shipped one such as 'paper'"
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)
+        # By default, argparse takes -1e3 for an option.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="fim-planner",
+        description="Plan the fixed-wing flight that best locates a target on the ground.",
+    )
+    parser.add_argument("--version", action="version", version=f"fim-planner {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
+
+    solve = command("solve", "solve a scenario's value table")
+    solve.add_argument("scenario", metavar="SCENARIO", help=_SCENARIO)
+    solve.add_argument("-o", "--output", metavar="TABLE", help="where to write it (default: cache)")
+
+    plan = command("plan", "plan one flight")
+    _add_flight_arguments(plan)
+    plan.add_argument(
+        "--policy",
+        choices=["bang_bang", "refined"],
+        default="bang_bang",
+        help="follow the table (default), or improve on it by gradient steps",
+    )
+    export = plan.add_argument_group("export")
+    export.add_argument(
+        "--origin",
+        nargs=2,
+        type=_number(),
+        metavar=("LAT", "LON"),
+        help="where the scenario's x = y = 0 lies, in degrees",
+    )
+    export.add_argument("--qgc-plan", metavar="FILE", help="write a QGroundControl .plan file")
+    export.add_argument("--geojson", metavar="FILE", help="write the path and ellipses as GeoJSON")
+
+    info = command("info", "describe a table")
+    info.add_argument("table", metavar="TABLE")
+    info.add_argument("--json", action="store_true", help="print the table's header as JSON")
+
+    compare = command("compare", "fly simulated missions with the planner and with baselines")
+    _add_flight_arguments(compare)
+    compare.add_argument(
+        "--runs", type=_number(int, 2, 100_000), default=200, metavar="N", help="default: 200"
+    )
+    seeds = _number(int, 0, 2**63)
+    compare.add_argument("--seed", type=seeds, default=0, metavar="S", help="default: 0")
+
+    figures = command("figures", "draw the paper's two figures, for most and least information")
+    figures.add_argument("scenario", nargs="?", default="paper", metavar="SCENARIO", help=_SCENARIO)
+    figures.add_argument(
+        "-o", "--output", default="paper_figures.png", metavar="FILE", help="default: %(default)s"
+    )
+    return parser
+
+
+def _add_flight_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("scenario", metavar="SCENARIO", help=_SCENARIO)
+    parser.add_argument("--table", metavar="TABLE", help="default: solve one, and cache it")
+    parser.add_argument(
+        "--start",
+        nargs=3,
+        type=_number(),
+        metavar=("X", "Y", "HEADING"),
+        help="metres east and north, and radians counter-clockwise from east",
+    )
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument("--plot", metavar="FILE", help="save a picture (.png, .svg or .pdf)")
+
+
+def _number(
+    kind: type = float, lowest: float = -1e7, highest: float = 1e7
+) -> Callable[[str], float]:
+    def number(text: str) -> float:
+        if not lowest <= kind(text) <= highest:
+            raise argparse.ArgumentTypeError(
+                f"must be from {lowest:g} to {highest:g}, found {text}"
+            )
+        return kind(text)
+
+    return number

@@ -1,0 +1,52 @@
+"""What several subcommands do first: read the scenario, and get its table."""
+
+import math
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+
+from tqdm import tqdm
+
+from fim_planner.errors import InputError
+from fim_planner.planning.table import Table
+from fim_planner.planning.table_cache import cached_table
+from fim_planner.planning.table_file import load_table_for
+from fim_planner.scenario import Scenario
+from fim_planner.scenario_file import degrees_hint, load_scenario
+from fim_planner.solver.march import Progress
+
+
+def scenario_with_start(arguments: Namespace) -> Scenario:
+    scenario = load_scenario(arguments.scenario)
+    if arguments.start is None:
+        if scenario.start is None:
+            raise InputError(f"{arguments.scenario}: 'start' is missing; add it, or give --start")
+        return scenario
+    x, y, heading = arguments.start
+    if abs(heading) > math.tau + 0.01:
+        raise InputError(f"--start: the heading {degrees_hint(heading)}")
+    return replace(scenario, start=(x, y, heading))
+
+
+def table_for(scenario: Scenario, path: str | None = None) -> Table:
+    if path is not None:
+        return load_table_for(scenario, path)
+    with progress_bar("solving") as progress:
+        return cached_table(scenario, progress)
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Progress]:
+    """Yield a callback whose first call puts a bar on standard error, if that is a terminal."""
+    bars: list[tqdm] = []
+    layout = "{desc} {percentage:3.0f}% |{bar}| {elapsed}, {remaining} left"
+    with ExitStack() as stack:
+
+        def show(share: float) -> None:
+            if not bars:
+                bar = tqdm(desc=label, total=1000, bar_format=layout, leave=False, disable=None)
+                bars.append(stack.enter_context(bar))
+            bars[0].update(int(1000 * share) - bars[0].n)
+
+        yield show

@@ -1,0 +1,61 @@
+"""What all pictures share."""
+
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fim_planner.arrays import Array
+from fim_planner.errors import InputError
+from fim_planner.files import PathLike, replacing, user_path
+from fim_planner.model.prior import ellipse_95
+
+# A palette that stays distinct under the common forms of colour blindness.
+BLUE, ORANGE, GREEN, RED, PURPLE, GREY = (
+    "#0072b2",
+    "#e69f00",
+    "#009e73",
+    "#d55e00",
+    "#cc79a7",
+    "#777777",
+)
+
+_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
+
+
+def new_figure(title: str, width: float, height: float) -> Figure:
+    figure = Figure(figsize=(width, height), constrained_layout=True)
+    # A file's name may hold dollar signs, which Matplotlib would read as mathematics.
+    figure.suptitle(title.encode(errors="replace").decode().replace("$", r"\$"))
+    return figure
+
+
+def as_map(axes: Axes, title: str) -> None:
+    axes.set(title=title, xlabel="east (m)", ylabel="north (m)")
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.grid(alpha=0.25)
+
+
+def draw_path(axes: Axes, poses: Array, colour: str, **style: Any) -> None:
+    """Draw a path, with a dot at its start and an arrowhead at its end."""
+    axes.plot(*poses[:, :2].T, color=colour, marker="o", markevery=[0], markersize=4, **style)
+    arrow = {"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0}
+    axes.annotate("", poses[-1, :2], poses[-2, :2], arrowprops=arrow)
+
+
+def draw_ellipses(axes: Axes, means: Array, covariances: Array, label: str, **style: Any) -> None:
+    for index, (mean, covariance) in enumerate(zip(means, covariances, strict=True)):
+        axes.plot(*ellipse_95(mean, covariance).T, label=None if index else label, **style)
+
+
+def picture_format(path: PathLike) -> str:
+    suffix = user_path(path).suffix[1:].lower()
+    if suffix not in _FORMATS:
+        raise InputError(f"{path}: a picture's name must end in one of .{', .'.join(_FORMATS)}")
+    return suffix
+
+
+def save(figure: Figure, path: PathLike) -> None:
+    suffix = picture_format(path)
+    with replacing(path) as file:
+        figure.savefig(file, format=suffix, dpi=110)

@@ -1,0 +1,53 @@
+"""One flight: its path, the ellipses before and after, and the gain over time."""
+
+from matplotlib.axes import Axes
+
+from fim_planner.files import PathLike
+from fim_planner.model.prior import Prior
+from fim_planner.planning.situation import Plan, Situation
+from fim_planner.plots.drawing import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    as_map,
+    draw_ellipses,
+    draw_path,
+    new_figure,
+    save,
+)
+
+
+def plot_flight(situation: Situation, plan: Plan, title: str, path: PathLike) -> None:
+    figure = new_figure(title, 12.5, 5.5)
+    panels = figure.subplot_mosaic("MMEG;MMET")
+    prior = situation.scenario.prior
+    at_end = prior.advanced(situation.end)
+
+    draw_path(panels["M"], plan.poses, BLUE, label="path")
+    draw_ellipses(panels["M"], prior.means, prior.covariances, "prior, 95 %", color=ORANGE, ls="--")
+    draw_ellipses(panels["M"], at_end.means, plan.covariances, "predicted, 95 %", color=GREEN)
+    for start, end in zip(prior.means, at_end.means, strict=True):
+        panels["M"].plot([start[0], end[0]], [start[1], end[1]], color=GREY, ls=":")
+    as_map(panels["M"], "Path")
+    panels["M"].legend()
+    _draw_close_up(panels["E"], at_end, plan)
+
+    straight = situation.assess(plan.times, 0 * plan.turn_rates)
+    for flight, colour, name in ((plan, BLUE, "this flight"), (straight, GREY, "straight")):
+        label = f"{name}: {flight.metric_gain:.2f}"
+        panels["G"].plot(flight.times, situation.gain_history(flight), color=colour, label=label)
+    panels["G"].set(title="Gain", ylabel="nats")
+    panels["G"].legend()
+    panels["T"].stairs(plan.turn_rates, plan.times, color=BLUE, baseline=None)
+    limit = 1.1 * situation.scenario.aircraft.max_turn_rate
+    panels["T"].set(
+        title="Turn rate", xlabel="time (s)", ylabel="rad/s, left", ylim=(-limit, limit)
+    )
+    save(figure, path)
+
+
+def _draw_close_up(axes: Axes, at_end: Prior, plan: Plan) -> None:
+    draw_ellipses(axes, at_end.means[:1], at_end.covariances[:1], "", color=ORANGE, ls="--")
+    draw_ellipses(axes, at_end.means[:1], plan.covariances[:1], "", color=GREEN)
+    as_map(axes, "Target" if at_end.targets == 1 else "First target")
