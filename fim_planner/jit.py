@@ -31,7 +31,7 @@ def inlined(function: Function) -> Function:
     return _compile(function, forceinline=True)
 
 
-def _compile(function: Function, **options: bool) -> Function:
+def _compile(function: Function, **options: Any) -> Function:
     # Numba checks a cache against the kernel's own file only, and names the cache after the
     # kernel. With the callees' checksum in that name, a change to one of them is noticed too.
     checksum = sum(map(_checksum, _source_files(function, set())))

@@ -170,5 +170,5 @@ def _check_nesting(text: str, path: Path) -> None:
         depth += isinstance(event, yaml.CollectionStartEvent)
         depth -= isinstance(event, yaml.CollectionEndEvent)
         if depth > MAX_NESTING:
-            line = event.start_mark.line + 1
+            line = event.start_mark.line + 1 if event.start_mark else 1
             raise ScenarioError(f"{path}:{line}: nested deeper than the limit of {MAX_NESTING}")

@@ -4,9 +4,7 @@ from argparse import Namespace
 
 from fim_planner.cli.inputs import progress_bar
 from fim_planner.files import user_path
-from fim_planner.planning.table import solve_table
-from fim_planner.planning.table_cache import TableCache, cache_folder
-from fim_planner.planning.table_file import require_replaceable, save_table
+from fim_planner.planning.table_cache import TableCache, cache_folder, provide_at
 from fim_planner.scenario_file import load_scenario
 
 
@@ -17,6 +15,5 @@ def run(arguments: Namespace) -> None:
             _, path = TableCache(cache_folder()).provide(scenario, progress)
         else:
             path = user_path(arguments.output)
-            require_replaceable(path)
-            save_table(solve_table(scenario, progress=progress), path)
+            provide_at(path, scenario, progress)
     print(path)

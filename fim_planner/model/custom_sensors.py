@@ -105,15 +105,14 @@ def _run_plugin(plugin: str) -> None:
         raise InputError(f"{PLUGINS_VARIABLE}: cannot load {plugin}: {error}") from error
 
 
-@intrinsic
-def call_custom(typing_context: Any, address: Any, geometry: Any, out: Any) -> Any:
+def _call_custom(typing_context: Any, address: Any, geometry: Any, out: Any) -> Any:
     """Call the compiled sensor at an address with six floats, writing to the array `out`.
 
     An address is plain data, so the kernels that call it stay cached whatever users register.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer_type = types.ExternalFunctionPointer(_SIGNATURE, get_pointer=None)
+        pointer_type = types.ExternalFunctionPointer(_SIGNATURE, get_pointer=id)
         function = builder.inttoptr(arguments[0], context.get_value_type(pointer_type))
         floats = [builder.extract_value(arguments[1], i) for i in range(6)]
         array = context.make_array(signature.args[2])(context, builder, arguments[2])
@@ -121,3 +120,6 @@ def call_custom(typing_context: Any, address: Any, geometry: Any, out: Any) -> A
         return context.get_dummy_value()
 
     return types.void(address, geometry, out), generate
+
+
+call_custom: Any = intrinsic(_call_custom)

@@ -9,7 +9,7 @@ import numpy as np
 
 from fim_planner.arrays import Pose
 from fim_planner.errors import InputError
-from fim_planner.model.prior import MAX_DISTANCE, Prior
+from fim_planner.model.prior import Prior
 from fim_planner.planning.guidance import orbit_rate, response_time
 from fim_planner.planning.layout import Layout
 from fim_planner.planning.policy import Policy, place_table, table_rate
@@ -22,7 +22,7 @@ COURSE_LIFETIME = 10.0
 """Seconds for which a refined course is flown when no newer one comes."""
 
 _TRACK_SPACING = 0.09  # seconds
-_TRACK_LENGTH = 6000
+_TRACK_LENGTH = 6700
 _ORBIT_MARGIN = 1.2  # over the tightest circle, which leaves turn rate to correct with
 _LONGEST_INTERVAL = 2.0
 _EPOCH_WINDOW = (-6 * 3600.0, 5.0)  # seconds from the present; a stamp outside is of another clock
@@ -48,7 +48,7 @@ class OnlinePlanner:
         self.table: Table | None = None
         self.course: Course | None = None
         self.mode: Mode | None = None
-        self.track: deque[Sample] = deque(maxlen=_TRACK_LENGTH)
+        self._track: deque[Sample] = deque(maxlen=_TRACK_LENGTH)
         self.present: Sample | None = None
         self._mission, self.start, self._way = 0, 0.0, 1.0
         self._epoch: float | None = None
@@ -70,7 +70,7 @@ class OnlinePlanner:
         """Begin again at the next pose. If time was `rewound`, the prior's epoch is void too."""
         self._mission += 1
         self.course = self.mode = self.present = None
-        self.track.clear()
+        self._track.clear()
         if rewound:
             self._epoch = None
 
@@ -86,10 +86,20 @@ class OnlinePlanner:
         return max(self.start + self.scenario.horizon - self.present[0], 0.0)
 
     @property
+    def track(self) -> tuple[Sample, ...]:
+        """The last ten minutes or more of the mission, ending with the present."""
+        if self.present is None or self._track[-1] is self.present:
+            return tuple(self._track)
+        return (*self._track, self.present)
+
+    def in_mission(self, course: Course) -> bool:
+        return course.mission == self._mission
+
+    @property
     def current_course(self) -> Course | None:
         """The latest course, unless it belongs to an earlier mission or is out of date."""
         course = self.course
-        if course is None or course.mission != self._mission or self.present is None:
+        if course is None or not self.in_mission(course) or self.present is None:
             return None
         times = course.schedule.times
         return course if self.present[0] < min(times[0] + COURSE_LIFETIME, times[-1]) else None
@@ -99,10 +109,8 @@ class OnlinePlanner:
 
         The horizon starts at the first pose that gets a command. Times must not go back.
         """
-        if not (math.hypot(pose[0], pose[1]) <= MAX_DISTANCE and math.isfinite(pose[2] + time)):
-            raise InputError(
-                f"the pose must be finite, and within {MAX_DISTANCE:g} m of the origin"
-            )
+        if not math.isfinite(sum(pose, time)):
+            raise InputError("the pose and its time must be finite")
         if self._policy is None:
             return None
         if self.present is None:
@@ -111,8 +119,8 @@ class OnlinePlanner:
         else:
             interval = min(max(time - self.present[0], 1e-3), _LONGEST_INTERVAL)
         self.present = (time, *pose)
-        if not self.track or time - self.track[-1][0] >= _TRACK_SPACING:
-            self.track.append(self.present)
+        if not self._track or time - self._track[-1][0] >= _TRACK_SPACING:
+            self._track.append(self.present)
         rate, self.mode = self._steer(self._policy, time, pose, interval)
         if not abs(rate) <= self.scenario.aircraft.max_turn_rate:
             raise InputError(f"the policy gave the turn rate {rate}, which is not sent")
@@ -122,12 +130,9 @@ class OnlinePlanner:
         """Return what to plan from, or None if no mission is under way."""
         if self._policy is None or self.present is None or self.time_to_go < 1e-3:
             return None
-        track = tuple(self.track)
-        if track[-1] is not self.present:
-            track += (self.present,)
         end = self.present[0] + self.time_to_go
         return Snapshot(
-            self._mission, self.scenario, self.epoch, self._policy, self.refined, track, end
+            self._mission, self.scenario, self.epoch, self._policy, self.refined, self.track, end
         )
 
     def _steer(

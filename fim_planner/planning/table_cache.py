@@ -17,7 +17,7 @@ from fim_planner.files import user_path
 from fim_planner.planning.frame import frame_angle, in_frame, turns_freely
 from fim_planner.planning.layout import choose_layout
 from fim_planner.planning.table import Table, describe_method, describe_problem, solve_table
-from fim_planner.planning.table_file import load_table, save_table
+from fim_planner.planning.table_file import load_table, require_replaceable, save_table
 from fim_planner.scenario import Scenario
 from fim_planner.solver.march import Progress
 
@@ -53,16 +53,9 @@ class TableCache:
 
     def find(self, scenario: Scenario) -> Table | None:
         path = self.path_for(scenario)
-        if not os.path.exists(path):
-            return None
-        try:
-            table = load_table(path)
-            table.require_fit(scenario, str(path))
-        except TableError as error:
-            logger.warning("%s; solving it again", error)
-            return None
-        with suppress(OSError):
-            os.utime(path)
+        if table := _load_if_usable(path, scenario):
+            with suppress(OSError):
+                os.utime(path)
         return table
 
     def store(self, scenario: Scenario, table: Table) -> Path:
@@ -101,6 +94,32 @@ def cached_table(scenario: Scenario, progress: Progress | None = None) -> Table:
             cache.store(scenario, table)
         except TableError as error:
             logger.warning("the table is not cached: %s", error)
+    return table
+
+
+def provide_at(path: Path, scenario: Scenario, progress: Progress | None = None) -> Table:
+    """Make `path` hold a scenario's table, solving it only if need be."""
+    require_replaceable(path)
+    table = _load_if_usable(path, scenario)
+    if (
+        table is None
+        or (table.layout, table.method) != (choose_layout(scenario), describe_method(scenario))
+        or table.staleness(scenario) > 1e-4
+    ):
+        table = solve_table(scenario, progress=progress)
+        save_table(table, path)
+    return table
+
+
+def _load_if_usable(path: Path, scenario: Scenario) -> Table | None:
+    if not os.path.exists(path):
+        return None
+    try:
+        table = load_table(path)
+        table.require_fit(scenario, str(path))
+    except TableError as error:
+        logger.warning("%s; solving it again", error)
+        return None
     return table
 
 

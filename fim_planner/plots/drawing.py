@@ -36,11 +36,11 @@ def as_map(axes: Axes, title: str) -> None:
     axes.grid(alpha=0.25)
 
 
-def draw_path(axes: Axes, poses: Array, colour: str, **style: Any) -> None:
+def draw_path(axes: Axes, poses: Array, colour: Any, **style: Any) -> None:
     """Draw a path, with a dot at its start and an arrowhead at its end."""
     axes.plot(*poses[:, :2].T, color=colour, marker="o", markevery=[0], markersize=4, **style)
     arrow = {"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0}
-    axes.annotate("", poses[-1, :2], poses[-2, :2], arrowprops=arrow)
+    axes.annotate("", tuple(poses[-1, :2]), tuple(poses[-2, :2]), arrowprops=arrow)
 
 
 def draw_ellipses(axes: Axes, means: Array, covariances: Array, label: str, **style: Any) -> None:

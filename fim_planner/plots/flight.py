@@ -2,6 +2,7 @@
 
 from matplotlib.axes import Axes
 
+from fim_planner.arrays import Array
 from fim_planner.files import PathLike
 from fim_planner.model.prior import Prior
 from fim_planner.planning.situation import Plan, Situation
@@ -18,7 +19,14 @@ from fim_planner.plots.drawing import (
 )
 
 
-def plot_flight(situation: Situation, plan: Plan, title: str, path: PathLike) -> None:
+def plot_flight(
+    situation: Situation,
+    plan: Plan,
+    title: str,
+    path: PathLike,
+    found: tuple[Array, Array, Array] | None = None,
+) -> None:
+    """`found` is the first target's true position, with an estimate's mean and covariance."""
     figure = new_figure(title, 12.5, 5.5)
     panels = figure.subplot_mosaic("MMEG;MMET")
     prior = situation.scenario.prior
@@ -32,6 +40,11 @@ def plot_flight(situation: Situation, plan: Plan, title: str, path: PathLike) ->
     as_map(panels["M"], "Path")
     panels["M"].legend()
     _draw_close_up(panels["E"], at_end, plan)
+    if found is not None:
+        truth, mean, covariance = found
+        draw_ellipses(panels["E"], mean[None], covariance[None], "estimate, 95 %", color=BLUE)
+        panels["E"].plot(*truth, "kx", label="truth")
+        panels["E"].legend()
 
     straight = situation.assess(plan.times, 0 * plan.turn_rates)
     for flight, colour, name in ((plan, BLUE, "this flight"), (straight, GREY, "straight")):

@@ -1,12 +1,13 @@
 """One closed-loop mission without ROS: aircraft, receiver, estimator and a pilot."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fim_planner.arrays import Array
 from fim_planner.model.aircraft import Motion
+from fim_planner.model.expectation import COARSE
 from fim_planner.model.information import InformationModel, information_rates
 from fim_planner.model.metrics import make_metric, score
 from fim_planner.model.prior import Prior
@@ -72,10 +73,8 @@ def fly_mission(
             estimator.update(viewpoint, measurement)
 
     prior, path = scenario.prior, np.array(poses)
-    points = np.zeros((prior.targets, 1, 5))
-    points[:, 0, : prior.kinematic_size], points[..., 4] = truth[:, : prior.kinematic_size], 1.0
-    model = scenario.information_model()._replace(motion=airframe.motion, points=points)
-    information = prior.information + collected_along(model, times, path)
+    flown = replace(scenario, wind=(airframe.motion.wind_x, airframe.motion.wind_y))
+    information = _information_about(flown, truth, times, path)
     transition = prior.transition(scenario.horizon)
     return Outcome(
         times=times,
@@ -89,11 +88,24 @@ def fly_mission(
 
 def flown_gain(scenario: Scenario, times: Array, poses: Array) -> float:
     """Return the gain, averaged over the scenario's prior, of poses (n, 3) that were flown."""
-    collected = collected_along(scenario.information_model(), times - times[0], poses)
+    collected = _collected_along(scenario.information_model(), times - times[0], poses)
     return _gain(scenario.prior, scenario.prior.information + collected)
 
 
-def collected_along(model: InformationModel, times: Array, poses: Array) -> Array:
+def gain_about(scenario: Scenario, truth: Array, times: Array, poses: Array) -> float:
+    """Return the gain of poses (n, 3) about known targets (targets, size)."""
+    return _gain(scenario.prior, _information_about(scenario, truth, times, poses))
+
+
+def _information_about(scenario: Scenario, truth: Array, times: Array, poses: Array) -> Array:
+    prior, size = scenario.prior, scenario.prior.kinematic_size
+    points = np.zeros((prior.targets, 1, 5))
+    points[:, 0, :size], points[..., 4] = truth[:, :size], 1.0
+    model = scenario.information_model(COARSE)._replace(points=points)
+    return prior.information + _collected_along(model, times, poses)
+
+
+def _collected_along(model: InformationModel, times: Array, poses: Array) -> Array:
     rates = information_rates(model, poses, times)
     return np.tensordot(np.diff(times), rates[1:] + rates[:-1], 1) / 2
 

@@ -8,6 +8,7 @@ import numpy as np
 from fim_planner.arrays import Array, Pose
 from fim_planner.jit import kernel
 from fim_planner.model import measurement as rows
+from fim_planner.model.aircraft import fly_arc
 from fim_planner.model.measurement import fill_mean, fill_nearness, fill_visibility, noise_at
 from fim_planner.scenario import Scenario
 
@@ -41,6 +42,12 @@ def predict(scenario: Scenario, sensor: int, viewpoint: Viewpoint, unknowns: Arr
     state = np.array([time, x, y, east, north, math.cos(heading), math.sin(heading)])
     records, altitude = scenario.sensor_records, float(scenario.aircraft.altitude)
     return Readings(*_predict(records, sensor, altitude, scenario.prior.moving, state, unknowns))
+
+
+def compile_kernels(scenario: Scenario) -> None:
+    """Make a node wait for Numba as it starts, and not at its first measurement."""
+    pose = fly_arc(scenario.motion, (0.0, 0.0, 0.0), 0.0, 1.0)
+    predict(scenario, 0, Viewpoint(0.0, pose, (0.0, 0.0)), scenario.prior.means)
 
 
 @kernel

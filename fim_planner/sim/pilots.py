@@ -25,13 +25,17 @@ class Pilot(Protocol):
 class PlannerPilot:
     """The online planner as the node runs it, but with no time budget and a single table."""
 
-    def __init__(self, scenario: Scenario, table: Table, *, refined: bool) -> None:
+    def __init__(
+        self, scenario: Scenario, table: Table, *, refined: bool, estimating: bool = True
+    ) -> None:
+        """Unless it is `estimating`, it keeps the scenario's prior."""
+        self._estimating = estimating
         self._planner, self._replanner = OnlinePlanner(scenario, refined=refined), Replanner()
         self._planner.set_table(table)
 
     def steer(self, time: float, pose: Pose, belief: Prior | None) -> float:
         planner = self._planner
-        if belief is not None:
+        if belief is not None and self._estimating:
             planner.set_prior(belief, time)
         rate = planner.command(time, pose)
         if belief is not None and planner.refined and (snapshot := planner.snapshot()):

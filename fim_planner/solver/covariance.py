@@ -59,7 +59,7 @@ _ROOT_HALF_BITS = np.float32(math.sqrt(0.5)).view(np.int32)
 
 @kernel
 def _absorb_planar(
-    fields: Array, rates: Array, row: int, first: int, stop: int, duration: float
+    fields: Array, rates: Array, row: int, first: int, stop: int, duration: np.float32
 ) -> None:
     """The closed form for a 2 × 2 block: new Φ = (Φ + det Φ · adj(Q Δs)) / det(I + Φ Q Δs)."""
     gain, xx = fields[0, first:stop], fields[row + 1, first:stop]

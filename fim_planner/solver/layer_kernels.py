@@ -7,6 +7,7 @@ distance away in memory, so a run of cells is one branch-free loop that the comp
 
 from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,7 @@ _0 = np.float32(0)
 
 
 @inlined
-def _at(flat: Array, first: int, i: int) -> float:
+def _at(flat: Array, first: int, i: int) -> Any:
     # An unsigned index spares the test for a negative one, which would prevent vectorising.
     return flat[np.uint64(first) + np.uint64(i)]
 

@@ -8,6 +8,7 @@ It takes the same steps as the general stepper does for this system, in float32 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -124,7 +125,10 @@ class SteeredStepper:
         matrix = folding.maps[index]
         mixing = self._mixing(matrix)
         if np.array_equal(np.abs(matrix), np.eye(2)):
-            flips = {"flip_x": bool(matrix[0, 0] < 0), "flip_y": bool(matrix[1, 1] < 0)}
+            flips: dict[str, Any] = {
+                "flip_x": bool(matrix[0, 0] < 0),
+                "flip_y": bool(matrix[1, 1] < 0),
+            }
             fill = partial(flip_layer, width=self._width, mixing=mixing, **flips)
         else:
             corners, shares = self._rotated_cells(matrix)
