@@ -1,0 +1,201 @@
+"""The online node: poses in, turn rates and plans out."""
+
+import math
+import sys
+import time
+from concurrent.futures import Future
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from geometry_msgs.msg import TwistStamped
+from nav_msgs.msg import Path
+from std_msgs.msg import Bool, Header, String
+from std_srvs.srv import Trigger
+from visualization_msgs.msg import MarkerArray
+
+from fim_planner.errors import InputError
+from fim_planner.model.prior import Prior
+from fim_planner.nodes.health import ERROR, OK, WARN, Status
+from fim_planner.nodes.markers import marker_array
+from fim_planner.nodes.messages import BODY_FRAME, LATCHED, NEWEST, header, path_message, to_stamp
+from fim_planner.nodes.parameters import parameter
+from fim_planner.nodes.pose_input import Fix, PoseInput
+from fim_planner.nodes.prior_input import PriorInput
+from fim_planner.nodes.runtime import CommonSettings, ScenarioNode, run_node
+from fim_planner.planning.flight import POLICIES
+from fim_planner.planning.online import Mode, OnlinePlanner, compile_kernels
+from fim_planner.planning.replanning import Course, Replanner, Snapshot
+from fim_planner.planning.stamps import RateLimit
+from fim_planner.planning.table import Table
+from fim_planner.planning.table_file import load_table, load_table_for
+
+_MARKER_PERIOD = 0.2  # wall seconds
+
+
+@dataclass
+class Settings(CommonSettings):
+    table: str = parameter("", "A table file. If empty, follow the announcements of table_node")
+    policy: str = parameter("bang_bang", "How to choose the turn rate", choices=POLICIES, live=True)
+    horizon_mode: str = parameter(
+        "fixed", "Count down and then orbit, or never end", choices=("fixed", "receding")
+    )
+    pose_timeout: float = parameter(
+        1.0, "Seconds without a pose before it is reported", (0.01, 3600), live=True
+    )
+    max_command_rate: float = parameter(50.0, "Most commands a second", (0.5, 1e4), live=True)
+    plan_rate: float = parameter(1.0, "Plans a second", (0.1, 50), live=True)
+    refine_budget: float = parameter(0.5, "Wall seconds for one refined plan", (0, 60), live=True)
+    wait_for_engage: bool = parameter(False, "Command only while the topic `engaged` says true")
+
+
+class PlannerNode(ScenarioNode[Settings]):
+    def __init__(self) -> None:
+        super().__init__("planner_node", Settings)
+        settings = self.settings
+        self._planner = OnlinePlanner(self.scenario, receding=settings.horizon_mode == "receding")
+        self._replanner, self._planning = Replanner(), self.new_worker()
+        self._command_limit, self._plan_limit = RateLimit(), RateLimit()
+        self._compiled, self._engaged, self._plan_wanted = (
+            False,
+            not settings.wait_for_engage,
+            False,
+        )
+        self._pose_heard: float | None = None
+        self._table_name, self._refusal = settings.table, ""
+        self._command = TwistStamped(header=Header(frame_id=BODY_FRAME))
+        self._command.twist.linear.x = float(self.scenario.aircraft.speed)
+
+        self._commands = self.create_publisher(TwistStamped, "cmd_vel", 1)
+        self._plans = self.create_publisher(Path, "plan", LATCHED)
+        self._starts = self.create_publisher(Header, "mission_start", LATCHED)
+        self._markers = self.create_publisher(MarkerArray, "markers", 1)
+        if settings.table:
+            self._planner.set_table(load_table_for(self.scenario, settings.table))
+        else:
+            self._loading = self.new_worker()
+            self.create_subscription(String, "table_path", self._on_table_path, LATCHED)
+        if settings.wait_for_engage:
+            self.create_subscription(Bool, "engaged", self._on_engaged, LATCHED)
+        PriorInput(self, self._on_prior)
+        self.create_service(Trigger, "~/restart", self._on_restart)
+        self._drawing = self.new_worker()
+        self.every_wall(_MARKER_PERIOD, self._draw)
+        self._planning.submit(partial(compile_kernels, self.scenario), self._on_compiled)
+
+    def _on_compiled(self, outcome: Future[None]) -> None:
+        outcome.result()
+        self._compiled = True
+        PoseInput(self, NEWEST, self._on_fix)
+
+    def _on_fix(self, fix: Fix) -> None:
+        planner, settings = self._planner, self.settings
+        if fix.rewound:
+            self._restart(rewound=True)
+        if self._engaged and self._command_limit.allows(fix.time, settings.max_command_rate):
+            starting, planner.refined = planner.present is None, settings.policy == "refined"
+            turn_rate = planner.command(fix.time, fix.pose)
+            if turn_rate is not None:
+                self._command.header.stamp = fix.stamp or to_stamp(fix.time)
+                self._command.twist.angular.z = turn_rate
+                self._commands.publish(self._command)
+                if starting:
+                    self._starts.publish(header(fix.time, settings.frame_id))
+                self._plan_wanted |= starting or self._plan_limit.allows(
+                    fix.time, settings.plan_rate
+                )
+                self._replan()
+        self._pose_heard = self.now()
+
+    def _on_prior(self, prior: Prior, stamp: float | None) -> None:
+        self._planner.set_prior(prior, stamp)
+        self._plan_wanted |= self._planner.refined
+
+    def _replan(self) -> None:
+        if self._plan_wanted and not self._planning.busy and (snapshot := self._planner.snapshot()):
+            self._plan_wanted = False
+            self._planning.submit(partial(self._make_plan, snapshot), self._on_plan)
+
+    def _make_plan(self, snapshot: Snapshot) -> tuple[Course, Path]:
+        course = self._replanner.replan(snapshot, time.monotonic() + self.settings.refine_budget)
+        return course, path_message(course, self.settings.frame_id, self.scenario.aircraft.altitude)
+
+    def _on_plan(self, outcome: Future[tuple[Course, Path]]) -> None:
+        if error := outcome.exception():
+            # Whatever went wrong, the table's policy can still fly.
+            self.health.warn("plan", f"planning failed, so the table's policy is flown: {error!r}")
+            self._planner.course, self._replanner = None, Replanner()
+            return
+        self._planner.course, path = outcome.result()
+        if self._planner.in_mission(self._planner.course):
+            self._plans.publish(path)
+
+    def _on_table_path(self, message: String) -> None:
+        self._loading.submit(
+            partial(load_table, message.data), partial(self._on_table, message.data)
+        )
+
+    def _on_table(self, name: str, outcome: Future[Table]) -> None:
+        try:
+            self._planner.set_table(outcome.result(), name)
+            self._table_name = name
+        except InputError as error:
+            self.health.warn("table", str(error))
+            self._refusal = str(error)
+
+    def _on_engaged(self, message: Bool) -> None:
+        if message.data != self._engaged:
+            self._engaged = message.data
+            self._restart()
+
+    def _on_restart(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._restart()
+        response.success, response.message = True, "the horizon starts again at the next pose"
+        return response
+
+    def _restart(self, *, rewound: bool = False) -> None:
+        self._planner.restart(rewound=rewound)
+        self._plans.publish(Path(header=header(self.now(), self.settings.frame_id)))
+
+    def _draw(self) -> None:
+        if self._markers.get_subscription_count():
+            planner, stamped = self._planner, header(self.now(), self.settings.frame_id)
+            track = planner.track
+            since_epoch = track[-1][0] - planner.epoch if track else 0.0
+            scene = stamped, planner.scenario, since_epoch, track, planner.current_course
+            self._drawing.submit(partial(marker_array, *scene), self._on_drawn)
+
+    def _on_drawn(self, outcome: Future[MarkerArray]) -> None:
+        if error := outcome.exception():
+            self.health.warn("markers", f"the markers cannot be drawn: {error!r}")
+        else:
+            self._markers.publish(outcome.result())
+
+    def status(self) -> Status:
+        planner = self._planner
+        values: dict[str, Any] = {"table": self._table_name, "time to go": planner.time_to_go}
+        if course := planner.current_course:
+            values["predicted gain"] = course.plan.information_gain
+            values["optimality gap"] = course.optimality_gap
+        silence = math.inf if self._pose_heard is None else abs(self.now() - self._pose_heard)
+        if not self._compiled:
+            return Status(WARN, "compiling", values)
+        if planner.table is None:
+            return Status(
+                ERROR if self._refusal else WARN, self._refusal or "waiting for a table", values
+            )
+        if self._pose_heard is None:
+            return Status(WARN, "waiting for a pose", values)
+        if silence > self.settings.pose_timeout:
+            return Status(ERROR, "pose timeout: not commanding", values)
+        if planner.mode is None:
+            return Status(OK, "ready" if self._engaged else "waiting to be engaged", values)
+        return Status(WARN if planner.mode is Mode.OFF_GRID else OK, planner.mode.value, values)
+
+
+def main() -> int:
+    return run_node(PlannerNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

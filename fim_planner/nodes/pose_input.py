@@ -1,0 +1,74 @@
+"""The aircraft's pose, from `pose` or `odom`, with every unusable message weeded out."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Odometry
+from rclpy.qos import QoSProfile
+
+from fim_planner.arrays import Pose
+from fim_planner.attitude import heading_of
+from fim_planner.errors import InputError
+from fim_planner.model.prior import MAX_DISTANCE
+from fim_planner.nodes.messages import require_frame, seconds
+from fim_planner.nodes.runtime import ScenarioNode
+from fim_planner.planning.stamps import Order, StampFilter
+
+_ODOM_PRECEDENCE = 1.0  # wall seconds for which an odometry message silences `pose`
+
+
+class Fix(NamedTuple):
+    time: float
+    stamp: Time | None
+    """The message's own, unless it was zero."""
+    pose: Pose
+    odometry: Odometry | None
+    rewound: bool
+    """Whether time has just jumped back."""
+
+
+class PoseInput:
+    """Calls `on_fix` with rising times, unless the fix says `rewound`."""
+
+    def __init__(
+        self, node: ScenarioNode[Any], qos: QoSProfile, on_fix: Callable[[Fix], None]
+    ) -> None:
+        self._node, self._on_fix, self._stamps = node, on_fix, StampFilter()
+        self._odom_heard = -math.inf
+        node.create_subscription(PoseStamped, "pose", self._on_pose, qos)
+        node.create_subscription(Odometry, "odom", self._on_odom, qos)
+
+    def _on_pose(self, message: PoseStamped) -> None:
+        if time.monotonic() - self._odom_heard > _ODOM_PRECEDENCE:
+            self._take(message.header, message.pose, None)
+
+    def _on_odom(self, message: Odometry) -> None:
+        if self._take(message.header, message.pose.pose, message):
+            self._odom_heard = time.monotonic()
+
+    def _take(self, header: Any, pose: Any, odometry: Odometry | None) -> bool:
+        node, position, q = self._node, pose.position, pose.orientation
+        try:
+            require_frame(header, node.settings.frame_id)
+            x, y, heading = position.x, position.y, heading_of((q.x, q.y, q.z, q.w))
+            if not math.hypot(x, y) <= MAX_DISTANCE:
+                raise InputError("its position is not finite, or is off the Earth")
+            stamp, when = header.stamp, seconds(header.stamp)
+            if not when:
+                stamp, when = None, node.now()
+                node.health.warn("stamp", "a pose has no stamp; the node's clock is used")
+            order = self._stamps.judge(when)
+            if order is Order.STRAY:
+                raise InputError("its stamp is out of order")
+            if order is Order.REWOUND:
+                node.health.warn("time", "time jumped back; starting again")
+            if order is not Order.REPEATED:
+                self._on_fix(Fix(when, stamp, (x, y, heading), odometry, order is Order.REWOUND))
+        except InputError as error:
+            node.health.warn("pose", f"dropped a pose: {error}")
+            return False
+        return True

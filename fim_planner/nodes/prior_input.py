@@ -1,0 +1,85 @@
+"""The belief about the targets, from `target_prior` or `target_belief`."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from rclpy.node import Node
+from sensor_msgs.msg import PointCloud2
+
+from fim_planner.errors import InputError
+from fim_planner.model.prior import Prior
+from fim_planner.nodes.messages import LATCHED, read_belief, read_position, require_frame, seconds
+from fim_planner.nodes.runtime import ScenarioNode
+
+_REMEMBERED = 64
+
+
+def subscribe_to_any(node: Node, kind: type, topic: str, callback: Callable[[Any], None]) -> None:
+    """Hear latched publishers that spoke earlier and volatile ones too, each message once.
+
+    No single QoS profile does both, and a latched publisher reaches both subscriptions.
+    """
+    unmatched: tuple[deque[Any], deque[Any]] = deque(maxlen=_REMEMBERED), deque(maxlen=_REMEMBERED)
+
+    def hear(message: Any, mine: deque[Any], theirs: deque[Any]) -> None:
+        if message in theirs:
+            theirs.remove(message)
+        else:
+            mine.append(message)
+            callback(message)
+
+    node.create_subscription(kind, topic, lambda message: hear(message, *unmatched), LATCHED)
+    node.create_subscription(kind, topic, lambda message: hear(message, *unmatched[::-1]), 1)
+
+
+class PriorInput:
+    """Calls `on_prior` with each usable belief and its stamp, which is None if it has none."""
+
+    def __init__(
+        self, node: ScenarioNode[Any], on_prior: Callable[[Prior, float | None], None]
+    ) -> None:
+        self._node, self._on_prior = node, on_prior
+        self._prior = node.scenario.prior
+        self._stamp: float | None = None
+        self._whole = False
+        self.own: deque[Any] = deque(maxlen=_REMEMBERED)
+        """Messages that this node has published, which are not news to it."""
+        subscribe_to_any(node, PoseWithCovarianceStamped, "target_prior", self._take)
+        if needs_belief_topic(self._prior):
+            subscribe_to_any(node, PointCloud2, "target_belief", self._take)
+
+    def _take(self, message: PoseWithCovarianceStamped | PointCloud2) -> None:
+        stamp, whole = seconds(message.header.stamp) or None, isinstance(message, PointCloud2)
+        # An estimator publishes both kinds, and the whole belief says more.
+        told_already = self._whole and not whole and stamp is not None and stamp == self._stamp
+        if told_already or message in self.own:
+            return
+        try:
+            require_frame(message.header, self._node.settings.frame_id)
+            prior = (
+                read_belief(message, self._prior).checked()
+                if whole
+                else self._moved(message, stamp)
+            )
+        except InputError as error:
+            self._node.health.warn("prior", f"dropped a prior: {error}")
+            return
+        self._prior, self._stamp, self._whole = prior, stamp, whole
+        self._on_prior(prior, stamp)
+
+    def _moved(self, message: PoseWithCovarianceStamped, stamp: float | None) -> Prior:
+        prior, (mean, covariance) = self._prior, read_position(message)
+        if stamp is not None and self._stamp is not None and prior.targets > 1:
+            prior = prior.advanced(stamp - self._stamp)
+        if not np.any(covariance):
+            self._node.health.warn("prior", "a prior has a zero covariance; only its mean is taken")
+            covariance = prior.covariances[0, :2, :2]
+        return prior.with_position(mean, covariance).checked()
+
+
+def needs_belief_topic(prior: Prior) -> bool:
+    """Whether a belief has more unknowns than one position."""
+    return prior.targets * prior.size > 2

@@ -1,0 +1,103 @@
+"""What every node has in common: a scenario, a status, and a clean start and end."""
+
+import logging
+import os
+import signal
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import rclpy
+from rclpy.clock import Clock, ClockType
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.logging import get_logger
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from fim_planner.errors import InputError
+from fim_planner.nodes.health import Health, Status
+from fim_planner.nodes.parameters import declare, parameter
+from fim_planner.nodes.worker import Worker
+from fim_planner.scenario_file import load_scenario
+
+_STATUS_PERIOD = 0.1  # wall seconds; it also bounds the wait for a signal to be noticed
+_EXIT_PATIENCE = 1.5
+
+
+@dataclass
+class CommonSettings:
+    scenario: str = parameter("", "A scenario file, or the name of a shipped one")
+    frame_id: str = parameter("map", "The east-north-up frame of all poses and priors")
+
+
+Settings = TypeVar("Settings", bound=CommonSettings)
+
+
+class ScenarioNode(Node, Generic[Settings]):
+    def __init__(self, name: str, kind: type[Settings]) -> None:
+        super().__init__(name)
+        self.finished = False
+        self.health = Health(self)
+        self._workers: list[Worker] = []
+        logging.getLogger("fim_planner").addHandler(_ToRosLog(self))
+        self.settings = declare(self, kind)
+        if not self.settings.scenario:
+            raise InputError("parameter scenario is not set; add: --ros-args -p scenario:=FILE")
+        self.scenario = load_scenario(self.settings.scenario)
+        self.every_wall(_STATUS_PERIOD, lambda: self.health.report(self.status()))
+
+    def status(self) -> Status:
+        raise NotImplementedError
+
+    def now(self) -> float:
+        return self.get_clock().now().nanoseconds / 1e9
+
+    def every_wall(self, period: float, callback: Callable[[], None]) -> None:
+        """Add a timer that runs whether or not a simulated clock does."""
+        self.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def new_worker(self) -> Worker:
+        self._workers.append(Worker(self))
+        return self._workers[-1]
+
+    def close(self) -> bool:
+        """Stop background work, and return whether all of it has ended."""
+        ended = [worker.close(_EXIT_PATIENCE) for worker in self._workers]
+        return all(ended)
+
+
+class _ToRosLog(logging.Handler):
+    def __init__(self, node: Node) -> None:
+        super().__init__(logging.WARNING)
+        self._logger = node.get_logger()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._logger.warning(record.getMessage())
+
+
+def run_node(kind: Callable[[], ScenarioNode[Any]]) -> int:
+    """Spin a node until it finishes or is told to stop, and return the exit code."""
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        # rclpy's own handlers would shut the context down under a running callback.
+        signal.signal(number, lambda received, _: signals.append(received))
+    sys.setswitchinterval(2e-4)  # a worker thread must hand back the interpreter promptly
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    node, code = None, 0
+    try:
+        node, executor = kind(), SingleThreadedExecutor()
+        executor.add_node(node)
+        while not signals and not node.finished:
+            executor.spin_once()
+    except InputError as error:
+        get_logger("fim_planner").fatal(str(error))
+        code = 2
+    finally:
+        idle = node is None or node.close()
+        if node is not None:
+            node.destroy_node()
+        rclpy.shutdown()
+    if not idle:
+        os._exit(code)  # Numba's compiler cannot be interrupted, and has nothing to save
+    return code
