@@ -1,0 +1,34 @@
+"""Notice when the real flight is not the one that the scenario describes."""
+
+import math
+
+from fim_planner.autopilot.steering import GRAVITY
+from fim_planner.autopilot.telemetry import Telemetry
+from fim_planner.scenario import Scenario
+
+_TOLERANCE = 0.15  # of the airspeed, for airspeed and wind, and of the altitude
+
+
+def mismatches(scenario: Scenario, telemetry: Telemetry, max_bank: float) -> dict[str, str]:
+    """Return a sentence for each subject that is far from the scenario."""
+    aircraft, found = scenario.aircraft, {}
+    speed, altitude = aircraft.speed, aircraft.altitude
+    if telemetry.airspeed is not None and abs(telemetry.airspeed - speed) > _TOLERANCE * speed:
+        found["airspeed"] = (
+            f"airspeed is {telemetry.airspeed:.0f} m/s, not the scenario's {speed:g}"
+        )
+    if (
+        telemetry.state
+        and abs((height := telemetry.state.position[2]) - altitude) > _TOLERANCE * altitude
+    ):
+        found["altitude"] = (
+            f"altitude is {height:.0f} m above home, not the scenario's {altitude:g}"
+        )
+    if telemetry.wind and math.dist(telemetry.wind, scenario.wind) > _TOLERANCE * speed:
+        winds = *telemetry.wind, *scenario.wind
+        found["wind"] = "wind is ({:.0f}, {:.0f}) m/s, not the scenario's ({:g}, {:g})".format(
+            *winds
+        )
+    if (bank := math.atan(speed * aircraft.max_turn_rate / GRAVITY)) > max_bank:
+        found["bank"] = f"the scenario's turn rate needs {bank:.2f} rad of bank, above max_bank"
+    return found

@@ -1,0 +1,55 @@
+"""What the bridge needs to know about each kind of autopilot."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from fim_planner.autopilot.telemetry import State, Vector
+from fim_planner.model.aircraft import wrap_angle
+
+GRAVITY = 9.80665
+
+_MOST_ERROR = 0.3  # radians
+
+
+@dataclass(frozen=True)
+class Demand:
+    """One step of steering. Rates and angles are positive to the left."""
+
+    heading_rate: float
+    heading_error: float
+    """How far the heading has fallen behind the integral of the commanded rates."""
+    max_bank: float
+    airspeed: float
+    state: State
+    local_position: Vector
+
+
+class Autopilot(Protocol):
+    name: str
+    mode_name: str
+    """Of the one mode in which it follows setpoints."""
+    needs_priming: bool
+    """Whether setpoints must already be streaming before the pilot can select that mode."""
+    wind_message: int
+
+    def follows_setpoints(self, custom_mode: int) -> bool: ...
+
+    def reset(self) -> None:
+        """Forget all that earlier setpoints have built up."""
+
+    def setpoint(self, demand: Demand, system: int, component: int) -> Any:
+        """Return the MAVLink message that makes it fly a demand."""
+
+
+class HeadingTracker:
+    """Integrates the commanded rate, and keeps the result near the real heading lest it wind up."""
+
+    def __init__(self, heading: float) -> None:
+        self._wanted = heading
+
+    def error(self, heading: float, commanded_turn: float) -> float:
+        error = wrap_angle(self._wanted + commanded_turn - heading)
+        error = math.copysign(min(abs(error), _MOST_ERROR), error)
+        self._wanted = heading + error
+        return error

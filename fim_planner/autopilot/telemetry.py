@@ -1,0 +1,150 @@
+"""What the autopilot reports, turned from north-east-down into east-north-up as it arrives."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from fim_planner.autopilot.geodesy import LocalFrame
+from fim_planner.model.aircraft import wrap_angle
+
+Vector = tuple[float, float, float]
+
+_REBOOT = 2.0  # seconds by which the autopilot's clock must go back
+_CLOCK_CREEP = 0.01  # the share of a delay that is put down to drift between the two clocks
+_RESYNC = 1.0
+
+
+@dataclass(frozen=True)
+class Attitude:
+    """In ROS's axes. Roll is positive to the right, pitch downward, and heading to the left."""
+
+    boot_time: float
+    roll: float
+    pitch: float
+    heading: float
+    body_rates: Vector
+
+    @property
+    def heading_rate(self) -> float:
+        _, pitch_rate, yaw_rate = self.body_rates
+        turning = pitch_rate * math.sin(self.roll) + yaw_rate * math.cos(self.roll)
+        return turning / max(math.cos(self.pitch), 0.1)
+
+
+@dataclass(frozen=True)
+class State:
+    """The aircraft at one time on the caller's clock. Its height is above home."""
+
+    time: float
+    position: Vector
+    velocity: Vector
+    attitude: Attitude
+
+
+class Telemetry:
+    """The latest from one autopilot, since it booted. Reports that are not finite are ignored."""
+
+    def __init__(self, frame: LocalFrame | None) -> None:
+        self.frame = frame
+        self.state: State | None = None
+        self.local_position: Vector | None = None
+        """East, north and up from the autopilot's own origin."""
+        self.airspeed: float | None = None
+        self.wind: tuple[float, float] | None = None
+        self._attitude: Attitude | None = None
+        self._heard: dict[str, float] = {}
+        self._boot_time, self._local_time = -math.inf, -math.inf
+        self._clock_offset = math.inf
+
+    def shows_reboot(self, message: Any) -> bool:
+        timed = message.get_type() in ("ATTITUDE", "GLOBAL_POSITION_INT", "LOCAL_POSITION_NED")
+        return timed and message.time_boot_ms / 1e3 < self._boot_time - _REBOOT
+
+    def age(self, now: float) -> float:
+        """Return the seconds since the stalest of the reports that steering needs."""
+        needed = ("ATTITUDE", "GLOBAL_POSITION_INT", "LOCAL_POSITION_NED")
+        if self.state is None:
+            return math.inf
+        return max(abs(now - self._heard.get(name, -math.inf)) for name in needed)
+
+    def take(self, message: Any, now: float) -> None:
+        name = message.get_type()
+        read = {
+            "ATTITUDE": self._read_attitude,
+            "GLOBAL_POSITION_INT": self._read_global_position,
+            "LOCAL_POSITION_NED": self._read_local_position,
+            "VFR_HUD": self._read_airspeed,
+            "WIND": self._read_ardupilot_wind,
+            "WIND_COV": self._read_px4_wind,
+        }.get(name)
+        if read is not None and read(message, now):
+            self._heard[name] = now
+            self._boot_time = max(self._boot_time, getattr(message, "time_boot_ms", 0) / 1e3)
+
+    def _read_attitude(self, message: Any, now: float) -> bool:
+        rates = message.rollspeed, -message.pitchspeed, -message.yawspeed
+        if not _sane(message.roll, message.pitch, message.yaw, *rates):
+            return False
+        heading = wrap_angle(math.pi / 2 - message.yaw)
+        self._attitude = Attitude(
+            message.time_boot_ms / 1e3, message.roll, -message.pitch, heading, rates
+        )
+        return True
+
+    def _read_local_position(self, message: Any, now: float) -> bool:
+        if not _sane(message.x, message.y, message.z):
+            return False
+        self.local_position = message.y, message.x, -message.z
+        self._local_time = message.time_boot_ms / 1e3
+        return True
+
+    def _read_global_position(self, message: Any, now: float) -> bool:
+        latitude, longitude = message.lat / 1e7, message.lon / 1e7
+        boot_time, attitude = message.time_boot_ms / 1e3, self._attitude
+        # ArduPilot reports zeros until it has a fix.
+        placed = (latitude or longitude) and abs(latitude) <= 90 and abs(longitude) <= 180
+        if not placed or attitude is None or self.local_position is None:
+            return False
+        velocity = message.vy / 100, message.vx / 100, -message.vz / 100
+        if self.frame is None:
+            lead = boot_time - self._local_time
+            east, north = (self.local_position[i] + velocity[i] * lead for i in range(2))
+            self.frame = LocalFrame.through(latitude, longitude, east, north)
+        position = *self.frame.to_local(latitude, longitude), message.relative_alt / 1e3
+        lead = min(max(boot_time - attitude.boot_time, -0.5), 0.5)
+        heading = wrap_angle(attitude.heading + attitude.heading_rate * lead)
+        aligned = Attitude(boot_time, attitude.roll, attitude.pitch, heading, attitude.body_rates)
+        if self.state is not None and boot_time <= self.state.attitude.boot_time:
+            return False
+        self.state = State(self._on_our_clock(boot_time, now), position, velocity, aligned)
+        return True
+
+    def _on_our_clock(self, boot_time: float, now: float) -> float:
+        """Stamp by the autopilot's clock and the least delay seen, to remove the link's jitter."""
+        delay = now - boot_time - self._clock_offset
+        if 0.0 < delay < _RESYNC:
+            self._clock_offset += _CLOCK_CREEP * delay
+        else:
+            self._clock_offset = now - boot_time
+        return boot_time + self._clock_offset
+
+    def _read_airspeed(self, message: Any, now: float) -> bool:
+        self.airspeed = message.airspeed if _sane(message.airspeed) else None
+        return True
+
+    def _read_ardupilot_wind(self, message: Any, now: float) -> bool:
+        if not _sane(message.direction, message.speed):
+            return False
+        source = math.radians(message.direction)  # clockwise from north, where it blows from
+        self.wind = -message.speed * math.sin(source), -message.speed * math.cos(source)
+        return True
+
+    def _read_px4_wind(self, message: Any, now: float) -> bool:
+        if not _sane(message.wind_x, message.wind_y):
+            return False
+        self.wind = message.wind_y, message.wind_x
+        return True
+
+
+def _sane(*values: float) -> bool:
+    return all(abs(value) < 1e7 for value in values)

@@ -1,0 +1,230 @@
+"""Between ROS and an ArduPlane or PX4 autopilot."""
+
+import sys
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import (
+    Point,
+    Pose,
+    PoseStamped,
+    PoseWithCovarianceStamped,
+    Quaternion,
+    TwistStamped,
+    Vector3,
+    Vector3Stamped,
+)
+from nav_msgs.msg import Odometry
+from scipy.spatial.transform import Rotation
+from sensor_msgs.msg import NavSatFix, NavSatStatus
+from std_msgs.msg import Bool
+from std_srvs.srv import Trigger
+
+from fim_planner.autopilot.bridge import Bridge, BridgeOptions, Phase
+from fim_planner.autopilot.geodesy import LocalFrame, check_position
+from fim_planner.autopilot.link import Link
+from fim_planner.autopilot.mismatch import mismatches
+from fim_planner.autopilot.telemetry import State
+from fim_planner.errors import InputError
+from fim_planner.model.prior import Prior, checked_covariance
+from fim_planner.nodes.health import ERROR, OK, WARN, Status
+from fim_planner.nodes.messages import BODY_FRAME, LATCHED, NEWEST, header, position_message
+from fim_planner.nodes.parameters import Pair, parameter
+from fim_planner.nodes.prior_input import PriorInput, subscribe_to_any
+from fim_planner.nodes.runtime import CommonSettings, ScenarioNode, run_node
+
+_POLLS_PER_SETPOINT = 2
+
+
+@dataclass
+class Settings(CommonSettings):
+    connection: str = parameter(
+        "udpin:127.0.0.1:14550", "udpin:, udpout: or tcp:HOST:PORT, or DEVICE,BAUD"
+    )
+    origin: Pair = parameter(
+        None, "Latitude and longitude of x = y = 0. If empty, the autopilot's", (-180, 180)
+    )
+    system_id: int = parameter(
+        BridgeOptions.system_id, "The aircraft's MAVLink id, or 0 for the first heard", (0, 255)
+    )
+    max_bank: float = parameter(
+        BridgeOptions.max_bank, "Most bank to ask for, in radians", (0.05, 1.1)
+    )
+    setpoint_rate: float = parameter(BridgeOptions.setpoint_rate, "Setpoints a second", (5, 50))
+    command_timeout: float = parameter(
+        BridgeOptions.command_timeout, "Seconds for which a command is passed on", (0.05, 10)
+    )
+    telemetry_timeout: float = parameter(
+        BridgeOptions.telemetry_timeout, "Seconds for which telemetry is trusted", (0.1, 3)
+    )
+    px4_inverted_acceleration: bool = parameter(
+        BridgeOptions.px4_inverted_acceleration, "Send PX4 the acceleration with its sign inverted"
+    )
+
+
+class MavlinkBridge(ScenarioNode[Settings]):
+    def __init__(self) -> None:
+        super().__init__("mavlink_bridge", Settings)
+        settings = self.settings
+        options = BridgeOptions(
+            **{f.name: getattr(settings, f.name) for f in fields(BridgeOptions)}
+        )
+        frame = LocalFrame(*settings.origin) if settings.origin else None
+        self._bridge = Bridge(Link(settings.connection), self.scenario.aircraft, options, frame)
+        self._shown_state: State | None = None
+        self._shown_wind: tuple[float, float] | None = None
+        self._shown_engaged = False
+        # Both wait here until the origin is known.
+        self._fix: NavSatFix | None = None
+        self._estimate: tuple[Prior, float | None] | None = self.scenario.prior, None
+
+        self._poses = self.create_publisher(PoseStamped, "pose", 10)
+        self._odometry = self.create_publisher(Odometry, "odom", 10)
+        self._winds = self.create_publisher(Vector3Stamped, "wind", 1)
+        self._engaged = self.create_publisher(Bool, "engaged", LATCHED)
+        self._priors = self.create_publisher(PoseWithCovarianceStamped, "target_prior", LATCHED)
+        self._estimates = self.create_publisher(NavSatFix, "target_estimate", LATCHED)
+        self._engaged.publish(Bool(data=False))
+        self.create_subscription(TwistStamped, "cmd_vel", self._on_command, NEWEST)
+        subscribe_to_any(self, NavSatFix, "target_fix", self._on_fix)
+        PriorInput(self, self._on_estimate)
+        self.create_service(Trigger, "~/engage", self._on_engage)
+        self.create_service(Trigger, "~/disengage", self._on_disengage)
+        self.create_timer(1.0 / (_POLLS_PER_SETPOINT * settings.setpoint_rate), self._poll)
+
+    def _on_command(self, message: TwistStamped) -> None:
+        try:
+            self._bridge.command(message.twist.angular.z, self.now())
+        except InputError as error:
+            self.health.warn("command", f"dropped a command: {error}")
+
+    def _on_engage(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        try:
+            self._bridge.engage(self.now())
+        except InputError as error:
+            return Trigger.Response(success=False, message=str(error))
+        self._show_engagement()
+        return Trigger.Response(success=True, message=self._phase_text())
+
+    def _on_disengage(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._bridge.disengage("on request")
+        self._show_engagement()
+        return Trigger.Response(success=True, message=self._phase_text())
+
+    def _on_fix(self, message: NavSatFix) -> None:
+        try:
+            if message.status.status == NavSatStatus.STATUS_NO_FIX:
+                raise InputError("its status says that it is no fix")
+            check_position(message.latitude, message.longitude)
+            self._covariance_of(message)
+        except InputError as error:
+            self.health.warn("fix", f"dropped a target_fix: {error}")
+        else:
+            self._fix = message
+
+    def _covariance_of(self, fix: NavSatFix) -> Any:
+        stated = np.reshape(fix.position_covariance, (3, 3))[:2, :2]
+        return checked_covariance(stated) if stated.any() else self.scenario.prior.covariances[0]
+
+    def _on_estimate(self, prior: Prior, stamp: float | None) -> None:
+        self._estimate = prior, stamp
+
+    def _poll(self) -> None:
+        now, bridge = self.now(), self._bridge
+        bridge.poll(now)
+        self._show_engagement()
+        state, wind, frame = bridge.telemetry.state, bridge.telemetry.wind, bridge.telemetry.frame
+        if state is not None and state is not self._shown_state:
+            self._shown_state = state
+            self._publish_state(state)
+        if wind is not None and wind is not self._shown_wind:
+            self._shown_wind, vector = wind, Vector3(x=wind[0], y=wind[1])
+            self._winds.publish(
+                Vector3Stamped(header=header(now, self.settings.frame_id), vector=vector)
+            )
+        if frame is not None:
+            self._convert_targets(frame, now)
+
+    def _show_engagement(self) -> None:
+        engaged = self._bridge.phase is Phase.ENGAGED
+        if engaged != self._shown_engaged:
+            self._shown_engaged = engaged
+            self._engaged.publish(Bool(data=engaged))
+
+    def _publish_state(self, state: State) -> None:
+        attitude, stamped = state.attitude, header(state.time, self.settings.frame_id)
+        rotation = Rotation.from_euler("ZYX", [attitude.heading, attitude.pitch, attitude.roll])
+        pose = Pose(
+            position=_xyz(Point, state.position), orientation=_xyz(Quaternion, rotation.as_quat())
+        )
+        odometry = Odometry(header=stamped, child_frame_id=BODY_FRAME)
+        odometry.pose.pose = pose
+        odometry.twist.twist.linear = _xyz(Vector3, rotation.inv().apply(state.velocity))
+        odometry.twist.twist.angular = _xyz(Vector3, attitude.body_rates)
+        self._odometry.publish(odometry)
+        self._poses.publish(PoseStamped(header=stamped, pose=pose))
+
+    def _convert_targets(self, frame: LocalFrame, now: float) -> None:
+        (fix, estimate), self._fix, self._estimate = (self._fix, self._estimate), None, None
+        if fix is not None:
+            mean = np.array(frame.to_local(fix.latitude, fix.longitude))
+            self._priors.publish(
+                position_message(now, self.settings.frame_id, mean, self._covariance_of(fix))
+            )
+        if estimate is not None:
+            prior, stamp = estimate
+            message = NavSatFix(
+                header=header(stamp or now, self.settings.frame_id), altitude=np.nan
+            )
+            message.latitude, message.longitude = frame.to_global(*prior.means[0, :2])
+            message.status.status = NavSatStatus.STATUS_FIX
+            message.position_covariance.reshape(3, 3)[:2, :2] = prior.covariances[0, :2, :2]
+            message.position_covariance_type = NavSatFix.COVARIANCE_TYPE_KNOWN
+            self._estimates.publish(message)
+
+    def _phase_text(self) -> str:
+        bridge = self._bridge
+        detail = bridge.reason
+        if bridge.phase is Phase.PRIMED and bridge.autopilot is not None:
+            detail = f"waiting for the pilot to select {bridge.autopilot.mode_name}"
+        return ": ".join(filter(None, [bridge.phase.value, detail]))
+
+    def status(self) -> Status:
+        bridge, now, text = self._bridge, self.now(), self._phase_text()
+        values: dict[str, Any] = {"connection": self.settings.connection}
+        if bridge.autopilot is None or bridge.phase is Phase.NO_LINK:
+            if bridge.link.problem:
+                self.health.warn("link", f"{self.settings.connection}: {bridge.link.problem}")
+            return Status(ERROR, text, values)
+        values |= {"autopilot": bridge.autopilot.name, "airspeed": bridge.telemetry.airspeed}
+        if frame := bridge.telemetry.frame:
+            values["origin"] = f"{frame.latitude:.7f}, {frame.longitude:.7f}"
+        if bridge.telemetry_is_stale(now):
+            return Status(ERROR, f"{text}; telemetry is stale", values)
+        if bridge.is_flying():
+            for subject, warning in mismatches(
+                self.scenario, bridge.telemetry, self.settings.max_bank
+            ).items():
+                self.health.warn(subject, warning)
+        if bridge.phase is Phase.ENGAGED and bridge.commands_are_stale(now):
+            return Status(WARN, "engaged; commands are stale, so nothing is sent", values)
+        return Status(OK, text, values)
+
+    def close(self) -> bool:
+        self._bridge.disengage("the bridge is stopping")
+        self._show_engagement()
+        self._bridge.link.close()
+        return super().close()
+
+
+def _xyz(kind: type, values: Any) -> Any:
+    return kind(**{name: float(value) for name, value in zip("xyzw", values, strict=False)})
+
+
+def main() -> int:
+    return run_node(MavlinkBridge)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
