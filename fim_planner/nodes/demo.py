@@ -1,0 +1,174 @@
+"""`scripts/demo`: fly a scenario with real nodes over DDS, and score the poses they publish."""
+
+import argparse
+import os
+import signal
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseArray, PoseStamped, PoseWithCovarianceStamped
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from fim_planner.arrays import Array, Pose
+from fim_planner.attitude import heading_of
+from fim_planner.errors import InputError, needs_extra
+from fim_planner.nodes.messages import LATCHED, read_position, seconds
+from fim_planner.nodes.processes import NodeProcesses, loopback_variables
+from fim_planner.planning.flight import POLICIES
+from fim_planner.planning.situation import Situation
+from fim_planner.scenario import Scenario
+from fim_planner.scenario_file import load_scenario
+from fim_planner.sim.mission import flown_gain
+
+_START_PATIENCE = 600.0  # wall seconds, for a cold Numba on a small computer
+
+
+@dataclass
+class _Record:
+    times: list[float] = field(default_factory=list)
+    poses: list[Pose] = field(default_factory=list)
+    states: dict[str, str] = field(default_factory=dict)
+    estimate: tuple[Array, Array] | None = None
+    truths: list[tuple[float, Array]] = field(default_factory=list)
+    estimate_time: float = 0.0
+
+    def listen(self, node: Node) -> None:
+        node.create_subscription(PoseStamped, "pose", self._on_pose, 1000)
+        node.create_subscription(DiagnosticArray, "/diagnostics", self._on_status, 100)
+        node.create_subscription(
+            PoseWithCovarianceStamped, "target_prior", self._on_estimate, LATCHED
+        )
+        node.create_subscription(PoseArray, "true_targets", self._on_truth, LATCHED)
+
+    def _on_pose(self, message: PoseStamped) -> None:
+        position, q = message.pose.position, message.pose.orientation
+        pose = position.x, position.y, heading_of((q.x, q.y, q.z, q.w))
+        if self.poses == [pose]:  # still held at the start
+            self.times.clear()
+            self.poses.clear()
+        self.times.append(seconds(message.header.stamp))
+        self.poses.append(pose)
+
+    def _on_status(self, message: DiagnosticArray) -> None:
+        self.states |= {status.name.rsplit("/")[-1]: status.message for status in message.status}
+
+    def _on_estimate(self, message: PoseWithCovarianceStamped) -> None:
+        self.estimate, self.estimate_time = read_position(message), seconds(message.header.stamp)
+
+    def _on_truth(self, message: PoseArray) -> None:
+        position = message.poses[0].position
+        self.truths.append((seconds(message.header.stamp), np.array([position.x, position.y])))
+
+    @property
+    def flown(self) -> float:
+        return self.times[-1] - self.times[0] if self.times else 0.0
+
+
+def _parse() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="scripts/demo", description=__doc__)
+    parser.add_argument("scenario", nargs="?", default="paper", help="a file, or a shipped name")
+    parser.add_argument(
+        "--mission", action="store_true", help="hide a target, estimate it, and fly `refined`"
+    )
+    parser.add_argument(
+        "--policy", choices=POLICIES, help="default: bang_bang, or as --mission says"
+    )
+    parser.add_argument("--time-scale", type=float, default=8.0, help="default: 8 times real time")
+    parser.add_argument("--seed", type=int, default=0, help="of the hidden target and the noise")
+    parser.add_argument("--plot", default="output/demo.png", help="default: %(default)s")
+    parser.add_argument("--domain", type=int, default=60 + os.getpid() % 40, help="ROS_DOMAIN_ID")
+    return parser.parse_args()
+
+
+def _fly(
+    arguments: argparse.Namespace, scenario: Scenario, node: Node, nodes: NodeProcesses
+) -> _Record:
+    record, namespace = _Record(), ("-r", f"__ns:={node.get_namespace()}")
+    record.listen(node)
+
+    def start(name: str, **parameters: object) -> None:
+        nodes.start_node(name, *namespace, scenario=arguments.scenario, **parameters)
+
+    def wait_until(done: Callable[[], bool], patience: float = _START_PATIENCE) -> None:
+        deadline = time.monotonic() + patience
+        while not done():
+            rclpy.spin_once(node, timeout_sec=0.1)
+            if dead := [process for process in nodes.processes if process.poll() is not None]:
+                raise InputError(f"a node stopped:\n{nodes.output(dead[0])}")
+            if time.monotonic() > deadline:
+                raise InputError(f"gave up waiting; the nodes last said {record.states}")
+
+    print("Starting the nodes. On a first run, Numba compiles for about a minute.", flush=True)
+    start("table_node", use_sim_time=True)
+    start("sim_node", publish_clock=True, time_scale=arguments.time_scale, seed=arguments.seed)
+    if arguments.mission:
+        start("estimator_node", use_sim_time=True)
+    # The flight begins with the planner's first command, so all else must be listening by then.
+    wait_until(lambda: bool(record.poses) and len(record.states) == len(nodes.processes))
+    start("planner_node", use_sim_time=True, policy=arguments.policy)
+    wait_until(lambda: record.flown > 0.0)
+    print(f"Flying {scenario.horizon:g} s at {arguments.time_scale:g} times real time.", flush=True)
+    patience = 60.0 + 10.0 * scenario.horizon / arguments.time_scale
+    wait_until(lambda: record.flown >= scenario.horizon - 1e-6, patience)
+    return record
+
+
+def _report(arguments: argparse.Namespace, scenario: Scenario, record: _Record) -> None:
+    from fim_planner.plots.flight import plot_flight
+
+    times, poses = np.array(record.times) - record.times[0], np.array(record.poses)
+    situation = Situation.at_start(scenario)
+    straight = situation.assess(times, np.zeros(len(times) - 1))
+    print(f"Gain flown:     {flown_gain(scenario, times, poses):.3f} nats, from {len(poses)} poses")
+    print(f"Gain straight:  {straight.information_gain:.3f} nats")
+    found = None
+    if record.estimate is not None:
+        mean, covariance = record.estimate
+        stamps, places = zip(*record.truths, strict=True)
+        truth = np.array(
+            [np.interp(record.estimate_time, stamps, axis) for axis in np.transpose(places)]
+        )
+        error, sigma = np.linalg.norm(mean - truth), np.sqrt(np.trace(covariance))
+        print(f"Position error: {error:.1f} m, against an expected {sigma:.1f} m")
+        found = truth, mean, covariance
+    flown = situation.assess(times, np.diff(np.unwrap(poses[:, 2])) / np.diff(times))
+    title = f"{Path(arguments.scenario).stem}, {arguments.policy}, as flown"
+    plot_flight(situation, replace(flown, poses=poses), title, arguments.plot, found)
+    print(f"Picture:        {arguments.plot}")
+
+
+def main() -> int:
+    arguments = _parse()
+    arguments.policy = arguments.policy or ("refined" if arguments.mission else "bang_bang")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    os.environ.update(loopback_variables(arguments.domain))
+    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        with needs_extra("plot"):
+            from fim_planner.plots.drawing import picture_format
+        picture_format(arguments.plot)
+        scenario = load_scenario(arguments.scenario)
+        scenario.required_start()
+        with NodeProcesses(arguments.domain) as nodes:
+            # A namespace of its own keeps the demo's commands from any real aircraft.
+            record = _fly(arguments, scenario, Node("demo", namespace=f"demo_{os.getpid()}"), nodes)
+        _report(arguments, scenario, record)
+    except InputError as error:
+        print(f"demo: error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    finally:
+        rclpy.shutdown()
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

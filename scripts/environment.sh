@@ -1,0 +1,36 @@
+# Sourced by the other scripts. `use_environment EXTRAS` sets $python to an interpreter that has
+# this checkout and those extras installed, and makes the environment if need be.
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+
+export ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST
+if [ "${ROS_DISTRO:-}" = humble ]; then export ROS_LOCALHOST_ONLY=1; fi
+
+use_environment() {
+  local extras=$1 base=${PYTHON:-python3} venv=$root/.venv options=() pins=()
+  if ! "$base" -c 'import sys; sys.exit(sys.version_info < (3, 10))'; then
+    echo "fim_planner needs Python 3.10 or later; set PYTHON to one" >&2
+    exit 2
+  fi
+  if [ -n "${ROS_DISTRO:-}" ]; then
+    # The sourced ROS brings rclpy, and messages that are built against the system's NumPy.
+    venv=$root/.venv-$ROS_DISTRO
+    options=(--system-site-packages)
+    pins=("numpy==$("$base" -c 'import numpy; print(numpy.__version__)')")
+    if [ "$ROS_DISTRO" = humble ]; then pins+=("numba==0.55.1" "setuptools<80"); fi
+  else
+    extras=ros,$extras
+  fi
+  python=$venv/bin/python
+
+  local stamp
+  stamp=$venv/.installed-$(echo "$root $extras" | cat - "$root/setup.py" | cksum | cut -d' ' -f1)
+  if [ ! -e "$stamp" ]; then
+    echo "Installing into $venv" >&2
+    [ -x "$venv/bin/pip" ] || "$base" -m venv ${options[@]+"${options[@]}"} "$venv"
+    touch "$venv/COLCON_IGNORE"
+    "$python" -m pip install --quiet --disable-pip-version-check --upgrade pip >&2
+    "$python" -m pip install --quiet --editable "$root[$extras]" ${pins[@]+"${pins[@]}"} >&2
+    touch "$stamp"
+  fi
+}
