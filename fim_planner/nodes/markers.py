@@ -55,7 +55,7 @@ def marker_array(
         at_end = prior.advanced(course.schedule.times[-1] - track[-1][0])
         draw_ellipses("predicted", at_end.means, course.plan.covariances)
     if track:
-        _, x, y, heading = track[-1]
+        _, x, y, heading, _ = track[-1]
         cos, sin = math.cos(heading), math.sin(heading)
         draw("aircraft", _at_height((x, y) + size * _WINGS @ [[cos, sin], [-sin, cos]], altitude))
         for view in filter(None, (sensor.field_of_view for sensor in scenario.sensors)):
@@ -63,7 +63,7 @@ def marker_array(
             draw("field_of_view", [rim[len(rim) // 2], (x, y, altitude), *rim], size / 16)
     if len(track) > 1:
         thinned = track[:: math.ceil(len(track) / _MOST_TRACK_POINTS)]
-        draw("flown", [(x, y, altitude) for _, x, y, _ in (*thinned, track[-1])])
+        draw("flown", [(x, y, altitude) for _, x, y, *_ in (*thinned, track[-1])])
     return MarkerArray(markers=markers)
 
 

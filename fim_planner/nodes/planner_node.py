@@ -46,6 +46,7 @@ class Settings(CommonSettings):
     max_command_rate: float = parameter(50.0, "Most commands a second", (0.5, 1e4), live=True)
     plan_rate: float = parameter(1.0, "Plans a second", (0.1, 50), live=True)
     refine_budget: float = parameter(0.5, "Wall seconds for one refined plan", (0, 60), live=True)
+    adapt: bool = parameter(True, "Learn wind, airspeed and turn lag from the poses", live=True)
     wait_for_engage: bool = parameter(False, "Command only while the topic `engaged` says true")
 
 
@@ -93,7 +94,8 @@ class PlannerNode(ScenarioNode[Settings]):
         if fix.rewound:
             self._restart(rewound=True)
         if self._engaged and self._command_limit.allows(fix.time, settings.max_command_rate):
-            starting, planner.refined = planner.present is None, settings.policy == "refined"
+            planner.refined, planner.adaptive = settings.policy == "refined", settings.adapt
+            starting = planner.present is None
             turn_rate = planner.command(fix.time, fix.pose)
             if turn_rate is not None:
                 self._command.header.stamp = fix.stamp or to_stamp(fix.time)
@@ -177,6 +179,9 @@ class PlannerNode(ScenarioNode[Settings]):
         if course := planner.current_course:
             values["predicted gain"] = course.plan.information_gain
             values["optimality gap"] = course.optimality_gap
+            speed, _, wind_x, wind_y = course.handling.motion
+            values |= {"airspeed": speed, "wind east": wind_x, "wind north": wind_y}
+            values["turn lag"] = course.handling.turn_lag
         silence = math.inf if self._pose_heard is None else abs(self.now() - self._pose_heard)
         if not self._compiled:
             return Status(WARN, "compiling", values)

@@ -11,6 +11,7 @@ from fim_planner.arrays import Pose
 from fim_planner.errors import InputError
 from fim_planner.model.prior import Prior
 from fim_planner.planning.guidance import orbit_rate, response_time
+from fim_planner.planning.handling import LONGEST_GAP
 from fim_planner.planning.layout import Layout
 from fim_planner.planning.policy import Policy, place_table, table_rate
 from fim_planner.planning.replanning import Course, Replanner, Sample, Snapshot
@@ -24,7 +25,6 @@ COURSE_LIFETIME = 10.0
 _TRACK_SPACING = 0.09  # seconds
 _TRACK_LENGTH = 6700
 _ORBIT_MARGIN = 1.2  # over the tightest circle, which leaves turn rate to correct with
-_LONGEST_INTERVAL = 2.0
 _EPOCH_WINDOW = (-6 * 3600.0, 5.0)  # seconds from the present; a stamp outside is of another clock
 
 
@@ -42,9 +42,15 @@ class OnlinePlanner:
     """
 
     def __init__(
-        self, scenario: Scenario, *, refined: bool = False, receding: bool = False
+        self,
+        scenario: Scenario,
+        *,
+        refined: bool = False,
+        receding: bool = False,
+        adaptive: bool = True,
     ) -> None:
         self.scenario, self.refined, self.receding = scenario, refined, receding
+        self.adaptive = adaptive
         self.table: Table | None = None
         self.course: Course | None = None
         self.mode: Mode | None = None
@@ -53,6 +59,7 @@ class OnlinePlanner:
         self._mission, self.start, self._way = 0, 0.0, 1.0
         self._epoch: float | None = None
         self._policy: Policy | None = None
+        self._held_rate = self._lagged_rate = 0.0
 
     def set_table(self, table: Table, name: str = "the table") -> None:
         """Swap the table at any time. If it does not fit, raise TableError and keep the old."""
@@ -114,16 +121,18 @@ class OnlinePlanner:
         if self._policy is None:
             return None
         if self.present is None:
-            self.start, interval = time, 0.1
-            self._epoch = _believable(self._epoch, time)
+            self.start, self._epoch = time, _believable(self._epoch, time)
+            elapsed, commanded, self._held_rate, self._lagged_rate = 0.1, 0.0, 0.0, 0.0
         else:
-            interval = min(max(time - self.present[0], 1e-3), _LONGEST_INTERVAL)
-        self.present = (time, *pose)
+            elapsed = time - self.present[0]
+            commanded = self.present[-1] + self._held_rate * elapsed
+        self.present = (time, *pose, commanded)
         if not self._track or time - self._track[-1][0] >= _TRACK_SPACING:
             self._track.append(self.present)
-        rate, self.mode = self._steer(self._policy, time, pose, interval)
+        rate, self.mode = self._steer(self._policy, time, pose, elapsed)
         if not abs(rate) <= self.scenario.aircraft.max_turn_rate:
             raise InputError(f"the policy gave the turn rate {rate}, which is not sent")
+        self._held_rate = rate
         return rate
 
     def snapshot(self) -> Snapshot | None:
@@ -132,19 +141,29 @@ class OnlinePlanner:
             return None
         end = self.present[0] + self.time_to_go
         return Snapshot(
-            self._mission, self.scenario, self.epoch, self._policy, self.refined, self.track, end
+            self._mission,
+            self.scenario,
+            self.epoch,
+            self._policy,
+            self.refined,
+            self.adaptive,
+            self.track,
+            end,
         )
 
-    def _steer(
-        self, policy: Policy, time: float, pose: Pose, interval: float
-    ) -> tuple[float, Mode]:
-        motion, time_to_go = policy.motion, self.time_to_go
-        course = self.current_course if self.refined else None
-        if course is not None and course.refined:
+    def _steer(self, policy: Policy, time: float, pose: Pose, elapsed: float) -> tuple[float, Mode]:
+        motion, time_to_go, course = policy.motion, self.time_to_go, self.current_course
+        interval = min(max(elapsed, 1e-3), LONGEST_GAP)
+        lag = course.handling.turn_lag if course else 0.0
+        remaining = math.exp(-elapsed / lag) if lag else 0.0
+        self._lagged_rate = self._held_rate + (self._lagged_rate - self._held_rate) * remaining
+        if course is not None and lag:
+            time, pose = time + lag, course.handling.lead(pose, self._lagged_rate)
+        if course is not None and course.refined and self.refined:
             return course.turn_rate(time, pose[2], interval, motion.max_turn_rate), Mode.REFINED
         response, since_epoch = response_time(motion, interval), time - self.epoch
         if time_to_go > 0.0:
-            rate, on_grid = table_rate(policy, pose, since_epoch, time_to_go, response)
+            rate, on_grid = table_rate(policy, pose, since_epoch, time_to_go - lag, response)
             return rate, Mode.TABLE if on_grid else Mode.OFF_GRID
         radius = self._orbit_radius(policy, pose, since_epoch)
         return orbit_rate(motion, policy.centre, pose, since_epoch, radius, response), Mode.ORBIT

@@ -113,7 +113,8 @@ def _breadth(situation: Situation) -> int:
         return 3
     # A second loop can go either way, and drift makes its placing matter.
     loops = (situation.end - situation.time) * scenario.aircraft.max_turn_rate / math.tau
-    return 2 if loops > 1.0 or scenario.wind != scenario.prior.centre_velocity else 1
+    drift = math.dist(scenario.wind, scenario.prior.centre_velocity) / scenario.aircraft.speed
+    return 2 if loops > 1.0 or drift > 0.02 else 1
 
 
 def _first_guesses(situation: Situation, policy: Policy, times: Array) -> Iterator[Array]:

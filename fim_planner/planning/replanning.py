@@ -10,20 +10,21 @@ from fim_planner.arrays import Array
 from fim_planner.model.aircraft import wrap_angle
 from fim_planner.model.expectation import FINE
 from fim_planner.model.information import information_rates
-from fim_planner.model.prior import Prior, drift
+from fim_planner.model.prior import drift
 from fim_planner.planning.flight import follow_table
 from fim_planner.planning.guidance import clamp
+from fim_planner.planning.handling import LONGEST_GAP, TIME, Handling, learn_handling
 from fim_planner.planning.policy import Policy
 from fim_planner.planning.refinement import Schedule, refine
 from fim_planner.planning.situation import Plan, Situation
 from fim_planner.scenario import Scenario
 
-Sample = tuple[float, float, float, float]
-"""A time, and the pose that was flown then."""
+Sample = tuple[float, float, float, float, float]
+"""A time, the pose that was flown then, and the integral of the commanded turn rates."""
 
-_LONGEST_GAP = 2.0  # seconds between poses; what was collected during a longer one is unknown
 _SEARCHES_PER_HORIZON = 5
 _SEARCH_DRIFT = math.log(9.0)
+_SEARCH_WIND = 0.05  # of the airspeed
 _HEADING_RESPONSE = 2.0  # seconds
 
 
@@ -37,6 +38,7 @@ class Snapshot:
     """The time that the scenario's prior describes. It contains what was measured until then."""
     policy: Policy
     refined: bool
+    adaptive: bool
     track: tuple[Sample, ...]
     """Ends with the present."""
     end: float
@@ -51,6 +53,8 @@ class Course:
     plan: Plan
     optimality_gap: float
     refined: bool
+    handling: Handling
+    """What the plan assumes. It starts `handling.turn_lag` after the snapshot's present."""
 
     @cached_property
     def schedule(self) -> Schedule:
@@ -79,19 +83,35 @@ class Replanner:
         """Return the best course found by the `deadline`, on the clock of `time.monotonic`."""
         if self._last is None or self._last.mission != snapshot.mission:
             self._last = self._course = self._searched = None
-        time, x, y, heading = snapshot.track[-1]
-        times = time - snapshot.epoch, snapshot.end - snapshot.epoch
-        situation = Situation(snapshot.scenario, (x, y, heading), *times, self._collect(snapshot))
+        track, (time, x, y, heading, _) = np.array(snapshot.track), snapshot.track[-1]
+        handling, turn_rate = Handling(snapshot.scenario.motion), 0.0
+        if snapshot.adaptive:
+            handling, turn_rate = learn_handling(handling.motion, track)
+        lead = min(handling.turn_lag, (snapshot.end - time) / 2)
+        handling = replace(handling, turn_lag=lead)
+        scenario, policy = handling.applied_to(snapshot.scenario), snapshot.policy
+        snapshot = replace(
+            snapshot, scenario=scenario, policy=policy._replace(motion=handling.motion)
+        )
+
+        pose, collected = handling.lead((x, y, heading), turn_rate), self._collect(snapshot, track)
+        if lead:  # the way to that pose is as good as flown
+            way = np.array([[time, x, y, heading], [time + lead, *pose]])
+            collected = collected + _along(snapshot, way, np.array([lead]))
+        times = time + lead - snapshot.epoch, snapshot.end - snapshot.epoch
+        situation = Situation(scenario, pose, *times, collected)
         if snapshot.refined:
             schedule = self._refine(snapshot, situation, deadline)
         else:
             schedule = follow_table(situation, snapshot.policy)
         plan = situation.assess(schedule.times, schedule.turn_rates, FINE)
         gap = situation.optimality_gap(schedule.times, schedule.turn_rates)
-        self._course = Course(snapshot.mission, snapshot.epoch, plan, gap, snapshot.refined)
+        self._course = Course(
+            snapshot.mission, snapshot.epoch, plan, gap, snapshot.refined, handling
+        )
         return self._course
 
-    def _collect(self, snapshot: Snapshot) -> Array | float:
+    def _collect(self, snapshot: Snapshot, track: Array) -> Array:
         """Return the information along the track since the prior's epoch, and none from before."""
         last, since = self._last, snapshot.epoch
         if last and last.scenario.prior is snapshot.scenario.prior and last.epoch == since:
@@ -99,14 +119,11 @@ class Replanner:
         else:
             self._collected = 0.0
         self._last = snapshot
-        track = np.array(snapshot.track)
-        track = track[max(int(np.searchsorted(track[:, 0], since, "right")) - 1, 0) :]
-        durations = np.diff(np.maximum(track[:, 0], since)) * (np.diff(track[:, 0]) <= _LONGEST_GAP)
-        weights = (np.append(durations, 0.0) + np.append(0.0, durations)) / 2
-        model = snapshot.scenario.information_model(FINE)
-        rates = information_rates(model, track[:, 1:], track[:, 0] - snapshot.epoch)
-        self._collected = self._collected + np.tensordot(weights, rates, 1)
-        return self._collected
+        track = track[max(int(np.searchsorted(track[:, TIME], since, "right")) - 1, 0) :]
+        known = np.diff(track[:, TIME]) <= LONGEST_GAP
+        durations = known * np.diff(np.maximum(track[:, TIME], since))
+        self._collected = total = self._collected + _along(snapshot, track, durations)
+        return total
 
     def _refine(self, snapshot: Snapshot, situation: Situation, deadline: float) -> Schedule:
         previous = None
@@ -124,10 +141,19 @@ class Replanner:
         if searched is None:
             return True
         age = snapshot.track[-1][0] - searched.track[-1][0]
-        old: Prior = searched.scenario.prior.advanced(snapshot.epoch - searched.epoch)
+        old = searched.scenario.prior.advanced(snapshot.epoch - searched.epoch)
         moved = np.abs(old.means - scenario.prior.means)[:, :2].max()
         return bool(
             age >= scenario.horizon / _SEARCHES_PER_HORIZON
             or moved > 0.5 * min(scenario.aircraft.altitude, scenario.aircraft.turn_radius)
+            or math.dist(searched.scenario.wind, scenario.wind)
+            > _SEARCH_WIND * scenario.aircraft.speed
             or drift(old, scenario.prior) > _SEARCH_DRIFT
         )
+
+
+def _along(snapshot: Snapshot, track: Array, durations: Array) -> Array:
+    """Integrate the information between the samples of a track, by the trapezoid rule."""
+    model = snapshot.scenario.information_model(FINE)
+    rates = information_rates(model, track[:, 1:4], track[:, TIME] - snapshot.epoch)
+    return np.tensordot(durations, rates[1:] + rates[:-1], 1) / 2

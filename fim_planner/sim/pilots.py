@@ -38,7 +38,7 @@ class PlannerPilot:
         if belief is not None and self._estimating:
             planner.set_prior(belief, time)
         rate = planner.command(time, pose)
-        if belief is not None and planner.refined and (snapshot := planner.snapshot()):
+        if belief is not None and (snapshot := planner.snapshot()):
             planner.course = self._replanner.replan(snapshot)
         assert rate is not None, "the table was set"
         return rate

@@ -1,0 +1,95 @@
+"""Learn from the recent track how the aircraft really flies: its wind, airspeed and turn lag."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fim_planner.arrays import Array, Pose
+from fim_planner.jit import kernel
+from fim_planner.model.aircraft import Motion, fly_arc
+from fim_planner.scenario import Scenario
+
+# The columns of a track. COMMANDED is the integral of the turn rates that were asked for.
+TIME, X, Y, HEADING, COMMANDED = range(5)
+LONGEST_GAP = 2.0
+"""Seconds between poses. What happened during a longer gap is unknown."""
+
+_WINDOW = 40.0  # seconds
+_LAGS = np.append(0.0, np.geomspace(0.2, 4.0, 24))
+_MOST_UNEXPLAINED = 0.5  # of the turning; with more, the aircraft is not obeying the commands
+_LEAST_TURN = 0.05  # radians that must have been commanded
+_MOST_SURPRISE = 0.6  # of the airspeed; a velocity further from the scenario's is a glitch
+_TRUST = np.array([0.3, 0.3, 3.0])  # seconds of flight that the scenario's wind and speed are worth
+
+
+@dataclass(frozen=True)
+class Handling:
+    motion: Motion
+    turn_lag: float = 0.0
+
+    def lead(self, pose: Pose, turn_rate: float) -> Pose:
+        """Return the pose `turn_lag` ahead, from which the aircraft answers commands at once.
+
+        Under a first-order lag τ, the heading ψ + τ ψ̇ turns at exactly the commanded rate, and the
+        real aircraft passes close to this pose τ later.
+        """
+        return fly_arc(self.motion, pose, turn_rate, self.turn_lag) if self.turn_lag else pose
+
+    def applied_to(self, scenario: Scenario) -> Scenario:
+        if self.motion == scenario.motion:
+            return scenario
+        aircraft = replace(scenario.aircraft, speed=self.motion.speed)
+        return replace(scenario, aircraft=aircraft, wind=(self.motion.wind_x, self.motion.wind_y))
+
+
+def learn_handling(told: Motion, track: Array) -> tuple[Handling, float]:
+    """Return the handling that explains a track (n, 5), and the turn rate at its end."""
+    gaps = np.flatnonzero(np.diff(track[:, TIME]) > LONGEST_GAP)
+    first = max([np.searchsorted(track[:, TIME], track[-1, TIME] - _WINDOW), *(gaps[-1:] + 1)])
+    steps = np.diff(track[first:], axis=0)
+    if len(steps) == 0:
+        return Handling(told), 0.0
+    steps[:, HEADING] -= math.tau * np.round(steps[:, HEADING] / math.tau)
+    turn_lag, turn_rate = _fit_lag(steps, _LAGS)
+    return Handling(_fit_motion(told, track[first:-1, HEADING], steps), turn_lag), turn_rate
+
+
+def _fit_motion(told: Motion, headings: Array, steps: Array) -> Motion:
+    """Fit corrections to the wind and airspeed by least squares, with a pull toward none."""
+    durations, turns = steps[:, TIME], steps[:, HEADING]
+    noses = np.sinc(turns / math.tau) * np.exp(1j * (headings + turns / 2))
+    expected = told.speed * noses + complex(told.wind_x, told.wind_y)
+    surprises = (steps[:, X] + 1j * steps[:, Y]) / durations - expected
+    weights = durations * (np.abs(surprises) < _MOST_SURPRISE * told.speed)
+    effects = np.stack([np.ones_like(noses), np.full_like(noses, 1j), noses])
+    weighted = effects.conj() * weights
+    normal = (weighted @ effects.T).real + np.diag(_TRUST)
+    east, north, faster = np.linalg.solve(normal, (weighted @ surprises).real).round(2).tolist()
+    speed, wind_x, wind_y = told.speed + faster, told.wind_x + east, told.wind_y + north
+    if math.hypot(wind_x, wind_y) >= 0.95 * speed:
+        return told
+    return Motion(speed, told.max_turn_rate, wind_x, wind_y)
+
+
+@kernel
+def _fit_lag(steps: Array, lags: Array) -> tuple[float, float]:
+    """Return the lag under which the commands best explain the turns, and its final turn rate."""
+    best_lag, best_rate, least, turning, commanded = 0.0, 0.0, math.inf, 0.0, 0.0
+    for step in steps:
+        turning += step[HEADING] ** 2 / step[TIME]
+        commanded += abs(step[COMMANDED])
+    for lag in lags:
+        rate, unexplained = steps[0, HEADING] / steps[0, TIME], 0.0
+        for step in steps:
+            command = step[COMMANDED] / step[TIME]
+            remaining = math.exp(-step[TIME] / lag) if lag > 0.0 else 0.0
+            turn = step[COMMANDED] + (rate - command) * lag * (1.0 - remaining)
+            rate = command + (rate - command) * remaining
+            unexplained += (step[HEADING] - turn) ** 2 / step[TIME]
+        # In a steady turn all lags explain as much, and the shortest should win.
+        unexplained += 1e-4 * lag * turning
+        if unexplained < least:
+            best_lag, best_rate, least = lag, rate, unexplained
+    obeying = commanded > _LEAST_TURN and least < _MOST_UNEXPLAINED * turning
+    return (best_lag, best_rate) if obeying else (0.0, 0.0)
