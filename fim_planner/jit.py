@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -43,10 +42,13 @@ def _compile(function: Function, **options: Any) -> Function:
 
 
 def _source_files(function: Callable[..., Any], found: set[str]) -> set[str]:
+    """Add a function's file, and those of the kernels and intrinsics that it may call."""
     found.add(inspect.getfile(function))
     for value in list(function.__globals__.values()):
-        if is_jitted(value) and inspect.getfile(value.py_func) not in found:
-            _source_files(value.py_func, found)
+        compiled = type(value).__module__.startswith("numba.")
+        callee = getattr(value, "__wrapped__", None) if compiled else None
+        if inspect.isfunction(callee) and inspect.getfile(callee) not in found:
+            _source_files(callee, found)
     return found
 
 

@@ -16,7 +16,7 @@ MOVING_TARGET_EPOCHS = 12
 
 _BLUR_REACH = 4.0  # sigmas
 _MAX_LATTICE = 700
-_BATCH = 8192
+_BATCH = 2048
 
 
 class InformationField:

@@ -26,7 +26,7 @@ MAX_WORK = 1e13
 _HEADINGS = 64
 
 # Relative to one first-order step of one field.
-_SCHEME_COST = {"upwind": 1.0, "eno2": 3.0, "weno5": 16.0}
+_SCHEME_COST = {"upwind": 1.0, "eno2": 3.5, "weno5": 9.0}
 _TURNED_LAYER_COST = 10.0
 _LARGE_BLOCK_COST = 4.0
 

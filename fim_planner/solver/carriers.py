@@ -9,7 +9,8 @@ from fim_planner.arrays import Array
 from fim_planner.errors import InputError
 from fim_planner.packed import pack
 from fim_planner.solver.cascade import checked_batch
-from fim_planner.solver.covariance import CovarianceMetric, absorb, keep_definite, new_scratch
+from fim_planner.solver.covariance import CovarianceMetric, absorb, new_scratch
+from fim_planner.solver.definite import keep_definite
 
 
 class Carrier(Protocol):

@@ -18,7 +18,7 @@ from fim_planner.jit import inlined, kernel
 from fim_planner.solver.carriers import Carrier
 from fim_planner.solver.cascade import best_control
 from fim_planner.solver.grid import Grid
-from fim_planner.solver.schemes import Scheme, rise
+from fim_planner.solver.schemes import Scheme, choose_taps
 from fim_planner.threads import Team
 
 _DUAL_NORM = {1: math.inf, 2: 2, math.inf: 1}
@@ -130,8 +130,7 @@ def _fill_stencils(shape: Array, wraps: Array, node: int, stencils: Array) -> No
 
 @inlined
 def _rise(reach: int, fields: Array, field: int, stencils: Array, axis: int, way: int) -> float:
-    return rise(
-        reach,
+    stencil = (
         fields[field, stencils[axis, _CENTRE + 3 * way]],
         fields[field, stencils[axis, _CENTRE + 2 * way]],
         fields[field, stencils[axis, _CENTRE + way]],
@@ -139,3 +138,8 @@ def _rise(reach: int, fields: Array, field: int, stencils: Array, axis: int, way
         fields[field, stencils[axis, _CENTRE - way]],
         fields[field, stencils[axis, _CENTRE - 2 * way]],
     )
+    floor = 1e-6 * (max(stencil) - min(stencil)) ** 2 + 1e-60  # whatever the field's unit
+    taps, rise = choose_taps(reach, stencil, floor, 1.0), 0.0
+    for i in range(len(taps)):
+        rise += taps[i] * (stencil[i] - stencil[3])
+    return rise

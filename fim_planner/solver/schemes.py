@@ -1,11 +1,11 @@
 """The accuracy presets: a one-sided difference in space, with its TVD Runge-Kutta step."""
 
 from dataclasses import dataclass
-
-import numpy as np
+from typing import Any
 
 from fim_planner.errors import InputError, suggestion
 from fim_planner.jit import inlined
+from fim_planner.solver.lanes import select
 
 
 @dataclass(frozen=True)
@@ -29,49 +29,47 @@ def scheme_named(accuracy: str) -> Scheme:
     return SCHEMES[accuracy]
 
 
-# A plain literal would widen float32 arithmetic to float64. These are exact in both.
-_1, _2, _3, _4, _5, _6, _7, _11, _13 = np.array([1, 2, 3, 4, 5, 6, 7, 11, 13], np.float32)
-_SMOOTH, _TINY = np.array([12e-6, 1e-30], np.float32)
+# These serve plain numbers and lanes alike.
+Stencil = tuple[Any, Any, Any, Any, Any, Any]
+"""A field at six nodes in a row, from three ahead to two behind."""
+Taps = Stencil
+"""The weight of each of those nodes."""
 
 
 @inlined
-def rise(reach: int, f3: float, f2: float, f1: float, f0: float, b1: float, b2: float) -> float:
-    """Return the spacing times the one-sided derivative at `f0`, toward `f1`.
+def choose_taps(reach: int, stencil: Stencil, floor: Any, scale: Any) -> Taps:
+    """Return the taps of `scale` times the spacing times the derivative, looking ahead.
 
-    The arguments run from three nodes ahead to two behind; `reach` picks the scheme.
+    They lean on the candidate stencils over which the field is smooth. `reach` picks the scheme,
+    and a squared second difference well below `floor` counts as smooth.
     """
-    if reach == 1:
-        return f1 - f0
+    f3, f2, f1, f0, b1, b2 = stencil
     v1, v2, v3, v4, v5 = f3 - f2, f2 - f1, f1 - f0, f0 - b1, b1 - b2
-    if reach == 2:
-        ahead, here = v3 - v2, v4 - v3
-        return v3 + (ahead if abs(ahead) < abs(here) else here) / _2
-    return _weno5(v1, v2, v3, v4, v5)
-
-
-@inlined
-def _weno5(v1: float, v2: float, v3: float, v4: float, v5: float) -> float:
-    # Scaling the roughness by the largest difference keeps its fourth power within float32.
-    largest = _larger(_larger(_larger(v1, v2), _larger(v3, v4)), v5)
-    scale = _1 / (largest * largest + _TINY)
-    rough1 = _roughness(v1 - _2 * v2 + v3, v1 - _4 * v2 + _3 * v3, scale)
-    rough2 = _roughness(v2 - _2 * v3 + v4, v2 - v4, scale)
-    rough3 = _roughness(v3 - _2 * v4 + v5, _3 * v3 - _4 * v4 + v5, scale)
-    weight1, weight2, weight3 = rough2 * rough3, _6 * rough1 * rough3, _3 * rough1 * rough2
-    blend = (
-        weight1 * (_2 * v1 - _7 * v2 + _11 * v3)
-        + weight2 * (_5 * v3 + _2 * v4 - v2)
-        + weight3 * (_2 * v3 + _5 * v4 - v5)
+    bend1, bend2, bend3, bend4 = v1 - v2, v2 - v3, v3 - v4, v4 - v5
+    if reach < 3:
+        # Half the smaller bend corrects the plain difference. First order has no correction.
+        half = 0.5 * (reach - 1) * scale
+        ahead = select(bend2 * bend2 < bend3 * bend3, half, 0.0)
+        none, near, here = 0.0 * ahead, scale - half + 3.0 * ahead, 2.0 * half - scale - 3.0 * ahead
+        return none, 0.0 - ahead, near, here, ahead - half, none
+    rough1 = _roughness(bend1 - bend2, bend1 - 3.0 * bend2, floor)
+    rough2 = _roughness(bend2 - bend3, bend2 + bend3, floor)
+    rough3 = _roughness(bend3 - bend4, 3.0 * bend3 - bend4, floor)
+    # The ideal weights are 1 : 6 : 3. These are a third of the first, and a sixth of the last.
+    ahead, behind = rough2 * rough3, 1.5 * rough1 * rough2
+    share = scale / 3.0 / (ahead + 2.0 * behind + 6.0 * rough1 * rough3)
+    ahead, behind = ahead * share, behind * share
+    return (
+        ahead,
+        behind - scale / 6.0 - 4.0 * ahead,
+        scale + 6.0 * ahead - 4.0 * behind,
+        6.0 * behind - scale / 2.0 - 4.0 * ahead,
+        ahead - scale / 3.0 - 4.0 * behind,
+        behind,
     )
-    return blend / (_6 * (weight1 + weight2 + weight3))
 
 
 @inlined
-def _larger(a: float, b: float) -> float:
-    return abs(a) if abs(a) > abs(b) else abs(b)
-
-
-@inlined
-def _roughness(bend: float, slope: float, scale: float) -> float:
-    indicator = (_13 * bend * bend + _3 * slope * slope) * scale + _SMOOTH
+def _roughness(bend: Any, slope: Any, floor: Any) -> Any:
+    indicator = 13 / 3 * bend * bend + (slope * slope + floor)
     return indicator * indicator

@@ -2,7 +2,7 @@
 
     d(x, y)/dt = drift(ψ)        dψ/dt = u,  |u| ≤ bound        dZ/dt = Q(x, y, ψ, t)
 
-It takes the same steps as the general stepper does for this system, in float32 and with symmetry.
+It works in float32 and uses symmetry. At first order it takes the steps of the general stepper.
 """
 
 from collections.abc import Callable
@@ -15,17 +15,12 @@ from scipy.linalg import block_diag
 
 from fim_planner.arrays import Array
 from fim_planner.packed import pack, unpack
-from fim_planner.solver.covariance import CovarianceMetric, absorb, new_scratch
+from fim_planner.solver.covariance import PLANAR_RUN, CovarianceMetric, absorb, new_scratch
+from fim_planner.solver.ghost_cells import RUN, fill_border, flip_layer, turn_layer
 from fim_planner.solver.grid import Grid
-from fim_planner.solver.layer_kernels import (
-    RUN,
-    fill_border,
-    flip_layer,
-    transport_kernel,
-    turn_layer,
-)
 from fim_planner.solver.schemes import Scheme
 from fim_planner.solver.symmetry import Folding
+from fim_planner.solver.transport import transport_kernel
 from fim_planner.threads import Team
 
 
@@ -69,7 +64,7 @@ class SteeredStepper:
         cells = self._height * self._width
         self._rates = np.zeros((self._stored, len(self._start) - 1, cells), np.float32)
         # A thread works in the scratch of the first layer of its share.
-        self._sides = np.empty((self._stored, RUN), np.float32)
+        self._sides = np.empty((self._stored, PLANAR_RUN), np.float32)
         self._scratch = [new_scratch(system.metric.size) for _ in range(self._stored)]
         outside = [*range(-scheme.reach, 0), *range(self._stored, self._stored + scheme.reach)]
         self._ghosts = [self._ghost(layer) for layer in outside]
@@ -82,6 +77,14 @@ class SteeredStepper:
     def fields(self, state: Array) -> Array:
         """Return a view (stored layers, fields, nx, ny) of φ and the entries of Φ."""
         return self.interior(state[self._reach : -self._reach])
+
+    def store_values(self, state: Array, values: Array) -> None:
+        """Copy φ into `values` (stored layers, nx, ny)."""
+
+        def copy_layers(lowest: int, stop: int) -> None:
+            values[lowest:stop] = self.fields(state)[lowest:stop, 0]
+
+        self._team(copy_layers, self._stored)
 
     def initial_state(self) -> Array:
         shape = (self._stored + 2 * self._reach, len(self._start), self._height * self._width)
@@ -100,8 +103,8 @@ class SteeredStepper:
         def transport_layers(lowest: int, stop: int) -> None:
             scratch = self._sides[lowest], self._scratch[lowest]
             self._kernel(*arrays, self._width, lowest, stop, keep, step, absorb, *scratch)
+            self._fill_ghost_layers(target, lowest, stop)
 
-        self._fill_ghost_layers(source)
         self._team(transport_layers, self._stored)
 
     def absorb(self, state: Array, duration: float) -> None:
@@ -111,12 +114,15 @@ class SteeredStepper:
                 layer = state[stored + self._reach]
                 absorb(metric, layer, self._rates[stored], 0, layer.shape[1], duration, scratch)
                 fill_border(layer, self._width, self._reach)
+            self._fill_ghost_layers(state, lowest, stop)
 
         self._team(absorb_layers, self._stored)
 
-    def _fill_ghost_layers(self, state: Array) -> None:
+    def _fill_ghost_layers(self, state: Array, lowest: int, stop: int) -> None:
+        """Fill the ghost layers that stand for some stored ones, while those are in the cache."""
         for source, target, fill in self._ghosts:
-            fill(state[source], state[target])
+            if lowest <= source - self._reach < stop:
+                fill(state[source], state[target])
 
     def _ghost(self, layer: int) -> tuple[int, int, Callable[[Array, Array], None]]:
         """Return where a ghost layer is read from, where it lies, and what fills it."""
