@@ -1,0 +1,1 @@
+"""Independent references and simulators, shared by the benchmarks and the tests."""

@@ -1,0 +1,101 @@
+"""A real ROS node that starts the product's nodes as processes, and talks to them over DDS."""
+
+import os
+import subprocess
+import time
+from collections.abc import Callable
+from typing import Any
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+from std_srvs.srv import Trigger
+
+from fim_planner.nodes.processes import NodeProcesses, loopback_variables
+
+PATIENCE = 180.0
+"""Wall seconds before a wait fails. It allows for Numba's compiler, and measures nothing."""
+
+
+class Probe(NodeProcesses):
+    def __init__(self, domain: int) -> None:
+        super().__init__(domain)
+        os.environ.update(loopback_variables(domain))
+        context = rclpy.Context()
+        rclpy.init(args=[], context=context, domain_id=domain)
+        self.callback(context.shutdown)
+        self.node = Node("probe", context=context)
+        self.callback(self.node.destroy_node)
+        self._executor = SingleThreadedExecutor(context=context)
+        self._executor.add_node(self.node)
+        self.callback(self._executor.shutdown)
+        self.statuses: dict[str, Any] = {}
+        self.said: dict[str, set[str]] = {}
+        self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 100)
+
+    def _on_diagnostics(self, message: DiagnosticArray) -> None:
+        for status in message.status:
+            self.statuses[status.name[1:]] = status
+            self.said.setdefault(status.name[1:], set()).add(status.message)
+
+    def record(self, kind: type, topic: str, qos: QoSProfile | int = 1000) -> list[Any]:
+        messages: list[Any] = []
+        self.node.create_subscription(kind, topic, lambda message: messages.append(message), qos)
+        return messages
+
+    def publisher(
+        self, kind: type, topic: str, qos: QoSProfile | int = 10, listeners: int = 0
+    ) -> Any:
+        publisher = self.node.create_publisher(kind, topic, qos)
+        self.until(lambda: publisher.get_subscription_count() >= listeners)
+        return publisher
+
+    def spin_once(self, timeout: float = 0.0) -> None:
+        self._executor.spin_once(timeout)
+
+    def spin(self, duration: float) -> None:
+        end = time.monotonic() + duration
+        while (left := end - time.monotonic()) > 0.0:
+            self.spin_once(left)
+
+    def until(self, done: Callable[[], Any], each: Callable[[], Any] | None = None) -> Any:
+        """Spin until `done` returns something true, calling `each` fifty times a second."""
+        deadline, turn = time.monotonic() + PATIENCE, 0.0
+        while not (result := done()):
+            if each is not None and time.monotonic() >= turn:
+                turn = time.monotonic() + 0.02
+                each()
+            self.spin_once(0.02)
+            crashed = [p for p in self.processes if (p.poll() or 0) > 0]
+            if crashed or time.monotonic() > deadline:
+                logs = "\n".join(map(self.output, crashed or self.processes))
+                raise TimeoutError(f"{'a node failed' if crashed else 'no luck'}:\n{logs}")
+        return result
+
+    def says(self, name: str, text: str) -> bool:
+        return name in self.statuses and text in self.statuses[name].message
+
+    def wait_for(self, name: str, text: str, each: Callable[[], Any] | None = None) -> Any:
+        """Return a node's next status that contains some text."""
+        self.statuses.pop(name, None)
+        self.until(lambda: self.says(name, text), each)
+        return self.statuses[name]
+
+    def value(self, name: str, key: str) -> str | None:
+        values = self.statuses[name].values if name in self.statuses else []
+        return next((item.value for item in values if item.key == key), None)
+
+    def call(self, service: str, kind: Any = Trigger, **fields: Any) -> Any:
+        client = self.node.create_client(kind, service)
+        self.until(client.service_is_ready)
+        self.spin(0.2)  # a reply is lost if the server has yet to discover the client
+        reply = client.call_async(kind.Request(**fields))
+        self.until(reply.done)
+        self.node.destroy_client(client)
+        return reply.result()
+
+    def finish(self, process: "subprocess.Popen[bytes]") -> tuple[int, str]:
+        """Wait for a process to end, and return its exit code and output."""
+        return process.wait(PATIENCE), self.output(process)

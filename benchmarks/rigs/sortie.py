@@ -1,0 +1,110 @@
+"""The Cessna, its MAVLink front and the real bridge node, on one simulated clock."""
+
+import math
+import socket
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped, TwistStamped
+from rosgraph_msgs.msg import Clock
+
+from fim_planner import load_scenario
+from fim_planner.arrays import Array
+from fim_planner.nodes.messages import seconds, to_stamp
+from rigs.cessna import Cessna
+from rigs.mavlink_front import MavlinkFront
+from rigs.probe import Probe
+
+SCENARIO = "light_aircraft"
+STEP = 0.05
+
+_LEAD = 0.11  # seconds by which the simulation may outrun a node that is answering
+_STALL = 0.5  # wall seconds after which a node counts as not answering
+_IDLE_STEP = 0.008  # wall seconds for a step when none is
+
+
+def free_port() -> int:
+    with socket.socket(type=socket.SOCK_DGRAM) as holder:
+        holder.bind(("127.0.0.1", 0))
+        return int(holder.getsockname()[1])
+
+
+class Sortie:
+    """Time runs as fast as the nodes keep up, so a busy machine changes no result."""
+
+    def __init__(
+        self, probe: Probe, kind: str, wind: tuple[float, float] = (0.0, 0.0), **bridge: Any
+    ) -> None:
+        """`wind` is east and north."""
+        self.probe, self.scenario, port = probe, load_scenario(SCENARIO), free_port()
+        aircraft, (east, north, heading) = self.scenario.aircraft, self.scenario.required_start()
+        self.bridge = self.start("mavlink_bridge", connection=f"udpin:127.0.0.1:{port}", **bridge)
+        cessna = Cessna(aircraft.speed, aircraft.altitude, math.pi / 2 - heading, wind[::-1])
+        self.front = MavlinkFront(kind, cessna, port, (north, east))
+        probe.callback(self.front.close)
+        self.poses = probe.record(PoseStamped, "pose")
+        self.commands = probe.record(TwistStamped, "cmd_vel")
+        self._clock = probe.publisher(Clock, "/clock", 1)
+        self._steering = probe.publisher(TwistStamped, "cmd_vel", 1)
+        self._log: list[tuple[float, ...]] = []
+
+    def start(self, name: str, **parameters: Any) -> Any:
+        return self.probe.start_node(name, scenario=SCENARIO, use_sim_time=True, **parameters)
+
+    def connect(self) -> None:
+        self.probe.wait_for("mavlink_bridge", "no link")
+        self.fly_until(lambda: len(self.poses) > 5)
+
+    def engage(self) -> None:
+        """Do as a crew does: select the mode before the call, and again after it for PX4."""
+        self.front.select(True)
+        self.fly(1.5)
+        reply = self.probe.call("mavlink_bridge/engage")
+        if not reply.success:
+            raise RuntimeError(reply.message)
+        while not self.front.following:
+            self.fly(0.25)
+            self.front.select(True)
+
+    def step(self, turn_rate: float | None = None) -> None:
+        front = self.front
+        if turn_rate is not None:
+            command = TwistStamped()
+            command.twist.angular.z = turn_rate
+            self._steering.publish(command)
+        front.advance(STEP)
+        self._clock.publish(Clock(clock=to_stamp(front.time)))
+        north, east, down = front.local_position
+        self._log.append((front.time, east, north, math.pi / 2 - front.aircraft.attitude[2], -down))
+        answering = [s for s in (self.poses, self.commands) if self._lag(s) <= _LEAD + 2 * STEP]
+        if not any(stream is self.poses for stream in answering):
+            self.probe.spin(_IDLE_STEP)
+        deadline = time.monotonic() + _STALL
+        while (
+            any(self._lag(stream) > _LEAD for stream in answering) and time.monotonic() < deadline
+        ):
+            self._clock.publish(Clock(clock=to_stamp(front.time)))
+            self.probe.spin(0.002)
+
+    def _lag(self, stream: list[Any]) -> float:
+        return self.front.time - seconds(stream[-1].header.stamp) if stream else math.inf
+
+    def fly(self, duration: float, turn_rate: float | None = None) -> Array:
+        """Return the true time, east, north, unwrapped heading and height at each step."""
+        steps = round(duration / STEP)
+        for _ in range(steps):
+            self.step(turn_rate)
+        log = np.array(self._log[-steps:])
+        log[:, 3] = np.unwrap(log[:, 3])
+        return log
+
+    def fly_until(self, done: Callable[[], Any], turn_rate: float | None = None) -> None:
+        self.probe.until(done, lambda: self.step(turn_rate))
+
+    def steady_turn_rate(self, commanded: float) -> float:
+        self.fly(25.0, commanded)
+        # Over a good part of a circle, so that the wind acts from several sides.
+        log = self.fly(30.0, commanded)
+        return float(np.polyfit(log[:, 0], log[:, 3], 1)[0])
