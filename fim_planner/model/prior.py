@@ -71,7 +71,8 @@ class Prior:
 
     def mapped(self, matrix: Array) -> "Prior":
         """Return the belief about `matrix @ unknowns`."""
-        return Prior(self.means @ matrix.T, matrix @ self.covariances @ matrix.T, self.moving)
+        halves = matrix @ self.covariances @ matrix.T / 2
+        return Prior(self.means @ matrix.T, halves + halves.swapaxes(1, 2), self.moving)
 
     def advanced(self, duration: float) -> "Prior":
         """Return the same belief, stated for a later time."""

@@ -14,6 +14,11 @@ from fim_planner.model.prior import Prior
 from fim_planner.nodes.messages import LATCHED, read_belief, read_position, require_frame, seconds
 from fim_planner.nodes.runtime import ScenarioNode
 
+try:
+    from rclpy.event_handler import SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import SubscriptionEventCallbacks  # type: ignore[no-redef,unused-ignore]
+
 _REMEMBERED = 64
 
 
@@ -31,7 +36,11 @@ def subscribe_to_any(node: Node, kind: type, topic: str, callback: Callable[[Any
             mine.append(message)
             callback(message)
 
-    node.create_subscription(kind, topic, lambda message: hear(message, *unmatched), LATCHED)
+    # A volatile publisher is meant not to match the first, so that deserves no warning.
+    quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
+    node.create_subscription(
+        kind, topic, lambda message: hear(message, *unmatched), LATCHED, event_callbacks=quiet
+    )
     node.create_subscription(kind, topic, lambda message: hear(message, *unmatched[::-1]), 1)
 
 

@@ -1,0 +1,303 @@
+"""The bridge's frames, signs and guards, against known answers, over real sockets and a pty."""
+
+import math
+import os
+import select
+import socket
+import tty
+from contextlib import closing, suppress
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+pytest.importorskip("pymavlink", reason="the mavlink extra is not installed")
+pytest.importorskip("pyproj", reason="the mavlink extra is not installed")
+
+from pymavlink.dialects.v20 import ardupilotmega as mavlink
+
+from fim_planner import InputError, load_scenario
+from fim_planner.autopilot.bridge import Bridge, BridgeOptions, Phase
+from fim_planner.autopilot.link import Link
+from fim_planner.autopilot.mismatch import mismatches
+
+SCENARIO = load_scenario("low_doppler")
+ARDUPLANE, PX4, GUIDED, OFFBOARD = 3, 12, 15, 6 << 16
+BOTH = pytest.mark.parametrize(
+    ("kind", "mode"), [(ARDUPLANE, GUIDED), (PX4, OFFBOARD)], ids=["arduplane", "px4"]
+)
+
+
+def unused_port():
+    with socket.socket() as holder:
+        holder.bind(("127.0.0.1", 0))
+        return holder.getsockname()[1]
+
+
+class Bench:
+    """A scripted autopilot, 100 m north and 50 m east of its origin, flying north at 20 m/s."""
+
+    def __init__(self, connection, descriptor=None):
+        self.bridge = Bridge(Link(connection), SCENARIO.aircraft, BridgeOptions(max_bank=0.5))
+        self.descriptor, self.codec, self.sent = descriptor, mavlink.MAVLink(self, 7, 1), []
+        self.now = self.boot = 50.0
+        self.kind, self.mode, self.armed, self.yaw, self.airspeed = (
+            ARDUPLANE,
+            GUIDED,
+            True,
+            0.0,
+            20.0,
+        )
+        self.bridge.poll(self.now)
+
+    def write(self, data):
+        os.write(self.descriptor, data)
+
+    def report(self):
+        milliseconds = round(self.boot * 1e3)
+        self.codec.heartbeat_send(1, self.kind, 128 * self.armed, self.mode, 4)
+        self.codec.vfr_hud_send(self.airspeed, 20, 0, 50, 150, 0)
+        self.codec.attitude_send(milliseconds, 0.2, 0.1, self.yaw, 0, 0, 0)
+        self.codec.local_position_ned_send(milliseconds, 100, 50, -150, 20, 0, 0)
+        self.codec.global_position_int_send(
+            milliseconds, 470000000, 80000000, 0, 150_000, 2000, 0, 0, 0
+        )
+
+    def run(self, duration, command=None, reporting=True):
+        """Return the setpoints that were sent."""
+        before = len(self.sent)
+        for _ in range(round(duration / 0.05)):
+            self.now, self.boot = self.now + 0.05, self.boot + 0.05
+            if reporting:
+                self.report()
+            if command is not None:
+                self.bridge.command(command, self.now)
+            self.bridge.poll(self.now)
+            while (
+                self.descriptor is not None and select.select([self.descriptor], [], [], 0.001)[0]
+            ):
+                self.sent += self.codec.parse_buffer(os.read(self.descriptor, 4096)) or []
+        return [message for message in self.sent[before:] if message.get_type().startswith("SET_")]
+
+    def engage(self, kind=ARDUPLANE, mode=GUIDED):
+        self.kind, self.mode = kind, mode
+        self.run(0.5)
+        self.bridge.engage(self.now)
+
+
+@pytest.fixture
+def bench():
+    port = unused_port()
+    with socket.socket(type=socket.SOCK_DGRAM) as autopilot:
+        autopilot.connect(("127.0.0.1", port))
+        bench = Bench(f"udpin:127.0.0.1:{port}", autopilot.fileno())
+        with closing(bench.bridge.link):
+            yield bench
+    # Whatever a test did, the bridge never armed, took off or changed mode.
+    allowed = {"HEARTBEAT", "COMMAND_LONG", "SET_ATTITUDE_TARGET", "SET_POSITION_TARGET_LOCAL_NED"}
+    assert {message.get_type() for message in bench.sent} <= allowed
+    assert {getattr(message, "command", 511) for message in bench.sent} <= {511}
+
+
+def roll_of(setpoint):
+    return 2 * math.atan2(setpoint.q[1], setpoint.q[0])
+
+
+def test_telemetry_arrives_east_north_up(bench):
+    bench.yaw = math.radians(30)
+    bench.run(0.2)
+    state = bench.bridge.telemetry.state
+    assert state.position == pytest.approx((50, 100, 150), abs=1e-3)
+    assert state.velocity == (0, 20, 0)
+    assert (state.attitude.roll, state.attitude.pitch, state.attitude.heading) == pytest.approx(
+        (0.2, -0.1, math.radians(60))
+    )
+    assert {int(m.param1) for m in bench.sent if m.get_type() == "COMMAND_LONG"} >= {
+        30,
+        32,
+        33,
+        74,
+        168,
+    }
+
+
+def test_a_wind_from_the_west_blows_east_under_both_autopilots(bench):
+    bench.run(0.1)
+    bench.codec.wind_send(270, 6, 0)
+    bench.run(0.05)
+    assert bench.bridge.telemetry.wind == pytest.approx((6, 0))
+    bench.codec.wind_cov_send(0, -1, 5, *[0] * 6)
+    bench.airspeed = 30.0
+    bench.run(0.05)
+    assert bench.bridge.telemetry.wind == (5, -1)
+    assert set(mismatches(SCENARIO, bench.bridge.telemetry, 0.3)) == {"airspeed", "wind", "bank"}
+
+
+def test_a_left_turn_is_a_left_roll_for_arduplane(bench):
+    bench.engage()
+    first = bench.run(0.1, command=0.1)[0]
+    assert (first.type_mask, first.target_system) == (0xFE, 7)
+    assert roll_of(first) == pytest.approx(-math.atan(20 * 0.1 / 9.80665))
+
+
+def test_a_left_turn_to_the_west_is_an_acceleration_to_the_east_for_px4(bench):
+    bench.engage(PX4, OFFBOARD)
+    first, *_, last = bench.run(1.0, command=0.1)
+    assert (first.type_mask, first.coordinate_frame) == (0x0C00, 1)
+    assert (first.x, first.y, first.z, first.vx, first.vy) == pytest.approx(
+        (100, 50, -150, 20, 0), abs=1e-5
+    )
+    assert (first.afx, first.afy) == pytest.approx((0, 2), abs=1e-5)
+    assert last.vy < -1.0  # the aircraft has not turned, so the tangent leads it to the west
+
+
+@pytest.mark.parametrize("rate", [1e300, -50.0])
+def test_bank_is_clamped(bench, rate):
+    bench.engage()
+    rolls = [roll_of(setpoint) for setpoint in bench.run(3.0, command=rate)]
+    assert max(map(abs, rolls)) == pytest.approx(0.5)
+
+
+@BOTH
+@pytest.mark.parametrize("rate", [math.nan, math.inf])
+def test_a_command_that_is_not_finite_is_dropped(bench, kind, mode, rate):
+    bench.engage(kind, mode)
+    bench.run(0.1, command=0.1)
+    with pytest.raises(InputError):
+        bench.bridge.command(rate, bench.now)
+    bench.yaw = math.nan
+    setpoints = bench.run(0.5)
+    assert setpoints
+    assert all(np.isfinite(getattr(m, field)).all() for m in setpoints for field in m.fieldnames)
+
+
+def test_nothing_is_sent_before_the_call_or_from_before_it(bench):
+    assert bench.run(2.0, command=0.1) == []
+    bench.bridge.engage(bench.now)
+    assert bench.run(1.0) == []
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "reason"),
+    [
+        ("armed", False, "not flying"),
+        ("airspeed", 2.0, "not flying"),
+        ("mode", 12, "select GUIDED"),
+        ("kind", 8, "no link"),
+    ],
+)
+def test_engaging_is_refused_with_the_reason(bench, name, value, reason):
+    setattr(bench, name, value)
+    bench.run(0.5)
+    with pytest.raises(InputError, match=reason):
+        bench.bridge.engage(bench.now)
+
+
+@BOTH
+def test_a_mode_change_disengages_until_the_next_call(bench, kind, mode):
+    bench.engage(kind, mode)
+    assert len(bench.run(1.0, command=0.1)) == 20
+    bench.mode = 5
+    assert bench.run(0.1, command=0.1) == []
+    bench.mode = mode
+    assert bench.run(1.0, command=0.1) == []
+    bench.bridge.engage(bench.now)
+    assert bench.run(0.2, command=0.1)
+
+
+def test_px4_is_primed_with_straight_flight_until_the_pilot_switches_or_time_runs_out(bench):
+    bench.engage(PX4, 3 << 16)
+    assert {(round(m.afy, 6), round(m.vy, 6)) for m in bench.run(1.0, command=0.1)} == {(0, 0)}
+    assert bench.bridge.phase is Phase.PRIMED
+    bench.run(30.0)
+    assert bench.run(0.5) == []
+    bench.bridge.engage(bench.now)
+    bench.mode = OFFBOARD
+    bench.run(0.1)
+    assert bench.bridge.phase is Phase.ENGAGED
+
+
+@BOTH
+def test_stale_commands_or_telemetry_silence_it(bench, kind, mode):
+    bench.engage(kind, mode)
+    bench.run(0.5, command=0.1)
+    assert len(bench.run(3.0)) == pytest.approx(20, abs=1)
+    assert len(bench.run(2.5, command=0.1, reporting=False)) == pytest.approx(20, abs=1)
+
+
+def test_it_comes_back_disengaged_after_a_lost_link_or_a_reboot(bench):
+    bench.engage()
+    bench.run(6.0, command=0.1, reporting=False)
+    assert bench.bridge.phase is Phase.NO_LINK
+    assert bench.run(1.0, command=0.1) == []
+    bench.bridge.engage(bench.now)
+    bench.boot, origin = 1.0, bench.bridge.telemetry.frame
+    assert bench.run(1.0, command=0.1) == []
+    assert (bench.bridge.phase, bench.bridge.reason) == (Phase.DISENGAGED, "the autopilot rebooted")
+    assert bench.bridge.telemetry.frame is origin
+
+
+def test_other_systems_on_the_link_are_ignored(bench):
+    mavlink.MAVLink(bench, 255, 190).heartbeat_send(6, 8, 0, 0, 4)
+    mavlink.MAVLink(bench, 2, 1).heartbeat_send(2, ARDUPLANE, 128, GUIDED, 4)  # a copter
+    bench.engage()
+    mavlink.MAVLink(bench, 3, 1).heartbeat_send(1, ARDUPLANE, 0, 0, 4)
+    mavlink.MAVLink(bench, 7, 154).heartbeat_send(26, 8, 0, 0, 4)  # this aircraft's gimbal
+    assert {setpoint.target_system for setpoint in bench.run(0.5, command=0.1)} == {7}
+
+
+@given(st.binary(min_size=1, max_size=600), st.sampled_from([b"", b"\xfd", b"\xfe"]))
+def test_garbage_does_not_disturb_it(bench, garbage, start):
+    bench.engage()
+    bench.write(start + garbage)
+    bench.run(0.25, command=0.1)
+    assert len(bench.run(0.25, command=0.1)) == 5
+
+
+def test_tcp_reconnects_when_the_server_returns():
+    port = unused_port()
+    bench = Bench(f"tcp:127.0.0.1:{port}")
+    for _ in range(2):
+        bench.descriptor = None
+        bench.run(4.0, reporting=False)
+        assert bench.bridge.phase is Phase.NO_LINK
+        assert "refused" in bench.bridge.link.problem
+        with socket.create_server(("127.0.0.1", port)) as server:
+            while not select.select([server], [], [], 0)[0]:
+                bench.run(0.05, reporting=False)
+            with server.accept()[0] as autopilot:
+                autopilot.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                bench.descriptor = autopilot.fileno()
+                bench.engage()
+                assert bench.run(0.5, command=0.1)
+
+
+def test_udpout_speaks_first():
+    with socket.socket(type=socket.SOCK_DGRAM) as autopilot:
+        autopilot.bind(("127.0.0.1", 0))
+        bench = Bench(f"udpout:127.0.0.1:{autopilot.getsockname()[1]}", autopilot.fileno())
+        with closing(bench.bridge.link):
+            autopilot.connect(autopilot.recvfrom(100)[1])
+            bench.engage()
+            assert bench.run(0.5, command=0.1)
+
+
+def test_a_serial_port_carries_it_too():
+    autopilot, port = os.openpty()
+    tty.setraw(port)
+    bench = Bench(f"{os.ttyname(port)},115200", autopilot)
+    with closing(bench.bridge.link):
+        bench.engage()
+        assert bench.run(0.5, command=0.1)
+    for descriptor in (autopilot, port):
+        with suppress(OSError):
+            os.close(descriptor)
+
+
+@pytest.mark.parametrize(
+    "connection", ["", "127.0.0.1:14550", "udp:127.0.0.1", "tcp:127.0.0.1:99999", "flight.tlog"]
+)
+def test_a_bad_connection_string_is_named(connection):
+    with pytest.raises(InputError, match=f"connection '{connection}'"):
+        Link(connection)

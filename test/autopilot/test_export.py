@@ -1,0 +1,71 @@
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from helpers import write
+
+pytest.importorskip("pyproj", reason="the mavlink extra is not installed")
+
+from fim_planner.autopilot.geodesy import LocalFrame
+from fim_planner.cli import main
+
+
+def test_a_hundredth_of_a_degree_at_the_equator_has_its_known_length():
+    assert LocalFrame(0, 0).to_local(0, 0.01) == pytest.approx((1113.195, 0), abs=1e-3)
+    assert LocalFrame(0, 0).to_local(0.01, 0) == pytest.approx((0, 1105.743), abs=1e-3)
+
+
+@given(st.floats(-80, 80), st.floats(-180, 180), st.floats(-2e4, 2e4), st.floats(-2e4, 2e4))
+def test_a_frame_can_be_found_from_any_place_in_it(latitude, longitude, east, north):
+    frame = LocalFrame.through(latitude, longitude, east, north)
+    assert frame.to_local(latitude, longitude) == pytest.approx((east, north), abs=0.01)
+
+
+def test_a_plan_exports_as_waypoints_and_geojson(tmp_path, capsys):
+    files = "--qgc-plan", f"{tmp_path}/a.plan", "--geojson", f"{tmp_path}/a.json"
+    assert main(["plan", str(write(tmp_path)), "--json", "--origin", "-33.9", "151.2", *files]) == 0
+    path, frame = (
+        np.array(json.loads(capsys.readouterr().out)["poses"])[:, :2],
+        LocalFrame(-33.9, 151.2),
+    )
+
+    plan = json.loads((tmp_path / "a.plan").read_text())
+    items = plan["mission"]["items"]
+    waypoints = np.array([frame.to_local(*item["params"][4:6]) for item in items])
+    assert (plan["fileType"], {(item["command"], item["params"][6]) for item in items}) == (
+        "Plan",
+        {(16, 150)},
+    )
+    assert waypoints[[0, -1]] == pytest.approx(path[[0, -1]], abs=1e-3)
+    chords = np.linspace(waypoints[:-1], waypoints[1:], 100).reshape(-1, 1, 2)
+    assert np.linalg.norm(chords - path, axis=2).min(axis=0).max() < 5.0
+
+    line, prior, predicted = (
+        f["geometry"] for f in json.loads((tmp_path / "a.json").read_text())["features"]
+    )
+    assert frame.to_local(*line["coordinates"][0][::-1]) == pytest.approx(path[0], abs=0.01)
+    for (ring,) in (prior["coordinates"], predicted["coordinates"]):
+        x, y = (np.array(ring) - ring[0]).T
+        assert ring[0] == ring[-1]
+        assert x[:-1] @ y[1:] > x[1:] @ y[:-1]  # GeoJSON wants counter-clockwise
+
+
+def test_swapped_latitude_and_longitude_are_refused(tmp_path, capsys):
+    assert (
+        main(
+            [
+                "plan",
+                str(write(tmp_path)),
+                "--origin",
+                "151.2",
+                "-33.9",
+                "--geojson",
+                f"{tmp_path}/a",
+            ]
+        )
+        == 2
+    )
+    assert "latitude 151.2" in capsys.readouterr().err

@@ -1,0 +1,103 @@
+"""Imports run one way, and what is declared matches what is used."""
+
+import ast
+import re
+import sys
+from xml.etree import ElementTree
+
+import pytest
+import yaml
+
+import fim_planner
+
+from helpers import ROOT
+
+LAYERS = [
+    {"errors", "arrays", "jit", "threads", "packed", "files", "shipped", "attitude", "yaml_reader"},
+    {"model", "solver"},
+    {"scenario", "scenario_file"},
+    {"planning"},
+    {"sim", "autopilot"},
+    {"plots"},
+    {"nodes", "cli", "launching"},
+]
+RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}
+SOURCES = sorted(
+    path
+    for path in (ROOT / "fim_planner").rglob("*.py")
+    if path.parent.name != "fim_planner" or not path.name.startswith("__")
+)
+ROSDEP_KEYS = {"pymavlink": "python3-pymavlink-pip", "llvmlite": "python3-numba"}
+MANIFEST = ElementTree.parse(ROOT / "package.xml").getroot()
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            yield node.module.split(".")
+        elif isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+
+
+def part_of(path):
+    return path.relative_to(ROOT / "fim_planner").parts[0].removesuffix(".py")
+
+
+def test_imports_run_one_way():
+    for path in SOURCES:
+        here = part_of(path)
+        for there in {
+            name[1] for name in imports(path) if name[0] == "fim_planner" and name[1:]
+        } - {here}:
+            # Only the loose modules of one layer may lean on each other.
+            peers = RANK[there] == RANK[here] and RANK[here] in (0, 2)
+            assert RANK[there] < RANK[here] or peers, f"{path} imports {there}"
+
+
+def test_only_nodes_import_ros():
+    users = {
+        part_of(path)
+        for path in SOURCES
+        for name in imports(path)
+        if re.search("rcl|_msgs|_srvs", name[0])
+    }
+    assert users == {"nodes"}
+
+
+def test_no_kernel_uses_numbas_thread_pool():
+    assert not [
+        path
+        for path in SOURCES
+        if re.search(r"prange|parallel\s*=", path.read_text(encoding="utf-8"))
+    ]
+
+
+def test_package_xml_lists_every_dependency():
+    declared = {element.text for element in MANIFEST.iter("exec_depend")}
+    used = {name[0] for path in SOURCES for name in imports(path)} - {
+        "fim_planner",
+        *sys.stdlib_module_names,
+    }
+    assert not [
+        name for name in used if not {name, f"python3-{name}", ROSDEP_KEYS.get(name)} & declared
+    ]
+
+
+def test_the_version_is_the_same_everywhere():
+    assert MANIFEST.findtext("version") == fim_planner.__version__
+    assert f'version="{fim_planner.__version__}"' in (ROOT / "setup.py").read_text()
+
+
+@pytest.mark.parametrize("name", fim_planner.__all__)
+def test_every_public_name_exists_and_is_documented(name):
+    assert getattr(fim_planner, name).__doc__
+    assert f"`{name}" in (ROOT / "docs/python.md").read_text(encoding="utf-8")
+
+
+def test_the_rviz_view_uses_relative_topics_and_a_wide_prior():
+    view = yaml.safe_load((ROOT / "config/fim_planner.rviz").read_text())["Visualization Manager"]
+    topics = {
+        item["Topic"]["Value"]: item for item in view["Displays"] + view["Tools"] if "Topic" in item
+    }
+    assert set(topics) == {"plan", "markers", "true_targets", "target_prior"}
+    assert topics["target_prior"]["Covariance x"] == topics["target_prior"]["Covariance y"] >= 100

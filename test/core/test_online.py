@@ -1,0 +1,213 @@
+"""The online planner, without ROS."""
+
+import gc
+import math
+import tracemalloc
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
+
+from fim_planner import InputError, plan_flight, solve_table
+from fim_planner.attitude import heading_of
+from fim_planner.model.information import information_rates
+from fim_planner.planning.online import COURSE_LIFETIME, Mode, OnlinePlanner
+from fim_planner.planning.replanning import Replanner
+from fim_planner.planning.situation import Situation
+from fim_planner.planning.stamps import Order, RateLimit, StampFilter
+from fim_planner.sim.airframe import Airframe
+from fim_planner.sim.mission import Disturbance, flown_gain
+
+from helpers import gaussian, solved
+
+
+class Flight:
+    def __init__(self, name="low_doppler", disturbance=None, **options):
+        self.scenario, table = solved(name)
+        disturbance = disturbance or Disturbance()
+        self.planner, self.replanner = OnlinePlanner(self.scenario, **options), Replanner()
+        self.planner.set_table(table)
+        self.airframe = Airframe(
+            disturbance.motion(self.scenario), self.scenario.start, disturbance.turn_lag
+        )
+        self.time = 1.7e9
+
+    def fly(self, duration, plan_every=10, step=0.1):
+        poses = [self.airframe.pose]
+        for count in range(round(duration / step)):
+            self.airframe.step(self.planner.command(self.time, self.airframe.pose), step)
+            if plan_every and count % plan_every == 0:
+                self.replan()
+            self.time += step
+            poses.append(self.airframe.pose)
+        return step * np.arange(len(poses)), np.array(poses)
+
+    def replan(self):
+        if snapshot := self.planner.snapshot():
+            self.planner.course = self.replanner.replan(snapshot)
+        return self.planner.course
+
+
+@pytest.mark.parametrize("policy", ["bang_bang", "refined"])
+def test_the_flight_gains_what_was_planned_offline(policy):
+    flight = Flight(refined=policy == "refined")
+    planned = plan_flight(*solved("low_doppler"), policy=policy).information_gain
+    assert flown_gain(flight.scenario, *flight.fly(60)) == pytest.approx(planned, abs=0.02)
+
+
+def test_without_a_table_there_is_no_command_and_no_countdown():
+    planner = OnlinePlanner(solved("paper")[0])
+    assert [planner.command(time, (0.0, 0.0, 0.0)) for time in (1.0, 50.0)] == [None, None]
+    assert planner.time_to_go == 120.0
+
+
+def test_after_the_horizon_it_orbits_until_restarted():
+    flight = Flight("windy")
+    _, poses = flight.fly(250, plan_every=0)
+    distances = np.hypot(*poses[-600:, :2].T)
+    assert flight.planner.mode is Mode.ORBIT
+    assert np.ptp(distances) < 0.15 * distances.mean()
+    flight.planner.restart()
+    flight.fly(1)
+    assert flight.planner.mode is Mode.TABLE
+    assert flight.planner.time_to_go == pytest.approx(69.1, abs=1e-3)
+
+
+def test_it_follows_a_moved_mean():
+    flight = Flight(receding=True)
+    flight.planner.set_prior(gaussian([2000, 1000], flight.scenario.prior.covariances[0]), None)
+    assert math.dist(flight.fly(200, plan_every=0)[1][-1, :2], (2000, 1000)) < 400
+    assert flight.planner.time_to_go == 60.0
+
+
+def test_the_predicted_gain_counts_what_was_flown_exactly_once():
+    flight = Flight(refined=True)
+    flight.fly(0.1)
+    whole = flight.planner.course.plan
+    flight.fly(35)
+    assert flight.replan().plan.information_gain == pytest.approx(whole.information_gain, abs=0.01)
+
+    # A posterior stamped 5 s ago holds all that was collected until then.
+    track = np.array(flight.planner.track)[:-50]
+    collected = 0.1 * information_rates(flight.scenario.information_model(), track[:, 1:4]).sum(
+        axis=0
+    )
+    posterior = gaussian([0, 0], np.linalg.inv(flight.scenario.prior.information + collected)[0])
+    flight.planner.set_prior(posterior, track[-1, 0])
+    areas = [np.linalg.slogdet(plan.covariance)[1] for plan in (flight.replan().plan, whole)]
+    assert areas[0] == pytest.approx(areas[1], abs=0.25)  # counted twice, it would be off by 0.7
+
+
+def test_a_new_covariance_changes_the_next_refined_plan():
+    flight = Flight(refined=True)
+    flight.fly(1)
+    before = flight.replan().plan
+    flight.planner.set_prior(gaussian([0, 0], np.diag([2500.0, 1.0])), None)
+    after = flight.replan().plan
+    situation = Situation(flight.planner.scenario, tuple(before.poses[0]), *before.times[[0, -1]])
+    unchanged = situation.assess(before.times, before.turn_rates)
+    assert after.information_gain > unchanged.information_gain + 0.05
+
+
+def test_a_course_that_is_not_renewed_gives_way_to_the_table():
+    flight = Flight(refined=True)
+    flight.fly(2)
+    assert flight.planner.mode is Mode.REFINED
+    flight.fly(COURSE_LIFETIME, plan_every=0)
+    assert flight.planner.mode is Mode.TABLE
+
+
+def test_a_table_swapped_in_mid_flight_keeps_the_countdown():
+    flight = Flight()
+    flight.fly(10)
+    with pytest.raises(InputError, match=r"aircraft\.speed"):
+        flight.planner.set_table(solved("paper")[1])
+    flight.planner.set_table(
+        solve_table(flight.scenario.with_prior(gaussian([0, 0], 100 * np.eye(2))))
+    )
+    flight.fly(1)
+    assert flight.planner.time_to_go == pytest.approx(49.1, abs=1e-3)
+
+
+@pytest.mark.parametrize("name", ["low_doppler", "nose_camera"])
+def test_it_learns_a_lag_and_a_wind_that_it_was_not_told_of(name):
+    flight = Flight(name, Disturbance(1.5, (0.0, -3.0)), refined=True)
+    times, poses = flight.fly(flight.scenario.horizon / 2)
+    handling = flight.planner.course.handling
+    assert handling.turn_lag == pytest.approx(1.5, abs=0.2)
+    assert handling.motion == pytest.approx((20.0, 0.2, 0.0, -3.0), abs=0.3)
+    later, more = flight.fly(flight.scenario.horizon / 2)
+    knowing = replace(flight.scenario, wind=(0.0, -3.0))
+    flown = flown_gain(
+        knowing, np.append(times, times[-1] + later[1:]), np.vstack([poses, more[1:]])
+    )
+    assert (
+        flown > plan_flight(knowing, solve_table(knowing), policy="refined").information_gain - 0.3
+    )
+
+
+def test_an_aircraft_that_ignores_commands_teaches_nothing():
+    flight = Flight(refined=True)
+    for step in range(50):
+        flight.planner.command(0.1 * step, flight.scenario.start)
+    handling = flight.replan().handling
+    assert (handling.motion, handling.turn_lag) == (flight.scenario.motion, 0.0)
+
+
+def test_a_pose_that_is_not_finite_is_refused_and_harms_nothing():
+    flight = Flight()
+    with pytest.raises(InputError, match="finite"):
+        flight.planner.command(1.0, (math.nan, 0.0, 0.0))
+    assert np.isfinite(flight.fly(1)[1]).all()
+
+
+def test_memory_is_flat_over_a_simulated_hour():
+    flight = Flight("camera", refined=True, receding=True)
+    flight.fly(1)
+    tracemalloc.start()
+    sizes = []
+    for duration in (900, 2700):
+        flight.fly(duration, plan_every=200)
+        gc.collect()
+        sizes.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    assert sizes[1] - sizes[0] < 100_000
+
+
+def test_stamps_out_of_order_are_strays_and_a_lasting_jump_back_is_a_rewind():
+    stamps = StampFilter()
+    verdicts = [
+        stamps.judge(time) for time in (10, 10, 9.9, 10.1, 1e9, 10.2, 1, 10.3, 1, 1.1, 1.2, 1.3)
+    ]
+    n, s = Order.NEXT, Order.STRAY
+    assert verdicts == [n, Order.REPEATED, s, n, s, n, s, n, s, s, Order.REWOUND, n]
+
+
+def test_a_rate_limit_thins_a_flood_and_spares_jitter():
+    limit, random = RateLimit(), np.random.default_rng(0)
+    assert sum(limit.allows(time, 50.0) for time in np.arange(0, 10, 0.001)) == pytest.approx(
+        500, abs=2
+    )
+    assert all(
+        limit.allows(time, 50.0) for time in np.arange(20, 30, 0.02) + random.uniform(0, 0.004, 500)
+    )
+
+
+@given(
+    st.floats(-3.1, 3.1), st.floats(-1.3, 1.3), st.floats(-3, 3), st.sampled_from([-1, 1e-3, 1, 50])
+)
+def test_the_heading_survives_bank_pitch_and_scale(yaw, pitch, roll, scale):
+    assert heading_of(
+        scale * Rotation.from_euler("ZYX", [yaw, pitch, roll]).as_quat()
+    ) == pytest.approx(yaw, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    "attitude", [(0, 0, 0, 0), (0, 0, math.nan, 1), (0, math.inf, 0, 1), (0, 1, 0, 1)]
+)
+def test_an_attitude_with_no_heading_is_refused(attitude):
+    with pytest.raises(InputError):
+        heading_of(attitude)

@@ -1,0 +1,55 @@
+"""Scenarios and tables that many tests share."""
+
+import subprocess
+import sys
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from fim_planner import load_scenario, solve_table
+from fim_planner.model.prior import Prior
+from fim_planner.scenario import SolverSettings
+
+ROOT = Path(__file__).parent.parent
+DATA = ROOT / "test" / "data"
+
+SMALL = """\
+aircraft: {speed: 20.0, max_turn_rate: 0.2, altitude: 150.0}
+horizon: 30.0
+prior:
+  mean: [0.0, 0.0]
+  covariance: [[2500.0, 0.0], [0.0, 900.0]]
+sensors:
+- {type: doppler, rate: 1.0, carrier_frequency: 406000000.0, noise: 4.0}
+start: [-200.0, 50.0, 1.0]
+solver: {nodes: [31, 31, 24], time_slices: 9}
+"""
+ENDLESS = SMALL.replace("[31, 31, 24], time_slices: 9", "[401, 401, 64], time_slices: 2, cfl: 0.01")
+
+
+def write(folder, text=SMALL, name="scenario.yaml"):
+    path = folder / name
+    path.write_text(text, encoding="utf-8")
+    return path
+
+
+def coarse(name, **settings):
+    solver = SolverSettings(**{"nodes": (21, 21, 16), "time_slices": 5} | settings)
+    return replace(load_scenario(name), solver=solver)
+
+
+@cache
+def solved(name):
+    scenario = load_scenario(name)
+    return scenario, solve_table(scenario)
+
+
+def gaussian(mean, covariance):
+    return Prior(np.array([mean], float), np.array([covariance], float))
+
+
+def python(*arguments, **options):
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=600, **options)

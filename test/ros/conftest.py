@@ -1,0 +1,37 @@
+import itertools
+import os
+
+import pytest
+
+from fim_planner import load_scenario, save_table, solve_table
+from fim_planner.planning.online import compile_kernels
+
+from helpers import write
+
+DOMAINS = itertools.count(os.getpid())
+
+
+@pytest.fixture
+def domain():
+    return 1 + next(DOMAINS) % 100
+
+
+@pytest.fixture
+def probe(domain):
+    from rigs.probe import Probe
+
+    with Probe(domain) as probe:
+        yield probe
+        processes = [process for process in probe.processes if process.poll() is None]
+    assert [process.returncode for process in processes] == [0] * len(processes)
+
+
+@pytest.fixture(scope="session")
+def small(tmp_path_factory):
+    """The parameters of a planner with a small table, under an awkward path."""
+    folder = tmp_path_factory.mktemp("small") / "vol à vue: 1"
+    folder.mkdir()
+    scenario = load_scenario(write(folder))
+    save_table(solve_table(scenario), folder / "table.npz")
+    compile_kernels(scenario)  # once, into the cache that the nodes read
+    return {"scenario": str(folder / "scenario.yaml"), "table": str(folder / "table.npz")}

@@ -1,0 +1,124 @@
+"""The real nodes fly JSBSim's c172x through the bridge, over loopback UDP."""
+
+import math
+import random
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy", reason="neither ROS nor the ros extra is installed")
+pytest.importorskip("pymavlink", reason="the mavlink extra is not installed")
+pytest.importorskip("jsbsim", reason="JSBSim is not installed")
+
+from geometry_msgs.msg import PoseWithCovarianceStamped, Vector3Stamped
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import NavSatFix, NavSatStatus
+
+from fim_planner.attitude import heading_of
+from fim_planner.nodes.messages import LATCHED, read_position
+from rigs.sortie import Sortie
+
+pytestmark = pytest.mark.usefixtures("small")
+BOTH = pytest.mark.parametrize("kind", ["arduplane", "px4"])
+
+
+def setpoints_during(sortie, duration, turn_rate=None):
+    since = sortie.front.time
+    sortie.fly(duration, turn_rate)
+    return [m for time, m in sortie.front.heard if time > since and m.get_type().startswith("SET_")]
+
+
+def fly_until_it_says(sortie, text, turn_rate=None):
+    sortie.probe.statuses.clear()
+    sortie.fly_until(lambda: sortie.probe.says("mavlink_bridge", text), turn_rate)
+
+
+@BOTH
+def test_a_left_turn_in_ros_is_a_left_turn_in_the_air(probe, kind):
+    sortie = Sortie(probe, kind, wind=(8.0, -3.0))
+    odometry, winds = probe.record(Odometry, "odom"), probe.record(Vector3Stamped, "wind")
+    sortie.connect()
+    sortie.engage()
+    assert sortie.steady_turn_rate(0.07) == pytest.approx(0.07, rel=0.05)
+    assert sortie.front.aircraft.attitude[0] < -0.2
+
+    _, east, north, heading, height = sortie.fly(0.05, 0.07)[0]
+    probe.spin(0.3)
+    pose, twist = odometry[-1].pose.pose, odometry[-1].twist.twist
+    q = pose.orientation
+    assert (pose.position.x, pose.position.y, pose.position.z) == pytest.approx(
+        (east, north, height), abs=10
+    )
+    assert math.remainder(heading_of((q.x, q.y, q.z, q.w)) - heading, math.tau) == pytest.approx(
+        0, abs=0.03
+    )
+    assert twist.linear.x == pytest.approx(46, abs=10)
+    assert twist.angular.z == pytest.approx(0.066, abs=0.01)
+    assert (winds[-1].vector.x, winds[-1].vector.y) == pytest.approx((8, -3), abs=1e-3)
+    assert probe.says("mavlink_bridge", "wind is (8, -3) m/s, not the scenario's")
+
+
+@BOTH
+def test_the_pilot_a_lost_link_and_a_reboot_each_disengage_it_but_garbage_does_not(probe, kind):
+    sortie = Sortie(probe, kind)
+    assert not probe.call("mavlink_bridge/engage").success
+    sortie.connect()
+    assert setpoints_during(sortie, 1.0, 0.05) == []
+    front, noise = sortie.front, random.Random(0)
+
+    sortie.engage()
+    for _ in range(10):
+        front.write(noise.randbytes(300))
+        sortie.fly(0.5, 0.05)
+    assert setpoints_during(sortie, 1.0, math.nan)[0]
+    fly_until_it_says(sortie, "not finite", 0.05)
+    assert setpoints_during(sortie, 1.0, 0.05)
+
+    def lose_link():
+        front.silent = True
+        fly_until_it_says(sortie, "no link", 0.05)
+        front.silent = False
+
+    for trouble, reason in (
+        (lambda: front.select(False), "mode was changed"),
+        (lose_link, "link was lost"),
+        (front.reboot, "autopilot rebooted"),
+    ):
+        sortie.engage()
+        sortie.fly(1.0, 0.05)
+        trouble()
+        fly_until_it_says(sortie, f"disengaged: the {reason}", 0.05)
+        sortie.fly(3.0)
+        front.select(True)
+        assert setpoints_during(sortie, 1.0, 0.05) == []
+
+
+def test_the_planner_flies_to_a_latitude_and_longitude_and_its_death_silences_the_bridge(probe):
+    sortie = Sortie(probe, "arduplane")
+    priors = probe.record(PoseWithCovarianceStamped, "target_prior", LATCHED)
+    estimates = probe.record(NavSatFix, "target_estimate", LATCHED)
+    latitude, longitude, _ = sortie.front.aircraft.place
+    fix = NavSatFix(latitude=latitude + 0.009, longitude=longitude, status=NavSatStatus(status=0))
+    probe.publisher(NavSatFix, "target_fix", LATCHED).publish(fix)
+    sortie.start("table_node")
+    planner = sortie.start("planner_node", wait_for_engage=True, policy="refined")
+    probe.wait_for("planner_node", "waiting for a pose")
+    sortie.connect()
+    sortie.fly_until(
+        lambda: estimates and estimates[-1].latitude == pytest.approx(fix.latitude, abs=1e-7)
+    )
+    target, covariance = read_position(priors[0])
+    assert target == pytest.approx((-1500, 400.5), abs=1.0)
+    assert covariance == pytest.approx(sortie.scenario.prior.covariances[0])
+
+    sortie.fly(5.0)
+    assert sortie.commands == []
+    sortie.engage()
+    sortie.fly_until(lambda: sortie.commands)
+    track = sortie.fly(70.0)
+    assert np.hypot(*(track[-800:, 1:3] - target).T).max() < 1100  # straight on, it would be 2500
+
+    planner.kill()
+    fly_until_it_says(sortie, "commands are stale")
+    sortie.fly(0.5)
+    assert setpoints_during(sortie, 3.0) == []

@@ -1,0 +1,247 @@
+"""planner_node, as a process, over real DDS."""
+
+import math
+import time
+
+import pytest
+
+pytest.importorskip("rclpy", reason="neither ROS nor the ros extra is installed")
+
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Quaternion
+from nav_msgs.msg import Odometry
+from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters
+from rclpy.parameter import Parameter
+from rclpy.qos import qos_profile_sensor_data
+from scipy.spatial.transform import Rotation
+from std_msgs.msg import Bool, String
+from visualization_msgs.msg import MarkerArray
+
+from fim_planner import load_scenario, load_table
+from fim_planner.nodes.health import ERROR, WARN
+from fim_planner.nodes.messages import LATCHED, pose_message, seconds
+from fim_planner.planning.policy import place_table, table_rate
+
+from helpers import DATA
+from scene import START, Scene, prior
+
+FAR_EAST, NORTH = (50_000.0, 0.0), math.pi / 2
+
+
+def test_it_answers_with_the_policy_and_publishes_a_plan_and_markers(probe, small):
+    probe.start_node("planner_node", **small)
+    scene, markers = Scene(probe), probe.record(MarkerArray, "markers", 1)
+    command = scene.answer()
+    policy = place_table(load_table(small["table"]), load_scenario(small["scenario"]))
+    assert command.twist.angular.z == pytest.approx(
+        table_rate(policy, START, 0.0, 30.0, 1.0)[0], abs=0.01
+    )
+    assert command.twist.linear.x == 20.0
+
+    plan = probe.until(lambda: scene.plans)[0]
+    arrivals = [seconds(stop.header.stamp) for stop in plan.poses]
+    assert arrivals == sorted(arrivals)
+    assert (arrivals[0], arrivals[-1] - arrivals[0]) == pytest.approx(
+        (seconds(scene.commands[0].header.stamp), 30.0), abs=0.3
+    )
+    assert (plan.header.frame_id, plan.poses[0].pose.position.x) == ("map", -200.0)
+    shown = {"aircraft", "flown", "prior", "predicted"}
+    probe.until(
+        lambda: markers and {marker.ns for marker in markers[-1].markers} >= shown, scene.send
+    )
+
+
+def test_the_horizon_counts_down_then_orbits_and_restarts(probe, small):
+    probe.start_node("planner_node", **small)
+    scene = Scene(probe)
+    scene.answer()
+    probe.wait_for("planner_node", "orbiting", lambda: scene.send(step=1.0))
+    probe.spin(0.2)
+    assert probe.call("planner_node/restart").success
+    scene.answer()
+    assert scene.time_to_go() > 25
+
+    probe.wait_for("planner_node", "orbiting", lambda: scene.send(step=1.0))
+    scene.time = 5.0  # a bag is replayed
+    scene.answer()
+    probe.wait_for("planner_node", "time jumped back")
+    assert scene.time_to_go() > 25
+
+
+def test_a_receding_horizon_never_ends(probe, small):
+    probe.start_node("planner_node", **small, horizon_mode="receding", policy="refined")
+    scene = Scene(probe)
+    scene.answer()
+    end = scene.time + 70
+    probe.until(lambda: scene.time > end, lambda: scene.send(step=0.5))
+    probe.wait_for("planner_node", "refined plan", scene.send)
+    assert scene.time_to_go() == 30.0
+
+
+def test_it_hears_an_earlier_latched_prior_and_a_later_volatile_one(probe, small):
+    probe.publisher(PoseWithCovarianceStamped, "target_prior", LATCHED).publish(prior(*FAR_EAST))
+    probe.start_node("planner_node", **small)
+    scene = Scene(probe)
+    assert (
+        probe.wait_for(
+            "planner_node", "off the table's grid", lambda: scene.send((0, 0, NORTH))
+        ).level
+        == WARN
+    )
+    assert scene.answer((0, 0, NORTH)).twist.angular.z == -0.2
+    probe.publisher(PoseWithCovarianceStamped, "target_prior", listeners=1).publish(
+        prior(-50_000.0, 0.0)
+    )
+    probe.until(
+        lambda: scene.commands[-1].twist.angular.z == 0.2, lambda: scene.send((0, 0, NORTH))
+    )
+
+
+def test_bad_messages_are_dropped_with_a_diagnostic_and_never_steer(probe, small):
+    planner, scene = probe.start_node("planner_node", **small), Scene(probe)
+    scene.answer()
+    probe.spin(0.3)
+    answered = len(scene.commands)
+    spoilers = {
+        "position is not finite": lambda m: setattr(m.pose.position, "x", math.nan),
+        "quaternion is zero": lambda m: setattr(m.pose, "orientation", Quaternion(w=0.0)),
+        "frame_id is 'odom'": lambda m: setattr(m.header, "frame_id", "odom"),
+        "out of order": lambda m: setattr(
+            m.header, "stamp", pose_message(scene.time - 0.3, "", START, 0).header.stamp
+        ),
+    }
+    for text, spoil in spoilers.items():
+        spoil(message := pose_message(scene.time + 0.05, "map", START, 150.0))
+        probe.wait_for("planner_node", text, lambda message=message: scene.poses.publish(message))
+    assert len(scene.commands) == answered
+
+    priors = probe.publisher(PoseWithCovarianceStamped, "target_prior", listeners=1)
+    singular = prior(*FAR_EAST, (1.0, 1.0))
+    singular.pose.covariance[[1, 6]] = 1.0
+    for text, message in (
+        ("correlation reaches 1", singular),
+        ("mean must be finite", prior(math.nan, 0.0)),
+        ("frame_id is 'earth'", prior(*FAR_EAST, frame="earth")),
+        ("only its mean is taken", prior(1.0, 0.0, (0.0, 0.0))),
+    ):
+        priors.publish(message)
+        probe.wait_for("planner_node", text)
+    probe.wait_for("planner_node", "flying the table's policy", scene.send)
+    assert all(abs(command.twist.angular.z) <= 0.2 for command in scene.commands)
+    assert probe.output(planner).count("dropped a pose") < int(
+        probe.value("planner_node", "pose warnings")
+    )
+
+
+def test_a_pose_with_no_stamp_gets_the_nodes_clock(probe, small):
+    probe.start_node("planner_node", **small)
+    scene = Scene(probe)
+    probe.until(
+        lambda: scene.commands, lambda: scene.poses.publish(pose_message(0.0, "", START, 0.0))
+    )
+    assert seconds(scene.commands[0].header.stamp) == pytest.approx(time.time(), abs=600)
+    assert probe.wait_for("planner_node", "pose timeout").level == ERROR
+
+
+@pytest.mark.parametrize(("kind", "topic"), [(PoseStamped, "pose"), (Odometry, "odom")])
+def test_it_follows_a_banked_aircraft_as_mavros_publishes_it(probe, small, kind, topic):
+    source = f"/mavros/local_position/{topic}"
+    probe.start_node("planner_node", "-r", f"{topic}:={source}", **small)
+    scene, mavros = Scene(probe, "unused"), probe.publisher(kind, source, qos_profile_sensor_data)
+    x, y, z, w = -3 * Rotation.from_euler("ZYX", [NORTH, 0.3, -0.9]).as_quat()
+
+    def send():
+        scene.time += 0.05
+        pose = pose_message(scene.time, "map", (*FAR_EAST, 0.0), 150.0)
+        pose.pose.orientation = Quaternion(x=x, y=y, z=z, w=w)
+        odometry = Odometry(header=pose.header, child_frame_id="base_link")
+        odometry.pose.pose = pose.pose
+        mavros.publish(pose if kind is PoseStamped else odometry)
+
+    assert probe.until(lambda: scene.commands, send)[0].twist.angular.z == 0.2
+
+
+def test_a_flood_of_poses_is_thinned_and_leaves_no_backlog(probe, small):
+    probe.start_node("planner_node", **small, max_command_rate=20)
+    scene = Scene(probe)
+    scene.answer()
+    probe.spin(0.3)
+    scene.commands.clear()
+    for _ in range(3000):
+        scene.send(step=0.001)
+        time.sleep(0.001)
+    scene.answer()
+    stamps = [seconds(command.header.stamp) for command in scene.commands]
+    assert 5 < len(stamps) <= 20 * (stamps[-1] - stamps[0]) + 2
+
+
+def test_parameters_are_described_and_a_bad_change_is_rejected(probe, small):
+    probe.start_node("planner_node", **small, pose_timeout=2)
+
+    def change(name, value):
+        parameters = [Parameter(name, value=value).to_parameter_msg()]
+        return probe.call(
+            "planner_node/set_parameters", SetParameters, parameters=parameters
+        ).results[0]
+
+    assert change("pose_timeout", 3).successful
+    for name, value in (
+        ("pose_timeout", -1),
+        ("pose_timeout", math.nan),
+        ("pose_timeout", "soon"),
+        ("scenario", "paper"),
+    ):
+        assert not change(name, value).successful
+    assert "did you mean 'refined'" in change("policy", "refind").reason
+    names = ["pose_timeout", "policy"]
+    timeout, policy = probe.call("planner_node/get_parameters", GetParameters, names=names).values
+    assert (timeout.integer_value, policy.string_value) == (3, "bang_bang")
+    described = probe.call(
+        "planner_node/describe_parameters", DescribeParameters, names=names
+    ).descriptors
+    assert all(item.description for item in described)
+    assert described[0].floating_point_range[0].to_value == 3600
+    assert change("policy", "refined").successful
+    probe.wait_for("planner_node", "refined plan", Scene(probe).send)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"scenario": ""}, "scenario is not set"),
+        ({"scenario": "paper"}, "solved for another problem: aircraft.speed"),
+        ({"pose_timeout": -1.0}, "parameter pose_timeout"),
+    ],
+)
+def test_a_bad_start_exits_2_without_a_traceback(probe, small, change, message):
+    code, output = probe.finish(probe.start_node("planner_node", **small | change))
+    assert code == 2
+    assert message in output
+    assert "Traceback" not in output
+
+
+def test_a_wrong_announced_table_is_refused_and_the_right_one_flown(probe, small):
+    paths = probe.publisher(String, "table_path", LATCHED)
+    paths.publish(String(data=str(DATA / "format_1.npz")))
+    probe.start_node("planner_node", scenario=small["scenario"], use_sim_time=True)
+    scene = Scene(probe)
+    probe.wait_for("planner_node", "horizon is 20.0 in the table and 30.0", scene.send)
+    probe.wait_for("planner_node", "/clock is not running", scene.send)
+    assert scene.commands == []
+    paths.publish(String(data=small["table"]))
+    scene.answer()
+    paths.publish(String(data="/no/such/table"))
+    probe.wait_for("planner_node", "cannot be read")
+    scene.answer()
+
+
+def test_the_horizon_waits_to_be_engaged(probe, small):
+    engaged = probe.publisher(Bool, "engaged", LATCHED)
+    probe.start_node("planner_node", **small, wait_for_engage=True)
+    scene = Scene(probe)
+    probe.wait_for("planner_node", "waiting to be engaged", scene.send)
+    end = scene.time + 40
+    probe.until(lambda: scene.time > end, lambda: scene.send(step=1.0))
+    assert scene.commands == []
+    engaged.publish(Bool(data=True))
+    scene.answer()
+    assert scene.time_to_go() > 25
