@@ -5,10 +5,9 @@ as it does wherever two different flights are equally good.
 """
 
 from fim_planner.arrays import Array
-from fim_planner.jit import inlined, kernel
+from fim_planner.jit import kernel
 from fim_planner.packed import entry, invert
 from fim_planner.solver.covariance import SCRATCH_NODES
-from fim_planner.solver.lanes import any_lane, load, select, store
 
 _LEAST_SHARE = 0.05  # of the old Φ that a step must leave, in every direction
 _RETREATS = (0.5, 0.5, 0.5, 0.0)
@@ -24,22 +23,6 @@ def keep_definite(size: int, old: Array, new: Array, first: int, stop: int, scra
                     size, old, new, block, at, min(SCRATCH_NODES, stop - at), share, scratch
                 ):
                     break
-
-
-@inlined
-def keep_planar_definite(old: Array, new: Array, xx: int, stride: int) -> None:
-    """Mend the lanes of one 2 × 2 block, whose entries lie `stride` apart from a flat index."""
-    xy, yy = xx + stride, xx + 2 * stride
-    for share in _RETREATS:
-        a = load(new, xx) - _LEAST_SHARE * load(old, xx)
-        b = load(new, xy) - _LEAST_SHARE * load(old, xy)
-        c = load(new, yy) - _LEAST_SHARE * load(old, yy)
-        lost = select(a < 0.0, a, a * c - b * b) < 0.0
-        if not any_lane(lost):
-            break
-        for at in (xx, xy, yy):
-            was, now = load(old, at), load(new, at)
-            store(new, at, select(lost, was + share * (now - was), now))
 
 
 @kernel

@@ -1,17 +1,19 @@
 """One Runge-Kutta stage of ENO2 or WENO5 for the steered system, over a run of cells.
 
-Φ jumps where φ has a kink, so φ alone chooses the stencils, and every field takes the same weighted
-sum of its neighbours. That also keeps the step equivariant when Φ is rotated or mirrored.
+φ alone chooses the stencils, and every field takes the same weighted sum of its neighbours. That is
+quick, and keeps the step equivariant when Φ is rotated or mirrored. But Φ jumps wherever two
+flights are equally good, and would overshoot there. So where a stage changes it abruptly, Φ takes
+the first-order step instead, which averages its neighbours.
 """
 
 from typing import NamedTuple
 
 from fim_planner.arrays import Array
 from fim_planner.jit import inlined
-from fim_planner.solver.definite import keep_planar_definite
-from fim_planner.solver.lanes import LANES, Lanes, load, select, store
+from fim_planner.solver.lanes import LANES, Lanes, any_lane, load, select, store
 from fim_planner.solver.schemes import Stencil, Taps, choose_taps
 
+_ABRUPT = 0.2  # a relative change of Φ in one stage
 _SMOOTH = 1e-8  # squared nats; its fourth power is still a normal float32
 
 
@@ -41,28 +43,71 @@ def stage(
     count: int,
     flow: Flow,
     keep: float,
+    entries: int,
 ) -> None:
     """Set new = keep · first + (1 − keep) · Euler(old), for `count` cells from a flat index.
 
-    A single 2 × 2 block of Φ is kept definite here. Any other shape is left to the caller.
+    Each block of Φ has `entries` fields. A 2 × 2 block stays positive definite.
     """
-    _, fields, cells = old.shape
-    for at in range(start, start + count, LANES):
-        mix = _choose_mix(reach, old, at, flow, 1.0 - keep)
-        # Every system has at least four fields. A constant count spares the loop's set-up.
-        for field in range(4):
-            here = at + field * cells
-            store(new, here, keep * load(first, here) + _mixed(reach, old, here, flow.strides, mix))
-        for field in range(4, fields):
-            here = at + field * cells
-            store(new, here, keep * load(first, here) + _mixed(reach, old, here, flow.strides, mix))
-        if fields == 4:
-            keep_planar_definite(old, new, at + cells, cells)
+    fields = old.shape[1]
+    if fields == 4:  # with constant counts, the compiler unrolls the commonest case
+        _stage(reach, old, first, new, start, count, flow, keep, 1, 3)
+    else:
+        _stage(reach, old, first, new, start, count, flow, keep, (fields - 1) // entries, entries)
 
 
 @inlined
-def _choose_mix(reach: int, state: Array, at: int, flow: Flow, total: float) -> _Mix:
-    """Return the Euler step that φ asks for, with weights that add up to `total`."""
+def _stage(
+    reach: int,
+    old: Array,
+    first: Array,
+    new: Array,
+    start: int,
+    count: int,
+    flow: Flow,
+    keep: float,
+    blocks: int,
+    entries: int,
+) -> None:
+    cells = old.shape[2]
+    for at in range(start, start + count, LANES):
+        mix, right = _choose_mix(reach, old, at, flow, 1.0 - keep)
+        for field in range(1 + blocks * entries):
+            here = at + field * cells
+            store(new, here, keep * load(first, here) + _mixed(reach, old, here, flow.strides, mix))
+        for block in range(blocks):
+            xx = at + (1 + block * entries) * cells
+            abrupt = _is_abrupt(old, new, xx, cells)
+            if any_lane(abrupt):
+                for index in range(entries):
+                    here = xx + index * cells
+                    plain = keep * load(first, here) + (1.0 - keep) * upwind(old, here, flow, right)
+                    store(new, here, select(abrupt, plain, load(new, here)))
+
+
+@inlined
+def upwind(state: Array, at: int, flow: Flow, right: Lanes) -> Lanes:
+    """Return a field after a first-order step, in which some lanes turn right."""
+    (along, across, up), (x_cells, y_cells, turn) = flow
+    plane = x_cells * load(state, at + along) + y_cells * load(state, at + across)
+    turned = select(right, load(state, at - up), load(state, at + up))
+    return (1.0 - x_cells - y_cells - turn) * load(state, at) + plane + turn * turned
+
+
+@inlined
+def _is_abrupt(old: Array, new: Array, xx: int, stride: int) -> Lanes:
+    """Compare the eigenvalues of Φ⁻¹ ΔΦ, for the position's 2 × 2 block, with the limit."""
+    xy, yy = xx + stride, xx + 2 * stride
+    a, b, c = load(old, xx), load(old, xy), load(old, yy)
+    scale = 1.0 / (a * c - b * b)
+    p, q, r = load(new, xx) - a, load(new, xy) - b, load(new, yy) - c
+    trace, determinant = scale * (c * p + a * r - 2.0 * b * q), scale * (p * r - q * q)
+    return _ABRUPT**2 - trace * trace + 2.0 * determinant < 0.0
+
+
+@inlined
+def _choose_mix(reach: int, state: Array, at: int, flow: Flow, total: float) -> tuple[_Mix, Lanes]:
+    """Return the Euler step that φ asks for, with weights that add up to `total`, and its side."""
     (along, across, up), (x_cells, y_cells, turn) = flow
     above, below = _stencil(reach, state, at, up), _stencil(reach, state, at, -up)
     # The larger of the two one-sided rises lies on the side that the central slope points to.
@@ -81,7 +126,7 @@ def _choose_mix(reach: int, state: Array, at: int, flow: Flow, total: float) -> 
     f3, f2, f1, f0, b1, b2 = choose_taps(reach, turning, _SMOOTH, total * turn)
     ups = select(right, b1, f1), select(right, b2, f2), select(right, 0.0, f3)
     downs = select(right, f1, b1), select(right, f2, b2), select(right, f3, 0.0)
-    return _Mix(total + x[3] + y[3] + f0, x, y, ups, downs)
+    return _Mix(total + x[3] + y[3] + f0, x, y, ups, downs), right
 
 
 @inlined

@@ -13,6 +13,7 @@ from functools import cache
 
 from fim_planner.arrays import Array
 from fim_planner.jit import inlined, kernel
+from fim_planner.packed import entry
 from fim_planner.solver.covariance import (
     PLANAR_RUN,
     CovarianceMetric,
@@ -22,8 +23,8 @@ from fim_planner.solver.covariance import (
 )
 from fim_planner.solver.definite import keep_definite
 from fim_planner.solver.ghost_cells import fill_border
-from fim_planner.solver.high_order import Flow, stage
-from fim_planner.solver.lanes import LANES, load, select, store
+from fim_planner.solver.high_order import Flow, stage, upwind
+from fim_planner.solver.lanes import LANES, load, store
 
 _TILE = 4 * PLANAR_RUN  # cells that stay cached until the layers beside them have been stepped
 
@@ -67,12 +68,22 @@ def transport_kernel(reach: int) -> Callable[..., None]:
                     if reach == 1:
                         _first_order(source, target, at, count, cells, flow, sides)
                     else:
-                        stage(reach, source, first, target, at, count, flow, keep)
+                        stage(
+                            reach,
+                            source,
+                            first,
+                            target,
+                            at,
+                            count,
+                            flow,
+                            keep,
+                            entry(metric.size, 0),
+                        )
                     if in_runs:
                         rate = stored * (fields - 1) * cells + cell
                         absorb_planar(target, at, rates, rate, count, absorb_for, sides)
                 new = target[layer]
-                if reach > 1 and fields > 4:
+                if reach > 1 and metric.size > 2:
                     keep_definite(metric.size, source[layer], new, tile, tile_end, scratch)
                 if absorb_for > 0.0 and not in_runs:
                     absorb(metric, new, rates[stored], tile, tile_end, absorb_for, scratch)
@@ -94,13 +105,9 @@ def _first_order(
     old: Array, new: Array, at: int, count: int, cells: int, flow: Flow, sides: Array
 ) -> None:
     """Short loops over a cached run keep the processor busier than one long loop does."""
-    (along, across, up), (x_cells, y_cells, turn) = flow
-    stay = 1.0 - x_cells - y_cells - turn
+    up = flow.strides[2]
     for i in range(0, count, LANES):
         store(sides, i, load(old, at + i + up) - load(old, at + i - up))
     for field in range(at, at + up, cells):
         for i in range(0, count, LANES):
-            here = field + i
-            turned = select(load(sides, i) < 0.0, load(old, here - up), load(old, here + up))
-            plane = x_cells * load(old, here + along) + y_cells * load(old, here + across)
-            store(new, here, stay * load(old, here) + plane + turn * turned)
+            store(new, field + i, upwind(old, field + i, flow, load(sides, i) < 0.0))
