@@ -83,9 +83,14 @@ def _promising_orbits(scenario: Scenario) -> list[Orbit]:
     """Return the best orbits for the prior as it is, and for a target that is nearly found."""
     aircraft, prior = scenario.aircraft, scenario.prior
     turn = aircraft.turn_radius
+    # Chasing a circle too tight to hold keeps passing over the target, which suits a belly camera.
+    too_tight, widest = (
+        (0.05 * turn, 0.2 * turn, 0.4 * turn, 0.6 * turn),
+        6.0 * max(turn, aircraft.altitude),
+    )
     orbits = [
         Orbit(way * size, join)
-        for size in np.geomspace(0.8 * turn, 6.0 * max(turn, aircraft.altitude), 24).tolist()
+        for size in [*too_tight, *np.geomspace(0.8 * turn, widest, 24).tolist()]
         for way in (1.0, -1.0)
         for join in (math.inf, size + turn, size + turn / 2, size, turn / 2)
     ]
