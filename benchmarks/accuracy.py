@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 
 from fim_planner import load_scenario, plan_flight, solve_table
 from fim_planner.model.prior import Prior
-from fim_planner.planning.refinement import Schedule
+from fim_planner.planning.schedule import Schedule
 from fim_planner.scenario import Scenario, SolverSettings
 from fim_planner.shipped import shipped_scenarios
 from fim_planner.solver.schemes import SCHEMES

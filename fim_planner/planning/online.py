@@ -11,7 +11,7 @@ from fim_planner.arrays import Pose
 from fim_planner.errors import InputError
 from fim_planner.model.prior import Prior
 from fim_planner.planning.guidance import orbit_rate, response_time
-from fim_planner.planning.handling import LONGEST_GAP
+from fim_planner.planning.handling import LONGEST_GAP, Handling
 from fim_planner.planning.layout import Layout
 from fim_planner.planning.policy import Policy, place_table, table_rate
 from fim_planner.planning.replanning import Course, Replanner, Sample, Snapshot
@@ -190,6 +190,7 @@ def compile_kernels(scenario: Scenario) -> None:
     values = np.zeros(layout.shape, np.float32)
     planner, replanner = OnlinePlanner(brief), Replanner()
     planner.set_table(Table(values, layout, describe_problem(brief), {}, brief.prior, (0, 0), 0.0))
+    Handling(brief.motion, turn_lag=1.0).lead((0.0, 0.0, 0.0), 0.0)
     for time in (0.0, 0.1, 0.2, 2.0):
         planner.refined = time > 0.0
         planner.command(time, (*brief.prior.centre, 0.0))

@@ -4,7 +4,6 @@ import math
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -15,6 +14,7 @@ from fim_planner.planning.ascent import ascend
 from fim_planner.planning.guidance import roll_out_orbit
 from fim_planner.planning.objective import Objective, evaluate
 from fim_planner.planning.policy import Policy, roll_out
+from fim_planner.planning.schedule import Schedule, follow_table
 from fim_planner.planning.situation import Situation
 from fim_planner.scenario import Scenario
 
@@ -28,23 +28,6 @@ _TOLERANCE = 1e-6
 _FORCED_TURNS = (0.4, 0.9, 1.6, 2.4, 3.3, 4.5, 6.0)  # radians
 
 
-@dataclass(frozen=True, eq=False)
-class Schedule:
-    """Turn rates (n,), each held between two of the times (n + 1,)."""
-
-    times: Array
-    turn_rates: Array
-
-    @cached_property
-    def turned(self) -> Array:
-        """The heading at each time, less the first."""
-        return np.append(0.0, np.cumsum(self.turn_rates * np.diff(self.times)))
-
-    def over(self, times: Array) -> Array:
-        """Return the mean turn rates between other times: zero wherever this schedule has none."""
-        return np.diff(np.interp(times, self.times, self.turned)) / np.diff(times)
-
-
 @dataclass
 class _Flight:
     turn_rates: Array
@@ -54,7 +37,7 @@ class _Flight:
 def plan_interval(scenario: Scenario) -> float:
     """Return how long a refined plan holds each turn rate."""
     wanted = scenario.horizon * scenario.aircraft.max_turn_rate / 0.2
-    return scenario.horizon / min(max(math.ceil(wanted), 90), 600)
+    return scenario.horizon / min(max(math.ceil(wanted), 90), 2400)
 
 
 def refine(
@@ -77,8 +60,10 @@ def refine(
         fine.improve(incumbent, _FINAL_EVALUATIONS if search else _WARM_EVALUATIONS)
         if not search:
             return Schedule(times, incumbent.turn_rates)
-    finalists = [fine.start(found.over(times)) for found in _search(situation, policy, deadline)]
-    finals = ((len(finalists), _FINAL_EVALUATIONS // 4), (1, _FINAL_EVALUATIONS))
+    found = _search(situation, policy, deadline)
+    # Over a long horizon, the table's own finely stepped flight can beat all that were searched.
+    finalists = [fine.start(one.over(times)) for one in (*found, follow_table(situation, policy))]
+    finals = ((len(found), _FINAL_EVALUATIONS // 4), (1, _FINAL_EVALUATIONS))
     best = fine.tournament(finalists, finals)[0]
     if incumbent is not None and best.value < incumbent.value + LOYALTY:
         best = incumbent

@@ -11,11 +11,11 @@ from fim_planner.model.aircraft import wrap_angle
 from fim_planner.model.expectation import FINE
 from fim_planner.model.information import information_rates
 from fim_planner.model.prior import drift
-from fim_planner.planning.flight import follow_table
 from fim_planner.planning.guidance import clamp
 from fim_planner.planning.handling import LONGEST_GAP, TIME, Handling, learn_handling
 from fim_planner.planning.policy import Policy
-from fim_planner.planning.refinement import Schedule, refine
+from fim_planner.planning.refinement import refine
+from fim_planner.planning.schedule import Schedule, follow_table
 from fim_planner.planning.situation import Plan, Situation
 from fim_planner.scenario import Scenario
 

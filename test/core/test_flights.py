@@ -14,7 +14,8 @@ from fim_planner.model.prior import rotation
 from fim_planner.planning.least_information import least_informative_flight
 from fim_planner.planning.objective import evaluate
 from fim_planner.planning.policy import place_table, table_rate
-from fim_planner.planning.refinement import Schedule, refine
+from fim_planner.planning.refinement import refine
+from fim_planner.planning.schedule import Schedule
 from fim_planner.planning.situation import Situation
 from fim_planner.planning.table_cache import cached_table
 
@@ -126,6 +127,13 @@ def test_ipopt_agrees_with_the_refined_gain_and_cannot_better_it(name):
         plan.metric_gain, abs=0.005
     )
     assert rival.best(list(rival.guesses(3)))[0] <= plan.metric_gain + 0.01
+
+
+def test_over_a_long_horizon_refinement_still_loses_nothing():
+    scenario = replace(load_scenario("windy"), horizon=840.0)
+    table = solve_table(scenario)
+    rough, fine = (plan_flight(scenario, table, policy=p) for p in ("bang_bang", "refined"))
+    assert fine.information_gain >= rough.information_gain
 
 
 def test_refinement_closes_the_gap_to_the_maximum_principle():

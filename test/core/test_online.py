@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from fim_planner import InputError, plan_flight, solve_table
+from fim_planner import InputError, plan_flight, save_table, solve_table
 from fim_planner.attitude import heading_of
 from fim_planner.model.information import information_rates
 from fim_planner.planning.online import COURSE_LIFETIME, Mode, OnlinePlanner
@@ -21,7 +21,7 @@ from fim_planner.planning.stamps import Order, RateLimit, StampFilter
 from fim_planner.sim.airframe import Airframe
 from fim_planner.sim.mission import Disturbance, flown_gain
 
-from helpers import gaussian, solved
+from helpers import gaussian, python, solved
 
 
 class Flight:
@@ -162,6 +162,28 @@ def test_a_pose_that_is_not_finite_is_refused_and_harms_nothing():
     with pytest.raises(InputError, match="finite"):
         flight.planner.command(1.0, (math.nan, 0.0, 0.0))
     assert np.isfinite(flight.fly(1)[1]).all()
+
+
+def test_nothing_is_compiled_after_the_rehearsal(tmp_path):
+    save_table(solved("moving_target")[1], tmp_path / "table")
+    script = """
+import gc, sys
+from numba.core.dispatcher import Dispatcher
+from fim_planner import load_scenario, load_table
+from fim_planner.planning.online import compile_kernels
+from fim_planner.sim import pilots
+count = lambda: sum(len(x.signatures) for x in gc.get_objects() if isinstance(x, Dispatcher))
+scenario, table = load_scenario("moving_target"), load_table(sys.argv[1])
+compile_kernels(scenario)
+before = count()
+for refined in (False, True):
+    pilot = pilots.PlannerPilot(scenario, table, refined=refined)
+    for step in range(100):
+        belief = scenario.prior if step < 9 else None
+        pilot.steer(float(step), (20.0 * step - 900.0, 0.0, 0.0), belief)
+print(before > 0, count() - before)
+"""
+    assert python("-c", script, tmp_path / "table").stdout == "True 0\n"
 
 
 def test_memory_is_flat_over_a_simulated_hour():
