@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -16,9 +17,11 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from fim_planner.errors import InputError
+from fim_planner.files import user_path
 from fim_planner.nodes.health import Health, Status
 from fim_planner.nodes.parameters import declare, parameter
 from fim_planner.nodes.worker import Worker
+from fim_planner.planning.table_cache import cache_folder
 from fim_planner.scenario_file import load_scenario
 
 _STATUS_PERIOD = 0.1  # wall seconds; it also bounds the wait for a signal to be noticed
@@ -76,6 +79,16 @@ class _ToRosLog(logging.Handler):
         self._logger.warning(record.getMessage())
 
 
+def _find_log_folder() -> None:
+    """rcl refuses to start if it cannot write its log, as in a read-only home."""
+    home = os.environ.get("ROS_HOME") or "~/.ros"
+    folder = user_path(os.environ.get("ROS_LOG_DIR") or f"{home}/log")
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+    if not os.access(folder, os.W_OK):
+        os.environ["ROS_LOG_DIR"] = str(cache_folder() / "log")
+
+
 def run_node(kind: Callable[[], ScenarioNode[Any]]) -> int:
     """Spin a node until it finishes or is told to stop, and return the exit code."""
     signals: list[int] = []
@@ -83,6 +96,7 @@ def run_node(kind: Callable[[], ScenarioNode[Any]]) -> int:
         # rclpy's own handlers would shut the context down under a running callback.
         signal.signal(number, lambda received, _: signals.append(received))
     sys.setswitchinterval(2e-4)  # a worker thread must hand back the interpreter promptly
+    _find_log_folder()
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     node, code = None, 0
     try:

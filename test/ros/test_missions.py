@@ -118,6 +118,15 @@ def test_a_signal_in_mid_solve_exits_cleanly(probe, tmp_path, number):
     assert (code, "Traceback" in output, os.listdir(tmp_path)) == (0, False, ["scenario.yaml"])
 
 
+def test_a_node_runs_with_a_home_that_cannot_be_written(probe, small, tmp_path):
+    for name in ("ROS_LOG_DIR", "ROS_HOME", "XDG_CACHE_HOME", "FIM_PLANNER_CACHE"):
+        probe.environment.pop(name, None)
+    probe.environment |= {"HOME": str(write(tmp_path) / "below a file"), "TMPDIR": str(tmp_path)}
+    paths = probe.record(String, "table_path", LATCHED)
+    probe.start_node("table_node", scenario=small["scenario"])
+    assert tmp_path in Path(probe.until(lambda: paths)[0].data).parents
+
+
 def test_every_node_survives_the_others_restarts(probe, small):
     common = {"scenario": small["scenario"], "use_sim_time": True}
     starts = {
