@@ -130,7 +130,7 @@ def solve_table(
         stepper = SteeredStepper(steered_system(local, layout, team), scheme, team)
         states = march(stepper, scheme, local.horizon, len(values), local.solver.cfl, progress)
         for stored, state in zip(values, states, strict=True):
-            stepper.store_values(state, stored)
+            stepper.copy_field(state, 0, stored)
     if not np.isfinite(values[-1]).all():
         raise TableError("the sensors' noise is too small against the prior for float32 to solve")
     problem, method = describe_problem(scenario), describe_method(scenario)

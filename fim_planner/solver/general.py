@@ -38,6 +38,8 @@ class _Flow(NamedTuple):
 
 
 class GeneralStepper:
+    in_place = False
+
     def __init__(
         self,
         grid: Grid,

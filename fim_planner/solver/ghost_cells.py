@@ -84,3 +84,17 @@ def turn_layer(
                 if weight != 0.0:
                     for i in range(count):
                         out[i] += weight * sampled[other, i]
+
+
+@kernel
+def copy_interior(
+    state: Array, slots: Array, field: int, width: int, reach: int, out: Array
+) -> None:
+    """Fill `out` (layers, nx, ny) with one field of the layers in `slots`, without its border."""
+    layers, rows, columns = out.shape
+    for layer in range(layers):
+        slot = slots[layer]
+        for row in range(rows):
+            first = (row + reach) * width + reach
+            for i in range(columns):
+                out[layer, row, i] = state[slot, field, np.uint64(first + i)]

@@ -1,4 +1,4 @@
-"""One Runge-Kutta stage of ENO2 or WENO5 for the steered system, over a run of cells.
+"""One Runge-Kutta stage of ENO2 or WENO5 for the steered system.
 
 φ alone chooses the stencils, and every field takes the same weighted sum of its neighbours. That is
 quick, and keeps the step equivariant when Φ is rotated or mirrored. But Φ jumps wherever two
@@ -6,22 +6,23 @@ flights are equally good, and would overshoot there. So where a stage changes it
 the first-order step instead, which averages its neighbours.
 """
 
+from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 from fim_planner.arrays import Array
-from fim_planner.jit import inlined
+from fim_planner.jit import inlined, kernel
+from fim_planner.packed import entry
+from fim_planner.solver.covariance import CovarianceMetric, absorb
+from fim_planner.solver.definite import keep_definite
+from fim_planner.solver.first_order import Flow, lane_span, layer_flow, upwind
+from fim_planner.solver.ghost_cells import fill_border
 from fim_planner.solver.lanes import LANES, Lanes, any_lane, load, select, store
 from fim_planner.solver.schemes import Stencil, Taps, choose_taps
 
 _ABRUPT = 0.2  # a relative change of Φ in one stage
+_TILE = 4096  # cells that stay cached until the layers beside them have been stepped
 _SMOOTH = 1e-8  # squared nats; its fourth power is still a normal float32
-
-
-class Flow(NamedTuple):
-    """For each axis, the stride to the next node ahead, and the cells crossed in a step."""
-
-    strides: tuple[int, int, int]
-    crossed: tuple[float, float, float]
 
 
 class _Mix(NamedTuple):
@@ -33,48 +34,64 @@ class _Mix(NamedTuple):
     """The nearest layer comes first."""
 
 
+@cache
+def stage_kernel(reach: int) -> Callable[..., None]:
+    """Return the stage of one scheme, compiled with its stencil as a constant."""
+
+    @kernel
+    def stage(
+        states: tuple[Array, Array, Array],
+        layers: tuple[int, int],
+        rates: Array,
+        crossings: Array,
+        metric: CovarianceMetric,
+        width: int,
+        keep: float,
+        step: float,
+        absorb_for: float,
+        scratch: Array,
+    ) -> None:
+        """For `states` (old, first, new), set new = keep · first + (1 − keep) · Euler(old)."""
+        old, _, new = states
+        _, fields, cells = old.shape
+        size, entries = fields * cells, entry(metric.size, 0)
+        begin, end = lane_span(cells, reach * (width + 1))
+        for tile in range(begin, end, _TILE):
+            stop = min(tile + _TILE, end)
+            for layer in range(layers[0], layers[1]):
+                slot, flow = layer + reach, layer_flow(crossings, layer, step, width, size, -size)
+                span = slot * size + tile, slot * size + stop
+                if fields == 4:  # with constant counts, the compiler unrolls the commonest case
+                    _step(reach, states, span, flow, keep, 1, 3)
+                else:
+                    _step(reach, states, span, flow, keep, (fields - 1) // entries, entries)
+                if metric.size > 2:  # a 2 × 2 block that changes gently stays definite
+                    keep_definite(metric.size, old[slot], new[slot], tile, stop, scratch)
+                if absorb_for > 0.0:
+                    absorb(metric, new[slot], rates[layer], tile, stop, absorb_for, scratch)
+        for layer in range(layers[0], layers[1]):
+            fill_border(new[layer + reach], width, reach)
+
+    return stage
+
+
 @inlined
-def stage(
+def _step(
     reach: int,
-    old: Array,
-    first: Array,
-    new: Array,
-    start: int,
-    count: int,
-    flow: Flow,
-    keep: float,
-    entries: int,
-) -> None:
-    """Set new = keep · first + (1 − keep) · Euler(old), for `count` cells from a flat index.
-
-    Each block of Φ has `entries` fields. A 2 × 2 block stays positive definite.
-    """
-    fields = old.shape[1]
-    if fields == 4:  # with constant counts, the compiler unrolls the commonest case
-        _stage(reach, old, first, new, start, count, flow, keep, 1, 3)
-    else:
-        _stage(reach, old, first, new, start, count, flow, keep, (fields - 1) // entries, entries)
-
-
-@inlined
-def _stage(
-    reach: int,
-    old: Array,
-    first: Array,
-    new: Array,
-    start: int,
-    count: int,
+    states: tuple[Array, Array, Array],
+    span: tuple[int, int],
     flow: Flow,
     keep: float,
     blocks: int,
     entries: int,
 ) -> None:
+    old, first, new = states
     cells = old.shape[2]
-    for at in range(start, start + count, LANES):
+    for at in range(span[0], span[1], LANES):
         mix, right = _choose_mix(reach, old, at, flow, 1.0 - keep)
         for field in range(1 + blocks * entries):
             here = at + field * cells
-            store(new, here, keep * load(first, here) + _mixed(reach, old, here, flow.strides, mix))
+            store(new, here, keep * load(first, here) + _mixed(reach, old, here, flow, mix))
         for block in range(blocks):
             xx = at + (1 + block * entries) * cells
             abrupt = _is_abrupt(old, new, xx, cells)
@@ -83,15 +100,6 @@ def _stage(
                     here = xx + index * cells
                     plain = keep * load(first, here) + (1.0 - keep) * upwind(old, here, flow, right)
                     store(new, here, select(abrupt, plain, load(new, here)))
-
-
-@inlined
-def upwind(state: Array, at: int, flow: Flow, right: Lanes) -> Lanes:
-    """Return a field after a first-order step, in which some lanes turn right."""
-    (along, across, up), (x_cells, y_cells, turn) = flow
-    plane = x_cells * load(state, at + along) + y_cells * load(state, at + across)
-    turned = select(right, load(state, at - up), load(state, at + up))
-    return (1.0 - x_cells - y_cells - turn) * load(state, at) + plane + turn * turned
 
 
 @inlined
@@ -108,7 +116,7 @@ def _is_abrupt(old: Array, new: Array, xx: int, stride: int) -> Lanes:
 @inlined
 def _choose_mix(reach: int, state: Array, at: int, flow: Flow, total: float) -> tuple[_Mix, Lanes]:
     """Return the Euler step that φ asks for, with weights that add up to `total`, and its side."""
-    (along, across, up), (x_cells, y_cells, turn) = flow
+    (along, across, up, _), (x_cells, y_cells, turn) = flow
     above, below = _stencil(reach, state, at, up), _stencil(reach, state, at, -up)
     # The larger of the two one-sided rises lies on the side that the central slope points to.
     near, middle, far = above[2] - below[2], above[1] - below[1], above[0] - below[0]
@@ -130,8 +138,8 @@ def _choose_mix(reach: int, state: Array, at: int, flow: Flow, total: float) -> 
 
 
 @inlined
-def _mixed(reach: int, state: Array, at: int, strides: tuple[int, int, int], mix: _Mix) -> Lanes:
-    (along, across, up), (here, x, y, ups, downs) = strides, mix
+def _mixed(reach: int, state: Array, at: int, flow: Flow, mix: _Mix) -> Lanes:
+    (along, across, up, _), (here, x, y, ups, downs) = flow.strides, mix
     plane = x[1] * load(state, at + 2 * along) + y[1] * load(state, at + 2 * across)
     plane = plane + x[2] * load(state, at + along) + y[2] * load(state, at + across)
     plane = plane + x[4] * load(state, at - along) + y[4] * load(state, at - across)

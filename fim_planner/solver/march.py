@@ -24,6 +24,9 @@ class Stepper(Protocol):
     crossing_rate: float
     """The most cells that a characteristic crosses in unit time, summed over the axes."""
 
+    in_place: bool
+    """Whether `transport` takes one array as both its source and its target."""
+
     def initial_state(self) -> Array: ...
 
     def prepare(self, time_to_go: float) -> None:
@@ -55,7 +58,7 @@ def march(
     step = horizon / (slices - 1) / steps
     lead = step / 2 if len(scheme.stages) > 1 else 0.0
     state = stepper.initial_state()
-    spares = [np.copy(state) for _ in scheme.stages[:2]]
+    spares = [state if stepper.in_place else np.copy(state) for _ in scheme.stages[:2]]
     yield state
     for interval in range(slices - 1):
         stepper.prepare((interval + 0.5) * steps * step)

@@ -3,6 +3,10 @@
     d(x, y)/dt = drift(ψ)        dψ/dt = u,  |u| ≤ bound        dZ/dt = Q(x, y, ψ, t)
 
 It works in float32 and uses symmetry. At first order it takes the steps of the general stepper.
+
+A state is (slots, fields, cells), and each slot holds the layer of one angle. A layer's cells are
+its rows laid end to end, with a border of ghost cells, and there are ghost layers at both ends.
+Every neighbour is then a constant distance away in memory, so no inner loop has a branch.
 """
 
 from collections.abc import Callable
@@ -16,11 +20,13 @@ from scipy.linalg import block_diag
 from fim_planner.arrays import Array
 from fim_planner.packed import pack, unpack
 from fim_planner.solver.covariance import PLANAR_RUN, CovarianceMetric, absorb, new_scratch
-from fim_planner.solver.ghost_cells import RUN, fill_border, flip_layer, turn_layer
+from fim_planner.solver.first_order import sweep
+from fim_planner.solver.ghost_cells import RUN, copy_interior, fill_border, flip_layer, turn_layer
 from fim_planner.solver.grid import Grid
+from fim_planner.solver.high_order import stage_kernel
 from fim_planner.solver.schemes import Scheme
+from fim_planner.solver.slots import sweep_slots
 from fim_planner.solver.symmetry import Folding
-from fim_planner.solver.transport import transport_kernel
 from fim_planner.threads import Team
 
 
@@ -55,7 +61,6 @@ class SteeredStepper:
 
     def __init__(self, system: SteeredSystem, scheme: Scheme, team: Team) -> None:
         self._system, self._team, self._reach = system, team, scheme.reach
-        self._kernel = transport_kernel(scheme.reach)
         self._stored = system.folding.stored
         self._crossings = crossings(system.grid, system.drift, system.bound)
         self.crossing_rate = crossing_rate(system.grid, system.drift[: self._stored], system.bound)
@@ -63,66 +68,74 @@ class SteeredStepper:
         self._start = np.append(0.0, pack(system.covariances))
         cells = self._height * self._width
         self._rates = np.zeros((self._stored, len(self._start) - 1, cells), np.float32)
-        # A thread works in the scratch of the first layer of its share.
-        self._sides = np.empty((self._stored, PLANAR_RUN), np.float32)
-        self._scratch = [new_scratch(system.metric.size) for _ in range(self._stored)]
+        shares: list[tuple[int, int]] = []
+        team(lambda lowest, stop: shares.append((lowest, stop)), self._stored)
+        self._sides = {lowest: np.empty(PLANAR_RUN, np.float32) for lowest, _ in shares}
+        self._scratch = {lowest: new_scratch(system.metric.size) for lowest, _ in shares}
+        self._stage = stage_kernel(scheme.reach)
+        self.in_place, self._sweeps_down = scheme.reach == 1, False
+        in_order = np.arange(self._stored + 2 * scheme.reach)
+        slots = sweep_slots(self._stored, sorted(shares)) if self.in_place else (in_order, in_order)
+        self._slots: Array = slots[0]
+        self._next_slots: Array = slots[1]
         outside = [*range(-scheme.reach, 0), *range(self._stored, self._stored + scheme.reach)]
         self._ghosts = [self._ghost(layer) for layer in outside]
 
-    def interior(self, padded: Array) -> Array:
-        """Return a view (..., nx, ny) of cells (..., cells) without the border."""
-        inside = slice(self._reach, -self._reach)
-        return padded.reshape(*padded.shape[:-1], self._height, self._width)[..., inside, inside]
-
-    def fields(self, state: Array) -> Array:
-        """Return a view (stored layers, fields, nx, ny) of φ and the entries of Φ."""
-        return self.interior(state[self._reach : -self._reach])
-
-    def store_values(self, state: Array, values: Array) -> None:
-        """Copy φ into `values` (stored layers, nx, ny)."""
+    def copy_field(self, state: Array, field: int, out: Array) -> None:
+        """Fill `out` (stored layers, nx, ny) with φ, which is field 0, or an entry of Φ."""
 
         def copy_layers(lowest: int, stop: int) -> None:
-            values[lowest:stop] = self.fields(state)[lowest:stop, 0]
+            slots = self._slots[lowest + self._reach :]
+            copy_interior(state, slots, field, self._width, self._reach, out[lowest:stop])
 
         self._team(copy_layers, self._stored)
 
     def initial_state(self) -> Array:
-        shape = (self._stored + 2 * self._reach, len(self._start), self._height * self._width)
-        state = np.empty(shape, np.float32)
+        slots = max(self._slots[-1], self._next_slots[-1]) + 1
+        state = np.empty((slots, len(self._start), self._height * self._width), np.float32)
         state[:] = self._start[:, None]
         return state
 
     def prepare(self, time_to_go: float) -> None:
-        self._system.fill_rates(time_to_go, self.interior(self._rates))
+        inside = slice(self._reach, -self._reach)
+        rates = self._rates.reshape(self._stored, -1, self._height, self._width)
+        self._system.fill_rates(time_to_go, rates[..., inside, inside])
 
     def transport(
         self, source: Array, first: Array, target: Array, keep: float, step: float, absorb: float
     ) -> None:
-        arrays = (source, first, target, self._rates, self._crossings, self._system.metric)
+        reads, writes = self._slots, self._next_slots
+        system = self._rates, self._crossings, self._system.metric, self._width
 
-        def transport_layers(lowest: int, stop: int) -> None:
-            scratch = self._sides[lowest], self._scratch[lowest]
-            self._kernel(*arrays, self._width, lowest, stop, keep, step, absorb, *scratch)
-            self._fill_ghost_layers(target, lowest, stop)
+        def step_layers(lowest: int, stop: int) -> None:
+            scratch = self._scratch[lowest]
+            if self.in_place:
+                layers = (stop - 1, lowest - 1, -1) if self._sweeps_down else (lowest, stop, 1)
+                sweep(source, reads, writes, layers, *system, step, self._sides[lowest], scratch)
+            else:
+                states = source, first, target
+                self._stage(states, (lowest, stop), *system, keep, step, absorb, scratch)
+            self._fill_ghost_layers(target, writes, lowest, stop)
 
-        self._team(transport_layers, self._stored)
+        self._team(step_layers, self._stored)
+        self._slots, self._next_slots, self._sweeps_down = writes, reads, not self._sweeps_down
 
     def absorb(self, state: Array, duration: float) -> None:
         def absorb_layers(lowest: int, stop: int) -> None:
             metric, scratch = self._system.metric, self._scratch[lowest]
             for stored in range(lowest, stop):
-                layer = state[stored + self._reach]
+                layer = state[self._slots[stored + self._reach]]
                 absorb(metric, layer, self._rates[stored], 0, layer.shape[1], duration, scratch)
                 fill_border(layer, self._width, self._reach)
-            self._fill_ghost_layers(state, lowest, stop)
+            self._fill_ghost_layers(state, self._slots, lowest, stop)
 
         self._team(absorb_layers, self._stored)
 
-    def _fill_ghost_layers(self, state: Array, lowest: int, stop: int) -> None:
+    def _fill_ghost_layers(self, state: Array, slots: Array, lowest: int, stop: int) -> None:
         """Fill the ghost layers that stand for some stored ones, while those are in the cache."""
         for source, target, fill in self._ghosts:
             if lowest <= source - self._reach < stop:
-                fill(state[source], state[target])
+                fill(state[slots[source]], state[slots[target]])
 
     def _ghost(self, layer: int) -> tuple[int, int, Callable[[Array, Array], None]]:
         """Return where a ghost layer is read from, where it lies, and what fills it."""

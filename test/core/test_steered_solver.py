@@ -155,7 +155,10 @@ def test_the_covariance_stays_positive_definite(name, accuracy):
     with thread_team() as team:
         stepper = SteeredStepper(steered_system(local, choose_layout(scenario), team), scheme, team)
         for state in march(stepper, scheme, scenario.horizon, 9, 0.9):
-            covariances = unpack(np.moveaxis(stepper.fields(state)[:, 1:], 1, -1).astype(float))
+            entries = np.empty((state.shape[1] - 1, *choose_layout(scenario).shape[1:]), np.float32)
+            for field, entry in enumerate(entries, start=1):
+                stepper.copy_field(state, field, entry)
+            covariances = unpack(np.moveaxis(entries, 0, -1).astype(float))
             assert np.linalg.eigvalsh(covariances).min() > 0
 
 
@@ -231,6 +234,8 @@ def total_value(name):
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 def test_threads_and_forks_give_the_same_table():
     alone = float(solve_table(coarse("windy"), threads=1).values.sum())
+    for threads in (3, 4, 9):
+        assert float(solve_table(coarse("windy"), threads=threads).values.sum()) == alone
     with ThreadPoolExecutor(4) as threads:
         assert set(threads.map(total_value, ["windy"] * 4)) == {alone}
     with multiprocessing.get_context("fork").Pool(1) as forked:
