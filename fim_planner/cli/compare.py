@@ -33,6 +33,8 @@ def run(arguments: Namespace) -> None:
         way = "clockwise" if result.orbit.radius < 0 else "counter-clockwise"
         print(f"\n{arguments.runs} runs each, with 95 % intervals.", end=" ")
         print(f"The best orbit is {way}, of radius {abs(result.orbit.radius):.0f} m.")
+        if abs(result.orbit.radius) < scenario.aircraft.turn_radius:
+            print("The aircraft cannot turn that tightly, so it circles as close as it can.")
     if arguments.plot:
         title = f"{Path(arguments.scenario).stem}, {arguments.runs} runs"
         plot_comparison(scenario, result, summaries, title, arguments.plot)

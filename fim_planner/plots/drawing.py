@@ -33,6 +33,7 @@ def new_figure(title: str, width: float, height: float) -> Figure:
 def as_map(axes: Axes, title: str) -> None:
     axes.set(title=title, xlabel="east (m)", ylabel="north (m)")
     axes.set_aspect("equal", adjustable="datalim")
+    axes.locator_params(nbins=6)
     axes.grid(alpha=0.25)
 
 

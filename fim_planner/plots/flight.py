@@ -39,12 +39,11 @@ def plot_flight(
         panels["M"].plot([start[0], end[0]], [start[1], end[1]], color=GREY, ls=":")
     as_map(panels["M"], "Path")
     panels["M"].legend()
-    _draw_close_up(panels["E"], at_end, plan)
-    if found is not None:
-        truth, mean, covariance = found
-        draw_ellipses(panels["E"], mean[None], covariance[None], "estimate, 95 %", color=BLUE)
-        panels["E"].plot(*truth, "kx", label="truth")
-        panels["E"].legend()
+    if found is None:
+        _draw_prediction(panels["E"], at_end, plan)
+    else:
+        _draw_estimate(panels["E"], *found)
+    as_map(panels["E"], "Target" if prior.targets == 1 else "First target")
 
     straight = situation.assess(plan.times, 0 * plan.turn_rates)
     for flight, colour, name in ((plan, BLUE, "this flight"), (straight, GREY, "straight")):
@@ -60,7 +59,12 @@ def plot_flight(
     save(figure, path)
 
 
-def _draw_close_up(axes: Axes, at_end: Prior, plan: Plan) -> None:
+def _draw_prediction(axes: Axes, at_end: Prior, plan: Plan) -> None:
     draw_ellipses(axes, at_end.means[:1], at_end.covariances[:1], "", color=ORANGE, ls="--")
     draw_ellipses(axes, at_end.means[:1], plan.covariances[:1], "", color=GREEN)
-    as_map(axes, "Target" if at_end.targets == 1 else "First target")
+
+
+def _draw_estimate(axes: Axes, truth: Array, mean: Array, covariance: Array) -> None:
+    draw_ellipses(axes, mean[None], covariance[None], "estimate, 95 %", color=BLUE)
+    axes.plot(*truth, "kx", label="truth")
+    axes.legend()
