@@ -37,7 +37,7 @@ setup(
         "plot": ["matplotlib>=3.5"],
         "mavlink": ["pymavlink>=2.4.37", "pyserial>=3.5", "pyproj>=3.3"],
         "test": ["pytest>=6.2", "hypothesis>=6.36", "casadi>=3.6", "jsbsim>=1.2"],
-        "lint": ["ruff", "mypy", "types-PyYAML", "types-tqdm"],
+        "lint": ["ruff~=0.17.7", "mypy~=2.4.1", "types-PyYAML", "types-tqdm"],
         "benchmark": ["casadi>=3.6", "hj_reachability>=0.6", "jsbsim>=1.2"],
     },
     entry_points={
