@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 
 import numpy as np
 import pytest
@@ -117,10 +118,15 @@ def test_a_signal_in_mid_solve_exits_cleanly(cli, tmp_path, number):
         "-o",
         tmp_path / "t",
     ]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as solver:
+    # A shell's background jobs inherit an ignored SIGINT, which a terminal's do not.
+    as_in_a_terminal = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    solver = subprocess.Popen(command, stderr=subprocess.PIPE, preexec_fn=as_in_a_terminal)
+    try:
         time.sleep(4)
         solver.send_signal(number)
-        assert (solver.communicate(timeout=120)[1], solver.returncode) == ("", 128 + number)
+        assert (solver.communicate(timeout=120)[1], solver.returncode) == (b"", 128 + number)
+    finally:
+        solver.kill()
     assert os.listdir(tmp_path) == ["scenario.yaml"]
 
 

@@ -2,7 +2,7 @@
 
 import gc
 import math
-import tracemalloc
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -188,14 +188,15 @@ print(before > 0, count() - before)
 
 def test_memory_is_flat_over_a_simulated_hour():
     flight = Flight("camera", refined=True, receding=True)
-    flight.fly(1)
-    tracemalloc.start()
-    sizes = []
+    blocks, sizes = [], []
     for duration in (900, 2700):
         flight.fly(duration, plan_every=200)
         gc.collect()
-        sizes.append(tracemalloc.get_traced_memory()[0])
-    tracemalloc.stop()
+        sys._clear_type_cache()
+        # Not tracemalloc: under it, Humble's Numba misses its cache of types, which then grows.
+        blocks.append(sys.getallocatedblocks())
+        sizes.append(sum(map(sys.getsizeof, gc.get_objects())))
+    assert blocks[1] - blocks[0] < 1000
     assert sizes[1] - sizes[0] < 100_000
 
 
