@@ -1,6 +1,10 @@
 """Plan one whole flight."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 from fim_planner.errors import InputError, suggestion
+from fim_planner.model.prior import MAX_DISTANCE
 from fim_planner.planning.policy import place_table
 from fim_planner.planning.refinement import refine
 from fim_planner.planning.schedule import follow_table
@@ -17,11 +21,21 @@ def check_policy(name: str) -> str:
     return name
 
 
-def plan_flight(scenario: Scenario, table: Table, *, policy: str = "bang_bang") -> Plan:
-    """Return the flight from the scenario's start, under `bang_bang` or `refined`.
+def plan_flight(
+    scenario: Scenario,
+    table: Table,
+    *,
+    policy: str = "bang_bang",
+    start: Sequence[float] | None = None,
+) -> Plan:
+    """Return the flight under `bang_bang` or `refined`, from `start` or else the scenario's own.
 
     Raises TableError if the table was solved for another problem.
     """
+    if start is not None:
+        if len(start) != 3 or not all(abs(value) <= MAX_DISTANCE for value in start):
+            raise InputError("start must be three finite numbers: x, y and heading")
+        scenario = replace(scenario, start=(start[0], start[1], start[2]))
     table.require_fit(scenario)
     situation, placed = Situation.at_start(scenario), place_table(table, scenario)
     choose = refine if check_policy(policy) == "refined" else follow_table

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fim_planner import load_scenario, plan_flight, solve_table
+from fim_planner import InputError, load_scenario, plan_flight, solve_table
 from fim_planner.model.prior import rotation
 from fim_planner.planning.least_information import least_informative_flight
 from fim_planner.planning.objective import evaluate
@@ -75,9 +75,15 @@ def test_off_the_grid_it_turns_toward_the_target_and_says_so():
     assert rate_at((50_000.0, 0.0, -2.0)) == (-0.05, False)
 
 
+@pytest.mark.parametrize("start", [(0, 0), (0, math.nan, 0), (math.inf, 0, 0)])
+def test_a_bad_start_is_refused(start):
+    with pytest.raises(InputError, match="start must be three finite numbers"):
+        plan_flight(*solved("paper"), start=start)
+
+
 def test_a_straight_leg_does_not_rock_the_wings():
     scenario, table = solved("camera")
-    plan = plan_flight(replace(scenario, start=(-520.0, 5.0, 0.0)), table)
+    plan = plan_flight(scenario, table, start=(-520, 5, 0))
     leg = plan.turn_rates[(plan.times[1:] > 3) & (plan.times[1:] < 13)]
     assert np.abs(leg).max() < 0.25 * scenario.aircraft.max_turn_rate
 
