@@ -29,8 +29,12 @@ use_environment() {
     echo "Installing into $venv" >&2
     [ -x "$venv/bin/pip" ] || "$base" -m venv ${options[@]+"${options[@]}"} "$venv"
     touch "$venv/COLCON_IGNORE"
-    "$python" -m pip install --quiet --disable-pip-version-check --upgrade pip >&2
-    "$python" -m pip install --quiet --editable "$root[$extras]" ${pins[@]+"${pins[@]}"} >&2
+    if ! { "$python" -m pip install --upgrade pip &&
+      "$python" -m pip install --editable "$root[$extras]" ${pins[@]+"${pins[@]}"}; } \
+      >"$venv/install.log" 2>&1; then
+      tail -n 30 "$venv/install.log" >&2
+      exit 1
+    fi
     touch "$stamp"
   fi
 }
