@@ -63,6 +63,14 @@ def information_rates(model: InformationModel, poses: Array, times: Array | floa
     return unpack(packed_rates(model, aircraft_states(poses, times)).transpose(2, 0, 1))
 
 
+def information_along(
+    model: InformationModel, poses: Array, times: Array, durations: Array
+) -> Array:
+    """Integrate Q by the trapezoid rule, giving each leg between two poses its duration."""
+    rates = information_rates(model, poses, times)
+    return np.tensordot(durations, rates[1:] + rates[:-1], 1) / 2
+
+
 @kernel
 def packed_rates(model: InformationModel, states: Array) -> Array:
     """Return Q as lower triangles (targets, entries, n) for a batch of states (5, n)."""

@@ -9,7 +9,7 @@ import numpy as np
 from fim_planner.arrays import Array
 from fim_planner.model.aircraft import wrap_angle
 from fim_planner.model.expectation import FINE
-from fim_planner.model.information import information_rates
+from fim_planner.model.information import information_along
 from fim_planner.model.prior import drift
 from fim_planner.planning.guidance import clamp
 from fim_planner.planning.handling import LONGEST_GAP, TIME, Handling, learn_handling
@@ -153,7 +153,5 @@ class Replanner:
 
 
 def _along(snapshot: Snapshot, track: Array, durations: Array) -> Array:
-    """Integrate the information between the samples of a track, by the trapezoid rule."""
     model = snapshot.scenario.information_model(FINE)
-    rates = information_rates(model, track[:, 1:4], track[:, TIME] - snapshot.epoch)
-    return np.tensordot(durations, rates[1:] + rates[:-1], 1) / 2
+    return information_along(model, track[:, 1:4], track[:, TIME] - snapshot.epoch, durations)

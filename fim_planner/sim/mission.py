@@ -8,7 +8,7 @@ import numpy as np
 from fim_planner.arrays import Array
 from fim_planner.model.aircraft import Motion
 from fim_planner.model.expectation import COARSE
-from fim_planner.model.information import InformationModel, information_rates
+from fim_planner.model.information import information_along
 from fim_planner.model.metrics import make_metric, score
 from fim_planner.model.prior import Prior
 from fim_planner.scenario import Scenario
@@ -88,7 +88,8 @@ def fly_mission(
 
 def flown_gain(scenario: Scenario, times: Array, poses: Array) -> float:
     """Return the gain, averaged over the scenario's prior, of poses (n, 3) that were flown."""
-    collected = _collected_along(scenario.information_model(), times - times[0], poses)
+    model = scenario.information_model()
+    collected = information_along(model, poses, times - times[0], np.diff(times))
     return _gain(scenario.prior, scenario.prior.information + collected)
 
 
@@ -102,12 +103,7 @@ def _information_about(scenario: Scenario, truth: Array, times: Array, poses: Ar
     points = np.zeros((prior.targets, 1, 5))
     points[:, 0, :size], points[..., 4] = truth[:, :size], 1.0
     model = scenario.information_model(COARSE)._replace(points=points)
-    return prior.information + _collected_along(model, times, poses)
-
-
-def _collected_along(model: InformationModel, times: Array, poses: Array) -> Array:
-    rates = information_rates(model, poses, times)
-    return np.tensordot(np.diff(times), rates[1:] + rates[:-1], 1) / 2
+    return prior.information + information_along(model, poses, times, np.diff(times))
 
 
 def _gain(prior: Prior, information: Array) -> float:
