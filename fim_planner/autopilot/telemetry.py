@@ -9,6 +9,7 @@ from fim_planner.model.aircraft import wrap_angle
 
 Vector = tuple[float, float, float]
 
+_STEERING_REPORTS = ("ATTITUDE", "GLOBAL_POSITION_INT", "LOCAL_POSITION_NED")
 _REBOOT = 2.0  # seconds by which the autopilot's clock must go back
 _CLOCK_CREEP = 0.01  # the share of a delay that is put down to drift between the two clocks
 _RESYNC = 1.0
@@ -57,15 +58,14 @@ class Telemetry:
         self._clock_offset = math.inf
 
     def shows_reboot(self, message: Any) -> bool:
-        timed = message.get_type() in ("ATTITUDE", "GLOBAL_POSITION_INT", "LOCAL_POSITION_NED")
+        timed = message.get_type() in _STEERING_REPORTS
         return timed and message.time_boot_ms / 1e3 < self._boot_time - _REBOOT
 
     def age(self, now: float) -> float:
         """Return the seconds since the stalest of the reports that steering needs."""
-        needed = ("ATTITUDE", "GLOBAL_POSITION_INT", "LOCAL_POSITION_NED")
         if self.state is None:
             return math.inf
-        return max(abs(now - self._heard.get(name, -math.inf)) for name in needed)
+        return max(abs(now - self._heard.get(name, -math.inf)) for name in _STEERING_REPORTS)
 
     def take(self, message: Any, now: float) -> None:
         name = message.get_type()

@@ -57,11 +57,8 @@ class PlannerNode(ScenarioNode[Settings]):
         self._planner = OnlinePlanner(self.scenario, receding=settings.horizon_mode == "receding")
         self._replanner, self._planning = Replanner(), self.new_worker()
         self._command_limit, self._plan_limit = RateLimit(), RateLimit()
-        self._compiled, self._engaged, self._plan_wanted = (
-            False,
-            not settings.wait_for_engage,
-            False,
-        )
+        self._compiled = self._plan_wanted = False
+        self._engaged = not settings.wait_for_engage
         self._pose_heard: float | None = None
         self._table_name, self._refusal = settings.table, ""
         self._command = TwistStamped(header=Header(frame_id=BODY_FRAME))

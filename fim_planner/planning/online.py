@@ -56,7 +56,7 @@ class OnlinePlanner:
         self.mode: Mode | None = None
         self._track: deque[Sample] = deque(maxlen=_TRACK_LENGTH)
         self.present: Sample | None = None
-        self._mission, self.start, self._way = 0, 0.0, 1.0
+        self._mission, self._start, self._way = 0, 0.0, 1.0
         self._epoch: float | None = None
         self._policy: Policy | None = None
         self._held_rate = self._lagged_rate = 0.0
@@ -84,13 +84,13 @@ class OnlinePlanner:
     @property
     def epoch(self) -> float:
         """The time that the prior describes."""
-        return self.start if self._epoch is None else self._epoch
+        return self._start if self._epoch is None else self._epoch
 
     @property
     def time_to_go(self) -> float:
         if self.receding or self.present is None:
             return self.scenario.horizon
-        return max(self.start + self.scenario.horizon - self.present[0], 0.0)
+        return max(self._start + self.scenario.horizon - self.present[0], 0.0)
 
     @property
     def track(self) -> tuple[Sample, ...]:
@@ -121,7 +121,7 @@ class OnlinePlanner:
         if self._policy is None:
             return None
         if self.present is None:
-            self.start, self._epoch = time, _believable(self._epoch, time)
+            self._start, self._epoch = time, _believable(self._epoch, time)
             elapsed, commanded, self._held_rate, self._lagged_rate = 0.1, 0.0, 0.0, 0.0
         else:
             elapsed = time - self.present[0]

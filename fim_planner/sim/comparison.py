@@ -84,10 +84,8 @@ def _promising_orbits(scenario: Scenario) -> list[Orbit]:
     aircraft, prior = scenario.aircraft, scenario.prior
     turn = aircraft.turn_radius
     # Chasing a circle too tight to hold keeps passing over the target, which suits a belly camera.
-    too_tight, widest = (
-        (0.05 * turn, 0.2 * turn, 0.4 * turn, 0.6 * turn),
-        6.0 * max(turn, aircraft.altitude),
-    )
+    too_tight = 0.05 * turn, 0.2 * turn, 0.4 * turn, 0.6 * turn
+    widest = 6.0 * max(turn, aircraft.altitude)
     orbits = [
         Orbit(way * size, join)
         for size in [*too_tight, *np.geomspace(0.8 * turn, widest, 24).tolist()]

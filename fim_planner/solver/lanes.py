@@ -112,11 +112,8 @@ def _split_power(_: Any, lanes: Any) -> Any:
     """Return k and m such that each positive lane is m · 2ᵏ, with m from √½ up to √2."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        bits, shift, root_half = (
-            builder.bitcast(arguments[0], _INTEGERS),
-            _INTEGERS([23] * LANES),
-            0x3F3504F3,
-        )
+        bits, shift = builder.bitcast(arguments[0], _INTEGERS), _INTEGERS([23] * LANES)
+        root_half = 0x3F3504F3  # the bits of √½
         power = builder.ashr(builder.sub(bits, _INTEGERS([root_half] * LANES)), shift)
         mantissa = builder.bitcast(builder.sub(bits, builder.shl(power, shift)), _FLOATS)
         parts = builder.sitofp(power, _FLOATS), mantissa

@@ -6,7 +6,7 @@ It works in float32 and uses symmetry. At first order it takes the steps of the 
 
 A state is (slots, fields, cells), and each slot holds the layer of one angle. A layer's cells are
 its rows laid end to end, with a border of ghost cells, and there are ghost layers at both ends.
-Every neighbour is then a constant distance away in memory, so no inner loop has a branch.
+Every neighbour is then a constant distance away in memory, so no loop tests for an edge.
 """
 
 from collections.abc import Callable
