@@ -11,8 +11,8 @@ from scipy.linalg import block_diag
 from fim_planner import load_scenario, plan_flight, solve_table
 from fim_planner.model.prior import Prior
 from fim_planner.planning.schedule import Schedule
-from fim_planner.scenario import Scenario, SolverSettings
-from fim_planner.shipped import shipped_scenarios
+from fim_planner.scenario.problem import Scenario, SolverSettings
+from fim_planner.scenario.shipped import shipped_scenarios
 from fim_planner.solver.schemes import SCHEMES
 from rigs import report
 from rigs.cascades import hybrid_against_classic, observed_order

@@ -20,8 +20,8 @@ from fim_planner.planning.layout import choose_layout
 from fim_planner.planning.online import OnlinePlanner
 from fim_planner.planning.policy import place_table
 from fim_planner.planning.replanning import Replanner
-from fim_planner.scenario import Scenario, SolverSettings
-from fim_planner.shipped import shipped_scenarios
+from fim_planner.scenario.problem import Scenario, SolverSettings
+from fim_planner.scenario.shipped import shipped_scenarios
 from rigs import report
 
 NODES, CFL = (101, 101, 64), 0.75

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from fim_planner.planning.flight import plan_flight
     from fim_planner.planning.table import solve_table
     from fim_planner.planning.table_file import load_table, save_table
-    from fim_planner.scenario_file import load_scenario
+    from fim_planner.scenario.file import load_scenario
     from fim_planner.solver.cascade import CascadeSystem
     from fim_planner.solver.grid import Grid
     from fim_planner.solver.methods import solve_classic, solve_hybrid
@@ -37,7 +37,7 @@ _MODULES = {
     "CascadeSystem": "solver.cascade",
     "Grid": "solver.grid",
     "InputError": "errors",
-    "load_scenario": "scenario_file",
+    "load_scenario": "scenario.file",
     "load_table": "planning.table_file",
     "plan_flight": "planning.flight",
     "register_sensor": "model.custom_sensors",

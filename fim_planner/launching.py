@@ -9,7 +9,7 @@ from launch.substitutions import TextSubstitution
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from fim_planner.shipped import config_folder
+from fim_planner.scenario.shipped import config_folder
 
 _FLAG = ["true", "false", "True", "False"]
 _ARGUMENTS: dict[str, tuple[str, str, list[str] | None]] = {

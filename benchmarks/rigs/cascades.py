@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fim_planner import CascadeSystem, Grid, solve_classic, solve_hybrid
-from fim_planner.arrays import Array
+from fim_planner.numerics.arrays import Array
 
 
 def smooth_error(accuracy: str, nodes: int, steps: int = 2000) -> float:

@@ -7,7 +7,7 @@ import hj_reachability as hj
 import jax.numpy as jnp
 
 from fim_planner.planning.layout import choose_layout
-from fim_planner.scenario import Scenario
+from fim_planner.scenario.problem import Scenario
 
 
 class _Dubins(hj.ControlAndDisturbanceAffineDynamics):

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import casadi as ca
 import numpy as np
 
-from fim_planner.arrays import Array
-from fim_planner.scenario import Scenario
+from fim_planner.numerics.arrays import Array
+from fim_planner.scenario.problem import Scenario
 from rigs.symbolic import Scorer, metric_gain, whitened_rates
 
 _SUBSTEPS = 8  # in each interval of a path that is scored

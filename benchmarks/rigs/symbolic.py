@@ -5,9 +5,9 @@ from itertools import product
 import casadi as ca
 import numpy as np
 
-from fim_planner.arrays import Array
 from fim_planner.model.sensors import Sensor
-from fim_planner.scenario import Scenario
+from fim_planner.numerics.arrays import Array
+from fim_planner.scenario.problem import Scenario
 
 _LIGHT = 299_792_458.0
 

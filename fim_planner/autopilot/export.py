@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from fim_planner.arrays import Array
 from fim_planner.autopilot.geodesy import LocalFrame
 from fim_planner.model.prior import ellipse_95
+from fim_planner.numerics.arrays import Array
 from fim_planner.planning.situation import Plan
-from fim_planner.scenario import Scenario
+from fim_planner.scenario.problem import Scenario
 
 _TURN_PER_WAYPOINT = 0.5  # radians; the chords then stay within 3 % of a radius from the arc
 _NAV_WAYPOINT, _RELATIVE_TO_HOME, _GENERIC_FIRMWARE, _FIXED_WING = 16, 3, 0, 1

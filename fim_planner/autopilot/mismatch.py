@@ -4,7 +4,7 @@ import math
 
 from fim_planner.autopilot.steering import GRAVITY
 from fim_planner.autopilot.telemetry import Telemetry
-from fim_planner.scenario import Scenario
+from fim_planner.scenario.problem import Scenario
 
 _TOLERANCE = 0.15  # of the airspeed, for airspeed and wind, and of the altitude
 

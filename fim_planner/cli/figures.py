@@ -9,7 +9,7 @@ from fim_planner.cli.inputs import table_for
 from fim_planner.errors import needs_extra
 from fim_planner.planning.flight import plan_flight
 from fim_planner.planning.least_information import least_informative_flight
-from fim_planner.scenario_file import load_scenario
+from fim_planner.scenario.file import load_scenario
 
 _FAN = np.linspace(-50.0, 50.0, 6).tolist()  # metres north of the prior's mean
 

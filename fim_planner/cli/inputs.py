@@ -12,8 +12,8 @@ from fim_planner.errors import InputError
 from fim_planner.planning.table import Table
 from fim_planner.planning.table_cache import cached_table
 from fim_planner.planning.table_file import load_table_for
-from fim_planner.scenario import Scenario
-from fim_planner.scenario_file import degrees_hint, load_scenario
+from fim_planner.scenario.file import degrees_hint, load_scenario
+from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.march import Progress
 
 

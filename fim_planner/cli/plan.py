@@ -14,7 +14,7 @@ from fim_planner.files import replacing
 from fim_planner.model.prior import ELLIPSE_95
 from fim_planner.planning.flight import plan_flight
 from fim_planner.planning.situation import Plan, Situation
-from fim_planner.scenario import Scenario
+from fim_planner.scenario.problem import Scenario
 
 
 def run(arguments: Namespace) -> None:

@@ -5,7 +5,7 @@ from argparse import Namespace
 from fim_planner.cli.inputs import progress_bar
 from fim_planner.files import user_path
 from fim_planner.planning.table_cache import TableCache, cache_folder, provide_at
-from fim_planner.scenario_file import load_scenario
+from fim_planner.scenario.file import load_scenario
 
 
 def run(arguments: Namespace) -> None:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fim_planner.arrays import Array, Pose
-from fim_planner.jit import inlined, kernel
+from fim_planner.numerics.arrays import Array, Pose
+from fim_planner.numerics.jit import inlined, kernel
 
 
 @dataclass(frozen=True)

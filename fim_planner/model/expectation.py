@@ -6,8 +6,8 @@ from functools import lru_cache, reduce
 
 import numpy as np
 
-from fim_planner.arrays import Array
 from fim_planner.model.prior import Prior
+from fim_planner.numerics.arrays import Array
 
 METHODS = ("quadrature", "taylor", "monte_carlo")
 TAYLOR_LIMIT = 0.3

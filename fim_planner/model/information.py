@@ -10,8 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fim_planner.arrays import Array
-from fim_planner.jit import kernel
 from fim_planner.model.aircraft import Motion
 from fim_planner.model.custom_sensors import MAX_COMPONENTS
 from fim_planner.model.measurement import (
@@ -28,7 +26,9 @@ from fim_planner.model.measurement import (
     fill_visibility,
     noise_at,
 )
-from fim_planner.packed import clip_eigenvalues, entry, unpack
+from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.jit import kernel
+from fim_planner.numerics.packed import clip_eigenvalues, entry, unpack
 
 # The rows of a batch of aircraft states. Time counts from the moment that the prior describes.
 X, Y, COS, SIN, TIME = range(5)

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from fim_planner.arrays import Array
-from fim_planner.jit import inlined, kernel
 from fim_planner.model.custom_sensors import MAX_COMPONENTS, call_custom
 from fim_planner.model.sensors import CUSTOM, DISTANCE, DOPPLER, LINE_OF_SIGHT
+from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.jit import inlined, kernel
 
 # The target's offset from the aircraft, the aircraft's velocity relative to the target, the
 # direction of its nose, and the reciprocal of the slant range.

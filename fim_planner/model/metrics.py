@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fim_planner.arrays import Array
-from fim_planner.jit import kernel
 from fim_planner.model.prior import Prior
-from fim_planner.packed import entry, invert, pack
+from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.jit import kernel
+from fim_planner.numerics.packed import entry, invert, pack
 
 METRICS = ("log_det", "trace_inverse")
 

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from fim_planner.arrays import Array
 from fim_planner.errors import InputError
+from fim_planner.numerics.arrays import Array
 
 MAX_DISTANCE = 1e7
 """Metres. No position or standard deviation in a local flat frame can be larger."""

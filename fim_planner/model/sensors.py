@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fim_planner.arrays import Array
 from fim_planner.model.custom_sensors import custom_sensor
+from fim_planner.numerics.arrays import Array
 
 SPEED_OF_LIGHT = 299_792_458.0
 

@@ -16,15 +16,15 @@ from geometry_msgs.msg import PoseArray, PoseStamped, PoseWithCovarianceStamped
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
-from fim_planner.arrays import Array, Pose
-from fim_planner.attitude import heading_of
 from fim_planner.errors import InputError, needs_extra
+from fim_planner.model.attitude import heading_of
 from fim_planner.nodes.messages import LATCHED, read_position, seconds
 from fim_planner.nodes.processes import NodeProcesses, loopback_variables
+from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.planning.flight import POLICIES
 from fim_planner.planning.situation import Situation
-from fim_planner.scenario import Scenario
-from fim_planner.scenario_file import load_scenario
+from fim_planner.scenario.file import load_scenario
+from fim_planner.scenario.problem import Scenario
 from fim_planner.sim.mission import flown_gain
 
 _START_PATIENCE = 600.0  # wall seconds, for a cold Numba on a small computer

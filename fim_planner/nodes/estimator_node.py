@@ -30,7 +30,7 @@ from fim_planner.nodes.pose_input import Fix, PoseInput
 from fim_planner.nodes.prior_input import PriorInput, needs_belief_topic
 from fim_planner.nodes.runtime import CommonSettings, ScenarioNode, run_node
 from fim_planner.planning.stamps import RateLimit
-from fim_planner.scenario_file import MAX_SPEED
+from fim_planner.scenario.file import MAX_SPEED
 from fim_planner.sim.live_estimator import LiveEstimator
 from fim_planner.sim.observation import Measurement, compile_kernels
 

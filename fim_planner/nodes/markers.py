@@ -8,11 +8,11 @@ from geometry_msgs.msg import Point
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from fim_planner.arrays import Array, Pose
 from fim_planner.model.prior import ellipse_95
 from fim_planner.model.sensors import FieldOfView
+from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.planning.replanning import Course, Sample
-from fim_planner.scenario import Scenario
+from fim_planner.scenario.problem import Scenario
 
 _COLOURS = {
     "aircraft": (1.0, 1.0, 1.0),

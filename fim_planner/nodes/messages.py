@@ -10,11 +10,11 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import PointCloud2, PointField
 from std_msgs.msg import Header
 
-from fim_planner.arrays import Array, Pose
 from fim_planner.errors import InputError
 from fim_planner.model.prior import Prior
+from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.planning.replanning import Course
-from fim_planner.scenario import Scenario
+from fim_planner.scenario.problem import Scenario
 
 BODY_FRAME = "base_link"
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)

@@ -22,7 +22,7 @@ from fim_planner.nodes.prior_input import PriorInput
 from fim_planner.nodes.runtime import CommonSettings, ScenarioNode, run_node
 from fim_planner.planning.table import Table
 from fim_planner.planning.table_cache import TableCache, cache_folder, provide_at
-from fim_planner.scenario import Scenario
+from fim_planner.scenario.problem import Scenario
 
 _TICK = 0.1  # wall seconds
 _LIVE_TABLES = 4

@@ -6,8 +6,8 @@ node's commands, and its overhead is several times the cost of one evaluation.
 
 import numpy as np
 
-from fim_planner.arrays import Array
-from fim_planner.jit import inlined, kernel
+from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.jit import inlined, kernel
 from fim_planner.planning.guidance import clamp
 from fim_planner.planning.objective import Objective, evaluate
 

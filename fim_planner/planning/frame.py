@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fim_planner.arrays import Array
 from fim_planner.model.prior import Prior, major_axis, rotation
-from fim_planner.scenario import Scenario
+from fim_planner.numerics.arrays import Array
+from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.symmetry import Symmetry
 
 _TOLERANCE = 1e-6

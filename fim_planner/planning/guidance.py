@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from fim_planner.arrays import Array, Pose
-from fim_planner.jit import inlined, kernel
 from fim_planner.model.aircraft import Motion, fly_arc
+from fim_planner.numerics.arrays import Array, Pose
+from fim_planner.numerics.jit import inlined, kernel
 
 Centre = tuple[float, float, float, float]
 """A point's x and y at time zero, and its velocity."""

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fim_planner.arrays import Array, Pose
-from fim_planner.jit import kernel
 from fim_planner.model.aircraft import Motion, fly_arc
-from fim_planner.scenario import Scenario
+from fim_planner.numerics.arrays import Array, Pose
+from fim_planner.numerics.jit import kernel
+from fim_planner.scenario.problem import Scenario
 
 # The columns of a track. COMMANDED is the integral of the turn rates that were asked for.
 TIME, X, Y, HEADING, COMMANDED = range(5)

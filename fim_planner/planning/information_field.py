@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from fim_planner.arrays import Array
 from fim_planner.model.expectation import COARSE, FINE
 from fim_planner.model.information import COS, SIN, TIME, InformationModel, X, Y, packed_rates
-from fim_planner.scenario import Scenario
+from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.threads import Team
+from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.grid import Grid
-from fim_planner.threads import Team
 
 MOVING_TARGET_EPOCHS = 12
 """How many times over the horizon the field of a moving target is evaluated."""

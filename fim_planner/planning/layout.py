@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fim_planner.arrays import Array
 from fim_planner.errors import InputError
 from fim_planner.model.expectation import widest_spread
+from fim_planner.numerics.arrays import Array
 from fim_planner.planning.frame import find_symmetry, frame_angle, in_frame
-from fim_planner.scenario import Scenario
+from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.grid import Grid
 from fim_planner.solver.march import steps_per_slice
 from fim_planner.solver.memory import require_memory

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.optimize import minimize
 
-from fim_planner.arrays import Array
+from fim_planner.numerics.arrays import Array
 from fim_planner.planning.objective import evaluate
 from fim_planner.planning.refinement import plan_interval
 from fim_planner.planning.situation import Plan, Situation
-from fim_planner.scenario import Scenario
+from fim_planner.scenario.problem import Scenario
 
 _FIRST_TURNS = (0.0, 0.3, -0.3, 1.5, -1.5, 3.0, -3.0)  # radians, before flying straight
 

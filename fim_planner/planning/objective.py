@@ -15,12 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fim_planner.arrays import Array, Pose
-from fim_planner.jit import inlined, kernel
 from fim_planner.model.aircraft import sinc
 from fim_planner.model.information import COS, SIN, TIME, InformationModel, X, Y, packed_rates
 from fim_planner.model.metrics import Metric, score_with_slope
-from fim_planner.scenario import Scenario
+from fim_planner.numerics.arrays import Array, Pose
+from fim_planner.numerics.jit import inlined, kernel
+from fim_planner.scenario.problem import Scenario
 
 _NUDGE = 1e-7  # for the slope of Q: radians, and altitudes
 

@@ -8,15 +8,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from fim_planner.arrays import Array
 from fim_planner.model.expectation import COARSE
+from fim_planner.numerics.arrays import Array
 from fim_planner.planning.ascent import ascend
 from fim_planner.planning.guidance import roll_out_orbit
 from fim_planner.planning.objective import Objective, evaluate
 from fim_planner.planning.policy import Policy, roll_out
 from fim_planner.planning.schedule import Schedule, follow_table
 from fim_planner.planning.situation import Situation
-from fim_planner.scenario import Scenario
+from fim_planner.scenario.problem import Scenario
 
 LOYALTY = 0.01
 """Nats by which a new flight must beat the previous plan, lest mirror images alternate."""

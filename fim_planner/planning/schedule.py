@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fim_planner.arrays import Array
+from fim_planner.numerics.arrays import Array
 from fim_planner.planning.policy import Policy, roll_out
 from fim_planner.planning.situation import Situation
 

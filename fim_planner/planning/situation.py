@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from fim_planner.arrays import Array, Pose
 from fim_planner.model.aircraft import fly
 from fim_planner.model.expectation import EXACT, FINE, Fineness
 from fim_planner.model.information import packed_rates
 from fim_planner.model.metrics import make_metric, score
-from fim_planner.packed import pack, unpack
+from fim_planner.numerics.arrays import Array, Pose
+from fim_planner.numerics.packed import pack, unpack
 from fim_planner.planning.objective import (
     Objective,
     evaluate,
@@ -19,7 +19,7 @@ from fim_planner.planning.objective import (
     sample_path,
     sampling_rule,
 )
-from fim_planner.scenario import Scenario
+from fim_planner.scenario.problem import Scenario
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,21 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from fim_planner.arrays import Array
 from fim_planner.errors import TableError
 from fim_planner.model.custom_sensors import custom_sensor
 from fim_planner.model.metrics import make_metric
 from fim_planner.model.prior import Prior, drift
-from fim_planner.packed import pack
+from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.packed import pack
+from fim_planner.numerics.threads import Team, thread_team
 from fim_planner.planning.frame import frame_angle, in_frame, turns_freely
 from fim_planner.planning.information_field import InformationField
 from fim_planner.planning.layout import Layout, choose_layout, ground_velocities
-from fim_planner.scenario import Scenario
+from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.covariance import CovarianceMetric
 from fim_planner.solver.march import Progress, march
 from fim_planner.solver.schemes import scheme_named
 from fim_planner.solver.steered import SteeredStepper, SteeredSystem
-from fim_planner.threads import Team, thread_team
 
 STALE_DRIFT = math.log(4.0)
 """A table is stale once a standard deviation of the prior has halved or doubled."""

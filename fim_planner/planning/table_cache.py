@@ -18,7 +18,7 @@ from fim_planner.planning.frame import frame_angle, in_frame, turns_freely
 from fim_planner.planning.layout import choose_layout
 from fim_planner.planning.table import Table, describe_method, describe_problem, solve_table
 from fim_planner.planning.table_file import load_table, require_replaceable, save_table
-from fim_planner.scenario import Scenario
+from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.march import Progress
 
 CACHE_VARIABLE = "FIM_PLANNER_CACHE"

@@ -5,10 +5,10 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fim_planner.arrays import Array
 from fim_planner.errors import InputError
 from fim_planner.files import PathLike, replacing, user_path
 from fim_planner.model.prior import ellipse_95
+from fim_planner.numerics.arrays import Array
 
 # A palette that stays distinct under the common forms of colour blindness.
 BLUE, ORANGE, GREEN, RED, PURPLE, GREY = (

@@ -16,7 +16,7 @@ from fim_planner.plots.drawing import (
     new_figure,
     save,
 )
-from fim_planner.scenario import Scenario
+from fim_planner.scenario.problem import Scenario
 
 
 def plot_paper_figures(

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from fim_planner.arrays import Pose
 from fim_planner.model.aircraft import Motion, fly_arc, wrap_angle
+from fim_planner.numerics.arrays import Pose
 from fim_planner.sim.observation import Viewpoint
 
 

@@ -12,13 +12,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from fim_planner.arrays import Array
 from fim_planner.model.aircraft import fly_arc
 from fim_planner.model.expectation import COARSE
+from fim_planner.numerics.arrays import Array
 from fim_planner.planning.refinement import plan_interval
 from fim_planner.planning.situation import Situation
 from fim_planner.planning.table import Table
-from fim_planner.scenario import Scenario
+from fim_planner.scenario.problem import Scenario
 from fim_planner.sim.mission import Outcome, fly_mission
 from fim_planner.sim.pilots import (
     GreedyPilot,

@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 
-from fim_planner.arrays import Array
 from fim_planner.errors import InputError
 from fim_planner.model.prior import Prior
-from fim_planner.scenario import Scenario
+from fim_planner.numerics.arrays import Array
+from fim_planner.scenario.problem import Scenario
 from fim_planner.sim.mixture import Mixture
 from fim_planner.sim.observation import Measurement, Viewpoint, predict
 

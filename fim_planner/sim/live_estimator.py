@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fim_planner.arrays import Pose
 from fim_planner.errors import InputError
 from fim_planner.model.aircraft import wrap_angle
 from fim_planner.model.prior import Prior
-from fim_planner.scenario import Scenario
+from fim_planner.numerics.arrays import Pose
+from fim_planner.scenario.problem import Scenario
 from fim_planner.sim.estimator import Estimator
 from fim_planner.sim.observation import Measurement, Viewpoint
 

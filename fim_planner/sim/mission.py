@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fim_planner.arrays import Array
 from fim_planner.model.aircraft import Motion
 from fim_planner.model.expectation import COARSE
 from fim_planner.model.information import information_along
 from fim_planner.model.metrics import make_metric, score
 from fim_planner.model.prior import Prior
-from fim_planner.scenario import Scenario
+from fim_planner.numerics.arrays import Array
+from fim_planner.scenario.problem import Scenario
 from fim_planner.sim.airframe import Airframe
 from fim_planner.sim.estimator import Estimator
 from fim_planner.sim.pilots import Pilot

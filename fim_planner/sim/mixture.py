@@ -12,7 +12,7 @@ from itertools import product
 
 import numpy as np
 
-from fim_planner.arrays import Array
+from fim_planner.numerics.arrays import Array
 from fim_planner.sim.observation import Readings
 
 MAX_COMPONENTS = 4000

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fim_planner.arrays import Array, Pose
-from fim_planner.jit import kernel
 from fim_planner.model import measurement as rows
 from fim_planner.model.aircraft import fly_arc
 from fim_planner.model.measurement import fill_mean, fill_nearness, fill_visibility, noise_at
-from fim_planner.scenario import Scenario
+from fim_planner.numerics.arrays import Array, Pose
+from fim_planner.numerics.jit import kernel
+from fim_planner.scenario.problem import Scenario
 
 
 class Viewpoint(NamedTuple):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fim_planner.arrays import Array
 from fim_planner.model.prior import Prior
-from fim_planner.scenario import Scenario
+from fim_planner.numerics.arrays import Array
+from fim_planner.scenario.problem import Scenario
 from fim_planner.sim.observation import Measurement, Viewpoint, predict
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import binomtest
 
-from fim_planner.arrays import Array
 from fim_planner.model.prior import ELLIPSE_95
+from fim_planner.numerics.arrays import Array
 from fim_planner.sim.mission import Outcome
 
 Interval = tuple[float, float]

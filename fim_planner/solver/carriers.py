@@ -5,9 +5,9 @@ from typing import Protocol
 
 import numpy as np
 
-from fim_planner.arrays import Array
 from fim_planner.errors import InputError
-from fim_planner.packed import pack
+from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.packed import pack
 from fim_planner.solver.cascade import checked_batch
 from fim_planner.solver.covariance import CovarianceMetric, absorb, new_scratch
 from fim_planner.solver.definite import keep_definite

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fim_planner.arrays import Array
 from fim_planner.errors import InputError
-from fim_planner.jit import kernel
+from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.jit import kernel
 
 MATRIX_METRICS = ("log_det", "trace_inverse")
 

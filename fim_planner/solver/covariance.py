@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fim_planner.arrays import Array
-from fim_planner.jit import inlined, kernel
-from fim_planner.packed import entry, invert
+from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.jit import inlined, kernel
+from fim_planner.numerics.packed import entry, invert
 from fim_planner.solver.lanes import LANES, Lanes, add_log1p, load, select, store
 
 PLANAR_RUN = 1024

@@ -4,9 +4,9 @@ A first-order step averages neighbours and never needs this. Higher orders overs
 as it does wherever two different flights are equally good.
 """
 
-from fim_planner.arrays import Array
-from fim_planner.jit import kernel
-from fim_planner.packed import entry, invert
+from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.jit import kernel
+from fim_planner.numerics.packed import entry, invert
 from fim_planner.solver.covariance import SCRATCH_NODES
 
 _LEAST_SHARE = 0.05  # of the old Φ that a step must leave, in every direction

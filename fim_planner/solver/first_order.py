@@ -6,8 +6,8 @@ the larger of the two one-sided rises in the angle. Φ follows the side that φ 
 
 from typing import NamedTuple
 
-from fim_planner.arrays import Array
-from fim_planner.jit import inlined, kernel
+from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.jit import inlined, kernel
 from fim_planner.solver.covariance import (
     PLANAR_RUN,
     CovarianceMetric,

@@ -13,13 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fim_planner.arrays import Array
-from fim_planner.jit import inlined, kernel
+from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.jit import inlined, kernel
+from fim_planner.numerics.threads import Team
 from fim_planner.solver.carriers import Carrier
 from fim_planner.solver.cascade import best_control
 from fim_planner.solver.grid import Grid
 from fim_planner.solver.schemes import Scheme, choose_taps
-from fim_planner.threads import Team
 
 _DUAL_NORM = {1: math.inf, 2: 2, math.inf: 1}
 _CENTRE = 3  # of a stencil of seven nodes

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fim_planner.arrays import Array
-from fim_planner.jit import inlined, kernel
+from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.jit import inlined, kernel
 
 RUN = 1024
 """Cells that are resampled together, while they are in the cache."""

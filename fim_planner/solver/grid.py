@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fim_planner.arrays import Array
 from fim_planner.errors import InputError
+from fim_planner.numerics.arrays import Array
 
 
 @dataclass(frozen=True)

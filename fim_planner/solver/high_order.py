@@ -10,9 +10,9 @@ from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
-from fim_planner.arrays import Array
-from fim_planner.jit import inlined, kernel
-from fim_planner.packed import entry
+from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.jit import inlined, kernel
+from fim_planner.numerics.packed import entry
 from fim_planner.solver.covariance import CovarianceMetric, absorb
 from fim_planner.solver.definite import keep_definite
 from fim_planner.solver.first_order import Flow, lane_span, layer_flow, upwind

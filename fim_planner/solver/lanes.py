@@ -14,8 +14,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from fim_planner.arrays import Array
-from fim_planner.jit import inlined
+from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.jit import inlined
 
 LANES = 16
 

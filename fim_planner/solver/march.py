@@ -11,7 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
-from fim_planner.arrays import Array
+from fim_planner.numerics.arrays import Array
 from fim_planner.solver.schemes import Scheme
 
 Progress = Callable[[float], None]

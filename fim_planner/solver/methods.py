@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fim_planner.arrays import Array
 from fim_planner.errors import InputError
+from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.threads import thread_team
 from fim_planner.solver.carriers import Carrier, FinalCovariance, FinalState, Nothing
 from fim_planner.solver.cascade import CascadeSystem, checked_batch
 from fim_planner.solver.general import GeneralStepper
@@ -16,7 +17,6 @@ from fim_planner.solver.march import march
 from fim_planner.solver.memory import require_memory
 from fim_planner.solver.schemes import scheme_named
 from fim_planner.solver.solution import Solution
-from fim_planner.threads import thread_team
 
 
 def solve_hybrid(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fim_planner.errors import InputError, suggestion
-from fim_planner.jit import inlined
+from fim_planner.numerics.jit import inlined
 from fim_planner.solver.lanes import select
 
 

@@ -10,7 +10,7 @@ from itertools import count
 
 import numpy as np
 
-from fim_planner.arrays import Array
+from fim_planner.numerics.arrays import Array
 
 
 def sweep_slots(layers: int, shares: Iterable[tuple[int, int]]) -> Array:

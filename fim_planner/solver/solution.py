@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import map_coordinates
 
-from fim_planner.arrays import Array
 from fim_planner.errors import InputError
+from fim_planner.numerics.arrays import Array
 from fim_planner.solver.cascade import CascadeSystem, best_control
 from fim_planner.solver.grid import Grid
 

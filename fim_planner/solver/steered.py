@@ -17,8 +17,9 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from fim_planner.arrays import Array
-from fim_planner.packed import pack, unpack
+from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.packed import pack, unpack
+from fim_planner.numerics.threads import Team
 from fim_planner.solver.covariance import PLANAR_RUN, CovarianceMetric, absorb, new_scratch
 from fim_planner.solver.first_order import sweep
 from fim_planner.solver.ghost_cells import RUN, copy_interior, fill_border, flip_layer, turn_layer
@@ -27,7 +28,6 @@ from fim_planner.solver.high_order import stage_kernel
 from fim_planner.solver.schemes import Scheme
 from fim_planner.solver.slots import sweep_slots
 from fim_planner.solver.symmetry import Folding
-from fim_planner.threads import Team
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fim_planner.arrays import Array
+from fim_planner.numerics.arrays import Array
 
 
 class Folding(NamedTuple):

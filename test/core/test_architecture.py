@@ -13,9 +13,9 @@ import fim_planner
 from helpers import ROOT
 
 LAYERS = [
-    {"errors", "arrays", "jit", "threads", "packed", "files", "shipped", "attitude", "yaml_reader"},
+    {"errors", "files", "numerics"},
     {"model", "solver"},
-    {"scenario", "scenario_file"},
+    {"scenario"},
     {"planning"},
     {"sim", "autopilot"},
     {"plots"},
@@ -50,7 +50,7 @@ def test_imports_run_one_way():
             name[1] for name in imports(path) if name[0] == "fim_planner" and name[1:]
         } - {here}:
             # Only the loose modules of one layer may lean on each other.
-            peers = RANK[there] == RANK[here] and RANK[here] in (0, 2)
+            peers = RANK[there] == RANK[here] and RANK[here] == 0
             assert RANK[there] < RANK[here] or peers, f"{path} imports {there}"
 
 

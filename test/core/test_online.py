@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from fim_planner import InputError, plan_flight, save_table, solve_table
-from fim_planner.attitude import heading_of
+from fim_planner.model.attitude import heading_of
 from fim_planner.model.information import information_rates
 from fim_planner.planning.online import COURSE_LIFETIME, Mode, OnlinePlanner
 from fim_planner.planning.replanning import Replanner

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from fim_planner import InputError, load_scenario
 from fim_planner.planning.table import describe_problem
-from fim_planner.shipped import shipped_scenarios
+from fim_planner.scenario.shipped import shipped_scenarios
 
 from helpers import SMALL, write
 

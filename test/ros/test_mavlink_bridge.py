@@ -14,7 +14,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped, Vector3Stamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import NavSatFix, NavSatStatus
 
-from fim_planner.attitude import heading_of
+from fim_planner.model.attitude import heading_of
 from fim_planner.nodes.messages import LATCHED, read_position
 from rigs.sortie import Sortie
 

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from fim_planner.arrays import Array, Pose
 from fim_planner.errors import InputError, ScenarioError, suggestion
 from fim_planner.files import PathLike, user_path
 from fim_planner.model.aircraft import Aircraft
@@ -18,10 +17,11 @@ from fim_planner.model.expectation import METHODS, TAYLOR_LIMIT, Expectation, wi
 from fim_planner.model.metrics import METRICS
 from fim_planner.model.prior import MAX_DISTANCE, Prior, checked_covariance
 from fim_planner.model.sensors import BUILT_IN, FieldOfView, NoiseGrowth, Sensor
-from fim_planner.scenario import Scenario, SolverSettings
-from fim_planner.shipped import shipped_scenarios
+from fim_planner.numerics.arrays import Array, Pose
+from fim_planner.scenario.problem import Scenario, SolverSettings
+from fim_planner.scenario.shipped import shipped_scenarios
+from fim_planner.scenario.yaml_reader import Value, read_yaml
 from fim_planner.solver.schemes import SCHEMES
-from fim_planner.yaml_reader import Value, read_yaml
 
 MAX_HORIZON = 6 * 3600.0
 MAX_SENSORS = 16

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from fim_planner.arrays import Array
-from fim_planner.jit import inlined, kernel
+from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.jit import inlined, kernel
 
 
 def pack(matrices: Array) -> Array:

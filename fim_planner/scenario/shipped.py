@@ -6,7 +6,7 @@ from pathlib import Path
 
 def config_folder() -> Path | None:
     """Return config/ of the checkout, or of the nearest installation prefix."""
-    package = Path(__file__).absolute().parent
+    package = Path(__file__).absolute().parents[1]
     # Both pip and colcon put lib/…/fim_planner and share/fim_planner under one prefix.
     prefixes = [
         *package.parents,

@@ -3,13 +3,13 @@
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from fim_planner.arrays import Array, Pose
 from fim_planner.errors import ScenarioError
 from fim_planner.model.aircraft import Aircraft, Motion
 from fim_planner.model.expectation import EXACT, Expectation, Fineness, prior_points
 from fim_planner.model.information import InformationModel
 from fim_planner.model.prior import Prior
 from fim_planner.model.sensors import Sensor, feature_size, sensor_records
+from fim_planner.numerics.arrays import Array, Pose
 
 
 @dataclass(frozen=True)

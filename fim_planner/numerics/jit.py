@@ -1,7 +1,7 @@
 """How kernels are compiled: free of the GIL, and cached on disk wherever that is possible.
 
 No kernel uses Numba's `parallel` option, whose thread pools abort when entered from two threads
-or after a fork. Parallel work goes through `fim_planner.threads` instead.
+or after a fork. Parallel work goes through `fim_planner.numerics.threads` instead.
 """
 
 import inspect

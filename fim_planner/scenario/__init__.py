@@ -1,0 +1,1 @@
+"""The checked problem, its file, and the shipped ones."""
