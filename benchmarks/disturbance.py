@@ -7,10 +7,10 @@ import numpy as np
 
 from fim_planner import load_scenario, plan_flight, solve_table
 from fim_planner.planning.schedule import Schedule
-from fim_planner.planning.table import Table
 from fim_planner.scenario.problem import Scenario
 from fim_planner.sim.mission import Disturbance, fly_mission, gain_about
 from fim_planner.sim.pilots import PlannerPilot
+from fim_planner.table.solve import Table
 from rigs import report
 from rigs.shooting import Shooting
 

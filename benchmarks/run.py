@@ -15,13 +15,13 @@ from typing import Any
 import numpy as np
 
 from fim_planner import load_scenario, plan_flight, solve_table
+from fim_planner.mission.online import OnlinePlanner
+from fim_planner.mission.replanning import Replanner
 from fim_planner.model.aircraft import fly_arc
-from fim_planner.planning.layout import choose_layout
-from fim_planner.planning.online import OnlinePlanner
 from fim_planner.planning.policy import place_table
-from fim_planner.planning.replanning import Replanner
 from fim_planner.scenario.problem import Scenario, SolverSettings
 from fim_planner.scenario.shipped import shipped_scenarios
+from fim_planner.table.layout import choose_layout
 from rigs import report
 
 NODES, CFL = (101, 101, 64), 0.75

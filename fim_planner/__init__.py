@@ -10,12 +10,12 @@ if TYPE_CHECKING:
     from fim_planner.errors import InputError
     from fim_planner.model.custom_sensors import register_sensor
     from fim_planner.planning.flight import plan_flight
-    from fim_planner.planning.table import solve_table
-    from fim_planner.planning.table_file import load_table, save_table
     from fim_planner.scenario.file import load_scenario
     from fim_planner.solver.cascade import CascadeSystem
     from fim_planner.solver.grid import Grid
     from fim_planner.solver.methods import solve_classic, solve_hybrid
+    from fim_planner.table.file import load_table, save_table
+    from fim_planner.table.solve import solve_table
 
 __version__ = "0.1.0"
 __all__ = [
@@ -38,13 +38,13 @@ _MODULES = {
     "Grid": "solver.grid",
     "InputError": "errors",
     "load_scenario": "scenario.file",
-    "load_table": "planning.table_file",
+    "load_table": "table.file",
     "plan_flight": "planning.flight",
     "register_sensor": "model.custom_sensors",
-    "save_table": "planning.table_file",
+    "save_table": "table.file",
     "solve_classic": "solver.methods",
     "solve_hybrid": "solver.methods",
-    "solve_table": "planning.table",
+    "solve_table": "table.solve",
 }
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import hj_reachability as hj
 import jax.numpy as jnp
 
-from fim_planner.planning.layout import choose_layout
 from fim_planner.scenario.problem import Scenario
+from fim_planner.table.layout import choose_layout
 
 
 class _Dubins(hj.ControlAndDisturbanceAffineDynamics):

@@ -14,8 +14,8 @@ from fim_planner.autopilot.px4 import Px4
 from fim_planner.autopilot.steering import GRAVITY, Autopilot, Demand, HeadingTracker
 from fim_planner.autopilot.telemetry import Telemetry
 from fim_planner.errors import InputError
+from fim_planner.mission.stamps import RateLimit
 from fim_planner.model.aircraft import Aircraft
-from fim_planner.planning.stamps import RateLimit
 
 LINK_TIMEOUT = 3.0  # seconds without a heartbeat
 PRIMING_TIMEOUT = 30.0

@@ -3,8 +3,8 @@
 import json
 from argparse import Namespace
 
-from fim_planner.planning.table import flatten
-from fim_planner.planning.table_file import load_table, table_header
+from fim_planner.table.file import load_table, table_header
+from fim_planner.table.solve import flatten
 
 
 def run(arguments: Namespace) -> None:

@@ -9,12 +9,12 @@ from dataclasses import replace
 from tqdm import tqdm
 
 from fim_planner.errors import InputError
-from fim_planner.planning.table import Table
-from fim_planner.planning.table_cache import cached_table
-from fim_planner.planning.table_file import load_table_for
 from fim_planner.scenario.file import degrees_hint, load_scenario
 from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.march import Progress
+from fim_planner.table.cache import cached_table
+from fim_planner.table.file import load_table_for
+from fim_planner.table.solve import Table
 
 
 def scenario_with_start(arguments: Namespace) -> Scenario:

@@ -4,8 +4,8 @@ from argparse import Namespace
 
 from fim_planner.cli.inputs import progress_bar
 from fim_planner.files import user_path
-from fim_planner.planning.table_cache import TableCache, cache_folder, provide_at
 from fim_planner.scenario.file import load_scenario
+from fim_planner.table.cache import TableCache, cache_folder, provide_at
 
 
 def run(arguments: Namespace) -> None:

@@ -8,10 +8,10 @@ from geometry_msgs.msg import Point
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
+from fim_planner.mission.replanning import Course, Sample
 from fim_planner.model.prior import ellipse_95
 from fim_planner.model.sensors import FieldOfView
 from fim_planner.numerics.arrays import Array, Pose
-from fim_planner.planning.replanning import Course, Sample
 from fim_planner.scenario.problem import Scenario
 
 _COLOURS = {

@@ -11,9 +11,9 @@ from sensor_msgs.msg import PointCloud2, PointField
 from std_msgs.msg import Header
 
 from fim_planner.errors import InputError
+from fim_planner.mission.replanning import Course
 from fim_planner.model.prior import Prior
 from fim_planner.numerics.arrays import Array, Pose
-from fim_planner.planning.replanning import Course
 from fim_planner.scenario.problem import Scenario
 
 BODY_FRAME = "base_link"

@@ -15,6 +15,9 @@ from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
 from fim_planner.errors import InputError
+from fim_planner.mission.online import Mode, OnlinePlanner, compile_kernels
+from fim_planner.mission.replanning import Course, Replanner, Snapshot
+from fim_planner.mission.stamps import RateLimit
 from fim_planner.model.prior import Prior
 from fim_planner.nodes.health import ERROR, OK, WARN, Status
 from fim_planner.nodes.markers import marker_array
@@ -24,11 +27,8 @@ from fim_planner.nodes.pose_input import Fix, PoseInput
 from fim_planner.nodes.prior_input import PriorInput
 from fim_planner.nodes.runtime import CommonSettings, ScenarioNode, run_node
 from fim_planner.planning.flight import POLICIES
-from fim_planner.planning.online import Mode, OnlinePlanner, compile_kernels
-from fim_planner.planning.replanning import Course, Replanner, Snapshot
-from fim_planner.planning.stamps import RateLimit
-from fim_planner.planning.table import Table
-from fim_planner.planning.table_file import load_table, load_table_for
+from fim_planner.table.file import load_table, load_table_for
+from fim_planner.table.solve import Table
 
 _MARKER_PERIOD = 0.2  # wall seconds
 

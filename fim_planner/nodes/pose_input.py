@@ -11,12 +11,12 @@ from nav_msgs.msg import Odometry
 from rclpy.qos import QoSProfile
 
 from fim_planner.errors import InputError
+from fim_planner.mission.stamps import Order, StampFilter
 from fim_planner.model.attitude import heading_of
 from fim_planner.model.prior import MAX_DISTANCE
 from fim_planner.nodes.messages import require_frame, seconds
 from fim_planner.nodes.runtime import ScenarioNode
 from fim_planner.numerics.arrays import Pose
-from fim_planner.planning.stamps import Order, StampFilter
 
 _ODOM_PRECEDENCE = 1.0  # wall seconds for which an odometry message silences `pose`
 

@@ -21,8 +21,8 @@ from fim_planner.files import user_path
 from fim_planner.nodes.health import Health, Status
 from fim_planner.nodes.parameters import declare, parameter
 from fim_planner.nodes.worker import Worker
-from fim_planner.planning.table_cache import cache_folder
 from fim_planner.scenario.file import load_scenario
+from fim_planner.table.cache import cache_folder
 
 _STATUS_PERIOD = 0.1  # wall seconds; it also bounds the wait for a signal to be noticed
 _EXIT_PATIENCE = 1.5

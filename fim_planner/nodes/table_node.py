@@ -20,9 +20,9 @@ from fim_planner.nodes.messages import LATCHED
 from fim_planner.nodes.parameters import parameter
 from fim_planner.nodes.prior_input import PriorInput
 from fim_planner.nodes.runtime import CommonSettings, ScenarioNode, run_node
-from fim_planner.planning.table import Table
-from fim_planner.planning.table_cache import TableCache, cache_folder, provide_at
 from fim_planner.scenario.problem import Scenario
+from fim_planner.table.cache import TableCache, cache_folder, provide_at
+from fim_planner.table.solve import Table
 
 _TICK = 0.1  # wall seconds
 _LIVE_TABLES = 4

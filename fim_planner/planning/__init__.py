@@ -1,1 +1,1 @@
-"""From a scenario to turn rates: the value table, its policy and the refinement."""
+"""One flight: the table's policy, and its refinement."""

@@ -9,8 +9,8 @@ from fim_planner.planning.policy import place_table
 from fim_planner.planning.refinement import refine
 from fim_planner.planning.schedule import follow_table
 from fim_planner.planning.situation import Plan, Situation
-from fim_planner.planning.table import Table
 from fim_planner.scenario.problem import Scenario
+from fim_planner.table.solve import Table
 
 POLICIES = ("bang_bang", "refined")
 

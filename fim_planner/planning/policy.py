@@ -7,8 +7,8 @@ from fim_planner.model.aircraft import Motion, fly_arc
 from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.numerics.jit import inlined, kernel
 from fim_planner.planning.guidance import Centre, clamp, homing_rate, offset_from, response_time
-from fim_planner.planning.table import Table
 from fim_planner.scenario.problem import Scenario
+from fim_planner.table.solve import Table
 
 _EDGE = 0.97  # of the extent; beyond it the values feel the boundary
 _GLANCE = 0.25  # radians to each side; over less, the interpolation's kinks would rock the wings

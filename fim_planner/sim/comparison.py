@@ -17,7 +17,6 @@ from fim_planner.model.expectation import COARSE
 from fim_planner.numerics.arrays import Array
 from fim_planner.planning.refinement import plan_interval
 from fim_planner.planning.situation import Situation
-from fim_planner.planning.table import Table
 from fim_planner.scenario.problem import Scenario
 from fim_planner.sim.mission import Outcome, fly_mission
 from fim_planner.sim.pilots import (
@@ -29,6 +28,7 @@ from fim_planner.sim.pilots import (
     StraightPilot,
 )
 from fim_planner.solver.march import Progress
+from fim_planner.table.solve import Table
 
 STRATEGIES = ("refined", "bang_bang", "orbit", "greedy", "straight")
 

@@ -5,16 +5,16 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from fim_planner.mission.online import OnlinePlanner
+from fim_planner.mission.replanning import Replanner
 from fim_planner.model.expectation import COARSE
 from fim_planner.model.prior import Prior
 from fim_planner.numerics.arrays import Pose
 from fim_planner.planning.guidance import homing_rate, offset_from, orbit_rate, response_time
 from fim_planner.planning.objective import evaluate
-from fim_planner.planning.online import OnlinePlanner
-from fim_planner.planning.replanning import Replanner
 from fim_planner.planning.situation import Situation
-from fim_planner.planning.table import Table
 from fim_planner.scenario.problem import Scenario
+from fim_planner.table.solve import Table
 
 
 class Pilot(Protocol):

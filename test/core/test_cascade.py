@@ -9,7 +9,7 @@ import pytest
 from fim_planner import CascadeSystem, Grid, InputError, solve_classic, solve_hybrid, solve_table
 from fim_planner.model.expectation import FINE
 from fim_planner.model.information import information_rates
-from fim_planner.planning.layout import choose_layout
+from fim_planner.table.layout import choose_layout
 from rigs.cascades import hybrid_against_classic, observed_order
 
 from helpers import ROOT, coarse, python

@@ -17,7 +17,7 @@ from fim_planner.planning.policy import place_table, table_rate
 from fim_planner.planning.refinement import refine
 from fim_planner.planning.schedule import Schedule
 from fim_planner.planning.situation import Situation
-from fim_planner.planning.table_cache import cached_table
+from fim_planner.table.cache import cached_table
 
 from helpers import DATA, coarse, solved
 

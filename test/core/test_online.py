@@ -12,12 +12,12 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from fim_planner import InputError, plan_flight, save_table, solve_table
+from fim_planner.mission.online import COURSE_LIFETIME, Mode, OnlinePlanner
+from fim_planner.mission.replanning import Replanner
+from fim_planner.mission.stamps import Order, RateLimit, StampFilter
 from fim_planner.model.attitude import heading_of
 from fim_planner.model.information import information_rates
-from fim_planner.planning.online import COURSE_LIFETIME, Mode, OnlinePlanner
-from fim_planner.planning.replanning import Replanner
 from fim_planner.planning.situation import Situation
-from fim_planner.planning.stamps import Order, RateLimit, StampFilter
 from fim_planner.sim.airframe import Airframe
 from fim_planner.sim.mission import Disturbance, flown_gain
 
@@ -170,7 +170,7 @@ def test_nothing_is_compiled_after_the_rehearsal(tmp_path):
 import gc, sys
 from numba.core.dispatcher import Dispatcher
 from fim_planner import load_scenario, load_table
-from fim_planner.planning.online import compile_kernels
+from fim_planner.mission.online import compile_kernels
 from fim_planner.sim import pilots
 count = lambda: sum(len(x.signatures) for x in gc.get_objects() if isinstance(x, Dispatcher))
 scenario, table = load_scenario("moving_target"), load_table(sys.argv[1])

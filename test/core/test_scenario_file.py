@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fim_planner import InputError, load_scenario
-from fim_planner.planning.table import describe_problem
 from fim_planner.scenario.shipped import shipped_scenarios
+from fim_planner.table.solve import describe_problem
 
 from helpers import SMALL, write
 

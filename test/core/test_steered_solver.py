@@ -13,14 +13,14 @@ from fim_planner.model.expectation import FINE
 from fim_planner.model.information import information_rates
 from fim_planner.numerics.packed import unpack
 from fim_planner.numerics.threads import thread_team
-from fim_planner.planning.frame import frame_angle, in_frame
-from fim_planner.planning.layout import choose_layout
 from fim_planner.planning.policy import place_table, value_at
-from fim_planner.planning.table import steered_system
 from fim_planner.solver.march import march
 from fim_planner.solver.schemes import SCHEMES
 from fim_planner.solver.steered import SteeredStepper
 from fim_planner.solver.symmetry import Symmetry
+from fim_planner.table.frame import frame_angle, in_frame
+from fim_planner.table.layout import choose_layout
+from fim_planner.table.solve import steered_system
 
 from helpers import coarse, gaussian, solved
 

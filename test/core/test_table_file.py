@@ -13,8 +13,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fim_planner import InputError, load_scenario, load_table, plan_flight, save_table, solve_table
-from fim_planner.planning.table_cache import TableCache, cache_folder, provide_at
-from fim_planner.planning.table_file import table_header
+from fim_planner.table.cache import TableCache, cache_folder, provide_at
+from fim_planner.table.file import table_header
 
 from helpers import DATA, coarse, gaussian, python, write
 

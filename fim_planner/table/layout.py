@@ -8,7 +8,6 @@ import numpy as np
 from fim_planner.errors import InputError
 from fim_planner.model.expectation import widest_spread
 from fim_planner.numerics.arrays import Array
-from fim_planner.planning.frame import find_symmetry, frame_angle, in_frame
 from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.grid import Grid
 from fim_planner.solver.march import steps_per_slice
@@ -16,6 +15,7 @@ from fim_planner.solver.memory import require_memory
 from fim_planner.solver.schemes import SCHEMES
 from fim_planner.solver.steered import crossing_rate
 from fim_planner.solver.symmetry import Symmetry
+from fim_planner.table.frame import find_symmetry, frame_angle, in_frame
 
 DEFAULT_SLICES = 49
 DEFAULT_TABLE_BYTES = 90e6

@@ -14,12 +14,12 @@ import numpy as np
 from fim_planner import __version__
 from fim_planner.errors import TableError
 from fim_planner.files import user_path
-from fim_planner.planning.frame import frame_angle, in_frame, turns_freely
-from fim_planner.planning.layout import choose_layout
-from fim_planner.planning.table import Table, describe_method, describe_problem, solve_table
-from fim_planner.planning.table_file import load_table, require_replaceable, save_table
 from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.march import Progress
+from fim_planner.table.file import load_table, require_replaceable, save_table
+from fim_planner.table.frame import frame_angle, in_frame, turns_freely
+from fim_planner.table.layout import choose_layout
+from fim_planner.table.solve import Table, describe_method, describe_problem, solve_table
 
 CACHE_VARIABLE = "FIM_PLANNER_CACHE"
 MAX_BYTES = 2e9

@@ -15,14 +15,14 @@ from fim_planner.model.prior import Prior, drift
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.packed import pack
 from fim_planner.numerics.threads import Team, thread_team
-from fim_planner.planning.frame import frame_angle, in_frame, turns_freely
-from fim_planner.planning.information_field import InformationField
-from fim_planner.planning.layout import Layout, choose_layout, ground_velocities
 from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.covariance import CovarianceMetric
 from fim_planner.solver.march import Progress, march
 from fim_planner.solver.schemes import scheme_named
 from fim_planner.solver.steered import SteeredStepper, SteeredSystem
+from fim_planner.table.frame import frame_angle, in_frame, turns_freely
+from fim_planner.table.information_field import InformationField
+from fim_planner.table.layout import Layout, choose_layout, ground_velocities
 
 STALE_DRIFT = math.log(4.0)
 """A table is stale once a standard deviation of the prior has halved or doubled."""

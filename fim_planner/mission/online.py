@@ -8,16 +8,16 @@ from enum import Enum
 import numpy as np
 
 from fim_planner.errors import InputError
+from fim_planner.mission.handling import LONGEST_GAP, Handling
+from fim_planner.mission.replanning import Course, Replanner, Sample, Snapshot
 from fim_planner.model.prior import Prior
 from fim_planner.numerics.arrays import Pose
 from fim_planner.planning.guidance import orbit_rate, response_time
-from fim_planner.planning.handling import LONGEST_GAP, Handling
-from fim_planner.planning.layout import Layout
 from fim_planner.planning.policy import Policy, place_table, table_rate
-from fim_planner.planning.replanning import Course, Replanner, Sample, Snapshot
-from fim_planner.planning.table import Table, describe_problem
 from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.symmetry import Symmetry
+from fim_planner.table.layout import Layout
+from fim_planner.table.solve import Table, describe_problem
 
 COURSE_LIFETIME = 10.0
 """Seconds for which a refined course is flown when no newer one comes."""

@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
+from fim_planner.mission.handling import LONGEST_GAP, TIME, Handling, learn_handling
 from fim_planner.model.aircraft import wrap_angle
 from fim_planner.model.expectation import FINE
 from fim_planner.model.information import information_along
 from fim_planner.model.prior import drift
 from fim_planner.numerics.arrays import Array
 from fim_planner.planning.guidance import clamp
-from fim_planner.planning.handling import LONGEST_GAP, TIME, Handling, learn_handling
 from fim_planner.planning.policy import Policy
 from fim_planner.planning.refinement import refine
 from fim_planner.planning.schedule import Schedule, follow_table

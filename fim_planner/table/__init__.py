@@ -1,0 +1,1 @@
+"""The value table: its grid, its solution, its file and its cache."""
