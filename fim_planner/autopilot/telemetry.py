@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from fim_planner.autopilot.geodesy import LocalFrame
 from fim_planner.model.aircraft import wrap_angle
+from fim_planner.model.geodesy import LocalFrame
 
 Vector = tuple[float, float, float]
 

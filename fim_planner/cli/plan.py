@@ -37,8 +37,8 @@ def run(arguments: Namespace) -> None:
 
 def _export(arguments: Namespace, scenario: Scenario, plan: Plan) -> None:
     with needs_extra("mavlink"):
-        from fim_planner.autopilot.export import geojson, qgc_plan
-        from fim_planner.autopilot.geodesy import LocalFrame
+        from fim_planner.formats.export import geojson, qgc_plan
+        from fim_planner.model.geodesy import LocalFrame
     frame = LocalFrame(*arguments.origin)
     for path, describe in ((arguments.qgc_plan, qgc_plan), (arguments.geojson, geojson)):
         if path:

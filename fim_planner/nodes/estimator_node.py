@@ -15,6 +15,8 @@ from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Header
 
 from fim_planner.errors import InputError
+from fim_planner.estimation.live import LiveEstimator
+from fim_planner.estimation.observation import Measurement, compile_kernels
 from fim_planner.mission.stamps import RateLimit
 from fim_planner.model.prior import Prior
 from fim_planner.nodes.health import OK, WARN, Status
@@ -31,8 +33,6 @@ from fim_planner.nodes.pose_input import Fix, PoseInput
 from fim_planner.nodes.prior_input import PriorInput, needs_belief_topic
 from fim_planner.nodes.runtime import CommonSettings, ScenarioNode, run_node
 from fim_planner.scenario.file import MAX_SPEED
-from fim_planner.sim.live_estimator import LiveEstimator
-from fim_planner.sim.observation import Measurement, compile_kernels
 
 _STREAM = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 

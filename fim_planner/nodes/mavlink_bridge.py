@@ -22,11 +22,11 @@ from std_msgs.msg import Bool
 from std_srvs.srv import Trigger
 
 from fim_planner.autopilot.bridge import Bridge, BridgeOptions, Phase
-from fim_planner.autopilot.geodesy import LocalFrame, check_position
 from fim_planner.autopilot.link import Link
 from fim_planner.autopilot.mismatch import mismatches
 from fim_planner.autopilot.telemetry import State
 from fim_planner.errors import InputError
+from fim_planner.model.geodesy import LocalFrame, check_position
 from fim_planner.model.prior import Prior, checked_covariance
 from fim_planner.nodes.health import ERROR, OK, WARN, Status
 from fim_planner.nodes.messages import BODY_FRAME, LATCHED, NEWEST, header, position_message

@@ -8,6 +8,7 @@ import numpy as np
 from geometry_msgs.msg import PoseArray, PoseStamped, TwistStamped, Vector3, Vector3Stamped
 from rosgraph_msgs.msg import Clock
 
+from fim_planner.estimation.observation import compile_kernels
 from fim_planner.model.prior import MAX_DISTANCE
 from fim_planner.nodes.health import OK, WARN, Status
 from fim_planner.nodes.messages import (
@@ -22,7 +23,6 @@ from fim_planner.nodes.parameters import Pair, parameter
 from fim_planner.nodes.runtime import CommonSettings, ScenarioNode, run_node
 from fim_planner.sim.airframe import Airframe
 from fim_planner.sim.mission import Disturbance
-from fim_planner.sim.observation import compile_kernels
 from fim_planner.sim.receiver import Receiver, draw_targets
 
 _LONGEST_STEP = 1.0  # seconds; after a longer stall the flight resumes where it stopped

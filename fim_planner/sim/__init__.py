@@ -1,1 +1,1 @@
-"""A simulated aircraft and receiver, the estimator, and the baselines to compare with."""
+"""Simulated aircraft, receivers and missions, and the baselines to beat."""

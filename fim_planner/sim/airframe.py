@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass
 
+from fim_planner.estimation.observation import Viewpoint
 from fim_planner.model.aircraft import Motion, fly_arc, wrap_angle
 from fim_planner.numerics.arrays import Pose
-from fim_planner.sim.observation import Viewpoint
 
 
 @dataclass

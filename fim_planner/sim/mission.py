@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fim_planner.estimation.estimator import Estimator
 from fim_planner.model.aircraft import Motion
 from fim_planner.model.expectation import COARSE
 from fim_planner.model.information import information_along
@@ -13,7 +14,6 @@ from fim_planner.model.prior import Prior
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
 from fim_planner.sim.airframe import Airframe
-from fim_planner.sim.estimator import Estimator
 from fim_planner.sim.pilots import Pilot
 from fim_planner.sim.receiver import Receiver, draw_targets
 

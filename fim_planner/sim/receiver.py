@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from fim_planner.estimation.observation import Measurement, Viewpoint, predict
 from fim_planner.model.prior import Prior
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
-from fim_planner.sim.observation import Measurement, Viewpoint, predict
 
 
 def draw_targets(prior: Prior, random: np.random.Generator) -> Array:

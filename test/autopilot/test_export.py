@@ -9,8 +9,8 @@ from helpers import write
 
 pytest.importorskip("pyproj", reason="the mavlink extra is not installed")
 
-from fim_planner.autopilot.geodesy import LocalFrame
 from fim_planner.cli import main
+from fim_planner.model.geodesy import LocalFrame
 
 
 def test_a_hundredth_of_a_degree_at_the_equator_has_its_known_length():

@@ -16,10 +16,10 @@ LAYERS = [
     {"errors", "files", "numerics"},
     {"model", "solver"},
     {"scenario"},
-    {"table"},
+    {"table", "estimation"},
     {"planning"},
     {"mission"},
-    {"sim", "autopilot"},
+    {"sim", "autopilot", "formats"},
     {"plots"},
     {"nodes", "cli", "launching"},
 ]

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from fim_planner import InputError, load_scenario
+from fim_planner.estimation.estimator import Estimator
+from fim_planner.estimation.live import LiveEstimator
+from fim_planner.estimation.observation import Measurement, Viewpoint, predict
 from fim_planner.model.sensors import NoiseGrowth
 from fim_planner.sim.airframe import Airframe
-from fim_planner.sim.estimator import Estimator
-from fim_planner.sim.live_estimator import LiveEstimator
 from fim_planner.sim.mission import fly_mission
-from fim_planner.sim.observation import Measurement, Viewpoint, predict
 from fim_planner.sim.pilots import Orbit, OrbitPilot
 from fim_planner.sim.receiver import Receiver
 from fim_planner.sim.statistics import summarise

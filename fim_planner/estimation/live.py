@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fim_planner.errors import InputError
+from fim_planner.estimation.estimator import Estimator
+from fim_planner.estimation.observation import Measurement, Viewpoint
 from fim_planner.model.aircraft import wrap_angle
 from fim_planner.model.prior import Prior
 from fim_planner.numerics.arrays import Pose
 from fim_planner.scenario.problem import Scenario
-from fim_planner.sim.estimator import Estimator
-from fim_planner.sim.observation import Measurement, Viewpoint
 
 _POSE_SPACING = 0.019  # seconds
 _POSES_KEPT = 1000

@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 
 from fim_planner.errors import InputError
+from fim_planner.estimation.mixture import Mixture
+from fim_planner.estimation.observation import Measurement, Viewpoint, predict
 from fim_planner.model.prior import Prior
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
-from fim_planner.sim.mixture import Mixture
-from fim_planner.sim.observation import Measurement, Viewpoint, predict
 
 _COMPONENT_WIDTH = 0.1  # altitudes, over which every built-in measurement is nearly linear
 _OUTLIER_SIGMAS = 7.0

@@ -12,8 +12,8 @@ from itertools import product
 
 import numpy as np
 
+from fim_planner.estimation.observation import Readings
 from fim_planner.numerics.arrays import Array
-from fim_planner.sim.observation import Readings
 
 MAX_COMPONENTS = 4000
 

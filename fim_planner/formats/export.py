@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fim_planner.autopilot.geodesy import LocalFrame
+from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.prior import ellipse_95
 from fim_planner.numerics.arrays import Array
 from fim_planner.planning.situation import Plan

@@ -1,0 +1,1 @@
+"""From readings to a belief about each target."""

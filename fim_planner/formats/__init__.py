@@ -1,0 +1,1 @@
+"""Logs that come in, and maps and missions that go out."""
