@@ -5,7 +5,7 @@ from itertools import product
 import casadi as ca
 import numpy as np
 
-from fim_planner.model.sensors import Sensor
+from fim_planner.model.sensor import Sensor
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fim_planner.model.custom_sensors import MAX_COMPONENTS, call_custom
-from fim_planner.model.sensors import CUSTOM, DISTANCE, DOPPLER, LINE_OF_SIGHT
+from fim_planner.model.sensor import CUSTOM, DISTANCE, DOPPLER, LINE_OF_SIGHT
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import inlined, kernel
 

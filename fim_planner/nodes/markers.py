@@ -10,7 +10,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from fim_planner.mission.replanning import Course, Sample
 from fim_planner.model.prior import ellipse_95
-from fim_planner.model.sensors import FieldOfView
+from fim_planner.model.sensor import FieldOfView
 from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.scenario.problem import Scenario
 

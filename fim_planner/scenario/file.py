@@ -16,12 +16,12 @@ from fim_planner.model.custom_sensors import custom_sensor_names
 from fim_planner.model.expectation import METHODS, TAYLOR_LIMIT, Expectation, widest_spread
 from fim_planner.model.metrics import METRICS
 from fim_planner.model.prior import MAX_DISTANCE, Prior, checked_covariance
-from fim_planner.model.sensors import BUILT_IN, FieldOfView, NoiseGrowth, Sensor
+from fim_planner.model.sensor import BUILT_IN, FieldOfView, NoiseGrowth, Sensor
 from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.scenario.problem import Scenario, SolverSettings
 from fim_planner.scenario.shipped import shipped_scenarios
-from fim_planner.scenario.yaml_reader import Value, read_yaml
 from fim_planner.solver.schemes import SCHEMES
+from fim_planner.yaml_reader import Value, read_yaml
 
 MAX_HORIZON = 6 * 3600.0
 MAX_SENSORS = 16

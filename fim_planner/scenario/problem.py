@@ -8,7 +8,7 @@ from fim_planner.model.aircraft import Aircraft, Motion
 from fim_planner.model.expectation import EXACT, Expectation, Fineness, prior_points
 from fim_planner.model.information import InformationModel
 from fim_planner.model.prior import Prior
-from fim_planner.model.sensors import Sensor, feature_size, sensor_records
+from fim_planner.model.sensor import Sensor, feature_size, sensor_records
 from fim_planner.numerics.arrays import Array, Pose
 
 

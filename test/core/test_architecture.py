@@ -13,7 +13,7 @@ import fim_planner
 from helpers import ROOT
 
 LAYERS = [
-    {"errors", "files", "numerics"},
+    {"errors", "files", "numerics", "yaml_reader"},
     {"model", "solver"},
     {"scenario"},
     {"table", "estimation"},

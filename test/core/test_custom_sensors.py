@@ -8,7 +8,7 @@ import pytest
 
 from fim_planner import InputError, load_scenario, plan_flight, register_sensor, solve_table
 from fim_planner.model.information import information_rates
-from fim_planner.model.sensors import Sensor
+from fim_planner.model.sensor import Sensor
 
 from helpers import ROOT, coarse, python
 

@@ -12,7 +12,7 @@ from fim_planner.model.aircraft import Motion, fly_arc
 from fim_planner.model.expectation import Expectation
 from fim_planner.model.information import information_rates
 from fim_planner.model.metrics import make_metric, score
-from fim_planner.model.sensors import FieldOfView, NoiseGrowth, Sensor
+from fim_planner.model.sensor import FieldOfView, NoiseGrowth, Sensor
 
 from helpers import gaussian
 

@@ -22,7 +22,7 @@ from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Float32, String
 
 from fim_planner import load_scenario, load_table
-from fim_planner.model.sensors import FieldOfView
+from fim_planner.model.sensor import FieldOfView
 from fim_planner.nodes.markers import footprint
 from fim_planner.nodes.messages import (
     LATCHED,
