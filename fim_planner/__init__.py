@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from fim_planner.errors import InputError
+    from fim_planner.locating import locate
     from fim_planner.model.custom_sensors import register_sensor
     from fim_planner.planning.flight import plan_flight
     from fim_planner.scenario.file import load_scenario
@@ -24,6 +25,7 @@ __all__ = [
     "InputError",
     "load_scenario",
     "load_table",
+    "locate",
     "plan_flight",
     "register_sensor",
     "save_table",
@@ -39,6 +41,7 @@ _MODULES = {
     "InputError": "errors",
     "load_scenario": "scenario.file",
     "load_table": "table.file",
+    "locate": "locating",
     "plan_flight": "planning.flight",
     "register_sensor": "model.custom_sensors",
     "save_table": "table.file",

@@ -1,5 +1,6 @@
-"""Write files so that a reader finds the old one or the new one, and never a part."""
+"""Users' files: their paths and encodings, and writing one so that no reader finds a part."""
 
+import codecs
 import os
 import secrets
 import time
@@ -14,6 +15,21 @@ PathLike = str | os.PathLike[str]
 
 _PARTIAL = ".fim_planner-partial-"
 _ABANDONED_AFTER = 3600.0  # seconds without a write
+_BYTE_ORDER_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+]
+
+
+def marked_encoding(data: bytes) -> str | None:
+    """Return the encoding that a byte-order mark gives away, or the zeros of UTF-16."""
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
+    if marked is None and b"\0" in data[:2]:
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return marked
 
 
 def user_path(path: PathLike) -> Path:

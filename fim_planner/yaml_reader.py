@@ -4,7 +4,6 @@ Values are converted from their text by the code that asks for them. YAML 1.1's 
 apply, so `1e9` is a number, `010` is ten, and no tag can construct an object.
 """
 
-import codecs
 import math
 import re
 from collections.abc import Iterable, Sequence
@@ -14,17 +13,13 @@ from typing import NoReturn
 
 import yaml
 
-from fim_planner.errors import ScenarioError, suggestion
+from fim_planner.errors import ScenarioError, degrees_hint, suggestion
+from fim_planner.files import marked_encoding
 
 MAX_FILE_BYTES = 256 * 1024
 MAX_NESTING = 16
 
-_BYTE_ORDER_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
+_ROUNDING = 1e-2  # people write π as 3.14 or 3.15
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -57,6 +52,13 @@ class Value:
         """Return the text in lower case, with underscores for spaces and hyphens."""
         return re.sub(r"[\s-]+", "_", self.text().lower())
 
+    def name(self) -> str:
+        if not 1 <= len(self.text("a name")) <= 100:
+            self.refuse("a name must have 1 to 100 characters")
+        if "\ufffd" in self.text():
+            self.refuse("this name is not in UTF-8; save the file in that encoding")
+        return self.text()
+
     def choice(self, choices: Iterable[str]) -> str:
         if self.word() not in choices:
             self.refuse(f"{self.text()[:60]!r} is not known; {suggestion(self.word(), choices)}")
@@ -79,6 +81,18 @@ class Value:
         if not lowest <= number <= highest:
             self.refuse(f"must be from {lowest:g} to {highest:g}, found {text}")
         return number
+
+    def angle(self, lowest: float, highest: float) -> float:
+        if abs(self.number()) > highest + _ROUNDING:
+            self.refuse(degrees_hint(self.number()))
+        return self.number(lowest, highest + _ROUNDING)
+
+    def signed_angle(self, limit: float) -> float:
+        return self.angle(-limit - _ROUNDING, limit)
+
+    def pair(self, limit: float) -> tuple[float, float]:
+        x, y = (item.number(-limit, limit) for item in self.items(2, 2))
+        return x, y
 
     def integer(self, lowest: int, highest: int) -> int:
         number = self.number(lowest, highest)
@@ -154,10 +168,8 @@ def read_yaml(path: Path) -> Value:
 
 
 def _decode(data: bytes) -> str:
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    # Keys and values are ASCII, so an unknown code page can only spoil a comment.
+    encoding = marked_encoding(data) or "utf-8"
+    # Keys and numbers are ASCII, so an unknown code page can only spoil a comment or a name.
     text = data.decode(encoding, errors="replace").replace("\ufeff", "").rstrip("\x1a")
     text = re.sub("[\u00a0\u202f]", " ", text)
     # A tab is harmless after the first word of a line; as indentation its width is ambiguous.

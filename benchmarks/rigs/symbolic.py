@@ -25,24 +25,37 @@ def information_about(scenario: Scenario, wind: tuple[float, float] | None = Non
     velocity = aircraft.speed * nose + ca.DM(wind or scenario.wind) - drift
     offset = ca.vertcat(unknowns[:2] + time * drift - pose[:2], -aircraft.altitude)
     total, next_offset = 0, prior.kinematic_size
+    next_scale = next_offset + sum(sensor.offset_sigma is not None for sensor in scenario.sensors)
     for sensor in scenario.sensors:
-        mean, noise = _mean(sensor, offset, velocity), ca.SX(sensor.noise)
+        mean, noise = _mean(sensor, offset, velocity, pose[2]), ca.SX(sensor.noise)
+        if sensor.scale_sigma is not None:
+            mean, next_scale = mean * (1 + unknowns[next_scale]), next_scale + 1
         if sensor.offset_sigma is not None:
             mean, next_offset = mean + unknowns[next_offset], next_offset + 1
         if growth := sensor.noise_growth:
             noise *= (ca.norm_2(offset) / growth.reference_range) ** growth.exponent
         slope, noise_slope = ca.jacobian(mean, unknowns), ca.jacobian(noise, unknowns)
+        if sensor.type == "bearing":
+            slope *= ca.norm_2(offset[:2]) / ca.norm_2(offset)
         axes = 2 if sensor.type == "line_of_sight" else 1
         each = (slope.T @ slope + 2 * axes * noise_slope.T @ noise_slope) / noise**2
-        total += sensor.rate * _visibility(sensor, offset, pose[2]) * each
+        total += sensor.rate * _chance(sensor, offset, pose[2]) * each
     return ca.Function("information", [pose, time, unknowns], [ca.densify(total)])
 
 
-def _mean(sensor: Sensor, offset: ca.SX, velocity: ca.SX) -> ca.SX:
-    distance = ca.norm_2(offset)
-    if sensor.carrier_frequency is not None:
-        return sensor.carrier_frequency / _LIGHT * ca.dot(velocity, offset[:2]) / distance
+def _mean(sensor: Sensor, offset: ca.SX, velocity: ca.SX, heading: ca.SX) -> ca.SX:
+    distance, keys = ca.norm_2(offset), sensor.keys
+    if sensor.type == "doppler":
+        return keys["carrier_frequency"] / _LIGHT * ca.dot(velocity, offset[:2]) / distance
+    if sensor.type == "signal_strength":
+        loss = 10 * keys.get("path_loss_exponent", 2.0) * ca.log10(distance)
+        if (antenna := keys.get("antenna")) is None:
+            return -loss
+        angle = _off_axis(antenna["azimuth"], antenna["depression"], offset, heading)
+        knots = np.linspace(0, np.pi, len(antenna["gains"]))
+        return ca.pw_lin(angle, ca.DM(knots), ca.DM(antenna["gains"])) - loss
     means = {
+        "bearing": ca.atan2(offset[1], offset[0]) - heading,
         "line_of_sight": offset / distance,
         "range": distance,
         "time_of_arrival": distance / _LIGHT,
@@ -50,13 +63,20 @@ def _mean(sensor: Sensor, offset: ca.SX, velocity: ca.SX) -> ca.SX:
     return means[sensor.type]
 
 
-def _visibility(sensor: Sensor, offset: ca.SX, heading: ca.SX) -> ca.SX:
-    if (view := sensor.field_of_view) is None:
-        return ca.SX(1)
-    level, bearing = np.cos(view.depression), heading + view.azimuth
-    axis = ca.vertcat(level * ca.cos(bearing), level * ca.sin(bearing), -np.sin(view.depression))
-    off_axis = ca.acos(ca.dot(axis, offset) / ca.norm_2(offset))
-    return 1 / (1 + ca.exp((off_axis - view.half_angle) / view.edge))
+def _off_axis(azimuth: float, depression: float, offset: ca.SX, heading: ca.SX) -> ca.SX:
+    level, bearing = np.cos(depression), heading + azimuth
+    axis = ca.vertcat(level * ca.cos(bearing), level * ca.sin(bearing), -np.sin(depression))
+    return ca.acos(ca.dot(axis, offset) / ca.norm_2(offset))
+
+
+def _chance(sensor: Sensor, offset: ca.SX, heading: ca.SX) -> ca.SX:
+    chance = ca.SX(sensor.detection.probability if sensor.detection else 1)
+    if (reach := sensor.detection) and reach.range:
+        chance /= 1 + ca.exp((ca.norm_2(offset) - reach.range) / reach.edge)
+    if view := sensor.field_of_view:
+        off_axis = _off_axis(view.azimuth, view.depression, offset, heading)
+        chance /= 1 + ca.exp((off_axis - view.half_angle) / view.edge)
+    return chance
 
 
 def whitened_rates(

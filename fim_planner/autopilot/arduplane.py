@@ -5,7 +5,8 @@ from typing import Any
 
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
-from fim_planner.autopilot.steering import GRAVITY, Demand
+from fim_planner.autopilot.steering import Demand
+from fim_planner.model.aircraft import GRAVITY
 
 _GUIDED = 15
 _ROLL_ONLY = 0xFE  # any other mask hands over pitch or throttle too

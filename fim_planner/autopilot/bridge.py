@@ -10,11 +10,11 @@ from pymavlink.dialects.v20 import ardupilotmega as mavlink
 from fim_planner.autopilot.arduplane import ArduPlane
 from fim_planner.autopilot.link import Link
 from fim_planner.autopilot.px4 import Px4
-from fim_planner.autopilot.steering import GRAVITY, Autopilot, Demand, HeadingTracker
+from fim_planner.autopilot.steering import Autopilot, Demand, HeadingTracker
 from fim_planner.autopilot.telemetry import Telemetry
 from fim_planner.errors import InputError
 from fim_planner.mission.stamps import RateLimit
-from fim_planner.model.aircraft import Aircraft
+from fim_planner.model.aircraft import GRAVITY, Aircraft
 from fim_planner.model.geodesy import LocalFrame
 
 LINK_TIMEOUT = 3.0  # seconds without a heartbeat

@@ -2,8 +2,8 @@
 
 import math
 
-from fim_planner.autopilot.steering import GRAVITY
 from fim_planner.autopilot.telemetry import Telemetry
+from fim_planner.model.aircraft import GRAVITY
 from fim_planner.scenario.problem import Scenario
 
 _TOLERANCE = 0.15  # of the airspeed, for airspeed and wind, and of the altitude

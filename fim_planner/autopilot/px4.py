@@ -5,8 +5,9 @@ from typing import Any
 
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
-from fim_planner.autopilot.steering import GRAVITY, Demand
+from fim_planner.autopilot.steering import Demand
 from fim_planner.autopilot.telemetry import Vector
+from fim_planner.model.aircraft import GRAVITY
 
 _OFFBOARD = 6
 _IGNORE_YAW = 0x0C00

@@ -7,8 +7,6 @@ from typing import Any, Protocol
 from fim_planner.autopilot.telemetry import State, Vector
 from fim_planner.model.aircraft import wrap_angle
 
-GRAVITY = 9.80665
-
 _MOST_ERROR = 0.3  # radians
 
 

@@ -46,10 +46,12 @@ def build_parser() -> argparse.ArgumentParser:
         nargs=2,
         type=_number(),
         metavar=("LAT", "LON"),
-        help="where the scenario's x = y = 0 lies, in degrees",
+        help="where x = y = 0 lies, in degrees (default: the scenario's origin)",
     )
     export.add_argument("--qgc-plan", metavar="FILE", help="write a QGroundControl .plan file")
     export.add_argument("--geojson", metavar="FILE", help="write the path and ellipses as GeoJSON")
+
+    _add_locate_arguments(command("locate", "find the targets in a recorded log"))
 
     info = command("info", "describe a table")
     info.add_argument("table", metavar="TABLE")
@@ -83,6 +85,44 @@ def _add_flight_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument("--plot", metavar="FILE", help="save a picture (.png, .svg or .pdf)")
+
+
+def _add_locate_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("scenario", metavar="SCENARIO", help=_SCENARIO)
+    parser.add_argument("log", metavar="LOG", help="a CSV file, or a rosbag2")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument("--plot", metavar="FILE", help="draw track, readings, belief and residuals")
+    parser.add_argument("--geojson", metavar="FILE", help="write the track and fixes as GeoJSON")
+    parser.add_argument("--kml", metavar="FILE", help="write the track and fixes as KML")
+    sheet = parser.add_argument_group("a CSV log")
+    sheet.add_argument(
+        "--column",
+        action="append",
+        default=[],
+        type=_column,
+        metavar="NAME[=HEADER][:UNIT]",
+        help="say which header a column has, or its unit, as in bearing=DF:deg; may be repeated",
+    )
+    sheet.add_argument("--encoding", help="default: Unicode, or else cp1252")
+    sheet.add_argument("--track", metavar="TLOG", help="take the poses from a MAVLink .tlog")
+    sheet.add_argument(
+        "--time-offset",
+        type=_number(float, -1e11, 1e11),
+        default=0.0,
+        metavar="SECONDS",
+        help="add this to the readings' times, to put them on the .tlog's clock (UTC)",
+    )
+    sheet.add_argument(
+        "--system-id", type=_number(int, 1, 255), metavar="N", help="if the .tlog has several"
+    )
+    bag = parser.add_argument_group("a rosbag2")
+    bag.add_argument("--namespace", help="of the nodes, if the bag has several")
+
+
+def _column(text: str) -> tuple[str, str]:
+    if not (match := re.fullmatch(r"([^=:]+)(?:=(.+)|(:.+))", text)):
+        raise argparse.ArgumentTypeError(f"expected NAME=HEADER, NAME:UNIT or both, found {text!r}")
+    return match[1], match[2] or match[3]
 
 
 def _number(

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 from tqdm import tqdm
 
-from fim_planner.errors import InputError
-from fim_planner.scenario.file import degrees_hint, load_scenario
+from fim_planner.errors import InputError, degrees_hint
+from fim_planner.scenario.file import load_scenario
 from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.march import Progress
 from fim_planner.table.cache import cached_table

@@ -1,31 +1,31 @@
 """`fim-planner plan`."""
 
 import json
-import math
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from fim_planner.cli.inputs import scenario_with_start, table_for
 from fim_planner.errors import InputError, needs_extra
 from fim_planner.files import replacing
-from fim_planner.model.prior import ELLIPSE_95
+from fim_planner.formats.geojson import plan_as_geojson
+from fim_planner.formats.qgroundcontrol import qgc_plan
+from fim_planner.model.geodesy import LocalFrame
+from fim_planner.model.prior import semi_axes
 from fim_planner.planning.flight import plan_flight
 from fim_planner.planning.situation import Plan, Situation
 from fim_planner.scenario.problem import Scenario
 
 
 def run(arguments: Namespace) -> None:
-    exporting = arguments.qgc_plan or arguments.geojson
-    if exporting and arguments.origin is None:
-        raise InputError("--qgc-plan and --geojson need --origin LAT LON")
     scenario = scenario_with_start(arguments)
+    frame = scenario.origin_or(arguments.origin)
+    if (arguments.qgc_plan or arguments.geojson) and frame is None:
+        raise InputError("--qgc-plan and --geojson need --origin LAT LON, or the scenario's origin")
     plan = plan_flight(scenario, table_for(scenario, arguments.table), policy=arguments.policy)
     situation = Situation.at_start(scenario)
-    if exporting:
-        _export(arguments, scenario, plan)
+    if frame is not None:
+        _export(arguments, scenario, plan, frame)
     if arguments.plot:
         with needs_extra("plot"):
             from fim_planner.plots.flight import plot_flight
@@ -35,12 +35,8 @@ def run(arguments: Namespace) -> None:
     print(json.dumps(_as_data(plan, gap)) if arguments.json else _as_text(situation, plan, gap))
 
 
-def _export(arguments: Namespace, scenario: Scenario, plan: Plan) -> None:
-    with needs_extra("mavlink"):
-        from fim_planner.formats.export import geojson, qgc_plan
-        from fim_planner.model.geodesy import LocalFrame
-    frame = LocalFrame(*arguments.origin)
-    for path, describe in ((arguments.qgc_plan, qgc_plan), (arguments.geojson, geojson)):
+def _export(arguments: Namespace, scenario: Scenario, plan: Plan, frame: LocalFrame) -> None:
+    for path, describe in ((arguments.qgc_plan, qgc_plan), (arguments.geojson, plan_as_geojson)):
         if path:
             with replacing(path) as file:
                 file.write(json.dumps(describe(scenario, plan, frame), indent=1).encode())
@@ -68,8 +64,7 @@ def _as_text(situation: Situation, plan: Plan, gap: float) -> str:
     rows["optimality gap"] = f"{gap:.3f} nats"
     pairs = zip(scenario.prior.covariances, plan.covariances, strict=True)
     for target, covariances in enumerate(pairs):
-        before, after = (np.linalg.eigvalsh(matrix[:2, :2]) for matrix in covariances)
-        sizes = [f"{math.sqrt(ELLIPSE_95 * variance):.1f}" for variance in (*before, *after)]
+        sizes = [f"{size:.1f}" for matrix in covariances for size in semi_axes(matrix)]
         name = "95 % ellipse" + f" {target}" * (scenario.prior.targets > 1)
-        rows[name] = "semi-axes {1} m and {0} m before, {3} m and {2} m after".format(*sizes)
+        rows[name] = "semi-axes {} m and {} m before, {} m and {} m after".format(*sizes)
     return "\n".join(f"{name:16} {text}" for name, text in rows.items())

@@ -1,74 +1,192 @@
-"""Turn measurements into a posterior."""
+"""Turn readings into a posterior: filter each as it comes, and review them all now and then."""
 
-from functools import partial
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from fim_planner.errors import InputError
-from fim_planner.estimation.mixture import Mixture
-from fim_planner.estimation.observation import Measurement, Viewpoint, predict
+from fim_planner.estimation.diagnosis import diagnose
+from fim_planner.estimation.fit import Fit
+from fim_planner.estimation.observation import READING, Measurement, Viewpoint, as_reading, predict
+from fim_planner.estimation.review import review
+from fim_planner.estimation.target import Target
 from fim_planner.model.prior import Prior
+from fim_planner.model.sensor import Sensor
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
 
-_COMPONENT_WIDTH = 0.1  # altitudes, over which every built-in measurement is nearly linear
-_OUTLIER_SIGMAS = 7.0
-_MOST_OUTLIERS = 5  # in a row; beyond that it is the belief that is wrong
-_ABSURD_SIGMAS = 1e4
+MAX_READING = 1e30
+
+_FIRST_REVIEW = 6  # readings
+_GROWTH = 1.25  # of their number between reviews, which makes the whole work linear in it
+_ALARM = 5  # junk readings in a row that bring a review forward
+_LEAST_GROWTH = 1.05
+_SAME_GROUND = 0.02  # altitudes
+_DECISIVE = 6.0  # nats
 
 
+class TargetEstimator:
+    """All that is known of one target. Times count from that of the prior.
+
+    `ground` is the target's own z. If it is None, the readings' usual z is taken to be the
+    scenario's altitude, unless they fit decisively better otherwise.
+    """
+
+    def __init__(self, target: Target, ground: float | None, stagger: float = 0.0) -> None:
+        """`stagger`, from 0 to 1, keeps the reviews of many targets from falling together."""
+        self.target, self._stated_ground, self.ground = target, ground, ground
+        self.belief = target.first_belief()
+        self.fit: Fit | None = None
+        self.problem = ""
+        """Why the readings fit no place, or empty."""
+        self.count = self.rejected = self._junk_run = 0
+        self.latest = 0.0
+        """The time of the last reading."""
+        self._kept, self._growth = np.zeros(64, READING), _GROWTH + 0.1 * stagger
+
+    def update(self, reading: Array) -> bool:
+        """Absorb an array of one READING, and return whether it seems sound."""
+        self._keep(reading)
+        reviewed = len(self.fit.readings) if self.fit else 0
+        growth = _LEAST_GROWTH if self._junk_run >= _ALARM else self._growth
+        if self.count >= max(_FIRST_REVIEW, growth * reviewed):
+            self.review()
+            assert self.fit is not None
+            return bool(
+                self.fit.trusted[np.flatnonzero(self.fit.readings["time"] == reading["time"])[-1]]
+            )
+        if self.ground is None:
+            self.ground = float(reading["z"][0]) - self.target.scenario.aircraft.altitude
+        sound = bool(self.belief.absorb(_above(reading, self.ground))[0])
+        self.rejected += not sound
+        self._junk_run = 0 if sound else self._junk_run + 1
+        return sound
+
+    def take_all(self, readings: Array) -> None:
+        """Absorb a whole log of READINGs, which needs only one review."""
+        self._keep(readings)
+        self.review()
+
+    def review(self) -> None:
+        kept = self._kept[: self.count]
+        readings = kept[np.argsort(kept["time"], kind="stable")]
+        usual, *others = self._grounds(readings["z"])
+        self.ground, best = usual, review(self.target, _above(readings, usual))
+        to_beat = best.best.evidence + _DECISIVE
+        for ground in others:
+            rival = review(self.target, _above(readings, ground))
+            if rival.best.evidence > to_beat:
+                self.ground, best, to_beat = ground, rival, rival.best.evidence
+        self.belief, self.fit, self.problem = best.belief(), best.best, diagnose(best.best)
+        self.rejected, self._junk_run = int((~self.fit.trusted).sum()), 0
+
+    def moments(self, time: float) -> tuple[Array, Array]:
+        """Return the mean and covariance at a time. Readings that fit no place count for half."""
+        mean, covariance = self.belief.moments(time)
+        if not self.problem:
+            return mean, covariance
+        unread = self.target.first_belief().moments(time)
+        gap = mean - unread[0]
+        return mean, (covariance + unread[1] + np.outer(gap, gap)) / 2
+
+    def _keep(self, readings: Array) -> None:
+        if self.count + len(readings) > len(self._kept):
+            room = np.zeros(self.count + len(readings), READING)
+            self._kept = np.concatenate([self._kept[: self.count], room])
+        self._kept[self.count : self.count + len(readings)] = readings
+        self.count += len(readings)
+        self.latest = max(self.latest, float(readings["time"].max()))
+
+    def _grounds(self, zs: Array) -> list[float]:
+        """Return what the target's z may be. A z that is always zero says nothing of the height."""
+        if self._stated_ground is not None:
+            return [self._stated_ground]
+        altitude = self.target.scenario.aircraft.altitude
+        grounds = [float(np.median(zs)) - altitude]
+        for other in (0.0, float(zs[-1]) - altitude) if zs.any() else ():
+            if all(abs(other - ground) > _SAME_GROUND * altitude for ground in grounds):
+                grounds.append(other)
+        return grounds
+
+
+def _above(readings: Array, ground: float) -> Array:
+    lowered = readings.copy()
+    lowered["z"] -= ground
+    return lowered
+
+
+@dataclass(frozen=True, eq=False)
 class Estimator:
-    """A Gaussian-sum filter for each target. Times count from that of the scenario's prior."""
+    """An estimator for each of a scenario's targets."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self._scenario, prior = scenario, scenario.prior
-        to_metres = np.array([1.0, 1.0, *[scenario.horizon / 4] * 2])[: prior.kinematic_size]
-        width = _COMPONENT_WIDTH * scenario.aircraft.altitude
-        self._mixtures = [
-            Mixture.split(mean, covariance, to_metres, width)
-            for mean, covariance in zip(prior.means, prior.covariances, strict=True)
+    scenario: Scenario
+
+    @cached_property
+    def targets(self) -> list[TargetEstimator]:
+        scenario, count = self.scenario, self.scenario.prior.targets
+        return [
+            TargetEstimator(Target.of(scenario, index), scenario.ground, index / count)
+            for index in range(count)
         ]
-        self._outliers = np.zeros((len(scenario.sensors), prior.targets), int)
 
     @property
-    def hypotheses(self) -> int:
-        """How many components are still in play."""
-        return sum(len(mixture.means) for mixture in self._mixtures)
+    def problem(self) -> str:
+        """Why the readings of some target fit no place, or empty."""
+        doubted = [index for index, target in enumerate(self.targets) if target.problem]
+        if not doubted or len(self.targets) == 1:
+            return self.targets[0].problem
+        more = f" and {len(doubted) - 1} more" * (len(doubted) > 1)
+        name = self.scenario.target_name(doubted[0])
+        return f"target {name}{more}: {self.targets[doubted[0]].problem}"
+
+    def figures(self) -> dict[str, float]:
+        """Return counts, and each sensor's noise over the stated for its loudest target."""
+        targets, rejected = self.targets, sum(target.rejected for target in self.targets)
+        figures: dict[str, float] = {
+            "measurements": sum(target.count for target in targets) - rejected,
+            "rejected": rejected,
+            "hypotheses": sum(len(target.belief.hypotheses.models) for target in targets),
+        }
+        if fits := [target.fit.loudness for target in targets if target.fit]:
+            for index, loudness in enumerate(np.max(fits, axis=0).tolist()):
+                figures[f"noise factor of sensor_{index}"] = loudness
+        return figures
 
     def update(self, viewpoint: Viewpoint, measurement: Measurement) -> bool:
-        """Absorb a measurement, or return False for an outlier. Raises InputError for nonsense."""
-        index, target, _ = measurement
-        scenario, value = self._scenario, self._checked(measurement)
-        read = partial(predict, scenario, index, viewpoint)
-        shape = scenario.prior.kinematic_size, scenario.sensors[index].freedoms
-        try:
-            with np.errstate(all="raise", under="ignore"):
-                posterior, distance = self._mixtures[target].updated(value, read, *shape)
-        except (FloatingPointError, np.linalg.LinAlgError) as error:
-            raise InputError(f"the measurement cannot be absorbed: {error}") from error
-        if distance <= _OUTLIER_SIGMAS**2:
-            self._outliers[index, target] = 0
-        else:
-            self._outliers[index, target] += 1
-            if self._outliers[index, target] <= _MOST_OUTLIERS or not distance < _ABSURD_SIGMAS**2:
-                return False
-        self._mixtures[target] = posterior
-        return True
+        """Absorb a measurement, and say whether it seems sound. Raises InputError for nonsense."""
+        sensor = self.scenario.sensors[measurement.sensor]
+        value = checked_values(sensor, np.array([measurement.value], float))[0]
+        return self.targets[measurement.target].update(
+            as_reading(viewpoint, measurement.sensor, value)
+        )
 
     def posterior(self, time: float) -> Prior:
         """Return the mean and covariance of the belief, stated for a time."""
-        means, covariances = zip(*(mixture.moments() for mixture in self._mixtures), strict=True)
-        moving = self._scenario.prior.moving
-        return Prior(np.array(means), np.array(covariances), moving).advanced(time)
+        means, covariances = zip(*(target.moments(time) for target in self.targets), strict=True)
+        return Prior(np.array(means), np.array(covariances), self.scenario.prior.moving)
 
-    def _checked(self, measurement: Measurement) -> Array:
-        sensor = self._scenario.sensors[measurement.sensor]
-        value = np.array(measurement.value[: sensor.components], float)
-        if not np.all(np.abs(value) < 1e100):
-            raise InputError("the measurement is not finite")
-        if sensor.type == "line_of_sight":
-            if not value.any():
-                raise InputError("the line of sight is the zero vector")
-            value /= np.abs(value).max()
-            value /= np.linalg.norm(value)
-        return value
+
+def compile_kernels(scenario: Scenario) -> None:
+    """Make a node wait for Numba as it starts, and not at its first measurement."""
+    target = Target.of(scenario, 0)
+    estimator, (x, y) = TargetEstimator(target, 0.0), target.means[0, :2]
+    viewpoint = Viewpoint(0.0, x + 100.0, y, 100.0, 0.0)
+    value = predict(scenario, 0, viewpoint, target.means[:1]).means[0]
+    estimator.take_all(as_reading(viewpoint, 0, value))
+    assert estimator.fit is not None
+    estimator.fit.curvature()
+
+
+def checked_values(sensor: Sensor, values: Array) -> Array:
+    """Return a sensor's values (n, components) as kernels take them, or raise InputError."""
+    kind = sensor.kind
+    values = values[:, : kind.components]
+    if not np.all(np.abs(values) < MAX_READING):
+        raise InputError("the measurement is not finite")
+    if not kind.unit_vector:
+        return values
+    if not values.any(axis=1).all():
+        raise InputError("the line of sight is the zero vector")
+    values = values / np.abs(values).max(axis=1, keepdims=True)
+    return values / np.linalg.norm(values, axis=1, keepdims=True)

@@ -9,6 +9,9 @@ import numpy as np
 from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.numerics.jit import inlined, kernel
 
+MAX_SPEED = 1000.0
+GRAVITY = 9.80665
+
 
 @dataclass(frozen=True)
 class Aircraft:

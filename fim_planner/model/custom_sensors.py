@@ -2,11 +2,11 @@
 
 import hashlib
 import importlib
+import math
 import os
 import re
 import runpy
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -14,25 +14,27 @@ import numba
 import numpy as np
 from numba import types
 from numba.core.errors import NumbaError
-from numba.extending import intrinsic
 
 from fim_planner.errors import InputError
+from fim_planner.model.geometry import (
+    EAST,
+    NORTH,
+    NOSE_EAST,
+    NOSE_NORTH,
+    SPEED_EAST,
+    SPEED_NORTH,
+    UP,
+)
+from fim_planner.model.sensor_kind import MAX_COMPONENTS, SensorKind
+from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.jit import caller, kernel
 
 PLUGINS_VARIABLE = "FIM_PLANNER_PLUGINS"
-MAX_COMPONENTS = 3
 
-_SIGNATURE = types.void(*[types.float64] * 6, types.CPointer(types.float64))
+_SIGNATURE = types.void(*[types.float64] * 6, types.float64[::1])
+_call_user = caller(_SIGNATURE)
 
-
-@dataclass(frozen=True)
-class CustomSensor:
-    compiled: Any
-    components: int
-    fingerprint: str
-    """Changes with the function's results, so that a table is not reused after an edit."""
-
-
-_registered: dict[str, CustomSensor] = {}
+_registered: dict[str, SensorKind] = {}
 
 
 def register_sensor(name: str, measure: Callable[..., Any]) -> None:
@@ -42,7 +44,8 @@ def register_sensor(name: str, measure: Callable[..., Any]) -> None:
     of up to three floats. `offset` is the (east, north, up) vector from aircraft to target,
     `velocity` the aircraft's (east, north) velocity relative to the target, and `heading` its
     heading. The function must be smooth, and written in the Python that Numba compiles. Its
-    derivatives are taken numerically. The name of a built-in sensor keeps its built-in meaning.
+    derivatives are taken numerically. `doppler`, `line_of_sight`, `range` and `time_of_arrival`
+    keep their built-in meaning. Any other built-in type gives way to a registration of its name.
     """
     if not re.fullmatch(r"[a-z][a-z0-9_]*", name):
         raise InputError(f"sensor name {name!r} must be lower-case letters, digits and underscores")
@@ -62,11 +65,25 @@ def register_sensor(name: str, measure: Callable[..., Any]) -> None:
         for i, value in enumerate(function((x, y, z), (u, v), h)):
             out[i] = value
 
-    compiled = numba.cfunc(_SIGNATURE)(write_number if results.ndim == 1 else write_tuple)
+    compiled: Any = numba.cfunc(_SIGNATURE)(write_number if results.ndim == 1 else write_tuple)
     digits = " ".join(f"{value:.6e}" for value in results.ravel())
     fingerprint = hashlib.sha256(digits.encode()).hexdigest()[:12]
     _keep_alive.append(compiled)
-    _registered[name] = CustomSensor(compiled, components, fingerprint)
+    turned = np.array([function(*probe[:2], probe[2] + 1.0) for probe in _probes()], float)
+    slowed = np.array([function(probe[0], (1.0, 2.0), probe[2]) for probe in _probes()], float)
+    _registered[name] = SensorKind(
+        name=name,
+        unit="",
+        mean=_mean,
+        slope=_slope,
+        constants=lambda keys: [compiled.address],  # a float holds 53 bits, and an address has 48
+        components=components,
+        needs_velocity=not np.array_equal(slowed, results),
+        needs_heading=lambda keys: not np.array_equal(turned, results),
+        turns_with_the_map=False,
+        mirrored=lambda keys: False,
+        fingerprint=fingerprint,
+    )
 
 
 # Models hold bare addresses, so the code must outlive a second registration under its name.
@@ -81,17 +98,11 @@ def _probes() -> list[tuple[tuple[float, float, float], tuple[float, float], flo
     ]
 
 
-def custom_sensor(name: str) -> CustomSensor:
-    if name not in _registered and name not in custom_sensor_names():
-        raise InputError(f"sensor {name!r} is not registered; name its file in {PLUGINS_VARIABLE}")
-    return _registered[name]
-
-
-def custom_sensor_names() -> list[str]:
-    """Return the registered names, after running the files or modules in FIM_PLANNER_PLUGINS."""
+def custom_kinds() -> dict[str, SensorKind]:
+    """Return what is registered, after running the files or modules in FIM_PLANNER_PLUGINS."""
     for plugin in filter(None, os.environ.get(PLUGINS_VARIABLE, "").split(os.pathsep)):
         _run_plugin(plugin)
-    return list(_registered)
+    return _registered
 
 
 @cache
@@ -105,21 +116,35 @@ def _run_plugin(plugin: str) -> None:
         raise InputError(f"{PLUGINS_VARIABLE}: cannot load {plugin}: {error}") from error
 
 
-def _call_custom(typing_context: Any, address: Any, geometry: Any, out: Any) -> Any:
-    """Call the compiled sensor at an address with six floats, writing to the array `out`.
-
-    An address is plain data, so the kernels that call it stay cached whatever users register.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer_type = types.ExternalFunctionPointer(_SIGNATURE, get_pointer=id)
-        function = builder.inttoptr(arguments[0], context.get_value_type(pointer_type))
-        floats = [builder.extract_value(arguments[1], i) for i in range(6)]
-        array = context.make_array(signature.args[2])(context, builder, arguments[2])
-        builder.call(function, [*floats, array.data])
-        return context.get_dummy_value()
-
-    return types.void(address, geometry, out), generate
+def _mean(sensor: Any, geometry: Array, count: int, out: Array) -> None:
+    reading = np.empty(MAX_COMPONENTS)
+    for i in range(count):
+        _measure(sensor, geometry, i, 0, 0.0, reading)
+        for row in range(sensor.components):
+            out[row, i] = reading[row]
 
 
-call_custom: Any = intrinsic(_call_custom)
+def _slope(sensor: Any, geometry: Array, count: int, out: Array) -> None:
+    ahead, behind = np.empty(MAX_COMPONENTS), np.empty(MAX_COMPONENTS)
+    for unknown in range(4 if sensor.moving else 2):
+        for i in range(count):
+            step = 1e-3 * max(abs(geometry[UP, i]), 1.0) if unknown < 2 else 1e-2
+            _measure(sensor, geometry, i, unknown, step, ahead)
+            _measure(sensor, geometry, i, unknown, -step, behind)
+            for row in range(sensor.components):
+                out[row, unknown, i] = (ahead[row] - behind[row]) / (2.0 * step)
+
+
+@kernel
+def _measure(sensor: Any, geometry: Array, i: int, unknown: int, step: float, out: Array) -> None:
+    """Measure geometry i with one of the target's unknowns moved by `step`."""
+    arguments = (
+        geometry[EAST, i] + step * (unknown == 0),
+        geometry[NORTH, i] + step * (unknown == 1),
+        geometry[UP, i],
+        geometry[SPEED_EAST, i] - step * (unknown == 2),
+        geometry[SPEED_NORTH, i] - step * (unknown == 3),
+        math.atan2(geometry[NOSE_NORTH, i], geometry[NOSE_EAST, i]),
+        out,
+    )
+    _call_user(int(sensor.constants[0]), arguments)

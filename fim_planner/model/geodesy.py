@@ -1,13 +1,20 @@
 """Between latitude and longitude on WGS 84, and metres east and north of an origin."""
 
-import math
 from dataclasses import dataclass
+from functools import cache
+from typing import Any
 
-from pyproj import Geod
+import numpy as np
 
 from fim_planner.errors import InputError
+from fim_planner.numerics.arrays import Array
 
-_EARTH = Geod(ellps="WGS84")
+
+@cache
+def _earth() -> Any:
+    from pyproj import Geod  # slow to import, and most scenarios have no origin
+
+    return Geod(ellps="WGS84")
 
 
 def check_position(latitude: float, longitude: float) -> None:
@@ -38,12 +45,24 @@ class LocalFrame:
 
     def to_local(self, latitude: float, longitude: float) -> tuple[float, float]:
         check_position(latitude, longitude)
-        bearing, _, distance = _EARTH.inv(self.longitude, self.latitude, longitude, latitude)
-        return distance * math.sin(math.radians(bearing)), distance * math.cos(
-            math.radians(bearing)
-        )
+        east, north = self.all_to_local(np.array([[latitude, longitude]]))[0].tolist()
+        return east, north
 
     def to_global(self, east: float, north: float) -> tuple[float, float]:
-        bearing, distance = math.degrees(math.atan2(east, north)), math.hypot(east, north)
-        longitude, latitude, _ = _EARTH.fwd(self.longitude, self.latitude, bearing, distance)
+        latitude, longitude = self.all_to_global(np.array([[east, north]]))[0].tolist()
         return latitude, longitude
+
+    def all_to_local(self, places: Array) -> Array:
+        """Return east and north (n, 2) for latitudes and longitudes (n, 2)."""
+        bearings, _, distances = _earth().inv(*self._repeated(places), *places.T[::-1].tolist())
+        angles = np.radians(bearings)
+        return np.column_stack([distances * np.sin(angles), distances * np.cos(angles)])
+
+    def all_to_global(self, points: Array) -> Array:
+        east, north = points[:, 0], points[:, 1]
+        ways = np.degrees(np.arctan2(east, north)).tolist(), np.hypot(east, north).tolist()
+        longitudes, latitudes, _ = _earth().fwd(*self._repeated(points), *ways)
+        return np.column_stack([latitudes, longitudes])
+
+    def _repeated(self, like: Array) -> tuple[list[float], list[float]]:
+        return [self.longitude] * len(like), [self.latitude] * len(like)

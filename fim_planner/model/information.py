@@ -1,37 +1,38 @@
 """Q(x, t): the Fisher information collected per second, averaged over the prior.
 
-    Q = Σ_sensors rate · E[visibility · (Jᵀ J / σ² + 2 k ∇ln σ ∇ln σᵀ)]
+    Q = Σ_sensors rate · E[chance · (Jᵀ J / σ² + 2 k ∇ln σ ∇ln σᵀ)]
 
 J is the Jacobian of the mean measurement and k its number of noisy components. The second term is
-what the size of the noise itself tells about range; it vanishes when the noise is even.
+what the size of the noise itself tells about range; it vanishes unless the noise grows with range.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fim_planner.model.aircraft import Motion
-from fim_planner.model.custom_sensors import MAX_COMPONENTS
-from fim_planner.model.measurement import (
+from fim_planner.model.geometry import (
     EAST,
     GEOMETRY_ROWS,
     NEARNESS,
     NORTH,
     NOSE_EAST,
-    NOSE_NORTH,
     SPEED_EAST,
-    SPEED_NORTH,
-    fill_jacobian,
+    fill_level_flight,
     fill_nearness,
-    fill_visibility,
-    noise_at,
 )
+from fim_planner.model.measurement import fill_chance, fill_jacobian, fill_mean, fill_variance
+from fim_planner.model.sensor_kind import MAX_COMPONENTS
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import kernel
+from fim_planner.numerics.jit import inlined, kernel
 from fim_planner.numerics.packed import clip_eigenvalues, entry, unpack
 
 # The rows of a batch of aircraft states. Time counts from the moment that the prior describes.
 X, Y, COS, SIN, TIME = range(5)
+
+# The columns of a Jacobian that follow x, y, vx and vy.
+OFFSET, SCALE = 4, 5
 
 _CHUNK = 200  # states whose scratch arrays fit in the first-level cache
 
@@ -45,9 +46,28 @@ class InformationModel(NamedTuple):
     points: Array
     """(targets, n, 5), from `prior_points`."""
     size: int
-    moving: bool
     signed_weights: bool
     """Whether the points can give an indefinite average, which must then be clipped."""
+
+
+class Workspace(NamedTuple):
+    """One sensor's view of one target from a batch of states. Its information is weight · Jᵀ J."""
+
+    geometry: Array
+    jacobian: Array
+    """(components + 1, 6, n)."""
+    weight: Array
+    variance: Array
+    mean: Array
+
+
+@kernel
+def new_workspace(altitude: float, count: int) -> Workspace:
+    geometry = np.empty((GEOMETRY_ROWS, count))
+    fill_level_flight(altitude, geometry)
+    jacobian = np.empty((MAX_COMPONENTS + 1, SCALE + 1, count))
+    mean = np.empty((MAX_COMPONENTS, count))
+    return Workspace(geometry, jacobian, np.empty(count), np.empty((1, count)), mean)
 
 
 def aircraft_states(poses: Array, times: Array | float) -> Array:
@@ -76,9 +96,7 @@ def packed_rates(model: InformationModel, states: Array) -> Array:
     """Return Q as lower triangles (targets, entries, n) for a batch of states (5, n)."""
     total = states.shape[1]
     rates = np.empty((len(model.points), entry(model.size, 0), total))
-    geometry = np.empty((GEOMETRY_ROWS, _CHUNK))
-    jacobian = np.empty((MAX_COMPONENTS + 1, 4, _CHUNK))
-    weight = np.empty(_CHUNK)
+    work = new_workspace(model.altitude, _CHUNK)
     chunk, summed = np.empty((5, _CHUNK)), np.empty((rates.shape[1], _CHUNK))
     for first in range(0, total, _CHUNK):
         count = min(_CHUNK, total - first)
@@ -87,10 +105,15 @@ def packed_rates(model: InformationModel, states: Array) -> Array:
             summed.fill(0.0)
             for point in model.points[target]:
                 if point[4] != 0.0:
-                    _fill_geometry(model, point, chunk, count, geometry)
+                    fill_geometry(model.motion, point, chunk, count, work.geometry)
                     for sensor in model.sensors:
-                        _weigh(model, sensor, point[4], geometry, count, jacobian, weight)
-                        _accumulate(model, sensor, chunk, count, jacobian, weight, summed)
+                        fill_slopes(sensor, chunk, count, work)
+                        _weigh(sensor, point[4], model.motion.speed, count, work)
+                        rows = sensor.components
+                        if sensor.exponent != 0.0:
+                            _add_noise_row(sensor, chunk, count, work)
+                            rows += 1
+                        accumulate(sensor, rows, count, work, summed)
             if model.signed_weights:
                 clip_eigenvalues(summed, model.size)
             _copy_columns(summed, 0, rates[target], first, count)
@@ -106,79 +129,88 @@ def _copy_columns(source: Array, first: int, target: Array, at: int, count: int)
 
 
 @kernel
-def _fill_geometry(
-    model: InformationModel, point: Array, states: Array, count: int, geometry: Array
-) -> None:
-    speed = model.motion.speed
-    for axis, wind in enumerate((model.motion.wind_x, model.motion.wind_y)):
+def fill_geometry(motion: Motion, point: Array, states: Array, count: int, geometry: Array) -> None:
+    """Fill in how a target at `point` (x, y, vx, vy) lies from each state."""
+    speed = motion.speed
+    for axis, wind in enumerate((motion.wind_x, motion.wind_y)):
         position, velocity = point[axis], point[2 + axis]
-        offset, relative = (EAST, NORTH)[axis], (SPEED_EAST, SPEED_NORTH)[axis]
-        nose = (NOSE_EAST, NOSE_NORTH)[axis]
         for i in range(count):
-            geometry[offset, i] = position + velocity * states[TIME, i] - states[X + axis, i]
-            geometry[nose, i] = states[COS + axis, i]
-            geometry[relative, i] = speed * states[COS + axis, i] + wind - velocity
-    fill_nearness(model.altitude, geometry, count)
+            geometry[EAST + axis, i] = position + velocity * states[TIME, i] - states[X + axis, i]
+            geometry[NOSE_EAST + axis, i] = states[COS + axis, i]
+            geometry[SPEED_EAST + axis, i] = speed * states[COS + axis, i] + wind - velocity
+    fill_nearness(geometry, count)
 
 
 @kernel
-def _weigh(
-    model: InformationModel,
-    sensor: Any,
-    share: float,
-    geometry: Array,
-    count: int,
-    jacobian: Array,
-    weight: Array,
-) -> None:
-    """Fill the Jacobian and weight whose product, weight · Jᵀ J, is one sensor's information."""
-    fill_jacobian(sensor, model.altitude, geometry, count, model.moving, jacobian)
-    fill_visibility(sensor, model.altitude, geometry, count, weight)
-    if sensor.exponent == 0.0:
-        scale = share * sensor.rate / sensor.noise**2
+def fill_slopes(sensor: Any, states: Array, count: int, work: Workspace) -> None:
+    """Fill the Jacobian in all the unknowns, as they were at time zero."""
+    jacobian = work.jacobian
+    fill_jacobian(sensor, work.geometry, count, jacobian)
+    # The velocity also acts through the distance that the target has covered.
+    for row in range(sensor.components * sensor.moving):
+        for axis in range(2):
+            for i in range(count):
+                jacobian[row, 2 + axis, i] += states[TIME, i] * jacobian[row, axis, i]
+    if sensor.offset_index:
+        for i in range(count):
+            jacobian[0, OFFSET, i] = 1.0
+    if sensor.scale_index:
+        fill_mean(sensor, work.geometry, count, work.mean)
+        for i in range(count):
+            jacobian[0, SCALE, i] = work.mean[0, i]
+
+
+@kernel
+def _weigh(sensor: Any, share: float, speed: float, count: int, work: Workspace) -> None:
+    """Fill the weight: share · rate · chance / σ².
+
+    A slow error adds its spectrum to σ², taken at the rate at which the line of sight swings,
+    Ω = speed / range. Readings that share it count for less, and most of all from far away.
+    """
+    weight, variance, scale = work.weight, work.variance, share * sensor.rate
+    fill_chance(sensor, work.geometry, count, weight)
+    if sensor.exponent == sensor.slow_sigma == 0.0 and not sensor.dilution_address:
+        scale /= sensor.noise**2
         for i in range(count):
             weight[i] *= scale
         return
-    # The noise's own information has the same form, so it goes in as one more row.
-    extra = sensor.components
+    fill_variance(sensor, work.geometry, count, variance)
+    slow, stride = sensor.slow_sigma**2, speed / sensor.rate
+    memory = math.exp(-1.0 / (sensor.rate * sensor.slow_time)) if slow else 0.0
     for i in range(count):
-        noise = noise_at(sensor, geometry[NEARNESS, i])
-        weight[i] *= share * sensor.rate / noise**2
-        slope = (
-            np.sqrt(2.0 * sensor.freedoms) * noise * sensor.exponent * geometry[NEARNESS, i] ** 2
-        )
-        jacobian[extra, 0, i] = slope * geometry[EAST, i]
-        jacobian[extra, 1, i] = slope * geometry[NORTH, i]
-        jacobian[extra, 2, i] = jacobian[extra, 3, i] = 0.0
+        swing = min(stride * work.geometry[NEARNESS, i], 2.0)
+        sharing = (1.0 - memory**2) / ((1.0 - memory) ** 2 + memory * swing**2)
+        weight[i] *= scale / (variance[0, i] + slow * (1.0 + weight[i] * (sharing - 1.0)))
 
 
 @kernel
-def _accumulate(
-    model: InformationModel,
-    sensor: Any,
-    states: Array,
-    count: int,
-    jacobian: Array,
-    weight: Array,
-    summed: Array,
-) -> None:
-    kinematic = 4 if model.moving else 2
-    for row in range(sensor.components + (sensor.exponent != 0.0)):
-        # The velocity also acts through the distance that the target has covered.
-        for axis in range(kinematic - 2):
-            for i in range(count):
-                jacobian[row, 2 + axis, i] += states[TIME, i] * jacobian[row, axis, i]
-        for a in range(kinematic):
-            for b in range(a + 1):
-                here = entry(a, b)
-                for i in range(count):
-                    summed[here, i] += weight[i] * jacobian[row, a, i] * jacobian[row, b, i]
-    offset = sensor.offset_index
-    if offset:
-        for a in range(kinematic):
-            here = entry(offset, a)
-            for i in range(count):
-                summed[here, i] += weight[i] * jacobian[0, a, i]
-        here = entry(offset, offset)
-        for i in range(count):
-            summed[here, i] += weight[i]
+def _add_noise_row(sensor: Any, states: Array, count: int, work: Workspace) -> None:
+    """The noise's own information has the form of a measurement's, so it is one more row."""
+    geometry, row = work.geometry, work.jacobian[sensor.components]
+    for i in range(count):
+        noise = math.sqrt(2.0 * sensor.freedoms * work.variance[0, i])
+        slope = noise * sensor.exponent * geometry[NEARNESS, i] ** 2
+        row[0, i], row[1, i] = slope * geometry[EAST, i], slope * geometry[NORTH, i]
+        row[2, i], row[3, i] = states[TIME, i] * row[0, i], states[TIME, i] * row[1, i]
+        row[OFFSET, i] = row[SCALE, i] = 0.0
+
+
+@inlined
+def unknown_at(sensor: Any, column: int) -> int:
+    """Return which of a target's unknowns a column of the Jacobian is for, or −1 for none."""
+    if column < OFFSET:
+        return column if column < 2 or sensor.moving else -1
+    return (sensor.offset_index if column == OFFSET else sensor.scale_index) or -1
+
+
+@kernel
+def accumulate(sensor: Any, rows: int, count: int, work: Workspace, summed: Array) -> None:
+    """Add weight · Jᵀ J to the lower triangles `summed` (entries, n)."""
+    jacobian, weight = work.jacobian, work.weight
+    for a in range(SCALE + 1):
+        for b in range(a + 1 if unknown_at(sensor, a) >= 0 else 0):
+            if unknown_at(sensor, b) >= 0:
+                here = entry(unknown_at(sensor, a), unknown_at(sensor, b))
+                for row in range(rows):
+                    for i in range(count):
+                        summed[here, i] += weight[i] * jacobian[row, a, i] * jacobian[row, b, i]

@@ -92,6 +92,23 @@ class Prior:
         return replace(self, covariances=np.array([*map(checked_covariance, self.covariances)]))
 
 
+def despite_wander(known: Array, steps: Array, times: Array, rates: Array) -> Array:
+    """Return the net rises (n, targets, size, size) of information about targets that wander.
+
+    Each leg between two `times` collects one of `steps`, and adds `rates` m²/s to the variances.
+    """
+    if not rates.any():
+        return steps
+    net = np.empty_like(steps)
+    for leg, duration in enumerate(np.diff(times)):
+        raised, spread = known + steps[leg], (rates * duration)[:, None, None]
+        # Woodbury's identity, as the information about a clock is too ill-scaled to invert.
+        kept = np.linalg.solve(np.eye(2) + spread * raised[:, :2, :2], raised[:, :2])
+        net[leg] = steps[leg] - spread * raised[:, :, :2] @ kept
+        known = known + net[leg]
+    return net
+
+
 def checked_covariance(matrix: Array) -> Array:
     """Return a covariance with exact symmetry, or raise InputError if it is not one."""
     if not np.all(np.abs(matrix) <= MAX_DISTANCE**2):
@@ -110,6 +127,14 @@ def checked_covariance(matrix: Array) -> Array:
 def major_axis(covariance: Array) -> float:
     """Return the direction of the long axis of a position's ellipse."""
     return 0.5 * math.atan2(2.0 * covariance[0, 1], covariance[0, 0] - covariance[1, 1])
+
+
+def semi_axes(covariance: Array) -> tuple[float, float]:
+    """Return the longer and the shorter semi-axis of a position's 95 % ellipse."""
+    shorter, longer = np.sqrt(
+        ELLIPSE_95 * np.maximum(np.linalg.eigvalsh(covariance[:2, :2]), 1e-30)
+    )
+    return float(longer), float(shorter)
 
 
 def rotation(angle: float) -> Array:

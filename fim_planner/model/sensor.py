@@ -1,23 +1,23 @@
-"""What a scenario says about its sensors, and the records that kernels read."""
+"""What a scenario says about a sensor."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-import numpy as np
+from fim_planner.errors import InputError
+from fim_planner.model.custom_sensors import PLUGINS_VARIABLE, custom_kinds
+from fim_planner.model.geometry import axis_toward
+from fim_planner.model.sensor_kind import Keys, SensorKind
+from fim_planner.model.sensors import built_in_kinds
 
-from fim_planner.model.custom_sensors import custom_sensor
-from fim_planner.numerics.arrays import Array
+MOUNTS = ("stabilised", "body")
 
-SPEED_OF_LIGHT = 299_792_458.0
+# A user's sensor of any other name takes precedence, so no new built-in type changes its meaning.
+_RESERVED = ("doppler", "line_of_sight", "range", "time_of_arrival")
 
-DOPPLER, LINE_OF_SIGHT, DISTANCE, CUSTOM = range(4)
-BUILT_IN = {
-    "doppler": DOPPLER,
-    "line_of_sight": LINE_OF_SIGHT,
-    "range": DISTANCE,
-    "time_of_arrival": DISTANCE,
-}
+
+def sensor_kinds() -> dict[str, SensorKind]:
+    custom = {name: kind for name, kind in custom_kinds().items() if name not in _RESERVED}
+    return built_in_kinds() | custom
 
 
 @dataclass(frozen=True)
@@ -42,78 +42,67 @@ class NoiseGrowth:
 
 
 @dataclass(frozen=True)
+class CorrelatedNoise:
+    """A first-order Gauss-Markov error, which forgets itself in `time` seconds."""
+
+    sigma: float
+    time: float
+
+
+@dataclass(frozen=True)
+class Detection:
+    """A reading arrives with the chance probability / (1 + exp((slant range − range) / edge))."""
+
+    probability: float = 1.0
+    range: float | None = None
+    edge: float | None = None
+
+
+@dataclass(frozen=True)
 class Sensor:
-    """One sensor. `rate` is in Hz; `noise` and `offset_sigma` are in the measurement's unit."""
+    """One sensor. `rate` is in Hz; `noise` and the offset are in the measurement's unit."""
 
     type: str
     rate: float
     noise: float
-    carrier_frequency: float | None = None
+    keys: Keys = field(default_factory=dict)
     field_of_view: FieldOfView | None = None
     noise_growth: NoiseGrowth | None = None
     offset_sigma: float | None = None
+    offset_mean: float = 0.0
+    scale_sigma: float | None = None
+    correlated_noise: CorrelatedNoise | None = None
+    detection: Detection | None = None
+    mount: str = "stabilised"
+    name: str | None = None
 
     @property
-    def built_in(self) -> bool:
-        return self.type in BUILT_IN
+    def kind(self) -> SensorKind:
+        kind = sensor_kinds().get(self.type)
+        if kind is None:
+            raise InputError(
+                f"sensor {self.type!r} is not registered; name its file in {PLUGINS_VARIABLE}"
+            )
+        return kind
 
     @property
-    def components(self) -> int:
-        """How many numbers one measurement has."""
-        if not self.built_in:
-            return custom_sensor(self.type).components
-        return 3 if self.type == "line_of_sight" else 1
-
-    @property
-    def freedoms(self) -> int:
-        """How many of those numbers are noisy: a unit vector has only two ways to err."""
-        return 2 if self.type == "line_of_sight" else self.components
+    def label(self) -> str:
+        return self.name or self.type
 
     @property
     def mirror_symmetric(self) -> bool:
         """Whether the sensor learns as much about a target on the left as on the right."""
-        view = self.field_of_view
-        sideways = 0.0 if view is None else math.sin(view.azimuth) * math.cos(view.depression)
-        return self.built_in and abs(sideways) < 1e-5
+        kind, view = self.kind, self.field_of_view
+        sideways = 0.0 if view is None else axis_toward(view.azimuth, view.depression)[1]
+        # A mirror would change the sign of an angle's offset, and a table cannot follow that.
+        handed = kind.period and self.offset_sigma
+        return kind.mirrored(self.keys) and abs(sideways) < 1e-5 and not handed
 
 
-RECORD = np.dtype(
-    [(name, np.int64) for name in ("kind", "components", "freedoms", "offset_index", "address")]
-    + [(name, np.float64) for name in ("rate", "noise", "scale", "reference_range", "exponent")]
-    + [(name, np.float64) for name in ("forward", "left", "down", "half_angle", "edge")]
-)
-"""`offset_index` is 0 with no offset, `edge` with no field of view, `exponent` with even noise."""
-
-
-def sensor_records(sensors: Sequence[Sensor], kinematic_size: int) -> Array:
-    """Return one RECORD for each sensor. Offsets follow the target's kinematic unknowns."""
-    records = np.zeros(len(sensors), RECORD)
-    next_offset = kinematic_size
-    for record, sensor in zip(records, sensors, strict=True):
-        record["kind"] = BUILT_IN.get(sensor.type, CUSTOM)
-        record["components"], record["freedoms"] = sensor.components, sensor.freedoms
-        record["rate"], record["noise"] = sensor.rate, sensor.noise
-        record["scale"] = _scale(sensor)
-        if not sensor.built_in:
-            record["address"] = custom_sensor(sensor.type).compiled.address
-        if sensor.offset_sigma is not None:
-            record["offset_index"] = next_offset
-            next_offset += 1
-        if growth := sensor.noise_growth:
-            record["reference_range"], record["exponent"] = growth.reference_range, growth.exponent
-        if view := sensor.field_of_view:
-            record["forward"] = math.cos(view.depression) * math.cos(view.azimuth)
-            record["left"] = math.cos(view.depression) * math.sin(view.azimuth)
-            record["down"] = math.sin(view.depression)
-            record["half_angle"], record["edge"] = view.half_angle, view.edge
-    return records
-
-
-def _scale(sensor: Sensor) -> float:
-    """Return the measurement's units per metre of range, or per m/s of closing speed."""
-    if sensor.carrier_frequency is not None:
-        return sensor.carrier_frequency / SPEED_OF_LIGHT
-    return 1.0 / SPEED_OF_LIGHT if sensor.type == "time_of_arrival" else 1.0
+def nuisances(sensors: Sequence[Sensor]) -> list[tuple[float, float]]:
+    """Return the mean and σ of the unknowns that follow a target's own: offsets, then scales."""
+    offsets = [(s.offset_mean, s.offset_sigma) for s in sensors if s.offset_sigma]
+    return offsets + [(0.0, s.scale_sigma) for s in sensors if s.scale_sigma]
 
 
 def feature_size(sensors: Sequence[Sensor], altitude: float) -> float:

@@ -17,8 +17,9 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from fim_planner.errors import InputError, needs_extra
+from fim_planner.formats.topics import seconds
 from fim_planner.model.attitude import heading_of
-from fim_planner.nodes.messages import LATCHED, read_position, seconds
+from fim_planner.nodes.messages import LATCHED, read_position
 from fim_planner.nodes.processes import NodeProcesses, loopback_variables
 from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.planning.flight import POLICIES

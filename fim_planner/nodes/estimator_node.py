@@ -1,38 +1,31 @@
 """Measurements in, the posterior out on `target_prior`."""
 
-import math
 import sys
-from dataclasses import dataclass
+from concurrent.futures import Future
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped, Vector3Stamped
-from nav_msgs.msg import Odometry
 from rclpy.qos import QoSProfile, ReliabilityPolicy
-from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Header
 
 from fim_planner.errors import InputError
+from fim_planner.estimation.estimator import compile_kernels
 from fim_planner.estimation.live import LiveEstimator
-from fim_planner.estimation.observation import Measurement, compile_kernels
+from fim_planner.estimation.observation import Measurement
+from fim_planner.estimation.pairing import Pair, Pairing
+from fim_planner.formats.topics import measurement_topics, seconds
 from fim_planner.mission.stamps import RateLimit
 from fim_planner.model.prior import Prior
-from fim_planner.nodes.health import OK, WARN, Status
-from fim_planner.nodes.messages import (
-    LATCHED,
-    belief_message,
-    measurement_topics,
-    position_message,
-    require_frame,
-    seconds,
-)
+from fim_planner.nodes.health import ERROR, OK, WARN, Status
+from fim_planner.nodes.messages import LATCHED, belief_message, position_message, require_frame
 from fim_planner.nodes.parameters import parameter
 from fim_planner.nodes.pose_input import Fix, PoseInput
 from fim_planner.nodes.prior_input import PriorInput, needs_belief_topic
 from fim_planner.nodes.runtime import CommonSettings, ScenarioNode, run_node
-from fim_planner.scenario.file import MAX_SPEED
 
 _STREAM = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 
@@ -42,12 +35,22 @@ class Settings(CommonSettings):
     publish_rate: float = parameter(1.0, "Most posteriors a second", (0.01, 100), live=True)
 
 
+@dataclass(frozen=True)
+class _Outcome:
+    """What the worker found. The executor's thread never reads the estimator itself."""
+
+    dropped: list[str] = field(default_factory=list)
+    posterior: tuple[float, Prior] | None = None
+    problem: str = ""
+    figures: dict[str, Any] = field(default_factory=lambda: {"measurements": 0})
+
+
 class EstimatorNode(ScenarioNode[Settings]):
     def __init__(self) -> None:
         super().__init__("estimator_node", Settings)
         compile_kernels(self.scenario)
-        self._live, self._first_prior = LiveEstimator(self.scenario), self.scenario.prior
-        self._limit, self._published = RateLimit(), 0
+        self._pairing, self._limit, self._estimating = Pairing(), RateLimit(), self.new_worker()
+        self._on_prior(self.scenario.prior, None)
         self._positions = self.create_publisher(PoseWithCovarianceStamped, "target_prior", LATCHED)
         if needs_belief_topic(self.scenario.prior):
             self._beliefs = self.create_publisher(PointCloud2, "target_belief", LATCHED)
@@ -61,41 +64,53 @@ class EstimatorNode(ScenarioNode[Settings]):
 
     def _on_prior(self, prior: Prior, stamp: float | None) -> None:
         """Someone else has stated a prior, so begin again from it."""
-        self._first_prior, self._published = prior, 0
-        self._live.begin(prior, stamp)
+        self._live, self._first_prior = LiveEstimator(self.scenario.with_prior(prior), stamp), prior
+        self._outcome, self._news, self._now = _Outcome(), False, 0.0
+        self._paired: list[Pair] = []
 
     def _on_mission_start(self, message: Header) -> None:
-        if self._live.epoch is None:
+        if self._live.epoch is None and not self._estimating.busy:
             self._live.epoch = seconds(message.stamp)
 
     def _on_measurement(self, sensor: int, target: int, message: Vector3Stamped) -> None:
         try:
-            if self.scenario.sensors[sensor].components > 1:  # one number has no frame
+            if self.scenario.sensors[sensor].kind.components > 1:  # one number has no frame
                 require_frame(message.header, self.settings.frame_id)
         except InputError as error:
             self.health.warn("measurement", f"dropped a measurement: {error}")
             return
         value = np.array([message.vector.x, message.vector.y, message.vector.z])
         time = seconds(message.header.stamp) or self.now()
-        self._live.add_measurement(time, Measurement(sensor, target, value))
+        self._pairing.add_measurement(time, Measurement(sensor, target, value))
 
     def _on_fix(self, fix: Fix) -> None:
-        live = self._live
         if fix.rewound:
-            live.forget_time()
+            self._pairing = Pairing()
             self._on_prior(self._first_prior, None)
             self._publish(fix.time, self._first_prior)
-        live.add_pose(fix.time, fix.pose, _ground_velocity(fix.odometry))
-        for problem in live.absorb():
-            self.health.warn("measurement", f"dropped a measurement: {problem}")
-        news = live.absorbed != self._published
-        if (
-            news
-            and self._limit.allows(fix.time, self.settings.publish_rate)
-            and (posterior := live.posterior())
-        ):
-            self._published = live.absorbed
+        self._pairing.add_pose(fix.viewpoint)
+        pairs, unplaced = self._pairing.take()
+        if unplaced:
+            self.health.warn("measurement", "dropped a measurement: no pose is near its stamp")
+        self._paired += pairs
+        self._now = fix.time
+        self._go_on()
+
+    def _go_on(self) -> None:
+        posterior = self._outcome.posterior
+        if self._news and posterior and self._limit.allows(self._now, self.settings.publish_rate):
+            self._news = False
             self._publish(*posterior)
+        if self._paired and not self._estimating.busy:
+            (live, pairs), self._paired = (self._live, self._paired), []
+            self._estimating.submit(partial(_absorb, live, pairs), partial(self._on_outcome, live))
+
+    def _on_outcome(self, live: LiveEstimator, outcome: Future[_Outcome]) -> None:
+        if live is self._live:
+            self._outcome, self._news = outcome.result(), True
+            for reason in self._outcome.dropped:
+                self.health.warn("measurement", f"dropped a measurement: {reason}")
+        self._go_on()
 
     def _publish(self, time: float, prior: Prior) -> None:
         frame = self.settings.frame_id
@@ -107,26 +122,17 @@ class EstimatorNode(ScenarioNode[Settings]):
         self._positions.publish(position)
 
     def status(self) -> Status:
-        live = self._live
-        values: dict[str, Any] = {
-            "measurements": live.absorbed,
-            "hypotheses": live.estimator.hypotheses,
-        }
-        if live.absorbed:
-            return Status(OK, "estimating", values)
-        return Status(WARN, "waiting for poses and measurements", values)
+        outcome = self._outcome
+        if outcome.problem:
+            return Status(ERROR, f"the readings fit no place: {outcome.problem}", outcome.figures)
+        if outcome.posterior:
+            return Status(OK, "estimating", outcome.figures)
+        return Status(WARN, "waiting for poses and measurements", outcome.figures)
 
 
-def _ground_velocity(odometry: Odometry | None) -> tuple[float, float] | None:
-    """Return the twist in the planning frame, or None if there is none to speak of."""
-    if odometry is None:
-        return None
-    q, linear = odometry.pose.pose.orientation, odometry.twist.twist.linear
-    in_body = linear.x, linear.y, linear.z
-    if not 0.0 < math.hypot(*in_body) <= MAX_SPEED:
-        return None
-    east, north, _ = Rotation.from_quat([q.x, q.y, q.z, q.w]).apply(in_body)
-    return float(east), float(north)
+def _absorb(live: LiveEstimator, pairs: list[Pair]) -> _Outcome:
+    dropped = live.absorb(pairs)
+    return _Outcome(dropped, live.posterior(), live.estimator.problem, live.estimator.figures())
 
 
 def main() -> int:

@@ -70,7 +70,7 @@ class MavlinkBridge(ScenarioNode[Settings]):
         options = BridgeOptions(
             **{f.name: getattr(settings, f.name) for f in fields(BridgeOptions)}
         )
-        frame = LocalFrame(*settings.origin) if settings.origin else None
+        frame = self.scenario.origin_or(settings.origin)
         self._bridge = Bridge(Link(settings.connection), self.scenario.aircraft, options, frame)
         self._shown_state: State | None = None
         self._shown_wind: tuple[float, float] | None = None

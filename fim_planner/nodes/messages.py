@@ -12,9 +12,9 @@ from std_msgs.msg import Header
 
 from fim_planner.errors import InputError
 from fim_planner.mission.replanning import Course
+from fim_planner.model.attitude import quaternion_of
 from fim_planner.model.prior import Prior
 from fim_planner.numerics.arrays import Array, Pose
-from fim_planner.scenario.problem import Scenario
 
 BODY_FRAME = "base_link"
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -22,10 +22,6 @@ NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 """Hears any publisher, and can build no backlog."""
 
 _MOST_PATH_POSES = 120
-
-
-def seconds(stamp: Time) -> float:
-    return stamp.sec + stamp.nanosec * 1e-9
 
 
 def to_stamp(time: float) -> Time:
@@ -44,11 +40,14 @@ def require_frame(message_header: Header, frame: str) -> None:
         raise InputError(f"its frame_id is {found[:60]!r}, and the parameter frame_id is {frame!r}")
 
 
-def pose_message(time: float, frame: str, pose: Pose, altitude: float) -> PoseStamped:
+def pose_message(
+    time: float, frame: str, pose: Pose, altitude: float, bank: float = 0.0
+) -> PoseStamped:
     message = PoseStamped(header=header(time, frame))
     position, (x, y, heading) = message.pose.position, map(float, pose)
     position.x, position.y, position.z = x, y, float(altitude)
-    message.pose.orientation = Quaternion(z=math.sin(heading / 2), w=math.cos(heading / 2))
+    x, y, z, w = quaternion_of(heading, bank)
+    message.pose.orientation = Quaternion(x=x, y=y, z=z, w=w)
     return message
 
 
@@ -106,13 +105,3 @@ def _belief_fields(size: int) -> list[PointField]:
         PointField(name="mean", offset=0, datatype=PointField.FLOAT64, count=size),
         PointField(name="covariance", offset=8 * size, datatype=PointField.FLOAT64, count=size**2),
     ]
-
-
-def measurement_topics(scenario: Scenario) -> dict[tuple[int, int], str]:
-    """Return the topic of each pair of sensor and target."""
-    targets = range(scenario.prior.targets)
-    return {
-        (sensor, target): f"measurements/sensor_{sensor}" + f"/target_{target}" * (len(targets) > 1)
-        for sensor in range(len(scenario.sensors))
-        for target in targets
-    }

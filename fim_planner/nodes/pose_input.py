@@ -11,10 +11,11 @@ from nav_msgs.msg import Odometry
 from rclpy.qos import QoSProfile
 
 from fim_planner.errors import InputError
+from fim_planner.estimation.observation import Viewpoint
+from fim_planner.estimation.track import viewpoint_of
+from fim_planner.formats.topics import seconds
 from fim_planner.mission.stamps import Order, StampFilter
-from fim_planner.model.attitude import heading_of
-from fim_planner.model.prior import MAX_DISTANCE
-from fim_planner.nodes.messages import require_frame, seconds
+from fim_planner.nodes.messages import require_frame
 from fim_planner.nodes.runtime import ScenarioNode
 from fim_planner.numerics.arrays import Pose
 
@@ -22,13 +23,19 @@ _ODOM_PRECEDENCE = 1.0  # wall seconds for which an odometry message silences `p
 
 
 class Fix(NamedTuple):
-    time: float
+    viewpoint: Viewpoint
     stamp: Time | None
     """The message's own, unless it was zero."""
-    pose: Pose
-    odometry: Odometry | None
     rewound: bool
     """Whether time has just jumped back."""
+
+    @property
+    def time(self) -> float:
+        return self.viewpoint.time
+
+    @property
+    def pose(self) -> Pose:
+        return self.viewpoint.x, self.viewpoint.y, self.viewpoint.heading
 
 
 class PoseInput:
@@ -47,27 +54,25 @@ class PoseInput:
             self._take(message.header, message.pose, None)
 
     def _on_odom(self, message: Odometry) -> None:
-        if self._take(message.header, message.pose.pose, message):
+        if self._take(message.header, message.pose.pose, message.twist.twist):
             self._odom_heard = time.monotonic()
 
-    def _take(self, header: Any, pose: Any, odometry: Odometry | None) -> bool:
-        node, position, q = self._node, pose.position, pose.orientation
+    def _take(self, header: Any, pose: Any, twist: Any) -> bool:
+        node = self._node
         try:
             require_frame(header, node.settings.frame_id)
-            x, y, heading = position.x, position.y, heading_of((q.x, q.y, q.z, q.w))
-            if not math.hypot(x, y) <= MAX_DISTANCE:
-                raise InputError("its position is not finite, or is off the Earth")
             stamp, when = header.stamp, seconds(header.stamp)
             if not when:
                 stamp, when = None, node.now()
                 node.health.warn("stamp", "a pose has no stamp; the node's clock is used")
+            viewpoint = viewpoint_of(when, pose, twist)
             order = self._stamps.judge(when)
             if order is Order.STRAY:
                 raise InputError("its stamp is out of order")
             if order is Order.REWOUND:
                 node.health.warn("time", "time jumped back; starting again")
             if order is not Order.REPEATED:
-                self._on_fix(Fix(when, stamp, (x, y, heading), odometry, order is Order.REWOUND))
+                self._on_fix(Fix(viewpoint, stamp, order is Order.REWOUND))
         except InputError as error:
             node.health.warn("pose", f"dropped a pose: {error}")
             return False

@@ -10,8 +10,9 @@ from rclpy.node import Node
 from sensor_msgs.msg import PointCloud2
 
 from fim_planner.errors import InputError
+from fim_planner.formats.topics import seconds
 from fim_planner.model.prior import Prior
-from fim_planner.nodes.messages import LATCHED, read_belief, read_position, require_frame, seconds
+from fim_planner.nodes.messages import LATCHED, read_belief, read_position, require_frame
 from fim_planner.nodes.runtime import ScenarioNode
 
 try:

@@ -8,22 +8,15 @@ import numpy as np
 from geometry_msgs.msg import PoseArray, PoseStamped, TwistStamped, Vector3, Vector3Stamped
 from rosgraph_msgs.msg import Clock
 
-from fim_planner.estimation.observation import compile_kernels
+from fim_planner.formats.topics import measurement_topics
 from fim_planner.model.prior import MAX_DISTANCE
 from fim_planner.nodes.health import OK, WARN, Status
-from fim_planner.nodes.messages import (
-    LATCHED,
-    NEWEST,
-    header,
-    measurement_topics,
-    pose_message,
-    to_stamp,
-)
+from fim_planner.nodes.messages import LATCHED, NEWEST, header, pose_message, to_stamp
 from fim_planner.nodes.parameters import Pair, parameter
 from fim_planner.nodes.runtime import CommonSettings, ScenarioNode, run_node
 from fim_planner.sim.airframe import Airframe
 from fim_planner.sim.mission import Disturbance
-from fim_planner.sim.receiver import Receiver, draw_targets
+from fim_planner.sim.receiver import Receiver, draw_targets, rehearse
 
 _LONGEST_STEP = 1.0  # seconds; after a longer stall the flight resumes where it stopped
 
@@ -49,8 +42,8 @@ class SimNode(ScenarioNode[Settings]):
     def __init__(self) -> None:
         super().__init__("sim_node", Settings)
         settings, scenario = self.settings, self.scenario
-        compile_kernels(scenario)
         self._reset()
+        rehearse(scenario)
         self._ticks = 0
         self._time: float | None = None
         self._poses = self.create_publisher(PoseStamped, "pose", 100)
@@ -69,12 +62,12 @@ class SimNode(ScenarioNode[Settings]):
     def _reset(self) -> None:
         settings, scenario = self.settings, self.scenario
         random = np.random.default_rng(settings.seed)
-        self._truth = draw_targets(scenario.prior, random)
+        truth = draw_targets(scenario.prior, random)
         if settings.target:
-            self._truth[0, :2] = settings.target
+            truth[0, :2] = settings.target
         motion = Disturbance(extra_wind=settings.extra_wind or (0.0, 0.0)).motion(scenario)
         self._airframe = Airframe(motion, scenario.required_start(), settings.turn_lag)
-        self._receiver = Receiver(scenario, self._truth, random)
+        self._receiver = Receiver(scenario, truth, random)
         self._flying, self._flown = not settings.wait_for_command, 0.0
         self._command, self._command_age, self._truth_shown = 0.0, math.inf, -math.inf
 
@@ -100,14 +93,19 @@ class SimNode(ScenarioNode[Settings]):
         if self._flying and step > 0.0:
             self._airframe.step(self._command if self._commanded else 0.0, step)
             self._flown, self._command_age = self._flown + step, self._command_age + step
-        self._poses.publish(pose_message(time, frame, self._airframe.pose, altitude))
-        for sensor, target, value in self._receiver.measure(self._airframe.viewpoint(self._flown)):
+        airframe, ground = self._airframe, self.scenario.ground or 0.0
+        # The wings are drawn level unless a sensor feels the bank.
+        bank = airframe.bank * any(sensor.mount == "body" for sensor in self.scenario.sensors)
+        self._poses.publish(pose_message(time, frame, airframe.pose, ground + altitude, bank))
+        for sensor, target, value in self._receiver.measure(
+            airframe.viewpoint(self._flown, altitude)
+        ):
             vector = Vector3(**dict(zip("xyz", value.tolist(), strict=False)))
             message = Vector3Stamped(header=header(time, frame), vector=vector)
             self._measurements[sensor, target].publish(message)
         if self._flown - self._truth_shown >= 1.0:
             self._truth_shown = self._flown
-            places = self._truth @ self.scenario.prior.transition(self._flown).T
+            places = self._receiver.truth_at(self._flown)
             poses = [pose_message(time, frame, (x, y, 0.0), 0.0).pose for x, y in places[:, :2]]
             self._truths.publish(PoseArray(header=header(time, frame), poses=poses))
 

@@ -5,6 +5,7 @@ or after a fork. Parallel work goes through `fim_planner.numerics.threads` inste
 """
 
 import inspect
+import threading
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,11 +14,18 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+ZERO: Any = np.int64(0)
+"""To pass to a kernel. For a literal 0, Numba would compile it once more."""
+
 # Leaves out "nnan" and "ninf", so that tests for NaN keep their meaning.
 _FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
+_COMPILING = threading.Lock()
 
 
 def kernel(function: Function) -> Function:
@@ -30,15 +38,61 @@ def inlined(function: Function) -> Function:
     return _compile(function, forceinline=True)
 
 
+def leaf(function: Function) -> Function:
+    """Compile a kernel that neither makes an array nor returns one.
+
+    It need not count references to the arrays that it slices, which can take half the time.
+    """
+    return _compile(function, _nrt=False)
+
+
+def address_of(function: Callable[..., None], signature: Any) -> int:
+    """Compile a function now, and return the address at which a `caller` finds it.
+
+    An address is plain data, so the kernels that call it stay cached whatever lies there.
+    """
+    with _COMPILING:
+        return _compile_for_address(function, signature).address
+
+
+def caller(signature: Any) -> Any:
+    """Return `call(address, arguments)`, by which a kernel calls a function of that signature."""
+
+    def call(typing_context: Any, address: Any, arguments: Any) -> Any:
+        def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            pointer = context.get_value_type(types.ExternalFunctionPointer(signature, id))
+            unpacked = [builder.extract_value(values[1], i) for i in range(len(signature.args))]
+            builder.call(builder.inttoptr(values[0], pointer), unpacked)
+            return context.get_dummy_value()
+
+        return types.void(types.int64, types.Tuple(signature.args)), generate
+
+    return intrinsic(call)
+
+
+@cache
+def _compile_for_address(function: Callable[..., None], signature: Any) -> Any:
+    _name_after_sources(function)
+    options: dict[str, Any] = {"fastmath": _FAST_MATH, "error_model": "numpy"}
+    try:
+        return numba.cfunc(signature, cache=True, **options)(function)
+    except RuntimeError:  # raised when no folder is writable
+        return numba.cfunc(signature, **options)(function)
+
+
 def _compile(function: Function, **options: Any) -> Function:
-    # Numba checks a cache against the kernel's own file only, and names the cache after the
-    # kernel. With the callees' checksum in that name, a change to one of them is noticed too.
-    checksum = sum(map(_checksum, _source_files(function, set())))
-    function.__qualname__ += f"_{checksum:x}"
+    _name_after_sources(function)
     compiled = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy", **options)(function)
     with suppress(RuntimeError):  # raised when no folder is writable
         compiled.enable_caching()
     return cast(Function, compiled)
+
+
+def _name_after_sources(function: Callable[..., Any]) -> None:
+    # Numba checks a cache against the kernel's own file only, and names the cache after the
+    # kernel. With the callees' checksum in that name, a change to one of them is noticed too.
+    checksum = sum(map(_checksum, _source_files(function, set())))
+    function.__qualname__ += f"_{checksum:x}"
 
 
 def _source_files(function: Callable[..., Any], found: set[str]) -> set[str]:

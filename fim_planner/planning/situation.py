@@ -7,9 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from fim_planner.model.aircraft import fly
-from fim_planner.model.expectation import EXACT, FINE, Fineness
+from fim_planner.model.expectation import COARSE, EXACT, FINE, Fineness
 from fim_planner.model.information import packed_rates
 from fim_planner.model.metrics import make_metric, score
+from fim_planner.model.prior import despite_wander
+from fim_planner.model.slow_errors import information_despite_slow_errors, without_slow_errors
 from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.numerics.packed import pack, unpack
 from fim_planner.planning.objective import (
@@ -87,13 +89,18 @@ class Situation:
 
     def collect(self, times: Array, turn_rates: Array, fineness: Fineness = EXACT) -> Array:
         """Return the information (intervals, targets, size, size) collected in each interval."""
-        objective = self.objective(times, fineness)
-        samples = len(objective.sample_places)
+        objective, scenario = self.objective(times, fineness), self.scenario
+        samples, model = len(objective.sample_places), objective.model
         states = np.empty((5, len(turn_rates) * samples))
         sample_path(objective, turn_rates, states, np.empty((len(turn_rates), samples + 1, 4)))
-        rates = packed_rates(objective.model, states)
+        rates = packed_rates(without_slow_errors(model), states)
         means = rates.reshape(*rates.shape[:2], -1, samples) @ objective.sample_weights
-        return unpack((means * np.diff(times)).transpose(2, 0, 1))
+        steps = unpack((means * np.diff(times)).transpose(2, 0, 1))
+        if model.sensors["slow_sigma"].any():
+            model = scenario.information_model(COARSE if fineness is COARSE else FINE)
+            poses = fly(scenario.motion, self.pose, times, turn_rates)
+            steps += information_despite_slow_errors(model, poses, times)
+        return despite_wander(self.known, steps, times, scenario.wander_rates)
 
     def gain(self, collected: Array, metric: str = "log_det") -> float:
         """Return how far a metric rises over the prior's when more information is collected."""

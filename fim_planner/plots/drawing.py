@@ -1,5 +1,6 @@
 """What all pictures share."""
 
+import warnings
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -7,6 +8,7 @@ from matplotlib.figure import Figure
 
 from fim_planner.errors import InputError
 from fim_planner.files import PathLike, replacing, user_path
+from fim_planner.formats.fix import printable
 from fim_planner.model.prior import ellipse_95
 from fim_planner.numerics.arrays import Array
 
@@ -25,9 +27,13 @@ _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 
 def new_figure(title: str, width: float, height: float) -> Figure:
     figure = Figure(figsize=(width, height), constrained_layout=True)
-    # A file's name may hold dollar signs, which Matplotlib would read as mathematics.
-    figure.suptitle(title.encode(errors="replace").decode().replace("$", r"\$"))
+    figure.suptitle(plain(title))
     return figure
+
+
+def plain(text: str) -> str:
+    """A user's text may hold dollar signs, which Matplotlib would read as mathematics."""
+    return printable(text).replace("$", r"\$")
 
 
 def as_map(axes: Axes, title: str) -> None:
@@ -58,5 +64,6 @@ def picture_format(path: PathLike) -> str:
 
 def save(figure: Figure, path: PathLike) -> None:
     suffix = picture_format(path)
-    with replacing(path) as file:
+    with replacing(path) as file, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # it is drawn as a box
         figure.savefig(file, format=suffix, dpi=110)

@@ -1,14 +1,20 @@
 """The scenario: everything that defines one planning problem."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+
+import numpy as np
 
 from fim_planner.errors import ScenarioError
 from fim_planner.model.aircraft import Aircraft, Motion
 from fim_planner.model.expectation import EXACT, Expectation, Fineness, prior_points
+from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.information import InformationModel
 from fim_planner.model.prior import Prior
-from fim_planner.model.sensor import Sensor, feature_size, sensor_records
+from fim_planner.model.sensor import Sensor, feature_size
+from fim_planner.model.sensor_record import sensor_records
 from fim_planner.numerics.arrays import Array, Pose
 
 
@@ -37,6 +43,12 @@ class Scenario:
     metric: str = "log_det"
     expectation: Expectation = field(default_factory=Expectation)
     solver: SolverSettings = field(default_factory=SolverSettings)
+    origin: LocalFrame | None = None
+    ground: float | None = None
+    target_names: tuple[str, ...] = ()
+    """Empty, or one for each target."""
+    wander: tuple[float, ...] = ()
+    """Empty, or for each target the variance in m² that a second adds to its x and to its y."""
 
     @cached_property
     def motion(self) -> Motion:
@@ -50,6 +62,23 @@ class Scenario:
     @cached_property
     def sensor_records(self) -> Array:
         return sensor_records(self.sensors, self.prior.kinematic_size)
+
+    @cached_property
+    def wander_rates(self) -> Array:
+        return np.array(self.wander or [0.0] * self.prior.targets)
+
+    def target_name(self, target: int) -> str:
+        return self.target_names[target] if self.target_names else str(target)
+
+    def origin_or(self, given: Sequence[float] | None) -> LocalFrame | None:
+        """Return the origin, from the file or from a latitude and longitude that do not differ."""
+        frame = LocalFrame(*given) if given else self.origin
+        if given and self.origin and math.hypot(*self.origin.to_local(*given)) > 0.1:
+            raise ScenarioError(
+                f"the origin {given[0]}, {given[1]} is not the scenario's "
+                f"{self.origin.latitude}, {self.origin.longitude}; give only one"
+            )
+        return frame
 
     def required_start(self) -> Pose:
         if self.start is None:
@@ -82,6 +111,5 @@ class Scenario:
             sensors=self.sensor_records,
             points=prior_points(prior, self.expectation, self.feature_size, self.horizon, fineness),
             size=prior.size,
-            moving=prior.moving,
             signed_weights=self.expectation.method == "taylor",
         )

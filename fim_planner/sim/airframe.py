@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from fim_planner.estimation.observation import Viewpoint
-from fim_planner.model.aircraft import Motion, fly_arc, wrap_angle
+from fim_planner.model.aircraft import GRAVITY, Motion, fly_arc, wrap_angle
 from fim_planner.numerics.arrays import Pose
 
 
@@ -29,8 +29,12 @@ class Airframe:
         x, y, heading = fly_arc(self.motion, self.pose, mean_rate, duration)
         self.pose = x, y, wrap_angle(heading)
 
-    def viewpoint(self, time: float) -> Viewpoint:
-        speed, _, wind_x, wind_y = self.motion
-        heading = self.pose[2]
-        velocity = speed * math.cos(heading) + wind_x, speed * math.sin(heading) + wind_y
-        return Viewpoint(time, self.pose, velocity)
+    @property
+    def bank(self) -> float:
+        """That of a coordinated turn, positive with the left wing down."""
+        return math.atan(self.motion.speed * self.turn_rate / GRAVITY)
+
+    def viewpoint(self, time: float, height: float) -> Viewpoint:
+        (speed, _, wind_x, wind_y), (x, y, heading) = self.motion, self.pose
+        east, north = speed * math.cos(heading) + wind_x, speed * math.sin(heading) + wind_y
+        return Viewpoint(time, x, y, height, heading, east, north, bank=self.bank)

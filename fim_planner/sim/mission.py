@@ -8,9 +8,10 @@ import numpy as np
 from fim_planner.estimation.estimator import Estimator
 from fim_planner.model.aircraft import Motion
 from fim_planner.model.expectation import COARSE
-from fim_planner.model.information import information_along
+from fim_planner.model.information import InformationModel, information_rates
 from fim_planner.model.metrics import make_metric, score
-from fim_planner.model.prior import Prior
+from fim_planner.model.prior import Prior, despite_wander
+from fim_planner.model.slow_errors import information_despite_slow_errors, without_slow_errors
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
 from fim_planner.sim.airframe import Airframe
@@ -57,7 +58,10 @@ def fly_mission(
     """Hide targets drawn from the prior, and fly for the horizon on the estimator's belief."""
     disturbance, random = disturbance or Disturbance(), np.random.default_rng(seed)
     truth = draw_targets(scenario.prior, random)
-    receiver, estimator = Receiver(scenario, truth, random), Estimator(scenario)
+    receiver, estimator = (
+        Receiver(scenario, truth, random),
+        Estimator(replace(scenario, ground=0.0)),
+    )
     airframe = Airframe(
         disturbance.motion(scenario), scenario.required_start(), disturbance.turn_lag
     )
@@ -68,7 +72,7 @@ def fly_mission(
         belief = estimator.posterior(time) if step % between_decisions == 0 else None
         airframe.step(pilot.steer(time, airframe.pose, belief), scenario.horizon / steps)
         poses.append(airframe.pose)
-        viewpoint = airframe.viewpoint(times[step + 1])
+        viewpoint = airframe.viewpoint(times[step + 1], scenario.aircraft.altitude)
         for measurement in receiver.measure(viewpoint):
             estimator.update(viewpoint, measurement)
 
@@ -79,7 +83,7 @@ def fly_mission(
     return Outcome(
         times=times,
         poses=path,
-        truth=truth @ transition.T,
+        truth=receiver.truth_at(scenario.horizon),
         posterior=estimator.posterior(scenario.horizon),
         bound=transition @ np.linalg.inv(information) @ transition.T,
         gain=_gain(prior, information),
@@ -89,8 +93,7 @@ def fly_mission(
 def flown_gain(scenario: Scenario, times: Array, poses: Array) -> float:
     """Return the gain, averaged over the scenario's prior, of poses (n, 3) that were flown."""
     model = scenario.information_model()
-    collected = information_along(model, poses, times - times[0], np.diff(times))
-    return _gain(scenario.prior, scenario.prior.information + collected)
+    return _gain(scenario.prior, _final_information(scenario, model, times - times[0], poses))
 
 
 def gain_about(scenario: Scenario, truth: Array, times: Array, poses: Array) -> float:
@@ -103,7 +106,17 @@ def _information_about(scenario: Scenario, truth: Array, times: Array, poses: Ar
     points = np.zeros((prior.targets, 1, 5))
     points[:, 0, :size], points[..., 4] = truth[:, :size], 1.0
     model = scenario.information_model(COARSE)._replace(points=points)
-    return prior.information + information_along(model, poses, times, np.diff(times))
+    return _final_information(scenario, model, times, poses)
+
+
+def _final_information(
+    scenario: Scenario, model: InformationModel, times: Array, poses: Array
+) -> Array:
+    rates = information_rates(without_slow_errors(model), poses, times)
+    steps = (rates[1:] + rates[:-1]) * np.diff(times)[:, None, None, None] / 2
+    steps += information_despite_slow_errors(model, poses, times)
+    known = scenario.prior.information
+    return known + despite_wander(known, steps, times, scenario.wander_rates).sum(axis=0)
 
 
 def _gain(prior: Prior, information: Array) -> float:

@@ -1,8 +1,11 @@
 """Hidden targets, and the noisy measurements that they give."""
 
+import math
+
 import numpy as np
 
 from fim_planner.estimation.observation import Measurement, Viewpoint, predict
+from fim_planner.model.aircraft import fly_arc
 from fim_planner.model.prior import Prior
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
@@ -14,15 +17,33 @@ def draw_targets(prior: Prior, random: np.random.Generator) -> Array:
     return prior.means + (np.linalg.cholesky(prior.covariances) @ draws)[..., 0]
 
 
+def rehearse(scenario: Scenario) -> None:
+    """Make a node wait for Numba as it starts, and not at its first measurement."""
+    pose = fly_arc(scenario.motion, (0.0, 0.0, 0.0), 0.0, 1.0)
+    predict(scenario, 0, Viewpoint(0.0, pose[0], pose[1], 1.0, pose[2]), scenario.prior.means)
+
+
 class Receiver:
     """Samples each sensor at its own rate, in the middle of each period from time zero."""
 
     def __init__(self, scenario: Scenario, truth: Array, random: np.random.Generator) -> None:
-        self._scenario, self._truth, self._random = scenario, truth, random
+        self._scenario, self._random = scenario, random
+        self._truth, self._wandered = truth.astype(float), 0.0
         self._taken = [0] * len(scenario.sensors)
+        self._slow_errors = [
+            sensor.correlated_noise.sigma * random.standard_normal(len(truth))
+            if sensor.correlated_noise
+            else np.zeros(len(truth))
+            for sensor in scenario.sensors
+        ]
+
+    def truth_at(self, time: float) -> Array:
+        """Return the true unknowns (targets, size), at or after the latest viewpoint."""
+        return self._truth @ self._scenario.prior.transition(time).T
 
     def measure(self, viewpoint: Viewpoint) -> list[Measurement]:
         """Return the measurements that have fallen due since the last call."""
+        self._wander_until(viewpoint.time)
         measurements = []
         for index, sensor in enumerate(self._scenario.sensors):
             while self._taken[index] + 0.5 <= viewpoint.time * sensor.rate + 1e-9:
@@ -30,13 +51,33 @@ class Receiver:
                 measurements += self._sample(index, viewpoint)
         return measurements
 
+    def _wander_until(self, time: float) -> None:
+        if (rates := self._scenario.wander_rates).any() and time > self._wandered:
+            sigmas, self._wandered = np.sqrt(rates * (time - self._wandered)), time
+            self._truth[:, :2] += sigmas[:, None] * self._random.standard_normal((len(rates), 2))
+
     def _sample(self, index: int, viewpoint: Viewpoint) -> list[Measurement]:
-        means, noises, visibilities = predict(self._scenario, index, viewpoint, self._truth)
+        means, noises, chances = predict(self._scenario, index, viewpoint, self._truth)
         # Drawn whether seen or not, so that different flights of one seed share their noise.
         errors = noises[:, None] * self._random.standard_normal(means.shape)
-        seen = self._random.random(len(means)) < visibilities
-        values = means + errors
-        if self._scenario.sensors[index].type == "line_of_sight":
+        seen = self._random.random(len(means)) < chances
+        values, kind = (
+            means + errors + self._next_slow_errors(index),
+            self._scenario.sensors[index].kind,
+        )
+        if kind.unit_vector:
             values -= means * (means * errors).sum(axis=1, keepdims=True)
             values /= np.linalg.norm(values, axis=1, keepdims=True)
+        if kind.period:
+            values -= kind.period * np.rint(values / kind.period)
         return [Measurement(index, int(target), values[target]) for target in np.flatnonzero(seen)]
+
+    def _next_slow_errors(self, index: int) -> Array:
+        sensor, errors = self._scenario.sensors[index], self._slow_errors[index]
+        if slow := sensor.correlated_noise:
+            memory = math.exp(-1.0 / (sensor.rate * slow.time))
+            errors *= memory
+            errors += (
+                slow.sigma * math.sqrt(1 - memory**2) * self._random.standard_normal(len(errors))
+            )
+        return errors[:, None]

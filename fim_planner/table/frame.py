@@ -19,7 +19,7 @@ _TOLERANCE = 1e-6
 
 def frame_angle(scenario: Scenario) -> float:
     """Return the direction of the frame's x axis."""
-    if not all(sensor.built_in for sensor in scenario.sensors):
+    if not all(sensor.kind.turns_with_the_map for sensor in scenario.sensors):
         return 0.0  # a user's sensor may care where north is
     prior = scenario.prior
     smaller, larger = np.linalg.eigvalsh(prior.covariances[0, :2, :2])
@@ -62,7 +62,7 @@ def find_symmetry(local: Scenario, headings: int) -> Symmetry:
 def _unchanged_by(local: Scenario, matrix: Array) -> bool:
     wind = np.array(local.wind)
     return (
-        all(sensor.built_in for sensor in local.sensors)
+        all(sensor.kind.turns_with_the_map for sensor in local.sensors)
         and math.dist(matrix @ wind, wind) <= _TOLERANCE * local.aircraft.speed
         and _same(local.prior, local.prior.mapped(local.prior.planar_map(matrix)))
     )

@@ -3,15 +3,15 @@
 import json
 import math
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
 from fim_planner.errors import TableError
-from fim_planner.model.custom_sensors import custom_sensor
 from fim_planner.model.metrics import make_metric
 from fim_planner.model.prior import Prior, drift
+from fim_planner.model.sensor import Sensor
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.packed import pack
 from fim_planner.numerics.threads import Team, thread_team
@@ -77,20 +77,25 @@ class Table:
 
 def describe_problem(scenario: Scenario) -> dict[str, Any]:
     """Return, as plain data, what cannot change without making a table wrong."""
-    sensors = [
-        {key: value for key, value in asdict(sensor).items() if value is not None}
-        | ({} if sensor.built_in else {"function": custom_sensor(sensor.type).fingerprint})
-        for sensor in scenario.sensors
-    ]
     description = {
         "aircraft": asdict(scenario.aircraft),
         "horizon": scenario.horizon,
-        "sensors": sensors,
+        "sensors": [_describe_sensor(sensor) for sensor in scenario.sensors],
         "wind": scenario.wind,
         "metric": scenario.metric,
         "prior": {"targets": scenario.prior.targets, "moving": scenario.prior.moving},
     }
     return json.loads(json.dumps(description))
+
+
+def _describe_sensor(sensor: Sensor) -> dict[str, Any]:
+    """Leave out defaults, so that a new option does not make old tables differ."""
+    stated = asdict(replace(sensor, name=None, offset_mean=0.0))
+    defaults = {option.name: option.default for option in fields(sensor)}
+    options = {key: value for key, value in stated.items() if value != defaults[key]}
+    own = options.pop("keys")
+    fingerprint = sensor.kind.fingerprint
+    return options | own | ({"function": fingerprint} if fingerprint else {})
 
 
 def describe_method(scenario: Scenario) -> dict[str, Any]:

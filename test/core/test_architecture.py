@@ -20,6 +20,7 @@ LAYERS = [
     {"planning"},
     {"mission"},
     {"sim", "autopilot", "formats"},
+    {"locating"},
     {"plots"},
     {"nodes", "cli", "launching"},
 ]
@@ -29,7 +30,11 @@ SOURCES = sorted(
     for path in (ROOT / "fim_planner").rglob("*.py")
     if path.parent.name != "fim_planner" or not path.name.startswith("__")
 )
-ROSDEP_KEYS = {"pymavlink": "python3-pymavlink-pip", "llvmlite": "python3-numba"}
+ROSDEP_KEYS = {
+    "pymavlink": "python3-pymavlink-pip",
+    "rosbags": "python3-rosbags-pip",
+    "llvmlite": "python3-numba",
+}
 MANIFEST = ElementTree.parse(ROOT / "package.xml").getroot()
 
 

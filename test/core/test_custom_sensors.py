@@ -28,7 +28,7 @@ def closing_speed(offset, velocity, heading):
     ("function", "built_in"),
     [
         (sight, Sensor("line_of_sight", 1.0, 0.1)),
-        (closing_speed, Sensor("doppler", 1.0, 0.1, 299_792_458.0)),
+        (closing_speed, Sensor("doppler", 1.0, 0.1, {"carrier_frequency": 299_792_458.0})),
     ],
 )
 def test_a_measurement_function_gives_the_information_of_its_built_in_twin(function, built_in):

@@ -9,6 +9,7 @@ from fim_planner import InputError, load_scenario
 from fim_planner.estimation.estimator import Estimator
 from fim_planner.estimation.live import LiveEstimator
 from fim_planner.estimation.observation import Measurement, Viewpoint, predict
+from fim_planner.estimation.pairing import Pairing
 from fim_planner.model.sensor import NoiseGrowth
 from fim_planner.sim.airframe import Airframe
 from fim_planner.sim.mission import fly_mission
@@ -18,7 +19,7 @@ from fim_planner.sim.statistics import summarise
 
 from helpers import gaussian
 
-OVERHEAD = Viewpoint(0.0, (0.0, 0.0, 0.0), (20.0, 0.0))
+OVERHEAD = Viewpoint(0.0, 0.0, 0.0, 120.0, 0.0, speed_east=20.0)
 
 
 def listen(scenario, truth, turn_rates, step=0.5, seed=0):
@@ -26,7 +27,7 @@ def listen(scenario, truth, turn_rates, step=0.5, seed=0):
     receiver = Receiver(scenario, np.array([truth], float), np.random.default_rng(seed))
     for count, rate in enumerate(turn_rates, start=1):
         airframe.step(rate, step)
-        viewpoint = airframe.viewpoint(count * step)
+        viewpoint = airframe.viewpoint(count * step, scenario.aircraft.altitude)
         yield viewpoint, receiver.measure(viewpoint)
 
 
@@ -48,7 +49,7 @@ def test_each_sensor_keeps_its_rate_and_its_noise():
             scenario, index, OVERHEAD, truth
         ).means
         assert len(errors) == 2000 * sensor.rate
-        assert np.sqrt((errors**2).sum(axis=1).mean() / sensor.freedoms) == pytest.approx(
+        assert np.sqrt((errors**2).sum(axis=1).mean() / sensor.kind.freedoms) == pytest.approx(
             sensor.noise, rel=0.07
         )
 
@@ -148,17 +149,19 @@ def test_splitting_keeps_the_prior():
 
 def test_streams_give_the_estimate_of_exact_viewpoints_though_the_wind_is_unknown():
     told = load_scenario("low_doppler")
-    exact, live = Estimator(told), LiveEstimator(told)
+    exact, live, pairing = Estimator(told), LiveEstimator(told), Pairing()
     steps = listen(replace(told, wind=(4.0, 0.0)), [30, -20], [-0.1] * 1200, step=0.05)
     for count, (viewpoint, measurements) in enumerate(steps):
         for measurement in measurements:
             exact.update(viewpoint, measurement)
-            live.add_measurement(1e9 + viewpoint.time, measurement)
+            pairing.add_measurement(1e9 + viewpoint.time, measurement)
         if count % 4 == 0:  # measurements fall between the poses
-            live.add_pose(1e9 + viewpoint.time, viewpoint.pose, None)
-            assert live.absorb() == []
+            blind = dict.fromkeys(["speed_east", "speed_north", "climb"], np.nan)
+            pairing.add_pose(viewpoint._replace(time=1e9 + viewpoint.time, **blind))
+            pairs, unplaced = pairing.take()
+            assert (live.absorb(pairs), unplaced) == ([], 0)
     time, posterior = live.posterior()
     assert time == pytest.approx(1e9 + 59.5, abs=1e-3)
     assert posterior.means == pytest.approx(exact.posterior(0.0).means, abs=0.05)
-    live.add_measurement(5.0, measurement)
-    assert live.absorb() == ["no pose is near its stamp"]
+    pairing.add_measurement(5.0, measurement)
+    assert pairing.take() == ([], 1)

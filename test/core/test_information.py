@@ -18,8 +18,8 @@ from helpers import gaussian
 
 poses = st.tuples(st.floats(-900, 900), st.floats(-900, 900), st.floats(-4, 4))
 SENSORS = (
-    Sensor("doppler", 2.0, 3.0, 406e6, noise_growth=NoiseGrowth(300.0, 1.5)),
-    Sensor("line_of_sight", 0.5, 0.04, None, FieldOfView(0.7, 0.6, 0.5), NoiseGrowth(200.0)),
+    Sensor("doppler", 2.0, 3.0, {"carrier_frequency": 406e6}, noise_growth=NoiseGrowth(300.0, 1.5)),
+    Sensor("line_of_sight", 0.5, 0.04, {}, FieldOfView(0.7, 0.6, 0.5), NoiseGrowth(200.0)),
     Sensor("range", 1.0, 30.0),
 )
 

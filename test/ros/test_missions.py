@@ -22,16 +22,10 @@ from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Float32, String
 
 from fim_planner import load_scenario, load_table
+from fim_planner.formats.topics import seconds
 from fim_planner.model.sensor import FieldOfView
 from fim_planner.nodes.markers import footprint
-from fim_planner.nodes.messages import (
-    LATCHED,
-    belief_message,
-    header,
-    read_belief,
-    read_position,
-    seconds,
-)
+from fim_planner.nodes.messages import LATCHED, belief_message, header, read_belief, read_position
 from fim_planner.nodes.processes import stop
 
 from helpers import ENDLESS, python, write

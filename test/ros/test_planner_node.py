@@ -17,8 +17,9 @@ from std_msgs.msg import Bool, String
 from visualization_msgs.msg import MarkerArray
 
 from fim_planner import load_scenario, load_table
+from fim_planner.formats.topics import seconds
 from fim_planner.nodes.health import ERROR, WARN
-from fim_planner.nodes.messages import LATCHED, pose_message, seconds
+from fim_planner.nodes.messages import LATCHED, pose_message
 from fim_planner.planning.policy import place_table, table_rate
 
 from helpers import DATA

@@ -1,11 +1,10 @@
-"""A plan as a QGroundControl mission, and as GeoJSON."""
+"""A plan as a QGroundControl mission."""
 
 from typing import Any
 
 import numpy as np
 
 from fim_planner.model.geodesy import LocalFrame
-from fim_planner.model.prior import ellipse_95
 from fim_planner.numerics.arrays import Array
 from fim_planner.planning.situation import Plan
 from fim_planner.scenario.problem import Scenario
@@ -55,29 +54,3 @@ def _waypoints(plan: Plan) -> Array:
     progress = turned / _TURN_PER_WAYPOINT + plan.times * np.abs(plan.turn_rates).max()
     _, firsts = np.unique(np.floor(progress[:-1]), return_index=True)
     return plan.poses[[*firsts, -1]]
-
-
-def geojson(scenario: Scenario, plan: Plan, frame: LocalFrame) -> dict[str, Any]:
-    """Return the path, and each target's 95 % ellipse before and after."""
-
-    def outline(points: Array) -> list[list[float]]:
-        places = (frame.to_global(east, north) for east, north in points[:, :2])
-        return [[round(longitude, 8), round(latitude, 8)] for latitude, longitude in places]
-
-    def feature(kind: str, coordinates: list[Any], **properties: Any) -> dict[str, Any]:
-        geometry = {"type": kind, "coordinates": coordinates}
-        return {"type": "Feature", "geometry": geometry, "properties": properties}
-
-    facts = {"altitude": scenario.aircraft.altitude, "information_gain": plan.information_gain}
-    features = [
-        feature("LineString", outline(plan.poses), name="path", times=plan.times.tolist(), **facts)
-    ]
-    prior = scenario.prior
-    for name, means, covariances in (
-        ("prior", prior.means, prior.covariances),
-        ("predicted", prior.advanced(scenario.horizon).means, plan.covariances),
-    ):
-        for target, ellipse in enumerate(map(ellipse_95, means, covariances)):
-            ring = outline(ellipse[:-1])
-            features.append(feature("Polygon", [ring + ring[:1]], name=name, target=target))
-    return {"type": "FeatureCollection", "features": features}

@@ -1,0 +1,77 @@
+"""`fim-planner locate`."""
+
+import json
+import math
+import os
+import sys
+from argparse import Namespace
+
+from fim_planner.cli.inputs import progress_bar
+from fim_planner.errors import InputError, needs_extra
+from fim_planner.files import replacing, user_path
+from fim_planner.formats.fix import as_text
+from fim_planner.formats.geojson import fixes_as_geojson
+from fim_planner.formats.kml import fixes_as_kml
+from fim_planner.locating import Located, locate
+
+_MOST_TRACK_POINTS = 20_000
+
+
+def run(arguments: Namespace) -> None:
+    _spare_inputs(arguments)
+    if arguments.plot:
+        # Fail now, and not after the log.
+        with needs_extra("plot"):
+            from fim_planner.plots.drawing import picture_format
+            from fim_planner.plots.located import plot_located
+        picture_format(arguments.plot)
+    with progress_bar("locating") as progress:
+        located = locate(
+            arguments.scenario,
+            arguments.log,
+            columns=dict(arguments.column),
+            encoding=arguments.encoding,
+            track=arguments.track,
+            time_offset=arguments.time_offset,
+            system_id=arguments.system_id,
+            namespace=arguments.namespace,
+            progress=progress,
+        )
+    _print(located, arguments.json)
+    _export(located, arguments)
+    if arguments.plot:
+        plot_located(located, user_path(arguments.log).name, arguments.plot)
+
+
+def _spare_inputs(arguments: Namespace) -> None:
+    inputs = (arguments.scenario, arguments.log, arguments.track)
+    taken = [os.path.realpath(user_path(path)) for path in inputs if path]
+    for path in filter(None, (arguments.plot, arguments.geojson, arguments.kml)):
+        if os.path.realpath(user_path(path)) in taken:
+            raise InputError(f"{path}: is an input or another output, so it is left alone")
+        taken.append(os.path.realpath(user_path(path)))
+
+
+def _print(located: Located, as_json: bool) -> None:
+    if as_json:
+        frame = located.log.origin
+        origin = [frame.latitude, frame.longitude] if frame else None
+        print(json.dumps({"origin": origin, "targets": [fix.as_data() for fix in located.targets]}))
+    else:
+        encoding = sys.stdout.encoding or "utf-8"
+        print(as_text(located.targets).encode(encoding, "backslashreplace").decode(encoding))
+
+
+def _export(located: Located, arguments: Namespace) -> None:
+    if not (arguments.geojson or arguments.kml):
+        return
+    frame, track = located.log.origin, located.log.track
+    if frame is None:
+        raise InputError("--geojson and --kml need latitudes: give the scenario an origin")
+    scene = located.targets, track[:: math.ceil(len(track) / _MOST_TRACK_POINTS)], frame
+    if arguments.geojson:
+        with replacing(arguments.geojson) as file:
+            file.write(json.dumps(fixes_as_geojson(*scene)).encode())
+    if arguments.kml:
+        with replacing(arguments.kml) as file:
+            file.write(fixes_as_kml(*scene))

@@ -1,0 +1,230 @@
+"""Fit one place to all the readings, by Gauss-Newton steps under many noise models."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fim_planner.estimation import noise as noise_models
+from fim_planner.estimation.hypotheses import Hypotheses, hypotheses_of, log_total, moments
+from fim_planner.estimation.kalman import new_linear
+from fim_planner.estimation.passes import look_back, misfit_shares, run_forward
+from fim_planner.estimation.target import Belief, Target, padded
+from fim_planner.numerics.arrays import Array
+
+_ROUNDS = 4  # of choosing the noise
+_STEPS = 8  # in each
+_SMALL_STEP = 0.1  # σ
+_MOST_MODELS = 48
+_UNLIKELY_MODEL = 14.0  # nats
+_NEGLIGIBLE_MODELS = 0.05  # of the weight, which is what a 95 % ellipse may leave out
+_STINT = 1_000_000  # readings, counted once for each model
+_JUNK_TRUST = 10.0  # readings that the usual share of junk is worth
+_SAMPLED = 64  # readings whose curvature stands for that of all
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """One Gaussian for each likely noise model, the likeliest first.
+
+    The weights sum to the likelihood of the readings, as far as this place explains them.
+    """
+
+    target: Target
+    readings: Array
+    hypotheses: Hypotheses
+    noises: Array
+    """NOISEs (models, sensors)."""
+    trusted: Array
+    residuals: Array
+    """(readings, components), in stated σ."""
+
+    @cached_property
+    def evidence(self) -> float:
+        return log_total(self.hypotheses.log_weights)
+
+    @cached_property
+    def moments(self) -> tuple[Array, Array]:
+        some, size = self.hypotheses, self.target.unknowns
+        return moments(some.weights, some.means[:, :size], some.roots[:, :size, :size])
+
+    @cached_property
+    def loudness(self) -> Array:
+        """Each sensor's likeliest noise in all, over what is stated."""
+        stated = _stated_slow(self.target)
+        found = noise_models.total_size(self.noises[0], np.ptp(self.readings["time"]))
+        return np.hypot(found, stated) / np.hypot(1.0, stated)
+
+    @cached_property
+    def experienced_target(self) -> Target:
+        """The target, with the share of junk that these readings have shown."""
+        junk = np.count_nonzero(~self.trusted) + _JUNK_TRUST * self.target.junk
+        return replace(
+            self.target, junk=min(max(junk / (len(self.trusted) + _JUNK_TRUST), 0.005), 0.3)
+        )
+
+    def typical_noises(self) -> tuple[Array, Array]:
+        """Return one or two noise models that stand for them all, and their weights.
+
+        The first is the likeliest. The second's ellipse is most like that of the others together.
+        """
+        some, weights = self.hypotheses, self.hypotheses.weights
+        if weights[1:].sum() < _NEGLIGIBLE_MODELS:
+            return self.noises[:1], np.ones(1)
+        _, others = moments(weights[1:], some.means[1:, :2], some.roots[1:, :2, :2])
+        areas = np.log(np.abs(some.roots[1:, 0, 0] * some.roots[1:, 1, 1]))
+        gaps = np.abs(areas - 0.5 * np.linalg.slogdet(others)[1])
+        second = 1 + int(np.argmin(gaps - 0.05 * some.log_weights[1:]))
+        return self.noises[[0, second]], np.array([weights[0], 1.0 - weights[0]])
+
+    def curvature(self) -> float:
+        """Return the χ² by which the readings' curves part from their tangents over the ellipse."""
+        readings, size = self.readings[self.trusted], self.target.scenario.prior.kinematic_size
+        sample = readings[
+            np.linspace(0, len(readings) - 1, _SAMPLED if len(readings) else 0).astype(int)
+        ]
+        mean, covariance = self.moments
+        root = np.diag(np.sqrt(np.diag(covariance)))
+        root[:size, :size] = np.linalg.cholesky(covariance[:size, :size])
+        sensors = self.target.scenario.sensor_records
+        shares = misfit_shares(sensors, sample, mean[None].copy(), root[None].copy())
+        variances = self.loudness**2 * (1.0 + _stated_slow(self.target) ** 2)
+        return float((shares / variances[sample["sensor"]]).sum()) * len(readings) / _SAMPLED
+
+    def belief(self) -> Belief:
+        readings, clocks = self.readings, np.zeros(self.noises.shape[1] + 1)
+        np.maximum.at(clocks, readings["sensor"], readings["time"])
+        clocks[-1] = readings["time"][-1]
+        filter_ = self.experienced_target.filter(self.noises, readings["time"][0])
+        return Belief(self.target, filter_, Hypotheses(*map(np.copy, self.hypotheses)), clocks)
+
+
+def fit_near(target: Target, readings: Array, seed: Array, noise: Array | None = None) -> Fit:
+    """Return the fit that lies downhill from some unknowns. Given a `noise`, try no other."""
+    fitter = _Fitter(target, readings, seed)
+    if noise is not None:
+        fitter.noise = noise
+        fitter.settle()
+        return fitter.under(noise[None])
+    fitter.guess_white_noise()
+    for _ in range(_ROUNDS):
+        fitter.settle()
+        fit = fitter.under_likely_noises()
+        before, best = fitter.mean, fit.hypotheses
+        fitter.noise, fitter.mean, fitter.root = fit.noises[0], best.means[0], best.roots[0]
+        trusted = fitter.trusted.copy()
+        if fitter.is_near(before):
+            fitter.judge()
+            if np.count_nonzero(trusted != fitter.trusted) <= len(readings) // 200:
+                break
+    return fit
+
+
+def _stated_slow(target: Target) -> Array:
+    records = target.scenario.sensor_records
+    return records["slow_sigma"] / records["noise"]
+
+
+class _Fitter:
+    """Holds the present guess, with the tangents and verdicts that go with it."""
+
+    def __init__(self, target: Target, readings: Array, seed: Array) -> None:
+        self._target, self._readings = target, readings
+        self._records = target.scenario.sensor_records
+        self._span = float(np.ptp(readings["time"]))
+        components = int(self._records["components"].max())
+        self._linear = new_linear(len(readings), components, target.unknowns)
+        self._residuals = np.zeros((len(readings), components))
+        self._junk_evidence = 0.0
+        self._part = _likeliest_part(target, seed)
+        self.noise, self.trusted = target.stated_noise(), np.ones(len(readings), bool)
+        self.mean, self.root = seed, np.eye(len(seed))
+
+    def guess_white_noise(self) -> None:
+        """Begin loose enough that sound readings pass, however loud they are."""
+        self.judge()
+        errors = self._errors()
+        for index, record in enumerate(self._records):
+            mine = errors[self._readings["sensor"] == index]
+            size = noise_models.typical_size(mine, int(record["freedoms"]))
+            self.noise["white"][index] = min(max(size, 1.0), 1e6)
+
+    def judge(self) -> None:
+        known, size = self._target.unknowns, self._target.state_size(self.noise)
+        kept = min(size, len(self.mean))
+        (mean,), (root,) = padded(self.mean[None, :kept], self.root[None, :kept, :kept], size)
+        root[:, :known] = 0.0  # judge as if the unknowns were known
+        filter_ = self._target.filter(self.noise, self._readings["time"][0])
+        self._junk_evidence = look_back(
+            filter_, self._readings, mean, root, self._linear, self.trusted, self._residuals
+        )
+
+    def settle(self) -> None:
+        for _ in range(_STEPS):
+            self.judge()
+            before = self.mean
+            _, (self.mean,), (self.root,) = self._run(self.noise[None])
+            if self.is_near(before):
+                return
+
+    def is_near(self, other: Array) -> bool:
+        known = self._target.unknowns
+        sigmas = np.linalg.norm(self.root[:known], axis=1)
+        return bool(np.all(np.abs(self.mean[:known] - other[:known]) <= _SMALL_STEP * sigmas))
+
+    def under_likely_noises(self) -> Fit:
+        """Vary each sensor's noise with the others' held, and then try the likeliest mixes."""
+        held, mixes, scores = self.noise.copy(), self.noise[None], np.zeros(1)
+        errors, times, stated = self._errors(), self._readings["time"], _stated_slow(self._target)
+        heard = np.unique(self._readings["sensor"]).tolist()
+        for index in heard:
+            mine = self.trusted & (self._readings["sensor"] == index)
+            freedoms = int(self._records["freedoms"][index])
+            options = noise_models.candidates(errors[mine], times[mine], freedoms, stated[index])
+            varied = np.tile(held, (len(options), 1))
+            varied[:, index] = options
+            fit = self.under(varied)
+            if len(heard) == 1:
+                return fit
+            held = fit.noises[0]
+            totals = np.add.outer(scores, fit.hypotheses.log_weights)
+            best = np.argsort(-totals, axis=None, kind="stable")[:_MOST_MODELS]
+            old, new = np.unravel_index(best, totals.shape)
+            mixes, scores = mixes[old], totals[old, new]
+            mixes[:, index] = fit.noises[new, index]
+        return self.under(mixes)
+
+    def under(self, noises: Array) -> Fit:
+        evidences, means, roots = self._run(noises)
+        evidences += noise_models.log_prior(noises, self._span).sum(axis=1) + self._junk_evidence
+        evidences = np.nan_to_num(
+            evidences + math.log(self._target.weights[self._part]), nan=-1e200
+        )
+        order = np.argsort(-evidences, kind="stable")[:_MOST_MODELS]
+        order = order[evidences[order] >= evidences[order[0]] - _UNLIKELY_MODEL]
+        some = hypotheses_of(evidences[order], means[order], roots[order], len(self._records))
+        some.models[:] = np.arange(len(order))
+        trusted = self.trusted.copy()
+        return Fit(self._target, self._readings, some, noises[order], trusted, self._errors())
+
+    def _run(self, noises: Array) -> tuple[Array, Array, Array]:
+        target, parts = self._target, [self._part] * len(noises)
+        means, roots = padded(target.means[parts], target.roots[parts], target.state_size(noises))
+        evidences, stint = np.empty(len(noises)), max(_STINT // len(self._readings), 1)
+        for some in (slice(first, first + stint) for first in range(0, len(noises), stint)):
+            filter_ = target.filter(noises[some], self._readings["time"][0])
+            lines = self._readings, self._linear, self.trusted
+            evidences[some] = run_forward(filter_, *lines, means[some], roots[some])
+            target.on_work(len(self._readings) * len(filter_.noises))
+        return evidences, means, roots
+
+    def _errors(self) -> Array:
+        return self._residuals / np.sqrt(self._linear.variances)[:, None]
+
+
+def _likeliest_part(target: Target, seed: Array) -> int:
+    roots = target.roots[:, :2, :2]
+    gaps = np.linalg.solve(roots, (seed[:2] - target.means[:, :2])[:, :, None])
+    heights = np.log(target.weights / (roots[:, 0, 0] * roots[:, 1, 1]))
+    return int(np.argmax(heights - 0.5 * (gaps**2).sum(axis=(1, 2))))

@@ -1,0 +1,190 @@
+"""Absorb readings one by one into a sum of Gaussians.
+
+Each hypothesis branches in two: the reading is junk, or it is sound. One that is too wide for the
+reading to be linear over it is split first. What has become alike is merged, and what has become
+unlikely is dropped.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fim_planner.estimation.hypotheses import (
+    DROPPED,
+    Hypotheses,
+    blank_like,
+    copy_one,
+    joined,
+    log_total,
+    log_volume,
+    merge,
+    merge_twins,
+    prune,
+)
+from fim_planner.estimation.kalman import (
+    Filter,
+    Linear,
+    age,
+    junk_chance,
+    junk_likelihood,
+    update,
+    wander,
+)
+from fim_planner.estimation.linearise import linearise_over
+from fim_planner.estimation.splitting import parts_along, principal_axes, split
+from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.jit import ZERO, kernel, leaf
+
+_MISFIT = 0.25  # of the noise's σ, beyond which a hypothesis is too wide
+_MISFIT_CAUTION = 2.0  # on the variance of a misfit, as the next readings will share it
+_SPLITS = 4  # in a row, for one reading
+_WORTH_SPLITTING = -12.0  # nats below the whole weight
+_SMALL_STEP = 0.35  # the loss of log-volume within which both branches are one Gaussian
+_UNHEARD = 0.05  # of a sensor's best chance; a place with less is the less likely for a reading
+_LEAST_HEARING = 0.01
+
+
+@kernel
+def absorb(
+    filter_: Filter, belief: Hypotheses, readings: Array, clocks: Array, unknowns: int, most: int
+) -> tuple[Hypotheses, Array]:
+    """Return the belief after some READINGs, and the chance that each was sound when it came.
+
+    The weights go on summing to the likelihood of all readings. `clocks` holds the time of each
+    sensor's last reading and then of any, and is brought up to date. `belief` is overwritten.
+    """
+    soundness, work = np.empty(len(readings)), np.empty((2, belief.means.shape[1]))
+    for at in range(len(readings)):
+        reading = readings[at]
+        _pass_time(filter_, belief, reading, clocks, work)
+        sound = _branch(filter_, belief, reading, unknowns, most, work)
+        belief = joined(belief, sound)
+        prune(belief, most)
+        merge_twins(belief)
+        belief = joined(belief, blank_like(belief, ZERO))
+        total, soundness[at] = log_total(belief.log_weights), 1.0
+        for i in range(len(belief.models)):
+            weight = math.exp(belief.log_weights[i] - total)
+            soundness[at] -= weight * belief.doubts[i, reading.sensor]
+    return belief, soundness
+
+
+@leaf
+def _pass_time(
+    filter_: Filter, belief: Hypotheses, reading: Any, clocks: Array, work: Array
+) -> None:
+    index = reading.sensor
+    for i in range(len(belief.models)):
+        noise, root = filter_.noises[belief.models[i], index], belief.roots[i]
+        age(filter_, index, noise, reading.time - clocks[index], belief.means[i], root, work)
+        wander(filter_.wander * (reading.time - clocks[-1]), root, work)
+    clocks[index], clocks[-1] = reading.time, max(clocks[-1], reading.time)
+
+
+@kernel
+def _branch(
+    filter_: Filter, belief: Hypotheses, reading: Any, unknowns: int, most: int, work: Array
+) -> Hypotheses:
+    """Turn a belief into the branches where a reading is junk, and return those where it is not."""
+    index, sensor = reading.sensor, filter_.sensors[reading.sensor]
+    sound = blank_like(belief, ZERO)
+    waiting = joined(belief, sound)
+    for i in range(len(belief.models)):
+        chance = junk_chance(filter_, belief.doubts[i, index])
+        belief.log_weights[i] += math.log(chance)
+        waiting.log_weights[i] += math.log(1.0 - chance)
+        belief.doubts[i, index], waiting.doubts[i, index] = 1.0, 0.0
+    for depth in range(_SPLITS + 1):
+        linear, heard = linearise_over(sensor, reading, waiting.means, waiting.roots, unknowns)
+        updated, junk = blank_like(waiting, len(heard)), np.empty(len(heard))
+        _update_all(filter_, waiting, reading, linear, heard, updated, junk, work)
+        if depth == 0:
+            for i in range(len(junk)):
+                belief.log_weights[i] += junk[i]
+        rest = max(log_total(belief.log_weights), log_total(sound.log_weights))
+        room = (2 * most - len(sound.models) - len(updated.models)) * (depth < _SPLITS)
+        widths = _choose_widths(filter_, reading, waiting, updated, linear, rest, room)
+        _resolve(belief, updated, widths, depth == 0, work[0])
+        sound = joined(sound, updated)
+        parts = split(waiting, widths, sensor.moving, reading.time)
+        if len(parts.models) == 0:
+            break
+        waiting = joined(parts, blank_like(parts, ZERO))
+    return sound
+
+
+@leaf
+def _update_all(
+    filter_: Filter,
+    some: Hypotheses,
+    reading: Any,
+    linear: Linear,
+    heard: Array,
+    updated: Hypotheses,
+    junk: Array,
+    work: Array,
+) -> None:
+    """Fill in the hypotheses after a sound reading, and the log-likelihood of junk under each."""
+    sensor = filter_.sensors[reading.sensor]
+    for i in range(len(some.models)):
+        copy_one(some, i, updated, i)
+        noise, mean = filter_.noises[some.models[i], reading.sensor], updated.means[i]
+        linear.misfits[i] *= _MISFIT_CAUTION
+        fit, miss, expected = update(
+            filter_, reading, noise, linear, i, mean, updated.roots[i], work
+        )
+        hearing = math.log(min(heard[i] / (_UNHEARD * sensor.probability) + _LEAST_HEARING, 1.0))
+        updated.log_weights[i] += fit + hearing
+        junk[i] = junk_likelihood(sensor, miss, expected, linear.variances[i]) + hearing
+
+
+@kernel
+def _choose_widths(
+    filter_: Filter,
+    reading: Any,
+    wholes: Hypotheses,
+    updated: Hypotheses,
+    linear: Linear,
+    rest: float,
+    room: int,
+) -> Array:
+    """Return the width to split each hypothesis to, or zero. The likelier get more of the room."""
+    count, moving = len(wholes.models), filter_.sensors[reading.sensor].moving
+    total = max(log_total(updated.log_weights), rest)
+    shares, claims, claimed = np.ones(count), np.zeros(count), 1e-300
+    for i in range(count):
+        white = filter_.noises[wholes.models[i], reading.sensor].white
+        excess = linear.misfits[i] / (
+            _MISFIT_CAUTION * linear.variances[i] * (_MISFIT * white) ** 2
+        )
+        if excess > 1.0 and updated.log_weights[i] - total > _WORTH_SPLITTING:
+            # A misfit's σ goes as the square of the width.
+            shares[i] = min(max(0.8 * excess**-0.25, 0.25), 0.6)
+            claims[i] = math.exp(0.25 * (updated.log_weights[i] - total))
+            claimed += claims[i]
+    widths = np.zeros(count)
+    for i in range(count):
+        if claims[i] > 0.0:
+            _, long, short = principal_axes(wholes.roots[i], moving, reading.time)
+            share, allowed = shares[i], room * claims[i] / claimed
+            while share <= 0.6 and widths[i] == 0.0:
+                if parts_along(share) * parts_along(share * long / short) <= allowed:
+                    widths[i] = share * long
+                share *= 1.15
+    return widths
+
+
+@leaf
+def _resolve(
+    junk: Hypotheses, sound: Hypotheses, widths: Array, paired: bool, spread: Array
+) -> None:
+    """Drop the sound branches that will be split, and merge each pair that has hardly parted."""
+    for i in range(len(widths)):
+        if widths[i] > 0.0:
+            sound.log_weights[i] = DROPPED
+        elif paired and log_volume(junk.roots[i]) - log_volume(sound.roots[i]) < _SMALL_STEP:
+            if sound.log_weights[i] > junk.log_weights[i]:
+                merge(sound, i, junk, i, spread)
+            else:
+                merge(junk, i, sound, i, spread)

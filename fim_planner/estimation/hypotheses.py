@@ -1,0 +1,188 @@
+"""A belief about one target as a weighted sum of Gaussians.
+
+One Gaussian cannot say "left or right of the track", which is all that Doppler tells on a straight
+leg, nor "unless that reading was junk". A sum keeps each story until later readings rule it out.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fim_planner.estimation.kalman import copy_gaussian
+from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.jit import ZERO, kernel, leaf
+from fim_planner.numerics.roots import whiten, widen
+
+DROPPED = -1e300
+"""The log-weight of a hypothesis that the next `joined` leaves out."""
+
+_NEGLIGIBLE = 1e-5  # of the whole weight
+_ALIKE = 0.5  # squared Mahalanobis distance, and twice the difference of log-volumes
+_LIGHT = 0.02  # of the whole weight
+_NEIGHBOURS = 24
+
+
+class Hypotheses(NamedTuple):
+    log_weights: Array
+    """(n,)."""
+    means: Array
+    """(n, size)."""
+    roots: Array
+    """(n, size, size): lower-triangular square roots of the covariances."""
+    models: Array
+    """(n,): which noise model each believes in."""
+    doubts: Array
+    """(n, sensors): the chance that each sensor's last reading was junk."""
+
+    @property
+    def weights(self) -> Array:
+        weights = np.exp(self.log_weights - self.log_weights.max())
+        return weights / weights.sum()
+
+
+def hypotheses_of(log_weights: Array, means: Array, roots: Array, sensors: int) -> Hypotheses:
+    """Return hypotheses that all believe in the first noise model."""
+    count, copies = len(means), (np.array(a, float, order="C") for a in (log_weights, means, roots))
+    return Hypotheses(*copies, np.zeros(count, np.int64), np.zeros((count, sensors)))  # type: ignore[call-arg]
+
+
+def moments(weights: Array, means: Array, roots: Array) -> tuple[Array, Array]:
+    """Return the mean and covariance of a sum whose roots are (n, size, any)."""
+    shares = weights / weights.sum()
+    mean = shares @ means
+    columns = np.concatenate([roots, (means - mean)[:, :, None]], axis=2)
+    flat = (columns * np.sqrt(shares)[:, None, None]).transpose(1, 0, 2).reshape(len(mean), -1)
+    return mean, flat @ flat.T
+
+
+@kernel
+def blank_like(some: Hypotheses, count: int) -> Hypotheses:
+    size = some.means.shape[1]
+    return Hypotheses(
+        np.full(count, DROPPED),
+        np.empty((count, size)),
+        np.empty((count, size, size)),
+        np.empty(count, np.int64),
+        np.empty((count, some.doubts.shape[1])),
+    )
+
+
+@leaf
+def copy_one(source: Hypotheses, i: int, target: Hypotheses, j: int) -> None:
+    target.log_weights[j], target.models[j] = source.log_weights[i], source.models[i]
+    copy_gaussian(source.means[i], source.roots[i], target.means[j], target.roots[j])
+    for sensor in range(source.doubts.shape[1]):
+        target.doubts[j, sensor] = source.doubts[i, sensor]
+
+
+@kernel
+def joined(some: Hypotheses, others: Hypotheses) -> Hypotheses:
+    """Return both sets as one, without those that were dropped."""
+    count = 0
+    for part in (some, others):
+        for log_weight in part.log_weights:
+            count += log_weight > DROPPED
+    result = blank_like(some, count)
+    _copy_living(others, result, _copy_living(some, result, ZERO))
+    return result
+
+
+@leaf
+def _copy_living(source: Hypotheses, target: Hypotheses, filled: int) -> int:
+    for i in range(len(source.models)):
+        if source.log_weights[i] > DROPPED:
+            copy_one(source, i, target, filled)
+            filled += 1
+    return filled
+
+
+@leaf
+def log_total(log_weights: Array) -> float:
+    largest, total = DROPPED, 1e-300
+    for log_weight in log_weights:
+        largest = max(largest, log_weight)
+    for log_weight in log_weights:
+        total += math.exp(log_weight - largest)
+    return largest + math.log(total)
+
+
+@leaf
+def merge(kept: Hypotheses, i: int, lost: Hypotheses, j: int, spread: Array) -> None:
+    """Replace one hypothesis by the Gaussian with the moments of two, and drop the other."""
+    gap = lost.log_weights[j] - kept.log_weights[i]
+    share = 1.0 / (1.0 + math.exp(min(-gap, 700.0)))
+    kept.log_weights[i] = max(kept.log_weights[i], lost.log_weights[j])
+    kept.log_weights[i] += math.log(1.0 + math.exp(-abs(gap)))
+    lost.log_weights[j] = DROPPED
+    mean, root, size = kept.means[i], kept.roots[i], len(spread)
+    if share < 1e-9:
+        return
+    for row in range(size):
+        for column in range(row + 1):
+            root[row, column] *= math.sqrt(1.0 - share)
+    for column in range(size):
+        for row in range(size):
+            spread[row] = math.sqrt(share) * lost.roots[j, row, column]
+        widen(root, spread)
+    for row in range(size):
+        spread[row] = math.sqrt(share * (1.0 - share)) * (lost.means[j, row] - mean[row])
+        mean[row] += share * (lost.means[j, row] - mean[row])
+    widen(root, spread)
+    for sensor in range(kept.doubts.shape[1]):
+        kept.doubts[i, sensor] += share * (lost.doubts[j, sensor] - kept.doubts[i, sensor])
+
+
+@leaf
+def log_volume(root: Array) -> float:
+    volume = 1.0
+    for row in range(len(root)):
+        volume *= root[row, row]
+    return math.log(abs(volume) + 1e-300)
+
+
+@kernel
+def merge_twins(some: Hypotheses) -> None:
+    """Merge hypotheses that have come to say the same. Only neighbours along a line are tried."""
+    count, size = some.means.shape
+    keys = np.empty(count)
+    for i in range(count):
+        keys[i] = some.means[i, 0] + 0.618 * some.means[i, 1]
+    _merge_along(some, np.argsort(keys), keys, np.empty(count), np.empty(size))
+
+
+@leaf
+def _merge_along(some: Hypotheses, order: Array, volumes: Array, limits: Array, gap: Array) -> None:
+    total = log_total(some.log_weights)
+    for i in range(len(order)):
+        # What a merger spoils is in proportion to the lighter one's weight.
+        lightness = math.exp(min(0.5 * (math.log(_LIGHT) + total - some.log_weights[i]), 2.0))
+        volumes[i], limits[i] = log_volume(some.roots[i]), _ALIKE * max(lightness, 1.0)
+    for rank, i in enumerate(order):
+        for j in order[rank + 1 : rank + _NEIGHBOURS]:
+            alive, limit = (
+                min(some.log_weights[i], some.log_weights[j]) > DROPPED,
+                max(limits[i], limits[j]),
+            )
+            if (
+                alive
+                and abs(volumes[i] - volumes[j]) < limit / 2
+                and some.models[i] == some.models[j]
+            ):
+                for row in range(len(gap)):
+                    gap[row] = some.means[j, row] - some.means[i, row]
+                if whiten(some.roots[i], gap, limit) < limit:
+                    merge(some, i, some, j, gap)
+                    limits[i] = min(limits[i], limits[j])
+
+
+@kernel
+def prune(some: Hypotheses, most: int) -> None:
+    """Drop the lightest, which together hardly count, and any beyond the `most` heaviest."""
+    log_weights = some.log_weights
+    total, dropped = log_total(log_weights), 0.0
+    for rank, i in enumerate(np.argsort(log_weights)[:-1]):
+        dropped += math.exp(log_weights[i] - total)
+        if dropped > _NEGLIGIBLE and len(log_weights) - rank <= most:
+            break
+        log_weights[i] = DROPPED

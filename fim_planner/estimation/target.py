@@ -1,0 +1,178 @@
+"""What is known of one target before any reading, and the belief that readings then make."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, reduce
+
+import numpy as np
+
+from fim_planner.estimation.gaussian_sum import absorb
+from fim_planner.estimation.hypotheses import Hypotheses, hypotheses_of, joined, log_total, moments
+from fim_planner.estimation.kalman import FOUND, NOISE, STATED, USUAL_JUNK, Filter
+from fim_planner.numerics.arrays import Array
+from fim_planner.scenario.problem import Scenario
+
+MOST_HYPOTHESES = 2000
+
+_STINT = 500  # readings
+_STRAY_WEIGHT = 0.01
+_STRAY_DISTANCE = 5.0  # σ
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """The prior is a sum of Gaussians: `weights` (n,), `means` (n, size), and their covariances."""
+
+    scenario: Scenario
+    weights: Array
+    means: Array
+    covariances: Array
+    wander: float
+    junk: float = USUAL_JUNK
+    on_work: Callable[[int], None] = lambda count: None
+    """Told how many readings each stint of work has passed over. It may raise to give up."""
+
+    @classmethod
+    def of(cls, scenario: Scenario, index: int | None) -> "Target":
+        """Return one of a scenario's targets, or with no index one that may be any of them."""
+        prior = scenario.prior
+        chosen = slice(None) if index is None else slice(index, index + 1)
+        means, wander = prior.means[chosen], float(scenario.wander_rates[chosen].max())
+        weights = np.full(len(means), 1.0 / len(means))
+        return cls(scenario, weights, means, prior.covariances[chosen], wander)
+
+    @property
+    def unknowns(self) -> int:
+        return int(self.means.shape[1])
+
+    @cached_property
+    def roots(self) -> Array:
+        return np.linalg.cholesky(self.covariances)
+
+    @cached_property
+    def moments(self) -> tuple[Array, Array]:
+        return moments(self.weights, self.means, self.roots)
+
+    @cached_property
+    def slots(self) -> Array:
+        records = self.scenario.sensor_records
+        stated, slots = records["slow_sigma"] > 0.0, np.zeros((len(records), 2), np.int64)
+        slots[stated, STATED] = self.unknowns + np.arange(stated.sum())
+        counts = records["components"]
+        slots[:, FOUND] = self.unknowns + stated.sum() + np.cumsum(counts) - counts
+        return slots
+
+    def state_size(self, noises: Array) -> int:
+        """Return how long a state must be for some noise models."""
+        if noises["slow"].any() or noises["drift"].any():
+            return int(self.slots[-1, FOUND] + self.scenario.sensor_records["components"][-1])
+        return int(self.slots[0, FOUND])
+
+    def stated_noise(self) -> Array:
+        """Return the noise model (sensors,) that the scenario states."""
+        return np.array([(1.0, 0.0, 1.0, 0.0)] * len(self.scenario.sensors), NOISE)
+
+    def filter(self, noises: Array, first_time: float) -> Filter:
+        records, models = self.scenario.sensor_records, np.atleast_2d(noises)
+        return Filter(records, self.slots, models, float(first_time), self.wander, self.junk)
+
+    def first_belief(
+        self, noise: Array | None = None, first_time: float = 0.0, size: int | None = None
+    ) -> "Belief":
+        """Return the prior under one noise model, by default the stated one."""
+        noise = self.stated_noise() if noise is None else noise
+        means, roots = padded(self.means, self.roots, size or self.state_size(noise))
+        hypotheses = hypotheses_of(np.log(self.weights), means, roots, len(noise))
+        return Belief(self, self.filter(noise, first_time), hypotheses, np.zeros(len(noise) + 1))
+
+    def belief_under(
+        self, noises: Array, weights: Array, readings: Array, first_time: float
+    ) -> "Belief":
+        """Return the belief after READINGs, under noise models whose final weights are given."""
+        parts = []
+        for model, (noise, weight) in enumerate(zip(noises, weights, strict=True)):
+            belief = self.first_belief(noise, first_time, self.state_size(noises))
+            belief.absorb(readings)
+            some = belief.hypotheses
+            some.models[:] = model
+            some.log_weights[:] += np.log(weight) - log_total(some.log_weights)
+            parts.append(some)
+        return Belief(self, self.filter(noises, first_time), reduce(joined, parts), belief.clocks)
+
+
+def padded(means: Array, roots: Array, size: int) -> tuple[Array, Array]:
+    """Return Gaussians over a longer state, whose added slow errors are unknown."""
+    count, known = means.shape
+    longer_means, longer_roots = np.zeros((count, size)), np.tile(np.eye(size), (count, 1, 1))
+    longer_means[:, :known], longer_roots[:, :known, :known] = means, roots
+    return longer_means, longer_roots
+
+
+@dataclass(eq=False)
+class Belief:
+    target: Target
+    filter: Filter
+    hypotheses: Hypotheses
+    clocks: Array
+    """The time of each sensor's last reading, and then of any."""
+
+    def absorb(self, readings: Array, most: int = MOST_HYPOTHESES) -> Array:
+        """Absorb READINGs, and return whether each seemed sound when it came."""
+        sound, target = np.empty(len(readings), bool), self.target
+        for first in range(0, len(readings), _STINT):
+            some = readings[first : first + _STINT]
+            self.hypotheses, soundness = absorb(
+                self.filter, self.hypotheses, some, self.clocks, target.unknowns, most
+            )
+            sound[first : first + _STINT] = soundness > 0.5
+            target.on_work(len(some))
+        return sound
+
+    def gaussians(self, time: float) -> tuple[Array, Array]:
+        """Return each hypothesis's mean and root of the unknowns, as they are at a time."""
+        some, size = self.hypotheses, self.target.unknowns
+        transition = self.target.scenario.prior.transition(time)
+        return some.means[:, :size] @ transition.T, transition @ some.roots[:, :size, :size]
+
+    def density(self, time: float, xs: Array, ys: Array) -> Array:
+        """Return the chance (len(ys), len(xs)) that the target is at each node of a grid."""
+        means, roots = self.gaussians(time)
+        steps = np.array([xs[1] - xs[0], ys[1] - ys[0]])
+        covariances = roots[:, :2] @ roots[:, :2].swapaxes(1, 2) + np.diag(steps**2 / 6)
+        total = np.zeros((len(ys), len(xs)))
+        for weight, mean, covariance in zip(
+            self.hypotheses.weights, means, covariances, strict=True
+        ):
+            (xx, xy), (_, yy) = np.linalg.inv(covariance)
+            x, y = xs - mean[0], ys[:, None] - mean[1]
+            height = weight * steps.prod() * np.sqrt(xx * yy - xy**2) / (2.0 * np.pi)
+            total += height * np.exp(-0.5 * (xx * x**2 + yy * y**2) - xy * x * y)
+        return total
+
+    def moments(self, time: float) -> tuple[Array, Array]:
+        """Return the mean and covariance of the unknowns at a time.
+
+        A hundredth of the weight may be left out, if it lies far off. One chance in a thousand of
+        being a kilometre away is no reason for a 95 % ellipse to be 75 m wide.
+        """
+        some, (means, roots) = self.hypotheses, self.gaussians(time)
+        weights = some.weights
+        mean, covariance = moments(weights, means, roots)
+        for _ in range(3 if len(weights) > 1 else 0):
+            strays = _strays(
+                some.weights, means[:, :2] - mean[:2], roots[:, :2], covariance[:2, :2]
+            )
+            if np.array_equal(strays, weights == 0.0):
+                break
+            weights = some.weights * ~strays
+            mean, covariance = moments(weights, means, roots)
+        covariance[:2, :2] += self.target.wander * max(time - self.clocks[-1], 0.0) * np.eye(2)
+        return mean, covariance
+
+
+def _strays(weights: Array, gaps: Array, roots: Array, covariance: Array) -> Array:
+    columns = np.concatenate([roots, gaps[:, :, None]], axis=2)
+    distances = (columns * (np.linalg.pinv(covariance, hermitian=True) @ columns)).sum(axis=(1, 2))
+    order, strays = np.argsort(-distances), distances > _STRAY_DISTANCE**2
+    strays[order[np.cumsum(weights[order]) > _STRAY_WEIGHT]] = False
+    return strays

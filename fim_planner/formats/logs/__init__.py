@@ -1,0 +1,1 @@
+"""Recorded readings: CSV files, rosbag2 folders and MAVLink telemetry logs."""

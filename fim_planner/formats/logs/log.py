@@ -1,0 +1,85 @@
+"""A log, whatever file it came from."""
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from fim_planner.errors import LogError
+from fim_planner.estimation.observation import Viewpoint
+from fim_planner.model.geodesy import LocalFrame
+from fim_planner.numerics.arrays import Array
+
+MAX_BYTES = 2**30
+MAX_ROWS = 5_000_000
+MAX_LABELS = 10_000
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    readings: Array
+    """READINGs, whose times count from the start of the log."""
+    targets: Array
+    """For each reading, an index into `labels`."""
+    labels: list[str]
+    track: Array
+    """(n, 2): x and y, in the order of time."""
+    origin: LocalFrame | None
+    ground: float | None
+    """The targets' z, if that is known."""
+    has_heading: bool = True
+    numbered: bool = False
+    """Whether the labels are those of the scenario's targets, in their order."""
+
+    def by_target(self) -> list[Array]:
+        """Return each label's readings in the order of time, and a repeated row only once."""
+        readings = self.readings
+        keys = (
+            *readings["value"].T,
+            readings["y"],
+            readings["x"],
+            readings["sensor"],
+            readings["time"],
+        )
+        order = np.lexsort((*keys, self.targets))
+        fresh = np.zeros(len(order), bool)
+        fresh[:1] = True
+        for key in (*keys, self.targets):
+            fresh[1:] |= np.diff(key[order]) != 0
+        order = order[fresh]
+        cuts = np.searchsorted(self.targets[order], np.arange(1, len(self.labels)))
+        return [readings[part] for part in np.split(order, cuts)]
+
+
+def complete(readings: Array) -> Array:
+    """Return whether each READING has the whole of its viewpoint."""
+    return np.isfinite(sum(readings[name] for name in Viewpoint._fields))
+
+
+def require_size(path: Path) -> int:
+    """Return a file's size, or raise LogError."""
+    try:
+        size = path.stat().st_size
+    except OSError as error:
+        raise LogError(f"{path}: cannot be read: {error.strerror}") from error
+    if size > MAX_BYTES:
+        raise LogError(f"{path}: is larger than the limit of {MAX_BYTES // 2**20} MiB")
+    return size
+
+
+def frame_for(path: Path, stated: LocalFrame | None, first_place: Array) -> LocalFrame:
+    """Return the scenario's origin, or else one at a log's first latitude and longitude."""
+    if stated is not None:
+        return stated
+    frame = LocalFrame(*first_place.tolist())
+    logger.warning(
+        "%s: the scenario has no origin, so its x = y = 0 is taken to be the first position, "
+        "%.7f, %.7f",
+        path,
+        frame.latitude,
+        frame.longitude,
+    )
+    return frame

@@ -1,0 +1,151 @@
+"""Turn a recorded log into positions."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from fim_planner.errors import LogError, needs_extra
+from fim_planner.estimation.estimator import TargetEstimator
+from fim_planner.estimation.target import Target
+from fim_planner.files import PathLike, user_path
+from fim_planner.formats.fix import Fix
+from fim_planner.formats.logs.columns import Columns
+from fim_planner.formats.logs.csv_log import log_of_sheet, log_of_sheet_and_track
+from fim_planner.formats.logs.log import Log
+from fim_planner.formats.logs.sheet import read_sheet
+from fim_planner.numerics.arrays import Array
+from fim_planner.scenario.file import load_scenario
+from fim_planner.scenario.problem import Scenario
+from fim_planner.solver.march import Progress
+
+_READING_SHARE = 0.25  # of the whole work
+_USUAL_PASSES = 150  # over a target's readings
+
+
+@dataclass(frozen=True, eq=False)
+class Located:
+    """What `locate` returns. Only `targets` is public."""
+
+    targets: tuple[Fix, ...]
+    estimators: tuple[TargetEstimator, ...]
+    log: Log
+
+
+def locate(
+    scenario: Scenario | PathLike,
+    log: PathLike,
+    *,
+    columns: Mapping[str, str] | None = None,
+    encoding: str | None = None,
+    track: PathLike | None = None,
+    time_offset: float = 0.0,
+    system_id: int | None = None,
+    namespace: str | None = None,
+    progress: Progress | None = None,
+) -> Located:
+    """Return the position of each target in a CSV log or a rosbag2. See docs/logs.md.
+
+    Args:
+        columns: Takes a column's name to "HEADER", "HEADER:UNIT" or ":UNIT".
+        encoding: Of a CSV log that is neither Unicode nor in Windows' Western code page.
+        track: A MAVLink .tlog that has the poses for a CSV log's readings.
+        time_offset: Seconds to add to the readings' times, to put them on that track's clock.
+        system_id: Whose track it is, if the .tlog has several.
+        namespace: Of the nodes, if a bag has several.
+        progress: Called now and then with the share that is done. It may raise to give up.
+
+    Raises InputError, naming the line and the cause, if the log is unreadable or ambiguous.
+    """
+    if not isinstance(scenario, Scenario):
+        scenario = load_scenario(scenario)
+    path, report = user_path(log), progress or (lambda share: None)
+    reading = _part(report, 0.0, _READING_SHARE)
+    if _is_bag(path):
+        _refuse_unused(
+            "a bag", column=columns, encoding=encoding, track=track, time_offset=time_offset
+        )
+        with needs_extra("bag"):
+            from fim_planner.formats.logs.bag import read_bag
+        recorded = read_bag(scenario, path, namespace, reading)
+    elif track is None:
+        _refuse_unused(
+            "a CSV log with no --track",
+            time_offset=time_offset,
+            system_id=system_id,
+            namespace=namespace,
+        )
+        sheet = read_sheet(path, Columns(scenario, columns or {}), encoding, False, reading)
+        recorded = log_of_sheet(scenario, sheet)
+    else:
+        _refuse_unused("a CSV log", namespace=namespace)
+        with needs_extra("mavlink"):
+            from fim_planner.formats.logs.tlog import read_tlog
+        sheet = read_sheet(
+            path, Columns(scenario, columns or {}), encoding, True, _part(reading, 0.0, 0.5)
+        )
+        poses, origin = read_tlog(
+            user_path(track), scenario.origin, system_id, _part(reading, 0.5, 1.0)
+        )
+        recorded = log_of_sheet_and_track(scenario, sheet, poses, origin, time_offset)
+    return _estimate(scenario, recorded, _part(report, _READING_SHARE, 1.0))
+
+
+def _is_bag(path: Path) -> bool:
+    if path.suffix.lower() == ".tlog":
+        raise LogError(f"{path}: holds no readings; give a CSV log of them, and this as --track")
+    return path.is_dir() or path.suffix in (".db3", ".mcap") or path.name == "metadata.yaml"
+
+
+def _refuse_unused(source: str, **options: object) -> None:
+    for name, value in options.items():
+        if value:
+            raise LogError(f"--{name.replace('_', '-')} has no meaning for {source}")
+
+
+def _part(progress: Progress, start: float, stop: float) -> Progress:
+    return lambda share: progress(start + (stop - start) * share)
+
+
+def _estimate(scenario: Scenario, log: Log, progress: Progress) -> Located:
+    if not log.has_heading:  # then a field of view rules nothing out
+        sensors = tuple(replace(sensor, field_of_view=None) for sensor in scenario.sensors)
+        scenario = replace(scenario, sensors=sensors)
+    named = list(enumerate(zip(log.labels, log.by_target(), strict=True)))
+    total, done, fixes, estimators = len(log.readings), 0, [], []
+    for number, (label, readings) in named if log.numbered else sorted(named, key=_natural):
+        index = number if log.numbered else _index_of(scenario, label)
+        part = _part(progress, done / total, (done + len(readings)) / total)
+        estimators.append(_estimator(Target.of(scenario, index), log.ground, readings, part))
+        fixes.append(Fix.of(label, estimators[-1], log.origin))
+        done += len(readings)
+    progress(1.0)
+    return Located(tuple(fixes), tuple(estimators), log)
+
+
+def _natural(item: tuple[int, tuple[str, Array]]) -> list[str]:
+    """Put tag2 before tag10."""
+    label = item[1][0]
+    return [re.sub(r"\d+", lambda digits: digits[0].zfill(20), label.casefold()), label]
+
+
+def _index_of(scenario: Scenario, label: str) -> int | None:
+    """A label that is no target's name may be any of them."""
+    return scenario.target_names.index(label) if label in scenario.target_names else None
+
+
+def _estimator(
+    target: Target, ground: float | None, readings: Array, progress: Progress
+) -> TargetEstimator:
+    passes = 0.0
+
+    def note(count: int) -> None:
+        nonlocal passes
+        passes += count / len(readings)
+        progress(1.0 - math.exp(-passes / _USUAL_PASSES))
+
+    estimator = TargetEstimator(replace(target, on_work=note), ground)
+    if len(readings):
+        estimator.take_all(readings)
+    return estimator

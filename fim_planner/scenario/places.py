@@ -1,0 +1,33 @@
+"""Places in a scenario file: metres east and north, or a latitude and longitude."""
+
+from fim_planner.model.geodesy import LocalFrame
+from fim_planner.model.prior import MAX_DISTANCE
+from fim_planner.yaml_reader import Value
+
+_DEGREES = ["latitude", "longitude"]
+
+
+def read_origin(value: Value) -> LocalFrame:
+    if value.is_mapping:
+        fields = value.fields(_DEGREES)
+        return LocalFrame(*_degrees(fields["latitude"], fields["longitude"]))
+    return LocalFrame(*_degrees(*value.items(2, 2)))
+
+
+def read_place(value: Value, origin: LocalFrame | None) -> tuple[float, float]:
+    if value.is_mapping:
+        return read_place_in(value, value.fields(_DEGREES), origin)
+    return value.pair(MAX_DISTANCE)
+
+
+def read_place_in(
+    mapping: Value, fields: dict[str, Value], origin: LocalFrame | None
+) -> tuple[float, float]:
+    """Return the place that a mapping's `latitude` and `longitude` give."""
+    if origin is None:
+        mapping.refuse("a place by latitude and longitude needs 'origin: [latitude, longitude]'")
+    return origin.to_local(*_degrees(fields["latitude"], fields["longitude"]))
+
+
+def _degrees(latitude: Value, longitude: Value) -> tuple[float, float]:
+    return latitude.number(-90.0, 90.0), longitude.number(-180.0, 180.0)
