@@ -1,5 +1,7 @@
 """Add a sensor without editing the package: received signal strength, in decibels.
 
+The package has a fuller sensor of this name, which a registration replaces.
+
 Run it with `python examples/signal_strength.py`, or load it into the command line or any node:
 
     FIM_PLANNER_PLUGINS=examples/signal_strength.py fim-planner plan examples/signal_strength.yaml

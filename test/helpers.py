@@ -1,5 +1,6 @@
 """Scenarios and tables that many tests share."""
 
+import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -53,3 +54,8 @@ def gaussian(mean, covariance):
 def python(*arguments, **options):
     command = [sys.executable, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=600, **options)
+
+
+def with_sensor(keys, text=SMALL):
+    """Replace the sensor of a scenario's text by one that reads once a second."""
+    return re.sub(r"- \{type: doppler.*", f"- {{{keys}, rate: 1}}", text)

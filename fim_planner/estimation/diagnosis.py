@@ -11,6 +11,7 @@ _ODD_JUNK, _MOST_JUNK = 0.2, 0.4  # shares of a sensor's readings
 _ODD_LOUDNESS, _MOST_LOUDNESS = 1.6, 10.0
 _ODD_DISTANCE, _MOST_DISTANCE = 4.0, 6.0  # from the prior, in its σ
 _DECISIVE = 10.0  # nats, for each reason to doubt the readings as they are
+_LONGEST_HOLD = 2.0  # seconds for which a slow GPS repeats a position
 _SAMPLED = 1000
 _FROZEN = "the position is frozen while the readings go on changing"
 
@@ -56,7 +57,9 @@ def _distance_from_prior(fit: Fit) -> float:
 def _frozen_position(fit: Fit) -> str:
     """A receiver may stand still. It is frozen if the readings fit far better without those."""
     readings = fit.readings
-    still = np.append(False, (np.diff(readings["x"]) == 0.0) & (np.diff(readings["y"]) == 0.0))
+    moved = np.append(True, (np.diff(readings["x"]) != 0.0) | (np.diff(readings["y"]) != 0.0))
+    since = np.maximum.accumulate(np.where(moved, readings["time"], -np.inf))
+    still = readings["time"] - since > _LONGEST_HOLD
     if still.sum() < max(_FEWEST, _ODD_JUNK * len(readings)):
         return ""
     if (~still).sum() < _FEWEST:

@@ -116,14 +116,19 @@ def update(
     stated, found = filter_.slots[reading.sensor, STATED], filter_.slots[reading.sensor, FOUND]
     white = linear.variances[at] * noise.white**2 + linear.misfits[at]
     slow = noise.slow + noise.drift * (reading.time - filter_.first_time)
+    slow *= math.sqrt(linear.variances[at])
+    is_direction = sensor.freedoms < sensor.components
+    direction = _direction(reading, linear, at, mean) if is_direction and slow else (0.0, 0.0, 0.0)
     volume, distance, miss, expected = 1.0, 0.0, 0.0, 0.0
     for component in range(sensor.components):
         for i in range(len(mean)):
             slopes[i] = linear.slopes[at, component, i] if i < linear.slopes.shape[2] else 0.0
         if 0 < stated < len(mean):
             slopes[stated] = sensor.slow_sigma
-        if slow != 0.0:
-            slopes[found + component] = slow * math.sqrt(linear.variances[at])
+        for other in range(sensor.components if slow != 0.0 else 0):
+            # An error cannot lengthen a unit vector.
+            along = direction[component] * direction[other]
+            slopes[found + other] = slow * ((other == component) - along)
         innovation = linear.values[at, component]
         for i in range(len(mean)):
             innovation -= slopes[i] * mean[i]
@@ -134,9 +139,22 @@ def update(
         distance += (innovation / sigma) ** 2
         miss += innovation**2
         expected += sigma * sigma / sensor.components
-    if sensor.freedoms < sensor.components:
+    if is_direction:
         volume /= math.tau * white  # a unit vector's length is no news
     return -0.5 * (distance + math.log(volume)), miss, expected
+
+
+@leaf
+def _direction(reading: Any, linear: Linear, at: int, mean: Array) -> tuple[float, float, float]:
+    """Return the unit vector that the unknowns predict, which unlike the reading has no noise."""
+    x, y, z = reading.value[0], reading.value[1], reading.value[2]
+    x, y, z = x - linear.values[at, 0], y - linear.values[at, 1], z - linear.values[at, 2]
+    for i in range(linear.slopes.shape[2]):
+        x += linear.slopes[at, 0, i] * mean[i]
+        y += linear.slopes[at, 1, i] * mean[i]
+        z += linear.slopes[at, 2, i] * mean[i]
+    length = math.sqrt(x * x + y * y + z * z) + 1e-30
+    return x / length, y / length, z / length
 
 
 @inlined

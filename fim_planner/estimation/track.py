@@ -73,7 +73,7 @@ def _parabolas(
         found = np.clip(found, 0, len(knots) - 1)
         return np.where(np.abs(knots[found] - knots[of]) <= longest_gap, found, of)
 
-    nearest = np.rint(np.interp(times, knots, np.arange(len(knots)))).astype(int)
+    nearest = np.rint(np.interp(np.nan_to_num(times), knots, np.arange(len(knots)))).astype(int)
     before, after = neighbour(nearest, -1), neighbour(nearest, 1)
     second = np.where(before == nearest, after, before)
     third = np.select(

@@ -10,21 +10,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from fim_planner.cli import main
-
 from helpers import DATA, ENDLESS, ROOT, SMALL, python, write
-
-
-@pytest.fixture
-def cli(capsys):
-    def run(*arguments):
-        try:
-            code = main([str(argument) for argument in arguments])
-        except SystemExit as stop:
-            code = stop.code
-        return code, *capsys.readouterr()
-
-    return run
 
 
 def test_solve_info_and_plan_work_together(cli, tmp_path):

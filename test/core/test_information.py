@@ -12,15 +12,24 @@ from fim_planner.model.aircraft import Motion, fly_arc
 from fim_planner.model.expectation import Expectation
 from fim_planner.model.information import information_rates
 from fim_planner.model.metrics import make_metric, score
-from fim_planner.model.sensor import FieldOfView, NoiseGrowth, Sensor
+from fim_planner.model.sensor import Detection, FieldOfView, NoiseGrowth, Sensor
 
-from helpers import gaussian
+from helpers import SMALL, gaussian, write
 
 poses = st.tuples(st.floats(-900, 900), st.floats(-900, 900), st.floats(-4, 4))
+YAGI = {"azimuth": 0.5, "depression": 0.3, "gains": [0.0, -3.0, -11.0, -18.0, -12.0]}
 SENSORS = (
     Sensor("doppler", 2.0, 3.0, {"carrier_frequency": 406e6}, noise_growth=NoiseGrowth(300.0, 1.5)),
     Sensor("line_of_sight", 0.5, 0.04, {}, FieldOfView(0.7, 0.6, 0.5), NoiseGrowth(200.0)),
-    Sensor("range", 1.0, 30.0),
+    Sensor("range", 1.0, 30.0, detection=Detection(0.8, 400.0, 60.0)),
+    Sensor("bearing", 1.0, 0.1),
+    Sensor("signal_strength", 2.0, 2.0, {"path_loss_exponent": 2.7, "antenna": YAGI}),
+)
+SCALED = SMALL.replace(
+    "noise: 4.0}",
+    """noise: 4.0, scale_sigma: 0.1}
+- {type: bearing, rate: 1, noise: 0.1, offset_sigma: 0.2}
+- {type: range, rate: 1, noise: 9, offset_sigma: 5, scale_sigma: 0.05}""",
 )
 
 
@@ -53,11 +62,12 @@ def test_doppler_overhead_measures_along_the_track_only():
 
 
 @pytest.mark.parametrize(
-    "name", ["mixed", "windy", "beacon_offset", "pulse_timing", "moving_target", "five_tags"]
+    "name",
+    ["mixed", "windy", "beacon_offset", "pulse_timing", "moving_target", "five_tags", "scaled"],
 )
 @pytest.mark.parametrize("more", [(), SENSORS], ids=["as shipped", "with every option"])
-def test_jacobians_agree_with_casadi(symbolic, name, more):
-    scenario = load_scenario(name)
+def test_jacobians_agree_with_casadi(symbolic, tmp_path, name, more):
+    scenario = load_scenario(write(tmp_path, SCALED) if name == "scaled" else name)
     scenario = pinned(replace(scenario, sensors=scenario.sensors + more))
     exact = symbolic.information_about(scenario)
     for *pose, time in np.random.default_rng(0).uniform(

@@ -9,11 +9,14 @@ from fim_planner.mission.online import compile_kernels
 from helpers import write
 
 DOMAINS = itertools.count(os.getpid())
+WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:])
+WORKERS = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", "1"))
 
 
 @pytest.fixture
 def domain():
-    return 1 + next(DOMAINS) % 100
+    """Tests that run at the same time never share one."""
+    return 1 + next(DOMAINS) % (100 // WORKERS) * WORKERS + WORKER
 
 
 @pytest.fixture

@@ -61,7 +61,7 @@ def log_of_sheet_and_track(
         )
     track = track.copy()
     track["time"] -= first
-    rows = viewpoints_at(track, np.nan_to_num(times - first, nan=-1.0), LONGEST_GAP)
+    rows = viewpoints_at(track, times - first, LONGEST_GAP)
     return _log(scenario, sheet, rows, track, origin, scenario.ground)
 
 
