@@ -37,6 +37,7 @@ setup(
         "PyYAML>=5.4",
         "tqdm>=4.57",
         "pyproj>=3.3",
+        "shapely>=1.8",
     ],
     extras_require={
         # Third-party builds of Jazzy for machines with no ROS. Never install them over a real one.

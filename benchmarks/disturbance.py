@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from fim_planner import load_scenario, plan_flight, solve_table
+from fim_planner.mission.inline import InlinePlanner
 from fim_planner.planning.schedule import Schedule
 from fim_planner.scenario.problem import Scenario
 from fim_planner.sim.mission import Disturbance, fly_mission, gain_about
-from fim_planner.sim.pilots import PlannerPilot
 from fim_planner.table.solve import Table
 from rigs import report
 from rigs.shooting import Shooting
@@ -40,7 +40,7 @@ def _shortfalls(scenario: Scenario, table: Table, wind: tuple[float, float]) -> 
     best_path = shooting.path(shooting.times, best)
 
     def fly(seed: int, estimating: bool) -> Any:
-        pilot = PlannerPilot(scenario, table, refined=True, estimating=estimating)
+        pilot = InlinePlanner(scenario, table, refined=True, estimating=estimating)
         return fly_mission(scenario, pilot, seed, disturbance)
 
     fixed = fly(0, estimating=False)

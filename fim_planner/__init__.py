@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from fim_planner.errors import InputError
     from fim_planner.locating import locate
+    from fim_planner.mission.navigator import Navigator
     from fim_planner.model.custom_sensors import register_sensor
     from fim_planner.planning.flight import plan_flight
     from fim_planner.scenario.file import load_scenario
@@ -23,6 +24,7 @@ __all__ = [
     "CascadeSystem",
     "Grid",
     "InputError",
+    "Navigator",
     "load_scenario",
     "load_table",
     "locate",
@@ -39,6 +41,7 @@ _MODULES = {
     "CascadeSystem": "solver.cascade",
     "Grid": "solver.grid",
     "InputError": "errors",
+    "Navigator": "mission.navigator",
     "load_scenario": "scenario.file",
     "load_table": "table.file",
     "locate": "locating",

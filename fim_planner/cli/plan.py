@@ -29,10 +29,22 @@ def run(arguments: Namespace) -> None:
     if arguments.plot:
         with needs_extra("plot"):
             from fim_planner.plots.flight import plot_flight
+            from fim_planner.plots.search import plot_search
         title = f"{Path(arguments.scenario).stem}, {arguments.policy}"
-        plot_flight(situation, plan, title, arguments.plot)
-    gap = situation.optimality_gap(plan.times, plan.turn_rates)
-    print(json.dumps(_as_data(plan, gap)) if arguments.json else _as_text(situation, plan, gap))
+        if scenario.is_search:
+            plot_search(scenario, plan, title, arguments.plot)
+        else:
+            plot_flight(situation, plan, title, arguments.plot)
+    # A search does not maximise the information, so the maximum principle has nothing to say.
+    gap = 0.0 if scenario.is_search else situation.optimality_gap(plan.times, plan.turn_rates)
+    if arguments.json:
+        print(json.dumps(_as_data(plan, gap)))
+    else:
+        print(
+            _search_as_text(scenario, plan)
+            if scenario.is_search
+            else _as_text(situation, plan, gap)
+        )
 
 
 def _export(arguments: Namespace, scenario: Scenario, plan: Plan, frame: LocalFrame) -> None:
@@ -52,7 +64,18 @@ def _as_data(plan: Plan, gap: float) -> dict[str, Any]:
         "covariances": plan.covariances.tolist(),
         "metric_gain": plan.metric_gain,
         "optimality_gap": gap,
+        "chance_of_hearing": plan.chance_of_hearing,
+        "chance_of_fix": plan.chance_of_fix,
     }
+
+
+def _search_as_text(scenario: Scenario, plan: Plan) -> str:
+    whom = "the target" if scenario.prior.targets == 1 else "every target"
+    return (
+        f"chance of hearing  {plan.chance_of_hearing:.0%}, of {whom} in {scenario.horizon:g} s\n"
+        f"chance of a fix    {plan.chance_of_fix:.0%}, to within {scenario.fix_radius:.3g} m, "
+        "if the flight is planned anew as readings come"
+    )
 
 
 def _as_text(situation: Situation, plan: Plan, gap: float) -> str:

@@ -1,6 +1,7 @@
 """Turn readings into a posterior: filter each as it comes, and review them all now and then."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,8 +10,11 @@ from fim_planner.errors import InputError
 from fim_planner.estimation.diagnosis import diagnose
 from fim_planner.estimation.fit import Fit
 from fim_planner.estimation.observation import READING, Measurement, Viewpoint, as_reading, predict
+from fim_planner.estimation.posterior import Posterior
 from fim_planner.estimation.review import review
+from fim_planner.estimation.silence import Silence
 from fim_planner.estimation.target import Target
+from fim_planner.model.cloud import Cloud
 from fim_planner.model.prior import Prior
 from fim_planner.model.sensor import Sensor
 from fim_planner.numerics.arrays import Array
@@ -19,7 +23,7 @@ from fim_planner.scenario.problem import Scenario
 MAX_READING = 1e30
 
 _FIRST_REVIEW = 6  # readings
-_GROWTH = 1.25  # of their number between reviews, which makes the whole work linear in it
+_GROWTH = 1.33  # of their number between reviews, which makes the whole work linear in it
 _ALARM = 5  # junk readings in a row that bring a review forward
 _LEAST_GROWTH = 1.05
 _SAME_GROUND = 0.02  # altitudes
@@ -38,6 +42,7 @@ class TargetEstimator:
         self.target, self._stated_ground, self.ground = target, ground, ground
         self.belief = target.first_belief()
         self.fit: Fit | None = None
+        self._posterior: Posterior | None = None
         self.problem = ""
         """Why the readings fit no place, or empty."""
         self.count = self.rejected = self._junk_run = 0
@@ -48,6 +53,8 @@ class TargetEstimator:
     def update(self, reading: Array) -> bool:
         """Absorb an array of one READING, and return whether it seems sound."""
         self._keep(reading)
+        if self._silence is not None:
+            self._silence.hear(_above(reading, self._ground_for(reading)))
         reviewed = len(self.fit.readings) if self.fit else 0
         growth = _LEAST_GROWTH if self._junk_run >= _ALARM else self._growth
         if self.count >= max(_FIRST_REVIEW, growth * reviewed):
@@ -56,8 +63,7 @@ class TargetEstimator:
             return bool(
                 self.fit.trusted[np.flatnonzero(self.fit.readings["time"] == reading["time"])[-1]]
             )
-        if self.ground is None:
-            self.ground = float(reading["z"][0]) - self.target.scenario.aircraft.altitude
+        self.ground = self._ground_for(reading)
         sound = bool(self.belief.absorb(_above(reading, self.ground))[0])
         self.rejected += not sound
         self._junk_run = 0 if sound else self._junk_run + 1
@@ -81,21 +87,47 @@ class TargetEstimator:
         self.belief, self.fit, self.problem = best.belief(), best.best, diagnose(best.best)
         self.rejected, self._junk_run = int((~self.fit.trusted).sum()), 0
 
+    def listen(self, reading: Array, seconds: float) -> None:
+        """Note that the sensor of an empty READING has listened for some time."""
+        if self._silence is not None:
+            self._silence.listen(_above(reading, self._ground_for(reading)), seconds)
+            self._posterior = None
+
+    @property
+    def posterior(self) -> Posterior:
+        if self._posterior is None:
+            silence = self._silence if self._silence and self._silence.in_use else None
+            self._posterior = Posterior(self.belief, silence)
+        return self._posterior
+
     def moments(self, time: float) -> tuple[Array, Array]:
         """Return the mean and covariance at a time. Readings that fit no place count for half."""
-        mean, covariance = self.belief.moments(time)
+        mean, covariance = self.posterior.moments(time)
         if not self.problem:
             return mean, covariance
-        unread = self.target.first_belief().moments(time)
+        unread = Posterior(self.target.first_belief(), None).moments(time)
         gap = mean - unread[0]
         return mean, (covariance + unread[1] + np.outer(gap, gap)) / 2
+
+    def cloud(self, time: float) -> Cloud:
+        lately = self.count > 0 and time - self.latest <= self.target.scenario.contact_time
+        return replace(self.posterior.cloud(time), heard=lately)
+
+    @cached_property
+    def _silence(self) -> Silence | None:
+        return Silence(self.target) if self.target.scenario.learns_from_silence else None
+
+    def _ground_for(self, reading: Array) -> float:
+        if self.ground is not None:
+            return self.ground
+        return float(reading["z"][0]) - self.target.scenario.aircraft.altitude
 
     def _keep(self, readings: Array) -> None:
         if self.count + len(readings) > len(self._kept):
             room = np.zeros(self.count + len(readings), READING)
             self._kept = np.concatenate([self._kept[: self.count], room])
         self._kept[self.count : self.count + len(readings)] = readings
-        self.count += len(readings)
+        self.count, self._posterior = self.count + len(readings), None
         self.latest = max(self.latest, float(readings["time"].max()))
 
     def _grounds(self, zs: Array) -> list[float]:
@@ -161,6 +193,17 @@ class Estimator:
             as_reading(viewpoint, measurement.sensor, value)
         )
 
+    def listen(self, viewpoint: Viewpoint, sensors: Iterable[int], seconds: float) -> None:
+        """Note that some sensors have listened for a time. What they heard comes by `update`."""
+        for sensor in sensors:
+            reading = as_reading(viewpoint, sensor)
+            for target in self.targets:
+                target.listen(reading, seconds)
+
+    def clouds(self, time: float) -> tuple[Cloud, ...]:
+        """Return the whole shape of each target's belief, if the scenario is a search."""
+        return tuple(one.cloud(time) for one in self.targets) if self.scenario.is_search else ()
+
     def posterior(self, time: float) -> Prior:
         """Return the mean and covariance of the belief, stated for a time."""
         means, covariances = zip(*(target.moments(time) for target in self.targets), strict=True)
@@ -176,6 +219,8 @@ def compile_kernels(scenario: Scenario) -> None:
     estimator.take_all(as_reading(viewpoint, 0, value))
     assert estimator.fit is not None
     estimator.fit.curvature()
+    estimator.listen(as_reading(viewpoint, 0), 1.0)
+    estimator.cloud(0.0)
 
 
 def checked_values(sensor: Sensor, values: Array) -> Array:

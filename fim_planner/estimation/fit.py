@@ -97,7 +97,9 @@ class Fit:
         np.maximum.at(clocks, readings["sensor"], readings["time"])
         clocks[-1] = readings["time"][-1]
         filter_ = self.experienced_target.filter(self.noises, readings["time"][0])
-        return Belief(self.target, filter_, Hypotheses(*map(np.copy, self.hypotheses)), clocks)
+        return Belief(
+            self.target, filter_, Hypotheses(*map(np.copy, self.hypotheses)), clocks, len(readings)
+        )
 
 
 def fit_near(target: Target, readings: Array, seed: Array, noise: Array | None = None) -> Fit:

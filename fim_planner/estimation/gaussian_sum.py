@@ -6,7 +6,7 @@ unlikely is dropped.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,12 +42,21 @@ _SPLITS = 4  # in a row, for one reading
 _WORTH_SPLITTING = -12.0  # nats below the whole weight
 _SMALL_STEP = 0.35  # the loss of log-volume within which both branches are one Gaussian
 _UNHEARD = 0.05  # of a sensor's best chance; a place with less is the less likely for a reading
-_LEAST_HEARING = 0.01
+_LEAST_HEARING = 0.02
+
+
+class Limits(NamedTuple):
+    unknowns: int
+    """How much of the state is the prior's."""
+    most: int
+    """Hypotheses."""
+    heard: int
+    """For how many more readings a place loses weight if they could hardly have come from it."""
 
 
 @kernel
 def absorb(
-    filter_: Filter, belief: Hypotheses, readings: Array, clocks: Array, unknowns: int, most: int
+    filter_: Filter, belief: Hypotheses, readings: Array, clocks: Array, limits: Limits
 ) -> tuple[Hypotheses, Array]:
     """Return the belief after some READINGs, and the chance that each was sound when it came.
 
@@ -58,9 +67,9 @@ def absorb(
     for at in range(len(readings)):
         reading = readings[at]
         _pass_time(filter_, belief, reading, clocks, work)
-        sound = _branch(filter_, belief, reading, unknowns, most, work)
+        sound = _branch(filter_, belief, reading, limits, at < limits.heard, work)
         belief = joined(belief, sound)
-        prune(belief, most)
+        prune(belief, limits.most)
         merge_twins(belief)
         belief = joined(belief, blank_like(belief, ZERO))
         total, soundness[at] = log_total(belief.log_weights), 1.0
@@ -84,7 +93,7 @@ def _pass_time(
 
 @kernel
 def _branch(
-    filter_: Filter, belief: Hypotheses, reading: Any, unknowns: int, most: int, work: Array
+    filter_: Filter, belief: Hypotheses, reading: Any, limits: Limits, by_hearing: bool, work: Array
 ) -> Hypotheses:
     """Turn a belief into the branches where a reading is junk, and return those where it is not."""
     index, sensor = reading.sensor, filter_.sensors[reading.sensor]
@@ -96,14 +105,18 @@ def _branch(
         waiting.log_weights[i] += math.log(1.0 - chance)
         belief.doubts[i, index], waiting.doubts[i, index] = 1.0, 0.0
     for depth in range(_SPLITS + 1):
-        linear, heard = linearise_over(sensor, reading, waiting.means, waiting.roots, unknowns)
+        linear, heard = linearise_over(
+            sensor, reading, waiting.means, waiting.roots, limits.unknowns
+        )
+        if not by_hearing:
+            heard.fill(1.0)
         updated, junk = blank_like(waiting, len(heard)), np.empty(len(heard))
         _update_all(filter_, waiting, reading, linear, heard, updated, junk, work)
         if depth == 0:
             for i in range(len(junk)):
                 belief.log_weights[i] += junk[i]
         rest = max(log_total(belief.log_weights), log_total(sound.log_weights))
-        room = (2 * most - len(sound.models) - len(updated.models)) * (depth < _SPLITS)
+        room = (2 * limits.most - len(sound.models) - len(updated.models)) * (depth < _SPLITS)
         widths = _choose_widths(filter_, reading, waiting, updated, linear, rest, room)
         _resolve(belief, updated, widths, depth == 0, work[0])
         sound = joined(sound, updated)

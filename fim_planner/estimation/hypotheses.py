@@ -48,12 +48,26 @@ def hypotheses_of(log_weights: Array, means: Array, roots: Array, sensors: int) 
 
 
 def moments(weights: Array, means: Array, roots: Array) -> tuple[Array, Array]:
-    """Return the mean and covariance of a sum whose roots are (n, size, any)."""
+    """Return the mean and covariance of a sum of Gaussians."""
     shares = weights / weights.sum()
     mean = shares @ means
-    columns = np.concatenate([roots, (means - mean)[:, :, None]], axis=2)
-    flat = (columns * np.sqrt(shares)[:, None, None]).transpose(1, 0, 2).reshape(len(mean), -1)
-    return mean, flat @ flat.T
+    return mean, _covariance(shares, means - mean, np.ascontiguousarray(roots))
+
+
+@kernel
+def _covariance(shares: Array, gaps: Array, roots: Array) -> Array:
+    size = gaps.shape[1]
+    covariance = np.empty((size, size))
+    for row in range(size):
+        for column in range(row + 1):
+            total = 0.0
+            for i in range(len(shares)):
+                product = gaps[i, row] * gaps[i, column]
+                for k in range(column + 1):
+                    product += roots[i, row, k] * roots[i, column, k]
+                total += shares[i] * product
+            covariance[row, column] = covariance[column, row] = total
+    return covariance
 
 
 @kernel

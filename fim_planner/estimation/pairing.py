@@ -18,7 +18,6 @@ POSE_SPACING = 0.019
 _POSES_KEPT = 1000
 _MOST_WAITING = 10_000
 _LONGEST_WAIT = 10.0
-_LOOK_BACK = 2 * LONGEST_GAP
 
 Pair = tuple[Viewpoint, Measurement]
 
@@ -26,7 +25,8 @@ Pair = tuple[Viewpoint, Measurement]
 class Pairing:
     """All times are seconds on the clock that stamps the poses."""
 
-    def __init__(self) -> None:
+    def __init__(self, longest_gap: float = LONGEST_GAP) -> None:
+        self._longest_gap = longest_gap
         self._poses: deque[Viewpoint] = deque(maxlen=_POSES_KEPT)
         self._waiting: deque[tuple[float, Measurement]] = deque(maxlen=_MOST_WAITING)
 
@@ -37,6 +37,10 @@ class Pairing:
             viewpoint = viewpoint._replace(z=last.z if last else 0.0)
         if last is None or viewpoint.time - last.time >= POSE_SPACING:
             self._poses.append(viewpoint)
+
+    @property
+    def latest(self) -> Viewpoint:
+        return self._poses[-1]
 
     def add_measurement(self, time: float, measurement: Measurement) -> None:
         self._waiting.append((time, measurement))
@@ -52,9 +56,11 @@ class Pairing:
         if not due:
             return [], 0
         times = np.array([time for time, _ in due])
-        first = bisect_left(self._poses, times.min() - _LOOK_BACK, key=lambda pose: pose.time)
+        first = bisect_left(
+            self._poses, times.min() - 2 * self._longest_gap, key=lambda pose: pose.time
+        )
         track = np.array(list(islice(self._poses, first, None)), VIEWPOINT)
-        viewpoints = map(Viewpoint._make, viewpoints_at(track, times, LONGEST_GAP).tolist())
+        viewpoints = map(Viewpoint._make, viewpoints_at(track, times, self._longest_gap).tolist())
         pairs = [
             (viewpoint, measurement)
             for viewpoint, (_, measurement) in zip(viewpoints, due, strict=True)

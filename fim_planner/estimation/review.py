@@ -15,7 +15,7 @@ from fim_planner.estimation.target import Belief, Target
 from fim_planner.numerics.arrays import Array
 
 _SCOUTED = 48  # readings
-_SCOUT_HYPOTHESES = 400
+_SCOUT_HYPOTHESES = 250
 _SCOUT_TOLERANCE = 1.5  # on the noise, so that no rival place is ruled out too soon
 _MOST_SEEDS = 4
 _SAME_PLACE = 4.0  # σ

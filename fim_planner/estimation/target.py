@@ -6,17 +6,17 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from fim_planner.estimation.gaussian_sum import absorb
+from fim_planner.estimation.gaussian_sum import Limits, absorb
 from fim_planner.estimation.hypotheses import Hypotheses, hypotheses_of, joined, log_total, moments
 from fim_planner.estimation.kalman import FOUND, NOISE, STATED, USUAL_JUNK, Filter
+from fim_planner.model.regions import Area, Mixture
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
 
-MOST_HYPOTHESES = 2000
+MOST_HYPOTHESES = 1200
 
 _STINT = 500  # readings
-_STRAY_WEIGHT = 0.01
-_STRAY_DISTANCE = 5.0  # σ
+_HEARD_FIRST = 2  # readings whose very arrival counts, which spends the hypotheses where it matters
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +28,8 @@ class Target:
     means: Array
     covariances: Array
     wander: float
+    area: Area | None = None
+    """If there is one, it is the real prior, and the one Gaussian has its moments."""
     junk: float = USUAL_JUNK
     on_work: Callable[[int], None] = lambda count: None
     """Told how many readings each stint of work has passed over. It may raise to give up."""
@@ -35,11 +37,23 @@ class Target:
     @classmethod
     def of(cls, scenario: Scenario, index: int | None) -> "Target":
         """Return one of a scenario's targets, or with no index one that may be any of them."""
-        prior = scenario.prior
-        chosen = slice(None) if index is None else slice(index, index + 1)
-        means, wander = prior.means[chosen], float(scenario.wander_rates[chosen].max())
-        weights = np.full(len(means), 1.0 / len(means))
-        return cls(scenario, weights, means, prior.covariances[chosen], wander)
+        prior, parts = scenario.prior, []
+        chosen = range(prior.targets) if index is None else [index]
+        for one in chosen:
+            region, shares = scenario.region(one), np.ones(1)
+            means, covariances = prior.means[[one]], prior.covariances[[one]]
+            if isinstance(region, Mixture):
+                shares = region.weights
+                means, covariances = (
+                    array.repeat(len(shares), 0) for array in (means, covariances)
+                )
+                means[:, :2], covariances[:, :2, :2] = region.means, region.covariances
+            parts.append((shares / len(chosen), means, covariances))
+        weights, means, covariances = map(np.concatenate, zip(*parts, strict=True))
+        area = region if isinstance(region, Area) and len(chosen) == 1 else None
+        return cls(
+            scenario, weights, means, covariances, float(scenario.wander_rates[chosen].max()), area
+        )
 
     @property
     def unknowns(self) -> int:
@@ -97,7 +111,13 @@ class Target:
             some.models[:] = model
             some.log_weights[:] += np.log(weight) - log_total(some.log_weights)
             parts.append(some)
-        return Belief(self, self.filter(noises, first_time), reduce(joined, parts), belief.clocks)
+        return Belief(
+            self,
+            self.filter(noises, first_time),
+            reduce(joined, parts),
+            belief.clocks,
+            len(readings),
+        )
 
 
 def padded(means: Array, roots: Array, size: int) -> tuple[Array, Array]:
@@ -115,15 +135,18 @@ class Belief:
     hypotheses: Hypotheses
     clocks: Array
     """The time of each sensor's last reading, and then of any."""
+    absorbed: int = 0
 
     def absorb(self, readings: Array, most: int = MOST_HYPOTHESES) -> Array:
         """Absorb READINGs, and return whether each seemed sound when it came."""
         sound, target = np.empty(len(readings), bool), self.target
         for first in range(0, len(readings), _STINT):
             some = readings[first : first + _STINT]
+            limits = Limits(target.unknowns, most, _HEARD_FIRST - self.absorbed)
             self.hypotheses, soundness = absorb(
-                self.filter, self.hypotheses, some, self.clocks, target.unknowns, most
+                self.filter, self.hypotheses, some, self.clocks, limits
             )
+            self.absorbed += len(some)
             sound[first : first + _STINT] = soundness > 0.5
             target.on_work(len(some))
         return sound
@@ -148,31 +171,3 @@ class Belief:
             height = weight * steps.prod() * np.sqrt(xx * yy - xy**2) / (2.0 * np.pi)
             total += height * np.exp(-0.5 * (xx * x**2 + yy * y**2) - xy * x * y)
         return total
-
-    def moments(self, time: float) -> tuple[Array, Array]:
-        """Return the mean and covariance of the unknowns at a time.
-
-        A hundredth of the weight may be left out, if it lies far off. One chance in a thousand of
-        being a kilometre away is no reason for a 95 % ellipse to be 75 m wide.
-        """
-        some, (means, roots) = self.hypotheses, self.gaussians(time)
-        weights = some.weights
-        mean, covariance = moments(weights, means, roots)
-        for _ in range(3 if len(weights) > 1 else 0):
-            strays = _strays(
-                some.weights, means[:, :2] - mean[:2], roots[:, :2], covariance[:2, :2]
-            )
-            if np.array_equal(strays, weights == 0.0):
-                break
-            weights = some.weights * ~strays
-            mean, covariance = moments(weights, means, roots)
-        covariance[:2, :2] += self.target.wander * max(time - self.clocks[-1], 0.0) * np.eye(2)
-        return mean, covariance
-
-
-def _strays(weights: Array, gaps: Array, roots: Array, covariance: Array) -> Array:
-    columns = np.concatenate([roots, gaps[:, :, None]], axis=2)
-    distances = (columns * (np.linalg.pinv(covariance, hermitian=True) @ columns)).sum(axis=(1, 2))
-    order, strays = np.argsort(-distances), distances > _STRAY_DISTANCE**2
-    strays[order[np.cumsum(weights[order]) > _STRAY_WEIGHT]] = False
-    return strays

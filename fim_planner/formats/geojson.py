@@ -8,6 +8,7 @@ import numpy as np
 from fim_planner.formats.fix import Fix
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.prior import ellipse_95
+from fim_planner.model.regions import Area, Mixture
 from fim_planner.numerics.arrays import Array
 from fim_planner.planning.situation import Plan
 from fim_planner.scenario.problem import Scenario
@@ -16,17 +17,37 @@ Feature = dict[str, Any]
 
 
 def plan_as_geojson(scenario: Scenario, plan: Plan, frame: LocalFrame) -> dict[str, Any]:
-    """Return the path, and each target's 95 % ellipse before and after."""
-    facts = {"altitude": scenario.aircraft.altitude, "information_gain": plan.information_gain}
+    """Return the path, and each target's prior. A narrow one has its predicted ellipse too."""
+    facts: dict[str, Any] = {
+        "altitude": scenario.aircraft.altitude,
+        "information_gain": plan.information_gain,
+    }
+    if scenario.is_search:
+        facts |= {"chance_of_hearing": plan.chance_of_hearing, "chance_of_fix": plan.chance_of_fix}
     features = [_line(frame, plan.poses, name="path", times=plan.times.tolist(), **facts)]
-    prior = scenario.prior
-    for name, means, covariances in (
-        ("prior", prior.means, prior.covariances),
-        ("predicted", prior.advanced(scenario.horizon).means, plan.covariances),
-    ):
-        for target, ellipse in enumerate(map(ellipse_95, means, covariances)):
-            features.append(_polygon(frame, ellipse[:-1], name=name, target=target))
+    for target in range(scenario.prior.targets):
+        for outline, weight in _prior_outlines(scenario, target):
+            features.append(_polygon(frame, outline, name="prior", target=target, weight=weight))
+    ends = scenario.prior.advanced(scenario.horizon).means
+    for target in np.flatnonzero(~scenario.wide_targets).tolist():
+        ellipse = ellipse_95(ends[target], plan.covariances[target])
+        features.append(_polygon(frame, ellipse[:-1], name="predicted", target=target))
     return _collection(features)
+
+
+def _prior_outlines(scenario: Scenario, target: int) -> list[tuple[Array, float]]:
+    region, prior = scenario.region(target), scenario.prior
+    if isinstance(region, Area):
+        x, y = (region.corners - region.corners[0]).T
+        anticlockwise = x @ np.roll(y, -1) > y @ np.roll(x, -1)
+        return [(region.corners if anticlockwise else region.corners[::-1], 1.0)]
+    if isinstance(region, Mixture):
+        ellipses = map(ellipse_95, region.means, region.covariances)
+        return [
+            (ellipse[:-1], weight)
+            for ellipse, weight in zip(ellipses, region.weights.tolist(), strict=True)
+        ]
+    return [(ellipse_95(prior.means[target], prior.covariances[target])[:-1], 1.0)]
 
 
 def fixes_as_geojson(fixes: Sequence[Fix], track: Array, frame: LocalFrame) -> dict[str, Any]:

@@ -9,6 +9,10 @@ def seconds(stamp: Any) -> float:
     return stamp.sec + stamp.nanosec * 1e-9
 
 
+def listening_topic(sensor: int) -> str:
+    return f"listening/sensor_{sensor}"
+
+
 def measurement_topics(scenario: Scenario) -> dict[tuple[int, int], str]:
     """Return the topic of each pair of sensor and target."""
     targets = range(scenario.prior.targets)

@@ -10,13 +10,24 @@ import numpy as np
 from fim_planner.errors import InputError
 from fim_planner.mission.handling import LONGEST_GAP, Handling
 from fim_planner.mission.replanning import Course, Replanner, Sample, Snapshot
+from fim_planner.model.cloud import Cloud
 from fim_planner.model.prior import Prior
 from fim_planner.numerics.arrays import Pose
-from fim_planner.planning.guidance import orbit_rate, response_time
+from fim_planner.planning.guidance import (
+    Centre,
+    holding_radius,
+    homing_rate,
+    orbit_rate,
+    response_time,
+    way_round,
+)
 from fim_planner.planning.policy import Policy, place_table, table_rate
+from fim_planner.planning.schedule import approach
+from fim_planner.planning.situation import Situation
 from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.symmetry import Symmetry
 from fim_planner.table.layout import Layout
+from fim_planner.table.patch import patch_scenario
 from fim_planner.table.solve import Table, describe_problem
 
 COURSE_LIFETIME = 10.0
@@ -24,7 +35,7 @@ COURSE_LIFETIME = 10.0
 
 _TRACK_SPACING = 0.09  # seconds
 _TRACK_LENGTH = 6700
-_ORBIT_MARGIN = 1.2  # over the tightest circle, which leaves turn rate to correct with
+_TURNS_AHEAD = 3.0
 _EPOCH_WINDOW = (-6 * 3600.0, 5.0)  # seconds from the present; a stamp outside is of another clock
 
 
@@ -33,6 +44,10 @@ class Mode(Enum):
     REFINED = "flying the refined plan"
     OFF_GRID = "off the table's grid: flying toward the target"
     ORBIT = "the horizon has passed: orbiting the target"
+    APPROACH = "far off: flying toward the belief"
+    SEARCH = "searching"
+    CLOSE = "closing in"
+    HOLD = "every target is found: holding"
 
 
 class OnlinePlanner:
@@ -48,9 +63,11 @@ class OnlinePlanner:
         refined: bool = False,
         receding: bool = False,
         adaptive: bool = True,
+        needs_table: bool = True,
     ) -> None:
         self.scenario, self.refined, self.receding = scenario, refined, receding
-        self.adaptive = adaptive
+        self.adaptive, self._needs_table, self._first = adaptive, needs_table, scenario
+        self._clouds: tuple[Cloud, ...] = ()
         self.table: Table | None = None
         self.course: Course | None = None
         self.mode: Mode | None = None
@@ -59,17 +76,20 @@ class OnlinePlanner:
         self._mission, self._start, self._way = 0, 0.0, 1.0
         self._epoch: float | None = None
         self._policy: Policy | None = None
-        self._held_rate = self._lagged_rate = 0.0
+        self._held_rate, self._lagged_rate, self._interval = 0.0, 0.0, 0.1
 
     def set_table(self, table: Table, name: str = "the table") -> None:
         """Swap the table at any time. If it does not fit, raise TableError and keep the old."""
         table.require_fit(self.scenario, name)
         self.table, self._policy = table, place_table(table, self.scenario)
 
-    def set_prior(self, prior: Prior, epoch: float | None) -> None:
-        """Take a belief that contains all measurements up to `epoch`, or else up to the present."""
-        self.scenario = self.scenario.with_prior(prior)
-        self._epoch = _believable(epoch, self.present[0]) if self.present else epoch
+    def set_prior(self, prior: Prior, epoch: float | None, clouds: tuple[Cloud, ...] = ()) -> None:
+        """Take a belief that contains all measurements up to `epoch`, or else up to the present.
+
+        `clouds` has its whole shape, if that is more than its Gaussians say.
+        """
+        self.scenario, self._clouds = self.scenario.with_prior(prior), clouds
+        self._epoch = _believable(epoch, self.present.time) if self.present else epoch
         if self.table is not None:
             self._policy = place_table(self.table, self.scenario)
 
@@ -90,7 +110,7 @@ class OnlinePlanner:
     def time_to_go(self) -> float:
         if self.receding or self.present is None:
             return self.scenario.horizon
-        return max(self._start + self.scenario.horizon - self.present[0], 0.0)
+        return max(self._start + self.scenario.horizon - self.present.time, 0.0)
 
     @property
     def track(self) -> tuple[Sample, ...]:
@@ -109,7 +129,7 @@ class OnlinePlanner:
         if course is None or not self.in_mission(course) or self.present is None:
             return None
         times = course.schedule.times
-        return course if self.present[0] < min(times[0] + COURSE_LIFETIME, times[-1]) else None
+        return course if self.present.time < min(times[0] + COURSE_LIFETIME, times[-1]) else None
 
     def command(self, time: float, pose: Pose) -> float | None:
         """Return a turn rate within the aircraft's limit, or None while there is no table.
@@ -118,18 +138,18 @@ class OnlinePlanner:
         """
         if not math.isfinite(sum(pose, time)):
             raise InputError("the pose and its time must be finite")
-        if self._policy is None:
+        if self._policy is None and self._needs_table:
             return None
         if self.present is None:
             self._start, self._epoch = time, _believable(self._epoch, time)
             elapsed, commanded, self._held_rate, self._lagged_rate = 0.1, 0.0, 0.0, 0.0
         else:
-            elapsed = time - self.present[0]
-            commanded = self.present[-1] + self._held_rate * elapsed
-        self.present = (time, *pose, commanded)
-        if not self._track or time - self._track[-1][0] >= _TRACK_SPACING:
+            elapsed = time - self.present.time
+            commanded = self.present.commanded + self._held_rate * elapsed
+        self.present = Sample(time, *pose, commanded)
+        if not self._track or time - self._track[-1].time >= _TRACK_SPACING:
             self._track.append(self.present)
-        rate, self.mode = self._steer(self._policy, time, pose, elapsed)
+        rate, self.mode = self._steer(time, pose, elapsed)
         if not abs(rate) <= self.scenario.aircraft.max_turn_rate:
             raise InputError(f"the policy gave the turn rate {rate}, which is not sent")
         self._held_rate = rate
@@ -137,12 +157,19 @@ class OnlinePlanner:
 
     def snapshot(self) -> Snapshot | None:
         """Return what to plan from, or None if no mission is under way."""
-        if self._policy is None or self.present is None or self.time_to_go < 1e-3:
+        if self.present is None or self.time_to_go < 1e-3:
             return None
-        end = self.present[0] + self.time_to_go
+        end = self.present.time + self.time_to_go
+        if self._first.is_search and not self.scenario.is_search:
+            # A search's horizon is many turns long, and only the next few can be refined in time.
+            end = min(
+                end,
+                self.present.time + _TURNS_AHEAD * math.tau / self.scenario.aircraft.max_turn_rate,
+            )
         return Snapshot(
             self._mission,
             self.scenario,
+            self._clouds,
             self.epoch,
             self._policy,
             self.refined,
@@ -151,31 +178,42 @@ class OnlinePlanner:
             end,
         )
 
-    def _steer(self, policy: Policy, time: float, pose: Pose, elapsed: float) -> tuple[float, Mode]:
-        motion, time_to_go, course = policy.motion, self.time_to_go, self.current_course
-        interval = min(max(elapsed, 1e-3), LONGEST_GAP)
-        lag = course.handling.turn_lag if course else 0.0
+    def _steer(self, time: float, pose: Pose, elapsed: float) -> tuple[float, Mode]:
+        motion, time_to_go, course = self.scenario.motion, self.time_to_go, self.current_course
+        interval = min(max(elapsed, 1e-3), LONGEST_GAP) if elapsed else self._interval
+        lag, self._interval = course.handling.turn_lag if course else 0.0, interval
         remaining = math.exp(-elapsed / lag) if lag else 0.0
         self._lagged_rate = self._held_rate + (self._lagged_rate - self._held_rate) * remaining
         if course is not None and lag:
             time, pose = time + lag, course.handling.lead(pose, self._lagged_rate)
-        if course is not None and course.refined and self.refined:
-            return course.turn_rate(time, pose[2], interval, motion.max_turn_rate), Mode.REFINED
-        response, since_epoch = response_time(motion, interval), time - self.epoch
-        if time_to_go > 0.0:
-            rate, on_grid = table_rate(policy, pose, since_epoch, time_to_go - lag, response)
-            return rate, Mode.TABLE if on_grid else Mode.OFF_GRID
-        radius = self._orbit_radius(policy, pose, since_epoch)
-        return orbit_rate(motion, policy.centre, pose, since_epoch, radius, response), Mode.ORBIT
+        leg = course.leg if course and time_to_go > 0.0 else None
+        mode = Mode[leg.phase.name] if leg else None
+        if course is not None and course.refined and self.refined and time_to_go > 0.0:
+            rate = course.turn_rate(time, pose[2], interval, motion.max_turn_rate)
+            return rate, mode or Mode.REFINED
+        response, (centre, since) = response_time(motion, interval), self._centre(time)
+        if time_to_go == 0.0 or mode is Mode.HOLD:
+            if self.mode not in (Mode.ORBIT, Mode.HOLD):  # go round the way that the mission ended
+                self._way = way_round(centre, pose, since)
+            radius = self._way * holding_radius(motion, centre)
+            return orbit_rate(motion, centre, pose, since, radius, response), mode or Mode.ORBIT
+        if self._policy is None:
+            return homing_rate(motion, centre, pose, since, response), mode or Mode.APPROACH
+        policy = self._policy._replace(centre=centre) if self.scenario.is_search else self._policy
+        rate, on_grid = table_rate(policy, pose, since, time_to_go - lag, response)
+        return rate, mode or (Mode.TABLE if on_grid else Mode.OFF_GRID)
 
-    def _orbit_radius(self, policy: Policy, pose: Pose, time: float) -> float:
-        """Return a circle that can be held downwind, going round the way that the mission ended."""
-        motion, (x, y, vx, vy) = policy.motion, policy.centre
-        if self.mode is not Mode.ORBIT:
-            east, north = x + vx * time - pose[0], y + vy * time - pose[1]
-            self._way = math.copysign(1.0, math.cos(pose[2]) * north - math.sin(pose[2]) * east)
-        fastest = motion.speed + math.hypot(motion.wind_x - vx, motion.wind_y - vy)
-        return self._way * _ORBIT_MARGIN * fastest**2 / (motion.speed * motion.max_turn_rate)
+    def _centre(self, time: float) -> tuple[Centre, float]:
+        """Return what to steer about, and the time since it was there."""
+        course, prior = self.course, self.scenario.prior
+        if (
+            course is not None
+            and course.leg
+            and self.in_mission(course)
+            and self.scenario.is_search
+        ):
+            return course.leg.patch, time - course.epoch
+        return (*prior.centre, *prior.centre_velocity), time - self.epoch
 
 
 def _believable(epoch: float | None, now: float) -> float:
@@ -186,13 +224,27 @@ def _believable(epoch: float | None, now: float) -> float:
 def compile_kernels(scenario: Scenario) -> None:
     """Rehearse every mode on a blank table, so that no pose ever waits for Numba."""
     brief = replace(scenario, horizon=1.0)
+    motion, centre, pose = brief.motion, (*brief.prior.centre, 0.0, 0.0), (*brief.prior.centre, 0.0)
+    Handling(motion, turn_lag=1.0).lead(pose, 0.0)
+    homing_rate(motion, centre, pose, 0.0, 1.0)
+    approach(Situation(brief, pose, 0.0, 1.0), centre)
+    _rehearse(brief, pose)
+    if brief.is_search and brief.goal is None:  # it will end on a narrow belief
+        narrow = replace(
+            brief.prior,
+            covariances=patch_scenario(brief).prior.covariances.repeat(brief.prior.targets, 0),
+        )
+        _rehearse(brief.with_prior(narrow), pose)
+
+
+def _rehearse(brief: Scenario, pose: Pose) -> None:
     layout = Layout(1e3, (8, 8, 8), 2, Symmetry())
     values = np.zeros(layout.shape, np.float32)
     planner, replanner = OnlinePlanner(brief), Replanner()
     planner.set_table(Table(values, layout, describe_problem(brief), {}, brief.prior, (0, 0), 0.0))
-    Handling(brief.motion, turn_lag=1.0).lead((0.0, 0.0, 0.0), 0.0)
     for time in (0.0, 0.1, 0.2, 2.0):
         planner.refined = time > 0.0
-        planner.command(time, (*brief.prior.centre, 0.0))
+        planner.command(time, pose)
         if snapshot := planner.snapshot():
             planner.course = replanner.replan(snapshot)
+            _ = planner.course.prospects

@@ -1,13 +1,16 @@
 """The slow half of the online planner: from a snapshot of the mission to a new course."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from fim_planner.mission.handling import LONGEST_GAP, TIME, Handling, learn_handling
 from fim_planner.model.aircraft import wrap_angle
+from fim_planner.model.cloud import Cloud
 from fim_planner.model.expectation import FINE
 from fim_planner.model.information import information_along
 from fim_planner.model.prior import drift
@@ -15,17 +18,28 @@ from fim_planner.numerics.arrays import Array
 from fim_planner.planning.guidance import clamp
 from fim_planner.planning.policy import Policy
 from fim_planner.planning.refinement import refine
-from fim_planner.planning.schedule import Schedule, follow_table
+from fim_planner.planning.schedule import Schedule, follow_table, is_far
+from fim_planner.planning.search.prospects import Prospects
+from fim_planner.planning.search.searcher import Leg, Searcher, faded
+from fim_planner.planning.search.task import Task
 from fim_planner.planning.situation import Plan, Situation
 from fim_planner.scenario.problem import Scenario
-
-Sample = tuple[float, float, float, float, float]
-"""A time, the pose that was flown then, and the integral of the commanded turn rates."""
 
 _SEARCHES_PER_HORIZON = 5
 _SEARCH_DRIFT = math.log(9.0)
 _SEARCH_WIND = 0.05  # of the airspeed
 _HEADING_RESPONSE = 2.0  # seconds
+
+
+class Sample(NamedTuple):
+    """A pose that was flown."""
+
+    time: float
+    x: float
+    y: float
+    heading: float
+    commanded: float
+    """The integral of the commanded turn rates."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +48,11 @@ class Snapshot:
 
     mission: int
     scenario: Scenario
+    clouds: tuple[Cloud, ...]
+    """The whole shape of the belief, or empty if the scenario has that."""
     epoch: float
     """The time that the scenario's prior describes. It contains what was measured until then."""
-    policy: Policy
+    policy: Policy | None
     refined: bool
     adaptive: bool
     track: tuple[Sample, ...]
@@ -55,6 +71,13 @@ class Course:
     refined: bool
     handling: Handling
     """What the plan assumes. It starts `handling.turn_lag` after the snapshot's present."""
+    leg: Leg | None = None
+    """In a search. The plan then predicts no gain."""
+    forecast: Callable[[], Prospects] | None = None
+
+    @cached_property
+    def prospects(self) -> Prospects | None:
+        return self.forecast() if self.forecast else None
 
     @cached_property
     def schedule(self) -> Schedule:
@@ -78,54 +101,109 @@ class Replanner:
         self._collected: Array | float = 0.0
         self._course: Course | None = None
         self._searched: Snapshot | None = None
+        self._searcher: Searcher | None = None
+        self._clouds: tuple[Cloud, ...] = ()
 
     def replan(self, snapshot: Snapshot, deadline: float = math.inf) -> Course:
         """Return the best course found by the `deadline`, on the clock of `time.monotonic`."""
         if self._last is None or self._last.mission != snapshot.mission:
-            self._last = self._course = self._searched = None
+            self._last = self._course = self._searched = self._searcher = None
         track, (time, x, y, heading, _) = np.array(snapshot.track), snapshot.track[-1]
         handling, turn_rate = Handling(snapshot.scenario.motion), 0.0
         if snapshot.adaptive:
             handling, turn_rate = learn_handling(handling.motion, track)
         lead = min(handling.turn_lag, (snapshot.end - time) / 2)
         handling = replace(handling, turn_lag=lead)
-        scenario, policy = handling.applied_to(snapshot.scenario), snapshot.policy
-        snapshot = replace(
-            snapshot, scenario=scenario, policy=policy._replace(motion=handling.motion)
-        )
-
-        pose, collected = handling.lead((x, y, heading), turn_rate), self._collect(snapshot, track)
-        if lead:  # the way to that pose is as good as flown
-            way = np.array([[time, x, y, heading], [time + lead, *pose]])
-            collected = collected + _along(snapshot, way, np.array([lead]))
+        policy = snapshot.policy and snapshot.policy._replace(motion=handling.motion)
+        snapshot = replace(snapshot, scenario=handling.applied_to(snapshot.scenario), policy=policy)
         times = time + lead - snapshot.epoch, snapshot.end - snapshot.epoch
-        situation = Situation(scenario, pose, *times, collected)
-        if snapshot.refined:
-            schedule = self._refine(snapshot, situation, deadline)
+        situation = Situation(snapshot.scenario, handling.lead((x, y, heading), turn_rate), *times)
+        plan = self._plan_search if snapshot.scenario.is_search else self._plan_flight
+        self._course, self._last = plan(snapshot, situation, track, handling, deadline), snapshot
+        return self._course
+
+    def _plan_flight(
+        self,
+        snapshot: Snapshot,
+        situation: Situation,
+        track: Array,
+        handling: Handling,
+        deadline: float,
+    ) -> Course:
+        collected, (time, *pose, _), lead = (
+            self._collect(snapshot, track),
+            snapshot.track[-1],
+            handling.turn_lag,
+        )
+        if lead:  # the way to the plan's first pose is as good as flown
+            way = np.array([[time, *pose], [time + lead, *situation.pose]])
+            collected = collected + _along(snapshot, way, np.array([lead]))
+        situation, policy = replace(situation, collected=collected), snapshot.policy
+        assert policy is not None, "only a search does without a table"
+        if snapshot.refined and not is_far(snapshot.scenario, situation.pose, policy.centre):
+            schedule = self._refine(snapshot, situation, policy, deadline)
         else:
-            schedule = follow_table(situation, snapshot.policy)
+            schedule = follow_table(situation, policy)
         plan = situation.assess(schedule.times, schedule.turn_rates, FINE)
         gap = situation.optimality_gap(schedule.times, schedule.turn_rates)
-        self._course = Course(
-            snapshot.mission, snapshot.epoch, plan, gap, snapshot.refined, handling
+        return Course(snapshot.mission, snapshot.epoch, plan, gap, snapshot.refined, handling)
+
+    def _plan_search(
+        self,
+        snapshot: Snapshot,
+        situation: Situation,
+        track: Array,
+        handling: Handling,
+        deadline: float,
+    ) -> Course:
+        scenario, (track, since, continued) = snapshot.scenario, self._news(snapshot, track)
+        if not continued:
+            self._clouds = snapshot.clouds or scenario.clouds()
+        # With no estimator, or between its messages, the ground flown over is taken to be silent.
+        if track[-1, TIME] - since > LONGEST_GAP * (not continued):
+            times = np.maximum(track[:, TIME], since) - snapshot.epoch
+            self._clouds = faded(scenario, self._clouds, times, track[:, 1:4])
+        self._searcher = searcher = self._searcher or Searcher(scenario)
+        table = None if snapshot.refined else snapshot.policy
+        leg = searcher.plan(Task(situation, self._clouds), table, snapshot.epoch, deadline)
+        times, rates = leg.schedule.times, leg.schedule.turn_rates
+        plan = Plan(
+            times, situation.poses(times, rates), rates, 0.0, 0.0, scenario.prior.covariances
         )
-        return self._course
+        forecast, self._searched = partial(searcher.prospects, leg), None
+        return Course(
+            snapshot.mission, snapshot.epoch, plan, 0.0, snapshot.refined, handling, leg, forecast
+        )
+
+    def _news(self, snapshot: Snapshot, track: Array) -> tuple[Array, float, bool]:
+        """Return the track that no belief or earlier plan has counted, and when that began.
+
+        Also say whether the last plan was made on this very belief.
+        """
+        last, since = self._last, snapshot.epoch
+        continued = bool(
+            last and last.scenario.prior is snapshot.scenario.prior and last.epoch == since
+        )
+        if last and continued:
+            since = max(since, last.track[-1].time)
+        return (
+            track[max(int(np.searchsorted(track[:, TIME], since, "right")) - 1, 0) :],
+            since,
+            continued,
+        )
 
     def _collect(self, snapshot: Snapshot, track: Array) -> Array:
         """Return the information along the track since the prior's epoch, and none from before."""
-        last, since = self._last, snapshot.epoch
-        if last and last.scenario.prior is snapshot.scenario.prior and last.epoch == since:
-            since = max(since, last.track[-1][0])
-        else:
-            self._collected = 0.0
-        self._last = snapshot
-        track = track[max(int(np.searchsorted(track[:, TIME], since, "right")) - 1, 0) :]
+        track, since, continued = self._news(snapshot, track)
         known = np.diff(track[:, TIME]) <= LONGEST_GAP
         durations = known * np.diff(np.maximum(track[:, TIME], since))
-        self._collected = total = self._collected + _along(snapshot, track, durations)
+        total = (self._collected if continued else 0.0) + _along(snapshot, track, durations)
+        self._collected = total
         return total
 
-    def _refine(self, snapshot: Snapshot, situation: Situation, deadline: float) -> Schedule:
+    def _refine(
+        self, snapshot: Snapshot, situation: Situation, policy: Policy, deadline: float
+    ) -> Schedule:
         previous = None
         if self._course is not None:
             schedule = self._course.schedule
@@ -133,14 +211,14 @@ class Replanner:
         search = self._search_is_due(snapshot)
         if search:
             self._searched = snapshot
-        return refine(situation, snapshot.policy, previous, search=search, deadline=deadline)
+        return refine(situation, policy, previous, search=search, deadline=deadline)
 
     def _search_is_due(self, snapshot: Snapshot) -> bool:
         """Polishing follows small changes. Only a search can find another kind of flight."""
         searched, scenario = self._searched, snapshot.scenario
         if searched is None:
             return True
-        age = snapshot.track[-1][0] - searched.track[-1][0]
+        age = snapshot.track[-1].time - searched.track[-1].time
         old = searched.scenario.prior.advanced(snapshot.epoch - searched.epoch)
         moved = np.abs(old.means - scenario.prior.means)[:, :2].max()
         return bool(

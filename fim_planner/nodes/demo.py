@@ -15,15 +15,17 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseArray, PoseStamped, PoseWithCovarianceStamped
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
+from std_msgs.msg import String
 
 from fim_planner.errors import InputError, needs_extra
+from fim_planner.formats.fix import printable
 from fim_planner.formats.topics import seconds
 from fim_planner.model.attitude import heading_of
 from fim_planner.nodes.messages import LATCHED, read_position
 from fim_planner.nodes.processes import NodeProcesses, loopback_variables
 from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.planning.flight import POLICIES
-from fim_planner.planning.situation import Situation
+from fim_planner.planning.situation import Plan, Situation
 from fim_planner.scenario.file import load_scenario
 from fim_planner.scenario.problem import Scenario
 from fim_planner.sim.mission import flown_gain
@@ -39,6 +41,7 @@ class _Record:
     estimate: tuple[Array, Array] | None = None
     truths: list[tuple[float, Array]] = field(default_factory=list)
     estimate_time: float = 0.0
+    finds: list[str] = field(default_factory=list)
 
     def listen(self, node: Node) -> None:
         node.create_subscription(PoseStamped, "pose", self._on_pose, 1000)
@@ -47,6 +50,11 @@ class _Record:
             PoseWithCovarianceStamped, "target_prior", self._on_estimate, LATCHED
         )
         node.create_subscription(PoseArray, "true_targets", self._on_truth, LATCHED)
+        node.create_subscription(String, "found", self._on_found, 100)
+
+    def _on_found(self, message: String) -> None:
+        self.finds.append(message.data)
+        print(f"After {self.flown:.0f} s: {printable(message.data)}", flush=True)
 
     def _on_pose(self, message: PoseStamped) -> None:
         position, q = message.pose.position, message.pose.orientation
@@ -115,20 +123,29 @@ def _fly(
     wait_until(lambda: bool(record.poses) and len(record.states) == len(nodes.processes))
     start("planner_node", use_sim_time=True, policy=arguments.policy)
     wait_until(lambda: record.flown > 0.0)
-    print(f"Flying {scenario.horizon:g} s at {arguments.time_scale:g} times real time.", flush=True)
+    span = "up to " * bool(scenario.goal) + f"{scenario.horizon:g} s"
+    print(f"Flying {span} at {arguments.time_scale:g} times real time.", flush=True)
     patience = 60.0 + 10.0 * scenario.horizon / arguments.time_scale
-    wait_until(lambda: record.flown >= scenario.horizon - 1e-6, patience)
+    wait_until(
+        lambda: (
+            record.flown >= scenario.horizon - 1e-6 or len(record.finds) >= scenario.prior.targets
+        ),
+        patience,
+    )
     return record
 
 
 def _report(arguments: argparse.Namespace, scenario: Scenario, record: _Record) -> None:
     from fim_planner.plots.flight import plot_flight
+    from fim_planner.plots.search import plot_search
 
     times, poses = np.array(record.times) - record.times[0], np.array(record.poses)
     situation = Situation.at_start(scenario)
-    straight = situation.assess(times, np.zeros(len(times) - 1))
-    print(f"Gain flown:     {flown_gain(scenario, times, poses):.3f} nats, from {len(poses)} poses")
-    print(f"Gain straight:  {straight.information_gain:.3f} nats")
+    if not scenario.is_search:
+        straight = situation.assess(times, np.zeros(len(times) - 1))
+        gain = flown_gain(scenario, times, poses)
+        print(f"Gain flown:     {gain:.3f} nats, from {len(poses)} poses")
+        print(f"Gain straight:  {straight.information_gain:.3f} nats")
     found = None
     if record.estimate is not None:
         mean, covariance = record.estimate
@@ -139,9 +156,26 @@ def _report(arguments: argparse.Namespace, scenario: Scenario, record: _Record) 
         error, sigma = np.linalg.norm(mean - truth), np.sqrt(np.trace(covariance))
         print(f"Position error: {error:.1f} m, against an expected {sigma:.1f} m")
         found = truth, mean, covariance
-    flown = situation.assess(times, np.diff(np.unwrap(poses[:, 2])) / np.diff(times))
-    title = f"{Path(arguments.scenario).stem}, {arguments.policy}, as flown"
-    plot_flight(situation, replace(flown, poses=poses), title, arguments.plot, found)
+    rates, title = (
+        np.diff(np.unwrap(poses[:, 2])) / np.diff(times),
+        f"{Path(arguments.scenario).stem}, {arguments.policy}, as flown",
+    )
+    if scenario.is_search:
+        plot_search(
+            scenario,
+            Plan(times, poses, rates, 0.0, 0.0, scenario.prior.covariances),
+            title,
+            arguments.plot,
+            found,
+        )
+    else:
+        plot_flight(
+            situation,
+            replace(situation.assess(times, rates), poses=poses),
+            title,
+            arguments.plot,
+            found,
+        )
     print(f"Picture:        {arguments.plot}")
 
 

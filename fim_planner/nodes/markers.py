@@ -50,9 +50,11 @@ def marker_array(
             width = min(size / 8, math.sqrt(np.trace(covariance[:2, :2])))
             draw(name, _at_height(ellipse_95(mean, covariance, 40), 0.0), width)
 
-    draw_ellipses("prior", prior.means, prior.covariances)
-    if course is not None:
-        at_end = prior.advanced(course.schedule.times[-1] - track[-1][0])
+    # An ellipse says little of a wide belief, which has its cloud.
+    narrow = ~scenario.wide_targets | (course is None or course.leg is None)
+    draw_ellipses("prior", prior.means[narrow], prior.covariances[narrow])
+    if course is not None and course.leg is None:
+        at_end = prior.advanced(course.schedule.times[-1] - track[-1].time)
         draw_ellipses("predicted", at_end.means, course.plan.covariances)
     if track:
         _, x, y, heading, _ = track[-1]

@@ -10,11 +10,13 @@ from typing import Any
 
 from geometry_msgs.msg import TwistStamped
 from nav_msgs.msg import Path
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Bool, Header, String
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
 from fim_planner.errors import InputError
+from fim_planner.mission.finds import Finds
 from fim_planner.mission.online import Mode, OnlinePlanner, compile_kernels
 from fim_planner.mission.replanning import Course, Replanner, Snapshot
 from fim_planner.mission.stamps import RateLimit
@@ -27,10 +29,12 @@ from fim_planner.nodes.pose_input import Fix, PoseInput
 from fim_planner.nodes.prior_input import PriorInput
 from fim_planner.nodes.runtime import CommonSettings, ScenarioNode, run_node
 from fim_planner.planning.flight import POLICIES
+from fim_planner.scenario.target_keys import MAX_TARGETS
 from fim_planner.table.file import load_table, load_table_for
 from fim_planner.table.solve import Table
 
 _MARKER_PERIOD = 0.2  # wall seconds
+_EVERY_FIND = QoSProfile(depth=MAX_TARGETS, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 @dataclass
@@ -68,6 +72,10 @@ class PlannerNode(ScenarioNode[Settings]):
         self._plans = self.create_publisher(Path, "plan", LATCHED)
         self._starts = self.create_publisher(Header, "mission_start", LATCHED)
         self._markers = self.create_publisher(MarkerArray, "markers", 1)
+        self._announcements, self._finds = (
+            self.create_publisher(String, "found", _EVERY_FIND),
+            Finds(),
+        )
         if settings.table:
             self._planner.set_table(load_table_for(self.scenario, settings.table))
         else:
@@ -75,7 +83,7 @@ class PlannerNode(ScenarioNode[Settings]):
             self.create_subscription(String, "table_path", self._on_table_path, LATCHED)
         if settings.wait_for_engage:
             self.create_subscription(Bool, "engaged", self._on_engaged, LATCHED)
-        PriorInput(self, self._on_prior)
+        self._priors = PriorInput(self, self._on_prior, shaped=True)
         self.create_service(Trigger, "~/restart", self._on_restart)
         self._drawing = self.new_worker()
         self.every_wall(_MARKER_PERIOD, self._draw)
@@ -107,8 +115,12 @@ class PlannerNode(ScenarioNode[Settings]):
         self._pose_heard = self.now()
 
     def _on_prior(self, prior: Prior, stamp: float | None) -> None:
-        self._planner.set_prior(prior, stamp)
-        self._plan_wanted |= self._planner.refined
+        planner = self._planner
+        planner.set_prior(prior, stamp, self._priors.clouds)
+        self._plan_wanted |= planner.refined or planner.scenario.is_search
+        for text in self._finds.news(planner.scenario):
+            self.get_logger().info(text)
+            self._announcements.publish(String(data=text))
 
     def _replan(self) -> None:
         if self._plan_wanted and not self._planning.busy and (snapshot := self._planner.snapshot()):
@@ -117,6 +129,7 @@ class PlannerNode(ScenarioNode[Settings]):
 
     def _make_plan(self, snapshot: Snapshot) -> tuple[Course, Path]:
         course = self._replanner.replan(snapshot, time.monotonic() + self.settings.refine_budget)
+        _ = course.prospects  # worked out here, off the executor's thread
         return course, path_message(course, self.settings.frame_id, self.scenario.aircraft.altitude)
 
     def _on_plan(self, outcome: Future[tuple[Course, Path]]) -> None:
@@ -160,7 +173,7 @@ class PlannerNode(ScenarioNode[Settings]):
         if self._markers.get_subscription_count():
             planner, stamped = self._planner, header(self.now(), self.settings.frame_id)
             track = planner.track
-            since_epoch = track[-1][0] - planner.epoch if track else 0.0
+            since_epoch = track[-1].time - planner.epoch if track else 0.0
             scene = stamped, planner.scenario, since_epoch, track, planner.current_course
             self._drawing.submit(partial(marker_array, *scene), self._on_drawn)
 
@@ -174,11 +187,16 @@ class PlannerNode(ScenarioNode[Settings]):
         planner = self._planner
         values: dict[str, Any] = {"table": self._table_name, "time to go": planner.time_to_go}
         if course := planner.current_course:
-            values["predicted gain"] = course.plan.information_gain
-            values["optimality gap"] = course.optimality_gap
+            if course.prospects:
+                values["chance of hearing"], values["chance of a fix"] = course.prospects
+            else:
+                values["predicted gain"] = course.plan.information_gain
+                values["optimality gap"] = course.optimality_gap
             speed, _, wind_x, wind_y = course.handling.motion
             values |= {"airspeed": speed, "wind east": wind_x, "wind north": wind_y}
             values["turn lag"] = course.handling.turn_lag
+        if self.scenario.goal:
+            values["targets found"] = len(self._finds.found)
         silence = math.inf if self._pose_heard is None else abs(self.now() - self._pose_heard)
         if not self._compiled:
             return Status(WARN, "compiling", values)

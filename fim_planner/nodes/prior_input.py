@@ -11,7 +11,9 @@ from sensor_msgs.msg import PointCloud2
 
 from fim_planner.errors import InputError
 from fim_planner.formats.topics import seconds
+from fim_planner.model.cloud import Cloud
 from fim_planner.model.prior import Prior
+from fim_planner.nodes.cloud_message import read_clouds
 from fim_planner.nodes.messages import LATCHED, read_belief, read_position, require_frame
 from fim_planner.nodes.runtime import ScenarioNode
 
@@ -21,6 +23,7 @@ except ImportError:  # Humble
     from rclpy.qos_event import SubscriptionEventCallbacks  # type: ignore[no-redef,unused-ignore]
 
 _REMEMBERED = 64
+_CLOUD_LIFETIME = 3.0  # seconds
 
 
 def subscribe_to_any(node: Node, kind: type, topic: str, callback: Callable[[Any], None]) -> None:
@@ -46,20 +49,52 @@ def subscribe_to_any(node: Node, kind: type, topic: str, callback: Callable[[Any
 
 
 class PriorInput:
-    """Calls `on_prior` with each usable belief and its stamp, which is None if it has none."""
+    """Calls `on_prior` with each usable belief and its stamp, which is None if it has none.
+
+    `clouds` is then the shape of that belief, if `shaped` and `target_cloud` has told it.
+    """
 
     def __init__(
-        self, node: ScenarioNode[Any], on_prior: Callable[[Prior, float | None], None]
+        self,
+        node: ScenarioNode[Any],
+        on_prior: Callable[[Prior, float | None], None],
+        *,
+        shaped: bool = False,
     ) -> None:
         self._node, self._on_prior = node, on_prior
         self._prior = node.scenario.prior
         self._stamp: float | None = None
         self._whole = False
+        self._shape: tuple[float | None, tuple[Cloud, ...]] = None, ()
         self.own: deque[Any] = deque(maxlen=_REMEMBERED)
         """Messages that this node has published, which are not news to it."""
         subscribe_to_any(node, PoseWithCovarianceStamped, "target_prior", self._take)
         if needs_belief_topic(self._prior):
             subscribe_to_any(node, PointCloud2, "target_belief", self._take)
+        if shaped:
+            node.create_subscription(PointCloud2, "target_cloud", self._take_shape, LATCHED)
+
+    @property
+    def clouds(self) -> tuple[Cloud, ...]:
+        """The two topics arrive in either order, so a cloud serves while it is of this belief."""
+        (stamp, clouds), prior = self._shape, self._prior
+        if stamp is None or self._stamp is None or abs(stamp - self._stamp) > _CLOUD_LIFETIME:
+            return ()
+        alike = all(map(Cloud.resembles, clouds, prior.means, prior.covariances))
+        return clouds if alike or stamp == self._stamp else ()
+
+    def _take_shape(self, message: PointCloud2) -> None:
+        try:
+            require_frame(message.header, self._node.settings.frame_id)
+            self._shape = (
+                seconds(message.header.stamp) or None,
+                read_clouds(message, self._prior.targets),
+            )
+        except InputError as error:
+            self._node.health.warn("cloud", f"dropped a target_cloud: {error}")
+            return
+        if self._stamp is not None and self._shape[0] == self._stamp:
+            self._on_prior(self._prior, self._stamp)
 
     def _take(self, message: PoseWithCovarianceStamped | PointCloud2) -> None:
         stamp, whole = seconds(message.header.stamp) or None, isinstance(message, PointCloud2)

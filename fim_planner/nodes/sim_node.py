@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from geometry_msgs.msg import PoseArray, PoseStamped, TwistStamped, Vector3, Vector3Stamped
 from rosgraph_msgs.msg import Clock
+from std_msgs.msg import Bool
 
-from fim_planner.formats.topics import measurement_topics
+from fim_planner.formats.topics import listening_topic, measurement_topics
 from fim_planner.model.prior import MAX_DISTANCE
 from fim_planner.nodes.health import OK, WARN, Status
 from fim_planner.nodes.messages import LATCHED, NEWEST, header, pose_message, to_stamp
@@ -32,6 +33,8 @@ class Settings(CommonSettings):
         None, "The first target's true x and y. If empty, drawn", (-MAX_DISTANCE, MAX_DISTANCE)
     )
     seed: int = parameter(0, "Of the hidden targets and the noise", (0, 2**31))
+    junk: float = parameter(0.0, "The share of readings that are junk", (0, 1))
+    listening: bool = parameter(True, "Whether the receiver works", live=True)
     wait_for_command: bool = parameter(True, "Hold at the start until the first command")
     command_timeout: float = parameter(
         3.0, "Seconds without a command before the wings level", (0.01, 3600), live=True
@@ -52,6 +55,9 @@ class SimNode(ScenarioNode[Settings]):
             key: self.create_publisher(Vector3Stamped, topic, 100)
             for key, topic in measurement_topics(scenario).items()
         }
+        self._signs_of_life = [
+            self.create_publisher(Bool, listening_topic(i), 1) for i in range(len(scenario.sensors))
+        ]
         self.create_subscription(TwistStamped, "cmd_vel", self._on_command, NEWEST)
         if settings.publish_clock:
             self._clocks = self.create_publisher(Clock, "/clock", 1)
@@ -62,12 +68,12 @@ class SimNode(ScenarioNode[Settings]):
     def _reset(self) -> None:
         settings, scenario = self.settings, self.scenario
         random = np.random.default_rng(settings.seed)
-        truth = draw_targets(scenario.prior, random)
+        truth = draw_targets(scenario, random)
         if settings.target:
             truth[0, :2] = settings.target
         motion = Disturbance(extra_wind=settings.extra_wind or (0.0, 0.0)).motion(scenario)
         self._airframe = Airframe(motion, scenario.required_start(), settings.turn_lag)
-        self._receiver = Receiver(scenario, truth, random)
+        self._receiver = Receiver(scenario, truth, random, settings.junk)
         self._flying, self._flown = not settings.wait_for_command, 0.0
         self._command, self._command_age, self._truth_shown = 0.0, math.inf, -math.inf
 
@@ -97,14 +103,17 @@ class SimNode(ScenarioNode[Settings]):
         # The wings are drawn level unless a sensor feels the bank.
         bank = airframe.bank * any(sensor.mount == "body" for sensor in self.scenario.sensors)
         self._poses.publish(pose_message(time, frame, airframe.pose, ground + altitude, bank))
-        for sensor, target, value in self._receiver.measure(
-            airframe.viewpoint(self._flown, altitude)
-        ):
+        heard = self._receiver.measure(airframe.viewpoint(self._flown, altitude))
+        for sensor, target, value in heard if self.settings.listening else ():
             vector = Vector3(**dict(zip("xyz", value.tolist(), strict=False)))
             message = Vector3Stamped(header=header(time, frame), vector=vector)
             self._measurements[sensor, target].publish(message)
         if self._flown - self._truth_shown >= 1.0:
             self._truth_shown = self._flown
+            for publisher in (
+                self._signs_of_life if self.settings.listening and self._flying else ()
+            ):
+                publisher.publish(Bool(data=True))
             places = self._receiver.truth_at(self._flown)
             poses = [pose_message(time, frame, (x, y, 0.0), 0.0).pose for x, y in places[:, :2]]
             self._truths.publish(PoseArray(header=header(time, frame), poses=poses))

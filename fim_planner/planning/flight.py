@@ -4,10 +4,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from fim_planner.errors import InputError, suggestion
+from fim_planner.model.aircraft import fly
+from fim_planner.model.expectation import COARSE
 from fim_planner.model.prior import MAX_DISTANCE
-from fim_planner.planning.policy import place_table
+from fim_planner.planning.policy import Policy, place_table
 from fim_planner.planning.refinement import refine
-from fim_planner.planning.schedule import follow_table
+from fim_planner.planning.schedule import Schedule, approach, follow_table, is_far
+from fim_planner.planning.search.whole import plan_search
 from fim_planner.planning.situation import Plan, Situation
 from fim_planner.scenario.problem import Scenario
 from fim_planner.table.solve import Table
@@ -38,6 +41,20 @@ def plan_flight(
         scenario = replace(scenario, start=(start[0], start[1], start[2]))
     table.require_fit(scenario)
     situation, placed = Situation.at_start(scenario), place_table(table, scenario)
-    choose = refine if check_policy(policy) == "refined" else follow_table
-    schedule = choose(situation, placed)
+    refined = check_policy(policy) == "refined"
+    if scenario.is_search:
+        return plan_search(scenario, None if refined else placed)
+    schedule = _refined(situation, placed) if refined else follow_table(situation, placed)
     return situation.assess(schedule.times, schedule.turn_rates)
+
+
+def _refined(situation: Situation, policy: Policy) -> Schedule:
+    if not is_far(situation.scenario, situation.pose, policy.centre):
+        return refine(situation, policy)
+    way = approach(situation, policy.centre)
+    if way.times[-1] >= situation.end:
+        return way
+    x, y, heading = fly(policy.motion, situation.pose, way.times, way.turn_rates)[-1].tolist()
+    collected = situation.collect(way.times, way.turn_rates, COARSE).sum(axis=0)
+    near = replace(situation, pose=(x, y, heading), time=float(way.times[-1]), collected=collected)
+    return Schedule.joined([way, refine(near, policy)])

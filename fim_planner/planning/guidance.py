@@ -11,6 +11,8 @@ from fim_planner.numerics.jit import inlined, kernel
 Centre = tuple[float, float, float, float]
 """A point's x and y at time zero, and its velocity."""
 
+_ORBIT_MARGIN = 1.2  # over the tightest circle, which leaves turn rate to correct with
+
 
 @inlined
 def clamp(value: float, limit: float) -> float:
@@ -85,3 +87,27 @@ def roll_out_orbit(
         rates[i] = orbit_rate(motion, centre, pose, times[i], radius, response)
         pose = fly_arc(motion, pose, rates[i], duration)
     return rates
+
+
+@kernel
+def roll_out_homing(motion: Motion, centre: Centre, start: Pose, times: Array) -> Array:
+    """Return the turn rates between `times` that head for the centre."""
+    rates = np.empty(len(times) - 1)
+    pose = start
+    for i in range(len(rates)):
+        duration = times[i + 1] - times[i]
+        rates[i] = homing_rate(motion, centre, pose, times[i], response_time(motion, duration))
+        pose = fly_arc(motion, pose, rates[i], duration)
+    return rates
+
+
+def holding_radius(motion: Motion, centre: Centre) -> float:
+    """Return the radius of a circle that can be held downwind."""
+    fastest = motion.speed + math.hypot(motion.wind_x - centre[2], motion.wind_y - centre[3])
+    return _ORBIT_MARGIN * fastest**2 / (motion.speed * motion.max_turn_rate)
+
+
+def way_round(centre: Centre, pose: Pose, time: float) -> float:
+    """Return 1 if the centre lies to the left, and else −1."""
+    east, north = centre[0] + centre[2] * time - pose[0], centre[1] + centre[3] * time - pose[1]
+    return math.copysign(1.0, math.cos(pose[2]) * north - math.sin(pose[2]) * east)

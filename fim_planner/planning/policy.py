@@ -37,7 +37,7 @@ def place_table(table: Table, scenario: Scenario) -> Policy:
         sources=folding.sources,
         maps=folding.maps,
         extent=float(layout.extent),
-        horizon=float(scenario.horizon),
+        horizon=float(table.problem["horizon"]),
         angle=float(table.angle_for(scenario)),
         centre=(*prior.centre, *prior.centre_velocity),
         motion=scenario.motion,

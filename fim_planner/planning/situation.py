@@ -34,7 +34,9 @@ class Plan:
         turn_rates: (n,), each held over its interval.
         information_gain: The rise of the log-determinant of the information, in nats.
         metric_gain: The rise of the scenario's metric: the same, unless that is `trace_inverse`.
-        covariances: (targets, unknowns, unknowns), predicted for the horizon.
+        covariances: (targets, unknowns, unknowns), predicted for the horizon. In a search it is
+            the mean over all places, found or not, and no one mission ends with that ellipse.
+        chance_of_hearing, chance_of_fix: Of every target by the horizon, in a search. Else None.
     """
 
     times: Array
@@ -43,6 +45,8 @@ class Plan:
     information_gain: float
     metric_gain: float
     covariances: Array
+    chance_of_hearing: float | None = None
+    chance_of_fix: float | None = None
 
     @property
     def covariance(self) -> Array:
@@ -114,15 +118,19 @@ class Situation:
         totals = np.concatenate([0 * steps[:1], np.cumsum(steps, axis=0)])
         return np.array([self.gain(total, self.scenario.metric) for total in totals])
 
-    def assess(self, times: Array, turn_rates: Array, fineness: Fineness = EXACT) -> Plan:
-        """Fly the turn rates, and integrate the information along the path."""
+    def poses(self, times: Array, turn_rates: Array) -> Array:
+        """Return the poses at `times`, with headings within [−π, π]."""
         poses = fly(self.scenario.motion, self.pose, times, turn_rates)
         poses[:, 2] -= math.tau * np.round(poses[:, 2] / math.tau)
+        return poses
+
+    def assess(self, times: Array, turn_rates: Array, fineness: Fineness = EXACT) -> Plan:
+        """Fly the turn rates, and integrate the information along the path."""
         collected = self.collect(times, turn_rates, fineness).sum(axis=0)
         transition = self.scenario.prior.transition(self.end)
         return Plan(
             times=times,
-            poses=poses,
+            poses=self.poses(times, turn_rates),
             turn_rates=turn_rates,
             information_gain=self.gain(collected),
             metric_gain=self.gain(collected, self.scenario.metric),

@@ -99,7 +99,7 @@ def _draw_readings(axes: Axes, fix: Fix, fit: Fit, sharing: int) -> None:
 def _draw_belief(axes: Axes, fix: Fix, estimator: TargetEstimator) -> None:
     reach = 1.5 * fix.semi_major
     xs, ys = (middle + np.linspace(-reach, reach, _PIXELS) for middle in fix.mean)
-    density = estimator.belief.density(fix.time, xs, ys)
+    density = estimator.posterior.density(fix.time, xs, ys)
     axes.imshow(density, "Blues", origin="lower", extent=(xs[0], xs[-1], ys[0], ys[-1]), vmin=0.0)
     axes.plot(*ellipse_95(fix.mean, fix.covariance).T, color=_colour(fix))
     axes.plot(*fix.mean, "+", color=_colour(fix))

@@ -40,7 +40,7 @@ def load_scenario(path: PathLike) -> Scenario:
     """
     fields = read_yaml(_locate(path)).fields(
         ["aircraft", "horizon", "prior", "sensors"],
-        ["start", "wind", "metric", "expectation", "solver", "origin", "ground"],
+        ["start", "wind", "metric", "expectation", "solver", "origin", "ground", "goal"],
     )
     aircraft = _aircraft(fields["aircraft"])
     sensors = read_sensors(fields["sensors"])
@@ -49,6 +49,7 @@ def load_scenario(path: PathLike) -> Scenario:
     readers: dict[str, Any] = {
         "start": lambda value: _start(value, origin),
         "ground": lambda value: value.number(-1e5, 1e5),
+        "goal": lambda value: value.fields(["radius"])["radius"].number(1e-3, MAX_DISTANCE),
         "wind": lambda value: _wind(value, aircraft),
         "metric": lambda value: value.choice(METRICS),
         "expectation": _expectation,
@@ -60,6 +61,7 @@ def load_scenario(path: PathLike) -> Scenario:
         prior=targets.prior,
         target_names=targets.names,
         wander=targets.wander,
+        regions=targets.regions,
         origin=origin,
         sensors=sensors,
         **{name: read(fields[name]) for name, read in readers.items() if name in fields},

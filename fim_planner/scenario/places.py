@@ -1,8 +1,15 @@
 """Places in a scenario file: metres east and north, or a latitude and longitude."""
 
+import numpy as np
+
+from fim_planner.errors import InputError
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.prior import MAX_DISTANCE
+from fim_planner.model.regions import checked_polygon
+from fim_planner.numerics.arrays import Array
 from fim_planner.yaml_reader import Value
+
+MAX_CORNERS = 1000
 
 _DEGREES = ["latitude", "longitude"]
 
@@ -18,6 +25,14 @@ def read_place(value: Value, origin: LocalFrame | None) -> tuple[float, float]:
     if value.is_mapping:
         return read_place_in(value, value.fields(_DEGREES), origin)
     return value.pair(MAX_DISTANCE)
+
+
+def read_polygon(value: Value, origin: LocalFrame | None) -> Array:
+    corners = np.array([read_place(corner, origin) for corner in value.items(3, MAX_CORNERS)])
+    try:
+        return checked_polygon(corners)
+    except InputError as error:
+        value.refuse(str(error))
 
 
 def read_place_in(

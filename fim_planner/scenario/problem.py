@@ -3,19 +3,26 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from fim_planner.errors import ScenarioError
 from fim_planner.model.aircraft import Aircraft, Motion
+from fim_planner.model.cloud import Cloud, cloud_size
 from fim_planner.model.expectation import EXACT, Expectation, Fineness, prior_points
+from fim_planner.model.footprint import Footprint, footprint
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.information import InformationModel
 from fim_planner.model.prior import Prior
+from fim_planner.model.regions import Region
 from fim_planner.model.sensor import Sensor, feature_size
-from fim_planner.model.sensor_record import sensor_records
+from fim_planner.model.sensor_record import RECORD, sensor_records
 from fim_planner.numerics.arrays import Array, Pose
+
+_WIDE = 1.5  # altitudes, or turn radii if those are longer
+_WIDE_IN_FOOTPRINTS = 0.9
+_USUAL_GOAL = 0.25  # of that σ
 
 
 @dataclass(frozen=True)
@@ -49,6 +56,10 @@ class Scenario:
     """Empty, or one for each target."""
     wander: tuple[float, ...] = ()
     """Empty, or for each target the variance in m² that a second adds to its x and to its y."""
+    regions: tuple[Region | None, ...] = ()
+    """Empty, or for each target the real shape of a prior of which `prior` has only the moments."""
+    goal: float | None = None
+    """The longest semi-axis of a 95 % ellipse with which a target counts as found."""
 
     @cached_property
     def motion(self) -> Motion:
@@ -66,6 +77,67 @@ class Scenario:
     @cached_property
     def wander_rates(self) -> Array:
         return np.array(self.wander or [0.0] * self.prior.targets)
+
+    @cached_property
+    def footprint(self) -> Footprint:
+        return _footprint(self.sensor_records.tobytes(), float(self.aircraft.altitude))
+
+    @cached_property
+    def widest_narrow(self) -> float:
+        """The σ beyond which what is learnt of one likely place says little of another."""
+        aircraft = self.aircraft
+        widest = _WIDE * max(aircraft.altitude, aircraft.turn_radius)
+        if not self.sensor_records["edge"].any() and not self.sensor_records["reach"].any():
+            return widest
+        return min(widest, _WIDE_IN_FOOTPRINTS * self.footprint.radius)
+
+    @cached_property
+    def wide_targets(self) -> Array:
+        """Whether each target's prior is wide."""
+        return np.linalg.eigvalsh(self.prior.covariances[:, :2, :2])[:, -1] > self.widest_narrow**2
+
+    @cached_property
+    def is_search(self) -> bool:
+        """Whether to fly for the earliest fix, and not for the most information at the horizon."""
+        return self.goal is not None or bool(self.wide_targets.any())
+
+    @property
+    def fix_radius(self) -> float:
+        return self.goal or _USUAL_GOAL * self.widest_narrow
+
+    @cached_property
+    def learns_from_silence(self) -> bool:
+        widest = np.linalg.eigvalsh(self.prior.covariances[:, :2, :2]).max()
+        return not self.footprint.everywhere and widest > (2.0 * self.grain) ** 2
+
+    @cached_property
+    def grain(self) -> float:
+        """The finest detail, in metres, that hearing or not hearing a target can show."""
+        edges = self.sensor_records["reach_edge"]
+        return (
+            self.aircraft.altitude / 6
+            if self.sensor_records["edge"].any() or not edges.any()
+            else float(edges[edges > 0].min()) / 2
+        )
+
+    @cached_property
+    def contact_time(self) -> float:
+        """Seconds for which a target counts as in contact after a reading."""
+        quickest = (self.sensor_records["rate"] * self.sensor_records["probability"]).max()
+        return max(math.tau / self.aircraft.max_turn_rate, 5.0 / float(quickest))
+
+    def region(self, target: int) -> Region | None:
+        return self.regions[target] if self.regions else None
+
+    def clouds(self) -> tuple[Cloud, ...]:
+        """Return each target's prior as points."""
+        prior, count = self.prior, cloud_size(self.prior.targets)
+        return tuple(
+            Cloud.of(region, count)
+            if (region := self.region(target))
+            else Cloud.of_gaussian(*gaussian, count)
+            for target, gaussian in enumerate(zip(prior.means, prior.covariances, strict=True))
+        )
 
     def target_name(self, target: int) -> str:
         return self.target_names[target] if self.target_names else str(target)
@@ -88,10 +160,18 @@ class Scenario:
 
     def with_prior(self, prior: Prior) -> "Scenario":
         """Return this scenario about another prior. The start keeps its place beside the mean."""
-        if self.start is None:
-            return replace(self, prior=prior)
-        (x, y, heading), old, new = self.start, self.prior.centre, prior.centre
-        return replace(self, prior=prior, start=(x + new[0] - old[0], y + new[1] - old[1], heading))
+        start, old = self.start, self.prior
+        if start is not None:
+            x, y = np.add(start[:2], prior.centre) - old.centre
+            start = float(x), float(y), start[2]
+        regions = tuple(
+            region
+            if np.array_equal(old.covariances[i], prior.covariances[i])
+            and np.array_equal(old.means[i], prior.means[i])
+            else None
+            for i, region in enumerate(self.regions)
+        )
+        return replace(self, prior=prior, start=start, regions=regions)
 
     def information_model(self, fineness: Fineness = EXACT) -> InformationModel:
         """Return the model of Q, averaged over this scenario's prior."""
@@ -113,3 +193,9 @@ class Scenario:
             size=prior.size,
             signed_weights=self.expectation.method == "taylor",
         )
+
+
+@lru_cache(maxsize=16)
+def _footprint(records: bytes, altitude: float) -> Footprint:
+    """Every new belief makes a new scenario, with the same sensors."""
+    return footprint(np.frombuffer(records, RECORD).copy(), altitude)

@@ -9,32 +9,39 @@ from fim_planner.errors import InputError
 from fim_planner.model.aircraft import MAX_SPEED
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.prior import Prior, checked_covariance
+from fim_planner.model.regions import Area, Mixture, Region
 from fim_planner.model.sensor import Sensor, nuisances
 from fim_planner.numerics.arrays import Array
-from fim_planner.scenario.places import read_place
+from fim_planner.scenario.places import read_place, read_polygon
 from fim_planner.yaml_reader import Value
 
 MAX_TARGETS = 64
+MAX_PARTS = 200
+
+_PLACE_KEYS = ("mean", "covariance", "area", "mixture")
 
 
 class Targets(NamedTuple):
     prior: Prior
     names: tuple[str, ...]
     wander: tuple[float, ...]
+    regions: tuple[Region | None, ...]
 
 
 def read_targets(value: Value, sensors: tuple[Sensor, ...], origin: LocalFrame | None) -> Targets:
     targets = value.items(1, MAX_TARGETS) if value.is_list else [value]
     described = [
-        target.fields(["mean", "covariance"], ["velocity", "name", "wander"]) for target in targets
+        target.fields([], [*_PLACE_KEYS, "velocity", "name", "wander"]) for target in targets
     ]
     moving = any("velocity" in fields for fields in described)
     unknowns = np.array([(0.0, 0.0)] * (4 if moving else 2) + nuisances(sensors))
     means = np.tile(unknowns[:, 0], (len(targets), 1))
     covariances = np.tile(np.diag(unknowns[:, 1] ** 2), (len(targets), 1, 1))
-    for i, fields in enumerate(described):
-        means[i, :2] = read_place(fields["mean"], origin)
-        covariances[i, :2, :2] = _covariance(fields["covariance"])
+    regions = tuple(_region(*pair, origin) for pair in zip(targets, described, strict=True))
+    for i, (fields, region) in enumerate(zip(described, regions, strict=True)):
+        means[i, :2], covariances[i, :2, :2] = (
+            region.moments if region else _gaussian(fields, origin)
+        )
         if moving:
             if "velocity" not in fields:
                 targets[i].refuse("'velocity' is missing; when one target moves, all need one")
@@ -42,7 +49,29 @@ def read_targets(value: Value, sensors: tuple[Sensor, ...], origin: LocalFrame |
             means[i, 2:4] = velocity["mean"].pair(MAX_SPEED)
             covariances[i, 2:4, 2:4] = _covariance(velocity["covariance"])
     wander = tuple(_wander(fields["wander"]) if "wander" in fields else 0.0 for fields in described)
-    return Targets(Prior(means, covariances, moving), _names(described), wander)
+    return Targets(Prior(means, covariances, moving), _names(described), wander, regions)
+
+
+def _region(target: Value, fields: dict[str, Value], origin: LocalFrame | None) -> Region | None:
+    given = [key for key in _PLACE_KEYS if key in fields]
+    if given == ["area"]:
+        return Area(read_polygon(fields["area"], origin))
+    if given == ["mixture"]:
+        items = fields["mixture"].items(1, MAX_PARTS)
+        parts = [item.fields(["weight", "mean", "covariance"]) for item in items]
+        weights = np.array([part["weight"].number(1e-9, 1e9) for part in parts])
+        means, covariances = zip(*(_gaussian(part, origin) for part in parts), strict=True)
+        return Mixture(weights / weights.sum(), np.array(means), np.array(covariances))
+    if "area" in given or "mixture" in given:
+        target.refuse(f"has both '{given[0]}' and '{given[-1]}'; give one")
+    for key in ("mean", "covariance"):
+        if key not in given:
+            target.refuse(f"'{key}' is missing" + ", or else 'area' or 'mixture'" * (not given))
+    return None
+
+
+def _gaussian(fields: dict[str, Value], origin: LocalFrame | None) -> tuple[Array, Array]:
+    return np.array(read_place(fields["mean"], origin)), _covariance(fields["covariance"])
 
 
 def _covariance(value: Value) -> Array:

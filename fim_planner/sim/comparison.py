@@ -1,17 +1,13 @@
 """Seeded Monte Carlo missions that set the planner beside simpler ways to fly."""
 
 import math
-import multiprocessing
-import os
-import signal
-from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
+from fim_planner.mission.inline import InlinePlanner
 from fim_planner.model.aircraft import fly_arc
 from fim_planner.model.expectation import COARSE
 from fim_planner.numerics.arrays import Array
@@ -24,9 +20,9 @@ from fim_planner.sim.pilots import (
     Orbit,
     OrbitPilot,
     Pilot,
-    PlannerPilot,
     StraightPilot,
 )
+from fim_planner.sim.pool import mission_pool
 from fim_planner.solver.march import Progress
 from fim_planner.table.solve import Table
 
@@ -54,27 +50,14 @@ def compare(
     """Fly every strategy `runs` times, on all cores. The result depends on the seed alone."""
     short_list = _promising_orbits(scenario)
     trials = [("orbit", orbit, (seed, 1, k)) for orbit in short_list for k in range(_TRIALS)]
-    total, done = len(trials) + runs * len(STRATEGIES), 0
-    # A fresh copy leaves behind the scenario's caches, which hold addresses in this process.
-    world = (replace(scenario), table)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None
-    pool = ProcessPoolExecutor(cores, multiprocessing.get_context("spawn"), _enter, world)
-
-    def fly_all(missions: list[_Mission]) -> Iterator[Outcome]:
-        nonlocal done
-        for outcome in pool.map(_fly, missions, chunksize=4):
-            done += 1
-            if progress:
-                progress(done / total)
-            yield outcome
-
-    try:
+    with mission_pool(
+        scenario, table, _fly, len(trials) + runs * len(STRATEGIES), progress
+    ) as fly_all:
         gains = np.reshape([outcome.gain for outcome in fly_all(trials)], (-1, _TRIALS))
         orbit = short_list[int(gains.mean(axis=1).argmax())]
-        missions = [(name, orbit, (seed, 0, k)) for k in range(runs) for name in STRATEGIES]
-        outcomes = list(fly_all(missions))
-    finally:
-        pool.shutdown(cancel_futures=True)
+        outcomes = fly_all(
+            [(name, orbit, (seed, 0, k)) for k in range(runs) for name in STRATEGIES]
+        )
     count = len(STRATEGIES)
     return Comparison(orbit, {name: outcomes[i::count] for i, name in enumerate(STRATEGIES)})
 
@@ -113,18 +96,8 @@ def _roll_out(scenario: Scenario, orbit: Orbit, times: Array) -> Array:
     return np.array(rates)
 
 
-_world: tuple[Scenario, Table]
-
-
-def _enter(scenario: Scenario, table: Table) -> None:
-    """Set up a worker process."""
-    global _world
-    _world = scenario, table
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends the pool
-
-
-def _fly(mission: _Mission) -> Outcome:
-    (scenario, table), (strategy, orbit, seed) = _world, mission
+def _fly(scenario: Scenario, table: Table, mission: _Mission) -> Outcome:
+    strategy, orbit, seed = mission
     outcome = fly_mission(scenario, _pilot(strategy, scenario, table, orbit), seed)
     if seed[-1] == 0:
         return outcome
@@ -138,4 +111,4 @@ def _pilot(strategy: str, scenario: Scenario, table: Table, orbit: Orbit) -> Pil
         return GreedyPilot(scenario)
     if strategy == "straight":
         return StraightPilot()
-    return PlannerPilot(scenario, table, refined=strategy == "refined")
+    return InlinePlanner(scenario, table, refined=strategy == "refined")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fim_planner.estimation.estimator import Estimator
+from fim_planner.estimation.live import LiveEstimator
 from fim_planner.model.aircraft import Motion
 from fim_planner.model.expectation import COARSE
 from fim_planner.model.information import InformationModel, information_rates
@@ -21,14 +21,17 @@ from fim_planner.sim.receiver import Receiver, draw_targets
 _STEP = 0.25  # seconds
 _MAX_STEPS = 4000
 _DECISIONS = 40
+_LONGEST_SEARCH_PERIOD = 6.0  # seconds between decisions
 
 
 @dataclass(frozen=True)
 class Disturbance:
-    """How the aircraft differs from what the pilot is told."""
+    """How the world differs from what the pilot is told."""
 
     turn_lag: float = 0.0
     extra_wind: tuple[float, float] = (0.0, 0.0)
+    junk: float = 0.0
+    """The share of readings that are junk."""
 
     def motion(self, scenario: Scenario) -> Motion:
         told, (east, north) = scenario.motion, self.extra_wind
@@ -57,22 +60,25 @@ def fly_mission(
 ) -> Outcome:
     """Hide targets drawn from the prior, and fly for the horizon on the estimator's belief."""
     disturbance, random = disturbance or Disturbance(), np.random.default_rng(seed)
-    truth = draw_targets(scenario.prior, random)
-    receiver, estimator = (
-        Receiver(scenario, truth, random),
-        Estimator(replace(scenario, ground=0.0)),
-    )
+    truth = draw_targets(scenario, random)
+    receiver = Receiver(scenario, truth, random, disturbance.junk)
+    live = LiveEstimator(replace(scenario, ground=0.0), epoch=0.0)
+    estimator = live.estimator
     airframe = Airframe(
         disturbance.motion(scenario), scenario.required_start(), disturbance.turn_lag
     )
     steps = min(math.ceil(scenario.horizon / _STEP), _MAX_STEPS)
     times, poses = np.linspace(0.0, scenario.horizon, steps + 1), [airframe.pose]
     between_decisions = max(steps // _DECISIONS, 4)
+    if scenario.is_search:
+        between_decisions = min(between_decisions, math.ceil(_LONGEST_SEARCH_PERIOD / times[1]))
     for step, time in enumerate(times[:-1].tolist()):
-        belief = estimator.posterior(time) if step % between_decisions == 0 else None
-        airframe.step(pilot.steer(time, airframe.pose, belief), scenario.horizon / steps)
+        deciding = step % between_decisions == 0
+        beliefs = (estimator.posterior(time), estimator.clouds(time)) if deciding else (None, ())
+        airframe.step(pilot.steer(time, airframe.pose, *beliefs), scenario.horizon / steps)
         poses.append(airframe.pose)
         viewpoint = airframe.viewpoint(times[step + 1], scenario.aircraft.altitude)
+        live.listen(viewpoint, range(len(scenario.sensors)))
         for measurement in receiver.measure(viewpoint):
             estimator.update(viewpoint, measurement)
 

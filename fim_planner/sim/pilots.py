@@ -1,12 +1,11 @@
-"""Ways to fly a simulated mission: the planner's two policies, and the baselines."""
+"""The baselines for a target that is already known roughly."""
 
 import math
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from fim_planner.mission.online import OnlinePlanner
-from fim_planner.mission.replanning import Replanner
+from fim_planner.model.cloud import Cloud
 from fim_planner.model.expectation import COARSE
 from fim_planner.model.prior import Prior
 from fim_planner.numerics.arrays import Pose
@@ -14,34 +13,13 @@ from fim_planner.planning.guidance import homing_rate, offset_from, orbit_rate, 
 from fim_planner.planning.objective import evaluate
 from fim_planner.planning.situation import Situation
 from fim_planner.scenario.problem import Scenario
-from fim_planner.table.solve import Table
 
 
 class Pilot(Protocol):
-    def steer(self, time: float, pose: Pose, belief: Prior | None) -> float:
+    def steer(
+        self, time: float, pose: Pose, belief: Prior | None, clouds: tuple[Cloud, ...] = ()
+    ) -> float:
         """Return a turn rate. At each decision there is also a belief, stated for this time."""
-
-
-class PlannerPilot:
-    """The online planner as the node runs it, but with no time budget and a single table."""
-
-    def __init__(
-        self, scenario: Scenario, table: Table, *, refined: bool, estimating: bool = True
-    ) -> None:
-        """Unless it is `estimating`, it keeps the scenario's prior."""
-        self._estimating = estimating
-        self._planner, self._replanner = OnlinePlanner(scenario, refined=refined), Replanner()
-        self._planner.set_table(table)
-
-    def steer(self, time: float, pose: Pose, belief: Prior | None) -> float:
-        planner = self._planner
-        if belief is not None and self._estimating:
-            planner.set_prior(belief, time)
-        rate = planner.command(time, pose)
-        if belief is not None and (snapshot := planner.snapshot()):
-            planner.course = self._replanner.replan(snapshot)
-        assert rate is not None, "the table was set"
-        return rate
 
 
 class Orbit(NamedTuple):
@@ -59,7 +37,9 @@ class OrbitPilot:
         self._response = response_time(self._motion, 0.0)
         self._belief, self._epoch = scenario.prior, 0.0
 
-    def steer(self, time: float, pose: Pose, belief: Prior | None) -> float:
+    def steer(
+        self, time: float, pose: Pose, belief: Prior | None, clouds: tuple[Cloud, ...] = ()
+    ) -> float:
         if belief is not None:
             self._belief, self._epoch = belief, time
         centre = (*self._belief.centre, *self._belief.centre_velocity)
@@ -79,7 +59,9 @@ class GreedyPilot:
         self._choices = limit * np.array([[0.0], [0.5], [-0.5], [1.0], [-1.0]])
         self._step = min(max(2.0 / quickest, 0.2 / limit), 0.5 * math.pi / limit)
 
-    def steer(self, time: float, pose: Pose, belief: Prior | None) -> float:
+    def steer(
+        self, time: float, pose: Pose, belief: Prior | None, clouds: tuple[Cloud, ...] = ()
+    ) -> float:
         if belief is not None:
             situation = Situation(self._scenario.with_prior(belief), pose, 0.0, self._step)
             objective = situation.objective(np.array([0.0, self._step]), COARSE)
@@ -89,5 +71,7 @@ class GreedyPilot:
 
 
 class StraightPilot:
-    def steer(self, time: float, pose: Pose, belief: Prior | None) -> float:
+    def steer(
+        self, time: float, pose: Pose, belief: Prior | None, clouds: tuple[Cloud, ...] = ()
+    ) -> float:
         return 0.0

@@ -6,15 +6,19 @@ import numpy as np
 
 from fim_planner.estimation.observation import Measurement, Viewpoint, predict
 from fim_planner.model.aircraft import fly_arc
-from fim_planner.model.prior import Prior
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
 
 
-def draw_targets(prior: Prior, random: np.random.Generator) -> Array:
-    """Return true unknowns (targets, size) drawn from a prior."""
+def draw_targets(scenario: Scenario, random: np.random.Generator) -> Array:
+    """Return true unknowns (targets, size) drawn from a scenario's prior."""
+    prior = scenario.prior
     draws = random.standard_normal((*prior.means.shape, 1))
-    return prior.means + (np.linalg.cholesky(prior.covariances) @ draws)[..., 0]
+    truth = prior.means + (np.linalg.cholesky(prior.covariances) @ draws)[..., 0]
+    for unknowns, region in zip(truth, scenario.regions, strict=False):
+        if region is not None:
+            unknowns[:2] = region.draw(random)
+    return truth
 
 
 def rehearse(scenario: Scenario) -> None:
@@ -26,8 +30,11 @@ def rehearse(scenario: Scenario) -> None:
 class Receiver:
     """Samples each sensor at its own rate, in the middle of each period from time zero."""
 
-    def __init__(self, scenario: Scenario, truth: Array, random: np.random.Generator) -> None:
-        self._scenario, self._random = scenario, random
+    def __init__(
+        self, scenario: Scenario, truth: Array, random: np.random.Generator, junk: float = 0.0
+    ) -> None:
+        """`junk` is the share of readings that err by up to 20 σ, or for an angle by anything."""
+        self._scenario, self._random, self._junk = scenario, random, junk
         self._truth, self._wandered = truth.astype(float), 0.0
         self._taken = [0] * len(scenario.sensors)
         self._slow_errors = [
@@ -60,6 +67,10 @@ class Receiver:
         means, noises, chances = predict(self._scenario, index, viewpoint, self._truth)
         # Drawn whether seen or not, so that different flights of one seed share their noise.
         errors = noises[:, None] * self._random.standard_normal(means.shape)
+        if self._junk:
+            struck = self._random.random((len(means), 1)) < self._junk
+            reach = self._scenario.sensors[index].kind.period / 2 or 20.0 * noises[:, None]
+            errors += struck * reach * self._random.uniform(-1.0, 1.0, means.shape)
         seen = self._random.random(len(means)) < chances
         values, kind = (
             means + errors + self._next_slow_errors(index),

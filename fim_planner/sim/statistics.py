@@ -42,21 +42,28 @@ def summarise(outcomes: Sequence[Outcome], orbits: Sequence[Outcome]) -> Summary
     orbit_squares = (position_errors(orbits) ** 2).sum(axis=2).mean(axis=1)
     covariances = np.array([run.posterior.covariances[:, :2, :2] for run in outcomes])
     distances = np.einsum("rti,rtij,rtj->rt", errors, np.linalg.inv(covariances), errors)
-    inside = distances <= ELLIPSE_95
-    low, high = binomtest(int(inside.sum()), inside.size).proportion_ci(method="wilson")
-    bounds = np.array([run.bound[:, 0, 0] + run.bound[:, 1, 1] for run in outcomes])
-
-    def bootstrap(statistic: Callable[[Array], float]) -> tuple[float, Interval]:
-        count, random = len(outcomes), np.random.default_rng(0)
-        resampled = [statistic(random.integers(count, size=count)) for _ in range(_RESAMPLES)]
-        lower, upper = np.percentile(resampled, [2.5, 97.5])
-        return float(statistic(np.arange(count))), (float(lower), float(upper))
-
-    return Summary(
-        *bootstrap(lambda runs: gains[runs].mean()),
-        *bootstrap(lambda runs: np.sqrt(squares[runs].mean())),
-        float(np.sqrt(bounds.mean())),
-        float(inside.mean()),
-        (float(low), float(high)),
-        *bootstrap(lambda runs: np.sqrt(squares[runs].sum() / orbit_squares[runs].sum())),
+    bounds, count = (
+        np.array([run.bound[:, 0, 0] + run.bound[:, 1, 1] for run in outcomes]),
+        len(outcomes),
     )
+    return Summary(
+        *bootstrap(lambda runs: gains[runs].mean(), count),
+        *bootstrap(lambda runs: np.sqrt(squares[runs].mean()), count),
+        float(np.sqrt(bounds.mean())),
+        *proportion(distances <= ELLIPSE_95),
+        *bootstrap(lambda runs: np.sqrt(squares[runs].sum() / orbit_squares[runs].sum()), count),
+    )
+
+
+def bootstrap(statistic: Callable[[Array], float], count: int) -> tuple[float, Interval]:
+    """Return a statistic of the indices of some runs, and its interval."""
+    random = np.random.default_rng(0)
+    resampled = [statistic(random.integers(count, size=count)) for _ in range(_RESAMPLES)]
+    lower, upper = np.percentile(resampled, [2.5, 97.5])
+    return float(statistic(np.arange(count))), (float(lower), float(upper))
+
+
+def proportion(flags: Array) -> tuple[float, Interval]:
+    """Return the share that is true, and Wilson's interval."""
+    low, high = binomtest(int(flags.sum()), flags.size).proportion_ci(method="wilson")
+    return float(flags.mean()), (float(low), float(high))

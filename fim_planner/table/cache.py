@@ -19,6 +19,7 @@ from fim_planner.solver.march import Progress
 from fim_planner.table.file import load_table, require_replaceable, save_table
 from fim_planner.table.frame import frame_angle, in_frame, turns_freely
 from fim_planner.table.layout import choose_layout
+from fim_planner.table.patch import table_scenario
 from fim_planner.table.solve import Table, describe_method, describe_problem, solve_table
 
 CACHE_VARIABLE = "FIM_PLANNER_CACHE"
@@ -49,7 +50,7 @@ class TableCache:
     max_files: int = 64
 
     def path_for(self, scenario: Scenario) -> Path:
-        return self.folder / f"table-{_digest(scenario)}.npz"
+        return self.folder / f"table-{_digest(table_scenario(scenario))}.npz"
 
     def find(self, scenario: Scenario) -> Table | None:
         path = self.path_for(scenario)
@@ -103,7 +104,8 @@ def provide_at(path: Path, scenario: Scenario, progress: Progress | None = None)
     table = _load_if_usable(path, scenario)
     if (
         table is None
-        or (table.layout, table.method) != (choose_layout(scenario), describe_method(scenario))
+        or (table.layout, table.method)
+        != (choose_layout(table_scenario(scenario)), describe_method(scenario))
         or table.staleness(scenario) > 1e-4
     ):
         table = solve_table(scenario, progress=progress)

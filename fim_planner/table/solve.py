@@ -23,6 +23,7 @@ from fim_planner.solver.steered import SteeredStepper, SteeredSystem
 from fim_planner.table.frame import frame_angle, in_frame, turns_freely
 from fim_planner.table.information_field import InformationField
 from fim_planner.table.layout import Layout, choose_layout, ground_velocities
+from fim_planner.table.patch import patch_scenario, table_scenario
 
 STALE_DRIFT = math.log(4.0)
 """A table is stale once a standard deviation of the prior has halved or doubled."""
@@ -47,22 +48,29 @@ class Table:
     """The direction of its frame's x axis, or None if that follows the prior's long axis."""
 
     def angle_for(self, scenario: Scenario) -> float:
-        return frame_angle(scenario) if self.angle is None else self.angle
+        return frame_angle(table_scenario(scenario)) if self.angle is None else self.angle
 
     def require_fit(self, scenario: Scenario, name: str = "the table") -> None:
         """Raise TableError, naming each field that differs, unless the table serves a scenario."""
-        solved, wanted = dict(flatten(self.problem)), dict(flatten(describe_problem(scenario)))
+        # A belief may widen or narrow in flight, so a table of either kind serves.
+        if self.problem in (describe_problem(scenario), describe_problem(patch_scenario(scenario))):
+            return
+        solved, wanted = (
+            dict(flatten(one)) for one in (self.problem, describe_problem(table_scenario(scenario)))
+        )
         differences = [
             f"{key} is {solved.get(key, 'absent')} in the table and "
             f"{wanted.get(key, 'absent')} in the scenario"
             for key in {**solved, **wanted}
             if solved.get(key) != wanted.get(key)
         ]
-        if differences:
-            raise TableError(f"{name} was solved for another problem: {'; '.join(differences[:4])}")
+        raise TableError(f"{name} was solved for another problem: {'; '.join(differences[:4])}")
 
     def staleness(self, scenario: Scenario) -> float:
         """Return how far a scenario's prior has drifted from the table's. At 1 it matters."""
+        scenario = table_scenario(scenario)
+        if self.problem != describe_problem(scenario):
+            return math.inf
         local, aircraft = in_frame(scenario, self.angle_for(scenario)), scenario.aircraft
         moved = max(
             np.abs(self.prior.advanced(time).means - local.prior.advanced(time).means)[:, :2].max()
@@ -128,6 +136,7 @@ def solve_table(
         progress: Called after each step with the share that is done. It may raise to give up.
         threads: How many to use. The default is one for each core.
     """
+    scenario = table_scenario(scenario)
     layout, angle = choose_layout(scenario), frame_angle(scenario)
     local, scheme = in_frame(scenario, angle), scheme_named(scenario.solver.accuracy)
     values = np.empty(layout.shape, np.float32)

@@ -106,5 +106,5 @@ def test_the_rviz_view_uses_relative_topics_and_a_wide_prior():
     topics = {
         item["Topic"]["Value"]: item for item in view["Displays"] + view["Tools"] if "Topic" in item
     }
-    assert set(topics) == {"plan", "markers", "true_targets", "target_prior"}
+    assert set(topics) == {"plan", "markers", "true_targets", "target_prior", "target_cloud"}
     assert topics["target_prior"]["Covariance x"] == topics["target_prior"]["Covariance y"] >= 100

@@ -171,13 +171,13 @@ import gc, sys
 from numba.core.dispatcher import Dispatcher
 from fim_planner import load_scenario, load_table
 from fim_planner.mission.online import compile_kernels
-from fim_planner.sim import pilots
+from fim_planner.mission.inline import InlinePlanner
 count = lambda: sum(len(x.signatures) for x in gc.get_objects() if isinstance(x, Dispatcher))
 scenario, table = load_scenario("moving_target"), load_table(sys.argv[1])
 compile_kernels(scenario)
 before = count()
 for refined in (False, True):
-    pilot = pilots.PlannerPilot(scenario, table, refined=refined)
+    pilot = InlinePlanner(scenario, table, refined=refined)
     for step in range(100):
         belief = scenario.prior if step < 9 else None
         pilot.steer(float(step), (20.0 * step - 900.0, 0.0, 0.0), belief)

@@ -57,7 +57,7 @@ class _LabelColumn:
         self.labels: dict[str, int] = {}
 
     def add(self, cell: str) -> None:
-        label = cell.strip()
+        label = cell.replace("\u00a0", " ").strip().strip("\0")
         self.codes.append(self.labels.setdefault(label, len(self.labels)) if label else np.nan)
         if len(self.labels) > MAX_LABELS:
             raise CellError(f"there are more labels than the limit of {MAX_LABELS:,}")

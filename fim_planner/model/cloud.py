@@ -1,0 +1,64 @@
+"""A belief about a position as weighted points, which can take any shape."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fim_planner.model.regions import Area, Mixture, Region
+from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.sequences import even_choice, even_gaussian
+
+_POINTS_IN_ALL, _MOST_POINTS, _FEWEST_POINTS = 12_288, 4096, 256
+
+
+def cloud_size(targets: int) -> int:
+    return min(max(_POINTS_IN_ALL // targets, _FEWEST_POINTS), _MOST_POINTS)
+
+
+@dataclass(frozen=True, eq=False)
+class Cloud:
+    points: Array
+    """(n, 2)."""
+    weights: Array
+    """(n,), summing to one."""
+    heard: bool = False
+    """Whether the target has been heard lately."""
+
+    @classmethod
+    def of(cls, region: Region, count: int) -> "Cloud":
+        if isinstance(region, Area):
+            points = region.even_points(count)
+        else:
+            parts, roots = (
+                even_choice(region.weights, count),
+                np.linalg.cholesky(region.covariances),
+            )
+            points = region.means[parts] + (roots[parts] @ even_gaussian(count)[:, :, None])[..., 0]
+        return cls(points, np.full(len(points), 1.0 / len(points)))
+
+    @classmethod
+    def of_gaussian(cls, mean: Array, covariance: Array, count: int) -> "Cloud":
+        return cls.of(Mixture(np.ones(1), mean[None, :2], covariance[None, :2, :2]), count)
+
+    @cached_property
+    def mean(self) -> Array:
+        return self.weights @ self.points
+
+    @cached_property
+    def covariance(self) -> Array:
+        gaps = self.points - self.mean
+        return (gaps.T * self.weights) @ gaps
+
+    def resembles(self, mean: Array, covariance: Array) -> bool:
+        """Whether a Gaussian has roughly the same middle and size."""
+        ours, theirs = np.trace(self.covariance), np.trace(covariance[:2, :2])
+        return bool(np.sum((self.mean - mean[:2]) ** 2) < ours and 0.5 * ours < theirs < 2.0 * ours)
+
+    def samples(self, count: int) -> Array:
+        """Return points (count, 2) of equal weight, spread evenly along the long axis."""
+        return self.points[self._order[even_choice(self.weights[self._order], count)]]
+
+    @cached_property
+    def _order(self) -> Array:
+        return np.argsort(self.points @ np.linalg.eigh(self.covariance)[1][:, -1])

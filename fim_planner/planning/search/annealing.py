@@ -1,0 +1,115 @@
+"""Improve a route by simulated annealing.
+
+The cost has many valleys, between orders of places and ways round, which no gradient crosses.
+"""
+
+import math
+
+import numpy as np
+
+from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.jit import inlined, leaf
+from fim_planner.planning.search.cost import Search, route_cost
+from fim_planner.planning.search.route import X, Y
+
+MOST_WAYPOINTS = 48
+DRAWS = 6
+"""Uniform numbers for each try."""
+
+
+class Annealer:
+    """`sites` (n, 2) are places worth flying to, and `scales` the least and most to nudge by."""
+
+    def __init__(
+        self, search: Search, sites: Array, scales: tuple[float, float], random: np.random.Generator
+    ) -> None:
+        self._search, self._sites, self._scales, self._random = search, sites, scales, random
+
+    def cost(self, route: Array) -> float:
+        return route_cost(self._search, np.ascontiguousarray(route), len(route))[0]
+
+    def improve(self, route: Array, tries: int, heat: float) -> tuple[float, Array]:
+        """Return the best route met, and its cost. `heat` is a share of the cost, and cools."""
+        routes, count = np.zeros((3, MOST_WAYPOINTS, 2)), min(len(route), MOST_WAYPOINTS)
+        routes[:, :count], draws = route[:count], self._random.random((tries, DRAWS))
+        cost, count = _anneal(self._search, routes, count, self._sites, self._scales, heat, draws)
+        return cost, routes[0, :count]
+
+
+@leaf
+def _anneal(
+    search: Search,
+    routes: Array,
+    count: int,
+    sites: Array,
+    scales: tuple[float, float],
+    heat: float,
+    draws: Array,
+) -> tuple[float, int]:
+    best, present, trial = routes[0], routes[1], routes[2]
+    cost, count = route_cost(search, present, count)
+    least, best_count = cost, count
+    for turn in range(len(draws)):
+        _copy(present, trial, count)
+        trial_count = _change(search, trial, count, sites, scales, draws[turn])
+        trial_cost, trial_count = route_cost(search, trial, trial_count)
+        temperature = heat * least * 0.02 ** (turn / len(draws))
+        if trial_cost < cost - temperature * math.log(1.0 - draws[turn, DRAWS - 1]):
+            cost, count = trial_cost, trial_count
+            _copy(trial, present, count)
+            if cost < least:
+                least, best_count = cost, count
+                _copy(trial, best, count)
+    return least, best_count
+
+
+@leaf
+def _change(
+    search: Search,
+    route: Array,
+    count: int,
+    sites: Array,
+    scales: tuple[float, float],
+    draws: Array,
+) -> int:
+    """Change a route at random, more often near its start. Return its new length."""
+    kind, at = draws[0], int(count * draws[1] ** 1.5)
+    size, angle = scales[0] * (scales[1] / scales[0]) ** draws[2], math.tau * draws[3]
+    east, north = size * math.cos(angle), size * math.sin(angle)
+    site, other = sites[int(len(sites) * draws[4])], int(count * draws[4])
+    if kind < 0.52:  # nudge one, or it and the next
+        for i in range(at, min(at + 1 + (kind > 0.42), count)):
+            route[i, 0], route[i, 1] = route[i, 0] + east, route[i, 1] + north
+    elif kind < 0.66 and count < len(route):  # bend a leg
+        x, y = (route[at - 1, X], route[at - 1, Y]) if at else search.pace.start[:2]
+        x, y = x + draws[4] * (route[at, X] - x), y + draws[4] * (route[at, Y] - y)
+        return _insert(route, count, at, x + east, y + north)
+    elif kind < 0.78 and count < len(route):  # visit a site, on the way or at the end
+        return _insert(route, count, count if kind < 0.72 else at, site[0], site[1])
+    elif kind < 0.83:
+        route[at, 0], route[at, 1] = site[0], site[1]
+    elif kind < 0.93 and count > 1:
+        for i in range(at, count - 1):
+            route[i, 0], route[i, 1] = route[i + 1, 0], route[i + 1, 1]
+        return count - 1
+    else:  # fly a stretch the other way
+        first, last = min(at, other), max(at, other)
+        for i in range((last - first + 1) // 2):
+            for axis in range(2):
+                one, two = route[first + i, axis], route[last - i, axis]
+                route[first + i, axis], route[last - i, axis] = two, one
+    return count
+
+
+@inlined
+def _insert(route: Array, count: int, at: int, x: float, y: float) -> int:
+    for i in range(count, at, -1):
+        route[i, 0], route[i, 1] = route[i - 1, 0], route[i - 1, 1]
+    route[at, 0], route[at, 1] = x, y
+    return count + 1
+
+
+@inlined
+def _copy(source: Array, target: Array, count: int) -> None:
+    for i in range(count):
+        target[i, 0], target[i, 1] = source[i, 0], source[i, 1]

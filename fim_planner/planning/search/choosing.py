@@ -1,0 +1,140 @@
+"""Choose the route of a search: first guesses, of which the best are annealed."""
+
+import math
+import os
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from fim_planner.model.prior import major_axis
+from fim_planner.numerics.arrays import Array
+from fim_planner.planning.schedule import Schedule
+from fim_planner.planning.search import patterns
+from fim_planner.planning.search.annealing import MOST_WAYPOINTS, Annealer
+from fim_planner.planning.search.route import fly_route
+from fim_planner.planning.search.task import Task
+
+_SWEEP_TRIES = int(os.environ.get("ST", 300))
+_CLOSING_TRIES = int(os.environ.get("CT", 160))
+_AFRESH = 10  # times as many tries, when there is no route to go on from
+_STINT = 250  # tries between looks at the clock
+_HEAT = float(os.environ.get("HEAT", 0.01))
+_LOYALTY = 0.01  # the share of the cost by which a new kind of route must win
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    waypoints: Array
+    arrivals: Array
+    """When each is reached, or infinity."""
+    schedule: Schedule
+    unheard: frozenset[int]
+
+    def remaining(self, time: float) -> Array:
+        return self.waypoints[
+            min(int(np.searchsorted(self.arrivals, time, "right")), len(self.arrivals) - 1) :
+        ]
+
+
+def choose_route(
+    task: Task, previous: Array | None, afresh: bool, seed: int, deadline: float = math.inf
+) -> Route:
+    """Return the best route found by the `deadline`, on the clock of `time.monotonic`."""
+    random = np.random.default_rng(seed)
+    annealer = Annealer(task.search, _sites(task), _scales(task), random)
+    tries = (_CLOSING_TRIES if task.in_contact else _SWEEP_TRIES) * (
+        _AFRESH if afresh and not task.in_contact else 1 + afresh
+    )
+
+    def improved(route: Array, share: float, heat: float) -> tuple[float, Array]:
+        cost, stints = (
+            annealer.cost(route),
+            math.ceil(share * tries / _STINT) if deadline < math.inf else 1,
+        )
+        for stint in range(stints):
+            if time.monotonic() <= deadline:
+                cooled = heat * 0.02 ** (stint / stints)
+                cost, route = annealer.improve(route, math.ceil(share * tries / stints), cooled)
+        return cost, route
+
+    guesses = sorted(
+        (guess[:MOST_WAYPOINTS] for guess in _guesses(task, random, afresh)), key=annealer.cost
+    )
+    rivals = guesses[: 4 if afresh else 1]
+    share = 0.5 / (len(rivals) + (previous is not None))
+    finalists = [improved(guess, share, 2 * _HEAT) for guess in rivals]
+    if previous is not None:
+        cost, route = improved(previous, share, _HEAT)
+        finalists.append(((1.0 - _LOYALTY) * cost, route))
+    _, route = improved(min(finalists, key=lambda finalist: finalist[0])[1], 0.5, _HEAT)
+    return route_along(task, route)
+
+
+def route_along(task: Task, waypoints: Array) -> Route:
+    flown, waypoints = task.search.flown, np.ascontiguousarray(waypoints)
+    reached = fly_route(task.pace, waypoints, len(waypoints), flown)
+    arrivals = np.where(
+        np.arange(len(waypoints)) < reached, flown.arrivals[: len(waypoints)], math.inf
+    )
+    schedule = Schedule(task.pace.times, flown.turn_rates.copy())
+    return Route(waypoints, arrivals, schedule, frozenset(task.unheard))
+
+
+def _sites(task: Task) -> Array:
+    return np.concatenate(
+        [*task.samples, *([task.unheard_cloud.samples(128)] if task.unheard else [])]
+    )
+
+
+def _scales(task: Task) -> tuple[float, float]:
+    turn, sites = task.scenario.aircraft.turn_radius, _sites(task)
+    spread = float(np.linalg.norm(sites.std(axis=0)))
+    return (0.2 if task.in_contact else 0.4) * turn, max(3.0 * turn, 0.7 * spread)
+
+
+def _guesses(task: Task, random: np.random.Generator, afresh: bool) -> Iterator[Array]:
+    sweeps = list(_sweeps(task, random, afresh and not task.in_contact)) if task.unheard else []
+    if not task.in_contact:
+        yield from sweeps
+        return
+    middles = np.array([np.median(some, axis=0) for some in task.samples])
+    for tour in patterns.tours(task.position, middles, 4):
+        for sweep in sweeps or [np.empty((0, 2))]:
+            yield np.vstack([tour, sweep])
+    yield from sweeps
+    if len(middles) == 1:
+        yield from _passes(task, middles[0], random)
+
+
+def _sweeps(task: Task, random: np.random.Generator, many: bool) -> Iterator[Array]:
+    cloud, width = (
+        task.unheard_cloud,
+        min(task.scenario.footprint.width, 2 * task.scenario.footprint.radius),
+    )
+    axis = major_axis(cloud.covariance)
+    angles = (
+        [0.0, math.pi / 2, axis, axis + math.pi / 2]
+        if many
+        else [axis + random.integers(2) * math.pi / 2]
+    )
+    for angle in angles:
+        yield from patterns.mowings(patterns.lawnmower(cloud, 1.2 * width, angle))
+    for _ in range(4 if many else 1):
+        for way in (1.0, -1.0):
+            yield patterns.spiral(cloud, 1.2 * width, random.uniform(0, math.tau), way, 24)
+        yield next(
+            patterns.tours(task.position, cloud.samples(64)[random.choice(64, 12, False)], 1)
+        )
+
+
+def _passes(task: Task, middle: Array, random: np.random.Generator) -> Iterator[Array]:
+    """Yield ways to go by a place and round it, and ways through a few of its samples."""
+    turn, (east, north) = task.scenario.aircraft.turn_radius, task.position - middle
+    for radius in (turn, 2.0 * turn, max(3.0 * turn, 0.4 * math.hypot(east, north))):
+        for way in (1.0, -1.0):
+            angles = math.atan2(north, east) + way * np.arange(1, 7) * math.tau / 5
+            yield middle + radius * np.column_stack([np.cos(angles), np.sin(angles)])
+    for _ in range(6):
+        yield next(patterns.tours(task.position, random.choice(task.samples[0], 3, False), 1))

@@ -1,0 +1,196 @@
+"""How near a flight brings targets that are in contact to a fix.
+
+Each sampled place has a Kalman covariance of its own, so what would be learnt of one place does not
+count for another. The batch of places is innermost in every array.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fim_planner.model import geometry as rows
+from fim_planner.model.geometry import fill_nearness
+from fim_planner.model.information import SCALE, Workspace, fill_slopes, new_workspace, unknown_at
+from fim_planner.model.measurement import fill_chance, fill_variance
+from fim_planner.model.prior import ELLIPSE_95
+from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.jit import leaf
+from fim_planner.numerics.packed import entry, pack
+from fim_planner.planning.search.route import BANK, COS, SIN, TIME, Pace, X, Y
+from fim_planner.scenario.problem import Scenario
+
+_MARGIN = 0.9  # on the goal's radius, so that a plan does not only just reach it
+_WIDEST_OFFSET = 1e4  # noises; a covariance would lose its digits to a wider one
+
+
+class Closing(NamedTuple):
+    sensors: Array
+    slow_slots: Array
+    """Where each sensor's slow error lies in a covariance, or 0."""
+    places: Array
+    """(5, n): x, y, vx, vy, and the variance that wander adds in a second."""
+    targets: Array
+    """(n,): whose each place is."""
+    shares: Array
+    """(n,): its share of that target's weight."""
+    first: Array
+    """(entries, n): the covariances at the start, as lower triangles."""
+    goal: float
+    """The variance that no axis may exceed."""
+    covariances: Array
+    progress: Array
+    """(n,): the goal over each place's largest variance, up to one."""
+    gains: Array
+    states: Array
+    work: Workspace
+
+
+def new_closing(scenario: Scenario, targets: Sequence[int], samples: Sequence[Array]) -> Closing:
+    """`samples` has places (n, 2) of equal weight for each of the `targets`."""
+    prior, sensors = scenario.prior, scenario.sensor_records
+    counts = np.array([len(some) for some in samples], np.int64)
+    owners, slow = np.repeat(np.array(targets, np.int64), counts), sensors["slow_sigma"] > 0.0
+    places = np.zeros((5, len(owners)))
+    places[:2], places[4] = (
+        np.concatenate([np.empty((0, 2)), *samples]).T,
+        scenario.wander_rates[owners],
+    )
+    if prior.moving:
+        places[2:4] = prior.means[owners, 2:4].T
+    size = prior.size + int(slow.sum())
+    covariances = np.tile(np.eye(size), (prior.targets, 1, 1))
+    covariances[:, : prior.size, : prior.size] = _with_bounded_offsets(prior.covariances, sensors)
+    first = np.ascontiguousarray(pack(covariances)[owners].T)
+    return Closing(
+        sensors=sensors,
+        slow_slots=slow * (prior.size + np.cumsum(slow) - 1),
+        places=places,
+        targets=np.repeat(np.arange(len(counts)), counts),
+        shares=np.repeat(1.0 / counts, counts),
+        first=first,
+        goal=(_MARGIN * scenario.fix_radius) ** 2 / ELLIPSE_95,
+        covariances=first.copy(),
+        progress=np.zeros(len(owners)),
+        gains=np.zeros((size + 2, len(owners))),
+        states=np.zeros((TIME + 1, len(owners))),
+        work=new_workspace(float(scenario.aircraft.altitude), len(owners)),
+    )
+
+
+def _with_bounded_offsets(covariances: Array, sensors: Array) -> Array:
+    scales = np.ones(covariances.shape[:2])
+    for index, noise in zip(sensors["offset_index"], sensors["noise"], strict=True):
+        if index:
+            scales[:, index] = np.minimum(
+                _WIDEST_OFFSET * noise / np.sqrt(covariances[:, index, index]), 1.0
+            )
+    return covariances * scales[:, :, None] * scales[:, None, :]
+
+
+@leaf
+def begin_closing(closing: Closing) -> None:
+    for here in range(len(closing.first)):
+        for i in range(len(closing.shares)):
+            closing.covariances[here, i] = closing.first[here, i]
+
+
+@leaf
+def close_look(closing: Closing, pace: Pace, look: Array) -> None:
+    """Take every place's covariance through one step of a flight, and fill in its progress."""
+    count, work, covariances = len(closing.shares), closing.work, closing.covariances
+    _fill_geometry(closing, pace, look)
+    for i in range(count):
+        covariances[0, i] += closing.places[4, i] * pace.step
+        covariances[2, i] += closing.places[4, i] * pace.step
+    for index in range(len(closing.sensors)):
+        sensor, slot = closing.sensors[index], closing.slow_slots[index]
+        fill_slopes(sensor, closing.states, count, work)
+        fill_chance(sensor, work.geometry, count, work.weight)
+        fill_variance(sensor, work.geometry, count, work.variance)
+        for i in range(count):
+            work.weight[i] = work.variance[0, i] / (
+                sensor.rate * pace.step * work.weight[i] + 1e-30
+            )
+        if slot:
+            _forget(closing, slot, math.exp(-pace.step / sensor.slow_time))
+        for row in range(sensor.components):
+            _measure(closing, sensor, slot, work.jacobian[row])
+    _fill_progress(closing, look[TIME])
+
+
+@leaf
+def _fill_geometry(closing: Closing, pace: Pace, look: Array) -> None:
+    geometry, places, motion, time = closing.work.geometry, closing.places, pace.motion, look[TIME]
+    count, cos = len(closing.shares), 1.0 / math.sqrt(1.0 + look[BANK] ** 2)
+    sin = cos * look[BANK]
+    for axis, wind in enumerate((motion.wind_x, motion.wind_y)):
+        here, nose = look[(X, Y)[axis]], look[(COS, SIN)[axis]]
+        for i in range(count):
+            geometry[rows.EAST + axis, i] = places[axis, i] + places[2 + axis, i] * time - here
+            geometry[rows.NOSE_EAST + axis, i] = nose
+            geometry[rows.SPEED_EAST + axis, i] = motion.speed * nose + wind - places[2 + axis, i]
+    for i in range(count):
+        geometry[rows.BANK_COS, i], geometry[rows.BANK_SIN, i] = cos, sin
+        closing.states[TIME, i] = time
+    fill_nearness(geometry, count)
+
+
+@leaf
+def _forget(closing: Closing, slot: int, memory: float) -> None:
+    covariances = closing.covariances
+    for other in range(len(closing.gains) - 2):
+        here = entry(slot, other)
+        kept, fresh = (memory**2, 1.0 - memory**2) if other == slot else (memory, 0.0)
+        for i in range(len(closing.shares)):
+            covariances[here, i] = kept * covariances[here, i] + fresh
+
+
+@leaf
+def _measure(closing: Closing, sensor: Any, slot: int, slopes: Array) -> None:
+    """P ← P − P h hᵀ P / (hᵀ P h + r), with r in the workspace's weight."""
+    covariances, gains, count = closing.covariances, closing.gains, len(closing.shares)
+    size = len(gains) - 2
+    expected, inverse = gains[size], gains[size + 1]
+    for row in range(size):
+        gain, shared = gains[row], covariances[entry(row, slot)]
+        for i in range(count):
+            gain[i] = sensor.slow_sigma * shared[i]
+        for column in range(SCALE + 1):
+            if unknown_at(sensor, column) >= 0:
+                shared, slope = covariances[entry(row, unknown_at(sensor, column))], slopes[column]
+                for i in range(count):
+                    gain[i] += shared[i] * slope[i]
+    for i in range(count):
+        expected[i] = closing.work.weight[i] + sensor.slow_sigma * gains[slot, i]
+    for column in range(SCALE + 1):
+        if unknown_at(sensor, column) >= 0:
+            gain, slope = gains[unknown_at(sensor, column)], slopes[column]
+            for i in range(count):
+                expected[i] += gain[i] * slope[i]
+    for i in range(count):
+        inverse[i] = 1.0 / expected[i]
+    for row in range(size):
+        for column in range(row + 1):
+            shared, one, other = covariances[entry(row, column)], gains[row], gains[column]
+            for i in range(count):
+                shared[i] -= one[i] * other[i] * inverse[i]
+
+
+@leaf
+def _fill_progress(closing: Closing, time: float) -> None:
+    covariances, scratch = closing.covariances, closing.gains
+    for a, b, row in ((0, 0, 0), (1, 0, 1), (1, 1, 2)):
+        out, here = scratch[row], covariances[entry(a, b)]
+        for i in range(len(out)):
+            out[i] = here[i]
+        if closing.sensors[0].moving:
+            one, other = covariances[entry(a + 2, b)], covariances[entry(b + 2, a)]
+            both = covariances[entry(a + 2, b + 2)]
+            for i in range(len(out)):
+                out[i] += time * (one[i] + other[i] + time * both[i])
+    for i in range(len(closing.shares)):
+        xx, xy, yy = scratch[0, i], scratch[1, i], scratch[2, i]
+        largest = 0.5 * (xx + yy) + math.sqrt(0.25 * (xx - yy) ** 2 + xy**2)
+        closing.progress[i] = closing.goal / largest if largest > closing.goal else 1.0

@@ -1,0 +1,81 @@
+"""What a route costs: about the seconds until every target is fixed.
+
+    cost = Σ_steps Δt · (the mean share of a target that is not done, mixed with 1 − Π done)
+
+A target out of contact is done once it is heard, since a new plan then takes over. One in contact
+is done by the progress of each of its places toward the goal.
+"""
+
+import math
+from typing import NamedTuple
+
+from fim_planner.model.geometry import NEARNESS
+from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.jit import inlined, leaf
+from fim_planner.planning.search.closing import Closing, begin_closing, close_look
+from fim_planner.planning.search.route import Flown, Pace, fly_route
+from fim_planner.planning.search.sweeping import Sweep, sweep_look
+
+_LAST_TARGET = 0.7  # the weight of waiting for the last target, against that for each
+_AFTERMATH = 0.3  # of a plan's length, which is charged for what it leaves undone
+_DONE = 0.999
+_POWER = 1.0
+_ROOT = 0.2
+
+
+class Search(NamedTuple):
+    pace: Pace
+    sweep: Sweep
+    closing: Closing
+    flown: Flown
+    done: Array
+    """(steps, targets): how far each is done, with those out of contact first."""
+    visit: Array
+    """(1,): the number of the present flight."""
+
+
+@leaf
+def route_cost(search: Search, waypoints: Array, count: int) -> tuple[float, int]:
+    """Return the cost of the first `count` waypoints, and how many of them it depends on."""
+    pace, closing, swept = search.pace, search.closing, search.sweep.masses.shape[2]
+    reached = fly_route(pace, waypoints, count, search.flown)
+    search.visit[0] += 1
+    begin_closing(closing)
+    cost, undone, targets = 0.0, 1.0, search.done.shape[1]
+    for step in range(pace.steps):
+        look, done = search.flown.looks[step], search.done[step]
+        for target in range(targets):
+            done[target] = search.done[step - 1, target] if step and target < swept else 0.0
+        if undone < 1.0 - _DONE:
+            done[:] = 1.0
+            continue
+        if swept:
+            sweep_look(search.sweep, look, search.visit[0], done)
+        if swept < targets:
+            close_look(closing, pace, look)
+            for i in range(len(closing.shares)):
+                done[swept + closing.targets[i]] += closing.shares[i] * _worth(closing.progress[i])
+        undone, last = _undone(done), step
+        cost += pace.step * undone
+    for i in range(len(closing.shares)):
+        left = closing.shares[i] * (1.0 - _worth(closing.progress[i])) / targets
+        cost += left / (closing.work.geometry[NEARNESS, i] * pace.motion.speed)
+    while reached > 0 and search.flown.arrivals[reached - 1] > pace.time + (last + 1) * pace.step:
+        reached -= 1
+    return cost + _AFTERMATH * pace.steps * pace.step * undone, min(reached + 1, count)
+
+
+@inlined
+def _worth(progress: float) -> float:
+    """The root rewards the first steps, which would else count for almost nothing."""
+    return (1.0 - _ROOT) * progress * (progress if _POWER == 2.0 else 1.0) + _ROOT * math.sqrt(
+        progress
+    )
+
+
+@inlined
+def _undone(done: Array) -> float:
+    mean, all_done = 0.0, 1.0
+    for share in done:
+        mean, all_done = mean + share / len(done), all_done * share
+    return 1.0 - _LAST_TARGET * all_done - (1.0 - _LAST_TARGET) * mean

@@ -1,0 +1,161 @@
+"""What a search can honestly promise: the chances of hearing the targets, and of fixing them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fim_planner.model.aircraft import GRAVITY, fly
+from fim_planner.model.cloud import Cloud
+from fim_planner.model.prior import Prior
+from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.jit import ZERO, leaf
+from fim_planner.planning.schedule import Schedule
+from fim_planner.planning.search.choosing import choose_route
+from fim_planner.planning.search.closing import Closing, begin_closing, close_look
+from fim_planner.planning.search.route import Pace
+from fim_planner.planning.search.sweeping import Sweep, new_sweep, sweep_look
+from fim_planner.planning.search.task import Task, look_interval
+from fim_planner.planning.situation import Situation
+from fim_planner.scenario.problem import Scenario
+
+_SWEEPING_EFFICIENCY = 0.55  # of the ground that the footprint passes over, beyond a plan's end
+_HINDSIGHT = 1.25  # how much longer closing in takes without knowing the place
+_SPREADS = np.array([0.5, 0.75, 1.0, 1.3, 1.8])  # equally likely multiples of the closing time
+_OTHERS_DELAY = 0.5  # closing times that each other target adds
+
+
+class Prospects(NamedTuple):
+    """The chances, for all targets together and by the horizon."""
+
+    hearing: float
+    fix: float
+
+
+def looks_along(scenario: Scenario, times: Array, poses: Array, step: float) -> Array:
+    """Return the looks (n, 6) of a path, at the middle of each whole step."""
+    edges = times[0] + step * np.arange(int((times[-1] - times[0]) / step + 1e-9) + 1)
+    middles, headings = edges[:-1] + step / 2, np.unwrap(poses[:, 2])
+    x, y, heading = (np.interp(middles, times, column) for column in (*poses[:, :2].T, headings))
+    banks = scenario.aircraft.speed * np.diff(np.interp(edges, times, headings)) / step / GRAVITY
+    return np.column_stack([x, y, np.cos(heading), np.sin(heading), middles, banks])
+
+
+def swept(
+    scenario: Scenario, clouds: Sequence[Cloud], times: Array, poses: Array
+) -> tuple[Sweep, Array, Array]:
+    """Return the grid after a path, some times on it, and the chances (n, targets) by then."""
+    span = float(times[-1] - times[0])
+    step = span / math.ceil(span / (0.5 * look_interval(scenario)))
+    sweep, looks = new_sweep(scenario, clouds, step), looks_along(scenario, times, poses, step)
+    heard = np.zeros((len(looks) + 1, len(clouds)))
+    _sweep_all(sweep, looks, heard)
+    return sweep, times[0] + step * np.arange(len(heard)), heard
+
+
+def unheard_at(sweep: Sweep, points: Array) -> Array:
+    cells = np.rint((points - sweep.corner) / sweep.cell).astype(int)
+    return sweep.unheard[tuple(np.clip(cells, 0, np.subtract(sweep.unheard.shape, 1)).T)]
+
+
+@leaf
+def _sweep_all(sweep: Sweep, looks: Array, heard: Array) -> None:
+    for i in range(len(looks)):
+        for target in range(heard.shape[1]):
+            heard[i + 1, target] = heard[i, target]
+        sweep_look(sweep, looks[i], ZERO + 1, heard[i + 1])
+
+
+def prospects(task: Task, schedule: Schedule, closing_time: float) -> Prospects:
+    """Return the chances of a search that begins with a schedule, and replans as it hears."""
+    end, times = task.situation.end, schedule.times
+    poses = fly(task.scenario.motion, task.situation.pose, times, schedule.turn_rates)
+    delay = _OTHERS_DELAY * (len(task.wanted) - 1)
+    hearing, fixes = 1.0, np.ones(len(_SPREADS))
+    deadlines = (
+        end - closing_time * (_SPREADS + delay) if closing_time < math.inf else -math.inf * _SPREADS
+    )
+    if task.unheard:
+        clouds = [task.clouds[target] for target in task.unheard]
+        heard = _heard_by(task.scenario, clouds, times, poses, np.append(end, deadlines))
+        hearing, fixes = float(heard[0].prod()), heard[1:].prod(axis=1)
+    if task.in_contact:
+        fixes = fixes * _fixed_by(task, times, poses, deadlines)
+    return Prospects(hearing, float(fixes.mean()))
+
+
+def _heard_by(
+    scenario: Scenario, clouds: list[Cloud], times: Array, poses: Array, deadlines: Array
+) -> Array:
+    """Return the chances (deadlines, targets). Beyond the path, the likeliest ground is swept."""
+    sweep, when, heard = swept(scenario, clouds, times, poses)
+    left = (sweep.masses * sweep.unheard[..., None]).reshape(-1, len(clouds))
+    left = left[np.argsort(-left.sum(axis=1))]
+    width = min(scenario.footprint.width, 2.0 * scenario.footprint.radius)
+    each = sweep.cell**2 / (_SWEEPING_EFFICIENCY * width * scenario.aircraft.speed)
+    when = np.append(when, when[-1] + each * np.arange(1, len(left) + 1))
+    heard = np.vstack([heard, heard[-1] + np.cumsum(left, axis=0)])
+    return np.column_stack([np.interp(deadlines, when, column) for column in heard.T]).clip(0, 1)
+
+
+def _fixed_by(task: Task, times: Array, poses: Array, deadlines: Array) -> Array:
+    """A place is fixed in time if this flight does it, or if there is time to go and close in."""
+    closing, situation, scenario = task.search.closing, task.situation, task.scenario
+    looks = looks_along(scenario, times, poses, task.pace.step)
+    planned = np.full(len(closing.shares), math.inf)
+    _fill_fix_times(closing, task.pace, looks, planned)
+    distances = np.linalg.norm(closing.places[:2].T - task.position, axis=1)
+    arrivals = (
+        situation.time
+        + np.maximum(distances - _first_distance(scenario), 0.0) / scenario.aircraft.speed
+    )
+    in_time = (arrivals <= deadlines[:, None]) | (
+        situation.time + _HINDSIGHT * _SPREADS[:, None] * (planned - situation.time)
+        <= situation.end
+    )
+    return np.prod(
+        [in_time[:, closing.targets == k].mean(axis=1) for k in range(len(task.in_contact))], axis=0
+    )
+
+
+@leaf
+def _fill_fix_times(closing: Closing, pace: Pace, looks: Array, times: Array) -> None:
+    begin_closing(closing)
+    for step in range(len(looks)):
+        close_look(closing, pace, looks[step])
+        for i in range(len(times)):
+            if closing.progress[i] >= 1.0:
+                times[i] = min(times[i], pace.time + (step + 1) * pace.step)
+
+
+def _first_distance(scenario: Scenario) -> float:
+    return min(0.9 * scenario.footprint.radius, 10.0 * scenario.widest_narrow)
+
+
+def closing_time(scenario: Scenario) -> float:
+    """Return the usual seconds from first hearing a target to its fix, or infinity."""
+    distance, prior = _first_distance(scenario), scenario.prior
+    means, covariances = 0.0 * prior.means[:1], prior.covariances[:1].copy()
+    covariances[0, :2] = covariances[0, :, :2] = 0.0
+    covariances[0, :2, :2] = max(distance, 2.0 * scenario.fix_radius) ** 2 * np.eye(2)
+    alone = replace(
+        scenario,
+        prior=Prior(means, covariances, prior.moving),
+        regions=(),
+        wander=scenario.wander[:1],
+    )
+    known = Cloud(np.zeros((1, 2)), np.ones(1), heard=True)
+    task = Task(
+        Situation(alone, (-0.8 * distance, 0.6 * distance, 0.0), 0.0, scenario.horizon), [known]
+    )
+    choose_route(task, None, True, 0)
+    # A goal may take longer than a plan lasts, so the plan's last stretch is flown over and over.
+    looks, times = task.search.flown.looks, np.full(len(task.search.closing.shares), math.inf)
+    nearest = np.argsort(np.hypot(*looks[:, :2].T))[: max(len(looks) // 3, 1)]
+    repeats = math.ceil(scenario.horizon / (task.pace.step * len(nearest)))
+    _fill_fix_times(
+        task.search.closing, task.pace, np.vstack([looks, *[looks[nearest]] * repeats]), times
+    )
+    return _HINDSIGHT * float(times[0])

@@ -1,0 +1,110 @@
+"""A route is a list of waypoints. The aircraft turns hard toward each, and then flies straight."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fim_planner.model.aircraft import GRAVITY, Motion
+from fim_planner.numerics.arrays import Array, Pose
+from fim_planner.numerics.jit import inlined, leaf
+from fim_planner.planning.guidance import clamp
+
+X, Y, COS, SIN, TIME, BANK = range(6)
+"""The columns of a flight's looks: the moments, one in each step, at which it is scored.
+BANK holds the bank's tangent."""
+
+_LONGEST_TURN = 0.8  # radians in one hold
+
+
+class Pace(NamedTuple):
+    """How routes are flown and scored. Times count from that of the belief."""
+
+    motion: Motion
+    start: Pose
+    time: float
+    step: float
+    steps: int
+    holds: int
+    """How many turn rates a step has. It is even, so that a look falls between two of them."""
+
+    @property
+    def times(self) -> Array:
+        """The times between which turn rates are held."""
+        return self.time + np.arange(self.steps * self.holds + 1) * self.step / self.holds
+
+
+class Flown(NamedTuple):
+    """What flying a route leaves behind."""
+
+    turn_rates: Array
+    looks: Array
+    """(steps, 6)."""
+    arrivals: Array
+    """When each waypoint was reached."""
+
+    @classmethod
+    def blank(cls, pace: Pace, waypoints: int) -> "Flown":
+        rates = np.zeros(pace.steps * pace.holds)
+        return cls(rates, np.zeros((pace.steps, BANK + 1)), np.zeros(waypoints))
+
+
+@leaf
+def fly_route(pace: Pace, waypoints: Array, count: int, flown: Flown) -> int:
+    """Fly the first `count` waypoints, and then straight on. Return how many were reached."""
+    motion, hold, reached = pace.motion, pace.step / pace.holds, 0
+    x, y, cos, sin = pace.start[0], pace.start[1], math.cos(pace.start[2]), math.sin(pace.start[2])
+    for step in range(pace.steps):
+        turning = 0.0
+        for part in range(pace.holds):
+            at, rate = step * pace.holds + part, 0.0
+            if 2 * part == pace.holds:
+                look = flown.looks[step]
+                look[X], look[Y], look[COS], look[SIN] = x, y, cos, sin
+                look[TIME] = pace.time + at * hold
+            while reached < count:
+                east, north = waypoints[reached, 0] - x, waypoints[reached, 1] - y
+                there, error = _aim(motion, east, north, cos, sin, hold)
+                if not there:
+                    rate = clamp(error / hold, min(motion.max_turn_rate, _LONGEST_TURN / hold))
+                    break
+                flown.arrivals[reached] = pace.time + at * hold
+                reached += 1
+            flown.turn_rates[at] = rate
+            turning += rate / pace.holds
+            east, north, cos, sin = _arc(cos, sin, 0.5 * rate * hold)
+            x += (motion.speed * east + motion.wind_x) * hold
+            y += (motion.speed * north + motion.wind_y) * hold
+        flown.looks[step, BANK] = motion.speed * turning / GRAVITY
+    return reached
+
+
+@inlined
+def _arc(cos: float, sin: float, half: float) -> tuple[float, float, float, float]:
+    """Return the chord of an arc of unit length, and the new nose. Series spare the C library."""
+    square = half * half
+    shortening = 1.0 - square * (1 / 6 - square * (1 / 120 - square / 5040))
+    c, s = 1.0 - square * (1 / 2 - square * (1 / 24 - square / 720)), half * shortening
+    east, north = cos * c - sin * s, sin * c + cos * s
+    return shortening * east, shortening * north, east * c - north * s, north * c + east * s
+
+
+@inlined
+def _aim(
+    motion: Motion, east: float, north: float, cos: float, sin: float, hold: float
+) -> tuple[bool, float]:
+    """Return whether a waypoint is as good as reached, and else the track's error toward it.
+
+    One that lies behind and inside the turning circle counts as reached, or it would be circled.
+    """
+    speed_east, speed_north = motion.speed * cos + motion.wind_x, motion.speed * sin + motion.wind_y
+    speed = math.sqrt(speed_east**2 + speed_north**2)
+    ahead = (east * speed_east + north * speed_north) / speed
+    left = (north * speed_east - east * speed_north) / speed
+    squared, radius = ahead**2 + left**2, speed / motion.max_turn_rate
+    if squared < (speed * hold) ** 2 or (ahead < 0.0 and squared < 2.0 * radius * abs(left)):
+        return True, 0.0
+    if ahead <= abs(left):
+        return False, math.copysign(math.pi, left)
+    slope = left / ahead  # whose arctangent is wanted only roughly
+    return False, slope / (1.0 + 0.28 * slope**2) * min(speed / motion.speed, 1.0)

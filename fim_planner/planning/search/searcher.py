@@ -1,0 +1,119 @@
+"""One plan of a search after another, under either policy."""
+
+import math
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from functools import cached_property
+
+from fim_planner.model.cloud import Cloud
+from fim_planner.numerics.arrays import Array
+from fim_planner.planning.guidance import Centre
+from fim_planner.planning.policy import Policy
+from fim_planner.planning.schedule import Schedule, approach, follow_table, hold_over, is_far
+from fim_planner.planning.search.choosing import Route, choose_route
+from fim_planner.planning.search.patches import likeliest_patch
+from fim_planner.planning.search.prospects import (
+    Prospects,
+    closing_time,
+    prospects,
+    swept,
+    unheard_at,
+)
+from fim_planner.planning.search.task import Task
+from fim_planner.scenario.problem import Scenario
+
+_NEVER_RULED_OUT = 0.002  # of a place's weight, however well it has been searched
+
+
+class Phase(Enum):
+    APPROACH = auto()
+    SEARCH = auto()
+    CLOSE = auto()
+    HOLD = auto()
+
+
+@dataclass(frozen=True, eq=False)
+class Leg:
+    """The next stretch of a search. Times count from that of the belief."""
+
+    task: Task
+    phase: Phase
+    schedule: Schedule
+    patch: Centre
+    """What the table is placed on, or what is circled."""
+
+
+class Searcher:
+    """Remembers what successive plans share."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._plans = scenario, 0
+        self._route: Route | None = None
+        self._epoch = 0.0
+        self._patch: Array | None = None
+
+    def plan(
+        self, task: Task, table: Policy | None, epoch: float = 0.0, deadline: float = math.inf
+    ) -> Leg:
+        """Follow the `table` if there is one, and else refine. `epoch` is the belief's time."""
+        situation, prior = task.situation, task.scenario.prior
+        window = replace(
+            situation, end=min(situation.end, situation.time + _short_while(task.scenario))
+        )
+        if not task.wanted:
+            nearest = min(range(prior.targets), key=task.distance_to)
+            centre = _centre(task, prior.means[nearest, :2], nearest)
+            return Leg(task, Phase.HOLD, hold_over(window, centre), centre)
+        phase, nearest_place = Phase.CLOSE if task.in_contact else Phase.SEARCH, task.nearest_place
+        centre = _centre(task, nearest_place, task.wanted[0])
+        if is_far(task.scenario, task.position, nearest_place):
+            self._route = None
+            return Leg(task, Phase.APPROACH, approach(situation, centre), centre)
+        if table is None:
+            return Leg(task, phase, self._refined(task, epoch, deadline).schedule, centre)
+        self._patch = likeliest_patch(task, None if task.in_contact else self._patch)
+        centre = _centre(task, self._patch, task.wanted[0])
+        return Leg(task, phase, follow_table(window, table._replace(centre=centre)), centre)
+
+    def prospects(self, leg: Leg) -> Prospects:
+        return prospects(leg.task, leg.schedule, self._closing_time)
+
+    @cached_property
+    def _closing_time(self) -> float:
+        return closing_time(self._scenario)
+
+    def _refined(self, task: Task, epoch: float, deadline: float) -> Route:
+        last, self._plans = self._route, self._plans + 1
+        previous = last.remaining(epoch + task.situation.time - self._epoch) if last else None
+        afresh = last is None or last.unheard != frozenset(task.unheard)
+        self._route, self._epoch = (
+            choose_route(task, previous, afresh, self._plans, deadline),
+            epoch,
+        )
+        return self._route
+
+
+def faded(
+    scenario: Scenario, clouds: tuple[Cloud, ...], times: Array, poses: Array
+) -> tuple[Cloud, ...]:
+    """Return the beliefs after a path (n, 3) on which nothing was heard that was out of contact."""
+    silent = [cloud for cloud in clouds if not cloud.heard]
+    if scenario.footprint.everywhere or not silent or times[-1] <= times[0]:
+        return clouds
+    sweep = swept(scenario, silent, times, poses)[0]
+
+    def fade(cloud: Cloud) -> Cloud:
+        weights = cloud.weights * (unheard_at(sweep, cloud.points) + _NEVER_RULED_OUT)
+        return Cloud(cloud.points, weights / weights.sum())
+
+    return tuple(cloud if cloud.heard else fade(cloud) for cloud in clouds)
+
+
+def _short_while(scenario: Scenario) -> float:
+    return 2.0 * math.tau / scenario.aircraft.max_turn_rate
+
+
+def _centre(task: Task, place: Array, target: int) -> Centre:
+    prior = task.scenario.prior
+    east, north = prior.means[target, 2:4] if prior.moving else (0.0, 0.0)
+    return float(place[0]), float(place[1]), float(east), float(north)

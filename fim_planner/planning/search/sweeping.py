@@ -1,0 +1,125 @@
+"""The chance that a flight hears targets that are not yet in contact, on a grid of the ground."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+from scipy.spatial import cKDTree
+
+from fim_planner.model.aircraft import GRAVITY
+from fim_planner.model.cloud import Cloud
+from fim_planner.model.footprint import chances_around, softened
+from fim_planner.model.sensor_record import RECORD
+from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.jit import leaf
+from fim_planner.planning.search.route import BANK, COS, SIN, TIME, X, Y
+from fim_planner.scenario.problem import Scenario
+
+_BANKS = 5
+_CELLS_ACROSS = 5.0  # a footprint
+_FEWEST_CELLS, _MOST_CELLS = 12, 400  # across the beliefs
+_MOST_STENCIL_CELLS = 14  # from its middle to its rim
+_SPARSE = 0.6  # cells that have a point, for each point
+_FINE = 4  # stencil entries in a cell
+
+
+class Sweep(NamedTuple):
+    """A grid that moves with the targets' mean velocity."""
+
+    corner: tuple[float, float]
+    velocity: tuple[float, float]
+    cell: float
+    masses: Array
+    """(nx, ny, targets)."""
+    stencils: Array
+    """(banks, ahead, left): the chance of not being heard in one step, around the aircraft."""
+    circles: Array
+    """(banks, 3): ahead, left and radius, in cells, of the ground that each can hear."""
+    steepest: float
+    """The tangent of the bank in the hardest turn."""
+    unheard: Array
+    """(nx, ny): scratch, which is valid where `visits` has the present flight's number."""
+    visits: Array
+
+
+def cell_size(scenario: Scenario, clouds: Sequence[Cloud]) -> float:
+    """Return a size that resolves the footprint, in rungs so that stencils can be used again."""
+    footprint = scenario.footprint
+    span = max(float(np.ptp(np.concatenate([c.points for c in clouds]), axis=0).max()), 1.0)
+    wanted = min(footprint.width, 2.0 * footprint.radius) / _CELLS_ACROSS
+    cell = max(min(wanted, span / _FEWEST_CELLS), min(footprint.reach, span) / _MOST_STENCIL_CELLS)
+    return 2.0 ** (round(4 * math.log2(max(cell, span / _MOST_CELLS))) / 4)
+
+
+def new_sweep(scenario: Scenario, clouds: Sequence[Cloud], step: float) -> Sweep:
+    aircraft = scenario.aircraft
+    steepest = aircraft.speed * aircraft.max_turn_rate / GRAVITY
+    if not clouds:
+        stencils, scratch = np.ones((_BANKS, 1, 1)), (np.ones((1, 1)), np.zeros((1, 1), np.int64))
+        masses, circles = np.zeros((1, 1, 0)), np.zeros((_BANKS, 3))
+        return Sweep((0.0, 0.0), (0.0, 0.0), 1.0, masses, stencils, circles, steepest, *scratch)
+    cell, points = cell_size(scenario, clouds), np.concatenate([cloud.points for cloud in clouds])
+    corner = cell * np.floor(points.min(axis=0) / cell)
+    shape = tuple(np.rint((points.max(axis=0) - corner) / cell).astype(int) + 1)
+    masses = np.zeros((*shape, len(clouds)))
+    for target, cloud in enumerate(clouds):
+        cells = np.ravel_multi_index(np.rint((cloud.points - corner) / cell).astype(int).T, shape)
+        masses[..., target] = np.bincount(cells, cloud.weights, math.prod(shape)).reshape(shape)
+        if np.count_nonzero(masses[..., target]) > _SPARSE * len(cells):
+            # Lest the aircraft fly from point to point, as if there were nothing between them.
+            gaps = cKDTree(cloud.points).query(cloud.points[:: len(cells) // 64 + 1], 2)[0][:, 1]
+            masses[..., target] = gaussian_filter(masses[..., target], 0.7 * np.median(gaps) / cell)
+    logs, circles = _stencils(scenario.sensor_records.tobytes(), aircraft.altitude, steepest, cell)
+    return Sweep(
+        corner=(float(corner[0]), float(corner[1])),
+        velocity=scenario.prior.centre_velocity,
+        cell=cell,
+        masses=masses,
+        stencils=np.exp(step * logs),
+        circles=circles,
+        steepest=steepest,
+        unheard=np.ones(shape),
+        visits=np.zeros(shape, np.int64),
+    )
+
+
+@lru_cache(maxsize=8)
+def _stencils(records: bytes, altitude: float, steepest: float, cell: float) -> tuple[Array, Array]:
+    """Return the log-chance of a silent second at each bank, and a circle round what it hears."""
+    sensors = softened(np.frombuffer(records, RECORD), altitude, cell / 2)
+    side = _FINE * (_MOST_STENCIL_CELLS + 4)
+    ahead, left = np.mgrid[-side : side + 1, -side : side + 1].reshape(2, -1) / _FINE
+    logs, circles = np.empty((_BANKS, len(ahead))), np.zeros((_BANKS, 3))
+    for row, bank in enumerate(np.arctan(np.linspace(-steepest, steepest, _BANKS))):
+        chances = chances_around(sensors, altitude, bank, cell * ahead, cell * left)
+        logs[row] = sensors["rate"] @ np.log1p(-0.999 * chances)
+        heard = logs[row] < 0.01 * logs[row].min()
+        middle = [(axis[heard].min() + axis[heard].max()) / 2 for axis in (ahead, left)]
+        circles[row] = *middle, np.hypot(ahead - middle[0], left - middle[1])[heard].max()
+    return logs.reshape(_BANKS, 2 * side + 1, -1), circles
+
+
+@leaf
+def sweep_look(sweep: Sweep, look: Array, visit: int, heard: Array) -> None:
+    """Add to `heard` (targets) the chance that each is first heard in one step of a flight."""
+    x = (look[X] - sweep.velocity[0] * look[TIME] - sweep.corner[0]) / sweep.cell
+    y = (look[Y] - sweep.velocity[1] * look[TIME] - sweep.corner[1]) / sweep.cell
+    cos, sin, (nx, ny, targets) = look[COS], look[SIN], sweep.masses.shape
+    bank = min(max(int((look[BANK] / sweep.steepest + 1.0) * (_BANKS // 2) + 0.5), 0), _BANKS - 1)
+    ahead, left, radius = sweep.circles[bank, 0], sweep.circles[bank, 1], sweep.circles[bank, 2]
+    middle_x, middle_y = x + cos * ahead - sin * left, y + sin * ahead + cos * left
+    side = sweep.stencils.shape[1]
+    for i in range(max(math.ceil(middle_x - radius), 0), min(math.ceil(middle_x + radius), nx)):
+        half = math.sqrt(max(radius**2 - (i - middle_x) ** 2, 0.0))
+        for j in range(max(math.ceil(middle_y - half), 0), min(math.ceil(middle_y + half), ny)):
+            a = int(_FINE * (cos * (i - x) + sin * (j - y)) + side / 2)
+            b = int(_FINE * (cos * (j - y) - sin * (i - x)) + side / 2)
+            if 0 <= a < side and 0 <= b < side:
+                before = sweep.unheard[i, j] if sweep.visits[i, j] == visit else 1.0
+                after = before * sweep.stencils[bank, a, b]
+                sweep.unheard[i, j], sweep.visits[i, j] = after, visit
+                for target in range(targets):
+                    heard[target] += (before - after) * sweep.masses[i, j, target]

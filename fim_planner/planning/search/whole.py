@@ -1,0 +1,85 @@
+"""A whole search, as it is flown for as long as nothing is heard."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fim_planner.model.aircraft import fly
+from fim_planner.model.cloud import Cloud
+from fim_planner.model.expectation import COARSE
+from fim_planner.model.information import information_rates
+from fim_planner.model.metrics import make_metric, score
+from fim_planner.numerics.arrays import Array
+from fim_planner.planning.policy import Policy
+from fim_planner.planning.schedule import Schedule
+from fim_planner.planning.search.searcher import Leg, Phase, Searcher, faded
+from fim_planner.planning.search.task import Task
+from fim_planner.planning.situation import Plan, Situation
+from fim_planner.scenario.problem import Scenario
+
+_SCORED_PLACES = 64
+_MOST_LEGS = 400
+
+
+def plan_search(scenario: Scenario, table: Policy | None) -> Plan:
+    """Return the search that follows a table from patch to patch, or with none the refined one."""
+    first = Task(Situation.at_start(scenario), scenario.clouds())
+    searcher, task, parts = Searcher(scenario), first, []
+    while (situation := task.situation).time < situation.end - 1e-9:
+        leg = searcher.plan(task, table)
+        parts.append(part := leg.schedule.until(min(_next_plan(leg, table), situation.end)))
+        poses = fly(scenario.motion, situation.pose, part.times, part.turn_rates)
+        later = replace(situation, pose=tuple(poses[-1].tolist()), time=float(part.times[-1]))
+        task = Task(later, faded(scenario, tuple(task.clouds), part.times, poses))
+    schedule = Schedule.joined(parts)
+    chances = searcher.prospects(replace(leg, task=first, schedule=schedule))
+    plan = _assessed(first, schedule)
+    return replace(plan, chance_of_hearing=chances.hearing, chance_of_fix=chances.fix)
+
+
+def _next_plan(leg: Leg, table: Policy | None) -> float:
+    times, scenario = leg.schedule.times, leg.task.scenario
+    if leg.phase in (Phase.APPROACH, Phase.HOLD):
+        return float(times[-1])
+    if table is not None:
+        return times[0] + max(1.0 / scenario.aircraft.max_turn_rate, scenario.horizon / _MOST_LEGS)
+    # The end of a plan is its worst part, as it takes no thought for what follows.
+    reaches_horizon = times[-1] >= leg.task.situation.end
+    return float(
+        times[-1] if reaches_horizon or leg.phase is Phase.CLOSE else times[len(times) // 2]
+    )
+
+
+def _assessed(task: Task, schedule: Schedule) -> Plan:
+    """Give a wide target the mean of what its places would each learn, lucky and unlucky alike."""
+    scenario, situation = task.scenario, task.situation
+    if not scenario.wide_targets.any():
+        return situation.assess(schedule.times, schedule.turn_rates)
+    prior, poses = scenario.prior, situation.poses(schedule.times, schedule.turn_rates)
+    informations = np.array(
+        [_informations(scenario, k, cloud, schedule, poses) for k, cloud in enumerate(task.clouds)]
+    )
+
+    def mean_gain(name: str) -> float:
+        metric = make_metric(name, prior, scenario.horizon)
+        scores = [score(metric, each) for each in informations.swapaxes(0, 1)]
+        return float(np.mean(scores)) - score(metric, prior.information)
+
+    transition = prior.transition(scenario.horizon)
+    covariances = transition @ np.linalg.inv(informations).mean(axis=1) @ transition.T
+    gains = mean_gain("log_det"), mean_gain(scenario.metric)
+    return Plan(schedule.times, poses, schedule.turn_rates, *gains, covariances)
+
+
+def _informations(
+    scenario: Scenario, target: int, cloud: Cloud, schedule: Schedule, poses: Array
+) -> Array:
+    """Return the final information (places, size, size) at each of a target's sampled places."""
+    prior, points = scenario.prior, np.ones((_SCORED_PLACES, 1, 5))
+    points[:, 0, :2], points[:, 0, 2:4] = (
+        cloud.samples(_SCORED_PLACES),
+        prior.means[target, 2:4] if prior.moving else 0.0,
+    )
+    model = scenario.information_model(COARSE)._replace(points=points, signed_weights=False)
+    rates = information_rates(model, poses[:-1], schedule.times[:-1])
+    return prior.information[target] + np.tensordot(np.diff(schedule.times), rates, 1)

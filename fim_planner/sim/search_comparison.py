@@ -1,0 +1,117 @@
+"""Seeded searches that set the planner beside tuned patterns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fim_planner.mission.listener import Listener
+from fim_planner.mission.navigator import Helm
+from fim_planner.numerics.arrays import Array
+from fim_planner.planning.flight import POLICIES
+from fim_planner.scenario.problem import Scenario
+from fim_planner.sim.pool import mission_pool
+from fim_planner.sim.search_baselines import (
+    BASELINES,
+    Pattern,
+    PatternPilot,
+    orbits_to_try,
+    sweeps_to_try,
+)
+from fim_planner.sim.search_mission import SearchOutcome, fly_search
+from fim_planner.sim.statistics import Interval, bootstrap, proportion
+from fim_planner.solver.march import Progress
+from fim_planner.table.solve import Table
+
+_MOST_TRIALS = 20  # missions for each setting of a pattern
+
+_Mission = tuple[str | Pattern, tuple[int, int, int]]  # a policy or a pattern, and a seed
+
+
+@dataclass(frozen=True)
+class SearchSummary:
+    """A search that ends with a wrong fix, or with none, counts as taking the whole horizon."""
+
+    time_to_fix: float
+    time_to_fix_interval: Interval
+    time_over_pattern: float
+    time_over_pattern_interval: Interval
+    heard: float
+    fixed: float
+    fixed_interval: Interval
+    wrong_fixes: float | None
+    wrong_fixes_interval: Interval | None
+    fix_coverage: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class SearchComparison:
+    patterns: dict[str, Pattern]
+    outcomes: dict[str, list[SearchOutcome]]
+    """Run k of every strategy has the same targets. Only run 0 keeps its path."""
+    summaries: dict[str, SearchSummary]
+
+
+def compare_searches(
+    scenario: Scenario, table: Table, runs: int, seed: int, progress: Progress | None = None
+) -> SearchComparison:
+    """Tune each pattern on other seeds, and then fly every strategy `runs` times."""
+    trials, names = min(runs, _MOST_TRIALS), (*POLICIES[::-1], *BASELINES)
+    first = sweeps_to_try(scenario, BASELINES[0])
+    settings = len(first) + len(orbits_to_try(scenario, first[0]))
+    total = runs * len(names) + trials * settings * len(BASELINES)
+    with mission_pool(scenario, table, _fly, total, progress) as fly_all:
+
+        def best(options: list[Pattern]) -> Pattern:
+            outcomes = fly_all(
+                [(option, (seed, 1, k)) for option in options for k in range(trials)]
+            )
+            # A wrong fix is luck, and would drown out the differences between settings.
+            times = np.minimum([outcome.times.max() for outcome in outcomes], scenario.horizon)
+            return options[int(times.reshape(-1, trials).mean(axis=1).argmin())]
+
+        tuned = {
+            name: best(orbits_to_try(scenario, best(sweeps_to_try(scenario, name))))
+            for name in BASELINES
+        }
+        flown = fly_all(
+            [(tuned.get(name, name), (seed, 0, k)) for k in range(runs) for name in names]
+        )
+    outcomes = {name: flown[i :: len(names)] for i, name in enumerate(names)}
+    rival = min((seconds_to_fix(scenario, outcomes[name]) for name in BASELINES), key=np.mean)
+    summaries = {name: summarise_searches(scenario, some, rival) for name, some in outcomes.items()}
+    return SearchComparison(tuned, outcomes, summaries)
+
+
+def seconds_to_fix(scenario: Scenario, outcomes: Sequence[SearchOutcome]) -> Array:
+    right = [np.all(outcome.errors <= scenario.fix_radius) for outcome in outcomes]
+    return np.where(right, [outcome.times.max() for outcome in outcomes], scenario.horizon)
+
+
+def summarise_searches(
+    scenario: Scenario, outcomes: Sequence[SearchOutcome], rival: Array
+) -> SearchSummary:
+    """`rival` has the seconds that the better pattern took on the same runs."""
+    seconds, errors = seconds_to_fix(scenario, outcomes), np.array([run.errors for run in outcomes])
+    made = np.isfinite(errors)
+    wrong, interval = proportion(errors[made] > scenario.fix_radius) if made.any() else (None, None)
+    return SearchSummary(
+        *bootstrap(lambda runs: seconds[runs].mean(), len(seconds)),
+        *bootstrap(lambda runs: seconds[runs].sum() / max(rival[runs].sum(), 1e-9), len(seconds)),
+        float(np.mean([run.heard for run in outcomes])),
+        *proportion(made.all(axis=1)),
+        wrong,
+        interval,
+        float(np.array([run.covered for run in outcomes])[made].mean()) if made.any() else None,
+    )
+
+
+def _fly(scenario: Scenario, table: Table, mission: _Mission) -> SearchOutcome:
+    (strategy, seed), listener = mission, Listener(scenario)
+    pilot: PatternPilot | Helm
+    if isinstance(strategy, Pattern):
+        pilot = PatternPilot(scenario, strategy, listener)
+    else:
+        pilot = Helm(scenario, table, listener, refined=strategy == "refined")
+    outcome = fly_search(scenario, listener, pilot.steer, seed)
+    return outcome if seed[-1] == 0 else replace(outcome, poses=outcome.poses[:0])
