@@ -51,7 +51,7 @@ def _distance_from_prior(fit: Fit) -> float:
     target, span = fit.target, fit.readings["time"][-1]
     sigmas = np.diagonal(target.covariances, axis1=1, axis2=2).copy()
     sigmas[:, :2] += target.wander * span
-    return float((np.abs(fit.moments[0] - target.means) / np.sqrt(sigmas)).max(axis=1).min())
+    return float((np.abs(fit.place - target.means) / np.sqrt(sigmas)).max(axis=1).min())
 
 
 def _frozen_position(fit: Fit) -> str:

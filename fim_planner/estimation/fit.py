@@ -16,6 +16,8 @@ from fim_planner.numerics.arrays import Array
 _ROUNDS = 4  # of choosing the noise
 _STEPS = 8  # in each
 _SMALL_STEP = 0.1  # σ
+_NEAR_ENOUGH = 0.7  # σ
+_SLACK = 0.3  # nats that a step may lose, as it does not see how the noise changes with the place
 _MOST_MODELS = 48
 _UNLIKELY_MODEL = 14.0  # nats
 _NEGLIGIBLE_MODELS = 0.05  # of the weight, which is what a 95 % ellipse may leave out
@@ -39,6 +41,15 @@ class Fit:
     trusted: Array
     residuals: Array
     """(readings, components), in stated σ."""
+    place: Array
+    """The unknowns at which the readings were made linear."""
+
+    @cached_property
+    def converged(self) -> bool:
+        """Whether the fit leads back to where it was made."""
+        some, size = self.hypotheses, self.target.unknowns
+        sigmas = np.linalg.norm(some.roots[0, :size], axis=1)
+        return bool(np.all(np.abs(some.means[0, :size] - self.place) <= _NEAR_ENOUGH * sigmas))
 
     @cached_property
     def evidence(self) -> float:
@@ -113,13 +124,17 @@ def fit_near(target: Target, readings: Array, seed: Array, noise: Array | None =
     for _ in range(_ROUNDS):
         fitter.settle()
         fit = fitter.under_likely_noises()
-        before, best = fitter.mean, fit.hypotheses
-        fitter.noise, fitter.mean, fitter.root = fit.noises[0], best.means[0], best.roots[0]
-        trusted = fitter.trusted.copy()
-        if fitter.is_near(before):
+        agreed, trusted = np.array_equal(fit.noises[0], fitter.noise), fitter.trusted.copy()
+        fitter.noise = fit.noises[0]
+        if agreed:
+            break
+        if fit.converged:
+            fitter.mean, fitter.root = fit.hypotheses.means[0], fit.hypotheses.roots[0]
             fitter.judge()
             if np.count_nonzero(trusted != fitter.trusted) <= len(readings) // 200:
                 break
+        else:
+            fitter.mean = fit.place
     return fit
 
 
@@ -142,6 +157,8 @@ class _Fitter:
         self._part = _likeliest_part(target, seed)
         self.noise, self.trusted = target.stated_noise(), np.ones(len(readings), bool)
         self.mean, self.root = seed, np.eye(len(seed))
+        self.place = seed
+        """The unknowns at which the tangents were taken."""
 
     def guess_white_noise(self) -> None:
         """Begin loose enough that sound readings pass, however loud they are."""
@@ -152,23 +169,39 @@ class _Fitter:
             size = noise_models.typical_size(mine, int(record["freedoms"]))
             self.noise["white"][index] = min(max(size, 1.0), 1e6)
 
-    def judge(self) -> None:
+    def judge(self) -> float:
+        """Linearise and judge the readings at the present guess, and return its log-density."""
         known, size = self._target.unknowns, self._target.state_size(self.noise)
         kept = min(size, len(self.mean))
         (mean,), (root,) = padded(self.mean[None, :kept], self.root[None, :kept, :kept], size)
         root[:, :known] = 0.0  # judge as if the unknowns were known
         filter_ = self._target.filter(self.noise, self._readings["time"][0])
-        self._junk_evidence = look_back(
+        self.place = mean[:known].copy()
+        self._junk_evidence, sound = look_back(
             filter_, self._readings, mean, root, self._linear, self.trusted, self._residuals
         )
+        # The pass has carried a wandering target back to its start.
+        gap = np.linalg.solve(
+            self._target.roots[self._part], mean[:known] - self._target.means[self._part]
+        )
+        return self._junk_evidence + sound - 0.5 * float(gap @ gap)
 
     def settle(self) -> None:
+        """Step to the peak. From far down a line of bearings, a whole step can overshoot it."""
+        known, height = self._target.unknowns, self.judge()
         for _ in range(_STEPS):
-            self.judge()
-            before = self.mean
+            before = self.place
             _, (self.mean,), (self.root,) = self._run(self.noise[None])
             if self.is_near(before):
                 return
+            step = self.mean[:known] - before
+            for share in (1.0, 0.4, 0.15, 0.05, 0.0):
+                self.mean[:known] = before + share * step
+                if (reached := self.judge()) > height - _SLACK:
+                    break
+            if not share:
+                return
+            height = reached
 
     def is_near(self, other: Array) -> bool:
         known = self._target.unknowns
@@ -208,7 +241,9 @@ class _Fitter:
         some = hypotheses_of(evidences[order], means[order], roots[order], len(self._records))
         some.models[:] = np.arange(len(order))
         trusted = self.trusted.copy()
-        return Fit(self._target, self._readings, some, noises[order], trusted, self._errors())
+        return Fit(
+            self._target, self._readings, some, noises[order], trusted, self._errors(), self.place
+        )
 
     def _run(self, noises: Array) -> tuple[Array, Array, Array]:
         target, parts = self._target, [self._part] * len(noises)

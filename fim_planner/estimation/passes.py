@@ -30,17 +30,19 @@ def look_back(
     linear: Linear,
     trusted: Array,
     residuals: Array,
-) -> float:
+) -> tuple[float, float]:
     """Go back from a final belief, under the first noise model, and judge each reading by it.
 
     Fills `linear` with the tangents, `trusted` with the verdicts, and `residuals` (n, components)
-    with what the unknowns alone leave unexplained. Returns the log-likelihood of the verdicts and
-    of the junk. Wander and slow errors look the same backward, so the filter serves unchanged.
+    with what the unknowns alone leave unexplained. Returns the log-likelihood of the verdicts with
+    the junk, and that of the trusted readings. Wander and slow errors look the same backward, so
+    the filter serves unchanged.
     """
     size, sensors = len(mean), len(filter_.sensors)
     work, space = np.empty((2, size)), new_workspace(0.0, ZERO + 1)
     tried_mean, tried_root = np.empty(size), np.empty((size, size))
     clocks, doubts, total = np.full(sensors + 1, readings[-1].time), np.zeros(sensors), 0.0
+    sound = 0.0
     for at in range(len(readings) - 1, -1, -1):
         reading = readings[at]
         index = reading.sensor
@@ -65,7 +67,8 @@ def look_back(
         total += math.log(1.0 - chance) if trusted[at] else junk
         if trusted[at]:
             copy_gaussian(tried_mean, tried_root, mean, root)
-    return total
+            sound += fit
+    return total, sound
 
 
 @kernel

@@ -59,7 +59,8 @@ class Posterior:
         return some.weights, some.means[:, :size].copy(), some.roots[:, :size, :size].copy()
 
     @cached_property
-    def _gaussian_moments(self) -> tuple[Array, Array]:
+    def gaussian_moments(self) -> tuple[Array, Array]:
+        """Those of the sum of Gaussians alone, at time zero."""
         return _trimmed_moments(*self._gaussians)
 
     @cached_property
@@ -73,12 +74,12 @@ class Posterior:
 
     @cached_property
     def _sigma(self) -> float:
-        return math.sqrt(np.linalg.eigvalsh(self._gaussian_moments[1][:2, :2])[-1])
+        return math.sqrt(np.linalg.eigvalsh(self.gaussian_moments[1][:2, :2])[-1])
 
     @cached_property
     def _moments(self) -> tuple[Array, Array]:
         if self._strength == 0.0 or (self.silence is None and not self.belief.absorbed):
-            return self._gaussian_moments
+            return self.gaussian_moments
         mean, covariance = _trimmed_moments(*self._points)
         # However few points are left with weight, the belief is no narrower than the grid.
         covariance[:2, :2] += (

@@ -11,6 +11,7 @@ import numpy as np
 
 from fim_planner.estimation.fit import Fit, fit_near
 from fim_planner.estimation.hypotheses import Hypotheses
+from fim_planner.estimation.posterior import Posterior
 from fim_planner.estimation.target import Belief, Target
 from fim_planner.numerics.arrays import Array
 
@@ -19,6 +20,7 @@ _SCOUT_HYPOTHESES = 250
 _SCOUT_TOLERANCE = 1.5  # on the noise, so that no rival place is ruled out too soon
 _MOST_SEEDS = 4
 _SAME_PLACE = 4.0  # σ
+_MOST_SPREAD = 2.5  # of the scout's σ over the fit's, beyond what its fewer readings explain
 _RULED_OUT = 12.0  # nats
 _FEWEST_TO_SETTLE = 8  # trusted readings
 _MOST_CURVATURE = 0.5
@@ -29,12 +31,12 @@ _BURST = 3  # junk readings in a row
 class Review:
     best: Fit
     rivalled: bool
-    """Whether another place explains the readings nearly as well."""
+    """Whether another place fits nearly as well, or the scout is far wider."""
 
     @property
     def settled(self) -> bool:
         """Whether the best fit alone is the posterior."""
-        enough = self.best.trusted.sum() >= _FEWEST_TO_SETTLE
+        enough = self.best.trusted.sum() >= _FEWEST_TO_SETTLE and self.best.converged
         return bool(enough and not self.rivalled and self.best.curvature() <= _MOST_CURVATURE)
 
     def belief(self) -> Belief:
@@ -51,11 +53,11 @@ class Review:
 def review(target: Target, readings: Array) -> Review:
     """Review at least one READING. They must be in the order of their times."""
     quiet = np.ones(len(target.scenario.sensors))
-    seeds = _scout(target, readings, quiet)
+    seeds, spread = _scout(target, readings, quiet)
     best = fit_near(target, readings, seeds[0])
     rivals = seeds[1:]
     if best.loudness.max() > _SCOUT_TOLERANCE:
-        rivals = _scout(target, readings, np.maximum(best.loudness, 1.0))
+        rivals, spread = _scout(target, readings, np.maximum(best.loudness, 1.0))
     others = []
     for seed in rivals:
         if not _holds(best, seed):
@@ -64,15 +66,18 @@ def review(target: Target, readings: Array) -> Review:
                 not _holds(best, other.moments[0])
                 and other.evidence > best.evidence - 2 * _RULED_OUT
             ):
-                other = fit_near(target, readings, other.moments[0])
+                other = fit_near(target, readings, other.place)
                 best, other = (other, best) if other.evidence > best.evidence else (best, other)
                 others.append(other)
     near = [other for other in others if other.evidence > best.evidence - _RULED_OUT]
-    return Review(best, any(not _holds(best, other.moments[0]) for other in near))
+    # A peak may hold little of the weight, as on a line of bearings that ends under the aircraft.
+    thinning = 1.0 if target.wander else max(len(readings) / _SCOUTED, 1.0)
+    peaked = spread > _MOST_SPREAD**2 * thinning * np.trace(best.moments[1][:2, :2])
+    return Review(best, peaked or any(not _holds(best, other.moments[0]) for other in near))
 
 
-def _scout(target: Target, readings: Array, loudness: Array) -> list[Array]:
-    """Return the unknowns at a few distinct places that fit a sample of readings, best first.
+def _scout(target: Target, readings: Array, loudness: Array) -> tuple[list[Array], float]:
+    """Return the unknowns at a few places that fit a sample of readings, and the variance of all.
 
     Out of order, a burst of junk is only scattered outliers, and slow errors look white.
     """
@@ -82,7 +87,9 @@ def _scout(target: Target, readings: Array, loudness: Array) -> list[Array]:
     belief = target.first_belief(noise, 0.0, target.unknowns)
     sample = readings[-4 * _SCOUTED :] if target.wander else readings[_scattered(len(readings))]
     belief.absorb(sample, _SCOUT_HYPOTHESES)
-    return _distinct_places(belief.hypotheses)
+    return _distinct_places(belief.hypotheses), np.trace(
+        Posterior(belief, None).gaussian_moments[1][:2, :2]
+    )
 
 
 def _scattered(count: int) -> Array:

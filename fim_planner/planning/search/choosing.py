@@ -16,9 +16,9 @@ from fim_planner.planning.search.annealing import MOST_WAYPOINTS, Annealer
 from fim_planner.planning.search.route import fly_route
 from fim_planner.planning.search.task import Task
 
-_SWEEP_TRIES = int(os.environ.get("ST", 300))
+_SWEEP_TRIES = int(os.environ.get("ST", 200))
 _CLOSING_TRIES = int(os.environ.get("CT", 160))
-_AFRESH = 10  # times as many tries, when there is no route to go on from
+_AFRESH = 15  # times as many tries, when there is no route to go on from
 _STINT = 250  # tries between looks at the clock
 _HEAT = float(os.environ.get("HEAT", 0.01))
 _LOYALTY = 0.01  # the share of the cost by which a new kind of route must win

@@ -21,7 +21,7 @@ from fim_planner.scenario.problem import Scenario
 _MOST_CLOSED_IN_ON = 8  # targets at a time, the nearest first
 _MOST_PLACES, _FEWEST_PLACES = 48, 8  # sampled, in all and of one target
 _CLOSING_STEPS = 48
-_MOST_STEPS = 160
+_MOST_STEPS = 120
 _LONGEST_HOLD = 0.6  # radians of the hardest turn
 
 
