@@ -59,3 +59,15 @@ def python(*arguments, **options):
 def with_sensor(keys, text=SMALL):
     """Replace the sensor of a scenario's text by one that reads once a second."""
     return re.sub(r"- \{type: doppler.*", f"- {{{keys}, rate: 1}}", text)
+
+
+def searching(prior, sensor, more="", horizon=600):
+    """Return the text of a scenario with one sensor."""
+    return f"""\
+aircraft: {{speed: 20, max_turn_rate: 0.2, altitude: 100}}
+horizon: {horizon}
+prior: {prior}
+sensors: [{sensor}]
+start: [-200, 100, 0.3]
+{more}
+"""

@@ -104,7 +104,7 @@ class TargetEstimator:
         """Return the mean and covariance at a time. Readings that fit no place count for half."""
         mean, covariance = self.posterior.moments(time)
         if not self.problem:
-            return mean, covariance
+            return mean, covariance * self._caution(covariance)
         unread = Posterior(self.target.first_belief(), None).moments(time)
         gap = mean - unread[0]
         return mean, (covariance + unread[1] + np.outer(gap, gap)) / 2
@@ -112,6 +112,11 @@ class TargetEstimator:
     def cloud(self, time: float) -> Cloud:
         lately = self.count > 0 and time - self.latest <= self.target.scenario.contact_time
         return replace(self.posterior.cloud(time), heard=lately)
+
+    def _caution(self, covariance: Array) -> float:
+        """Return the scenario's caution, unless that would undo what the readings have taught."""
+        gained = np.trace(self.target.moments[1][:2, :2]) / np.trace(covariance[:2, :2])
+        return min(self.target.scenario.caution, max(gained, 1.0)) if self.count else 1.0
 
     @cached_property
     def _silence(self) -> Silence | None:

@@ -16,12 +16,7 @@ from fim_planner.table.cache import cached_table
 from fim_planner.table.solve import Table
 
 _PLANS_PER_HORIZON = 40  # on a narrow belief
-import os
-
-_CLOSING_PERIOD, _SWEEPING_PERIOD = (
-    float(os.environ.get("CP", 0.8)),
-    1.7,
-)  # radians of the hardest turn
+_CLOSING_PERIOD, _SWEEPING_PERIOD = 0.8, 1.7  # radians of the hardest turn
 _LONGEST_PERIOD = 9.0  # seconds, after which a course would be out of date
 
 

@@ -23,6 +23,7 @@ from fim_planner.numerics.arrays import Array, Pose
 _WIDE = 1.5  # altitudes, or turn radii if those are longer
 _WIDE_IN_FOOTPRINTS = 0.9
 _USUAL_GOAL = 0.25  # of that σ
+_CAUTION = 1.4
 
 
 @dataclass(frozen=True)
@@ -104,6 +105,15 @@ class Scenario:
     @property
     def fix_radius(self) -> float:
         return self.goal or _USUAL_GOAL * self.widest_narrow
+
+    @property
+    def caution(self) -> float:
+        """The factor on a reported covariance.
+
+        A goal ends the search when an ellipse first fits, and that picks out the moments at which
+        luck has made it too small.
+        """
+        return 1.0 if self.goal is None else _CAUTION
 
     @cached_property
     def learns_from_silence(self) -> bool:

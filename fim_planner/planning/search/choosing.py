@@ -1,7 +1,6 @@
 """Choose the route of a search: first guesses, of which the best are annealed."""
 
 import math
-import os
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,11 +15,11 @@ from fim_planner.planning.search.annealing import MOST_WAYPOINTS, Annealer
 from fim_planner.planning.search.route import fly_route
 from fim_planner.planning.search.task import Task
 
-_SWEEP_TRIES = int(os.environ.get("ST", 200))
-_CLOSING_TRIES = int(os.environ.get("CT", 160))
-_AFRESH = 15  # times as many tries, when there is no route to go on from
+_CLOSING_TRIES = 160
+_TRIES_PER_WAYPOINT, _FEWEST_TRIES = 35, 200  # of a sweep
+_AFRESH = 3000  # tries of a sweep with no route to go on from
 _STINT = 250  # tries between looks at the clock
-_HEAT = float(os.environ.get("HEAT", 0.01))
+_HEAT = 0.01
 _LOYALTY = 0.01  # the share of the cost by which a new kind of route must win
 
 
@@ -44,9 +43,7 @@ def choose_route(
     """Return the best route found by the `deadline`, on the clock of `time.monotonic`."""
     random = np.random.default_rng(seed)
     annealer = Annealer(task.search, _sites(task), _scales(task), random)
-    tries = (_CLOSING_TRIES if task.in_contact else _SWEEP_TRIES) * (
-        _AFRESH if afresh and not task.in_contact else 1 + afresh
-    )
+    tries = _tries(task, None if afresh else previous)
 
     def improved(route: Array, share: float, heat: float) -> tuple[float, Array]:
         cost, stints = (
@@ -70,6 +67,12 @@ def choose_route(
         finalists.append(((1.0 - _LOYALTY) * cost, route))
     _, route = improved(min(finalists, key=lambda finalist: finalist[0])[1], 0.5, _HEAT)
     return route_along(task, route)
+
+
+def _tries(task: Task, previous: Array | None) -> int:
+    if task.in_contact:
+        return _CLOSING_TRIES * (2 if previous is None else 1)
+    return _AFRESH if previous is None else max(_TRIES_PER_WAYPOINT * len(previous), _FEWEST_TRIES)
 
 
 def route_along(task: Task, waypoints: Array) -> Route:

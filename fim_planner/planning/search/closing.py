@@ -61,7 +61,9 @@ def new_closing(scenario: Scenario, targets: Sequence[int], samples: Sequence[Ar
         places[2:4] = prior.means[owners, 2:4].T
     size = prior.size + int(slow.sum())
     covariances = np.tile(np.eye(size), (prior.targets, 1, 1))
-    covariances[:, : prior.size, : prior.size] = _with_bounded_offsets(prior.covariances, sensors)
+    covariances[:, : prior.size, : prior.size] = _with_bounded_offsets(
+        prior.covariances / scenario.caution, sensors
+    )
     first = np.ascontiguousarray(pack(covariances)[owners].T)
     return Closing(
         sensors=sensors,
@@ -70,7 +72,7 @@ def new_closing(scenario: Scenario, targets: Sequence[int], samples: Sequence[Ar
         targets=np.repeat(np.arange(len(counts)), counts),
         shares=np.repeat(1.0 / counts, counts),
         first=first,
-        goal=(_MARGIN * scenario.fix_radius) ** 2 / ELLIPSE_95,
+        goal=(_MARGIN * scenario.fix_radius) ** 2 / (ELLIPSE_95 * scenario.caution),
         covariances=first.copy(),
         progress=np.zeros(len(owners)),
         gains=np.zeros((size + 2, len(owners))),

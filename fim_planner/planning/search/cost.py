@@ -19,7 +19,6 @@ from fim_planner.planning.search.sweeping import Sweep, sweep_look
 _LAST_TARGET = 0.7  # the weight of waiting for the last target, against that for each
 _AFTERMATH = 0.3  # of a plan's length, which is charged for what it leaves undone
 _DONE = 0.999
-_POWER = 1.0
 _ROOT = 0.2
 
 
@@ -68,9 +67,7 @@ def route_cost(search: Search, waypoints: Array, count: int) -> tuple[float, int
 @inlined
 def _worth(progress: float) -> float:
     """The root rewards the first steps, which would else count for almost nothing."""
-    return (1.0 - _ROOT) * progress * (progress if _POWER == 2.0 else 1.0) + _ROOT * math.sqrt(
-        progress
-    )
+    return (1.0 - _ROOT) * progress + _ROOT * math.sqrt(progress)
 
 
 @inlined

@@ -1,0 +1,67 @@
+"""Fly searches in a world with lag, wind and junk, and set them beside what `plan` promised."""
+
+import argparse
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fim_planner import load_scenario, plan_flight
+from fim_planner.mission.listener import Listener
+from fim_planner.mission.navigator import Helm
+from fim_planner.planning.flight import POLICIES
+from fim_planner.scenario.problem import Scenario
+from fim_planner.sim.mission import Disturbance
+from fim_planner.sim.pool import mission_pool
+from fim_planner.sim.search_mission import SearchOutcome, fly_search
+from fim_planner.table.cache import cached_table
+from fim_planner.table.solve import Table
+
+TRIALS = Path(__file__).parent / "trials"
+WORLD = Disturbance(turn_lag=1.0, extra_wind=(-1.5, 1.5), junk=0.04)
+
+
+def trial(path: Path, policy: str, runs: int) -> dict[str, Any]:
+    scenario = load_scenario(path)
+    table = cached_table(scenario)
+    plan = plan_flight(scenario, table, policy=policy)
+    with mission_pool(scenario, table, _fly, runs, None) as fly_all:
+        outcomes = fly_all([(policy, seed) for seed in range(runs)])
+    times, errors, covered = (
+        np.array([getattr(run, name) for run in outcomes]) for name in ("times", "errors", "covered")
+    )
+    made = np.isfinite(times)
+    return {
+        "chance_of_hearing": plan.chance_of_hearing,
+        "heard": np.mean([run.heard for run in outcomes]),
+        "chance_of_fix": plan.chance_of_fix,
+        "fixed": made.all(axis=1).mean(),
+        "seconds": np.minimum(times.max(axis=1), scenario.horizon).mean(),
+        "fixes": made.sum(),
+        "covered": covered.sum(),
+        "wrong": (errors[made] > scenario.fix_radius).sum(),
+    }
+
+
+def _fly(scenario: Scenario, table: Table, mission: tuple[str, int]) -> SearchOutcome:
+    (policy, seed), listener = mission, Listener(scenario)
+    helm = Helm(scenario, table, listener, refined=policy == "refined")
+    return fly_search(scenario, listener, helm.steer, seed, WORLD)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("scenarios", nargs="*", type=Path, default=sorted(TRIALS.glob("*.yaml")))
+    parser.add_argument("--runs", type=int, default=60)
+    parser.add_argument("--policy", choices=POLICIES, action="append")
+    options = parser.parse_args()
+    for path in options.scenarios:
+        for policy in options.policy or POLICIES:
+            figures = trial(path, policy, options.runs)
+            rounded = {name: round(float(value), 2) for name, value in figures.items()}
+            print(json.dumps({"trial": path.stem, "policy": policy, **rounded}), flush=True)
+
+
+if __name__ == "__main__":
+    main()

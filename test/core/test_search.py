@@ -1,0 +1,301 @@
+"""Searches: their cost, their plans, their promises, and the Navigator."""
+
+import json
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from fim_planner import InputError, Navigator, load_scenario, load_table, plan_flight, solve_table
+from fim_planner.estimation.observation import Viewpoint, predict
+from fim_planner.mission.finds import Finds
+from fim_planner.mission.listener import Listener
+from fim_planner.mission.navigator import Helm
+from fim_planner.model.aircraft import GRAVITY, fly
+from fim_planner.model.information import information_rates
+from fim_planner.model.prior import ELLIPSE_95
+from fim_planner.planning.search.annealing import Annealer
+from fim_planner.planning.search.choosing import route_along
+from fim_planner.planning.search.route import BANK, COS, SIN, X, Y
+from fim_planner.planning.search.task import Task
+from fim_planner.planning.situation import Situation
+from fim_planner.sim.airframe import Airframe
+from fim_planner.sim.mission import Disturbance
+from fim_planner.sim.receiver import Receiver
+from fim_planner.sim.search_mission import fly_search
+from fim_planner.table.cache import cached_table
+
+from helpers import DATA, ROOT, gaussian, python, searching, solved, write
+
+FIELD = "{area: [[0, 0], [1600, 0], [1600, 1200], [0, 1200]]}"
+FINDER = "{type: bearing, rate: 1, noise: 0.1, detection: {range: 350, probability: 0.8}}"
+CAMERA = "{type: line_of_sight, rate: 1, noise: 0.04, mount: body, field_of_view: {azimuth: 0, depression: 1.57, half_angle: 0.8}}"
+GOAL = "goal: {radius: 25}"
+
+
+@pytest.fixture
+def scenario_of(tmp_path):
+    return lambda *parts, **options: load_scenario(write(tmp_path, searching(*parts, **options)))
+
+
+def first_task(scenario):
+    return Task(Situation.at_start(scenario), scenario.clouds())
+
+
+def scored(task, waypoints):
+    Annealer(task.search, waypoints, (1.0, 1.0), None).cost(waypoints)
+    return task.search.done.copy(), route_along(task, waypoints).schedule
+
+
+def searches(scenario, policy, runs, disturbance=None):
+    table = cached_table(scenario)
+    for seed in range(runs):
+        listener = Listener(scenario)
+        helm = Helm(scenario, table, listener, refined=policy == "refined")
+        yield fly_search(scenario, listener, helm.steer, seed, disturbance)
+
+
+@given(st.integers(0, 1000), st.floats(-8, 8))
+def test_a_route_is_flown_as_exact_arcs_are_within_the_limit(scenario_of, seed, wind):
+    task = first_task(scenario_of(FIELD, FINDER, f"wind: [{wind:.3f}, 2]"))
+    waypoints = np.random.default_rng(seed).uniform(0, 1500, (5, 2))
+    route = route_along(task, waypoints)
+    poses = fly(
+        task.scenario.motion, task.situation.pose, route.schedule.times, route.schedule.turn_rates
+    )
+    looks = poses[task.pace.holds // 2 :: task.pace.holds]
+    assert np.abs(route.schedule.turn_rates).max() <= 0.2
+    assert task.search.flown.looks[:, [X, Y]] == pytest.approx(looks[:, :2], abs=0.1)
+    reached = np.isfinite(route.arrivals)
+    passed = poses[np.searchsorted(route.schedule.times, route.arrivals[reached] - 1e-6), :2]
+    assert reached[0]
+    assert np.linalg.norm(passed - waypoints[reached], axis=1).max() < 3 * 100
+
+
+@pytest.mark.parametrize("sensor", [FINDER, CAMERA], ids=["finder", "banked camera"])
+def test_the_chance_of_hearing_is_that_of_each_reading_in_turn(scenario_of, sensor):
+    scenario = scenario_of(FIELD, sensor)
+    task = first_task(scenario)
+    done, schedule = scored(task, np.array([[1300.0, 200], [900, 700], [1400, 1000], [200, 900]]))
+    times = np.arange(0.0, schedule.times[-1])
+    rates = schedule.over(times)
+    places, unheard = scenario.regions[0].even_points(4000), 1.0
+    for (x, y, heading), rate in zip(
+        fly(scenario.motion, scenario.start, times, rates), rates, strict=False
+    ):
+        viewpoint = Viewpoint(0.0, x, y, 100.0, heading, bank=math.atan(20 * rate / GRAVITY))
+        unheard = unheard * (1 - predict(scenario, 0, viewpoint, places).chances)
+    assert done[-1, 0] == pytest.approx(1 - unheard.mean(), abs=0.04)
+
+
+def test_each_places_covariance_is_the_inverse_of_its_own_information(scenario_of):
+    sensor = "{type: doppler, rate: 1, noise: 3, carrier_frequency: 4e8, offset_sigma: 100}"
+    scenario = scenario_of(
+        "{mean: [600, 0], covariance: [[9e4, 0], [0, 4e4]]}", sensor, "goal: {radius: 0.1}"
+    )
+    task = first_task(scenario)
+    scored(task, np.array([[500.0, 300], [900, -200], [300, 0]]))
+    looks, closing = task.search.flown.looks, task.search.closing
+    poses = np.column_stack([looks[:, [X, Y]], np.arctan2(looks[:, SIN], looks[:, COS])])
+    points = np.column_stack([closing.places[:4].T, np.ones(len(closing.shares))])[:, None]
+    collected = task.pace.step * information_rates(
+        scenario.information_model()._replace(points=points), poses
+    ).sum(0)
+    largest = np.linalg.eigvalsh(np.linalg.inv(scenario.prior.information + collected)[:, :2, :2])[
+        :, 1
+    ]
+    assert closing.goal / closing.progress == pytest.approx(largest, rel=1e-6)
+    assert np.abs(looks[:, BANK]).max() == pytest.approx(20 * 0.2 / GRAVITY)
+
+
+@pytest.mark.parametrize("policy", ["refined", "bang_bang"])
+@pytest.mark.parametrize(
+    ("sensor", "horizon"), [(FINDER, 110), (CAMERA, 240)], ids=["finder", "camera"]
+)
+def test_the_chances_are_what_missions_then_show(scenario_of, sensor, horizon, policy):
+    scenario = scenario_of(FIELD, sensor, GOAL, horizon=horizon)
+    plan = plan_flight(scenario, cached_table(scenario), policy=policy)
+    assert (plan.times[0], plan.times[-1]) == (0.0, pytest.approx(horizon))
+    assert 0.1 < plan.chance_of_fix < plan.chance_of_hearing < 0.95
+    outcomes = list(searches(scenario, policy, 16))
+    allowed = 0.1 + 2 * math.sqrt(0.25 / len(outcomes))  # the second term is for so few runs
+    assert np.mean([run.heard for run in outcomes]) == pytest.approx(
+        plan.chance_of_hearing, abs=allowed
+    )
+    assert np.mean([np.isfinite(run.times[0]) for run in outcomes]) == pytest.approx(
+        plan.chance_of_fix, abs=allowed
+    )
+
+
+def test_a_goal_that_cannot_be_reached_has_no_chance(scenario_of):
+    scenario = scenario_of(FIELD, FINDER, "goal: {radius: 0.05}")
+    plan = plan_flight(scenario, cached_table(scenario), policy="refined")
+    assert plan.chance_of_hearing > 0.95
+    assert plan.chance_of_fix == 0.0
+
+
+@pytest.mark.parametrize("policy", ["refined", "bang_bang"])
+def test_targets_are_found_in_a_world_with_lag_wind_and_junk(scenario_of, policy):
+    scenario = scenario_of(f"[{FIELD}, {FIELD}]", FINDER, GOAL, horizon=900)
+    outcomes = list(searches(scenario, policy, 4, Disturbance(1.0, (3.0, -2.0), junk=0.08)))
+    assert np.mean([run.times.max() for run in outcomes]) < 400
+    assert np.max([run.errors for run in outcomes]) < 1.5 * 25
+
+
+@pytest.mark.parametrize("policy", ["refined", "bang_bang"])
+@pytest.mark.parametrize("sigma", [30, 500])
+def test_it_flies_straight_toward_a_belief_that_is_far_off(scenario_of, policy, sigma):
+    scenario = scenario_of(
+        f"{{mean: [2e4, 3e3], covariance: [[{sigma**2}, 0], [0, {sigma**2}]]}}", CAMERA, horizon=300
+    )
+    plan = plan_flight(scenario, cached_table(scenario), policy=policy)
+    assert (
+        math.dist(plan.poses[-1, :2], (2e4, 3e3)) < math.dist(scenario.start[:2], (2e4, 3e3)) - 5980
+    )
+    assert plan.chance_of_hearing == (0.0 if sigma == 500 else None)
+
+
+def test_a_wide_plan_prints_chances_and_exports_the_area_but_no_lucky_ellipse(cli, tmp_path):
+    scenario = write(tmp_path, searching(FIELD, CAMERA, "origin: [47, 8]", horizon=120))
+    exports = "--geojson", tmp_path / "a.json", "--qgc-plan", tmp_path / "a.plan"
+    picture = (
+        ("--plot", tmp_path / "a.svg") if python("-c", "import matplotlib").returncode == 0 else ()
+    )
+    code, out, _ = cli("plan", scenario, "--policy", "refined", *exports, *picture)
+    plan = json.loads(cli("plan", scenario, "--policy", "refined", "--json")[1])
+    assert code == 0
+    assert f"chance of hearing  {plan['chance_of_hearing']:.0%}" in out
+    assert "ellipse" not in out
+    assert math.sqrt(ELLIPSE_95 * plan["covariance"][0][0]) > 500
+    path, *others = json.loads((tmp_path / "a.json").read_text())["features"]
+    assert path["properties"]["chance_of_fix"] == plan["chance_of_fix"]
+    assert [
+        (one["properties"]["name"], len(one["geometry"]["coordinates"][0])) for one in others
+    ] == [("prior", 5)]
+    assert len(json.loads((tmp_path / "a.plan").read_text())["mission"]["items"]) > 10
+    assert not picture or "ground covered" in (tmp_path / "a.svg").read_text()
+
+
+def test_a_stored_table_still_serves_when_its_prior_turns_out_wide():
+
+    scenario = load_scenario(DATA / "format_1.yaml").with_prior(gaussian([0, 0], 1e6 * np.eye(2)))
+    plan = plan_flight(scenario, load_table(DATA / "format_1.npz"))
+    assert plan.chance_of_hearing == 1.0
+    assert plan.information_gain > 1.0
+
+
+def test_one_table_serves_a_whole_search():
+    scenario = load_scenario("herd")
+    table = solve_table(scenario)
+    narrower = scenario.with_prior(
+        replace(scenario.prior, covariances=scenario.prior.covariances / 1e4)
+    )
+    assert table.staleness(narrower) < 1e-6
+
+
+def fly_navigator(navigator, scenario, truth, seconds, listening=True):
+    airframe, modes = Airframe(scenario.motion, scenario.start, 0.7), []
+    receiver, poses = Receiver(scenario, np.array(truth, float), np.random.default_rng(0)), []
+    for time in np.arange(0.0, seconds, 0.5).tolist():
+        rate = navigator.steer(1e9 + time, airframe.pose, airframe.bank, listening=listening)
+        for sensor, target, value in receiver.measure(
+            airframe.viewpoint(time, scenario.aircraft.altitude)
+        ):
+            navigator.measure(1e9 + time, sensor, tuple(value), target)
+        modes += [navigator.mode] * (navigator.mode not in modes[-1:])
+        poses.append(airframe.pose)
+        airframe.step(rate, 0.5)
+    return modes, np.array(poses)
+
+
+def test_with_a_goal_it_searches_closes_in_and_holds_and_the_same_calls_give_the_same_flight(
+    scenario_of,
+):
+    scenario = scenario_of(FIELD, FINDER, GOAL)
+    navigator = Navigator(scenario)
+    modes, poses = fly_navigator(navigator, scenario, [[1200, 800]], 240)
+    assert modes == ["searching", "closing in", "every target is found: holding"]
+    assert navigator.estimate().found
+    assert navigator.chances() == (1.0, 1.0)
+    assert np.linalg.norm(poses[-60:, :2] - (1200, 800), axis=1) == pytest.approx(120, abs=25)
+    assert np.array_equal(
+        fly_navigator(Navigator(scenario), scenario, [[1200, 800]], 240)[1], poses
+    )
+
+
+def test_with_no_goal_a_search_ends_in_the_refined_flight(scenario_of):
+    scenario = scenario_of(FIELD, FINDER)
+    navigator = Navigator(scenario)
+    modes, _ = fly_navigator(navigator, scenario, [[700, 400]], 130)
+    assert (modes[0], modes[-1]) == ("searching", "flying the refined plan")
+    assert math.dist(navigator.estimate().mean, (700, 400)) < 10
+    assert navigator.chances() is None
+
+
+def test_on_a_narrow_belief_the_navigator_does_as_well_as_the_plan_promised():
+    scenario, table = solved("low_doppler")
+    navigator = Navigator(scenario, table=table)
+    fly_navigator(navigator, scenario, [[20, -30]], 60)
+    planned = plan_flight(scenario, table, policy="refined").covariance
+    assert np.linalg.det(navigator.estimate().covariance) < 2 * np.linalg.det(planned)
+
+
+def test_a_receiver_that_is_off_is_no_evidence(scenario_of):
+    scenario, means = scenario_of(FIELD, FINDER, GOAL), []
+    for listening in (False, True):
+        fly_navigator(navigator := Navigator(scenario), scenario, [[9e3, 9e3]], 50, listening)
+        means.append(navigator.estimate().mean)
+    assert means[0] == pytest.approx([800, 600])
+    assert math.dist(*means) > 100
+
+
+def test_the_navigator_names_bad_input_and_goes_on(scenario_of):
+    navigator = Navigator(scenario_of(FIELD, FINDER, GOAL))
+    with pytest.raises(InputError, match="must follow a steer"):
+        navigator.measure(0.0, 0, (0.1,))
+    navigator.steer(5.0, (0, 0, 0))
+    for call, message in (
+        (lambda: navigator.steer(6.0, (0, math.nan, 0)), "must be finite"),
+        (lambda: navigator.steer(4.0, (0, 0, 0)), "must not go back"),
+        (lambda: navigator.steer(6.0, (0, 0)), "three numbers"),
+        (lambda: navigator.measure(5.0, 0, (math.inf,)), "not finite"),
+        (lambda: navigator.measure(5.0, 0, (1.0, 2.0)), "reads 1 number"),
+        (lambda: navigator.measure(5.0, 1, (1.0,)), "sensor 1 is not one"),
+        (lambda: navigator.estimate(-1), "target -1 is not one"),
+        (lambda: Navigator(load_scenario("paper"), "refine"), "did you mean 'refined'"),
+    ):
+        with pytest.raises(InputError, match=message):
+            call()
+    assert abs(navigator.steer(5.5, (10, 0, 0))) <= 0.2
+
+
+def test_each_find_is_announced_once(scenario_of):
+    scenario, finds = scenario_of(FIELD, FINDER, GOAL), Finds()
+    news = [
+        finds.news(scenario.with_prior(gaussian([5, 7], sigma**2 * np.eye(2))))
+        for sigma in (50, 9, 11, 8, 40, 4)
+    ]
+    assert [len(some) for some in news] == [0, 1, 0, 0, 0, 1]
+    assert news[1] == ["found target 0 at x 5 m, y 7 m, to within 22 m"]
+
+
+def test_compare_sets_a_search_beside_tuned_patterns(cli, tmp_path):
+    small = "{area: [[0, 0], [800, 0], [800, 600], [0, 600]]}"
+    scenario = write(tmp_path, searching(small, FINDER, "goal: {radius: 40}", horizon=200))
+    picture = (
+        ("--plot", tmp_path / "a.png") if python("-c", "import matplotlib").returncode == 0 else ()
+    )
+    result = json.loads(cli("compare", scenario, "--runs", 3, "--json", *picture)[1])
+    assert list(result["strategies"]) == ["refined", "bang_bang", "lawnmower", "likeliest"]
+    assert all(summary["fixed"] == 1.0 for summary in result["strategies"].values())
+    assert (
+        min(result["strategies"][name]["time_over_pattern"] for name in result["patterns"]) == 1.0
+    )
+
+
+def test_the_navigators_example_finds_its_target():
+    done = python(ROOT / "examples/navigator.py", check=True)
+    assert float(done.stdout.split()[-3]) < 45

@@ -1,0 +1,95 @@
+"""A search over DDS."""
+
+import math
+import re
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy", reason="neither ROS nor the ros extra is installed")
+
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from sensor_msgs.msg import PointCloud2
+from std_msgs.msg import Bool
+
+from fim_planner import load_scenario
+from fim_planner.model.cloud import Cloud
+from fim_planner.nodes.cloud_message import cloud_message, read_clouds
+from fim_planner.nodes.health import OK, WARN
+from fim_planner.nodes.messages import LATCHED, pose_message, position_message
+
+from helpers import python, searching, write
+from scene import Scene
+
+FIELD = "{area: [[0, 0], [1200, 0], [1200, 900], [0, 900]]}"
+FINDER = "{type: bearing, name: DF, rate: 1, noise: 0.1, detection: {range: 350}}"
+
+
+@pytest.fixture
+def scenario(tmp_path):
+    return str(write(tmp_path, searching(FIELD, FINDER, "goal: {radius: 30}")))
+
+
+def test_the_demo_finds_and_announces_a_target_in_an_area(domain, scenario, tmp_path):
+    pytest.importorskip("matplotlib", reason="the plot extra is not installed")
+    options = "--mission", "--domain", domain, "--plot", tmp_path / "a.png", "--seed", 2
+    done = python("-m", "fim_planner.nodes.demo", scenario, *options)
+    assert done.returncode == 0, done.stderr
+    assert float(re.search(r"After (\d+) s: found target 0 at", done.stdout)[1]) < 300
+    assert float(re.search(r"Position error: ([\d.]+)", done.stdout)[1]) < 45
+
+
+def test_silence_counts_only_while_the_receiver_is_known_to_listen(probe, scenario):
+    clouds = probe.record(PointCloud2, "target_cloud", LATCHED)
+    probe.start_node("estimator_node", scenario=scenario, publish_rate=100)
+    poses = probe.publisher(PoseStamped, "pose", 100, listeners=1)
+    signs, times = probe.publisher(Bool, "listening/sensor_0", listeners=1), iter(range(1, 10**6))
+
+    def fly(alive=None):
+        if alive is not None:
+            signs.publish(Bool(data=alive))
+        poses.publish(pose_message(0.5 * next(times), "map", (300.0, 300.0, 0.0), 100.0))
+
+    def share_nearby():
+        (cloud,) = read_clouds(clouds[-1], 1)
+        return cloud.weights[np.linalg.norm(cloud.points - 300, axis=1) < 200].sum()
+
+    probe.until(lambda: len(clouds) > 10, fly)
+    assert share_nearby() == pytest.approx(math.pi * 200**2 / (1200 * 900), abs=0.005)
+    deaf = "not known to be listening, so silence does not count: DF"
+    assert probe.wait_for("estimator_node", deaf, fly).level == WARN
+    probe.until(lambda: 0 < share_nearby() < 0.005, lambda: fly(True))
+    assert probe.wait_for("estimator_node", "estimating", lambda: fly(True)).level == OK
+    probe.wait_for("estimator_node", deaf, fly)
+
+
+def test_the_planner_flies_for_the_cloud_and_then_for_an_operators_prior(probe, scenario):
+    probe.start_node("planner_node", scenario=scenario, policy="refined", plan_rate=20)
+    probe.start_node("table_node", scenario=scenario)
+    scene = Scene(probe)
+    scene.answer()
+    probe.until(lambda: probe.value("planner_node", "chance of a fix"), scene.send)
+    assert 0.9 < float(probe.value("planner_node", "chance of hearing")) <= 1.0
+    assert probe.says("planner_node", "searching")
+    assert probe.value("planner_node", "predicted gain") is None
+
+    def passes_near(place):
+        stops = [(stop.pose.position.x, stop.pose.position.y) for stop in scene.plans[-1].poses]
+        return min(math.dist(stop, place) for stop in stops) < 400
+
+    # Two places, with nothing at their mean.
+    (blob,) = load_scenario("camera").clouds()
+    places = np.array([[-200.0, -1800.0], [2400.0, -1800.0]])
+    cloud = Cloud((blob.points[:200, None] + places).reshape(-1, 2), np.full(400, 1 / 400))
+    priors = probe.publisher(PoseWithCovarianceStamped, "target_prior", listeners=2)
+    shapes = probe.publisher(PointCloud2, "target_cloud", LATCHED, listeners=1)
+    priors.publish(position_message(scene.time, "map", cloud.mean, cloud.covariance))
+    shapes.publish(cloud_message(scene.time, "map", [cloud], 0.0))
+    probe.until(lambda: all(map(passes_near, places)), scene.send)
+
+    priors.publish(
+        position_message(scene.time, "map", np.array([-1500.0, 900.0]), 2500 * np.eye(2))
+    )
+    probe.until(lambda: passes_near((-1500, 900)) and not passes_near(places[0]), scene.send)
+    shapes.publish(PointCloud2())
+    probe.wait_for("planner_node", "dropped a target_cloud", scene.send)
