@@ -29,7 +29,8 @@ def trial(path: Path, policy: str, runs: int) -> dict[str, Any]:
     with mission_pool(scenario, table, _fly, runs, None) as fly_all:
         outcomes = fly_all([(policy, seed) for seed in range(runs)])
     times, errors, covered = (
-        np.array([getattr(run, name) for run in outcomes]) for name in ("times", "errors", "covered")
+        np.array([getattr(run, name) for run in outcomes])
+        for name in ("times", "errors", "covered")
     )
     made = np.isfinite(times)
     return {

@@ -51,7 +51,9 @@ def main(path: str) -> None:
         draw_belief(axes, clouds, bounds)
         draw_path(axes, outcome.poses[: np.rint(2 * time).astype(int) + 1], BLUE)
         axes.plot(*outcome.truth.T, "k+", markersize=6, markeredgewidth=0.8)
-        as_map(axes, f"{time:.0f} s: {title}\n95 % within {semi_axes(prior.covariances[0])[0]:.0f} m")
+        as_map(
+            axes, f"{time:.0f} s: {title}\n95 % within {semi_axes(prior.covariances[0])[0]:.0f} m"
+        )
         axes.label_outer()
     save(figure, path)
 

@@ -34,6 +34,11 @@ _ARGUMENTS: dict[str, tuple[str, str, list[str] | None]] = {
     ),
     "origin": ("", "Latitude and longitude of x = y = 0. If empty, the autopilot's", None),
     "max_bank": ("0.7", "Most bank to ask for, in radians", None),
+    "system_id": ("0", "The aircraft's MAVLink id, or 0 for the first heard", None),
+    "setpoint_rate": ("20.0", "Setpoints a second", None),
+    "command_timeout": ("1.0", "Seconds for which a command is passed on", None),
+    "telemetry_timeout": ("1.0", "Seconds for which telemetry is trusted", None),
+    "px4_inverted_acceleration": ("auto", "Whether PX4 needs that sign inverted", ["auto", *_FLAG]),
 }
 _SIMULATION = "rviz table policy horizon_mode estimator time_scale turn_lag extra_wind seed"
 

@@ -7,12 +7,16 @@ from launch_ros.actions import Node
 
 from fim_planner.launching import Setup, describe
 
+_BRIDGE = (
+    "connection origin max_bank system_id setpoint_rate command_timeout telemetry_timeout "
+    "px4_inverted_acceleration"
+)
+
 
 def nodes(setup: Setup) -> Iterator[Node]:
-    yield setup.node("mavlink_bridge", "connection", "origin", "max_bank")
+    yield setup.node("mavlink_bridge", *_BRIDGE.split())
     yield from setup.planning(wait_for_engage=True)
 
 
 def generate_launch_description() -> LaunchDescription:
-    offered = "connection origin max_bank rviz table policy horizon_mode estimator"
-    return describe(nodes, offered)
+    return describe(nodes, f"{_BRIDGE} rviz table policy horizon_mode estimator")

@@ -36,3 +36,11 @@ def cli(capsys):
         return code, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def bench():
+    from bench import udp_bench  # which needs the mavlink extra
+
+    with udp_bench() as bench:
+        yield bench

@@ -53,6 +53,10 @@ class Cessna:
         return self._model["velocities/vt-fps"] * FOOT
 
     @property
+    def indicated_airspeed(self) -> float:
+        return self._model["velocities/ve-fps"] * FOOT
+
+    @property
     def place(self) -> tuple[float, float, float]:
         """Latitude and longitude in degrees, and height."""
         model = self._model

@@ -130,7 +130,9 @@ class MavlinkFront:
             speeds = (100 * speed for speed in aircraft.velocity)
             codec.global_position_int_send(now, *map(round, (*place, *speeds)), 65535)
         elif name == "VFR_HUD":
-            codec.vfr_hud_send(aircraft.airspeed, math.hypot(*aircraft.velocity), 0, 50, height, 0)
+            codec.vfr_hud_send(
+                aircraft.indicated_airspeed, math.hypot(*aircraft.velocity), 0, 50, height, 0
+            )
         elif name == "WIND":
             source = math.degrees(math.atan2(-wind_east, -wind_north))
             codec.wind_send(source, math.hypot(wind_north, wind_east), 0)

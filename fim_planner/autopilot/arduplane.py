@@ -1,38 +1,60 @@
-"""ArduPlane in GUIDED follows a roll angle, and keeps altitude and airspeed to itself."""
+"""ArduPlane in GUIDED follows a roll angle, and holds altitude and airspeed by itself."""
 
 import math
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any
 
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
-from fim_planner.autopilot.steering import Demand
+from fim_planner.autopilot.steering import Address, Demand, command_message
 from fim_planner.model.aircraft import GRAVITY
+
+ARDUPILOT_REPORTS: Mapping[int, float] = MappingProxyType(
+    {mavlink.MAVLINK_MSG_ID_HEARTBEAT: 10.0, mavlink.MAVLINK_MSG_ID_FENCE_STATUS: 5.0}
+)
 
 _GUIDED = 15
 _ROLL_ONLY = 0xFE  # any other mask hands over pitch or throttle too
 _FEEDBACK = 0.3  # per second; without it ArduPlane turns at 0.7 of the commanded rate
 
 
+def ardupilot_mode_text(modes: str, custom_mode: int) -> str:
+    entry = mavlink.enums[modes].get(custom_mode)
+    return entry.name.removeprefix(f"{modes}_") if entry else f"mode {custom_mode}"
+
+
 class ArduPlane:
     name, mode_name = "ArduPlane", "GUIDED"
     needs_priming = False
-    wind_message: int = mavlink.MAVLINK_MSG_ID_WIND
+    reports: Mapping[int, float] = MappingProxyType(
+        {**ARDUPILOT_REPORTS, mavlink.MAVLINK_MSG_ID_VFR_HUD: 4.0, mavlink.MAVLINK_MSG_ID_WIND: 1.0}
+    )
 
     def follows_setpoints(self, custom_mode: int) -> bool:
         return custom_mode == _GUIDED
 
+    def mode_text(self, custom_mode: int) -> str:
+        return ardupilot_mode_text("PLANE_MODE", custom_mode)
+
+    def hover(self, address: Address) -> None:
+        """It loiters by itself once the rolls stop."""
+
+    def airspeed_request(self, indicated: float, address: Address) -> Any:
+        return command_message(address, mavlink.MAV_CMD_DO_CHANGE_SPEED, 0.0, indicated, -1.0)
+
     def reset(self) -> None:
         """Each roll stands alone."""
 
-    def setpoint(self, demand: Demand, system: int, component: int) -> Any:
+    def setpoint(self, demand: Demand, address: Address) -> Any:
         # In a steady wind, bank sets the heading's rate through the airspeed alone.
         rate = demand.heading_rate + _FEEDBACK * demand.heading_error
         left_bank = math.atan(demand.airspeed * rate / GRAVITY)
         roll = -min(max(left_bank, -demand.max_bank), demand.max_bank)
         return mavlink.MAVLink_set_attitude_target_message(
             time_boot_ms=round(demand.state.attitude.boot_time * 1e3),
-            target_system=system,
-            target_component=component,
+            target_system=address[0],
+            target_component=address[1],
             type_mask=_ROLL_ONLY,
             q=[math.cos(roll / 2), math.sin(roll / 2), 0.0, 0.0],
             body_roll_rate=0.0,

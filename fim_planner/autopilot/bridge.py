@@ -7,11 +7,10 @@ from typing import Any
 
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
-from fim_planner.autopilot.arduplane import ArduPlane
 from fim_planner.autopilot.link import Link
-from fim_planner.autopilot.px4 import Px4
-from fim_planner.autopilot.steering import Autopilot, Demand, HeadingTracker
+from fim_planner.autopilot.steering import Demand, HeadingTracker, command_message
 from fim_planner.autopilot.telemetry import Telemetry
+from fim_planner.autopilot.vehicle import Vehicle, kind_of
 from fim_planner.errors import InputError
 from fim_planner.mission.stamps import RateLimit
 from fim_planner.model.aircraft import GRAVITY, Aircraft
@@ -20,9 +19,11 @@ from fim_planner.model.geodesy import LocalFrame
 LINK_TIMEOUT = 3.0  # seconds without a heartbeat
 PRIMING_TIMEOUT = 30.0
 
-_WINGED = {mavlink.MAV_TYPE_FIXED_WING, *range(19, 26)}  # the range is the kinds of VTOL
 _LEAST_AIRSPEED = 0.4  # of the scenario's; any slower is not flying
-_TELEMETRY_RATE = 20.0
+_MODE_RATE = 8.0  # Hz, at which the mode is asked for if heartbeats do not tell it
+_LAPSE, _FAILSAFE_SHOWN = 0.8, 1.3  # seconds without setpoints, before and after PX4 gives up
+_BRAKING = 0.5  # seconds for which a multirotor is told to stop as the bridge disengages
+_SPEED_REQUESTS = 3
 
 
 class Phase(Enum):
@@ -41,7 +42,7 @@ class BridgeOptions:
     setpoint_rate: float = 20.0
     command_timeout: float = 1.0
     telemetry_timeout: float = 1.0
-    px4_inverted_acceleration: bool = True
+    px4_inverted_acceleration: bool | None = None
 
 
 class Bridge:
@@ -57,13 +58,19 @@ class Bridge:
         self.link, self._aircraft, self._options = link, aircraft, options
         self.telemetry = Telemetry(frame)
         self.phase, self.reason = Phase.NO_LINK, "no autopilot has been heard"
-        self.autopilot: Autopilot | None = None
-        self._system, self._component = options.system_id, 0
-        self._mode, self._armed = 0, False
-        self._heartbeat_at = self._commanded_at = self._primed_at = self._polled_at = -math.inf
-        self._rate, self._requested = 0.0, False
+        self.alarmed = False
+        """Whether the `reason` is a failsafe, a breach or a quad-chute."""
+        self.vehicle: Vehicle | None = None
+        self._has_met = False
+        self._system, self._rate, self._speed_requests = options.system_id, 0.0, 0
+        self._commanded_at = self._primed_at = self._polled_at = -math.inf
+        self._engaged_until = self._setpoint_at = -math.inf
         self._last_step: tuple[float, float, HeadingTracker] | None = None
-        self._setpoints, self._heartbeats, self._requests = RateLimit(), RateLimit(), RateLimit()
+        self._setpoints, self._heartbeats, self._mode_requests = (
+            RateLimit(),
+            RateLimit(),
+            RateLimit(),
+        )
 
     def command(self, heading_rate: float, now: float) -> None:
         """Take a rate in rad/s, positive to the left. Raises InputError if it is not finite."""
@@ -75,25 +82,40 @@ class Bridge:
 
     def engage(self, now: float) -> None:
         """Begin to pass commands on, or raise InputError to say why not."""
-        autopilot = self.autopilot
-        if autopilot is None or self.phase is Phase.NO_LINK:
-            raise InputError("there is no link to an autopilot")
+        vehicle = self.vehicle
+        if vehicle is None:
+            raise InputError(f"there is no link to an autopilot: {self.reason}")
         if self.telemetry_is_stale(now):
             raise InputError("the autopilot reports no position and attitude")
+        if alarm := vehicle.alarm(now):
+            # Setpoints alone would take PX4 out of its failsafe, and back into OFFBOARD.
+            raise InputError(f"the pilot must first clear this: {alarm}")
+        if hovering := vehicle.not_on_the_wing(now):
+            raise InputError(hovering)
         if not self.is_flying():
             raise InputError("the aircraft is not flying")
-        following = autopilot.follows_setpoints(self._mode)
-        if not following and not autopilot.needs_priming:
-            raise InputError(f"select {autopilot.mode_name} first: the bridge never changes mode")
+        if not vehicle.following and not vehicle.autopilot.needs_priming:
+            mode = vehicle.autopilot.mode_name
+            raise InputError(f"select {mode} first: the bridge never changes mode")
         if self.phase is not Phase.ENGAGED:
-            self._enter(Phase.ENGAGED if following else Phase.PRIMED, now)
+            self._enter(Phase.ENGAGED if vehicle.following else Phase.PRIMED, vehicle, now)
 
-    def disengage(self, reason: str) -> None:
+    def disengage(self, reason: str, *, alarmed: bool = False) -> None:
         if self.phase in (Phase.PRIMED, Phase.ENGAGED):
-            self.phase, self.reason = Phase.DISENGAGED, reason
+            self.phase, self.reason, self.alarmed = Phase.DISENGAGED, reason, alarmed
+
+    def close(self, now: float) -> None:
+        self.disengage("the bridge is stopping")
+        if self.vehicle is not None:
+            self._steer(self.vehicle, now)
+        self.link.close()
 
     def is_flying(self) -> bool:
-        return self._armed and self._airspeed() >= _LEAST_AIRSPEED * self._aircraft.speed
+        if self.vehicle is None or not self.vehicle.armed:
+            return False
+        if not self._aircraft.feels_wind:
+            return self.vehicle.airborne
+        return self._airspeed() >= _LEAST_AIRSPEED * self._aircraft.speed
 
     def telemetry_is_stale(self, now: float) -> bool:
         return self.telemetry.age(now) > self._options.telemetry_timeout
@@ -105,116 +127,145 @@ class Bridge:
         if now < self._polled_at - 0.5:
             self._lose_link("time jumped back")
         self._polled_at = now
-        if self.phase is not Phase.NO_LINK and now - self._heartbeat_at > LINK_TIMEOUT:
+        if self.vehicle is not None and now - self.vehicle.heartbeat_at > LINK_TIMEOUT:
             self._lose_link("the link was lost")
         for message, peer in self.link.receive(now):
             self._take(message, peer, now)
         if self.phase is Phase.PRIMED and now - self._primed_at > PRIMING_TIMEOUT:
             self.disengage("the pilot did not select the mode in time")
-        if self._heartbeats.allows(now, 1.0):
+        if beat := self._heartbeats.allows(now, 1.0):
             kind = mavlink.MAV_TYPE_ONBOARD_CONTROLLER, mavlink.MAV_AUTOPILOT_INVALID
-            self._send(mavlink.MAVLink_heartbeat_message(*kind, 0, 0, mavlink.MAV_STATE_ACTIVE, 3))
-        if self.autopilot is not None and self.phase is not Phase.NO_LINK:
-            self._request_streams(self.autopilot, now)
+            self.send(mavlink.MAVLink_heartbeat_message(*kind, 0, 0, mavlink.MAV_STATE_ACTIVE, 3))
+        if (vehicle := self.vehicle) is not None:
+            self._heed_alarms(vehicle, now)
+            self._request_reports(vehicle, now)
+            if beat or self._speed_requests == _SPEED_REQUESTS:
+                self._request_airspeed(vehicle)
             if self._setpoints.allows(now, self._options.setpoint_rate):
-                self._steer(self.autopilot, now)
+                self._steer(vehicle, now)
+
+    def send(self, message: Any) -> None:
+        if message is not None:
+            self.link.send(message, self._system or 1)
 
     def _take(self, message: Any, peer: Any, now: float) -> None:
         sender = message.get_srcSystem(), message.get_srcComponent()
         is_heartbeat = message.get_type() == "HEARTBEAT"
-        if is_heartbeat and self.phase is Phase.NO_LINK and self._system in (0, sender[0]):
-            self._meet(message, sender)
-        if self.phase is Phase.NO_LINK or sender != (self._system, self._component):
+        if is_heartbeat and self.vehicle is None and self._system in (0, sender[0]):
+            self._meet(message)
+        if (vehicle := self.vehicle) is None or sender != vehicle.address:
             return
-        if is_heartbeat:
-            self.link.peer = peer
-            self._take_heartbeat(message, now)
-        elif self.telemetry.shows_reboot(message):
+        if self.telemetry.shows_reboot(message):
             self._lose_link("the autopilot rebooted")
-        else:
-            self.telemetry.take(message, now)
-
-    def _meet(self, heartbeat: Any, sender: tuple[int, int]) -> None:
-        """Adopt the first winged aircraft heard, and keep to its system for good."""
-        kinds: dict[int, Autopilot] = {
-            mavlink.MAV_AUTOPILOT_ARDUPILOTMEGA: ArduPlane(),
-            mavlink.MAV_AUTOPILOT_PX4: Px4(
-                inverted_acceleration=self._options.px4_inverted_acceleration
-            ),
-        }
-        if heartbeat.type in _WINGED and heartbeat.autopilot in kinds:
-            if self.autopilot is None:
-                self.reason = "not yet engaged"
-            self.autopilot, (self._system, self._component) = kinds[heartbeat.autopilot], sender
-            self.phase, self._requests, self._requested = Phase.DISENGAGED, RateLimit(), False
-
-    def _take_heartbeat(self, heartbeat: Any, now: float) -> None:
-        assert self.autopilot is not None, "a link has an autopilot"
-        changed, self._mode = heartbeat.custom_mode != self._mode, heartbeat.custom_mode
-        self._armed = bool(heartbeat.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
-        self._heartbeat_at = now
-        if not self._armed:
+            return
+        mode = vehicle.mode
+        vehicle.take(message, now)
+        self.telemetry.take(message, now)
+        self._heed_alarms(vehicle, now)
+        if not is_heartbeat:
+            return
+        self.link.peer = peer
+        if not vehicle.armed:
             self.disengage("the aircraft was disarmed")
-        elif not self.autopilot.follows_setpoints(self._mode):
-            if changed:
-                self.disengage("the mode was changed")
-        elif self.phase is Phase.PRIMED:
-            self._enter(Phase.ENGAGED, now)
+        elif not vehicle.following and vehicle.mode != mode:
+            self.disengage(f"the mode was changed to {vehicle.autopilot.mode_text(vehicle.mode)}")
+        elif vehicle.following and self.phase is Phase.PRIMED:
+            self._enter(Phase.ENGAGED, vehicle, now)
 
-    def _enter(self, phase: Phase, now: float) -> None:
-        assert self.autopilot is not None, "a link has an autopilot"
-        self.phase, self.reason, self._primed_at, self._rate = phase, "", now, 0.0
-        # An autopilot that needs priming would give up before the planner's first command.
-        self._commanded_at = now if self.autopilot.needs_priming else -math.inf
-        self._last_step = None
+    def _meet(self, heartbeat: Any) -> None:
+        """Adopt the first aircraft of the scenario's kind, and keep to its system for good."""
+        kind, first = kind_of(heartbeat), not self._has_met
+        if kind == self._aircraft.kind:
+            self.vehicle = Vehicle(heartbeat, self._options.px4_inverted_acceleration)
+            self.telemetry.attitude_report = self.vehicle.attitude_report
+            self.phase, self._system = Phase.DISENGAGED, self.vehicle.address[0]
+            self.reason, self._has_met = "not yet engaged" if first else self.reason, True
+        elif kind and first:
+            self.reason = f"a {kind} is heard, and the scenario's kind is {self._aircraft.kind}"
+
+    def _heed_alarms(self, vehicle: Vehicle, now: float) -> None:
+        """The cause of a change of mode may be told after it, so it replaces any other reason."""
+        if alarm := vehicle.alarm(now):
+            self.phase, self.reason, self.alarmed = Phase.DISENGAGED, alarm, True
+        elif hovering := vehicle.not_on_the_wing(now):
+            self.disengage(hovering, alarmed=True)
+
+    def _enter(self, phase: Phase, vehicle: Vehicle, now: float) -> None:
+        self.phase, self.reason, self.alarmed = phase, "", False
+        self._primed_at, self._rate, self._last_step = now, 0.0, None
+        self._speed_requests = _SPEED_REQUESTS
+        # An aeroplane that needs priming would give up before the planner's first command.
+        impatient = vehicle.autopilot.needs_priming and self._aircraft.feels_wind
+        self._commanded_at = now if impatient else -math.inf
 
     def _lose_link(self, reason: str) -> None:
-        self.phase, self.reason = Phase.NO_LINK, reason
-        self.telemetry = Telemetry(self.telemetry.frame)
+        self.phase, self.reason, self.vehicle = Phase.NO_LINK, reason, None
+        self.telemetry, self._setpoint_at = Telemetry(self.telemetry.frame), -math.inf
 
-    def _request_streams(self, autopilot: Autopilot, now: float) -> None:
-        """Ask again while any is missing, as a request can be lost."""
-        missing = self.telemetry_is_stale(now) or self.telemetry.airspeed is None
-        if (missing or not self._requested) and self._requests.allows(now, 0.5):
-            self._requested = True
-            for message_id, rate in (
-                (mavlink.MAVLINK_MSG_ID_HEARTBEAT, 5.0),
-                (mavlink.MAVLINK_MSG_ID_ATTITUDE, _TELEMETRY_RATE),
-                (mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED, _TELEMETRY_RATE),
-                (mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT, _TELEMETRY_RATE),
-                (mavlink.MAVLINK_MSG_ID_VFR_HUD, 4.0),
-                (autopilot.wind_message, 1.0),
-            ):
-                command = mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, 0, message_id, 1e6 / rate, *[0] * 5
-                self._send(
-                    mavlink.MAVLink_command_long_message(self._system, self._component, *command)
-                )
+    def _request_reports(self, vehicle: Vehicle, now: float) -> None:
+        interval, once = mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, mavlink.MAV_CMD_REQUEST_MESSAGE
+        for message_id, rate in vehicle.streams.due(now).items():
+            self.send(command_message(vehicle.address, interval, message_id, 1e6 / rate))
+        # PX4 refuses a quicker heartbeat, and a pilot's brief change of mode must not be missed.
+        overdue = now - vehicle.heartbeat_at > 1.0 / _MODE_RATE
+        if (
+            self.phase is not Phase.DISENGAGED
+            and overdue
+            and self._mode_requests.allows(now, _MODE_RATE)
+        ):
+            self.send(command_message(vehicle.address, once, mavlink.MAVLINK_MSG_ID_HEARTBEAT))
 
-    def _steer(self, autopilot: Autopilot, now: float) -> None:
+    def _request_airspeed(self, vehicle: Vehicle) -> None:
+        """The autopilot has gone back to its own cruise speed on entering the mode."""
+        if self.phase is Phase.ENGAGED and self._speed_requests:
+            self._speed_requests -= 1
+            indicated = self._aircraft.speed / self.telemetry.true_over_indicated
+            self.send(vehicle.autopilot.airspeed_request(indicated, vehicle.address))
+
+    def _steer(self, vehicle: Vehicle, now: float) -> None:
+        autopilot, engaged = vehicle.autopilot, self.phase is Phase.ENGAGED
+        if engaged:
+            self._engaged_until = now
+        braking = vehicle.following and now - self._engaged_until <= _BRAKING
+        setpoint = None
+        if (braking or self.phase is Phase.PRIMED) and self._may_stream(vehicle, now):
+            priming = self.phase is Phase.PRIMED and self._aircraft.feels_wind
+            steering = priming or (engaged and not self.commands_are_stale(now))
+            if steering and (demand := self._demand(vehicle, now)):
+                self._setpoint_at = now
+                self.send(autopilot.setpoint(demand, vehicle.address))
+                return
+            setpoint = autopilot.hover(vehicle.address)
+        # An aeroplane gets silence, which lets its autopilot's own failsafe act.
+        self._last_step, self._setpoint_at = None, self._setpoint_at if setpoint is None else now
+        self.send(setpoint)
+        if autopilot.needs_priming and _LAPSE < now - self._setpoint_at < 1.0:
+            vehicle.alarms.note("the bridge's setpoints stopped", now)
+
+    def _may_stream(self, vehicle: Vehicle, now: float) -> bool:
+        """After a lapse, PX4 may be in a failsafe that no heartbeat has shown yet."""
+        if not vehicle.autopilot.needs_priming or now - self._setpoint_at <= _LAPSE:
+            return True
+        return vehicle.heartbeat_at >= max(self._setpoint_at + _FAILSAFE_SHOWN, now - 0.25)
+
+    def _demand(self, vehicle: Vehicle, now: float) -> Demand | None:
         state, local_position = self.telemetry.state, self.telemetry.local_position
-        commanded = self.phase is Phase.ENGAGED and not self.commands_are_stale(now)
-        wanted = commanded or self.phase is Phase.PRIMED
-        if not wanted or state is None or local_position is None or self.telemetry_is_stale(now):
-            self._last_step = None  # and the silence lets the autopilot's own failsafe act
-            return
+        if state is None or local_position is None or self.telemetry_is_stale(now):
+            return None
         heading = state.attitude.heading
         if self._last_step is None or self.phase is Phase.PRIMED:
-            autopilot.reset()
+            vehicle.autopilot.reset()
             self._last_step = state.time, 0.0, HeadingTracker(heading)
         then, held_rate, tracker = self._last_step
         error = tracker.error(heading, held_rate * (state.time - then))
-        airspeed, max_bank = max(self._airspeed(), 1.0), self._options.max_bank
-        most = GRAVITY * math.tan(max_bank) / airspeed
+        airspeed = max(self._airspeed(), 1.0) if self._aircraft.feels_wind else self._aircraft.speed
+        most = GRAVITY * math.tan(self._options.max_bank) / airspeed
         rate = min(max(self._rate, -most), most)
         self._last_step = state.time, rate, tracker
-        demand = Demand(rate, error, max_bank, airspeed, state, local_position)
-        self._send(autopilot.setpoint(demand, self._system, self._component))
+        return Demand(rate, error, self._options.max_bank, airspeed, state, local_position)
 
     def _airspeed(self) -> float:
         """Without a reading, the speed over the ground stands in."""
         telemetry = self.telemetry
         ground_speed = math.hypot(*telemetry.state.velocity[:2]) if telemetry.state else 0.0
         return telemetry.airspeed or ground_speed
-
-    def _send(self, message: Any) -> None:
-        self.link.send(message, self._system or 1)

@@ -3,6 +3,7 @@
 import math
 
 from fim_planner.autopilot.telemetry import Telemetry
+from fim_planner.errors import InputError
 from fim_planner.model.aircraft import GRAVITY
 from fim_planner.scenario.problem import Scenario
 
@@ -13,10 +14,9 @@ def mismatches(scenario: Scenario, telemetry: Telemetry, max_bank: float) -> dic
     """Return a sentence for each subject that is far from the scenario."""
     aircraft, found = scenario.aircraft, {}
     speed, altitude = aircraft.speed, aircraft.altitude
-    if telemetry.airspeed is not None and abs(telemetry.airspeed - speed) > _TOLERANCE * speed:
-        found["airspeed"] = (
-            f"airspeed is {telemetry.airspeed:.0f} m/s, not the scenario's {speed:g}"
-        )
+    airspeed = telemetry.airspeed if aircraft.feels_wind else None
+    if airspeed is not None and abs(airspeed - speed) > _TOLERANCE * speed:
+        found["airspeed"] = f"airspeed is {airspeed:.0f} m/s, not the scenario's {speed:g}"
     if (
         telemetry.state
         and abs((height := telemetry.state.position[2]) - altitude) > _TOLERANCE * altitude
@@ -24,11 +24,27 @@ def mismatches(scenario: Scenario, telemetry: Telemetry, max_bank: float) -> dic
         found["altitude"] = (
             f"altitude is {height:.0f} m above home, not the scenario's {altitude:g}"
         )
-    if telemetry.wind and math.dist(telemetry.wind, scenario.wind) > _TOLERANCE * speed:
+    if (
+        aircraft.feels_wind
+        and telemetry.wind
+        and math.dist(telemetry.wind, scenario.wind) > _TOLERANCE * speed
+    ):
         winds = *telemetry.wind, *scenario.wind
         found["wind"] = "wind is ({:.0f}, {:.0f}) m/s, not the scenario's ({:g}, {:g})".format(
             *winds
         )
-    if (bank := math.atan(speed * aircraft.max_turn_rate / GRAVITY)) > max_bank:
+    if (bank := _steepest_bank(scenario)) > max_bank:
         found["bank"] = f"the scenario's turn rate needs {bank:.2f} rad of bank, above max_bank"
     return found
+
+
+def require_bank(scenario: Scenario, max_bank: float) -> None:
+    if scenario.airspace and (bank := _steepest_bank(scenario)) > max_bank:
+        raise InputError(
+            f"the scenario's turn rate needs {bank:.2f} rad of bank, above max_bank, so its "
+            "airspace could not be kept; lower max_turn_rate or raise max_bank"
+        )
+
+
+def _steepest_bank(scenario: Scenario) -> float:
+    return math.atan(scenario.aircraft.speed * scenario.aircraft.max_turn_rate / GRAVITY)

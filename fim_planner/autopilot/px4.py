@@ -1,36 +1,63 @@
 """PX4 in OFFBOARD follows a path, given by a point on it, its tangent and its curvature."""
 
 import math
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any
 
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
-from fim_planner.autopilot.steering import Demand
+from fim_planner.autopilot.steering import Address, Demand
 from fim_planner.autopilot.telemetry import Vector
+from fim_planner.autopilot.turn_sign import TurnSign
 from fim_planner.model.aircraft import GRAVITY
 
-_OFFBOARD = 6
+_AUTO, _OFFBOARD = 4, 6
+_MODES = {1: "MANUAL", 2: "ALTITUDE", 3: "POSITION", 5: "ACRO", 6: "OFFBOARD", 7: "STABILIZED"}
+_AUTO_MODES = {2: "TAKEOFF", 3: "HOLD", 4: "MISSION", 5: "RTL", 6: "LAND"}
 _IGNORE_YAW = 0x0C00
 _LEASH = 0.5  # seconds of flight by which the arc may lie to the side of the aircraft
+
+
+def is_offboard(custom_mode: int) -> bool:
+    return custom_mode >> 16 & 0xFF == _OFFBOARD
+
+
+def px4_mode_text(custom_mode: int) -> str:
+    main, sub = custom_mode >> 16 & 0xFF, custom_mode >> 24
+    return (_AUTO_MODES.get(sub) if main == _AUTO else _MODES.get(main)) or f"mode {main}.{sub}"
 
 
 class Px4:
     name, mode_name = "PX4", "OFFBOARD"
     needs_priming = True
-    wind_message: int = mavlink.MAVLINK_MSG_ID_WIND_COV
+    reports: Mapping[int, float] = MappingProxyType(
+        {mavlink.MAVLINK_MSG_ID_VFR_HUD: 4.0, mavlink.MAVLINK_MSG_ID_WIND_COV: 1.0}
+    )
 
-    def __init__(self, *, inverted_acceleration: bool = True) -> None:
-        """PX4 1.14 and later turn away from the acceleration that they are sent."""
-        self._sign = -1.0 if inverted_acceleration else 1.0
+    def __init__(self, inverted: bool | None) -> None:
+        """PX4 from 1.14 until mid-2026 turns away from an acceleration. None finds that out."""
+        self.inverted, self._sign = inverted is not False, TurnSign()
+        self._sign.confirmed = inverted is not None
         self._point: Vector | None = None
 
     def follows_setpoints(self, custom_mode: int) -> bool:
-        return custom_mode >> 16 & 0xFF == _OFFBOARD
+        return is_offboard(custom_mode)
+
+    def mode_text(self, custom_mode: int) -> str:
+        return px4_mode_text(custom_mode)
+
+    def hover(self, address: Address) -> None:
+        """It takes its offboard-loss action once the setpoints stop."""
+
+    def airspeed_request(self, indicated: float, address: Address) -> None:
+        """Each setpoint of OFFBOARD puts it back to its trim airspeed."""
 
     def reset(self) -> None:
         self._point = None
+        self._sign.reset()
 
-    def setpoint(self, demand: Demand, system: int, component: int) -> Any:
+    def setpoint(self, demand: Demand, address: Address) -> Any:
         """Send a point that moves along the commanded arc, at the height where it began."""
         east_speed, north_speed, _ = demand.state.velocity
         speed, course = (
@@ -40,16 +67,16 @@ class Px4:
         # Wind adds no acceleration, so the track bends by the part of the turn across it.
         across = math.cos(course - demand.state.attitude.heading)
         most = GRAVITY * math.tan(demand.max_bank)
-        leftward = (
-            self._sign * across * min(max(demand.airspeed * demand.heading_rate, -most), most)
-        )
+        acceleration = min(max(demand.airspeed * demand.heading_rate, -most), most)
+        banks = math.atan(acceleration / GRAVITY), -demand.state.attitude.roll
+        self.inverted ^= self._sign.is_wrong(demand.state.time, *banks)
+        leftward = across * (-acceleration if self.inverted else acceleration)
         tangent = course + demand.heading_error * across * min(demand.airspeed / speed, 2.0)
         cos, sin = math.cos(tangent), math.sin(tangent)
         east, north, up = self._advance(demand, speed, cos, sin)
         return mavlink.MAVLink_set_position_target_local_ned_message(
             round(demand.state.attitude.boot_time * 1e3),
-            system,
-            component,
+            *address,
             mavlink.MAV_FRAME_LOCAL_NED,
             _IGNORE_YAW,
             *(north, east, -up),

@@ -1,11 +1,17 @@
 """What the bridge needs to know about each kind of autopilot."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from pymavlink.dialects.v20 import ardupilotmega as mavlink
+
 from fim_planner.autopilot.telemetry import State, Vector
 from fim_planner.model.aircraft import wrap_angle
+
+Address = tuple[int, int]
+"""A system and a component."""
 
 _MOST_ERROR = 0.3  # radians
 
@@ -29,15 +35,29 @@ class Autopilot(Protocol):
     """Of the one mode in which it follows setpoints."""
     needs_priming: bool
     """Whether setpoints must already be streaming before the pilot can select that mode."""
-    wind_message: int
+    reports: Mapping[int, float]
+    """The rates of the messages that it needs, beside those that all do."""
 
     def follows_setpoints(self, custom_mode: int) -> bool: ...
+
+    def mode_text(self, custom_mode: int) -> str: ...
 
     def reset(self) -> None:
         """Forget all that earlier setpoints have built up."""
 
-    def setpoint(self, demand: Demand, system: int, component: int) -> Any:
+    def setpoint(self, demand: Demand, address: Address) -> Any:
         """Return the MAVLink message that makes it fly a demand."""
+
+    def hover(self, address: Address) -> Any:
+        """Return the message that makes it stop, or None if it cannot."""
+
+    def airspeed_request(self, indicated: float, address: Address) -> Any:
+        """Return the message that sets its airspeed, or None if there is none."""
+
+
+def command_message(address: Address, command: int, *parameters: float) -> Any:
+    padding = [0.0] * (7 - len(parameters))
+    return mavlink.MAVLink_command_long_message(*address, command, 0, *parameters, *padding)
 
 
 class HeadingTracker:

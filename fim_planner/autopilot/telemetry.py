@@ -4,12 +4,14 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from scipy.spatial.transform import Rotation
+
 from fim_planner.model.aircraft import wrap_angle
 from fim_planner.model.geodesy import LocalFrame
 
 Vector = tuple[float, float, float]
 
-_STEERING_REPORTS = ("ATTITUDE", "GLOBAL_POSITION_INT", "LOCAL_POSITION_NED")
+_POSITION_REPORTS = ("GLOBAL_POSITION_INT", "LOCAL_POSITION_NED")
 _REBOOT = 2.0  # seconds by which the autopilot's clock must go back
 _CLOCK_CREEP = 0.01  # the share of a delay that is put down to drift between the two clocks
 _RESYNC = 1.0
@@ -50,7 +52,10 @@ class Telemetry:
         self.state: State | None = None
         self.local_position: Vector | None = None
         """East, north and up from the autopilot's own origin."""
+        self.attitude_report = "ATTITUDE"
         self.airspeed: float | None = None
+        """The true one."""
+        self.true_over_indicated = 1.0
         self.wind: tuple[float, float] | None = None
         self._attitude: Attitude | None = None
         self._heard: dict[str, float] = {}
@@ -58,19 +63,20 @@ class Telemetry:
         self._clock_offset = math.inf
 
     def shows_reboot(self, message: Any) -> bool:
-        timed = message.get_type() in _STEERING_REPORTS
+        timed = message.get_type() in (self.attitude_report, *_POSITION_REPORTS)
         return timed and message.time_boot_ms / 1e3 < self._boot_time - _REBOOT
 
     def age(self, now: float) -> float:
         """Return the seconds since the stalest of the reports that steering needs."""
         if self.state is None:
             return math.inf
-        return max(abs(now - self._heard.get(name, -math.inf)) for name in _STEERING_REPORTS)
+        names = self.attitude_report, *_POSITION_REPORTS
+        return max(abs(now - self._heard.get(name, -math.inf)) for name in names)
 
     def take(self, message: Any, now: float) -> None:
         name = message.get_type()
         read = {
-            "ATTITUDE": self._read_attitude,
+            self.attitude_report: self._read_attitude,
             "GLOBAL_POSITION_INT": self._read_global_position,
             "LOCAL_POSITION_NED": self._read_local_position,
             "VFR_HUD": self._read_airspeed,
@@ -82,13 +88,17 @@ class Telemetry:
             self._boot_time = max(self._boot_time, getattr(message, "time_boot_ms", 0) / 1e3)
 
     def _read_attitude(self, message: Any, now: float) -> bool:
-        rates = message.rollspeed, -message.pitchspeed, -message.yawspeed
-        if not _sane(message.roll, message.pitch, message.yaw, *rates):
+        rates = message.rollspeed, message.pitchspeed, message.yawspeed
+        if self.attitude_report == "ATTITUDE":
+            roll, pitch, yaw = message.roll, message.pitch, message.yaw
+        elif attitude := _wing_attitude(message, rates):
+            (yaw, pitch, roll), rates = attitude
+        else:
             return False
-        heading = wrap_angle(math.pi / 2 - message.yaw)
-        self._attitude = Attitude(
-            message.time_boot_ms / 1e3, message.roll, -message.pitch, heading, rates
-        )
+        if not _sane(roll, pitch, yaw, *rates):
+            return False
+        heading, rates = wrap_angle(math.pi / 2 - yaw), (rates[0], -rates[1], -rates[2])
+        self._attitude = Attitude(message.time_boot_ms / 1e3, roll, -pitch, heading, rates)
         return True
 
     def _read_local_position(self, message: Any, now: float) -> bool:
@@ -129,7 +139,10 @@ class Telemetry:
         return boot_time + self._clock_offset
 
     def _read_airspeed(self, message: Any, now: float) -> bool:
-        self.airspeed = message.airspeed if _sane(message.airspeed) else None
+        if -1000.0 < message.alt < 11_000.0:  # the root of the standard atmosphere's density
+            self.true_over_indicated = (1.0 - 2.25577e-5 * message.alt) ** -2.12794
+        known = _sane(message.airspeed)  # PX4 sends NaN when it has no pitot
+        self.airspeed = message.airspeed * self.true_over_indicated if known else None
         return True
 
     def _read_ardupilot_wind(self, message: Any, now: float) -> bool:
@@ -144,6 +157,17 @@ class Telemetry:
             return False
         self.wind = message.wind_y, message.wind_x
         return True
+
+
+def _wing_attitude(message: Any, rates: Vector) -> tuple[Vector, Vector] | None:
+    """Return yaw, pitch and roll, and the rates, of the frame in which a tailsitter now flies."""
+    body, (w, *offset) = (message.q2, message.q3, message.q4, message.q1), message.repr_offset_q
+    if not (_sane(*body, w, *offset) and any(body)):
+        return None
+    turn = Rotation.from_quat([*offset, w] if w or any(offset) else [0.0, 0.0, 0.0, 1.0])
+    yaw, pitch, roll = (Rotation.from_quat(body) * turn).as_euler("ZYX").tolist()
+    x, y, z = turn.inv().apply(rates).tolist()
+    return (yaw, pitch, roll), (x, y, z)
 
 
 def _sane(*values: float) -> bool:

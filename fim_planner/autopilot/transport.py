@@ -18,6 +18,7 @@ import serial
 from fim_planner.errors import InputError
 
 _CHUNK = 65536
+_SOURCE_PORTS = 21_000  # and up: below those that Linux hands out
 _FORMS = "udpin:HOST:PORT, udpout:HOST:PORT, tcp:HOST:PORT or /dev/DEVICE[,BAUD]"
 
 
@@ -58,7 +59,11 @@ class _Socket:
                 self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             if self._listens:
                 self._socket.bind(address)
-            elif (code := self._socket.connect_ex(address)) not in (0, errno.EINPROGRESS):
+                return
+            if not self._stream:
+                with suppress(OSError):  # if it is taken, any port must do
+                    self._socket.bind(_steady_source(address))
+            if (code := self._socket.connect_ex(address)) not in (0, errno.EINPROGRESS):
                 raise OSError(code, os.strerror(code))
         except OSError:
             self.close()
@@ -82,6 +87,13 @@ class _Socket:
 
     def close(self) -> None:
         self._socket.close()
+
+
+def _steady_source(address: tuple[str, int]) -> tuple[str, int]:
+    """Return the same address at every start: PX4 answers for ever to the first that it heard."""
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+        probe.connect(address)  # which sends nothing, and picks the interface
+        return probe.getsockname()[0], _SOURCE_PORTS + address[1] % 10_000
 
 
 class _Serial:

@@ -49,6 +49,13 @@ def build_parser() -> argparse.ArgumentParser:
         help="where x = y = 0 lies, in degrees (default: the scenario's origin)",
     )
     export.add_argument("--qgc-plan", metavar="FILE", help="write a QGroundControl .plan file")
+    export.add_argument(
+        "--landing",
+        nargs=3,
+        type=float,
+        metavar=("LAT", "LON", "COURSE"),
+        help="where that mission lands, and on what compass course, all in degrees",
+    )
     export.add_argument("--geojson", metavar="FILE", help="write the path and ellipses as GeoJSON")
 
     _add_locate_arguments(command("locate", "find the targets in a recorded log"))

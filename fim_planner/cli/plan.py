@@ -1,6 +1,7 @@
 """`fim-planner plan`."""
 
 import json
+import math
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -12,9 +13,12 @@ from fim_planner.formats.geojson import plan_as_geojson
 from fim_planner.formats.qgroundcontrol import qgc_plan
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.prior import semi_axes
+from fim_planner.numerics.arrays import Pose
 from fim_planner.planning.flight import plan_flight
 from fim_planner.planning.situation import Plan, Situation
 from fim_planner.scenario.problem import Scenario
+
+_FARTHEST_LANDING = 1e5  # metres
 
 
 def run(arguments: Namespace) -> None:
@@ -48,10 +52,25 @@ def run(arguments: Namespace) -> None:
 
 
 def _export(arguments: Namespace, scenario: Scenario, plan: Plan, frame: LocalFrame) -> None:
-    for path, describe in ((arguments.qgc_plan, qgc_plan), (arguments.geojson, plan_as_geojson)):
-        if path:
-            with replacing(path) as file:
-                file.write(json.dumps(describe(scenario, plan, frame), indent=1).encode())
+    documents = {}
+    if arguments.qgc_plan:
+        landing = arguments.landing and _landing(frame, *arguments.landing)
+        documents[arguments.qgc_plan] = qgc_plan(scenario, plan, frame, landing)
+    if arguments.geojson:
+        documents[arguments.geojson] = plan_as_geojson(scenario, plan, frame)
+    for path, document in documents.items():
+        with replacing(path) as file:
+            file.write(json.dumps(document, indent=1).encode())
+
+
+def _landing(frame: LocalFrame, latitude: float, longitude: float, course: float) -> Pose:
+    x, y = frame.to_local(latitude, longitude)
+    if not (math.hypot(x, y) < _FARTHEST_LANDING and 0.0 <= course <= 360.0):
+        raise InputError(
+            "--landing takes a latitude and longitude within 100 km of the origin, and a compass "
+            "course from 0 to 360 degrees"
+        )
+    return x, y, math.radians(90.0 - course)
 
 
 def _as_data(plan: Plan, gap: float) -> dict[str, Any]:

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from fim_planner.formats.antimeridian import crosses, cut_line, cut_polygon
 from fim_planner.formats.fix import Fix
+from fim_planner.model.airspace import outline
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.prior import ellipse_95
 from fim_planner.model.regions import Area, Mixture
@@ -17,30 +19,31 @@ Feature = dict[str, Any]
 
 
 def plan_as_geojson(scenario: Scenario, plan: Plan, frame: LocalFrame) -> dict[str, Any]:
-    """Return the path, and each target's prior. A narrow one has its predicted ellipse too."""
+    """Return the path, the airspace and each prior. A narrow one has its predicted ellipse too."""
     facts: dict[str, Any] = {
         "altitude": scenario.aircraft.altitude,
         "information_gain": plan.information_gain,
     }
     if scenario.is_search:
         facts |= {"chance_of_hearing": plan.chance_of_hearing, "chance_of_fix": plan.chance_of_fix}
-    features = [_line(frame, plan.poses, name="path", times=plan.times.tolist(), **facts)]
+    features = [_line(frame, plan.poses, plan.times, name="path", **facts)]
     for target in range(scenario.prior.targets):
-        for outline, weight in _prior_outlines(scenario, target):
-            features.append(_polygon(frame, outline, name="prior", target=target, weight=weight))
+        for corners, weight in _prior_outlines(scenario, target):
+            features.append(_polygon(frame, corners, name="prior", target=target, weight=weight))
     ends = scenario.prior.advanced(scenario.horizon).means
     for target in np.flatnonzero(~scenario.wide_targets).tolist():
         ellipse = ellipse_95(ends[target], plan.covariances[target])
         features.append(_polygon(frame, ellipse[:-1], name="predicted", target=target))
+    if airspace := scenario.airspace:
+        for name, zones in (("keep_in", airspace.keep_in), ("keep_out", airspace.keep_out)):
+            features += [_polygon(frame, outline(zone), name=name) for zone in zones]
     return _collection(features)
 
 
 def _prior_outlines(scenario: Scenario, target: int) -> list[tuple[Array, float]]:
     region, prior = scenario.region(target), scenario.prior
     if isinstance(region, Area):
-        x, y = (region.corners - region.corners[0]).T
-        anticlockwise = x @ np.roll(y, -1) > y @ np.roll(x, -1)
-        return [(region.corners if anticlockwise else region.corners[::-1], 1.0)]
+        return [(region.corners, 1.0)]
     if isinstance(region, Mixture):
         ellipses = map(ellipse_95, region.means, region.covariances)
         return [
@@ -54,10 +57,10 @@ def fixes_as_geojson(fixes: Sequence[Fix], track: Array, frame: LocalFrame) -> d
     """Return the track, and each target's position and 95 % ellipse."""
     features = [_line(frame, track, name="track", kind="track")] if len(track) > 1 else []
     for fix in fixes:
-        place, outline = coordinates(frame, fix.mean[None])[0], ellipse_95(fix.mean, fix.covariance)
+        place, ellipse = coordinates(frame, fix.mean[None])[0], ellipse_95(fix.mean, fix.covariance)
         features.append(_feature("Point", place, kind="position", **fix.as_data()))
         features.append(
-            _polygon(frame, outline[:-1], name=fix.name, kind="ellipse", consistent=fix.consistent)
+            _polygon(frame, ellipse[:-1], name=fix.name, kind="ellipse", consistent=fix.consistent)
         )
     return _collection(features)
 
@@ -67,13 +70,30 @@ def coordinates(frame: LocalFrame, points: Array) -> list[list[float]]:
     return np.round(frame.all_to_global(points)[:, ::-1], 8).tolist()
 
 
-def _line(frame: LocalFrame, points: Array, **properties: Any) -> Feature:
-    return _feature("LineString", coordinates(frame, points), **properties)
+def _line(
+    frame: LocalFrame, points: Array, times: Array | None = None, **properties: Any
+) -> Feature:
+    """Its property `times` has one for each position, through all its parts."""
+    parts = cut_line(
+        np.column_stack([coordinates(frame, points), *([] if times is None else [times])])
+    )
+    if times is not None:
+        properties["times"] = np.vstack(parts)[:, 2].tolist()
+    lines = [part[:, :2].tolist() for part in parts]
+    if len(lines) > 1:
+        return _feature("MultiLineString", lines, **properties)
+    return _feature("LineString", lines[0], **properties)
 
 
 def _polygon(frame: LocalFrame, corners: Array, **properties: Any) -> Feature:
-    ring = coordinates(frame, corners)
-    return _feature("Polygon", [ring + ring[:1]], **properties)
+    x, y = (corners[:, :2] - corners[0, :2]).T
+    anticlockwise = x @ np.roll(y, -1) > y @ np.roll(x, -1)
+    ring = coordinates(frame, corners if anticlockwise else corners[::-1])
+    ring += ring[:1]
+    if crosses(np.array(ring)):
+        parts = [[part.tolist()] for part in cut_polygon(np.array(ring))]
+        return _feature("MultiPolygon", parts, **properties)
+    return _feature("Polygon", [ring], **properties)
 
 
 def _feature(shape: str, places: list[Any], **properties: Any) -> Feature:

@@ -12,14 +12,17 @@ class Finds:
         self.found: set[int] = set()
 
     def news(self, scenario: Scenario) -> list[str]:
-        """Return a sentence for each target that a scenario's belief has newly found."""
+        return [_sentence(scenario, target) for target in self.fresh(scenario)]
+
+    def fresh(self, scenario: Scenario) -> list[int]:
+        """Return the targets that a scenario's belief has newly found."""
         if scenario.goal is None:
             return []
         covariances, lost = scenario.prior.covariances, _LOST_AGAIN * scenario.goal
         self.found = {target for target in self.found if semi_axes(covariances[target])[0] < lost}
         fresh = [target for target in found_targets(scenario) if target not in self.found]
         self.found.update(fresh)
-        return [_sentence(scenario, target) for target in fresh]
+        return fresh
 
 
 def _sentence(scenario: Scenario, target: int) -> str:

@@ -9,6 +9,7 @@ from fim_planner.mission.inline import InlinePlanner
 from fim_planner.mission.listener import Listener, require_index
 from fim_planner.model.prior import semi_axes
 from fim_planner.numerics.arrays import Array, Pose
+from fim_planner.planning.airspace.guard import Action
 from fim_planner.planning.flight import check_policy
 from fim_planner.planning.search.searcher import Phase
 from fim_planner.scenario.problem import Scenario
@@ -122,6 +123,11 @@ class Navigator:
         """What it is doing, in the words of the planner node's status."""
         mode = self._helm.planner.mode
         return "ready" if mode is None else mode.value
+
+    @property
+    def guarding(self) -> bool:
+        """Whether the airspace's guard has overruled the policy in the last second or so."""
+        return self._helm.planner.guard_action is not Action.PASSED
 
     def chances(self) -> tuple[float, float] | None:
         """Return the chances of hearing and of fixing every target by the horizon, in a search."""

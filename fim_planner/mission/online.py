@@ -13,16 +13,18 @@ from fim_planner.mission.replanning import Course, Replanner, Sample, Snapshot
 from fim_planner.model.cloud import Cloud
 from fim_planner.model.prior import Prior
 from fim_planner.numerics.arrays import Pose
+from fim_planner.planning.airspace.escape import stand_offs
+from fim_planner.planning.airspace.guard import Action, Guard
+from fim_planner.planning.airspace.ways import ways_from
 from fim_planner.planning.guidance import (
     Centre,
-    holding_radius,
     homing_rate,
     orbit_rate,
     response_time,
     way_round,
 )
 from fim_planner.planning.policy import Policy, place_table, table_rate
-from fim_planner.planning.schedule import approach
+from fim_planner.planning.schedule import approach, orbit_radius
 from fim_planner.planning.situation import Situation
 from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.symmetry import Symmetry
@@ -36,6 +38,7 @@ COURSE_LIFETIME = 10.0
 _TRACK_SPACING = 0.09  # seconds
 _TRACK_LENGTH = 6700
 _TURNS_AHEAD = 3.0
+_GUARD_SHOWN = 1.5  # seconds, so that no status misses a brief action
 _EPOCH_WINDOW = (-6 * 3600.0, 5.0)  # seconds from the present; a stamp outside is of another clock
 
 
@@ -47,6 +50,7 @@ class Mode(Enum):
     APPROACH = "far off: flying toward the belief"
     SEARCH = "searching"
     CLOSE = "closing in"
+    DETOUR = "going round a zone"
     HOLD = "every target is found: holding"
 
 
@@ -77,6 +81,8 @@ class OnlinePlanner:
         self._epoch: float | None = None
         self._policy: Policy | None = None
         self._held_rate, self._lagged_rate, self._interval = 0.0, 0.0, 0.1
+        self._guard: Guard | None = None
+        self._guarded_at, self._guard_action = -math.inf, Action.PASSED
 
     def set_table(self, table: Table, name: str = "the table") -> None:
         """Swap the table at any time. If it does not fit, raise TableError and keep the old."""
@@ -119,6 +125,12 @@ class OnlinePlanner:
             return tuple(self._track)
         return (*self._track, self.present)
 
+    @property
+    def guard_action(self) -> Action:
+        """What the guard has lately done."""
+        lately = self.present is not None and self.present.time - self._guarded_at <= _GUARD_SHOWN
+        return self._guard_action if lately else Action.PASSED
+
     def in_mission(self, course: Course) -> bool:
         return course.mission == self._mission
 
@@ -143,6 +155,8 @@ class OnlinePlanner:
         if self.present is None:
             self._start, self._epoch = time, _believable(self._epoch, time)
             elapsed, commanded, self._held_rate, self._lagged_rate = 0.1, 0.0, 0.0, 0.0
+            self._guard = Guard(self.scenario) if self.scenario.airspace else None
+            self._guarded_at = -math.inf
         else:
             elapsed = time - self.present.time
             commanded = self.present.commanded + self._held_rate * elapsed
@@ -150,6 +164,8 @@ class OnlinePlanner:
         if not self._track or time - self._track[-1].time >= _TRACK_SPACING:
             self._track.append(self.present)
         rate, self.mode = self._steer(time, pose, elapsed)
+        if self._guard is not None:
+            rate = self._protect(self._guard, time, pose, rate)
         if not abs(rate) <= self.scenario.aircraft.max_turn_rate:
             raise InputError(f"the policy gave the turn rate {rate}, which is not sent")
         self._held_rate = rate
@@ -178,6 +194,13 @@ class OnlinePlanner:
             end,
         )
 
+    def _protect(self, guard: Guard, time: float, pose: Pose, wanted: float) -> float:
+        lag = self.course.handling.turn_lag if self.course else 0.0
+        rate = guard.protect(time, pose, wanted, stand_offs(self.scenario, time - self.epoch), lag)
+        if guard.action is not Action.PASSED:
+            self._guarded_at, self._guard_action = time, guard.action
+        return rate
+
     def _steer(self, time: float, pose: Pose, elapsed: float) -> tuple[float, Mode]:
         motion, time_to_go, course = self.scenario.motion, self.time_to_go, self.current_course
         interval = min(max(elapsed, 1e-3), LONGEST_GAP) if elapsed else self._interval
@@ -188,14 +211,16 @@ class OnlinePlanner:
             time, pose = time + lag, course.handling.lead(pose, self._lagged_rate)
         leg = course.leg if course and time_to_go > 0.0 else None
         mode = Mode[leg.phase.name] if leg else None
-        if course is not None and course.refined and self.refined and time_to_go > 0.0:
-            rate = course.turn_rate(time, pose[2], interval, motion.max_turn_rate)
-            return rate, mode or Mode.REFINED
+        if course is not None and time_to_go > 0.0:
+            detouring = time - course.epoch < course.detour_end
+            if detouring or (course.refined and self.refined):
+                rate = course.turn_rate(time, pose[2], interval, motion.max_turn_rate)
+                return rate, mode or (Mode.DETOUR if detouring else Mode.REFINED)
         response, (centre, since) = response_time(motion, interval), self._centre(time)
         if time_to_go == 0.0 or mode is Mode.HOLD:
             if self.mode not in (Mode.ORBIT, Mode.HOLD):  # go round the way that the mission ended
                 self._way = way_round(centre, pose, since)
-            radius = self._way * holding_radius(motion, centre)
+            radius = self._way * orbit_radius(self.scenario, centre)
             return orbit_rate(motion, centre, pose, since, radius, response), mode or Mode.ORBIT
         if self._policy is None:
             return homing_rate(motion, centre, pose, since, response), mode or Mode.APPROACH
@@ -229,6 +254,8 @@ def compile_kernels(scenario: Scenario) -> None:
     homing_rate(motion, centre, pose, 0.0, 1.0)
     approach(Situation(brief, pose, 0.0, 1.0), centre)
     _rehearse(brief, pose)
+    if ways := ways_from(brief, np.array(pose[:2])):
+        ways.detour(np.array(pose[:2]), np.array(pose[:2]))
     if brief.is_search and brief.goal is None:  # it will end on a narrow belief
         narrow = replace(
             brief.prior,

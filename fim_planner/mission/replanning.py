@@ -18,7 +18,7 @@ from fim_planner.numerics.arrays import Array
 from fim_planner.planning.guidance import clamp
 from fim_planner.planning.policy import Policy
 from fim_planner.planning.refinement import refine
-from fim_planner.planning.schedule import Schedule, follow_table, is_far
+from fim_planner.planning.schedule import Schedule, follow_table, must_approach
 from fim_planner.planning.search.prospects import Prospects
 from fim_planner.planning.search.searcher import Leg, Searcher, faded
 from fim_planner.planning.search.task import Task
@@ -74,6 +74,8 @@ class Course:
     leg: Leg | None = None
     """In a search. The plan then predicts no gain."""
     forecast: Callable[[], Prospects] | None = None
+    detour_end: float = -math.inf
+    """Until when it goes round a zone, and is flown under either policy."""
 
     @cached_property
     def prospects(self) -> Prospects | None:
@@ -140,13 +142,14 @@ class Replanner:
             collected = collected + _along(snapshot, way, np.array([lead]))
         situation, policy = replace(situation, collected=collected), snapshot.policy
         assert policy is not None, "only a search does without a table"
-        if snapshot.refined and not is_far(snapshot.scenario, situation.pose, policy.centre):
+        if snapshot.refined and not must_approach(situation, policy.centre):
             schedule = self._refine(snapshot, situation, policy, deadline)
         else:
             schedule = follow_table(situation, policy)
         plan = situation.assess(schedule.times, schedule.turn_rates, FINE)
         gap = situation.optimality_gap(schedule.times, schedule.turn_rates)
-        return Course(snapshot.mission, snapshot.epoch, plan, gap, snapshot.refined, handling)
+        course = Course(snapshot.mission, snapshot.epoch, plan, gap, snapshot.refined, handling)
+        return replace(course, detour_end=schedule.detour_end)
 
     def _plan_search(
         self,
@@ -171,9 +174,8 @@ class Replanner:
             times, situation.poses(times, rates), rates, 0.0, 0.0, scenario.prior.covariances
         )
         forecast, self._searched = partial(searcher.prospects, leg), None
-        return Course(
-            snapshot.mission, snapshot.epoch, plan, 0.0, snapshot.refined, handling, leg, forecast
-        )
+        course = Course(snapshot.mission, snapshot.epoch, plan, 0.0, snapshot.refined, handling)
+        return replace(course, leg=leg, forecast=forecast, detour_end=leg.schedule.detour_end)
 
     def _news(self, snapshot: Snapshot, track: Array) -> tuple[Array, float, bool]:
         """Return the track that no belief or earlier plan has counted, and when that began.

@@ -22,20 +22,22 @@ class StampFilter:
 
     def __init__(self) -> None:
         self._latest: float | None = None
-        self._witness, self._witnesses = -math.inf, 0
+        self._witness, self._witnesses, self._believed_at = -math.inf, 0, math.inf
 
-    def judge(self, stamp: float) -> Order:
+    def judge(self, stamp: float, now: float = 0.0) -> Order:
+        """`now` is on the listener's own clock, by which a true gap is told from a jump."""
         step = 1e-3 if self._latest is None else stamp - self._latest
-        if step == 0.0:
+        if step == 0.0 or stamp == self._witness:  # two topics may share their stamps
             return Order.REPEATED
         if -_JUMP_BACK <= step < 0.0:
             return Order.STRAY
-        if not 0.0 < step <= _JUMP_AHEAD:
+        if not 0.0 < step <= _JUMP_AHEAD + max(now - self._believed_at, 0.0):
             self._witnesses = self._witnesses + 1 if stamp > self._witness else 1
             self._witness = stamp
             if self._witnesses < _WITNESSES:
                 return Order.STRAY
-        self._latest, self._witnesses = stamp, 0
+        self._latest, self._believed_at = stamp, now
+        self._witness, self._witnesses = -math.inf, 0
         return Order.NEXT if step > 0.0 else Order.REWOUND
 
 

@@ -11,6 +11,7 @@ from fim_planner.numerics.jit import inlined, kernel
 
 MAX_SPEED = 1000.0
 GRAVITY = 9.80665
+KINDS = ("fixed_wing", "multirotor")
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,12 @@ class Aircraft:
     speed: float
     max_turn_rate: float
     altitude: float
+    kind: str = "fixed_wing"
+
+    @property
+    def feels_wind(self) -> bool:
+        """A multirotor holds its speed over the ground, with its nose along the track."""
+        return self.kind != "multirotor"
 
     @property
     def turn_radius(self) -> float:

@@ -9,9 +9,11 @@ from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from fim_planner.mission.replanning import Course, Sample
+from fim_planner.model.airspace import Circle, outline
 from fim_planner.model.prior import ellipse_95
 from fim_planner.model.sensor import FieldOfView
 from fim_planner.numerics.arrays import Array, Pose
+from fim_planner.planning.airspace.escape import stand_offs
 from fim_planner.scenario.problem import Scenario
 
 _COLOURS = {
@@ -20,6 +22,9 @@ _COLOURS = {
     "field_of_view": (0.95, 0.9, 0.25),
     "prior": (0.9, 0.6, 0.0),
     "predicted": (0.0, 0.8, 0.55),
+    "keep_in": (0.35, 0.7, 0.9),
+    "keep_out": (1.0, 0.25, 0.2),
+    "stand_off": (1.0, 0.5, 0.6),
 }
 _WINGS = np.array([[1.0, 0.0], [-0.7, 0.7], [-0.3, 0.0], [-0.7, -0.7], [1.0, 0.0]])
 _MOST_TRACK_POINTS = 300
@@ -50,6 +55,12 @@ def marker_array(
             width = min(size / 8, math.sqrt(np.trace(covariance[:2, :2])))
             draw(name, _at_height(ellipse_95(mean, covariance, 40), 0.0), width)
 
+    if airspace := scenario.airspace:
+        circles = [Circle((x, y), radius) for x, y, radius, _ in stand_offs(scenario, since_epoch)]
+        zones = {"keep_in": airspace.keep_in, "keep_out": airspace.keep_out, "stand_off": circles}
+        for name, some in zones.items():
+            for corners in map(outline, some):
+                draw(name, _at_height(np.vstack([corners, corners[:1]]), altitude), size / 2)
     # An ellipse says little of a wide belief, which has its cloud.
     narrow = ~scenario.wide_targets | (course is None or course.leg is None)
     draw_ellipses("prior", prior.means[narrow], prior.covariances[narrow])

@@ -21,9 +21,11 @@ from sensor_msgs.msg import NavSatFix, NavSatStatus
 from std_msgs.msg import Bool
 from std_srvs.srv import Trigger
 
+from fim_planner.autopilot.announcer import Announcer
 from fim_planner.autopilot.bridge import Bridge, BridgeOptions, Phase
 from fim_planner.autopilot.link import Link
-from fim_planner.autopilot.mismatch import mismatches
+from fim_planner.autopilot.mismatch import mismatches, require_bank
+from fim_planner.autopilot.px4 import Px4
 from fim_planner.autopilot.telemetry import State
 from fim_planner.errors import InputError
 from fim_planner.model.geodesy import LocalFrame, check_position
@@ -35,6 +37,7 @@ from fim_planner.nodes.prior_input import PriorInput, subscribe_to_any
 from fim_planner.nodes.runtime import CommonSettings, ScenarioNode, run_node
 
 _POLLS_PER_SETPOINT = 2
+_INVERSIONS = {"auto": None, "true": True, "false": False}
 
 
 @dataclass
@@ -58,8 +61,8 @@ class Settings(CommonSettings):
     telemetry_timeout: float = parameter(
         BridgeOptions.telemetry_timeout, "Seconds for which telemetry is trusted", (0.1, 3)
     )
-    px4_inverted_acceleration: bool = parameter(
-        BridgeOptions.px4_inverted_acceleration, "Send PX4 the acceleration with its sign inverted"
+    px4_inverted_acceleration: str = parameter(
+        "auto", "Whether PX4 needs the acceleration's sign inverted", choices=tuple(_INVERSIONS)
     )
 
 
@@ -67,9 +70,10 @@ class MavlinkBridge(ScenarioNode[Settings]):
     def __init__(self) -> None:
         super().__init__("mavlink_bridge", Settings)
         settings = self.settings
-        options = BridgeOptions(
-            **{f.name: getattr(settings, f.name) for f in fields(BridgeOptions)}
-        )
+        values = {field.name: getattr(settings, field.name) for field in fields(BridgeOptions)}
+        values["px4_inverted_acceleration"] = _INVERSIONS[settings.px4_inverted_acceleration]
+        options, self._announcer = BridgeOptions(**values), Announcer(self.scenario)
+        require_bank(self.scenario, settings.max_bank)
         frame = self.scenario.origin_or(settings.origin)
         self._bridge = Bridge(Link(settings.connection), self.scenario.aircraft, options, frame)
         self._shown_state: State | None = None
@@ -88,7 +92,7 @@ class MavlinkBridge(ScenarioNode[Settings]):
         self._engaged.publish(Bool(data=False))
         self.create_subscription(TwistStamped, "cmd_vel", self._on_command, NEWEST)
         subscribe_to_any(self, NavSatFix, "target_fix", self._on_fix)
-        PriorInput(self, self._on_estimate)
+        PriorInput(self, self._on_estimate).recall("prior_in_use")
         self.create_service(Trigger, "~/engage", self._on_engage)
         self.create_service(Trigger, "~/disengage", self._on_disengage)
         self.create_timer(1.0 / (_POLLS_PER_SETPOINT * settings.setpoint_rate), self._poll)
@@ -129,6 +133,7 @@ class MavlinkBridge(ScenarioNode[Settings]):
 
     def _on_estimate(self, prior: Prior, stamp: float | None) -> None:
         self._estimate = prior, stamp
+        self._announcer.believe(self.scenario.with_prior(prior))
 
     def _poll(self) -> None:
         now, bridge = self.now(), self._bridge
@@ -145,6 +150,8 @@ class MavlinkBridge(ScenarioNode[Settings]):
             )
         if frame is not None:
             self._convert_targets(frame, now)
+            if bridge.vehicle is not None:
+                bridge.send(self._announcer.next_text(frame, now))
 
     def _show_engagement(self) -> None:
         engaged = self._bridge.phase is Phase.ENGAGED
@@ -186,18 +193,21 @@ class MavlinkBridge(ScenarioNode[Settings]):
     def _phase_text(self) -> str:
         bridge = self._bridge
         detail = bridge.reason
-        if bridge.phase is Phase.PRIMED and bridge.autopilot is not None:
-            detail = f"waiting for the pilot to select {bridge.autopilot.mode_name}"
+        if bridge.phase is Phase.PRIMED and bridge.vehicle is not None:
+            detail = f"waiting for the pilot to select {bridge.vehicle.autopilot.mode_name}"
         return ": ".join(filter(None, [bridge.phase.value, detail]))
 
     def status(self) -> Status:
         bridge, now, text = self._bridge, self.now(), self._phase_text()
         values: dict[str, Any] = {"connection": self.settings.connection}
-        if bridge.autopilot is None or bridge.phase is Phase.NO_LINK:
+        if bridge.vehicle is None:
             if bridge.link.problem:
                 self.health.warn("link", f"{self.settings.connection}: {bridge.link.problem}")
             return Status(ERROR, text, values)
-        values |= {"autopilot": bridge.autopilot.name, "airspeed": bridge.telemetry.airspeed}
+        autopilot = bridge.vehicle.autopilot
+        values |= {"autopilot": autopilot.name, "airspeed": bridge.telemetry.airspeed}
+        if isinstance(autopilot, Px4):
+            values["inverted acceleration"] = str(autopilot.inverted).lower()
         if frame := bridge.telemetry.frame:
             values["origin"] = f"{frame.latitude:.7f}, {frame.longitude:.7f}"
         if bridge.telemetry_is_stale(now):
@@ -208,13 +218,13 @@ class MavlinkBridge(ScenarioNode[Settings]):
             ).items():
                 self.health.warn(subject, warning)
         if bridge.phase is Phase.ENGAGED and bridge.commands_are_stale(now):
-            return Status(WARN, "engaged; commands are stale, so nothing is sent", values)
-        return Status(OK, text, values)
+            outcome = "nothing is sent" if self.scenario.aircraft.feels_wind else "it hovers"
+            return Status(WARN, f"engaged; commands are stale, so {outcome}", values)
+        return Status(WARN if bridge.alarmed else OK, text, values)
 
     def close(self) -> bool:
-        self._bridge.disengage("the bridge is stopping")
+        self._bridge.close(self.now())
         self._show_engagement()
-        self._bridge.link.close()
         return super().close()
 
 

@@ -62,6 +62,8 @@ class _Rule:
             if not isinstance(value, bool):
                 raise ValueError("it must be true or false")
             return value
+        if "true" in self.choices and str(value).lower() in self.choices:
+            return str(value).lower()
         if isinstance(self.default, str):
             if not isinstance(value, str):
                 raise ValueError("it must be text; put it in quotes")

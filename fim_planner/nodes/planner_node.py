@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from geometry_msgs.msg import TwistStamped
+from geometry_msgs.msg import PoseWithCovarianceStamped, TwistStamped
 from nav_msgs.msg import Path
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Bool, Header, String
@@ -23,7 +23,15 @@ from fim_planner.mission.stamps import RateLimit
 from fim_planner.model.prior import Prior
 from fim_planner.nodes.health import ERROR, OK, WARN, Status
 from fim_planner.nodes.markers import marker_array
-from fim_planner.nodes.messages import BODY_FRAME, LATCHED, NEWEST, header, path_message, to_stamp
+from fim_planner.nodes.messages import (
+    BODY_FRAME,
+    LATCHED,
+    NEWEST,
+    header,
+    path_message,
+    position_message,
+    to_stamp,
+)
 from fim_planner.nodes.parameters import parameter
 from fim_planner.nodes.pose_input import Fix, PoseInput
 from fim_planner.nodes.prior_input import PriorInput
@@ -71,6 +79,7 @@ class PlannerNode(ScenarioNode[Settings]):
         self._commands = self.create_publisher(TwistStamped, "cmd_vel", 1)
         self._plans = self.create_publisher(Path, "plan", LATCHED)
         self._starts = self.create_publisher(Header, "mission_start", LATCHED)
+        self._in_use = self.create_publisher(PoseWithCovarianceStamped, "prior_in_use", LATCHED)
         self._markers = self.create_publisher(MarkerArray, "markers", 1)
         self._announcements, self._finds = (
             self.create_publisher(String, "found", _EVERY_FIND),
@@ -117,6 +126,8 @@ class PlannerNode(ScenarioNode[Settings]):
     def _on_prior(self, prior: Prior, stamp: float | None) -> None:
         planner = self._planner
         planner.set_prior(prior, stamp, self._priors.clouds)
+        first = prior.means[0], prior.covariances[0]
+        self._in_use.publish(position_message(stamp or 0.0, self.settings.frame_id, *first))
         self._plan_wanted |= planner.refined or planner.scenario.is_search
         for text in self._finds.news(planner.scenario):
             self.get_logger().info(text)
@@ -210,6 +221,8 @@ class PlannerNode(ScenarioNode[Settings]):
             return Status(ERROR, "pose timeout: not commanding", values)
         if planner.mode is None:
             return Status(OK, "ready" if self._engaged else "waiting to be engaged", values)
+        if action := planner.guard_action.value:
+            return Status(WARN, f"{planner.mode.value}; {action}", values)
         return Status(WARN if planner.mode is Mode.OFF_GRID else OK, planner.mode.value, values)
 
 

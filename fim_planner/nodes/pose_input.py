@@ -66,7 +66,7 @@ class PoseInput:
                 stamp, when = None, node.now()
                 node.health.warn("stamp", "a pose has no stamp; the node's clock is used")
             viewpoint = viewpoint_of(when, pose, twist)
-            order = self._stamps.judge(when)
+            order = self._stamps.judge(when, node.now())
             if order is Order.STRAY:
                 raise InputError("its stamp is out of order")
             if order is Order.REWOUND:

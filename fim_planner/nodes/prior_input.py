@@ -74,6 +74,18 @@ class PriorInput:
         if shaped:
             node.create_subscription(PointCloud2, "target_cloud", self._take_shape, LATCHED)
 
+    def recall(self, topic: str) -> None:
+        """Take a prior from a latched topic too, until one comes in the usual way.
+
+        That brings back a prior whose publisher has gone, such as this node before a restart.
+        """
+
+        def on_message(message: PoseWithCovarianceStamped) -> None:
+            if self._prior is self._node.scenario.prior:
+                self._take(message)
+
+        self._node.create_subscription(PoseWithCovarianceStamped, topic, on_message, LATCHED)
+
     @property
     def clouds(self) -> tuple[Cloud, ...]:
         """The two topics arrive in either order, so a cloud serves while it is of this belief."""

@@ -9,7 +9,7 @@ from fim_planner.model.expectation import COARSE
 from fim_planner.model.prior import MAX_DISTANCE
 from fim_planner.planning.policy import Policy, place_table
 from fim_planner.planning.refinement import refine
-from fim_planner.planning.schedule import Schedule, approach, follow_table, is_far
+from fim_planner.planning.schedule import Schedule, approach, follow_table, guarded, must_approach
 from fim_planner.planning.search.whole import plan_search
 from fim_planner.planning.situation import Plan, Situation
 from fim_planner.scenario.problem import Scenario
@@ -49,12 +49,12 @@ def plan_flight(
 
 
 def _refined(situation: Situation, policy: Policy) -> Schedule:
-    if not is_far(situation.scenario, situation.pose, policy.centre):
-        return refine(situation, policy)
+    if not must_approach(situation, policy.centre):
+        return guarded(situation, refine(situation, policy))
     way = approach(situation, policy.centre)
     if way.times[-1] >= situation.end:
         return way
     x, y, heading = fly(policy.motion, situation.pose, way.times, way.turn_rates)[-1].tolist()
     collected = situation.collect(way.times, way.turn_rates, COARSE).sum(axis=0)
     near = replace(situation, pose=(x, y, heading), time=float(way.times[-1]), collected=collected)
-    return Schedule.joined([way, refine(near, policy)])
+    return guarded(situation, Schedule.joined([way, refine(near, policy)]))

@@ -15,14 +15,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fim_planner.model.aircraft import sinc
+from fim_planner.model.aircraft import Motion, sinc
 from fim_planner.model.information import COS, SIN, TIME, InformationModel, X, Y, packed_rates
 from fim_planner.model.metrics import Metric, score_with_slope
 from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.numerics.jit import inlined, kernel
+from fim_planner.planning.airspace.escape import Limits, shortfall
 from fim_planner.scenario.problem import Scenario
 
 _NUDGE = 1e-7  # for the slope of Q: radians, and altitudes
+_TRESPASS, _TRESPASS_DEPTH = 0.1, 5.0  # nats for each second at that many metres without an escape
 
 
 class Objective(NamedTuple):
@@ -37,6 +39,7 @@ class Objective(NamedTuple):
     sample_places: Array
     """Where Q is sampled in each interval, from 0 to 1."""
     sample_weights: Array
+    limits: Limits | None = None
 
 
 def sampling_rule(scenario: Scenario, interval: float, resolution: float) -> tuple[Array, Array]:
@@ -132,8 +135,9 @@ def evaluate(objective: Objective, turn_rates: Array, gradient: Array) -> float:
                 collected += durations[at] * rates[target, here, at]
             information[target, here] += collected
     value, costate = score_with_slope(objective.metric, information)
+    pulls = np.zeros((3, count if len(gradient) else 0))
+    value -= _trespass(objective.limits, objective.model.motion, states, durations, step, pulls)
     if len(gradient):
-        pulls = np.zeros((3, count))
         for target in range(targets):
             for here in range(entries):
                 for axis in range(3):
@@ -145,6 +149,36 @@ def evaluate(objective: Objective, turn_rates: Array, gradient: Array) -> float:
                         )
         _sweep_backward(objective, ways, pulls, gradient)
     return value
+
+
+@kernel
+def _trespass(
+    limits: Limits | None,
+    motion: Motion,
+    states: Array,
+    durations: Array,
+    step: float,
+    pulls: Array,
+) -> float:
+    """Return the penalty on samples that have no escape, and take its slopes from `pulls`."""
+    if limits is None:
+        return 0.0
+    total, count = 0.0, len(durations)
+    for at in range(count):
+        depth = _shortfall_at(limits, motion, states, at) / _TRESPASS_DEPTH
+        if depth > 0.0:
+            weight, rounded = _TRESPASS * durations[at], math.sqrt(1.0 + depth**2)
+            total += weight * (rounded - 1.0)
+            for axis in range(3 if pulls.size else 0):
+                nudged = _shortfall_at(limits, motion, states, (axis + 1) * count + at)
+                slope = (nudged / _TRESPASS_DEPTH - depth) / (_NUDGE if axis == 2 else step)
+                pulls[axis, at] -= weight * depth / rounded * slope
+    return total
+
+
+@inlined
+def _shortfall_at(limits: Limits, motion: Motion, states: Array, at: int) -> float:
+    return shortfall(limits, motion, states[X, at], states[Y, at], states[COS, at], states[SIN, at])
 
 
 @kernel

@@ -10,11 +10,12 @@ import numpy as np
 
 from fim_planner.model.expectation import COARSE
 from fim_planner.numerics.arrays import Array
+from fim_planner.planning.airspace.ways import ways_from
 from fim_planner.planning.ascent import ascend
 from fim_planner.planning.guidance import roll_out_orbit
 from fim_planner.planning.objective import Objective, evaluate
 from fim_planner.planning.policy import Policy, roll_out
-from fim_planner.planning.schedule import Schedule, follow_table
+from fim_planner.planning.schedule import Schedule, follow_table, orbit_radius
 from fim_planner.planning.situation import Situation
 from fim_planner.scenario.problem import Scenario
 
@@ -94,7 +95,8 @@ def _search(situation: Situation, policy: Policy, deadline: float) -> list[Sched
 def _breadth(situation: Situation) -> int:
     """Return how widely to search, which follows the number of peaks that the objective has."""
     scenario = situation.scenario
-    if scenario.prior.targets > 1 or any(sensor.field_of_view for sensor in scenario.sensors):
+    views = any(sensor.field_of_view for sensor in scenario.sensors)
+    if scenario.prior.targets > 1 or views or scenario.airspace:
         return 3
     # A second loop can go either way, and drift makes its placing matter.
     loops = (situation.end - situation.time) * scenario.aircraft.max_turn_rate / math.tau
@@ -109,6 +111,13 @@ def _first_guesses(situation: Situation, policy: Policy, times: Array) -> Iterat
         for way in (1.0, -1.0):
             radius = way * share * scenario.aircraft.turn_radius
             yield roll_out_orbit(policy.motion, policy.centre, situation.pose, times, radius)
+    if ways := ways_from(scenario, np.array(situation.pose[:2])):
+        x, y = ways.roomy(np.array([policy.centre[:2]]))[0].tolist()
+        for centre in (policy.centre, (x, y, 0.0, 0.0)):
+            for way in (1.0, -1.0):
+                radius = way * orbit_radius(scenario, centre)
+                yield roll_out_orbit(policy.motion, centre, situation.pose, times, radius)
+        yield follow_table(situation, policy).over(times)
     for turn in _FORCED_TURNS:
         for rate in (limit, -limit, 0.0):
             yield _rolled_out(situation, policy, times, np.empty(0), rate, turn / limit)

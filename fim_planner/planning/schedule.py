@@ -2,27 +2,31 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from fim_planner.model.aircraft import fly
 from fim_planner.model.footprint import FARTHEST
-from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.arrays import Array, Pose
+from fim_planner.planning.airspace.keeping import corner_toward, kept_within, tracking
 from fim_planner.planning.guidance import (
     Centre,
     holding_radius,
+    homing_rate,
+    orbit_rate,
     roll_out_homing,
     roll_out_orbit,
     way_round,
 )
-from fim_planner.planning.policy import Policy, roll_out
+from fim_planner.planning.policy import Policy, roll_out, table_rate
 from fim_planner.planning.situation import Situation
 from fim_planner.scenario.problem import Scenario
 
 _MAX_STEPS = 20_000
 _FAR = 30.0  # altitudes, or turn radii if those are longer
+_NEAR = 6.0  # turn radii, within which a planner finds its own way round a zone
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +35,8 @@ class Schedule:
 
     times: Array
     turn_rates: Array
+    detour_end: float = -math.inf
+    """Until when it is on the way round a zone, which no table knows of."""
 
     @cached_property
     def turned(self) -> Array:
@@ -44,9 +50,8 @@ class Schedule:
 
     def until(self, end: float) -> "Schedule":
         count = max(min(int(np.searchsorted(self.times, end - 1e-9)), len(self.turn_rates)), 1)
-        return Schedule(
-            np.append(self.times[:count], min(end, self.times[count])), self.turn_rates[:count]
-        )
+        times = np.append(self.times[:count], min(end, self.times[count]))
+        return Schedule(times, self.turn_rates[:count], self.detour_end)
 
     def over(self, times: Array) -> Array:
         """Return the mean turn rates between other times: zero wherever this schedule has none."""
@@ -55,10 +60,25 @@ class Schedule:
 
 def follow_table(situation: Situation, policy: Policy) -> Schedule:
     """Return the flight that the table's policy makes."""
+
+    def law(pose: Pose, time: float, response: float) -> float:
+        return table_rate(policy, pose, time, situation.end - time, response)[0]
+
+    if situation.scenario.airspace:
+        return Schedule(*kept_within(situation, law, policy.centre))
     times = _fine_times(situation)
     rates = np.full(len(times) - 1, math.nan)
     roll_out(policy, situation.pose, times, rates)
     return Schedule(times, rates)
+
+
+def guarded(situation: Situation, schedule: Schedule) -> Schedule:
+    """Return a flight as the guard will let it be flown."""
+    if situation.scenario.airspace is None:
+        return schedule
+    poses = fly(situation.scenario.motion, situation.pose, schedule.times, schedule.turn_rates)
+    whole = replace(situation, end=float(schedule.times[-1]))
+    return Schedule(*kept_within(whole, tracking(situation, schedule.times, poses)))
 
 
 def is_far(
@@ -68,22 +88,47 @@ def is_far(
     return math.dist(position[:2], place[:2]) > _far(scenario)
 
 
+def must_approach(situation: Situation, centre: Centre) -> bool:
+    """Whether a centre is far off, or some way off and behind a zone."""
+    scenario, pose = situation.scenario, situation.pose
+    near = math.dist(pose[:2], centre[:2]) < _NEAR * scenario.aircraft.turn_radius
+    blocked = not near and corner_toward(situation, pose, situation.time, centre) is not None
+    return blocked or is_far(scenario, pose, centre)
+
+
 def approach(situation: Situation, centre: Centre) -> Schedule:
-    """Return the straight way toward a centre, for as long as that is far off."""
-    motion, times = situation.scenario.motion, _fine_times(situation, coarseness=4.0)
-    rates = roll_out_homing(motion, centre, situation.pose, times)
-    gaps = (
-        fly(motion, situation.pose, times, rates)[:, :2] - centre[:2] - np.outer(times, centre[2:])
-    )
-    near = np.flatnonzero(np.linalg.norm(gaps[1:], axis=1) < 0.9 * _far(situation.scenario))
-    return Schedule(times, rates).until(times[1 + near[0]] if len(near) else times[-1])
+    """Return the short way toward a centre, for as long as that is far off or behind a zone."""
+    scenario, motion = situation.scenario, situation.scenario.motion
+    if scenario.airspace:
+        way = Schedule(*kept_within(situation, partial(homing_rate, motion, centre), centre))
+    else:
+        times = _fine_times(situation, coarseness=4.0)
+        way = Schedule(times, roll_out_homing(motion, centre, situation.pose, times))
+    places = fly(motion, situation.pose, way.times, way.turn_rates)[:, :2]
+    distances = np.linalg.norm(places - centre[:2] - np.outer(way.times, centre[2:]), axis=1)
+    open_way = (way.times >= way.detour_end) | (distances < _NEAR * scenario.aircraft.turn_radius)
+    near = np.flatnonzero((open_way & (distances < 0.9 * _far(scenario)))[1:])
+    return way.until(way.times[1 + near[0]] if len(near) else way.times[-1])
 
 
 def hold_over(situation: Situation, centre: Centre) -> Schedule:
     """Return a circle round a centre."""
-    motion, pose, times = situation.scenario.motion, situation.pose, _fine_times(situation)
-    radius = way_round(centre, pose, situation.time) * holding_radius(motion, centre)
+    scenario, motion, pose = situation.scenario, situation.scenario.motion, situation.pose
+    radius = way_round(centre, pose, situation.time) * orbit_radius(scenario, centre)
+
+    def law(pose: Pose, time: float, response: float) -> float:
+        return orbit_rate(motion, centre, pose, time, radius, response)
+
+    if scenario.airspace:
+        return Schedule(*kept_within(situation, law, centre))
+    times = _fine_times(situation)
     return Schedule(times, roll_out_orbit(motion, centre, pose, times, radius))
+
+
+def orbit_radius(scenario: Scenario, centre: Centre) -> float:
+    """Return the radius at which to hold, which respects a stand-off."""
+    airspace, radius = scenario.airspace, holding_radius(scenario.motion, centre)
+    return max(radius, airspace.stand_off + 2.0 * airspace.margin) if airspace else radius
 
 
 def _far(scenario: Scenario) -> float:

@@ -14,6 +14,7 @@ from fim_planner.model.prior import despite_wander
 from fim_planner.model.slow_errors import information_despite_slow_errors, without_slow_errors
 from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.numerics.packed import pack, unpack
+from fim_planner.planning.airspace.escape import planning_limits
 from fim_planner.planning.objective import (
     Objective,
     evaluate,
@@ -89,6 +90,7 @@ class Situation:
             self.pose,
             times,
             *sampling_rule(scenario, typical_interval, fineness.resolution),
+            planning_limits(scenario, self.time),
         )
 
     def collect(self, times: Array, turn_rates: Array, fineness: Fineness = EXACT) -> Array:

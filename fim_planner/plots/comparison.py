@@ -11,6 +11,7 @@ from fim_planner.plots.drawing import (
     ORANGE,
     PURPLE,
     as_map,
+    draw_airspace,
     draw_ellipses,
     draw_path,
     new_figure,
@@ -45,6 +46,7 @@ def plot_comparison(
         paths, prior.means, prior.covariances, "prior, 95 %", color="black", ls="--", lw=1
     )
     paths.plot(*truth[:, :2].T, "kx", label="target")
+    draw_airspace(paths, scenario)
     as_map(paths, "The first mission")
     paths.legend()
     errors.set(title="Final error", xlabel="metres", ylabel="% of runs within", xscale="log")

@@ -3,14 +3,19 @@
 import warnings
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Circle
 
 from fim_planner.errors import InputError
 from fim_planner.files import PathLike, replacing, user_path
 from fim_planner.formats.fix import printable
+from fim_planner.model.airspace import outline
 from fim_planner.model.prior import ellipse_95
 from fim_planner.numerics.arrays import Array
+from fim_planner.planning.airspace.escape import stand_offs
+from fim_planner.scenario.problem import Scenario
 
 # A palette that stays distinct under the common forms of colour blindness.
 BLUE, ORANGE, GREEN, RED, PURPLE, GREY = (
@@ -53,6 +58,24 @@ def draw_path(axes: Axes, poses: Array, colour: Any, **style: Any) -> None:
 def draw_ellipses(axes: Axes, means: Array, covariances: Array, label: str, **style: Any) -> None:
     for index, (mean, covariance) in enumerate(zip(means, covariances, strict=True)):
         axes.plot(*ellipse_95(mean, covariance).T, label=None if index else label, **style)
+
+
+def draw_airspace(axes: Axes, scenario: Scenario) -> None:
+    """Call it last. The view takes in the zones, unless they would dwarf the flight."""
+    if (airspace := scenario.airspace) is None:
+        return
+    view = axes.dataLim.frozen()
+    for i, corners in enumerate(map(outline, airspace.keep_in)):
+        axes.plot(*np.vstack([corners, corners[:1]]).T, color=RED, label=None if i else "keep in")
+    for i, corners in enumerate(map(outline, airspace.keep_out)):
+        axes.fill(*corners.T, fill=False, color=RED, hatch="///", label=None if i else "keep out")
+    for i, (x, y, radius, _) in enumerate(stand_offs(scenario, 0.0)):
+        label = None if i else "stand-off"
+        axes.add_patch(Circle((x, y), radius, fill=False, color=RED, ls=":", label=label))
+    if max(axes.dataLim.size) > 3.0 * max(view.size):
+        axes.dataLim.set_points(view.expanded(1.3, 1.3).get_points())
+    axes.use_sticky_edges = False
+    axes.autoscale()
 
 
 def picture_format(path: PathLike) -> str:

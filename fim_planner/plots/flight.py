@@ -12,6 +12,7 @@ from fim_planner.plots.drawing import (
     GREY,
     ORANGE,
     as_map,
+    draw_airspace,
     draw_ellipses,
     draw_path,
     new_figure,
@@ -37,6 +38,7 @@ def plot_flight(
     draw_ellipses(panels["M"], at_end.means, plan.covariances, "predicted, 95 %", color=GREEN)
     for start, end in zip(prior.means, at_end.means, strict=True):
         panels["M"].plot([start[0], end[0]], [start[1], end[1]], color=GREY, ls=":")
+    draw_airspace(panels["M"], situation.scenario)
     as_map(panels["M"], "Path")
     panels["M"].legend()
     if found is None:

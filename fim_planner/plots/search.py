@@ -19,6 +19,7 @@ from fim_planner.plots.drawing import (
     ORANGE,
     PURPLE,
     as_map,
+    draw_airspace,
     draw_path,
     new_figure,
     plain,
@@ -57,6 +58,7 @@ def plot_search(
     if found is not None:
         panels["M"].plot(*ellipse_95(*found[1:]).T, color=PURPLE, label="estimate, 95 %")
         panels["M"].plot(*found[0], "kx", label="truth")
+    draw_airspace(panels["M"], scenario)
     as_map(panels["M"], "Search")
     panels["M"].legend(loc="upper left")
 
@@ -97,6 +99,7 @@ def plot_search_comparison(
             label=f"{name}: {seconds.mean():.0f} s",
         )
     overview.plot(*outcomes[0].truth.T, "kx", label="truth")
+    draw_airspace(overview, scenario)
     as_map(overview, "The first run")
     overview.legend(loc="upper left")
     curves.set(title="Searches ended with a right fix", xlabel="time (s)", ylim=(0.0, 1.02))

@@ -4,17 +4,19 @@ import logging
 import math
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from fim_planner.errors import ScenarioError, degrees_hint, suggestion
 from fim_planner.files import PathLike, user_path
-from fim_planner.model.aircraft import MAX_SPEED, Aircraft
+from fim_planner.model.aircraft import KINDS, MAX_SPEED, Aircraft
 from fim_planner.model.expectation import METHODS, TAYLOR_LIMIT, Expectation, widest_spread
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.metrics import METRICS
 from fim_planner.model.prior import MAX_DISTANCE
 from fim_planner.numerics.arrays import Pose
+from fim_planner.scenario.airspace_keys import read_airspace
 from fim_planner.scenario.places import read_origin, read_place_in
 from fim_planner.scenario.problem import Scenario, SolverSettings
 from fim_planner.scenario.sensor_keys import read_sensors
@@ -40,7 +42,17 @@ def load_scenario(path: PathLike) -> Scenario:
     """
     fields = read_yaml(_locate(path)).fields(
         ["aircraft", "horizon", "prior", "sensors"],
-        ["start", "wind", "metric", "expectation", "solver", "origin", "ground", "goal"],
+        [
+            "start",
+            "wind",
+            "metric",
+            "expectation",
+            "solver",
+            "origin",
+            "ground",
+            "goal",
+            "airspace",
+        ],
     )
     aircraft = _aircraft(fields["aircraft"])
     sensors = read_sensors(fields["sensors"])
@@ -66,6 +78,10 @@ def load_scenario(path: PathLike) -> Scenario:
         sensors=sensors,
         **{name: read(fields[name]) for name, read in readers.items() if name in fields},
     )
+    if "airspace" in fields:
+        scenario = replace(
+            scenario, airspace=read_airspace(fields["airspace"], origin, scenario.motion)
+        )
     _warn_of_taylor(scenario)
     return scenario
 
@@ -81,13 +97,15 @@ def _locate(path: PathLike) -> Path:
 
 
 def _aircraft(value: Value) -> Aircraft:
-    fields = value.fields(["speed", "max_turn_rate", "altitude"])
+    fields = value.fields(["speed", "max_turn_rate", "altitude"], ["kind"])
     speed = fields["speed"].number(0.1, MAX_SPEED)
     turn_rate = fields["max_turn_rate"].number(1e-4)
     # No aeroplane holds a level turn at 115° a second, or at 9 g.
     if turn_rate >= 2.0 or speed * turn_rate > 9 * 9.81:
         fields["max_turn_rate"].refuse(degrees_hint(turn_rate, "rad/s"))
-    return Aircraft(speed, turn_rate, max(fields["altitude"].number(0.0, 1e5), _LEAST_ALTITUDE))
+    altitude = max(fields["altitude"].number(0.0, 1e5), _LEAST_ALTITUDE)
+    kind = fields["kind"].choice(KINDS) if "kind" in fields else KINDS[0]
+    return Aircraft(speed, turn_rate, altitude, kind)
 
 
 def _start(value: Value, origin: LocalFrame | None) -> Pose:
@@ -104,6 +122,8 @@ def _start(value: Value, origin: LocalFrame | None) -> Pose:
 
 def _wind(value: Value, aircraft: Aircraft) -> tuple[float, float]:
     wind = value.pair(MAX_SPEED)
+    if not aircraft.feels_wind:
+        return 0.0, 0.0
     if math.hypot(*wind) >= aircraft.speed:
         value.refuse(f"must be slower than the aircraft's speed of {aircraft.speed:g} m/s")
     return wind

@@ -9,6 +9,7 @@ import numpy as np
 
 from fim_planner.errors import ScenarioError
 from fim_planner.model.aircraft import Aircraft, Motion
+from fim_planner.model.airspace import Airspace
 from fim_planner.model.cloud import Cloud, cloud_size
 from fim_planner.model.expectation import EXACT, Expectation, Fineness, prior_points
 from fim_planner.model.footprint import Footprint, footprint
@@ -61,6 +62,7 @@ class Scenario:
     """Empty, or for each target the real shape of a prior of which `prior` has only the moments."""
     goal: float | None = None
     """The longest semi-axis of a 95 % ellipse with which a target counts as found."""
+    airspace: Airspace | None = None
 
     @cached_property
     def motion(self) -> Motion:

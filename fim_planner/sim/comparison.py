@@ -11,12 +11,14 @@ from fim_planner.mission.inline import InlinePlanner
 from fim_planner.model.aircraft import fly_arc
 from fim_planner.model.expectation import COARSE
 from fim_planner.numerics.arrays import Array
+from fim_planner.planning.flight import POLICIES
 from fim_planner.planning.refinement import plan_interval
 from fim_planner.planning.situation import Situation
 from fim_planner.scenario.problem import Scenario
 from fim_planner.sim.mission import Outcome, fly_mission
 from fim_planner.sim.pilots import (
     GreedyPilot,
+    GuardedPilot,
     Orbit,
     OrbitPilot,
     Pilot,
@@ -105,10 +107,11 @@ def _fly(scenario: Scenario, table: Table, mission: _Mission) -> Outcome:
 
 
 def _pilot(strategy: str, scenario: Scenario, table: Table, orbit: Orbit) -> Pilot:
+    if strategy in POLICIES:
+        return InlinePlanner(scenario, table, refined=strategy == "refined")
+    pilot: Pilot = StraightPilot()
     if strategy == "orbit":
-        return OrbitPilot(scenario, orbit)
-    if strategy == "greedy":
-        return GreedyPilot(scenario)
-    if strategy == "straight":
-        return StraightPilot()
-    return InlinePlanner(scenario, table, refined=strategy == "refined")
+        pilot = OrbitPilot(scenario, orbit)
+    elif strategy == "greedy":
+        pilot = GreedyPilot(scenario)
+    return GuardedPilot(scenario, pilot) if scenario.airspace else pilot

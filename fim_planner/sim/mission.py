@@ -35,6 +35,8 @@ class Disturbance:
 
     def motion(self, scenario: Scenario) -> Motion:
         told, (east, north) = scenario.motion, self.extra_wind
+        if not scenario.aircraft.feels_wind:
+            return told
         return told._replace(wind_x=told.wind_x + east, wind_y=told.wind_y + north)
 
 

@@ -9,6 +9,8 @@ from fim_planner.model.cloud import Cloud
 from fim_planner.model.expectation import COARSE
 from fim_planner.model.prior import Prior
 from fim_planner.numerics.arrays import Pose
+from fim_planner.planning.airspace.escape import stand_offs
+from fim_planner.planning.airspace.guard import Guard
 from fim_planner.planning.guidance import homing_rate, offset_from, orbit_rate, response_time
 from fim_planner.planning.objective import evaluate
 from fim_planner.planning.situation import Situation
@@ -20,6 +22,26 @@ class Pilot(Protocol):
         self, time: float, pose: Pose, belief: Prior | None, clouds: tuple[Cloud, ...] = ()
     ) -> float:
         """Return a turn rate. At each decision there is also a belief, stated for this time."""
+
+
+class GuardedPilot:
+    """Holds another pilot to the airspace, as the planner is held."""
+
+    def __init__(self, scenario: Scenario, pilot: Pilot) -> None:
+        self._scenario, self._pilot, self._guard, self._epoch = (
+            scenario,
+            pilot,
+            Guard(scenario),
+            0.0,
+        )
+
+    def steer(
+        self, time: float, pose: Pose, belief: Prior | None, clouds: tuple[Cloud, ...] = ()
+    ) -> float:
+        if belief is not None:
+            self._scenario, self._epoch = self._scenario.with_prior(belief), time
+        rate = self._pilot.steer(time, pose, belief, clouds)
+        return self._guard.protect(time, pose, rate, stand_offs(self._scenario, time - self._epoch))
 
 
 class Orbit(NamedTuple):

@@ -10,6 +10,8 @@ from fim_planner.mission.listener import Listener
 from fim_planner.model.cloud import Cloud
 from fim_planner.model.prior import major_axis, semi_axes
 from fim_planner.numerics.arrays import Array, Pose
+from fim_planner.planning.airspace.escape import stand_offs
+from fim_planner.planning.airspace.guard import Guard
 from fim_planner.planning.guidance import homing_rate, orbit_rate, response_time
 from fim_planner.planning.search import patterns
 from fim_planner.planning.search.patches import densest_place
@@ -59,8 +61,14 @@ class PatternPilot:
         self._response, self._decided = response_time(scenario.motion, 0.5), -math.inf
         self._waypoints: list[Array] = []
         self._estimate: Array | None = None
+        self._guard = Guard(scenario) if scenario.airspace else None
+        self._stand_offs = stand_offs(scenario, 0.0)
 
     def steer(self, time: float, pose: Pose) -> float:
+        rate = self._wanted_rate(time, pose)
+        return self._guard.protect(time, pose, rate, self._stand_offs) if self._guard else rate
+
+    def _wanted_rate(self, time: float, pose: Pose) -> float:
         scenario, motion = self._scenario, self._scenario.motion
         if self._waypoints and _is_reached(scenario, pose, self._waypoints[0]):
             self._waypoints.pop(0)
@@ -89,9 +97,15 @@ class PatternPilot:
             self._estimate = (
                 densest_place(clouds[target], spread) if wide else prior.means[target, :2]
             )
+            if task.ways:
+                goal = task.ways.roomy(self._estimate[None])[0]
+                self._waypoints = list(task.ways.detour(task.position, goal))
+                self._estimate = None if self._waypoints else self._estimate
         elif not self._waypoints:
             lay_out = self._lanes if self._pattern.name == "lawnmower" else self._patch
-            self._waypoints = list(lay_out(task.unheard_cloud, task.position))
+            route = lay_out(task.unheard_cloud, task.position)
+            self._waypoints = list(task.ways.through(task.position, route) if task.ways else route)
+        self._stand_offs = stand_offs(scenario, 0.0)
 
     def _lanes(self, cloud: Cloud, position: Array) -> Array:
         """Return the quickest way to mow a belief, by the lanes' direction and the first corner."""

@@ -32,6 +32,7 @@ def patch_scenario(scenario: Scenario) -> Scenario:
         horizon=horizon,
         start=None,
         goal=None,
+        airspace=None,
         regions=(),
         wander=(),
         target_names=(),

@@ -86,7 +86,9 @@ class Table:
 def describe_problem(scenario: Scenario) -> dict[str, Any]:
     """Return, as plain data, what cannot change without making a table wrong."""
     description = {
-        "aircraft": asdict(scenario.aircraft),
+        "aircraft": {
+            key: value for key, value in asdict(scenario.aircraft).items() if key != "kind"
+        },
         "horizon": scenario.horizon,
         "sensors": [_describe_sensor(sensor) for sensor in scenario.sensors],
         "wind": scenario.wind,

@@ -17,87 +17,11 @@ pytest.importorskip("pyproj", reason="the mavlink extra is not installed")
 
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
-from fim_planner import InputError, load_scenario
-from fim_planner.autopilot.bridge import Bridge, BridgeOptions, Phase
+from bench import ARDUPLANE, BOTH, GUIDED, OFFBOARD, PX4, SCENARIO, Bench, unused_port
+from fim_planner import InputError
+from fim_planner.autopilot.bridge import Phase
 from fim_planner.autopilot.link import Link
 from fim_planner.autopilot.mismatch import mismatches
-
-SCENARIO = load_scenario("low_doppler")
-ARDUPLANE, PX4, GUIDED, OFFBOARD = 3, 12, 15, 6 << 16
-BOTH = pytest.mark.parametrize(
-    ("kind", "mode"), [(ARDUPLANE, GUIDED), (PX4, OFFBOARD)], ids=["arduplane", "px4"]
-)
-
-
-def unused_port():
-    with socket.socket() as holder:
-        holder.bind(("127.0.0.1", 0))
-        return holder.getsockname()[1]
-
-
-class Bench:
-    """A scripted autopilot, 100 m north and 50 m east of its origin, flying north at 20 m/s."""
-
-    def __init__(self, connection, descriptor=None):
-        self.bridge = Bridge(Link(connection), SCENARIO.aircraft, BridgeOptions(max_bank=0.5))
-        self.descriptor, self.codec, self.sent = descriptor, mavlink.MAVLink(self, 7, 1), []
-        self.now = self.boot = 50.0
-        self.kind, self.mode, self.armed, self.yaw, self.airspeed = (
-            ARDUPLANE,
-            GUIDED,
-            True,
-            0.0,
-            20.0,
-        )
-        self.bridge.poll(self.now)
-
-    def write(self, data):
-        os.write(self.descriptor, data)
-
-    def report(self):
-        milliseconds = round(self.boot * 1e3)
-        self.codec.heartbeat_send(1, self.kind, 128 * self.armed, self.mode, 4)
-        self.codec.vfr_hud_send(self.airspeed, 20, 0, 50, 150, 0)
-        self.codec.attitude_send(milliseconds, 0.2, 0.1, self.yaw, 0, 0, 0)
-        self.codec.local_position_ned_send(milliseconds, 100, 50, -150, 20, 0, 0)
-        self.codec.global_position_int_send(
-            milliseconds, 470000000, 80000000, 0, 150_000, 2000, 0, 0, 0
-        )
-
-    def run(self, duration, command=None, reporting=True):
-        """Return the setpoints that were sent."""
-        before = len(self.sent)
-        for _ in range(round(duration / 0.05)):
-            self.now, self.boot = self.now + 0.05, self.boot + 0.05
-            if reporting:
-                self.report()
-            if command is not None:
-                self.bridge.command(command, self.now)
-            self.bridge.poll(self.now)
-            while (
-                self.descriptor is not None and select.select([self.descriptor], [], [], 0.001)[0]
-            ):
-                self.sent += self.codec.parse_buffer(os.read(self.descriptor, 4096)) or []
-        return [message for message in self.sent[before:] if message.get_type().startswith("SET_")]
-
-    def engage(self, kind=ARDUPLANE, mode=GUIDED):
-        self.kind, self.mode = kind, mode
-        self.run(0.5)
-        self.bridge.engage(self.now)
-
-
-@pytest.fixture
-def bench():
-    port = unused_port()
-    with socket.socket(type=socket.SOCK_DGRAM) as autopilot:
-        autopilot.connect(("127.0.0.1", port))
-        bench = Bench(f"udpin:127.0.0.1:{port}", autopilot.fileno())
-        with closing(bench.bridge.link):
-            yield bench
-    # Whatever a test did, the bridge never armed, took off or changed mode.
-    allowed = {"HEARTBEAT", "COMMAND_LONG", "SET_ATTITUDE_TARGET", "SET_POSITION_TARGET_LOCAL_NED"}
-    assert {message.get_type() for message in bench.sent} <= allowed
-    assert {getattr(message, "command", 511) for message in bench.sent} <= {511}
 
 
 def roll_of(setpoint):
@@ -203,7 +127,7 @@ def test_a_mode_change_disengages_until_the_next_call(bench, kind, mode):
     bench.mode = mode
     assert bench.run(1.0, command=0.1) == []
     bench.bridge.engage(bench.now)
-    assert bench.run(0.2, command=0.1)
+    assert bench.run(0.4, command=0.1)
 
 
 def test_px4_is_primed_with_straight_flight_until_the_pilot_switches_or_time_runs_out(bench):

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from shapely.geometry import shape
 
-from helpers import write
+from helpers import SMALL, write
 
 pytest.importorskip("pyproj", reason="the mavlink extra is not installed")
 
@@ -33,7 +34,8 @@ def test_a_plan_exports_as_waypoints_and_geojson(tmp_path, capsys):
     )
 
     plan = json.loads((tmp_path / "a.plan").read_text())
-    items = plan["mission"]["items"]
+    *items, loiter, _, land = plan["mission"]["items"]
+    assert (loiter["command"], land["command"]) == (17, 21)  # it never lands where nobody said
     waypoints = np.array([frame.to_local(*item["params"][4:6]) for item in items])
     assert (plan["fileType"], {(item["command"], item["params"][6]) for item in items}) == (
         "Plan",
@@ -69,3 +71,34 @@ def test_swapped_latitude_and_longitude_are_refused(tmp_path, capsys):
         == 2
     )
     assert "latitude 151.2" in capsys.readouterr().err
+
+
+def test_the_mission_ends_in_a_landing_that_px4_accepts(cli, tmp_path):
+    scenario, frame = write(tmp_path, SMALL + "origin: [47, 8]"), LocalFrame(47, 8)
+    assert cli("plan", scenario, "--qgc-plan", tmp_path / "a", "--landing", 47.01, 8, 90)[0] == 0
+    *others, entrance, land = json.loads((tmp_path / "a").read_text())["mission"]["items"]
+    assert {item["command"] for item in (*others, entrance)} == {16}
+    assert (land["command"], land["params"][4:]) == (21, pytest.approx([47.01, 8, 0]))
+    east, north = np.subtract(*(frame.to_local(*item["params"][4:6]) for item in (land, entrance)))
+    assert north == pytest.approx(0, abs=0.01)
+    assert 0 < np.degrees(entrance["params"][6] / east) < 5
+
+    write(tmp_path, scenario.read_text() + "\nairspace: {keep_in: {centre: [0, 0], radius: 1150}}")
+    code, _, error = cli("plan", scenario, "--qgc-plan", tmp_path / "b", "--landing", 47.01, 8, 180)
+    assert (code, "leaves the airspace" in error, (tmp_path / "b").exists()) == (2, True, False)
+
+
+def test_geojson_is_cut_at_the_antimeridian(cli, tmp_path):
+    def features(longitude):
+        cli("plan", write(tmp_path), "--origin", -17, longitude, "--geojson", tmp_path / "a.json")
+        return json.loads((tmp_path / "a.json").read_text())["features"]
+
+    cut = features(179.99999)
+    for ours, whole in zip(cut, features(10.0), strict=True):
+        parts, whole = shape(ours["geometry"]), shape(whole["geometry"])
+        assert parts.geom_type == f"Multi{whole.geom_type}"
+        assert all(-180 <= part.bounds[0] <= part.bounds[2] <= 180 for part in parts.geoms)
+        assert (parts.area or parts.length) == pytest.approx(whole.area or whole.length, rel=1e-3)
+    times = cut[0]["properties"]["times"]
+    assert len(times) == sum(map(len, cut[0]["geometry"]["coordinates"]))
+    assert times == sorted(times)

@@ -19,7 +19,10 @@ from helpers import searching, write
 
 ELL = [[0, 0], [3000, 0], [3000, 1000], [1000, 1000], [1000, 2500], [0, 2500]]
 FINDER = "{type: bearing, rate: 1, noise: 0.1, detection: {range: 600, probability: 0.8}}"
-CAMERA = "{type: line_of_sight, rate: 1, noise: 0.03, field_of_view: {azimuth: 0, depression: 1.57, half_angle: 0.7}}"
+CAMERA = (
+    "{type: line_of_sight, rate: 1, noise: 0.03, "
+    "field_of_view: {azimuth: 0, depression: 1.57, half_angle: 0.7}}"
+)
 
 
 def scenario_of(folder, prior, sensor=FINDER):

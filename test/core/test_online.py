@@ -234,3 +234,12 @@ def test_the_heading_survives_bank_pitch_and_scale(yaw, pitch, roll, scale):
 def test_an_attitude_with_no_heading_is_refused(attitude):
     with pytest.raises(InputError):
         heading_of(attitude)
+
+
+@pytest.mark.parametrize(("clock", "dropped"), [(16.0, 0), (10.0, 2)], ids=["gap", "jump"])
+def test_poses_are_believed_again_soon_though_two_topics_share_each_stamp(clock, dropped):
+    stamps = StampFilter()
+    stamps.judge(10.0, 10.0)
+    orders = [stamps.judge(16.0 + 0.05 * (i // 2), clock) for i in range(10)]
+    assert orders[::2] == [Order.STRAY] * dropped + [Order.NEXT] * (5 - dropped)
+    assert set(orders[1::2]) == {Order.REPEATED}

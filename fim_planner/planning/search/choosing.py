@@ -56,9 +56,13 @@ def choose_route(
                 cost, route = annealer.improve(route, math.ceil(share * tries / stints), cooled)
         return cost, route
 
-    guesses = sorted(
-        (guess[:MOST_WAYPOINTS] for guess in _guesses(task, random, afresh)), key=annealer.cost
-    )
+    guesses = list(_guesses(task, random, afresh))
+    if ways := task.ways:
+        # Near a target the room by the borders matters, which a roomy route gives up.
+        guesses = [ways.through(task.position, guess) for guess in guesses] + guesses * bool(
+            task.in_contact
+        )
+    guesses = sorted((guess[:MOST_WAYPOINTS] for guess in guesses), key=annealer.cost)
     rivals = guesses[: 4 if afresh else 1]
     share = 0.5 / (len(rivals) + (previous is not None))
     finalists = [improved(guess, share, 2 * _HEAT) for guess in rivals]
@@ -135,7 +139,9 @@ def _sweeps(task: Task, random: np.random.Generator, many: bool) -> Iterator[Arr
 def _passes(task: Task, middle: Array, random: np.random.Generator) -> Iterator[Array]:
     """Yield ways to go by a place and round it, and ways through a few of its samples."""
     turn, (east, north) = task.scenario.aircraft.turn_radius, task.position - middle
-    for radius in (turn, 2.0 * turn, max(3.0 * turn, 0.4 * math.hypot(east, north))):
+    least = task.scenario.airspace.stand_off if task.scenario.airspace else 0.0
+    for extra in (turn, 2.0 * turn, max(3.0 * turn, 0.4 * math.hypot(east, north))):
+        radius = least + extra
         for way in (1.0, -1.0):
             angles = math.atan2(north, east) + way * np.arange(1, 7) * math.tau / 5
             yield middle + radius * np.column_stack([np.cos(angles), np.sin(angles)])

@@ -12,12 +12,14 @@ from typing import NamedTuple
 from fim_planner.model.geometry import NEARNESS
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import inlined, leaf
+from fim_planner.planning.airspace.escape import Limits
 from fim_planner.planning.search.closing import Closing, begin_closing, close_look
-from fim_planner.planning.search.route import Flown, Pace, fly_route
+from fim_planner.planning.search.route import Flown, Pace, fill_trespass, fly_route
 from fim_planner.planning.search.sweeping import Sweep, sweep_look
 
 _LAST_TARGET = 0.7  # the weight of waiting for the last target, against that for each
 _AFTERMATH = 0.3  # of a plan's length, which is charged for what it leaves undone
+_TRESPASS = 8.0  # seconds that are charged for each one without an escape
 _DONE = 0.999
 _ROOT = 0.2
 
@@ -31,6 +33,7 @@ class Search(NamedTuple):
     """(steps, targets): how far each is done, with those out of contact first."""
     visit: Array
     """(1,): the number of the present flight."""
+    limits: Limits | None
 
 
 @leaf
@@ -38,6 +41,7 @@ def route_cost(search: Search, waypoints: Array, count: int) -> tuple[float, int
     """Return the cost of the first `count` waypoints, and how many of them it depends on."""
     pace, closing, swept = search.pace, search.closing, search.sweep.masses.shape[2]
     reached = fly_route(pace, waypoints, count, search.flown)
+    fill_trespass(search.limits, pace, search.flown)
     search.visit[0] += 1
     begin_closing(closing)
     cost, undone, targets = 0.0, 1.0, search.done.shape[1]
@@ -48,6 +52,7 @@ def route_cost(search: Search, waypoints: Array, count: int) -> tuple[float, int
         if undone < 1.0 - _DONE:
             done[:] = 1.0
             continue
+        cost += _TRESPASS * search.flown.trespass[step] * undone
         if swept:
             sweep_look(search.sweep, look, search.visit[0], done)
         if swept < targets:

@@ -41,6 +41,8 @@ def likeliest_patch(task: Task, previous: Array | None) -> Array:
     patches = np.vstack(
         [*ahead, task.unheard_cloud.samples(32), *([] if previous is None else [previous])]
     )
+    if task.ways:
+        patches = task.ways.roomy(patches)
     yields = np.zeros(len(patches))
     _fill_yields(task.search, patches, yields)
     if previous is not None:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fim_planner.model.aircraft import GRAVITY, fly
+from fim_planner.model.airspace import Airspace
 from fim_planner.model.cloud import Cloud
 from fim_planner.model.prior import Prior
 from fim_planner.numerics.arrays import Array
@@ -78,20 +79,21 @@ def prospects(task: Task, schedule: Schedule, closing_time: float) -> Prospects:
         end - closing_time * (_SPREADS + delay) if closing_time < math.inf else -math.inf * _SPREADS
     )
     if task.unheard:
-        clouds = [task.clouds[target] for target in task.unheard]
-        heard = _heard_by(task.scenario, clouds, times, poses, np.append(end, deadlines))
+        heard = _heard_by(task, times, poses, np.append(end, deadlines))
         hearing, fixes = float(heard[0].prod()), heard[1:].prod(axis=1)
     if task.in_contact:
         fixes = fixes * _fixed_by(task, times, poses, deadlines)
     return Prospects(hearing, float(fixes.mean()))
 
 
-def _heard_by(
-    scenario: Scenario, clouds: list[Cloud], times: Array, poses: Array, deadlines: Array
-) -> Array:
+def _heard_by(task: Task, times: Array, poses: Array, deadlines: Array) -> Array:
     """Return the chances (deadlines, targets). Beyond the path, the likeliest ground is swept."""
+    scenario, clouds = task.scenario, [task.clouds[target] for target in task.unheard]
     sweep, when, heard = swept(scenario, clouds, times, poses)
     left = (sweep.masses * sweep.unheard[..., None]).reshape(-1, len(clouds))
+    if task.ways:
+        cells = np.indices(sweep.unheard.shape).reshape(2, -1).T
+        left = left[task.within_hearing(sweep.corner + sweep.cell * cells)]
     left = left[np.argsort(-left.sum(axis=1))]
     width = min(scenario.footprint.width, 2.0 * scenario.footprint.radius)
     each = sweep.cell**2 / (_SWEEPING_EFFICIENCY * width * scenario.aircraft.speed)
@@ -144,6 +146,7 @@ def closing_time(scenario: Scenario) -> float:
         scenario,
         prior=Prior(means, covariances, prior.moving),
         regions=(),
+        airspace=scenario.airspace and Airspace(stand_off=scenario.airspace.stand_off),
         wander=scenario.wander[:1],
     )
     known = Cloud(np.zeros((1, 2)), np.ones(1), heard=True)

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fim_planner.model.aircraft import GRAVITY, Motion
+from fim_planner.model.airspace import clearance
 from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.numerics.jit import inlined, leaf
+from fim_planner.planning.airspace.escape import Limits, shortfall
 from fim_planner.planning.guidance import clamp
 
 X, Y, COS, SIN, TIME, BANK = range(6)
@@ -15,6 +17,7 @@ X, Y, COS, SIN, TIME, BANK = range(6)
 BANK holds the bank's tangent."""
 
 _LONGEST_TURN = 0.8  # radians in one hold
+_HALF_TRESPASS = 0.1  # escape radii
 
 
 class Pace(NamedTuple):
@@ -27,6 +30,8 @@ class Pace(NamedTuple):
     steps: int
     holds: int
     """How many turn rates a step has. It is even, so that a look falls between two of them."""
+    last_rate: float
+    """After the last waypoint."""
 
     @property
     def times(self) -> Array:
@@ -42,22 +47,26 @@ class Flown(NamedTuple):
     """(steps, 6)."""
     arrivals: Array
     """When each waypoint was reached."""
+    trespass: Array
+    """(steps,): the seconds of each that have no escape, counted in part if it is a near thing."""
 
     @classmethod
     def blank(cls, pace: Pace, waypoints: int) -> "Flown":
         rates = np.zeros(pace.steps * pace.holds)
-        return cls(rates, np.zeros((pace.steps, BANK + 1)), np.zeros(waypoints))
+        return cls(
+            rates, np.zeros((pace.steps, BANK + 1)), np.zeros(waypoints), np.zeros(pace.steps)
+        )
 
 
 @leaf
 def fly_route(pace: Pace, waypoints: Array, count: int, flown: Flown) -> int:
-    """Fly the first `count` waypoints, and then straight on. Return how many were reached."""
+    """Fly the first `count` waypoints, and then the last rate. Return how many were reached."""
     motion, hold, reached = pace.motion, pace.step / pace.holds, 0
     x, y, cos, sin = pace.start[0], pace.start[1], math.cos(pace.start[2]), math.sin(pace.start[2])
     for step in range(pace.steps):
         turning = 0.0
         for part in range(pace.holds):
-            at, rate = step * pace.holds + part, 0.0
+            at, rate = step * pace.holds + part, pace.last_rate
             if 2 * part == pace.holds:
                 look = flown.looks[step]
                 look[X], look[Y], look[COS], look[SIN] = x, y, cos, sin
@@ -77,6 +86,26 @@ def fly_route(pace: Pace, waypoints: Array, count: int, flown: Flown) -> int:
             y += (motion.speed * north + motion.wind_y) * hold
         flown.looks[step, BANK] = motion.speed * turning / GRAVITY
     return reached
+
+
+@leaf
+def fill_trespass(limits: Limits | None, pace: Pace, flown: Flown) -> None:
+    if limits is None:
+        return
+    motion, hold, safe_until = pace.motion, pace.step / pace.holds, -1.0
+    fastest = motion.speed + math.hypot(motion.wind_x, motion.wind_y)
+    needed = 2.0 * limits.radius + limits.margin + fastest * (limits.lag + 1.0)
+    x, y, cos, sin = pace.start[0], pace.start[1], math.cos(pace.start[2]), math.sin(pace.start[2])
+    flown.trespass[:] = 0.0
+    for at in range(len(flown.turn_rates)):
+        east, north, cos, sin = _arc(cos, sin, 0.5 * flown.turn_rates[at] * hold)
+        x += (motion.speed * east + motion.wind_x) * hold
+        y += (motion.speed * north + motion.wind_y) * hold
+        if at * hold > safe_until:
+            safe_until = at * hold + (clearance(limits.borders, x, y) - needed) / fastest
+        if at * hold > safe_until:
+            depth = max(shortfall(limits, motion, x, y, cos, sin), 0.0) / limits.radius
+            flown.trespass[at // pace.holds] += hold * depth / (depth + _HALF_TRESPASS)
 
 
 @inlined

@@ -10,6 +10,8 @@ import numpy as np
 from fim_planner.model.cloud import Cloud
 from fim_planner.model.prior import semi_axes
 from fim_planner.numerics.arrays import Array
+from fim_planner.planning.airspace.escape import planning_limits
+from fim_planner.planning.airspace.ways import Ways, ways_from
 from fim_planner.planning.search.annealing import MOST_WAYPOINTS
 from fim_planner.planning.search.closing import new_closing
 from fim_planner.planning.search.cost import Search
@@ -23,6 +25,7 @@ _MOST_PLACES, _FEWEST_PLACES = 48, 8  # sampled, in all and of one target
 _CLOSING_STEPS = 48
 _MOST_STEPS = 120
 _LONGEST_HOLD = 0.6  # radians of the hardest turn
+_OUT_OF_REACH = 1e-3  # of its weight, for a place that cannot be heard from inside the airspace
 
 
 def found_targets(scenario: Scenario) -> list[int]:
@@ -80,8 +83,29 @@ class Task:
         return [target for target in self.wanted if target not in self.unheard][:_MOST_CLOSED_IN_ON]
 
     @cached_property
-    def unheard_cloud(self) -> Cloud:
+    def ways(self) -> Ways | None:
+        return ways_from(self.scenario, self.position)
+
+    def within_hearing(self, places: Array) -> Array:
+        """Return whether places (n, 2) can be heard from inside the airspace."""
+        if self.ways is None:
+            return np.ones(len(places), bool)
+        return self.ways.remoteness(places) < 0.8 * self.scenario.footprint.radius
+
+    @cached_property
+    def sought(self) -> list[Cloud]:
+        """The beliefs about the unheard, as far as they can be searched."""
         clouds = [self.clouds[target] for target in self.unheard]
+        for i, cloud in enumerate(clouds if self.ways else ()):
+            weights = cloud.weights * np.where(
+                self.within_hearing(cloud.points), 1.0, _OUT_OF_REACH
+            )
+            clouds[i] = Cloud(cloud.points, weights / weights.sum())
+        return clouds
+
+    @cached_property
+    def unheard_cloud(self) -> Cloud:
+        clouds = self.sought
         weights = np.concatenate([cloud.weights for cloud in clouds]) / len(clouds)
         return Cloud(np.concatenate([cloud.points for cloud in clouds]), weights)
 
@@ -127,16 +151,20 @@ class Task:
         steps = min(math.ceil(span / step), _MOST_STEPS)
         holds = 2 * min(math.ceil(step * motion.max_turn_rate / (2 * _LONGEST_HOLD)), 8)
         x, y, heading = map(float, situation.pose)
-        return Pace(motion, (x, y, heading), float(situation.time), float(step), steps, holds)
+        last_rate = motion.max_turn_rate if scenario.airspace else 0.0
+        return Pace(
+            motion, (x, y, heading), float(situation.time), float(step), steps, holds, last_rate
+        )
 
     @cached_property
     def search(self) -> Search:
         scenario, pace = self.scenario, self.pace
         return Search(
             pace=pace,
-            sweep=new_sweep(scenario, [self.clouds[target] for target in self.unheard], pace.step),
+            sweep=new_sweep(scenario, self.sought, pace.step),
             closing=new_closing(scenario, self.in_contact, self.samples),
             flown=Flown.blank(pace, MOST_WAYPOINTS),
             done=np.zeros((pace.steps, len(self.unheard) + len(self.in_contact))),
             visit=np.zeros(1, np.int64),
+            limits=planning_limits(scenario, pace.time),
         )

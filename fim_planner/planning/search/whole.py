@@ -11,7 +11,7 @@ from fim_planner.model.information import information_rates
 from fim_planner.model.metrics import make_metric, score
 from fim_planner.numerics.arrays import Array
 from fim_planner.planning.policy import Policy
-from fim_planner.planning.schedule import Schedule
+from fim_planner.planning.schedule import Schedule, guarded
 from fim_planner.planning.search.searcher import Leg, Phase, Searcher, faded
 from fim_planner.planning.search.task import Task
 from fim_planner.planning.situation import Plan, Situation
@@ -27,7 +27,8 @@ def plan_search(scenario: Scenario, table: Policy | None) -> Plan:
     searcher, task, parts = Searcher(scenario), first, []
     while (situation := task.situation).time < situation.end - 1e-9:
         leg = searcher.plan(task, table)
-        parts.append(part := leg.schedule.until(min(_next_plan(leg, table), situation.end)))
+        part = leg.schedule.until(min(_next_plan(leg, table), situation.end))
+        parts.append(part := guarded(situation, part))
         poses = fly(scenario.motion, situation.pose, part.times, part.turn_rates)
         later = replace(situation, pose=tuple(poses[-1].tolist()), time=float(part.times[-1]))
         task = Task(later, faded(scenario, tuple(task.clouds), part.times, poses))

@@ -1,0 +1,70 @@
+"""Show the estimates and finds to the operator, as texts in the ground station.
+
+A symbol on its map would have to pose as traffic or a vehicle, and an autopilot may act on those.
+"""
+
+import math
+import unicodedata
+from collections import deque
+from typing import Any
+
+from pymavlink.dialects.v20 import ardupilotmega as mavlink
+
+from fim_planner.mission.finds import Finds
+from fim_planner.model.geodesy import LocalFrame
+from fim_planner.model.prior import semi_axes
+from fim_planner.scenario.problem import Scenario
+
+_LENGTH = 50  # bytes in a text
+_ESTIMATE_PERIOD, _FIND_PERIOD, _REMINDER_PERIOD = 10.0, 0.5, 60.0  # seconds
+_NEWS = 0.2  # of its radius, by which an estimate must move or shrink
+
+
+class Announcer:
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._finds, self._said_at = scenario, Finds(), -math.inf
+        self._fresh: deque[int] = deque()
+        self._told: dict[int, tuple[float, float, float, float]] = {}
+
+    def believe(self, scenario: Scenario) -> None:
+        """Take the scenario with the latest belief."""
+        self._scenario = scenario
+        self._fresh.extend(self._finds.fresh(scenario))
+
+    def next_text(self, frame: LocalFrame, now: float) -> Any:
+        """Return the message that is due, if any. Each is repeated, lest it be lost."""
+        if abs(now - self._said_at) < (_FIND_PERIOD if self._fresh else _ESTIMATE_PERIOD):
+            return None
+        self._said_at, severity = now, mavlink.MAV_SEVERITY_INFO
+        if self._fresh:
+            target, severity = self._fresh.popleft(), mavlink.MAV_SEVERITY_NOTICE
+        elif due := [k for k in range(self._scenario.prior.targets) if self._is_due(k, now)]:
+            target = min(due, key=lambda k: self._told.get(k, (-math.inf,))[0])
+        else:
+            return None
+        self._told[target] = _, x, y, radius = now, *self._estimate(target)
+        place = " {:.5f} {:.5f} +-{:.0f}m".format(*frame.to_global(x, y), radius)
+        name = f"{'FOUND' if target in self._finds.found else 'Target'} {self._name(target)}"
+        return mavlink.MAVLink_statustext_message(
+            severity, (name[: _LENGTH - len(place)] + place).encode()
+        )
+
+    def _estimate(self, target: int) -> tuple[float, float, float]:
+        prior = self._scenario.prior
+        return (
+            prior.means[target, 0],
+            prior.means[target, 1],
+            semi_axes(prior.covariances[target])[0],
+        )
+
+    def _is_due(self, target: int, now: float) -> bool:
+        if target not in self._told:
+            return True
+        (then, *told), estimate = self._told[target], self._estimate(target)
+        return math.dist(told, estimate) > _NEWS * estimate[2] or now - then >= _REMINDER_PERIOD
+
+    def _name(self, target: int) -> str:
+        """Ground stations read these texts as ASCII, and some as HTML."""
+        name = unicodedata.normalize("NFKD", self._scenario.target_name(target))
+        kept = "".join(c for c in name if c.isascii() and c.isprintable() and c not in "<>&")
+        return kept.strip() or str(target)

@@ -1,0 +1,89 @@
+"""One aircraft on the link: what it is, and whether it may be steered."""
+
+import math
+from typing import Any
+
+from pymavlink.dialects.v20 import ardupilotmega as mavlink
+
+from fim_planner.autopilot.alarms import Alarms
+from fim_planner.autopilot.arduplane import ArduPlane
+from fim_planner.autopilot.multirotor import ArduCopter, Px4Multirotor
+from fim_planner.autopilot.px4 import Px4
+from fim_planner.autopilot.steering import Address, Autopilot
+from fim_planner.autopilot.streams import Streams
+
+_VTOLS = set(range(19, 26))
+_KINDS = {
+    "fixed_wing": {mavlink.MAV_TYPE_FIXED_WING, *_VTOLS},
+    "multirotor": {
+        mavlink.MAV_TYPE_QUADROTOR,
+        mavlink.MAV_TYPE_HEXAROTOR,
+        mavlink.MAV_TYPE_OCTOROTOR,
+        mavlink.MAV_TYPE_TRICOPTER,
+        mavlink.MAV_TYPE_DODECAROTOR,
+        mavlink.MAV_TYPE_DECAROTOR,
+    },
+}
+_TELEMETRY_RATE = 20.0
+_ON_THE_WING = (mavlink.MAV_VTOL_STATE_UNDEFINED, mavlink.MAV_VTOL_STATE_FW)
+_STATE_LIFETIME = 3.0  # seconds
+
+
+def kind_of(heartbeat: Any) -> str | None:
+    """Return a heartbeat's kind of aircraft, if it is from an autopilot that can be steered."""
+    if heartbeat.autopilot not in (mavlink.MAV_AUTOPILOT_ARDUPILOTMEGA, mavlink.MAV_AUTOPILOT_PX4):
+        return None
+    return next((kind for kind, types in _KINDS.items() if heartbeat.type in types), None)
+
+
+class Vehicle:
+    def __init__(self, heartbeat: Any, px4_inverted: bool | None) -> None:
+        self.address: Address = heartbeat.get_srcSystem(), heartbeat.get_srcComponent()
+        px4, self._vtol = heartbeat.autopilot == mavlink.MAV_AUTOPILOT_PX4, heartbeat.type in _VTOLS
+        self.autopilot: Autopilot
+        if kind_of(heartbeat) == "multirotor":
+            self.autopilot = Px4Multirotor() if px4 else ArduCopter()
+        else:
+            self.autopilot = Px4(px4_inverted) if px4 else ArduPlane()
+        # The ATTITUDE of a PX4 tailsitter is in its hover frame.
+        self.attitude_report = "ATTITUDE_QUATERNION" if px4 and self._vtol else "ATTITUDE"
+        essential = {
+            getattr(mavlink, f"MAVLINK_MSG_ID_{name}")
+            for name in (self.attitude_report, "LOCAL_POSITION_NED", "GLOBAL_POSITION_INT")
+        }
+        rates = dict.fromkeys(essential, _TELEMETRY_RATE) | dict(self.autopilot.reports)
+        rates |= {
+            mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: 5.0,
+            mavlink.MAVLINK_MSG_ID_SYS_STATUS: 1.0,
+        }
+        self.streams, self.alarms = Streams(rates, essential), Alarms()
+        self.mode, self.armed, self.airborne = heartbeat.custom_mode, False, False
+        self.heartbeat_at = self._state_at = -math.inf
+        self._vtol_state = mavlink.MAV_VTOL_STATE_UNDEFINED
+
+    @property
+    def following(self) -> bool:
+        return self.autopilot.follows_setpoints(self.mode)
+
+    def take(self, message: Any, now: float) -> None:
+        self.streams.note(message.get_msgId())
+        self.alarms.take(message, now)
+        if message.get_type() == "HEARTBEAT":
+            self.mode, self.heartbeat_at = message.custom_mode, now
+            self.armed = bool(message.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
+        elif message.get_type() == "EXTENDED_SYS_STATE":
+            self._vtol_state, self._state_at = message.vtol_state, now
+            self.airborne = message.landed_state == mavlink.MAV_LANDED_STATE_IN_AIR
+
+    def alarm(self, now: float) -> str:
+        """Return the failsafe or breach that is under way, or nothing."""
+        alarm = self.alarms.active(now) if self.armed else ""
+        return alarm and f"{alarm}, in {self.autopilot.mode_text(self.mode)}"
+
+    def not_on_the_wing(self, now: float) -> str:
+        """Return why a VTOL cannot be flown as an aeroplane, or nothing."""
+        # A QuadPlane calls itself an aeroplane, so its state is believed whatever its type.
+        if self._vtol_state not in _ON_THE_WING:
+            return "the VTOL is hovering or in transition"
+        unknown = self._vtol and now - self._state_at > _STATE_LIFETIME
+        return "the VTOL does not report its state" if unknown else ""

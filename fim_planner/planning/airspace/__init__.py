@@ -1,0 +1,1 @@
+"""Staying inside an airspace: escapes, the guard, and ways round."""

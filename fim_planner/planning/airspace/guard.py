@@ -1,0 +1,168 @@
+"""The last check on every command: it passes only if an escape stays open."""
+
+import math
+from enum import Enum
+
+from fim_planner.model.aircraft import Motion, fly_arc, wrap_angle
+from fim_planner.model.airspace import clearance, escape_radius
+from fim_planner.numerics.arrays import Array, Pose
+from fim_planner.numerics.jit import kernel, leaf
+from fim_planner.planning.airspace.escape import Limits, slacks, track_of
+from fim_planner.planning.guidance import clamp
+from fim_planner.scenario.problem import Scenario
+
+_LEAST_LOOK = 1.0  # seconds for which a command is taken to hold
+_LONGEST_GAP = 2.0  # seconds between poses, over which the wind is still measured
+_WIND_MEMORY, _GUST_MEMORY = 1.0, 60.0  # seconds
+_MOST_WIND = 0.8  # of the airspeed
+_PATIENCE, _LOOP = 2.0, 3.5  # radians of the hardest turn
+_CHOICES = 9
+_RECOVERY_TURNS = (0.0, 0.1, 0.25, 0.5, 0.8, 1.2, 1.6, 2.0, 2.5, 3.1, 3.8, 4.6, 5.4, 99.0)
+_RECOVERY_STEP, _RECOVERY_STEPS = 0.25, 36  # radians of the hardest turn
+
+
+class Action(Enum):
+    PASSED = ""
+    TURNED = "the guard is keeping to the airspace"
+    RETURNING = "outside the airspace: returning"
+
+
+class Guard:
+    """It measures the wind for itself, as it must hold when there is no plan."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        assert scenario.airspace is not None, "there is nothing to guard"
+        self._airspace, self._motion = scenario.airspace, scenario.motion
+        self._feels_wind = scenario.aircraft.feels_wind
+        self._strongest, self._measured_for = math.hypot(*scenario.wind), 0.0
+        self._last: tuple[float, Pose] | None = None
+        self._rate = self._lagged_rate = self._thwarted_for = 0.0
+        self._loop_rate, self._loop_end = 0.0, -math.inf
+        self.action = Action.PASSED
+
+    def protect(
+        self, time: float, pose: Pose, wanted: float, stand_offs: Array, learnt_lag: float = 0.0
+    ) -> float:
+        """Return the nearest safe turn rate. Times must not go back."""
+        lag = max(self._airspace.turn_lag, 1.2 * learnt_lag, 1e-3)
+        elapsed = self._follow(time, pose, lag)
+        limits = Limits.of(self._airspace, escape_radius(self._motion, self._strongest))
+        limits, look = limits._replace(lag=lag), min(max(_LEAST_LOOK, 2.0 * elapsed), 4.0)
+        rate = self._loop_rate if time < self._loop_end else wanted
+        state = self._motion, pose, self._lagged_rate, look
+        # An estimate may leap onto the aircraft, so the fixed borders have the last word.
+        if len(stand_offs):
+            rate = safe_rate(limits.keeping_out_of(stand_offs), *state, rate)
+        self._rate = rate = safe_rate(limits, *state, rate)
+        self._notice_thwarting(time, elapsed, wanted)
+        self.action = Action.PASSED if rate == wanted else Action.TURNED
+        if clearance(limits.borders, pose[0], pose[1]) < 0.0:
+            self.action = Action.RETURNING
+        return rate
+
+    def _follow(self, time: float, pose: Pose, lag: float) -> float:
+        """Bring the wind and the lagging turn up to date, and return the time that has passed."""
+        (then, before), self._last = self._last or (time, pose), (time, pose)
+        elapsed, motion = time - then, self._motion
+        self._lagged_rate += (self._rate - self._lagged_rate) * -math.expm1(-elapsed / lag)
+        if not (self._feels_wind and 0.0 < elapsed <= _LONGEST_GAP):
+            return elapsed
+        x, y, _ = fly_arc(motion, before, wrap_angle(pose[2] - before[2]) / elapsed, elapsed)
+        self._measured_for += elapsed
+        memory = max(min(self._measured_for + 0.1, _WIND_MEMORY), elapsed)
+        wind = complex(motion.wind_x, motion.wind_y) + complex(pose[0] - x, pose[1] - y) / memory
+        if math.hypot(pose[0] - x, pose[1] - y) < motion.speed * max(elapsed, 0.5):  # no glitch
+            wind /= max(abs(wind) / (_MOST_WIND * motion.speed), 1.0)
+            self._motion = motion._replace(wind_x=wind.real, wind_y=wind.imag)
+            self._strongest = max(abs(wind), self._strongest * math.exp(-elapsed / _GUST_MEMORY))
+        return elapsed
+
+    def _notice_thwarting(self, time: float, elapsed: float, wanted: float) -> None:
+        """A turn toward a border would slide along it for ever, so go round the other way."""
+        limit = self._motion.max_turn_rate
+        thwarted = abs(wanted) > 0.7 * limit and self._rate * wanted < 0.1 * limit**2
+        thwarted &= time >= self._loop_end
+        self._thwarted_for = self._thwarted_for + elapsed if thwarted else 0.0
+        if self._thwarted_for * limit > _PATIENCE:
+            self._loop_rate, self._loop_end = -math.copysign(limit, wanted), time + _LOOP / limit
+
+
+@kernel
+def safe_rate(
+    limits: Limits, motion: Motion, pose: Pose, lagged_rate: float, look: float, wanted: float
+) -> float:
+    """Return the rate nearest to `wanted` that keeps an escape open, or else that opens one."""
+    if _slack(limits, motion, pose, lagged_rate, look, wanted) >= 0.0:
+        return wanted
+    safe, safest, most = math.inf, 0.0, -math.inf
+    for i in range(_CHOICES):
+        rate = clamp(motion.max_turn_rate * (2.0 * i / (_CHOICES - 1) - 1.0), motion.max_turn_rate)
+        slack = _slack(limits, motion, pose, lagged_rate, look, rate)
+        if slack >= 0.0 and abs(rate - wanted) < abs(safe - wanted):
+            safe = rate
+        if slack > most:
+            safest, most = rate, slack
+    if most < -0.5 * limits.margin:
+        return _recovery_rate(limits, motion, fly_arc(motion, pose, lagged_rate, limits.lag / 2))
+    if most < 0.0:
+        return safest
+    unsafe = wanted
+    for _ in range(6):
+        rate = 0.5 * (safe + unsafe)
+        if _slack(limits, motion, pose, lagged_rate, look, rate) >= 0.0:
+            safe = rate
+        else:
+            unsafe = rate
+    return safe
+
+
+@leaf
+def _slack(
+    limits: Limits, motion: Motion, pose: Pose, lagged_rate: float, look: float, rate: float
+) -> float:
+    """Return the metres that the better escape has to spare while a rate is held, at any lag.
+
+    Under a first-order lag, the pose one lag ahead answers commands at once.
+    """
+    least = math.inf
+    for duration in (0.5 * look, look):
+        left = right = math.inf
+        for share in (0.0, 0.5, 1.0):
+            lead = fly_arc(motion, pose, lagged_rate, share * limits.lag)
+            to_left, to_right = _slacks_at(limits, motion, fly_arc(motion, lead, rate, duration))
+            left, right = min(left, to_left), min(right, to_right)
+        least = min(least, max(left, right))
+    return least
+
+
+@leaf
+def _slacks_at(limits: Limits, motion: Motion, pose: Pose) -> tuple[float, float]:
+    east, north, _ = track_of(motion, math.cos(pose[2]), math.sin(pose[2]))
+    return slacks(limits, pose[0], pose[1], east, north)
+
+
+@leaf
+def _recovery_rate(limits: Limits, motion: Motion, pose: Pose) -> float:
+    """Try turns followed by straight flight, and begin the one that best regains an escape."""
+    best, least = 0.0, math.inf
+    for turn in _RECOVERY_TURNS:
+        for way in (1.0, -1.0):
+            cost = _recovery_cost(limits, motion, pose, way * turn)
+            if cost < least:
+                best, least = way * turn, cost
+    return clamp(best / max(0.5 * limits.lag, 1.0), motion.max_turn_rate)
+
+
+@leaf
+def _recovery_cost(limits: Limits, motion: Motion, pose: Pose, turn: float) -> float:
+    """Return about the metres flown until there is an escape. Those outside cost far more."""
+    step, cost, slack = _RECOVERY_STEP / motion.max_turn_rate, 0.0, -math.inf
+    for _ in range(_RECOVERY_STEPS):
+        part = clamp(turn, _RECOVERY_STEP)
+        pose, turn = fly_arc(motion, pose, part / step, step), turn - part
+        slack = max(_slacks_at(limits, motion, pose))
+        if slack >= 0.0:
+            break
+        depth = limits.margin - clearance(limits.borders, pose[0], pose[1])
+        cost += motion.speed * step + 30.0 * max(depth, 0.0)
+    return cost - 2.0 * min(slack, motion.speed * step / 2)

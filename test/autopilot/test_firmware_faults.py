@@ -1,0 +1,256 @@
+"""What real firmware does that a plain reading of MAVLink would not expect."""
+
+import math
+import socket
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+pytest.importorskip("pymavlink", reason="the mavlink extra is not installed")
+
+from pymavlink.dialects.v20 import ardupilotmega as mavlink
+
+from bench import ARDUPLANE, BOTH, GUIDED, OFFBOARD, PX4, SCENARIO, Bench, udp_bench
+from fim_planner import InputError
+from fim_planner.autopilot.announcer import Announcer
+from fim_planner.autopilot.bridge import Phase
+from fim_planner.autopilot.mismatch import require_bank
+from fim_planner.model.airspace import Airspace
+from fim_planner.model.geodesy import LocalFrame
+
+from helpers import gaussian
+
+CRITICAL, ACTIVE = mavlink.MAV_STATE_CRITICAL, mavlink.MAV_STATE_ACTIVE
+PX4_RTL, PX4_HOLD, COPTER_GUIDED = 5 << 24 | 4 << 16, 3 << 24 | 4 << 16, 4
+COPTERS = pytest.mark.parametrize(
+    ("kind", "mode"), [(ARDUPLANE, COPTER_GUIDED), (PX4, OFFBOARD)], ids=["arducopter", "px4"]
+)
+
+
+@pytest.fixture
+def copter():
+    with udp_bench(kind="multirotor") as bench:
+        bench.speed = 0.0
+        yield bench
+
+
+def test_priming_never_takes_px4_out_of_a_failsafe(bench):
+    bench.engage(PX4, OFFBOARD)
+    bench.run(1.0, command=0.1)
+    bench.bridge.disengage("on request")
+    bench.run(1.0)
+    bench.mode, bench.state = PX4_RTL, CRITICAL
+    bench.run(5.0)
+    with pytest.raises(InputError, match=r"pilot must first clear this: failsafe.*in RTL"):
+        bench.bridge.engage(bench.now)
+    assert bench.run(1.0, command=0.1) == []
+    bench.mode, bench.state = PX4_HOLD, ACTIVE
+    bench.run(0.1)
+    bench.bridge.engage(bench.now)
+    assert bench.run(0.5)
+    assert not bench.bridge.alarmed
+
+
+def test_commands_that_return_do_not_undo_a_failsafe_that_no_heartbeat_has_shown_yet(bench):
+    bench.engage(PX4, OFFBOARD)
+    bench.run(0.5, command=0.1)
+    bench.run(2.05)  # a second of the last command, and then PX4's second of patience
+    bench.mode, bench.state, bench.steps_between = PX4_RTL, CRITICAL, {"heartbeat": 1000}
+    assert bench.run(2.0, command=0.1) == []
+    assert bench.bridge.reason == "failsafe (the bridge's setpoints stopped), in RTL"
+
+
+@BOTH
+@pytest.mark.parametrize("priming", [False, True])
+def test_a_failsafe_disengages_and_is_named_though_the_mode_stays(bench, kind, mode, priming):
+    bench.engage(kind, PX4_HOLD if priming and kind == PX4 else mode)
+    bench.run(0.5, command=0.1)
+    bench.state = CRITICAL
+    assert bench.run(0.2, command=0.1) == []
+    bench.codec.statustext_send(mavlink.MAV_SEVERITY_CRITICAL, b"Battery 1 is low\t")
+    bench.run(0.2)
+    bench.state = ACTIVE
+    assert bench.run(1.0, command=0.1) == []
+    assert (bench.bridge.phase, bench.bridge.alarmed) == (Phase.DISENGAGED, True)
+    assert bench.bridge.reason.startswith("failsafe (Battery 1 is low), in ")
+
+
+@pytest.mark.parametrize("breached", [1, 0], ids=["seen", "between reports"])
+def test_a_breach_disengages_arduplane_though_it_stays_in_guided(bench, breached):
+    bench.engage()
+    bench.codec.fence_status_send(0, 2, 0, 0)
+    assert bench.run(0.5, command=0.1)
+    bench.codec.fence_status_send(breached, 3, mavlink.FENCE_BREACH_BOUNDARY, 0)
+    assert bench.run(0.5, command=0.1) == []
+    assert (bench.bridge.reason, bench.bridge.alarmed) == ("fence breach, in GUIDED", True)
+    with pytest.raises(InputError, match="fence breach"):
+        bench.bridge.engage(bench.now)
+    bench.run(3.0)
+    bench.bridge.engage(bench.now)
+
+
+def test_px4s_breach_is_named_even_when_its_change_of_mode_comes_first(bench):
+    bench.engage(PX4, OFFBOARD)
+    bench.mode = PX4_HOLD
+    bench.run(0.1)
+    assert (bench.bridge.reason, bench.bridge.alarmed) == ("the mode was changed to HOLD", False)
+    bench.codec.statustext_send(2, b"Geofence: approaching or outside geofence")
+    bench.run(0.1)
+    assert bench.bridge.alarmed
+    assert bench.bridge.reason.startswith("fence breach (Geofence: approaching")
+
+
+@pytest.mark.parametrize("delay", [0.05, 0.2, 0.35])
+def test_a_half_second_change_of_mode_is_seen_between_slow_heartbeats(bench, delay):
+    bench.engage(PX4, OFFBOARD)
+    bench.steps, bench.steps_between = 0, {"heartbeat": 20}
+    bench.run(1.0 + delay, command=0.1)
+    bench.mode = PX4_HOLD
+    bench.run(0.3, command=0.1)
+    bench.mode = OFFBOARD
+    assert bench.run(1.0, command=0.1) == []
+
+
+@BOTH
+@pytest.mark.parametrize("state", ["MC", "TRANSITION_TO_FW", "TRANSITION_TO_MC"])
+def test_a_vtol_is_flown_only_on_the_wing(bench, kind, mode, state):
+    bench.vtol = mavlink.MAV_VTOL_STATE_FW
+    bench.engage(kind, mode)
+    assert bench.run(0.5, command=0.1)
+    bench.vtol = getattr(mavlink, f"MAV_VTOL_STATE_{state}")
+    assert bench.run(0.5, command=0.1) == []
+    assert bench.bridge.alarmed
+    with pytest.raises(InputError, match="hovering or in transition"):
+        bench.bridge.engage(bench.now)
+
+
+def test_a_vtol_that_does_not_report_its_state_is_refused(bench):
+    bench.type, bench.steps_between = 22, {"state": 1000}
+    with pytest.raises(InputError, match="does not report its state"):
+        bench.engage()
+
+
+@pytest.mark.parametrize("pitch", [-0.05, 0.05])
+def test_a_px4_tailsitters_heading_is_that_of_its_wing(bench, pitch):
+    wing, offset = (
+        Rotation.from_euler("ZYX", [0.5, pitch, 0.3]),
+        Rotation.from_euler("Y", math.pi / 2),
+    )
+    body, rates = wing * offset.inv(), offset.apply([0.0, 0.0, 0.2])
+    bench.kind, bench.type, bench.yaw = PX4, 20, body.as_euler("ZYX")[0]
+    bench.each_step = lambda: bench.codec.attitude_quaternion_send(
+        round(1e3 * bench.boot), *np.roll(body.as_quat(), 1), *rates, np.roll(offset.as_quat(), 1)
+    )
+    bench.run(0.3)
+    attitude = bench.bridge.telemetry.state.attitude
+    assert (attitude.heading, attitude.roll) == pytest.approx((math.pi / 2 - 0.5, 0.3), abs=1e-5)
+    assert attitude.body_rates == pytest.approx((0, 0, -0.2), abs=1e-6)
+
+
+@pytest.mark.parametrize("override", [None, True, False])
+@pytest.mark.parametrize("inverted", [True, False])
+def test_the_sign_of_px4s_acceleration_is_found_from_its_response(inverted, override):
+    with udp_bench(px4_inverted_acceleration=override) as bench:
+        bench.roll = 0.0
+        bench.engage(PX4, OFFBOARD)
+        for step in range(160):
+            for setpoint in bench.run(0.05, command=(0.0, 0.15, -0.15, 0.15)[step // 40]):
+                # It is flying north, and follows the acceleration and the tangent with a lag.
+                rightward = setpoint.afy * (-1 if inverted else 1) + 0.8 * setpoint.vy
+                bench.roll += (math.atan(rightward / 9.81) - bench.roll) * 0.05 / 0.4
+        assert bench.bridge.vehicle.autopilot.inverted == (
+            inverted if override is None else override
+        )
+
+
+def test_udpout_speaks_from_the_same_port_after_a_restart():
+    with socket.socket(type=socket.SOCK_DGRAM) as autopilot:
+        autopilot.bind(("127.0.0.1", 0))
+        senders = set()
+        for _ in range(3):
+            with closing(Bench(f"udpout:127.0.0.1:{autopilot.getsockname()[1]}").bridge.link):
+                senders.add(autopilot.recvfrom(100)[1])
+        assert len(senders) == 1
+
+
+def test_airspeed_is_made_true_and_arduplane_is_asked_for_the_scenarios(bench):
+    bench.above_sea = 2000.0
+    bench.engage()
+    bench.run(6.0, command=0.0)
+    ratio = math.sqrt(1.2250 / 1.0065)  # from a table of the standard atmosphere
+    assert bench.bridge.telemetry.airspeed == pytest.approx(20 * ratio, rel=1e-3)
+    asked = [command.param2 for command in bench.commands(mavlink.MAV_CMD_DO_CHANGE_SPEED)]
+    assert asked == pytest.approx([SCENARIO.aircraft.speed / ratio] * 3, rel=1e-3)
+
+
+def test_requests_end_without_a_pitot_and_begin_again_when_a_rate_is_lowered(bench):
+    bench.airspeed = math.nan
+    bench.engage(PX4, OFFBOARD)
+    bench.run(7.0)
+    bench.sent.clear()
+    assert bench.run(7.0, command=0.1)
+    assert bench.commands(511) == []
+    bench.steps_between = {"attitude": 5}
+    bench.run(4.0)
+    assert {(m.param1, m.param2) for m in bench.commands(511)} == {(30, 50_000)}
+
+
+@COPTERS
+def test_a_multirotor_speeds_up_holds_its_height_and_turns_nose_first(copter, kind, mode):
+    copter.engage(kind, mode)
+    first, *_, last = copter.run(11.0, command=0.0)
+    assert (first.type_mask, first.vx, first.vy, first.yaw) == (7, 0, pytest.approx(0), 0)
+    assert (last.vx, last.vz) == pytest.approx((SCENARIO.aircraft.speed, 0))
+    copter.height -= 2.0
+    left = copter.run(1.0, command=0.1)[-1]
+    assert (
+        left.yaw == pytest.approx(math.atan2(left.vy, left.vx)) == pytest.approx(-0.095, abs=0.01)
+    )
+    assert (left.yaw_rate, left.afy, left.vz) == pytest.approx((-0.1, -2.0, -1.0), abs=0.02)
+
+
+@COPTERS
+@pytest.mark.parametrize("trouble", ["commands", "telemetry", "request"])
+def test_a_multirotor_is_told_to_hover(copter, kind, mode, trouble):
+    copter.engage(kind, mode)
+    assert copter.run(2.0, command=0.1)[-1].vx > 3
+    if trouble == "request":
+        copter.bridge.disengage("on request")
+    last = copter.run(1.5, 0.1 if trouble != "commands" else None, trouble != "telemetry")[-1]
+    assert (last.vx, last.vy, last.vz, last.afx, last.afy, last.yaw_rate) == (0,) * 6
+    copter.mode = 5
+    copter.run(0.1)
+    assert copter.run(1.0, command=0.1) == []
+
+
+def test_a_multirotor_on_the_ground_or_the_wrong_kind_of_aircraft_is_refused(copter, bench):
+    copter.landed = mavlink.MAV_LANDED_STATE_ON_GROUND
+    with pytest.raises(InputError, match="not flying"):
+        copter.engage(ARDUPLANE, COPTER_GUIDED)
+    bench.type = mavlink.MAV_TYPE_QUADROTOR
+    with pytest.raises(
+        InputError, match="a multirotor is heard, and the scenario's kind is fixed_wing"
+    ):
+        bench.engage(ARDUPLANE, GUIDED)
+
+
+def test_an_airspace_is_refused_if_max_bank_could_not_keep_it():
+    require_bank(SCENARIO, 0.1)
+    with pytest.raises(InputError, match="airspace could not be kept"):
+        require_bank(replace(SCENARIO, airspace=Airspace()), 0.1)
+
+
+def test_the_ground_station_is_told_the_estimate_and_each_find():
+    scenario = replace(SCENARIO, goal=30.0, target_names=("Füchsin <b>" + "x" * 60,))
+    announcer, texts = Announcer(scenario), {}
+    for time in range(60):
+        if time == 25:
+            announcer.believe(scenario.with_prior(gaussian([0, 1112], 100 * np.eye(2))))
+        if message := announcer.next_text(LocalFrame(47, 8), float(time)):
+            texts[time] = message.severity, message.text
+    assert list(texts) == [0, 25]
+    assert texts[0][1].startswith("Target Fuchsin bxx")
+    assert texts[25] == (5, "FOUND Fuchsin bxxxxxxxxxxxx 47.01000 8.00000 +-24m")
