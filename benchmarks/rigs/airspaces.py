@@ -20,7 +20,7 @@ from fim_planner.table.solve import Table
 
 _AIRCRAFT = (Aircraft(20.0, 0.2, 150.0), Aircraft(14.0, 0.35, 80.0), Aircraft(30.0, 0.14, 200.0))
 _TURNS = 1.0  # in the horizon, after which the aircraft goes on to orbit
-_STEP, _STEPS_BETWEEN_PLANS = 0.5, 18
+_STEP, _STEPS_BETWEEN_PLANS = 0.5, 24
 
 
 class World(NamedTuple):
@@ -31,9 +31,12 @@ class World(NamedTuple):
 
 
 @cache
-def _solved(aircraft: Aircraft) -> tuple[Scenario, Table]:
+def _solved(aircraft: Aircraft, goal: float | None) -> tuple[Scenario, Table]:
+    scenario = load_scenario("camera")
     scenario = replace(
-        load_scenario("camera"),
+        scenario,
+        prior=replace(scenario.prior, covariances=np.diag([100.0, 25.0])[None]),
+        goal=goal,
         aircraft=aircraft,
         horizon=_TURNS * math.tau / aircraft.max_turn_rate,
         solver=SolverSettings(nodes=(31, 31, 24), time_slices=7),
@@ -56,7 +59,7 @@ def _zone(random: np.random.Generator, centre: Array, size: float, spikiness: fl
 def random_world(seed: int) -> World:
     """The target is at the origin, which is often forbidden. The start is near a border."""
     random = np.random.default_rng(seed)
-    scenario, table = _solved(_AIRCRAFT[seed % len(_AIRCRAFT)])
+    scenario, table = _solved(_AIRCRAFT[seed % len(_AIRCRAFT)], 1.0 if seed % 5 else None)
     speed, turn = scenario.aircraft.speed, scenario.aircraft.turn_radius
     wind = random.uniform(0, 0.35) * speed * np.exp(1j * random.uniform(0, math.tau))
     disturbance = Disturbance(random.uniform(0.0, 2.5), (wind.real, wind.imag))

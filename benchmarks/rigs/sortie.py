@@ -41,7 +41,8 @@ class Sortie:
         """`wind` is east and north."""
         self.probe, self.scenario, port = probe, load_scenario(SCENARIO), free_port()
         aircraft, (east, north, heading) = self.scenario.aircraft, self.scenario.required_start()
-        self.bridge = self.start("mavlink_bridge", connection=f"udpin:127.0.0.1:{port}", **bridge)
+        self.connection = f"udpin:127.0.0.1:{port}"
+        self.bridge = self.start("mavlink_bridge", connection=self.connection, **bridge)
         cessna = Cessna(aircraft.speed, aircraft.altitude, math.pi / 2 - heading, wind[::-1])
         self.front = MavlinkFront(kind, cessna, port, (north, east))
         probe.callback(self.front.close)

@@ -61,7 +61,7 @@ class Bridge:
         self.alarmed = False
         """Whether the `reason` is a failsafe, a breach or a quad-chute."""
         self.vehicle: Vehicle | None = None
-        self._has_met = False
+        self._has_met, self._stranger = False, ""
         self._system, self._rate, self._speed_requests = options.system_id, 0.0, 0
         self._commanded_at = self._primed_at = self._polled_at = -math.inf
         self._engaged_until = self._setpoint_at = -math.inf
@@ -84,7 +84,7 @@ class Bridge:
         """Begin to pass commands on, or raise InputError to say why not."""
         vehicle = self.vehicle
         if vehicle is None:
-            raise InputError(f"there is no link to an autopilot: {self.reason}")
+            raise InputError(self._stranger or "there is no link to an autopilot")
         if self.telemetry_is_stale(now):
             raise InputError("the autopilot reports no position and attitude")
         if alarm := vehicle.alarm(now):
@@ -174,14 +174,15 @@ class Bridge:
 
     def _meet(self, heartbeat: Any) -> None:
         """Adopt the first aircraft of the scenario's kind, and keep to its system for good."""
-        kind, first = kind_of(heartbeat), not self._has_met
-        if kind == self._aircraft.kind:
+        kind, wanted = kind_of(heartbeat), self._aircraft.kind
+        if kind == wanted:
             self.vehicle = Vehicle(heartbeat, self._options.px4_inverted_acceleration)
             self.telemetry.attitude_report = self.vehicle.attitude_report
             self.phase, self._system = Phase.DISENGAGED, self.vehicle.address[0]
-            self.reason, self._has_met = "not yet engaged" if first else self.reason, True
-        elif kind and first:
-            self.reason = f"a {kind} is heard, and the scenario's kind is {self._aircraft.kind}"
+            self.reason = self.reason if self._has_met else "not yet engaged"
+            self._has_met, self._stranger = True, ""
+        elif kind and not self._has_met:
+            self.reason = self._stranger = f"a {kind} is heard, and the scenario's kind is {wanted}"
 
     def _heed_alarms(self, vehicle: Vehicle, now: float) -> None:
         """The cause of a change of mode may be told after it, so it replaces any other reason."""

@@ -10,6 +10,7 @@ from fim_planner.errors import InputError
 from fim_planner.model.airspace import Circle, clearances
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.numerics.arrays import Array, Pose
+from fim_planner.planning.airspace.keeping import with_room
 from fim_planner.planning.airspace.ways import ways_from
 from fim_planner.planning.situation import Plan
 from fim_planner.scenario.problem import Scenario
@@ -35,9 +36,7 @@ def qgc_plan(
             "no --landing is given, so the mission ends in an endless loiter. A landing follows "
             "it, as PX4 demands: move that to your runway before you fly"
         )
-        items.append(
-            (_LOITER_FOR_EVER, *_with_room(scenario, plan.poses[-1, :2]), aircraft.altitude)
-        )
+        items.append((_LOITER_FOR_EVER, *_with_room(scenario, plan.poses[-1]), aircraft.altitude))
     items += _landing(scenario, np.array(items[-1][1:3]), landing or _placeholder(scenario, plan))
     return {
         "fileType": "Plan",
@@ -80,15 +79,14 @@ def _waypoints(plan: Plan) -> Array:
     return plan.poses[[*firsts, -1]]
 
 
-def _with_room(scenario: Scenario, place: Array) -> tuple[float, float]:
-    ways = ways_from(scenario, place)
-    x, y = (ways.roomy(place[None])[0] if ways else place).tolist()
-    return x, y
+def _with_room(scenario: Scenario, pose: Array) -> tuple[float, float]:
+    x, y, heading = pose.tolist()
+    return with_room(scenario, (x, y, heading), 0.0, (x, y, 0.0, 0.0))[:2]
 
 
 def _placeholder(scenario: Scenario, plan: Plan) -> Pose:
     """Return a landing by the start, as nearly into the wind as the airspace allows."""
-    x, y = _with_room(scenario, plan.poses[0, :2])
+    x, y = _with_room(scenario, plan.poses[0])
     upwind = (
         math.atan2(-scenario.wind[1], -scenario.wind[0]) if any(scenario.wind) else plan.poses[0, 2]
     )

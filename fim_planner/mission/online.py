@@ -15,6 +15,7 @@ from fim_planner.model.prior import Prior
 from fim_planner.numerics.arrays import Pose
 from fim_planner.planning.airspace.escape import stand_offs
 from fim_planner.planning.airspace.guard import Action, Guard
+from fim_planner.planning.airspace.keeping import with_room
 from fim_planner.planning.airspace.ways import ways_from
 from fim_planner.planning.guidance import (
     Centre,
@@ -218,6 +219,7 @@ class OnlinePlanner:
                 return rate, mode or (Mode.DETOUR if detouring else Mode.REFINED)
         response, (centre, since) = response_time(motion, interval), self._centre(time)
         if time_to_go == 0.0 or mode is Mode.HOLD:
+            centre = with_room(self.scenario, pose, since, centre)
             if self.mode not in (Mode.ORBIT, Mode.HOLD):  # go round the way that the mission ended
                 self._way = way_round(centre, pose, since)
             radius = self._way * orbit_radius(self.scenario, centre)

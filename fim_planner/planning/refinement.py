@@ -10,7 +10,7 @@ import numpy as np
 
 from fim_planner.model.expectation import COARSE
 from fim_planner.numerics.arrays import Array
-from fim_planner.planning.airspace.ways import ways_from
+from fim_planner.planning.airspace.keeping import with_room
 from fim_planner.planning.ascent import ascend
 from fim_planner.planning.guidance import roll_out_orbit
 from fim_planner.planning.objective import Objective, evaluate
@@ -111,9 +111,9 @@ def _first_guesses(situation: Situation, policy: Policy, times: Array) -> Iterat
         for way in (1.0, -1.0):
             radius = way * share * scenario.aircraft.turn_radius
             yield roll_out_orbit(policy.motion, policy.centre, situation.pose, times, radius)
-    if ways := ways_from(scenario, np.array(situation.pose[:2])):
-        x, y = ways.roomy(np.array([policy.centre[:2]]))[0].tolist()
-        for centre in (policy.centre, (x, y, 0.0, 0.0)):
+    if scenario.airspace:
+        roomy = with_room(scenario, situation.pose, situation.time, policy.centre)
+        for centre in (policy.centre, roomy):
             for way in (1.0, -1.0):
                 radius = way * orbit_radius(scenario, centre)
                 yield roll_out_orbit(policy.motion, centre, situation.pose, times, radius)

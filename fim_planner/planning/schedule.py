@@ -10,7 +10,7 @@ import numpy as np
 from fim_planner.model.aircraft import fly
 from fim_planner.model.footprint import FARTHEST
 from fim_planner.numerics.arrays import Array, Pose
-from fim_planner.planning.airspace.keeping import corner_toward, kept_within, tracking
+from fim_planner.planning.airspace.keeping import corner_toward, kept_within, tracking, with_room
 from fim_planner.planning.guidance import (
     Centre,
     holding_radius,
@@ -112,8 +112,9 @@ def approach(situation: Situation, centre: Centre) -> Schedule:
 
 
 def hold_over(situation: Situation, centre: Centre) -> Schedule:
-    """Return a circle round a centre."""
+    """Return a circle round a centre, or as near to it as there is room."""
     scenario, motion, pose = situation.scenario, situation.scenario.motion, situation.pose
+    centre = with_room(scenario, pose, situation.time, centre)
     radius = way_round(centre, pose, situation.time) * orbit_radius(scenario, centre)
 
     def law(pose: Pose, time: float, response: float) -> float:

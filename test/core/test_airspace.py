@@ -133,7 +133,7 @@ def test_it_stays_as_near_as_it_may_to_a_target_it_must_not_overfly(
     scenario = fenced(airspace, "[-700, 60, 0]", horizon=90)
     path, guarded = flown(scenario, policy, 300)
     distances = np.hypot(*path[:, :2].T)
-    assert nearest < distances.min() < nearest + 80
+    assert nearest < distances.min() < nearest + 100
     assert distances[100:].max() < 750
     assert guarded
     plan = plan_flight(scenario, cached_table(scenario), policy=policy)

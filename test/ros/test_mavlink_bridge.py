@@ -122,3 +122,29 @@ def test_the_planner_flies_to_a_latitude_and_longitude_and_its_death_silences_th
     fly_until_it_says(sortie, "commands are stale")
     sortie.fly(0.5)
     assert setpoints_during(sortie, 3.0) == []
+
+
+def test_a_restarted_bridge_recalls_the_target_and_takes_an_override_as_a_flag(probe):
+    sortie = Sortie(probe, "px4", px4_inverted_acceleration=False)
+    sortie.start("planner_node", wait_for_engage=True)
+    in_use = probe.record(PoseWithCovarianceStamped, "prior_in_use", LATCHED)
+    latitude, longitude, _ = sortie.front.aircraft.place
+    fix = NavSatFix(latitude=latitude + 0.009, longitude=longitude, status=NavSatStatus(status=0))
+    probe.publisher(NavSatFix, "target_fix", listeners=1).publish(fix)
+    sortie.connect()
+    sortie.fly_until(lambda: in_use and probe.value("mavlink_bridge", "inverted acceleration"))
+    assert probe.value("mavlink_bridge", "inverted acceleration") == "false"
+
+    sortie.bridge.kill()
+    sortie.bridge.wait()
+    since, sortie.front.heard = sortie.front.time, []
+    sortie.start("mavlink_bridge", connection=sortie.connection)
+
+    def told():
+        return [
+            m.text
+            for time, m in sortie.front.heard
+            if m.get_type() == "STATUSTEXT" and time > since
+        ]
+
+    sortie.fly_until(lambda: any(f"Target 0 {fix.latitude:.5f}" in text for text in told()))

@@ -11,6 +11,7 @@ pytest.importorskip("rclpy", reason="neither ROS nor the ros extra is installed"
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Bool
+from visualization_msgs.msg import MarkerArray
 
 from fim_planner import load_scenario
 from fim_planner.model.cloud import Cloud
@@ -18,7 +19,7 @@ from fim_planner.nodes.cloud_message import cloud_message, read_clouds
 from fim_planner.nodes.health import OK, WARN
 from fim_planner.nodes.messages import LATCHED, pose_message, position_message
 
-from helpers import python, searching, write
+from helpers import SMALL, python, searching, write
 from scene import Scene
 
 FIELD = "{area: [[0, 0], [1200, 0], [1200, 900], [0, 900]]}"
@@ -93,3 +94,18 @@ def test_the_planner_flies_for_the_cloud_and_then_for_an_operators_prior(probe, 
     probe.until(lambda: passes_near((-1500, 900)) and not passes_near(places[0]), scene.send)
     shapes.publish(PointCloud2())
     probe.wait_for("planner_node", "dropped a target_cloud", scene.send)
+
+
+def test_the_status_says_when_the_guard_acts_and_rviz_gets_the_airspace(probe, tmp_path):
+    zone = "airspace: {keep_out: [{centre: [0, 0], radius: 5000}]}"
+    scenario = str(write(tmp_path, SMALL + zone))
+    markers = probe.record(MarkerArray, "markers", 1)
+    probe.start_node("planner_node", scenario=scenario)
+    probe.start_node("table_node", scenario=scenario)
+    scene = Scene(probe)
+    scene.answer()
+    assert (
+        probe.wait_for("planner_node", "outside the airspace: returning", scene.send).level == WARN
+    )
+    probe.until(lambda: markers, scene.send)
+    assert "keep_out" in {marker.ns for marker in markers[-1].markers}

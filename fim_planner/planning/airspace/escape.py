@@ -12,8 +12,11 @@ from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import inlined, leaf
 from fim_planner.scenario.problem import Scenario
 
+CUSHION = 5.0
+"""Metres beyond the margin, within which the guard begins to act."""
+
 _KNOWN_WELL_ENOUGH = 3.0  # stand-offs, for the semi-axis of a wide belief that still has one
-_PLANNED_LEEWAY = 5.0  # metres beyond the margin, so that the guard seldom has to act on a plan
+_PLANNED_LEEWAY = 3.0  # metres more, so that the guard seldom has to act on a plan
 
 
 class Limits(NamedTuple):
@@ -25,7 +28,7 @@ class Limits(NamedTuple):
 
     @classmethod
     def of(cls, airspace: Airspace, radius: float) -> "Limits":
-        return cls(airspace.borders, radius, float(airspace.margin), float(airspace.turn_lag))
+        return cls(airspace.borders, radius, airspace.margin + CUSHION, float(airspace.turn_lag))
 
     def keeping_out_of(self, circles: Array) -> "Limits":
         circles = np.vstack([self.borders.circles, circles])

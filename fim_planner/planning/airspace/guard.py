@@ -3,11 +3,13 @@
 import math
 from enum import Enum
 
+import numpy as np
+
 from fim_planner.model.aircraft import Motion, fly_arc, wrap_angle
 from fim_planner.model.airspace import clearance, escape_radius
 from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.numerics.jit import kernel, leaf
-from fim_planner.planning.airspace.escape import Limits, slacks, track_of
+from fim_planner.planning.airspace.escape import CUSHION, Limits, slacks, track_of
 from fim_planner.planning.guidance import clamp
 from fim_planner.scenario.problem import Scenario
 
@@ -17,6 +19,7 @@ _WIND_MEMORY, _GUST_MEMORY = 1.0, 60.0  # seconds
 _MOST_WIND = 0.8  # of the airspeed
 _PATIENCE, _LOOP = 2.0, 3.5  # radians of the hardest turn
 _CHOICES = 9
+_EASE = 0.3  # of what is left of the cushion, which a command may use up for being smoother
 _RECOVERY_TURNS = (0.0, 0.1, 0.25, 0.5, 0.8, 1.2, 1.6, 2.0, 2.5, 3.1, 3.8, 4.6, 5.4, 99.0)
 _RECOVERY_STEP, _RECOVERY_STEPS = 0.25, 36  # radians of the hardest turn
 
@@ -80,7 +83,7 @@ class Guard:
     def _notice_thwarting(self, time: float, elapsed: float, wanted: float) -> None:
         """A turn toward a border would slide along it for ever, so go round the other way."""
         limit = self._motion.max_turn_rate
-        thwarted = abs(wanted) > 0.7 * limit and self._rate * wanted < 0.1 * limit**2
+        thwarted = abs(wanted) > 0.7 * limit and self._lagged_rate * wanted < 0.1 * limit**2
         thwarted &= time >= self._loop_end
         self._thwarted_for = self._thwarted_for + elapsed if thwarted else 0.0
         if self._thwarted_for * limit > _PATIENCE:
@@ -94,26 +97,26 @@ def safe_rate(
     """Return the rate nearest to `wanted` that keeps an escape open, or else that opens one."""
     if _slack(limits, motion, pose, lagged_rate, look, wanted) >= 0.0:
         return wanted
-    safe, safest, most = math.inf, 0.0, -math.inf
-    for i in range(_CHOICES):
-        rate = clamp(motion.max_turn_rate * (2.0 * i / (_CHOICES - 1) - 1.0), motion.max_turn_rate)
-        slack = _slack(limits, motion, pose, lagged_rate, look, rate)
-        if slack >= 0.0 and abs(rate - wanted) < abs(safe - wanted):
-            safe = rate
-        if slack > most:
-            safest, most = rate, slack
-    if most < -0.5 * limits.margin:
+    rates = np.linspace(-motion.max_turn_rate, motion.max_turn_rate, _CHOICES)
+    spare = np.array([_slack(limits, motion, pose, lagged_rate, look, rate) for rate in rates])
+    most = spare.max()
+    if most < -0.5 * (limits.margin + CUSHION):
         return _recovery_rate(limits, motion, fly_arc(motion, pose, lagged_rate, limits.lag / 2))
-    if most < 0.0:
-        return safest
-    unsafe = wanted
-    for _ in range(6):
+    # Along a border no turn helps much at once, and to insist on the best would rock the wings.
+    least = min(most - _EASE * min(max(most + CUSHION, 0.0), CUSHION), 0.0)
+    if _slack(limits, motion, pose, lagged_rate, look, wanted) >= least:
+        return wanted
+    safe, unsafe = rates[spare.argmax()], wanted
+    for i in range(_CHOICES):
+        if spare[i] >= least and abs(rates[i] - wanted) < abs(safe - wanted):
+            safe = rates[i]
+    for _ in range(8):
         rate = 0.5 * (safe + unsafe)
-        if _slack(limits, motion, pose, lagged_rate, look, rate) >= 0.0:
+        if _slack(limits, motion, pose, lagged_rate, look, rate) >= least:
             safe = rate
         else:
             unsafe = rate
-    return safe
+    return clamp(safe, motion.max_turn_rate)
 
 
 @leaf

@@ -12,12 +12,22 @@ from fim_planner.planning.airspace.guard import Guard
 from fim_planner.planning.airspace.ways import ways_from
 from fim_planner.planning.guidance import Centre, clamp, homing_rate, response_time
 from fim_planner.planning.situation import Situation
+from fim_planner.scenario.problem import Scenario
 
 Law = Callable[[Pose, float, float], float]
 """From a pose, its time, and the seconds in which to close a heading error, to a turn rate."""
 
 _STEP = 0.5  # seconds
 _STEPS_BETWEEN_LOOKS = 4  # at the way round
+
+
+def with_room(scenario: Scenario, pose: Pose, time: float, centre: Centre) -> Centre:
+    """Return the nearest centre that an aircraft can circle."""
+    if (ways := ways_from(scenario, np.array(pose[:2], float))) is None:
+        return centre
+    place = np.array([centre[:2]]) + time * np.array(centre[2:])
+    x, y = (roomy := ways.roomy(place))[0].tolist()
+    return centre if np.array_equal(roomy, place) else (x, y, 0.0, 0.0)
 
 
 def corner_toward(situation: Situation, pose: Pose, time: float, centre: Centre) -> Centre | None:
