@@ -42,10 +42,8 @@ def solvers() -> dict[str, Any]:
         scenario = paper(symmetry=True, time_slices=None)
         place_table(solve_table(scenario), scenario)
 
-    horizon, peers = (
-        paper().horizon,
-        {name: peer_solver(paper(), name) for name in ("low", "very_high")},
-    )
+    horizon = paper().horizon
+    peers = {name: peer_solver(paper(), name) for name in ("low", "very_high")}
     compiling = {name: report.timed(partial(solve, 1e-3)) for name, solve in peers.items()}
     seconds = report.medians(
         3,
@@ -72,11 +70,9 @@ def refinement() -> dict[str, Any]:
     table, shooting = solve_table(scenario), Shooting(scenario, order=1)
     # IPOPT starts from a full turn to the right, which is already close to the best flight.
     arguments = shooting.arguments(np.full(90, -scenario.aircraft.max_turn_rate))
-    planner, replanner, pose = (
-        OnlinePlanner(scenario, refined=True),
-        Replanner(),
-        scenario.required_start(),
-    )
+    planner = OnlinePlanner(scenario, refined=True)
+    replanner = Replanner()
+    pose = scenario.required_start()
     planner.set_table(table)
     for step in range(21):
         rate = planner.command(0.05 * step, pose)

@@ -17,10 +17,8 @@ while not navigator.estimate().found:
         bearing = math.atan2(JAMMER[1] - y, JAMMER[0] - x) - heading
         navigator.measure(time, 0, [bearing + random.gauss(0.0, 0.12)])
     heading += turn_rate * STEP
-    x, y, time = (
-        x + SPEED * STEP * math.cos(heading),
-        y + SPEED * STEP * math.sin(heading),
-        time + STEP,
-    )
+    x = x + SPEED * STEP * math.cos(heading)
+    y = y + SPEED * STEP * math.sin(heading)
+    time = time + STEP
 
 print(f"found after {time:.0f} s, {math.dist(navigator.estimate().mean, JAMMER):.1f} m out")

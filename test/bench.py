@@ -30,10 +30,8 @@ class Bench:
     """It is 100 m north and 50 m east of its origin, flying north at 20 m/s at sea level."""
 
     def __init__(self, connection, descriptor=None, kind="fixed_wing", **options):
-        aircraft, options = (
-            replace(SCENARIO.aircraft, kind=kind),
-            BridgeOptions(max_bank=0.5, **options),
-        )
+        aircraft = replace(SCENARIO.aircraft, kind=kind)
+        options = BridgeOptions(max_bank=0.5, **options)
         self.bridge = Bridge(Link(connection), aircraft, options)
         self.descriptor, self.codec, self.sent = descriptor, mavlink.MAVLink(self, 7, 1), []
         self.now = self.boot = 50.0

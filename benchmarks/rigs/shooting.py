@@ -32,11 +32,9 @@ class Shooting:
 
         rates, size = whitened_rates(scenario, order, wind), scenario.prior.size
         lower = np.tile(np.tri(size, dtype=bool), scenario.prior.targets).ravel("F").nonzero()[0]
-        state, command, time = (
-            ca.SX.sym("x", self._moving + len(lower)),
-            ca.SX.sym("u"),
-            ca.SX.sym("t"),
-        )
+        state = ca.SX.sym("x", self._moving + len(lower))
+        command = ca.SX.sym("u")
+        time = ca.SX.sym("t")
         step, motion = self.times[1], state[: self._moving]
         collected = step * ca.vec(rates(self._fly(motion, command, step / 2)[:3], time + step / 2))
         after = ca.vertcat(

@@ -15,11 +15,9 @@ _LIGHT = 299_792_458.0
 def information_about(scenario: Scenario, wind: tuple[float, float] | None = None) -> ca.Function:
     """Return Q(pose, time, unknowns) for one known target."""
     prior, aircraft = scenario.prior, scenario.aircraft
-    pose, time, unknowns = (
-        ca.SX.sym("pose", 3),
-        ca.SX.sym("time"),
-        ca.SX.sym("unknowns", prior.size),
-    )
+    pose = ca.SX.sym("pose", 3)
+    time = ca.SX.sym("time")
+    unknowns = ca.SX.sym("unknowns", prior.size)
     drift = unknowns[2:4] if prior.moving else ca.DM.zeros(2)
     nose = ca.vertcat(ca.cos(pose[2]), ca.sin(pose[2]))
     velocity = aircraft.speed * nose + ca.DM(wind or scenario.wind) - drift

@@ -45,10 +45,8 @@ class Alarms:
             # A breach may begin and end between two reports.
             known, self._breach_count = self._breach_count, message.breach_count
             if message.breach_status or (known is not None and message.breach_count > known):
-                self._breach, self._breach_at = (
-                    _BREACHES.get(message.breach_type, "fence breach"),
-                    now,
-                )
+                self._breach = _BREACHES.get(message.breach_type, "fence breach")
+                self._breach_at = now
         elif name == "SYS_STATUS":
             bad = message.onboard_control_sensors_enabled & ~message.onboard_control_sensors_health
             self._unhealthy = [part for bit, part in _PARTS.items() if bad & bit]

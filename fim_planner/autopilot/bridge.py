@@ -66,11 +66,9 @@ class Bridge:
         self._commanded_at = self._primed_at = self._polled_at = -math.inf
         self._engaged_until = self._setpoint_at = -math.inf
         self._last_step: tuple[float, float, HeadingTracker] | None = None
-        self._setpoints, self._heartbeats, self._mode_requests = (
-            RateLimit(),
-            RateLimit(),
-            RateLimit(),
-        )
+        self._setpoints = RateLimit()
+        self._heartbeats = RateLimit()
+        self._mode_requests = RateLimit()
 
     def command(self, heading_rate: float, now: float) -> None:
         """Take a rate in rad/s, positive to the left. Raises InputError if it is not finite."""

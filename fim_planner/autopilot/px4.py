@@ -60,10 +60,8 @@ class Px4:
     def setpoint(self, demand: Demand, address: Address) -> Any:
         """Send a point that moves along the commanded arc, at the height where it began."""
         east_speed, north_speed, _ = demand.state.velocity
-        speed, course = (
-            max(math.hypot(east_speed, north_speed), 1.0),
-            math.atan2(north_speed, east_speed),
-        )
+        speed = max(math.hypot(east_speed, north_speed), 1.0)
+        course = math.atan2(north_speed, east_speed)
         # Wind adds no acceleration, so the track bends by the part of the turn across it.
         across = math.cos(course - demand.state.attitude.heading)
         most = GRAVITY * math.tan(demand.max_bank)

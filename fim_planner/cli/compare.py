@@ -22,10 +22,8 @@ def run(arguments: Namespace) -> None:
             from fim_planner.plots.drawing import picture_format
         picture_format(arguments.plot)
     scenario = scenario_with_start(arguments)
-    table, title = (
-        table_for(scenario, arguments.table),
-        f"{Path(arguments.scenario).stem}, {arguments.runs} runs",
-    )
+    table = table_for(scenario, arguments.table)
+    title = f"{Path(arguments.scenario).stem}, {arguments.runs} runs"
     data: dict[str, Any] = {"runs": arguments.runs, "seed": arguments.seed, "strategies": {}}
     texts = []
     if scenario.goal is None and not any(scenario.regions):

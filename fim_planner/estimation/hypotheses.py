@@ -174,10 +174,8 @@ def _merge_along(some: Hypotheses, order: Array, volumes: Array, limits: Array, 
         volumes[i], limits[i] = log_volume(some.roots[i]), _ALIKE * max(lightness, 1.0)
     for rank, i in enumerate(order):
         for j in order[rank + 1 : rank + _NEIGHBOURS]:
-            alive, limit = (
-                min(some.log_weights[i], some.log_weights[j]) > DROPPED,
-                max(limits[i], limits[j]),
-            )
+            alive = min(some.log_weights[i], some.log_weights[j]) > DROPPED
+            limit = max(limits[i], limits[j])
             if (
                 alive
                 and abs(volumes[i] - volumes[j]) < limit / 2

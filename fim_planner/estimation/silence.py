@@ -35,10 +35,8 @@ class Silence:
         self._corner = (target.means[:, :2] - _MARGIN * sigmas).min(axis=0)
         far_corner = (target.means[:, :2] + _MARGIN * sigmas).max(axis=0)
         if target.area is not None:
-            self._corner, far_corner = (
-                target.area.corners.min(axis=0),
-                target.area.corners.max(axis=0),
-            )
+            self._corner = target.area.corners.min(axis=0)
+            far_corner = target.area.corners.max(axis=0)
         spans = np.maximum(far_corner - self._corner, 1.0)
         self.cell = max(float(spans.max()) / _MOST_CELLS, scenario.grain)
         shape = tuple(np.ceil(spans / self.cell).astype(int) + 1)

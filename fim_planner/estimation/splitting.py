@@ -94,10 +94,8 @@ def _spread_out(parts: Hypotheses, at: int, first: Array, second: Array, shifts:
             total += weight
             first_variance += weight * a * a
             second_variance += weight * b * b
-    first_scale, second_scale = (
-        math.sqrt(total / first_variance),
-        math.sqrt(total / second_variance),
-    )
+    first_scale = math.sqrt(total / first_variance)
+    second_scale = math.sqrt(total / second_variance)
     for k in range(len(first) * len(second) - 1, -1, -1):
         a, b = first[k // len(second)], second[k % len(second)]
         copy_one(parts, at, parts, at + k)

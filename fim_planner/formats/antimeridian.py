@@ -14,11 +14,9 @@ def cut_line(points: Array) -> list[Array]:
     """Return the parts of a line (n, 2 or more). Further columns are interpolated too."""
     parts, head, first = [], points[:0], 0
     for last in np.flatnonzero(np.abs(np.diff(points[:, 0])) > 180.0).tolist():
-        before, after, edge = (
-            points[last],
-            points[last + 1].copy(),
-            np.copysign(180.0, points[last, 0]),
-        )
+        before = points[last]
+        after = points[last + 1].copy()
+        edge = np.copysign(180.0, points[last, 0])
         after[0] += 2.0 * edge
         meeting = before + (edge - before[0]) / (after[0] - before[0] or 1.0) * (after - before)
         parts.append(np.vstack([head, points[first : last + 1], [edge, *meeting[1:]]]))

@@ -26,10 +26,8 @@ class Finds:
 
 
 def _sentence(scenario: Scenario, target: int) -> str:
-    (x, y), radius = (
-        scenario.prior.means[target, :2],
-        semi_axes(scenario.prior.covariances[target])[0],
-    )
+    x, y = scenario.prior.means[target, :2]
+    radius = semi_axes(scenario.prior.covariances[target])[0]
     place = f"x {x:.0f} m, y {y:.0f} m"
     if scenario.origin:
         place += " ({:.6f}, {:.6f})".format(*scenario.origin.to_global(x, y))

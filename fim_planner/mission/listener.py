@@ -49,10 +49,8 @@ class Listener:
         if self.now is None:
             self._live.epoch = time
         unknown = (math.nan,) * 3
-        self.now, viewpoint = (
-            time,
-            Viewpoint(time, pose[0], pose[1], height, pose[2], *unknown, bank),
-        )
+        self.now = time
+        viewpoint = Viewpoint(time, pose[0], pose[1], height, pose[2], *unknown, bank)
         self._pairing.add_pose(viewpoint)
         self._live.listen(viewpoint, range(len(self._scenario.sensors) * listening))
         self._catch_up()

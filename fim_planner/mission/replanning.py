@@ -132,11 +132,9 @@ class Replanner:
         handling: Handling,
         deadline: float,
     ) -> Course:
-        collected, (time, *pose, _), lead = (
-            self._collect(snapshot, track),
-            snapshot.track[-1],
-            handling.turn_lag,
-        )
+        collected = self._collect(snapshot, track)
+        time, *pose, _ = snapshot.track[-1]
+        lead = handling.turn_lag
         if lead:  # the way to the plan's first pose is as good as flown
             way = np.array([[time, *pose], [time + lead, *situation.pose]])
             collected = collected + _along(snapshot, way, np.array([lead]))

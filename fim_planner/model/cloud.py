@@ -30,10 +30,8 @@ class Cloud:
         if isinstance(region, Area):
             points = region.even_points(count)
         else:
-            parts, roots = (
-                even_choice(region.weights, count),
-                np.linalg.cholesky(region.covariances),
-            )
+            parts = even_choice(region.weights, count)
+            roots = np.linalg.cholesky(region.covariances)
             points = region.means[parts] + (roots[parts] @ even_gaussian(count)[:, :, None])[..., 0]
         return cls(points, np.full(len(points), 1.0 / len(points)))
 

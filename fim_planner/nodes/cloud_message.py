@@ -41,10 +41,8 @@ def read_clouds(message: PointCloud2, targets: int) -> tuple[Cloud, ...]:
     points, clouds = np.frombuffer(data, _POINT), []
     for target in range(targets):
         mine = points[points["target"] == target]
-        places, weights = (
-            np.column_stack([mine["x"], mine["y"]]).astype(float),
-            mine["weight"].astype(float),
-        )
+        places = np.column_stack([mine["x"], mine["y"]]).astype(float)
+        weights = mine["weight"].astype(float)
         if not (
             np.all(np.abs(places) <= MAX_DISTANCE)
             and np.all(weights >= 0.0)
@@ -58,12 +56,10 @@ def read_clouds(message: PointCloud2, targets: int) -> tuple[Cloud, ...]:
 def _points(cloud: Cloud, target: int, ground: float) -> np.ndarray:
     points = np.zeros(len(cloud.weights), _POINT)
     points["x"], points["y"] = cloud.points.T
-    points["z"], points["weight"], points["target"], points["heard"] = (
-        ground,
-        cloud.weights,
-        target,
-        cloud.heard,
-    )
+    points["z"] = ground
+    points["weight"] = cloud.weights
+    points["target"] = target
+    points["heard"] = cloud.heard
     sigmas = np.sqrt(np.diag(cloud.covariance)) + 1e-6
     bins = np.clip(((cloud.points - cloud.mean) / sigmas + 4.0) * _BINS / 8, 0, _BINS + 1).astype(
         int

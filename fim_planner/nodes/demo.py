@@ -156,10 +156,8 @@ def _report(arguments: argparse.Namespace, scenario: Scenario, record: _Record) 
         error, sigma = np.linalg.norm(mean - truth), np.sqrt(np.trace(covariance))
         print(f"Position error: {error:.1f} m, against an expected {sigma:.1f} m")
         found = truth, mean, covariance
-    rates, title = (
-        np.diff(np.unwrap(poses[:, 2])) / np.diff(times),
-        f"{Path(arguments.scenario).stem}, {arguments.policy}, as flown",
-    )
+    rates = np.diff(np.unwrap(poses[:, 2])) / np.diff(times)
+    title = f"{Path(arguments.scenario).stem}, {arguments.policy}, as flown"
     if scenario.is_search:
         plot_search(
             scenario,

@@ -81,10 +81,8 @@ class PlannerNode(ScenarioNode[Settings]):
         self._starts = self.create_publisher(Header, "mission_start", LATCHED)
         self._in_use = self.create_publisher(PoseWithCovarianceStamped, "prior_in_use", LATCHED)
         self._markers = self.create_publisher(MarkerArray, "markers", 1)
-        self._announcements, self._finds = (
-            self.create_publisher(String, "found", _EVERY_FIND),
-            Finds(),
-        )
+        self._announcements = self.create_publisher(String, "found", _EVERY_FIND)
+        self._finds = Finds()
         if settings.table:
             self._planner.set_table(load_table_for(self.scenario, settings.table))
         else:

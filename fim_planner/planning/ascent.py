@@ -47,10 +47,8 @@ def ascend(objective: Objective, turn_rates: Array, evaluations: int, tolerance:
         value, slot = trial_value, remembered % _MEMORY
         remembered += 1
         for i in range(n):
-            moves[slot, i], changes[slot, i] = (
-                trial[i] - turn_rates[i],
-                gradient[i] - trial_gradient[i],
-            )
+            moves[slot, i] = trial[i] - turn_rates[i]
+            changes[slot, i] = gradient[i] - trial_gradient[i]
             turn_rates[i], gradient[i] = trial[i], trial_gradient[i]
     return value
 

@@ -34,10 +34,8 @@ def read_airspace(value: Value, origin: LocalFrame | None, motion: Motion) -> Ai
             f"with {MAX_CORNERS_IN_ALL}"
         )
     numbers = {name: fields[name].number(*_NUMBERS[name]) for name in _NUMBERS if name in fields}
-    airspace, radius = (
-        Airspace(tuple(fence.keep_in), tuple(fence.keep_out), **numbers),
-        escape_radius(motion),
-    )
+    airspace = Airspace(tuple(fence.keep_in), tuple(fence.keep_out), **numbers)
+    radius = escape_radius(motion)
     if airspace.shape.is_empty:
         value.refuse("no place is inside every keep_in zone and outside every keep_out zone")
     if airspace.core(radius).is_empty:

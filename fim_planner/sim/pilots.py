@@ -28,12 +28,10 @@ class GuardedPilot:
     """Holds another pilot to the airspace, as the planner is held."""
 
     def __init__(self, scenario: Scenario, pilot: Pilot) -> None:
-        self._scenario, self._pilot, self._guard, self._epoch = (
-            scenario,
-            pilot,
-            Guard(scenario),
-            0.0,
-        )
+        self._scenario = scenario
+        self._pilot = pilot
+        self._guard = Guard(scenario)
+        self._epoch = 0.0
 
     def steer(
         self, time: float, pose: Pose, belief: Prior | None, clouds: tuple[Cloud, ...] = ()

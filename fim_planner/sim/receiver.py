@@ -72,10 +72,8 @@ class Receiver:
             reach = self._scenario.sensors[index].kind.period / 2 or 20.0 * noises[:, None]
             errors += struck * reach * self._random.uniform(-1.0, 1.0, means.shape)
         seen = self._random.random(len(means)) < chances
-        values, kind = (
-            means + errors + self._next_slow_errors(index),
-            self._scenario.sensors[index].kind,
-        )
+        values = means + errors + self._next_slow_errors(index)
+        kind = self._scenario.sensors[index].kind
         if kind.unit_vector:
             values -= means * (means * errors).sum(axis=1, keepdims=True)
             values /= np.linalg.norm(values, axis=1, keepdims=True)

@@ -130,8 +130,6 @@ class PatternPilot:
 def _is_reached(scenario: Scenario, pose: Pose, place: Array) -> bool:
     """Whether a place is underneath, or inside the tightest circle toward it."""
     east, north, radius = place[0] - pose[0], place[1] - pose[1], scenario.aircraft.turn_radius
-    aside, distance = (
-        abs(math.cos(pose[2]) * north - math.sin(pose[2]) * east),
-        math.hypot(east, north),
-    )
+    aside = abs(math.cos(pose[2]) * north - math.sin(pose[2]) * east)
+    distance = math.hypot(east, north)
     return distance < 0.3 * radius or distance**2 < 2.2 * radius * aside

@@ -50,11 +50,9 @@ def fly_search(
         disturbance.motion(scenario), scenario.required_start(), disturbance.turn_lag
     )
     targets, altitude = scenario.prior.targets, scenario.aircraft.altitude
-    times, errors, covered = (
-        np.full(targets, math.inf),
-        np.full(targets, math.nan),
-        np.zeros(targets, bool),
-    )
+    times = np.full(targets, math.inf)
+    errors = np.full(targets, math.nan)
+    covered = np.zeros(targets, bool)
     poses, heard = [], set()
     for step in range(math.floor(scenario.horizon / _STEP) + 1):
         time = step * _STEP

@@ -42,10 +42,8 @@ def summarise(outcomes: Sequence[Outcome], orbits: Sequence[Outcome]) -> Summary
     orbit_squares = (position_errors(orbits) ** 2).sum(axis=2).mean(axis=1)
     covariances = np.array([run.posterior.covariances[:, :2, :2] for run in outcomes])
     distances = np.einsum("rti,rtij,rtj->rt", errors, np.linalg.inv(covariances), errors)
-    bounds, count = (
-        np.array([run.bound[:, 0, 0] + run.bound[:, 1, 1] for run in outcomes]),
-        len(outcomes),
-    )
+    bounds = np.array([run.bound[:, 0, 0] + run.bound[:, 1, 1] for run in outcomes])
+    count = len(outcomes)
     return Summary(
         *bootstrap(lambda runs: gains[runs].mean(), count),
         *bootstrap(lambda runs: np.sqrt(squares[runs].mean()), count),

@@ -51,11 +51,9 @@ def sweep(
         flow = layer_flow(crossings, layer, step, width, above, below)
         # Short loops over a cached run keep the processor busier than one long loop does.
         for cell in range(begin, end, PLANAR_RUN):
-            old_at, new_at, count = (
-                slot * size + cell,
-                new * size + cell,
-                min(PLANAR_RUN, end - cell),
-            )
+            old_at = slot * size + cell
+            new_at = new * size + cell
+            count = min(PLANAR_RUN, end - cell)
             for i in range(0, count, LANES):
                 store(sides, i, load(state, old_at + i + above) - load(state, old_at + i + below))
             for field in range(0, size, cells):

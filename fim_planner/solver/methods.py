@@ -106,10 +106,8 @@ class _Run:
         require_memory(8.0 * floats_per_node * self.grid.size, what)
 
     def solve(self, dynamics: tuple[Array, Array], carrier: Carrier, x_axes: int) -> Solution:
-        scheme, ball = (
-            scheme_named(self.accuracy),
-            (self.system.control_bound, self.system.control_norm),
-        )
+        scheme = scheme_named(self.accuracy)
+        ball = (self.system.control_bound, self.system.control_norm)
         values = np.empty((self.time_slices, *self.grid.shape))
         with thread_team() as team:
             stepper = GeneralStepper(self.grid, dynamics, *ball, carrier, scheme, team)

@@ -28,10 +28,8 @@ def test_a_frame_can_be_found_from_any_place_in_it(latitude, longitude, east, no
 def test_a_plan_exports_as_waypoints_and_geojson(tmp_path, capsys):
     files = "--qgc-plan", f"{tmp_path}/a.plan", "--geojson", f"{tmp_path}/a.json"
     assert main(["plan", str(write(tmp_path)), "--json", "--origin", "-33.9", "151.2", *files]) == 0
-    path, frame = (
-        np.array(json.loads(capsys.readouterr().out)["poses"])[:, :2],
-        LocalFrame(-33.9, 151.2),
-    )
+    path = np.array(json.loads(capsys.readouterr().out)["poses"])[:, :2]
+    frame = LocalFrame(-33.9, 151.2)
 
     plan = json.loads((tmp_path / "a.plan").read_text())
     *items, loiter, _, land = plan["mission"]["items"]

@@ -135,10 +135,8 @@ def test_a_vtol_that_does_not_report_its_state_is_refused(bench):
 
 @pytest.mark.parametrize("pitch", [-0.05, 0.05])
 def test_a_px4_tailsitters_heading_is_that_of_its_wing(bench, pitch):
-    wing, offset = (
-        Rotation.from_euler("ZYX", [0.5, pitch, 0.3]),
-        Rotation.from_euler("Y", math.pi / 2),
-    )
+    wing = Rotation.from_euler("ZYX", [0.5, pitch, 0.3])
+    offset = Rotation.from_euler("Y", math.pi / 2)
     body, rates = wing * offset.inv(), offset.apply([0.0, 0.0, 0.2])
     bench.kind, bench.type, bench.yaw = PX4, 20, body.as_euler("ZYX")[0]
     bench.each_step = lambda: bench.codec.attitude_quaternion_send(

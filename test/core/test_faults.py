@@ -200,11 +200,9 @@ def test_any_readings_at_all_leave_a_finite_belief(tmp_path, seed, count):
 @given(st.integers(0, 1000))
 def test_square_root_updates_match_the_textbook(seed):
     random = np.random.default_rng(seed)
-    root, (slopes, spread), gain = (
-        np.tril(random.normal(size=(5, 5))),
-        random.normal(size=(2, 5)),
-        np.empty(5),
-    )
+    root = np.tril(random.normal(size=(5, 5)))
+    slopes, spread = random.normal(size=(2, 5))
+    gain = np.empty(5)
     before = root @ root.T
     expected = slopes @ before @ slopes + 0.3
     after = (

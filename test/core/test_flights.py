@@ -125,10 +125,8 @@ def test_the_adjoint_gradient_matches_finite_differences(name):
 def test_ipopt_agrees_with_the_refined_gain_and_cannot_better_it(name):
     shooting = pytest.importorskip("rigs.shooting", reason="CasADi is not installed")
     scenario, table = solved(name)
-    plan, rival = (
-        plan_flight(scenario, table, policy="refined"),
-        shooting.Shooting(scenario, order=3, intervals=30),
-    )
+    plan = plan_flight(scenario, table, policy="refined")
+    rival = shooting.Shooting(scenario, order=3, intervals=30)
     assert rival.score(*rival.path(plan.times, plan.turn_rates)) == pytest.approx(
         plan.metric_gain, abs=0.005
     )
@@ -154,10 +152,8 @@ def test_refinement_closes_the_gap_to_the_maximum_principle():
 @pytest.mark.parametrize("way", [1, -1])
 def test_a_plan_keeps_to_its_own_mirror_image(way):
     scenario, table = solved("paper")
-    situation, policy = (
-        Situation.at_start(replace(scenario, start=(-800.0, 0.0, 0.0))),
-        place_table(table, scenario),
-    )
+    situation = Situation.at_start(replace(scenario, start=(-800.0, 0.0, 0.0)))
+    policy = place_table(table, scenario)
     first = refine(situation, policy)
     second = refine(situation, policy, Schedule(first.times, way * first.turn_rates))
     assert second.turned[-1] == pytest.approx(way * first.turned[-1], abs=0.1)

@@ -130,10 +130,8 @@ def test_information_is_positive_semidefinite(pose, sigma, method):
 
 @given(st.integers(0, 1000))
 def test_metrics_marginalise_nuisance_parameters(seed):
-    prior, root = (
-        load_scenario("beacon_offset").prior,
-        np.random.default_rng(seed).normal(size=(3, 5)),
-    )
+    prior = load_scenario("beacon_offset").prior
+    root = np.random.default_rng(seed).normal(size=(3, 5))
     information = (root @ root.T)[None]
     position = np.linalg.inv(information[0])[:2, :2]
     assert score(make_metric("log_det", prior, 1.0), information) == pytest.approx(

@@ -53,11 +53,9 @@ def write_bag(path, stream, namespaces=("/uav",), storage="sqlite3"):
     rosbag2 = pytest.importorskip("rosbags.rosbag2", reason="the bag extra is not installed")
     from rosbags.typesys import Stores, get_typestore
 
-    plugin, store, links = (
-        rosbag2.StoragePlugin[storage.upper()],
-        get_typestore(Stores.ROS2_JAZZY),
-        {},
-    )
+    plugin = rosbag2.StoragePlugin[storage.upper()]
+    store = get_typestore(Stores.ROS2_JAZZY)
+    links = {}
     with rosbag2.Writer(path, version=9, storage_plugin=plugin) as writer:
         for count, (topic, message) in enumerate(stream):
             for name in (f"{namespace}/{topic}" for namespace in namespaces):

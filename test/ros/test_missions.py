@@ -66,10 +66,8 @@ def test_a_mission_finds_a_target_under_a_wide_prior(domain, tmp_path):
 
 def test_a_stream_of_priors_causes_few_solves_and_a_seamless_swap(probe, small, tmp_path):
     probe.environment["FIM_PLANNER_CACHE"] = str(tmp_path)
-    paths, progress = (
-        probe.record(String, "table_path", LATCHED),
-        probe.record(Float32, "table_progress", LATCHED),
-    )
+    paths = probe.record(String, "table_path", LATCHED)
+    progress = probe.record(Float32, "table_progress", LATCHED)
     probe.start_node("planner_node", scenario=small["scenario"], horizon_mode="receding")
     probe.start_node("table_node", scenario=small["scenario"], solve_pause=0.3)
     scene = Scene(probe)
@@ -150,10 +148,8 @@ def test_every_node_survives_the_others_restarts(probe, small):
 def test_the_simulator_flies_commands_in_wind_and_measures_at_the_sensors_rates(probe):
     options = {"publish_clock": True, "time_scale": 10, "extra_wind": [3, 0], "target": "40, 30"}
     probe.start_node("sim_node", scenario="mixed", **options, command_timeout=100)
-    poses, truths = (
-        probe.record(PoseStamped, "pose"),
-        probe.record(PoseArray, "true_targets", LATCHED),
-    )
+    poses = probe.record(PoseStamped, "pose")
+    truths = probe.record(PoseArray, "true_targets", LATCHED)
     sights = probe.record(Vector3Stamped, "measurements/sensor_1")
     command, commands = TwistStamped(), probe.publisher(TwistStamped, "cmd_vel", listeners=1)
     probe.until(
@@ -171,10 +167,8 @@ def test_the_estimator_shares_a_whole_belief_drops_nonsense_and_obeys_a_new_prio
     scenario = load_scenario("five_tags")
     for name in ("estimator_node", "planner_node", "table_node"):
         probe.start_node(name, scenario="five_tags", use_sim_time=True)
-    beliefs, truths = (
-        probe.record(PointCloud2, "target_belief"),
-        probe.record(PoseArray, "true_targets", LATCHED),
-    )
+    beliefs = probe.record(PointCloud2, "target_belief")
+    truths = probe.record(PoseArray, "true_targets", LATCHED)
     positions = probe.record(PoseWithCovarianceStamped, "target_prior")
     probe.start_node("sim_node", scenario="five_tags", publish_clock=True, time_scale=5)
     probe.until(

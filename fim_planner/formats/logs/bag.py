@@ -51,10 +51,8 @@ class _Bag:
         names = measurement_topics(scenario)
         prefix = _prefix(self._types, list(names.values()), namespace)
         self._keys = {prefix + name: key for key, name in names.items()}
-        self._pose_topic, self._start_topic = (
-            _pose_topic(self._types, prefix),
-            prefix + "mission_start",
-        )
+        self._pose_topic = _pose_topic(self._types, prefix)
+        self._start_topic = prefix + "mission_start"
         self._poses, self._heard = array("d"), array("d")
         self._stamps, self._frame, self._epoch = StampFilter(), "", math.nan
         self._dropped: Counter[str] = Counter()

@@ -132,11 +132,9 @@ def _log(
 
 def _readings(scenario: Scenario, sheet: Sheet, rows: Array, index: int) -> tuple[Array, Array]:
     """Return one sensor's READINGs and their rows. What the sensor has no need of is zero."""
-    sensor, names, empty = (
-        scenario.sensors[index],
-        reading_columns(scenario, index),
-        np.full(len(rows), math.nan),
-    )
+    sensor = scenario.sensors[index]
+    names = reading_columns(scenario, index)
+    empty = np.full(len(rows), math.nan)
     kind, values = sensor.kind, np.column_stack([sheet.values.get(name, empty) for name in names])
     if lacking := [name for name in names if name not in sheet.values][
         : len(set(names) & set(sheet.values))

@@ -46,10 +46,8 @@ def choose_route(
     tries = _tries(task, None if afresh else previous)
 
     def improved(route: Array, share: float, heat: float) -> tuple[float, Array]:
-        cost, stints = (
-            annealer.cost(route),
-            math.ceil(share * tries / _STINT) if deadline < math.inf else 1,
-        )
+        cost = annealer.cost(route)
+        stints = math.ceil(share * tries / _STINT) if deadline < math.inf else 1
         for stint in range(stints):
             if time.monotonic() <= deadline:
                 cooled = heat * 0.02 ** (stint / stints)
@@ -116,10 +114,8 @@ def _guesses(task: Task, random: np.random.Generator, afresh: bool) -> Iterator[
 
 
 def _sweeps(task: Task, random: np.random.Generator, many: bool) -> Iterator[Array]:
-    cloud, width = (
-        task.unheard_cloud,
-        min(task.scenario.footprint.width, 2 * task.scenario.footprint.radius),
-    )
+    cloud = task.unheard_cloud
+    width = min(task.scenario.footprint.width, 2 * task.scenario.footprint.radius)
     axis = major_axis(cloud.covariance)
     angles = (
         [0.0, math.pi / 2, axis, axis + math.pi / 2]

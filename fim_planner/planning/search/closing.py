@@ -53,10 +53,8 @@ def new_closing(scenario: Scenario, targets: Sequence[int], samples: Sequence[Ar
     counts = np.array([len(some) for some in samples], np.int64)
     owners, slow = np.repeat(np.array(targets, np.int64), counts), sensors["slow_sigma"] > 0.0
     places = np.zeros((5, len(owners)))
-    places[:2], places[4] = (
-        np.concatenate([np.empty((0, 2)), *samples]).T,
-        scenario.wander_rates[owners],
-    )
+    places[:2] = np.concatenate([np.empty((0, 2)), *samples]).T
+    places[4] = scenario.wander_rates[owners]
     if prior.moving:
         places[2:4] = prior.means[owners, 2:4].T
     size = prior.size + int(slow.sum())

@@ -86,10 +86,8 @@ class Searcher:
         last, self._plans = self._route, self._plans + 1
         previous = last.remaining(epoch + task.situation.time - self._epoch) if last else None
         afresh = last is None or last.unheard != frozenset(task.unheard)
-        self._route, self._epoch = (
-            choose_route(task, previous, afresh, self._plans, deadline),
-            epoch,
-        )
+        self._route = choose_route(task, previous, afresh, self._plans, deadline)
+        self._epoch = epoch
         return self._route
 
 
