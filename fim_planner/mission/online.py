@@ -227,6 +227,8 @@ class OnlinePlanner:
         if self._policy is None:
             return homing_rate(motion, centre, pose, since, response), mode or Mode.APPROACH
         policy = self._policy._replace(centre=centre) if self.scenario.is_search else self._policy
+        if course and leg:
+            time_to_go = course.schedule.times[-1] - time + lag
         rate, on_grid = table_rate(policy, pose, since, time_to_go - lag, response)
         return rate, mode or (Mode.TABLE if on_grid else Mode.OFF_GRID)
 

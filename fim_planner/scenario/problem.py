@@ -112,8 +112,8 @@ class Scenario:
     def caution(self) -> float:
         """The factor on a reported covariance.
 
-        A goal ends the search when an ellipse first fits, and that picks out the moments at which
-        luck has made it too small.
+        A goal ends the search when an ellipse first fits. A wrong fix then loses the target, while
+        a wider ellipse costs only a few seconds.
         """
         return 1.0 if self.goal is None else _CAUTION
 

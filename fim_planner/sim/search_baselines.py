@@ -49,8 +49,8 @@ def sweeps_to_try(scenario: Scenario, name: str) -> list[Pattern]:
     ]
 
 
-def orbits_to_try(scenario: Scenario, pattern: Pattern) -> list[Pattern]:
-    return [pattern._replace(orbit=size * scenario.aircraft.turn_radius) for size in _ORBITS]
+def orbits_to_try(scenario: Scenario) -> list[float]:
+    return [size * scenario.aircraft.turn_radius for size in _ORBITS]
 
 
 class PatternPilot:

@@ -9,6 +9,7 @@ from fim_planner.mission.listener import Listener
 from fim_planner.mission.navigator import Helm
 from fim_planner.numerics.arrays import Array
 from fim_planner.planning.flight import POLICIES
+from fim_planner.planning.search.prospects import swept
 from fim_planner.scenario.problem import Scenario
 from fim_planner.sim.pool import mission_pool
 from fim_planner.sim.search_baselines import (
@@ -18,14 +19,14 @@ from fim_planner.sim.search_baselines import (
     orbits_to_try,
     sweeps_to_try,
 )
-from fim_planner.sim.search_mission import SearchOutcome, fly_search
+from fim_planner.sim.search_mission import STEP, SearchOutcome, fly_search
 from fim_planner.sim.statistics import Interval, bootstrap, proportion
 from fim_planner.solver.march import Progress
 from fim_planner.table.solve import Table
 
-_MOST_TRIALS = 20  # missions for each setting of a pattern
+_MOST_TRIALS = 20  # missions for each size of orbit
 
-_Mission = tuple[str | Pattern, tuple[int, int, int]]  # a policy or a pattern, and a seed
+_Mission = tuple[str | Pattern, tuple[int, int, int] | None]  # with no seed, nothing is heard
 
 
 @dataclass(frozen=True)
@@ -55,25 +56,26 @@ class SearchComparison:
 def compare_searches(
     scenario: Scenario, table: Table, runs: int, seed: int, progress: Progress | None = None
 ) -> SearchComparison:
-    """Tune each pattern on other seeds, and then fly every strategy `runs` times."""
+    """Tune each pattern, and then fly every strategy `runs` times."""
     trials, names = min(runs, _MOST_TRIALS), (*POLICIES[::-1], *BASELINES)
-    first = sweeps_to_try(scenario, BASELINES[0])
-    settings = len(first) + len(orbits_to_try(scenario, first[0]))
-    total = runs * len(names) + trials * settings * len(BASELINES)
+    sweeps = {name: sweeps_to_try(scenario, name) for name in BASELINES}
+    orbits = orbits_to_try(scenario)
+    total = runs * len(names) + trials * len(orbits) + sum(map(len, sweeps.values()))
     with mission_pool(scenario, table, _fly, total, progress) as fly_all:
-
-        def best(options: list[Pattern]) -> Pattern:
-            outcomes = fly_all(
-                [(option, (seed, 1, k)) for option in options for k in range(trials)]
-            )
-            # A wrong fix is luck, and would drown out the differences between settings.
-            times = np.minimum([outcome.times.max() for outcome in outcomes], scenario.horizon)
-            return options[int(times.reshape(-1, trials).mean(axis=1).argmin())]
-
-        tuned = {
-            name: best(orbits_to_try(scenario, best(sweeps_to_try(scenario, name))))
-            for name in BASELINES
-        }
+        # One silent flight gives a sweep's mean time to contact exactly, with no luck in it.
+        tuned, waits = {}, {}
+        for name, options in sweeps.items():
+            silent = fly_all([(option, None) for option in options])
+            means = [_mean_wait(scenario, outcome.poses) for outcome in silent]
+            tuned[name], waits[name] = options[int(np.argmin(means))], min(means)
+        quicker = tuned[min(waits, key=waits.__getitem__)]
+        closings = fly_all(
+            [(quicker._replace(orbit=size), (seed, 1, k)) for size in orbits for k in range(trials)]
+        )
+        # A wrong fix is luck too, and would drown out the differences between orbits.
+        times = np.minimum([outcome.times.max() for outcome in closings], scenario.horizon)
+        orbit = orbits[int(times.reshape(-1, trials).mean(axis=1).argmin())]
+        tuned = {name: pattern._replace(orbit=orbit) for name, pattern in tuned.items()}
         flown = fly_all(
             [(tuned.get(name, name), (seed, 0, k)) for k in range(runs) for name in names]
         )
@@ -106,6 +108,14 @@ def summarise_searches(
     )
 
 
+def _mean_wait(scenario: Scenario, poses: Array) -> float:
+    """Return the mean seconds along a path until every target has been heard."""
+    if scenario.footprint.everywhere:
+        return 0.0
+    _, times, heard = swept(scenario, scenario.clouds(), STEP * np.arange(len(poses)), poses)
+    return float(np.mean(1.0 - heard.prod(axis=1)) * times[-1])
+
+
 def _fly(scenario: Scenario, table: Table, mission: _Mission) -> SearchOutcome:
     (strategy, seed), listener = mission, Listener(scenario)
     pilot: PatternPilot | Helm
@@ -114,4 +124,4 @@ def _fly(scenario: Scenario, table: Table, mission: _Mission) -> SearchOutcome:
     else:
         pilot = Helm(scenario, table, listener, refined=strategy == "refined")
     outcome = fly_search(scenario, listener, pilot.steer, seed)
-    return outcome if seed[-1] == 0 else replace(outcome, poses=outcome.poses[:0])
+    return outcome if seed is None or seed[-1] == 0 else replace(outcome, poses=outcome.poses[:0])

@@ -14,7 +14,7 @@ from fim_planner.sim.airframe import Airframe
 from fim_planner.sim.mission import Disturbance
 from fim_planner.sim.receiver import Receiver, draw_targets
 
-_STEP = 0.5  # seconds
+STEP = 0.5  # seconds
 _STEPS_BETWEEN_CHECKS = 4
 
 Steer = Callable[[float, Pose], float]
@@ -39,12 +39,15 @@ def fly_search(
     scenario: Scenario,
     listener: Listener,
     steer: Steer,
-    seed: int | tuple[int, ...],
+    seed: int | tuple[int, ...] | None,
     disturbance: Disturbance | None = None,
     watch: Callable[[float, Airframe, Array], None] | None = None,
 ) -> SearchOutcome:
-    """`steer` may read the `listener`, which has seen each pose by then. `watch` sees the truth."""
-    disturbance, random = disturbance or Disturbance(), np.random.default_rng(seed)
+    """`steer` may read the `listener`, which has seen each pose by then. `watch` sees the truth.
+
+    With no seed, nothing is ever heard.
+    """
+    disturbance, random = disturbance or Disturbance(), np.random.default_rng(seed or 0)
     receiver = Receiver(scenario, draw_targets(scenario, random), random, disturbance.junk)
     airframe = Airframe(
         disturbance.motion(scenario), scenario.required_start(), disturbance.turn_lag
@@ -54,11 +57,12 @@ def fly_search(
     errors = np.full(targets, math.nan)
     covered = np.zeros(targets, bool)
     poses, heard = [], set()
-    for step in range(math.floor(scenario.horizon / _STEP) + 1):
-        time = step * _STEP
+    for step in range(math.floor(scenario.horizon / STEP) + 1):
+        time = step * STEP
         poses.append(airframe.pose)
         listener.see(time, airframe.pose, airframe.bank, altitude)
-        for sensor, target, value in receiver.measure(airframe.viewpoint(time, altitude)):
+        readings = receiver.measure(airframe.viewpoint(time, altitude))
+        for sensor, target, value in () if seed is None else readings:
             listener.hear(time, sensor, value, target)
             heard.add(target)
         truth = receiver.truth_at(time)[:, :2]
@@ -73,5 +77,5 @@ def fly_search(
             watch(time, airframe, truth)
         if np.isfinite(times).all():
             break
-        airframe.step(steer(time, airframe.pose), _STEP)
+        airframe.step(steer(time, airframe.pose), STEP)
     return SearchOutcome(np.array(poses), truth, len(heard) == targets, times, errors, covered)

@@ -17,9 +17,10 @@ from fim_planner.planning.search.task import Task
 
 _CLOSING_TRIES = 160
 _TRIES_PER_WAYPOINT, _FEWEST_TRIES = 35, 200  # of a sweep
-_AFRESH = 3000  # tries of a sweep with no route to go on from
+_AFRESH = 6000  # tries of a sweep with no route to go on from
 _STINT = 250  # tries between looks at the clock
 _HEAT = 0.01
+_FEW_WAYPOINTS = 6  # with more, one change matters less, and the heat is less in proportion
 _LOYALTY = 0.01  # the share of the cost by which a new kind of route must win
 
 
@@ -50,7 +51,7 @@ def choose_route(
         stints = math.ceil(share * tries / _STINT) if deadline < math.inf else 1
         for stint in range(stints):
             if time.monotonic() <= deadline:
-                cooled = heat * 0.02 ** (stint / stints)
+                cooled = heat * 0.02 ** (stint / stints) * min(_FEW_WAYPOINTS / len(route), 1.0)
                 cost, route = annealer.improve(route, math.ceil(share * tries / stints), cooled)
         return cost, route
 

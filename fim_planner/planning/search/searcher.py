@@ -20,9 +20,12 @@ from fim_planner.planning.search.prospects import (
     unheard_at,
 )
 from fim_planner.planning.search.task import Task
+from fim_planner.planning.situation import Situation
 from fim_planner.scenario.problem import Scenario
 
 _NEVER_RULED_OUT = 0.002  # of a place's weight, however well it has been searched
+_HOLD_TURNS = 2.0
+_PATCH_TURNS = 0.5  # to go once at a patch; with more, the table is in no hurry to get there
 
 
 class Phase(Enum):
@@ -57,13 +60,10 @@ class Searcher:
     ) -> Leg:
         """Follow the `table` if there is one, and else refine. `epoch` is the belief's time."""
         situation, prior = task.situation, task.scenario.prior
-        window = replace(
-            situation, end=min(situation.end, situation.time + _short_while(task.scenario))
-        )
         if not task.wanted:
             nearest = min(range(prior.targets), key=task.distance_to)
             centre = _centre(task, prior.means[nearest, :2], nearest)
-            return Leg(task, Phase.HOLD, hold_over(window, centre), centre)
+            return Leg(task, Phase.HOLD, hold_over(_until(situation, _HOLD_TURNS), centre), centre)
         phase, nearest_place = Phase.CLOSE if task.in_contact else Phase.SEARCH, task.nearest_place
         centre = _centre(task, nearest_place, task.wanted[0])
         if is_far(task.scenario, task.position, nearest_place):
@@ -73,6 +73,7 @@ class Searcher:
             return Leg(task, phase, self._refined(task, epoch, deadline).schedule, centre)
         self._patch = likeliest_patch(task, None if task.in_contact else self._patch)
         centre = _centre(task, self._patch, task.wanted[0])
+        window = _until(situation, _PATCH_TURNS, math.dist(task.position, self._patch))
         return Leg(task, phase, follow_table(window, table._replace(centre=centre)), centre)
 
     def prospects(self, leg: Leg) -> Prospects:
@@ -107,8 +108,11 @@ def faded(
     return tuple(cloud if cloud.heard else fade(cloud) for cloud in clouds)
 
 
-def _short_while(scenario: Scenario) -> float:
-    return 2.0 * math.tau / scenario.aircraft.max_turn_rate
+def _until(situation: Situation, turns: float, distance: float = 0.0) -> Situation:
+    """Cut a situation short, to the time for flying a distance and then some turns."""
+    aircraft = situation.scenario.aircraft
+    seconds = distance / aircraft.speed + turns * math.tau / aircraft.max_turn_rate
+    return replace(situation, end=min(situation.end, situation.time + seconds))
 
 
 def _centre(task: Task, place: Array, target: int) -> Centre:
