@@ -70,9 +70,9 @@ def test_clearance_is_shapelys_distance_inside_and_negative_outside(seed):
 
 
 @POLICIES
-@pytest.mark.parametrize("first", [0, 500])
-def test_no_flight_leaves_a_random_airspace_in_an_unknown_wind_and_lag(policy, first):
-    worlds = {seed: airspaces.random_world(seed) for seed in range(first, first + 500)}
+@pytest.mark.parametrize("count", [40, pytest.param(1000, marks=pytest.mark.exhaustive)])
+def test_no_flight_leaves_a_random_airspace_in_an_unknown_wind_and_lag(policy, count):
+    worlds = {seed: airspaces.random_world(seed) for seed in range(count)}
     nearest = {
         seed: least_clearance(world.scenario.airspace, airspaces.fly(world, policy))
         for seed, world in worlds.items()

@@ -19,6 +19,7 @@ from fim_planner.model.information import information_rates
 from fim_planner.model.prior import ELLIPSE_95
 from fim_planner.planning.search.annealing import Annealer
 from fim_planner.planning.search.choosing import route_along
+from fim_planner.planning.search.prospects import swept
 from fim_planner.planning.search.route import BANK, COS, SIN, X, Y
 from fim_planner.planning.search.task import Task
 from fim_planner.planning.situation import Situation
@@ -91,7 +92,10 @@ def test_the_chance_of_hearing_is_that_of_each_reading_in_turn(scenario_of, sens
     ):
         viewpoint = Viewpoint(0.0, x, y, 100.0, heading, bank=math.atan(20 * rate / GRAVITY))
         unheard = unheard * (1 - predict(scenario, 0, viewpoint, places).chances)
-    assert done[-1, 0] == pytest.approx(1 - unheard.mean(), abs=0.04)
+    poses = fly(scenario.motion, scenario.start, schedule.times, schedule.turn_rates)
+    promised = swept(scenario, task.clouds, schedule.times, poses)[2]
+    assert promised[-1, 0] == pytest.approx(1 - unheard.mean(), abs=0.04)
+    assert done[-1, 0] == pytest.approx(promised[-1, 0], abs=0.04)  # the cost takes longer steps
 
 
 def test_each_places_covariance_is_the_inverse_of_its_own_information(scenario_of):
@@ -107,16 +111,16 @@ def test_each_places_covariance_is_the_inverse_of_its_own_information(scenario_o
     collected = task.pace.step * information_rates(
         scenario.information_model()._replace(points=points), poses
     ).sum(0)
-    largest = np.linalg.eigvalsh(np.linalg.inv(scenario.prior.information + collected)[:, :2, :2])[
-        :, 1
-    ]
+    largest = np.linalg.eigvalsh(
+        np.linalg.inv(scenario.caution * scenario.prior.information + collected)[:, :2, :2]
+    )[:, 1]
     assert closing.goal / closing.progress == pytest.approx(largest, rel=1e-6)
     assert np.abs(looks[:, BANK]).max() == pytest.approx(20 * 0.2 / GRAVITY)
 
 
 @pytest.mark.parametrize("policy", ["refined", "bang_bang"])
 @pytest.mark.parametrize(
-    ("sensor", "horizon"), [(FINDER, 110), (CAMERA, 240)], ids=["finder", "camera"]
+    ("sensor", "horizon"), [(FINDER, 110), (CAMERA, 150)], ids=["finder", "camera"]
 )
 def test_the_chances_are_what_missions_then_show(scenario_of, sensor, horizon, policy):
     scenario = scenario_of(FIELD, sensor, GOAL, horizon=horizon)
@@ -183,8 +187,8 @@ def test_a_wide_plan_prints_chances_and_exports_the_area_but_no_lucky_ellipse(cl
 
 
 def test_a_stored_table_still_serves_when_its_prior_turns_out_wide():
-
-    scenario = load_scenario(DATA / "format_1.yaml").with_prior(gaussian([0, 0], 1e6 * np.eye(2)))
+    scenario = load_scenario(DATA / "format_1.yaml")
+    scenario = scenario.with_prior(scenario.prior.with_position(np.zeros(2), 1e6 * np.eye(2)))
     plan = plan_flight(scenario, load_table(DATA / "format_1.npz"))
     assert plan.chance_of_hearing == 1.0
     assert plan.information_gain > 1.0
