@@ -61,6 +61,7 @@ def test_a_plot_shows_a_name_with_dollars_as_text(cli, tmp_path):
     assert cli("plan", write(tmp_path), "--plot", tmp_path / "plan.doc")[0] == 2
 
 
+@pytest.mark.slow
 def test_the_figures_command_gives_the_best_and_worst_gains(cli, tmp_path):
     pytest.importorskip("matplotlib", reason="the plot extra is not installed")
     _, out, _ = cli("figures", "-o", tmp_path / "figures.png")
@@ -70,6 +71,7 @@ def test_the_figures_command_gives_the_best_and_worst_gains(cli, tmp_path):
     assert (tmp_path / "figures.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_a_comparison_is_seeded_and_ranks_the_strategies(cli, tmp_path):
     scenario = write(tmp_path)
     result = json.loads(cli("compare", scenario, "--runs", 6, "--seed", 4, "--json")[1])[
@@ -116,6 +118,7 @@ def test_a_signal_in_mid_solve_exits_cleanly(cli, tmp_path, number):
     assert os.listdir(tmp_path) == ["scenario.yaml"]
 
 
+@pytest.mark.slow
 def test_it_runs_with_nowhere_to_cache(tmp_path):
     """Files stand where the folders would go, which stops even root."""
     shutil.copytree(

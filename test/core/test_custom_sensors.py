@@ -59,6 +59,7 @@ def test_a_function_that_numba_cannot_compile_is_refused():
         register_sensor("broken", lambda offset, velocity, heading: os.getpid())
 
 
+@pytest.mark.slow
 def test_the_example_runs_alone_and_as_a_plugin():
     example = ROOT / "examples/signal_strength.py"
     alone = float(python(example, check=True).stdout.split()[1])

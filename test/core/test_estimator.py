@@ -87,6 +87,7 @@ def test_doppler_keeps_both_sides_of_a_straight_track_as_exact_bayes_does():
     assert spreads[0] > 150 > 30 > spreads[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [

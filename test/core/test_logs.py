@@ -214,6 +214,7 @@ def test_what_is_ambiguous_exits_2_naming_the_line_and_the_cause(
     assert re.search(r"log\.csv" + message, err), err
 
 
+@pytest.mark.slow
 @given(
     st.integers(0, len(CLEAN)),
     st.integers(0, 40),

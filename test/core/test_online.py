@@ -186,6 +186,7 @@ print(before > 0, count() - before)
     assert python("-c", script, tmp_path / "table").stdout == "True 0\n"
 
 
+@pytest.mark.slow
 def test_memory_is_flat_over_a_simulated_hour():
     flight = Flight("camera", refined=True, receding=True)
     blocks, sizes = [], []

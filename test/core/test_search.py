@@ -118,6 +118,7 @@ def test_each_places_covariance_is_the_inverse_of_its_own_information(scenario_o
     assert np.abs(looks[:, BANK]).max() == pytest.approx(20 * 0.2 / GRAVITY)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["refined", "bang_bang"])
 @pytest.mark.parametrize(
     ("sensor", "horizon"), [(FINDER, 110), (CAMERA, 150)], ids=["finder", "camera"]
@@ -289,6 +290,7 @@ def test_each_find_is_announced_once(scenario_of):
     assert news[1] == ["found target 0 at x 5 m, y 7 m, to within 22 m"]
 
 
+@pytest.mark.slow
 def test_compare_sets_a_search_beside_tuned_patterns(cli, tmp_path):
     small = "{area: [[0, 0], [800, 0], [800, 600], [0, 600]]}"
     scenario = write(tmp_path, searching(small, FINDER, "goal: {radius: 40}", horizon=200))
@@ -303,6 +305,7 @@ def test_compare_sets_a_search_beside_tuned_patterns(cli, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_navigators_example_finds_its_target():
     done = python(ROOT / "examples/navigator.py", check=True)
     assert float(done.stdout.split()[-3]) < 45

@@ -124,6 +124,7 @@ def test_the_plan_of_a_wandering_target_ends_at_the_riccati_equations_steady_sta
     assert np.sort(variances) == pytest.approx(np.sqrt(1.0 / each_second), rel=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["direction_finder", "yagi"])
 def test_the_predicted_and_the_reported_ellipse_hold_in_simulated_missions(name):
     scenario = load_scenario(name)

@@ -134,6 +134,7 @@ def skewed(prior):
     return prior.mapped(prior.planar_map(np.diag([1.0, 0.8])))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("accuracy", ["eno2", "weno5"])
 def test_high_orders_match_the_textbook(accuracy):
     scenario = coarse("paper", nodes=(24, 27, 21), symmetry=False, accuracy=accuracy, extent=2000.0)

@@ -33,6 +33,7 @@ def fly_until_it_says(sortie, text, turn_rate=None):
     sortie.fly_until(lambda: sortie.probe.says("mavlink_bridge", text), turn_rate)
 
 
+@pytest.mark.slow
 @BOTH
 def test_a_left_turn_in_ros_is_a_left_turn_in_the_air(probe, kind):
     sortie = Sortie(probe, kind, wind=(8.0, -3.0))
@@ -58,6 +59,7 @@ def test_a_left_turn_in_ros_is_a_left_turn_in_the_air(probe, kind):
     assert probe.says("mavlink_bridge", "wind is (8, -3) m/s, not the scenario's")
 
 
+@pytest.mark.slow
 @BOTH
 def test_the_pilot_a_lost_link_and_a_reboot_each_disengage_it_but_garbage_does_not(probe, kind):
     sortie = Sortie(probe, kind)
@@ -93,6 +95,7 @@ def test_the_pilot_a_lost_link_and_a_reboot_each_disengage_it_but_garbage_does_n
         assert setpoints_during(sortie, 1.0, 0.05) == []
 
 
+@pytest.mark.slow
 def test_the_planner_flies_to_a_latitude_and_longitude_and_its_death_silences_the_bridge(probe):
     sortie = Sortie(probe, "arduplane")
     priors = probe.record(PoseWithCovarianceStamped, "target_prior", LATCHED)

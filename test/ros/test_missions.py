@@ -58,6 +58,7 @@ def test_the_demo_flies_the_papers_scenario_and_leaves_no_process(domain, tmp_pa
     assert marked == []
 
 
+@pytest.mark.slow
 def test_a_mission_finds_a_target_under_a_wide_prior(domain, tmp_path):
     figures = demo(domain, tmp_path / "mission.png", "--mission", "wide_prior", "--seed", 1)
     assert figures["Position error"] < 25
@@ -119,6 +120,7 @@ def test_a_node_runs_with_a_home_that_cannot_be_written(probe, small, tmp_path):
     assert tmp_path in Path(probe.until(lambda: paths)[0].data).parents
 
 
+@pytest.mark.slow
 def test_every_node_survives_the_others_restarts(probe, small):
     common = {"scenario": small["scenario"], "use_sim_time": True}
     starts = {
@@ -163,6 +165,7 @@ def test_the_simulator_flies_commands_in_wind_and_measures_at_the_sensors_rates(
     assert (last.x - first.x, last.y - first.y) == pytest.approx((3 * 31.4, 0), abs=1.0)
 
 
+@pytest.mark.slow
 def test_the_estimator_shares_a_whole_belief_drops_nonsense_and_obeys_a_new_prior(probe):
     scenario = load_scenario("five_tags")
     for name in ("estimator_node", "planner_node", "table_node"):
