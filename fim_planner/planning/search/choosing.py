@@ -17,10 +17,10 @@ from fim_planner.planning.search.task import Task
 
 _CLOSING_TRIES = 160
 _TRIES_PER_WAYPOINT, _FEWEST_TRIES = 35, 200  # of a sweep
-_AFRESH = 6000  # tries of a sweep with no route to go on from
+_AFRESH = 3000  # tries of a sweep with no route to go on from
 _STINT = 250  # tries between looks at the clock
 _HEAT = 0.01
-_FEW_WAYPOINTS = 6  # with more, one change matters less, and the heat is less in proportion
+_FEW_LANES, _MOST_INTRICACY = 5.0, 2.5
 _LOYALTY = 0.01  # the share of the cost by which a new kind of route must win
 
 
@@ -44,14 +44,15 @@ def choose_route(
     """Return the best route found by the `deadline`, on the clock of `time.monotonic`."""
     random = np.random.default_rng(seed)
     annealer = Annealer(task.search, _sites(task), _scales(task), random)
-    tries = _tries(task, None if afresh else previous)
+    intricacy = _intricacy(task)
+    tries = _tries(task, None if afresh else previous, intricacy)
 
     def improved(route: Array, share: float, heat: float) -> tuple[float, Array]:
         cost = annealer.cost(route)
         stints = math.ceil(share * tries / _STINT) if deadline < math.inf else 1
         for stint in range(stints):
             if time.monotonic() <= deadline:
-                cooled = heat * 0.02 ** (stint / stints) * min(_FEW_WAYPOINTS / len(route), 1.0)
+                cooled = heat * 0.02 ** (stint / stints) / intricacy**2
                 cost, route = annealer.improve(route, math.ceil(share * tries / stints), cooled)
         return cost, route
 
@@ -72,10 +73,24 @@ def choose_route(
     return route_along(task, route)
 
 
-def _tries(task: Task, previous: Array | None) -> int:
+def _intricacy(task: Task) -> float:
+    """In a sweep of many lanes each change matters less, so it needs less heat and more tries."""
+    if task.in_contact:
+        return 1.0
+    lanes = 4.0 * math.sqrt(np.linalg.eigvalsh(task.unheard_cloud.covariance)[-1]) / _lane(task)
+    return min(max(lanes / _FEW_LANES, 1.0), _MOST_INTRICACY)
+
+
+def _lane(task: Task) -> float:
+    return min(task.scenario.footprint.width, 2 * task.scenario.footprint.radius)
+
+
+def _tries(task: Task, previous: Array | None, intricacy: float) -> float:
     if task.in_contact:
         return _CLOSING_TRIES * (2 if previous is None else 1)
-    return _AFRESH if previous is None else max(_TRIES_PER_WAYPOINT * len(previous), _FEWEST_TRIES)
+    if previous is None:
+        return _AFRESH * intricacy
+    return max(_TRIES_PER_WAYPOINT * len(previous), _FEWEST_TRIES)
 
 
 def route_along(task: Task, waypoints: Array) -> Route:
@@ -116,7 +131,7 @@ def _guesses(task: Task, random: np.random.Generator, afresh: bool) -> Iterator[
 
 def _sweeps(task: Task, random: np.random.Generator, many: bool) -> Iterator[Array]:
     cloud = task.unheard_cloud
-    width = min(task.scenario.footprint.width, 2 * task.scenario.footprint.radius)
+    width = _lane(task)
     axis = major_axis(cloud.covariance)
     angles = (
         [0.0, math.pi / 2, axis, axis + math.pi / 2]
