@@ -33,6 +33,8 @@ class Announcer:
 
     def next_text(self, frame: LocalFrame, now: float) -> Any:
         """Return the message that is due, if any. Each is repeated, lest it be lost."""
+        if self._said_at == -math.inf:  # a better prior than the scenario's may be on its way
+            self._said_at = now - _ESTIMATE_PERIOD / 2
         if abs(now - self._said_at) < (_FIND_PERIOD if self._fresh else _ESTIMATE_PERIOD):
             return None
         self._said_at, severity = now, mavlink.MAV_SEVERITY_INFO

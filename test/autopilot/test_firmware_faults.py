@@ -249,6 +249,6 @@ def test_the_ground_station_is_told_the_estimate_and_each_find():
             announcer.believe(scenario.with_prior(gaussian([0, 1112], 100 * np.eye(2))))
         if message := announcer.next_text(LocalFrame(47, 8), float(time)):
             texts[time] = message.severity, message.text
-    assert list(texts) == [0, 25]
-    assert texts[0][1].startswith("Target Fuchsin bxx")
+    assert list(texts) == [5, 25]
+    assert texts[5][1].startswith("Target Fuchsin bxx")
     assert texts[25] == (5, "FOUND Fuchsin bxxxxxxxxxxxx 47.01000 8.00000 +-24m")

@@ -10,7 +10,7 @@ from fim_planner.numerics.arrays import Array
 from fim_planner.planning.guidance import Centre
 from fim_planner.planning.policy import Policy
 from fim_planner.planning.schedule import Schedule, approach, follow_table, hold_over, is_far
-from fim_planner.planning.search.choosing import Route, choose_route
+from fim_planner.planning.search.choosing import Route, choose_route, route_along
 from fim_planner.planning.search.patches import likeliest_patch
 from fim_planner.planning.search.prospects import (
     Prospects,
@@ -24,6 +24,7 @@ from fim_planner.planning.situation import Situation
 from fim_planner.scenario.problem import Scenario
 
 _NEVER_RULED_OUT = 0.002  # of a place's weight, however well it has been searched
+_SETTLING = 0.8  # radians of the hardest turn, for which a route that closes in is kept
 _HOLD_TURNS = 2.0
 _PATCH_TURNS = 0.5  # to go once at a patch; with more, the table is in no hurry to get there
 
@@ -52,7 +53,7 @@ class Searcher:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._plans = scenario, 0
         self._route: Route | None = None
-        self._epoch = 0.0
+        self._epoch, self._chosen_at = 0.0, -math.inf
         self._patch: Array | None = None
 
     def plan(
@@ -84,10 +85,22 @@ class Searcher:
         return closing_time(self._scenario)
 
     def _refined(self, task: Task, epoch: float, deadline: float) -> Route:
-        last, self._plans = self._route, self._plans + 1
-        previous = last.remaining(epoch + task.situation.time - self._epoch) if last else None
+        last, now = self._route, epoch + task.situation.time
+        previous = last.remaining(now - self._epoch) if last else None
         afresh = last is None or last.unheard != frozenset(task.unheard)
-        self._route = choose_route(task, previous, afresh, self._plans, deadline)
+        # Against the clock, plans come every second, and a new route each time rocks the wings.
+        recent = (now - self._chosen_at) * task.scenario.aircraft.max_turn_rate < _SETTLING
+        if (
+            previous is not None
+            and recent
+            and task.in_contact
+            and not afresh
+            and deadline < math.inf
+        ):
+            self._route = route_along(task, previous)
+        else:
+            self._plans, self._chosen_at = self._plans + 1, now
+            self._route = choose_route(task, previous, afresh, self._plans, deadline)
         self._epoch = epoch
         return self._route
 
