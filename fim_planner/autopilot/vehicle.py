@@ -41,7 +41,8 @@ class Vehicle:
         self.address: Address = heartbeat.get_srcSystem(), heartbeat.get_srcComponent()
         px4, self._vtol = heartbeat.autopilot == mavlink.MAV_AUTOPILOT_PX4, heartbeat.type in _VTOLS
         self.autopilot: Autopilot
-        if kind_of(heartbeat) == "multirotor":
+        self._winged = kind_of(heartbeat) == "fixed_wing"
+        if not self._winged:
             self.autopilot = Px4Multirotor() if px4 else ArduCopter()
         else:
             self.autopilot = Px4(px4_inverted) if px4 else ArduPlane()
@@ -83,7 +84,8 @@ class Vehicle:
     def not_on_the_wing(self, now: float) -> str:
         """Return why a VTOL cannot be flown as an aeroplane, or nothing."""
         # A QuadPlane calls itself an aeroplane, so its state is believed whatever its type.
-        if self._vtol_state not in _ON_THE_WING:
+        # ArduCopter always says that it hovers.
+        if self._winged and self._vtol_state not in _ON_THE_WING:
             return "the VTOL is hovering or in transition"
         unknown = self._vtol and now - self._state_at > _STATE_LIFETIME
         return "the VTOL does not report its state" if unknown else ""

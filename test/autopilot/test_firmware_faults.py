@@ -33,7 +33,7 @@ COPTERS = pytest.mark.parametrize(
 @pytest.fixture
 def copter():
     with udp_bench(kind="multirotor") as bench:
-        bench.speed = 0.0
+        bench.speed, bench.vtol = 0.0, mavlink.MAV_VTOL_STATE_MC
         yield bench
 
 
