@@ -1,11 +1,12 @@
 """Notice an autopilot's failsafes and fence breaches, and put a name to them."""
 
 import math
-import re
 from collections import deque
 from typing import Any
 
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
+
+from fim_planner.autopilot.px4_events import breach_in
 
 _FAILSAFE_STATES = {
     mavlink.MAV_STATE_CRITICAL: "failsafe",
@@ -21,9 +22,6 @@ _PARTS = {
     mavlink.MAV_SYS_STATUS_SENSOR_BATTERY: "battery",
     mavlink.MAV_SYS_STATUS_SENSOR_GPS: "GPS",
 }
-_PX4_BREACH = re.compile(
-    "^geofence: (exceeding|approaching)", re.IGNORECASE
-)  # it sends no FENCE_STATUS
 _BREACH_LIFETIME = 3.0  # seconds, as a fence that is switched off falls silent
 _BEFORE, _AFTER = 5.0, 2.0  # seconds round an alarm's start, in which a warning may be its cause
 
@@ -34,7 +32,7 @@ class Alarms:
         self._breach_at, self._began = -math.inf, math.inf
         self._breach_count: int | None = None
         self._warnings: deque[tuple[float, str]] = deque(maxlen=8)
-        self._unhealthy: list[str] = []
+        self._unhealthy: int | None = None
         self._causes: dict[str, None] = {}
 
     def take(self, message: Any, now: float) -> None:
@@ -47,26 +45,32 @@ class Alarms:
             if message.breach_status or (known is not None and message.breach_count > known):
                 self._breach = _BREACHES.get(message.breach_type, "fence breach")
                 self._breach_at = now
+        elif name == "EVENT" and (breach := breach_in(message)):
+            self._breach, self._breach_at = breach, now
         elif name == "SYS_STATUS":
             bad = message.onboard_control_sensors_enabled & ~message.onboard_control_sensors_health
-            self._unhealthy = [part for bit, part in _PARTS.items() if bad & bit]
+            # What has been unhealthy all along is no cause.
+            fresh, self._unhealthy = (
+                bad & ~(bad if self._unhealthy is None else self._unhealthy),
+                bad,
+            )
+            self._warnings.extend((now, part) for bit, part in _PARTS.items() if fresh & bit)
         elif name == "STATUSTEXT" and message.severity <= mavlink.MAV_SEVERITY_WARNING:
             self.note("".join(filter(str.isprintable, str(message.text))).strip(), now)
 
     def note(self, warning: str, now: float) -> None:
         """Remember what may be the cause of an alarm."""
         self._warnings.append((now, warning))
-        if _PX4_BREACH.search(warning):
-            self._breach, self._breach_at = "fence breach", now
 
     def active(self, now: float) -> str:
         """Return what is wrong now, with its likely causes, or else nothing."""
-        breach = self._breach if now - self._breach_at <= _BREACH_LIFETIME else ""
+        caused = bool(self._failsafe) and self._breach_at >= self._began - _BEFORE
+        breach = self._breach if caused or now - self._breach_at <= _BREACH_LIFETIME else ""
         if not (name := " and ".join(filter(None, [breach, self._failsafe]))):
             self._began, self._causes = math.inf, {}
             return ""
         self._began = min(self._began, now)
         if now - self._began <= _AFTER:
             recent = [text for time, text in self._warnings if time >= self._began - _BEFORE]
-            self._causes |= dict.fromkeys([*recent, *(self._unhealthy if self._failsafe else ())])
+            self._causes |= dict.fromkeys(recent)
         return f"{name} ({'; '.join(self._causes)})" if self._causes else name

@@ -238,7 +238,8 @@ class Bridge:
         # An aeroplane gets silence, which lets its autopilot's own failsafe act.
         self._last_step, self._setpoint_at = None, self._setpoint_at if setpoint is None else now
         self.send(setpoint)
-        if autopilot.needs_priming and _LAPSE < now - self._setpoint_at < 1.0:
+        lapsing = autopilot.needs_priming and _LAPSE < now - self._setpoint_at < 1.0
+        if lapsing and not self.alarmed:
             vehicle.alarms.note("the bridge's setpoints stopped", now)
 
     def _may_stream(self, vehicle: Vehicle, now: float) -> bool:

@@ -97,10 +97,10 @@ def test_px4s_breach_is_named_even_when_its_change_of_mode_comes_first(bench):
     bench.mode = PX4_HOLD
     bench.run(0.1)
     assert (bench.bridge.reason, bench.bridge.alarmed) == ("the mode was changed to HOLD", False)
-    bench.codec.statustext_send(2, b"Geofence: approaching or outside geofence")
+    payload = (1 << 24 | 13923616).to_bytes(4, "little") + bytes([9] * 8)
+    bench.write(mavlink.MAVLink_message(410, "EVENT")._pack(bench.codec, 160, payload))
     bench.run(0.1)
-    assert bench.bridge.alarmed
-    assert bench.bridge.reason.startswith("fence breach (Geofence: approaching")
+    assert (bench.bridge.reason, bench.bridge.alarmed) == ("fence breach (too high), in HOLD", True)
 
 
 @pytest.mark.parametrize("delay", [0.05, 0.2, 0.35])
