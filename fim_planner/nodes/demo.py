@@ -114,7 +114,7 @@ def _fly(
             if time.monotonic() > deadline:
                 raise InputError(f"gave up waiting; the nodes last said {record.states}")
 
-    print("Starting the nodes. On a first run, Numba compiles for about a minute.", flush=True)
+    print("Starting the nodes. On a first run, Numba compiles for a few minutes.", flush=True)
     start("table_node", use_sim_time=True)
     start("sim_node", publish_clock=True, time_scale=arguments.time_scale, seed=arguments.seed)
     if arguments.mission:

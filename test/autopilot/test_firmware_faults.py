@@ -101,6 +101,9 @@ def test_px4s_breach_is_named_even_when_its_change_of_mode_comes_first(bench):
     bench.write(mavlink.MAVLink_message(410, "EVENT")._pack(bench.codec, 160, payload))
     bench.run(0.1)
     assert (bench.bridge.reason, bench.bridge.alarmed) == ("fence breach (too high), in HOLD", True)
+    bench.state = CRITICAL
+    bench.run(5.0)
+    assert bench.bridge.reason == "fence breach (too high) and failsafe, in HOLD"
 
 
 @pytest.mark.parametrize("delay", [0.05, 0.2, 0.35])
