@@ -15,7 +15,7 @@ from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.prior import semi_axes
 from fim_planner.numerics.arrays import Pose
 from fim_planner.planning.flight import plan_flight
-from fim_planner.planning.situation import Plan, Situation
+from fim_planner.planning.situation import Plan, Situation, percent
 from fim_planner.scenario.problem import Scenario
 
 _FARTHEST_LANDING = 1e5  # metres
@@ -91,8 +91,9 @@ def _as_data(plan: Plan, gap: float) -> dict[str, Any]:
 def _search_as_text(scenario: Scenario, plan: Plan) -> str:
     whom = "the target" if scenario.prior.targets == 1 else "every target"
     return (
-        f"chance of hearing  {plan.chance_of_hearing:.0%}, of {whom} in {scenario.horizon:g} s\n"
-        f"chance of a fix    {plan.chance_of_fix:.0%}, to within {scenario.fix_radius:.3g} m, "
+        f"chance of hearing  {percent(plan.chance_of_hearing)}, "
+        f"of {whom} in {scenario.horizon:g} s\n"
+        f"chance of a fix    {percent(plan.chance_of_fix)}, to within {scenario.fix_radius:.3g} m, "
         "if the flight is planned anew as readings come"
     )
 

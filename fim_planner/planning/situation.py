@@ -55,6 +55,11 @@ class Plan:
         return self.covariances[0, :2, :2]
 
 
+def percent(chance: float | None) -> str:
+    """No search is certain, so none is said to be."""
+    return "over 99%" if chance and chance > 0.99 else f"{chance or 0.0:.0%}"
+
+
 @dataclass(frozen=True, eq=False)
 class Situation:
     """An aircraft at a pose. Times count from the moment that the scenario's prior describes."""

@@ -11,7 +11,7 @@ from fim_planner.model.cloud import Cloud
 from fim_planner.model.prior import ellipse_95
 from fim_planner.numerics.arrays import Array
 from fim_planner.planning.search.prospects import swept
-from fim_planner.planning.situation import Plan
+from fim_planner.planning.situation import Plan, percent
 from fim_planner.plots.drawing import (
     BLUE,
     GREEN,
@@ -64,7 +64,7 @@ def plot_search(
 
     for target in range(min(len(clouds), _MOST_CURVES)):
         panels["H"].plot(times, heard[:, target], label=plain(f" {scenario.target_name(target)}"))
-    chance = "" if plan.chance_of_fix is None else f" (of a fix: {plan.chance_of_fix:.0%})"
+    chance = "" if plan.chance_of_fix is None else f" (of a fix: {percent(plan.chance_of_fix)})"
     panels["H"].set(title=f"Chance of hearing{chance}", ylim=(0.0, 1.02))
     if len(clouds) > 1:
         panels["H"].legend(title="target")

@@ -45,6 +45,8 @@ class Leg:
     schedule: Schedule
     patch: Centre
     """What the table is placed on, or what is circled."""
+    route_end: float = math.inf
+    """When its last waypoint is reached, after which the schedule has no aim."""
 
 
 class Searcher:
@@ -71,7 +73,8 @@ class Searcher:
             self._route = None
             return Leg(task, Phase.APPROACH, approach(situation, centre), centre)
         if table is None:
-            return Leg(task, phase, self._refined(task, epoch, deadline).schedule, centre)
+            route = self._refined(task, epoch, deadline)
+            return Leg(task, phase, route.schedule, centre, float(route.arrivals[-1]))
         self._patch = likeliest_patch(task, None if task.in_contact else self._patch)
         centre = _centre(task, self._patch, task.wanted[0])
         window = _until(situation, _PATCH_TURNS, math.dist(task.position, self._patch))

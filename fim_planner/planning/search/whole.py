@@ -18,7 +18,7 @@ from fim_planner.planning.situation import Plan, Situation
 from fim_planner.scenario.problem import Scenario
 
 _SCORED_PLACES = 64
-_MOST_LEGS = 400
+_MOST_LEGS, _MOST_ROUTES = 400, 20
 
 
 def plan_search(scenario: Scenario, table: Policy | None) -> Plan:
@@ -46,9 +46,8 @@ def _next_plan(leg: Leg, table: Policy | None) -> float:
         return times[0] + max(1.0 / scenario.aircraft.max_turn_rate, scenario.horizon / _MOST_LEGS)
     # The end of a plan is its worst part, as it takes no thought for what follows.
     reaches_horizon = times[-1] >= leg.task.situation.end
-    return float(
-        times[-1] if reaches_horizon or leg.phase is Phase.CLOSE else times[len(times) // 2]
-    )
+    end = times[-1] if reaches_horizon or leg.phase is Phase.CLOSE else times[len(times) // 2]
+    return float(min(end, max(leg.route_end, times[0] + scenario.horizon / _MOST_ROUTES)))
 
 
 def _assessed(task: Task, schedule: Schedule) -> Plan:
