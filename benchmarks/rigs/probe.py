@@ -15,7 +15,7 @@ from std_srvs.srv import Trigger
 
 from fim_planner.nodes.processes import NodeProcesses, loopback_variables
 
-PATIENCE = 180.0
+PATIENCE = 420.0
 """Wall seconds before a wait fails. It allows for Numba's compiler, and measures nothing."""
 
 

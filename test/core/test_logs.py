@@ -320,4 +320,6 @@ def test_the_manuals_example_prints_what_the_manual_shows(cli):
     code, out, _ = cli("locate", ROOT / "examples/collars.yaml", ROOT / "examples/collars.csv")
     manual = (ROOT / "docs/logs.md").read_text(encoding="utf-8")
     assert code == 0
-    assert all(line.strip() in manual for line in out.split("\n\n")[0].splitlines())
+    # The centimetres of a latitude or longitude depend on how the kernels were compiled.
+    printed, manual = (re.sub(r"(\.\d{5})\d\d", r"\1", text) for text in (out, manual))
+    assert [line for line in printed.split("\n\n")[0].splitlines() if line not in manual] == []
