@@ -15,8 +15,8 @@ assert (share / "launch/mission.launch.py").is_file()
 NODES = {
     "table_node": ("ready", []),
     "sim_node": ("flying", []),
-    "estimator_node": ("estimating", []),
     "planner_node": ("flying the table's policy", []),
+    "estimator_node": ("estimating", []),
     "mavlink_bridge": ("no link", ["-p", f"connection:=udpin:127.0.0.1:{free_port()}"]),
 }
 with Probe(domain=101) as probe:  # the tests use the domains below it
