@@ -36,6 +36,19 @@ def user_path(path: PathLike) -> Path:
     return Path(os.path.expanduser(path))
 
 
+def read_at_most(path: Path, limit: int) -> bytes:
+    """Return a file's bytes, or raise InputError with a reason that leaves out its name."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(limit + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from error
+    if len(data) > limit:
+        size = f"{limit >> 20} MiB" if limit >> 20 else f"{limit >> 10} KiB"
+        raise InputError(f"larger than the limit of {size}")
+    return data
+
+
 @contextmanager
 def replacing(path: PathLike, error_type: type[InputError] = InputError) -> Iterator[BinaryIO]:
     """Yield a file that takes the place of `path` once the block ends well."""

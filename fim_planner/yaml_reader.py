@@ -13,8 +13,8 @@ from typing import NoReturn
 
 import yaml
 
-from fim_planner.errors import ScenarioError, degrees_hint, suggestion
-from fim_planner.files import marked_encoding
+from fim_planner.errors import InputError, ScenarioError, degrees_hint, suggestion
+from fim_planner.files import marked_encoding, read_at_most
 
 MAX_FILE_BYTES = 256 * 1024
 MAX_NESTING = 16
@@ -146,12 +146,9 @@ class Value:
 def read_yaml(path: Path) -> Value:
     """Return the one document in a file, or raise ScenarioError."""
     try:
-        with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise ScenarioError(f"{path}: cannot be read: {error.strerror}") from error
-    if len(data) > MAX_FILE_BYTES:
-        raise ScenarioError(f"{path}: larger than the limit of {MAX_FILE_BYTES // 1024} KiB")
+        data = read_at_most(path, MAX_FILE_BYTES)
+    except InputError as error:
+        raise ScenarioError(f"{path}: {error}") from error
     text = _decode(data)
     try:
         _check_nesting(text, path)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fim_planner.errors import InputError
-from fim_planner.files import marked_encoding
+from fim_planner.files import marked_encoding, read_at_most
 from fim_planner.model.airspace import Circle, Zone, polygons_of, rings_of
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.regions import checked_polygon
@@ -51,13 +51,7 @@ def read_fence(path: Path, origin: LocalFrame, inside: bool | None) -> Fence:
 
 
 def _load(path: Path) -> Any:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}") from error
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"is larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
+    data = read_at_most(path, MAX_FILE_BYTES)
     text = data.decode(marked_encoding(data) or "utf-8", errors="replace")
     try:
         return json.loads(text.lstrip("\ufeff").rstrip("\x1a"))
