@@ -14,6 +14,7 @@ MESSAGE_WHEELS = [
     "std-srvs",
     "visualization-msgs",
 ]
+COLCON_PARTS = ["core", "bash", "metadata", "python-setup-py", "recursive-crawl", "ros"]
 NODES = ["table_node", "planner_node", "sim_node", "estimator_node", "mavlink_bridge"]
 
 setup(
@@ -23,10 +24,11 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
-    package_data={PACKAGE: ["py.typed"]},
+    package_data={PACKAGE: ["py.typed", "plots/*.html", "plots/*.js"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
         (f"share/{PACKAGE}", ["package.xml"]),
+        (f"share/{PACKAGE}/hook", ["resource/commands_on_path.dsv"]),
         (f"share/{PACKAGE}/launch", glob("launch/*.launch.py")),
         (f"share/{PACKAGE}/config", glob("config/*.yaml") + glob("config/*.rviz")),
     ],
@@ -45,6 +47,7 @@ setup(
         "plot": ["matplotlib>=3.5"],
         "mavlink": ["pymavlink>=2.4.37", "pyserial>=3.5"],
         "bag": ["rosbags>=0.10"],
+        "colcon": [f"colcon-{name}" for name in COLCON_PARTS],
         "test": [
             "pytest>=6.2",
             "hypothesis>=6.36",
@@ -58,7 +61,8 @@ setup(
     entry_points={
         "console_scripts": [
             f"fim-planner = {PACKAGE}.cli:main",
-            *(f"{node} = {PACKAGE}.nodes.{node}:main" for node in NODES),
+            *(f"{node} = {PACKAGE}.nodes.entry:{node}" for node in NODES),
+            f"fim_planner_preflight = {PACKAGE}.nodes.entry:preflight",
         ]
     },
 )

@@ -50,7 +50,7 @@ def read_at_most(path: Path, limit: int) -> bytes:
 
 
 @contextmanager
-def replacing(path: PathLike, error_type: type[InputError] = InputError) -> Iterator[BinaryIO]:
+def replacing(path: PathLike, error_type: type[Exception] = InputError) -> Iterator[BinaryIO]:
     """Yield a file that takes the place of `path` once the block ends well."""
     target = Path(os.path.realpath(user_path(path)))
     partial = target.parent / (_PARTIAL + secrets.token_hex(8))

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from fim_planner.errors import LogError, needs_extra
 from fim_planner.estimation.estimator import TargetEstimator
 from fim_planner.estimation.target import Target
@@ -15,7 +17,12 @@ from fim_planner.formats.logs.columns import Columns
 from fim_planner.formats.logs.csv_log import log_of_sheet, log_of_sheet_and_track
 from fim_planner.formats.logs.log import Log
 from fim_planner.formats.logs.sheet import read_sheet
+from fim_planner.model.geodesy import LocalFrame
 from fim_planner.numerics.arrays import Array
+from fim_planner.recording.folder import Folder
+from fim_planner.recording.replay import Recording
+from fim_planner.recording.result import fixes_of
+from fim_planner.scenario.bundle import SCENARIO_NAME
 from fim_planner.scenario.file import load_scenario
 from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.march import Progress
@@ -30,12 +37,13 @@ class Located:
 
     targets: tuple[Fix, ...]
     estimators: tuple[TargetEstimator, ...]
-    log: Log
+    track: Array
+    origin: LocalFrame | None
 
 
 def locate(
     scenario: Scenario | PathLike,
-    log: PathLike,
+    log: PathLike | None = None,
     *,
     columns: Mapping[str, str] | None = None,
     encoding: str | None = None,
@@ -45,7 +53,9 @@ def locate(
     namespace: str | None = None,
     progress: Progress | None = None,
 ) -> Located:
-    """Return the position of each target in a CSV log or a rosbag2. See docs/logs.md.
+    """Return the position of each target in a CSV log, a rosbag2 or a flight's folder.
+
+    A flight's folder may also be the only argument, as it has its scenario. See docs/logs.md.
 
     Args:
         columns: Takes a column's name to "HEADER", "HEADER:UNIT" or ":UNIT".
@@ -58,10 +68,25 @@ def locate(
 
     Raises InputError, naming the line and the cause, if the log is unreadable or ambiguous.
     """
+    if log is None:
+        if isinstance(scenario, Scenario) or not Folder(user_path(scenario)).exists:
+            raise LogError("give a scenario and a log, or the folder of a recorded flight")
+        scenario, log = user_path(scenario) / SCENARIO_NAME, scenario
     if not isinstance(scenario, Scenario):
         scenario = load_scenario(scenario)
     path, report = user_path(log), progress or (lambda share: None)
     reading = _part(report, 0.0, _READING_SHARE)
+    if Folder(path).exists:
+        _refuse_unused(
+            "a flight's folder",
+            column=columns,
+            encoding=encoding,
+            track=track,
+            time_offset=time_offset,
+            system_id=system_id,
+            namespace=namespace,
+        )
+        return _locate_in_flight(Recording.read(path, scenario), report)
     if _is_bag(path):
         _refuse_unused(
             "a bag", column=columns, encoding=encoding, track=track, time_offset=time_offset
@@ -90,6 +115,16 @@ def locate(
         )
         recorded = log_of_sheet_and_track(scenario, sheet, poses, origin, time_offset)
     return _estimate(scenario, recorded, _part(report, _READING_SHARE, 1.0))
+
+
+def _locate_in_flight(recording: Recording, progress: Progress) -> Located:
+    if not recording.rows:
+        raise LogError(f"{recording.folder.path}: no pose was recorded")
+    progress(_READING_SHARE)
+    estimator, origin = recording.final_estimator().estimator, recording.scenario.origin
+    progress(1.0)
+    track = np.array([row.viewpoint[1:3] for row in recording.rows if not row.measurement])
+    return Located(fixes_of(estimator, origin), tuple(estimator.targets), track, origin)
 
 
 def _is_bag(path: Path) -> bool:
@@ -121,7 +156,7 @@ def _estimate(scenario: Scenario, log: Log, progress: Progress) -> Located:
         fixes.append(Fix.of(label, estimators[-1], log.origin))
         done += len(readings)
     progress(1.0)
-    return Located(tuple(fixes), tuple(estimators), log)
+    return Located(tuple(fixes), tuple(estimators), log.track, log.origin)
 
 
 def _natural(item: tuple[int, tuple[str, Array]]) -> list[str]:

@@ -1,11 +1,9 @@
 """The planner and the MAVLink bridge. Nothing is commanded until the bridge is engaged."""
 
-from collections.abc import Iterator
-
 from launch import LaunchDescription
-from launch_ros.actions import Node
 
-from fim_planner.launching import Setup, describe
+from fim_planner.launching.description import PLANNING, describe
+from fim_planner.launching.setup import Nodes, Setup
 
 _BRIDGE = (
     "connection origin max_bank system_id setpoint_rate command_timeout telemetry_timeout "
@@ -13,10 +11,9 @@ _BRIDGE = (
 )
 
 
-def nodes(setup: Setup) -> Iterator[Node]:
-    yield setup.node("mavlink_bridge", *_BRIDGE.split())
-    yield from setup.planning(wait_for_engage=True)
+def nodes(setup: Setup) -> Nodes:
+    return setup.node("mavlink_bridge", *_BRIDGE.split()) | setup.planning(wait_for_engage=True)
 
 
 def generate_launch_description() -> LaunchDescription:
-    return describe(nodes, f"{_BRIDGE} rviz table policy horizon_mode estimator")
+    return describe(nodes, f"{_BRIDGE} {PLANNING}")

@@ -2,8 +2,9 @@
 
 from launch import LaunchDescription
 
-from fim_planner.launching import Setup, describe
+from fim_planner.launching.description import PLANNING, describe
+from fim_planner.launching.setup import Setup
 
 
 def generate_launch_description() -> LaunchDescription:
-    return describe(Setup.planning, "rviz table policy horizon_mode estimator frame_id pose_topic")
+    return describe(Setup.planning, f"{PLANNING} frame_id pose_topic")

@@ -1,15 +1,13 @@
 """Solve a scenario's table, and exit."""
 
-from collections.abc import Iterator
-
 from launch import LaunchDescription
-from launch_ros.actions import Node
 
-from fim_planner.launching import Setup, describe
+from fim_planner.launching.description import describe
+from fim_planner.launching.setup import Nodes, Setup
 
 
-def nodes(setup: Setup) -> Iterator[Node]:
-    yield setup.node("table_node", "table", vital=False, exit_when_done=True)
+def nodes(setup: Setup) -> Nodes:
+    return setup.node("table_node", "table", exit_when_done=True)
 
 
 def generate_launch_description() -> LaunchDescription:

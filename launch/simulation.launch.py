@@ -2,8 +2,9 @@
 
 from launch import LaunchDescription
 
-from fim_planner.launching import describe_simulation
+from fim_planner.launching.description import SIMULATION, describe
+from fim_planner.launching.setup import Setup
 
 
 def generate_launch_description() -> LaunchDescription:
-    return describe_simulation()
+    return describe(Setup.simulation, SIMULATION, use_sim_time="true")

@@ -27,6 +27,10 @@ use_environment() {
   stamp=$venv/.installed-$(echo "$root $extras" | cat - "$root/setup.py" | cksum | cut -d' ' -f1)
   if [ ! -e "$stamp" ]; then
     echo "Installing into $venv" >&2
+    if ! "$base" -c 'import ensurepip' 2>/dev/null; then
+      echo "$base cannot make a virtual environment; run: sudo apt install python3-venv" >&2
+      exit 2
+    fi
     [ -x "$venv/bin/pip" ] || "$base" -m venv ${options[@]+"${options[@]}"} "$venv"
     touch "$venv/COLCON_IGNORE"
     if ! { "$python" -m pip install --upgrade pip &&

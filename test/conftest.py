@@ -26,6 +26,13 @@ def private_cache(tmp_path_factory):
     os.environ["FIM_PLANNER_CACHE"] = str(tmp_path_factory.mktemp("cache"))
 
 
+@pytest.fixture(autouse=True)
+def flights(tmp_path_factory, monkeypatch):
+    folder = tmp_path_factory.mktemp("flights")
+    monkeypatch.setenv("FIM_PLANNER_FLIGHTS", str(folder))
+    return folder
+
+
 @pytest.fixture
 def cli(capsys):
     def run(*arguments):

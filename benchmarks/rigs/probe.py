@@ -4,6 +4,7 @@ import os
 import subprocess
 import time
 from collections.abc import Callable
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import rclpy
@@ -13,6 +14,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from std_srvs.srv import Trigger
 
+from fim_planner.flights import FLIGHTS_VARIABLE
 from fim_planner.nodes.processes import NodeProcesses, loopback_variables
 
 PATIENCE = 420.0
@@ -22,6 +24,7 @@ PATIENCE = 420.0
 class Probe(NodeProcesses):
     def __init__(self, domain: int) -> None:
         super().__init__(domain)
+        self.environment.setdefault(FLIGHTS_VARIABLE, self.enter_context(TemporaryDirectory()))
         os.environ.update(loopback_variables(domain))
         context = rclpy.Context()
         rclpy.init(args=[], context=context, domain_id=domain)

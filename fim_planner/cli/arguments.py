@@ -8,6 +8,8 @@ from typing import Any
 from fim_planner import __version__
 
 _SCENARIO = "a scenario file, or the name of a shipped one such as 'paper'"
+_FLIGHT = "the folder of a recorded flight"
+_SENSORS = "bearing signal_strength line_of_sight doppler range time_of_arrival"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -27,6 +29,25 @@ def build_parser() -> argparse.ArgumentParser:
 
     def command(name: str, summary: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
+
+    init = command("init", "write a commented scenario to start from")
+    init.add_argument("output", nargs="?", metavar="FILE", help="default: print it")
+    init.add_argument(
+        "--sensor", choices=_SENSORS.split(), default="bearing", help="default: %(default)s"
+    )
+    init.add_argument(
+        "--aircraft",
+        choices=["multirotor", "fixed_wing"],
+        default="fixed_wing",
+        help="default: %(default)s",
+    )
+    init.add_argument(
+        "--origin",
+        nargs=2,
+        type=_number(),
+        metavar=("LAT", "LON"),
+        help="the middle of the area, in degrees",
+    )
 
     solve = command("solve", "solve a scenario's value table")
     solve.add_argument("scenario", metavar="SCENARIO", help=_SCENARIO)
@@ -59,6 +80,10 @@ def build_parser() -> argparse.ArgumentParser:
     export.add_argument("--geojson", metavar="FILE", help="write the path and ellipses as GeoJSON")
 
     _add_locate_arguments(command("locate", "find the targets in a recorded log"))
+
+    report = command("report", "write a web page of a recorded flight")
+    report.add_argument("flight", metavar="FOLDER", help=_FLIGHT)
+    report.add_argument("-o", "--output", metavar="FILE", help="default: FOLDER/report.html")
 
     info = command("info", "describe a table")
     info.add_argument("table", metavar="TABLE")
@@ -95,8 +120,8 @@ def _add_flight_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_locate_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("scenario", metavar="SCENARIO", help=_SCENARIO)
-    parser.add_argument("log", metavar="LOG", help="a CSV file, or a rosbag2")
+    parser.add_argument("scenario", metavar="SCENARIO", help=f"{_SCENARIO}; or only {_FLIGHT}")
+    parser.add_argument("log", nargs="?", metavar="LOG", help=f"a CSV file, a rosbag2 or {_FLIGHT}")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument("--plot", metavar="FILE", help="draw track, readings, belief and residuals")
     parser.add_argument("--geojson", metavar="FILE", help="write the track and fixes as GeoJSON")

@@ -40,7 +40,7 @@ def run(arguments: Namespace) -> None:
     _print(located, arguments.json)
     _export(located, arguments)
     if arguments.plot:
-        plot_located(located, user_path(arguments.log).name, arguments.plot)
+        plot_located(located, user_path(arguments.log or arguments.scenario).name, arguments.plot)
 
 
 def _spare_inputs(arguments: Namespace) -> None:
@@ -54,7 +54,7 @@ def _spare_inputs(arguments: Namespace) -> None:
 
 def _print(located: Located, as_json: bool) -> None:
     if as_json:
-        frame = located.log.origin
+        frame = located.origin
         origin = [frame.latitude, frame.longitude] if frame else None
         print(json.dumps({"origin": origin, "targets": [fix.as_data() for fix in located.targets]}))
     else:
@@ -65,7 +65,7 @@ def _print(located: Located, as_json: bool) -> None:
 def _export(located: Located, arguments: Namespace) -> None:
     if not (arguments.geojson or arguments.kml):
         return
-    frame, track = located.log.origin, located.log.track
+    frame, track = located.origin, located.track
     if frame is None:
         raise InputError("--geojson and --kml need latitudes: give the scenario an origin")
     scene = located.targets, track[:: math.ceil(len(track) / _MOST_TRACK_POINTS)], frame

@@ -52,9 +52,7 @@ class TargetEstimator:
 
     def update(self, reading: Array) -> bool:
         """Absorb an array of one READING, and return whether it seems sound."""
-        self._keep(reading)
-        if self._silence is not None:
-            self._silence.hear(_above(reading, self._ground_for(reading)))
+        self.note(reading)
         reviewed = len(self.fit.readings) if self.fit else 0
         growth = _LEAST_GROWTH if self._junk_run >= _ALARM else self._growth
         if self.count >= max(_FIRST_REVIEW, growth * reviewed):
@@ -68,6 +66,12 @@ class TargetEstimator:
         self.rejected += not sound
         self._junk_run = 0 if sound else self._junk_run + 1
         return sound
+
+    def note(self, reading: Array) -> None:
+        """Keep an array of one READING for the next review."""
+        self._keep(reading)
+        if self._silence is not None:
+            self._silence.hear(_above(reading, self._ground_for(reading)))
 
     def take_all(self, readings: Array) -> None:
         """Absorb a whole log of READINGs, which needs only one review."""
@@ -85,7 +89,7 @@ class TargetEstimator:
             if rival.best.evidence > to_beat:
                 self.ground, best, to_beat = ground, rival, rival.best.evidence
         self.belief, self.fit, self.problem = best.belief(), best.best, diagnose(best.best)
-        self.rejected, self._junk_run = int((~self.fit.trusted).sum()), 0
+        self.rejected, self._junk_run, self._posterior = int((~self.fit.trusted).sum()), 0, None
 
     def listen(self, reading: Array, seconds: float) -> None:
         """Note that the sensor of an empty READING has listened for some time."""
@@ -190,13 +194,17 @@ class Estimator:
                 figures[f"noise factor of sensor_{index}"] = loudness
         return figures
 
-    def update(self, viewpoint: Viewpoint, measurement: Measurement) -> bool:
-        """Absorb a measurement, and say whether it seems sound. Raises InputError for nonsense."""
-        sensor = self.scenario.sensors[measurement.sensor]
+    def update(self, viewpoint: Viewpoint, measurement: Measurement, later: bool = False) -> bool:
+        """Absorb a measurement, now or at a `later` review, and say whether it seems sound.
+
+        Raises InputError for nonsense.
+        """
+        sensor, target = self.scenario.sensors[measurement.sensor], self.targets[measurement.target]
         value = checked_values(sensor, np.array([measurement.value], float))[0]
-        return self.targets[measurement.target].update(
-            as_reading(viewpoint, measurement.sensor, value)
-        )
+        reading = as_reading(viewpoint, measurement.sensor, value)
+        if later:
+            target.note(reading)
+        return later or target.update(reading)
 
     def listen(self, viewpoint: Viewpoint, sensors: Iterable[int], seconds: float) -> None:
         """Note that some sensors have listened for a time. What they heard comes by `update`."""

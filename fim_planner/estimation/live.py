@@ -38,17 +38,16 @@ class LiveEstimator:
             if self.estimator.scenario.is_search:
                 self.latest = max(self.latest or time, time)
 
-    def absorb(self, pairs: Iterable[Pair]) -> list[str]:
-        """Absorb measurements, and return why any was dropped."""
+    def absorb(self, pairs: Iterable[Pair], later: bool = False) -> list[str]:
+        """Absorb measurements, now or at a `later` review, and return why any was dropped."""
         problems = []
         for viewpoint, measurement in pairs:
             time = viewpoint.time
             if self.epoch is None:
                 self.epoch = time
             try:
-                if not self.estimator.update(
-                    viewpoint._replace(time=time - self.epoch), measurement
-                ):
+                since = viewpoint._replace(time=time - self.epoch)
+                if not self.estimator.update(since, measurement, later):
                     problems.append("it is an outlier")
             except InputError as error:
                 problems.append(str(error))

@@ -79,6 +79,8 @@ class Fix:
         facts["readings"] = f"{self.used} used, {self.rejected} rejected"
         for noise in self.noise:
             facts[f"noise of {noise.sensor}"] = _noise_text(noise)
+        if not self.used + self.rejected:
+            facts["NOT HEARD"] = "this is only where it is still likeliest to be"
         if not self.consistent:
             facts["DO NOT TRUST"] = f"the readings fit no place: {self.cause}"
         return facts

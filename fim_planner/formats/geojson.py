@@ -10,7 +10,6 @@ from fim_planner.formats.fix import Fix
 from fim_planner.model.airspace import outline
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.prior import ellipse_95
-from fim_planner.model.regions import Area, Mixture
 from fim_planner.numerics.arrays import Array
 from fim_planner.planning.situation import Plan
 from fim_planner.scenario.problem import Scenario
@@ -28,7 +27,7 @@ def plan_as_geojson(scenario: Scenario, plan: Plan, frame: LocalFrame) -> dict[s
         facts |= {"chance_of_hearing": plan.chance_of_hearing, "chance_of_fix": plan.chance_of_fix}
     features = [_line(frame, plan.poses, plan.times, name="path", **facts)]
     for target in range(scenario.prior.targets):
-        for corners, weight in _prior_outlines(scenario, target):
+        for corners, weight in scenario.prior_outlines(target):
             features.append(_polygon(frame, corners, name="prior", target=target, weight=weight))
     ends = scenario.prior.advanced(scenario.horizon).means
     for target in np.flatnonzero(~scenario.wide_targets).tolist():
@@ -38,19 +37,6 @@ def plan_as_geojson(scenario: Scenario, plan: Plan, frame: LocalFrame) -> dict[s
         for name, zones in (("keep_in", airspace.keep_in), ("keep_out", airspace.keep_out)):
             features += [_polygon(frame, outline(zone), name=name) for zone in zones]
     return _collection(features)
-
-
-def _prior_outlines(scenario: Scenario, target: int) -> list[tuple[Array, float]]:
-    region, prior = scenario.region(target), scenario.prior
-    if isinstance(region, Area):
-        return [(region.corners, 1.0)]
-    if isinstance(region, Mixture):
-        ellipses = map(ellipse_95, region.means, region.covariances)
-        return [
-            (ellipse[:-1], weight)
-            for ellipse, weight in zip(ellipses, region.weights.tolist(), strict=True)
-        ]
-    return [(ellipse_95(prior.means[target], prior.covariances[target])[:-1], 1.0)]
 
 
 def fixes_as_geojson(fixes: Sequence[Fix], track: Array, frame: LocalFrame) -> dict[str, Any]:
@@ -63,6 +49,12 @@ def fixes_as_geojson(fixes: Sequence[Fix], track: Array, frame: LocalFrame) -> d
             _polygon(frame, ellipse[:-1], name=fix.name, kind="ellipse", consistent=fix.consistent)
         )
     return _collection(features)
+
+
+def unplaced_fixes(fixes: Sequence[Fix]) -> dict[str, Any]:
+    """Return features with no geometry, for fixes whose frame is not tied to the Earth."""
+    facts = ({"kind": "position", **fix.as_data()} for fix in fixes)
+    return _collection([{"type": "Feature", "geometry": None, "properties": f} for f in facts])
 
 
 def coordinates(frame: LocalFrame, points: Array) -> list[list[float]]:

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import replace
 from enum import Enum
 
@@ -72,7 +73,7 @@ class OnlinePlanner:
     ) -> None:
         self.scenario, self.refined, self.receding = scenario, refined, receding
         self.adaptive, self._needs_table, self._first = adaptive, needs_table, scenario
-        self._clouds: tuple[Cloud, ...] = ()
+        self.clouds: tuple[Cloud, ...] = ()
         self.table: Table | None = None
         self.course: Course | None = None
         self.mode: Mode | None = None
@@ -83,6 +84,7 @@ class OnlinePlanner:
         self._policy: Policy | None = None
         self._held_rate, self._lagged_rate, self._interval = 0.0, 0.0, 0.1
         self._guard: Guard | None = None
+        self._resumed: tuple[float, Sequence[Sample]] | None = None
         self._guarded_at, self._guard_action = -math.inf, Action.PASSED
 
     def set_table(self, table: Table, name: str = "the table") -> None:
@@ -95,7 +97,7 @@ class OnlinePlanner:
 
         `clouds` has its whole shape, if that is more than its Gaussians say.
         """
-        self.scenario, self._clouds = self.scenario.with_prior(prior), clouds
+        self.scenario, self.clouds = self.scenario.with_prior(prior), clouds
         self._epoch = _believable(epoch, self.present.time) if self.present else epoch
         if self.table is not None:
             self._policy = place_table(self.table, self.scenario)
@@ -105,8 +107,18 @@ class OnlinePlanner:
         self._mission += 1
         self.course = self.mode = self.present = None
         self._track.clear()
+        self._resumed = None
         if rewound:
             self._epoch = None
+
+    def resume(self, start: float, track: Sequence[Sample]) -> None:
+        """Let the next pose go on with a horizon that began at `start`, after a flown track."""
+        self._resumed = start, track
+
+    @property
+    def start(self) -> float:
+        """When the horizon began."""
+        return self._start
 
     @property
     def epoch(self) -> float:
@@ -154,10 +166,8 @@ class OnlinePlanner:
         if self._policy is None and self._needs_table:
             return None
         if self.present is None:
-            self._start, self._epoch = time, _believable(self._epoch, time)
-            elapsed, commanded, self._held_rate, self._lagged_rate = 0.1, 0.0, 0.0, 0.0
-            self._guard = Guard(self.scenario) if self.scenario.airspace else None
-            self._guarded_at = -math.inf
+            self._begin(time)
+            elapsed, commanded = 0.1, self._track[-1].commanded if self._track else 0.0
         else:
             elapsed = time - self.present.time
             commanded = self.present.commanded + self._held_rate * elapsed
@@ -186,7 +196,7 @@ class OnlinePlanner:
         return Snapshot(
             self._mission,
             self.scenario,
-            self._clouds,
+            self.clouds,
             self.epoch,
             self._policy,
             self.refined,
@@ -194,6 +204,14 @@ class OnlinePlanner:
             self.track,
             end,
         )
+
+    def _begin(self, time: float) -> None:
+        self._start, flown = self._resumed or (time, ())
+        self._track.extend(sample for sample in flown if self._start <= sample.time < time)
+        self._epoch = _believable(self._start if self._epoch is None else self._epoch, time)
+        self._held_rate = self._lagged_rate = 0.0
+        self._guard = Guard(self.scenario) if self.scenario.airspace else None
+        self._guarded_at = -math.inf
 
     def _protect(self, guard: Guard, time: float, pose: Pose, wanted: float) -> float:
         lag = self.course.handling.turn_lag if self.course else 0.0

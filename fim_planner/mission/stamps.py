@@ -20,8 +20,8 @@ class Order(Enum):
 class StampFilter:
     """Believes a jump in time only when several stamps in a row agree on it."""
 
-    def __init__(self) -> None:
-        self._latest: float | None = None
+    def __init__(self, latest: float | None = None) -> None:
+        self._latest = latest
         self._witness, self._witnesses, self._believed_at = -math.inf, 0, math.inf
 
     def judge(self, stamp: float, now: float = 0.0) -> Order:

@@ -10,10 +10,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-import numba
 import numpy as np
-from numba import types
-from numba.core.errors import NumbaError
 
 from fim_planner.errors import InputError
 from fim_planner.model.geometry import (
@@ -27,6 +24,7 @@ from fim_planner.model.geometry import (
 )
 from fim_planner.model.sensor_kind import MAX_COMPONENTS, SensorKind
 from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.compiler import NumbaError, numba, types
 from fim_planner.numerics.jit import caller, kernel
 
 PLUGINS_VARIABLE = "FIM_PLANNER_PLUGINS"

@@ -4,14 +4,13 @@ from collections.abc import Sequence
 from itertools import count
 from typing import Any
 
-import numba
 import numpy as np
-from numba import types
 
 from fim_planner.model.geometry import axis_toward
 from fim_planner.model.sensor import Sensor
 from fim_planner.model.sensor_kind import MAX_CONSTANTS
 from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.compiler import numba, types
 from fim_planner.numerics.jit import address_of, caller
 
 _WHOLE = """components freedoms moving on_body offset_index scale_index

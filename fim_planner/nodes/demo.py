@@ -41,6 +41,7 @@ class _Record:
     estimate: tuple[Array, Array] | None = None
     truths: list[tuple[float, Array]] = field(default_factory=list)
     estimate_time: float = 0.0
+    flight: str = ""
     finds: list[str] = field(default_factory=list)
 
     def listen(self, node: Node) -> None:
@@ -66,7 +67,9 @@ class _Record:
         self.poses.append(pose)
 
     def _on_status(self, message: DiagnosticArray) -> None:
-        self.states |= {status.name.rsplit("/")[-1]: status.message for status in message.status}
+        for status in message.status:
+            self.states[status.name.rsplit("/")[-1]] = status.message
+            self.flight = next((v.value for v in status.values if v.key == "flight"), self.flight)
 
     def _on_estimate(self, message: PoseWithCovarianceStamped) -> None:
         self.estimate, self.estimate_time = read_position(message), seconds(message.header.stamp)
@@ -121,6 +124,7 @@ def _fly(
         start("estimator_node", use_sim_time=True)
     # The flight begins with the planner's first command, so all else must be listening by then.
     wait_until(lambda: bool(record.poses) and len(record.states) == len(nodes.processes))
+    wait_until(lambda: "compiling" not in record.states.values())
     start("planner_node", use_sim_time=True, policy=arguments.policy)
     wait_until(lambda: record.flown > 0.0)
     span = "up to " * bool(scenario.goal) + f"{scenario.horizon:g} s"
@@ -175,6 +179,8 @@ def _report(arguments: argparse.Namespace, scenario: Scenario, record: _Record) 
             found,
         )
     print(f"Picture:        {arguments.plot}")
+    if record.flight:
+        print(f"Recording:      {record.flight}")
 
 
 def main() -> int:

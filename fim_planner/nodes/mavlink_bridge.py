@@ -18,7 +18,7 @@ from geometry_msgs.msg import (
 from nav_msgs.msg import Odometry
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import NavSatFix, NavSatStatus
-from std_msgs.msg import Bool
+from std_msgs.msg import Bool, Header
 from std_srvs.srv import Trigger
 
 from fim_planner.autopilot.announcer import Announcer
@@ -34,14 +34,14 @@ from fim_planner.nodes.health import ERROR, OK, WARN, Status
 from fim_planner.nodes.messages import BODY_FRAME, LATCHED, NEWEST, header, position_message
 from fim_planner.nodes.parameters import Pair, parameter
 from fim_planner.nodes.prior_input import PriorInput, subscribe_to_any
-from fim_planner.nodes.runtime import CommonSettings, ScenarioNode, run_node
+from fim_planner.nodes.runtime import RecordingSettings, ScenarioNode, run_node
 
 _POLLS_PER_SETPOINT = 2
 _INVERSIONS = {"auto": None, "true": True, "false": False}
 
 
 @dataclass
-class Settings(CommonSettings):
+class Settings(RecordingSettings):
     connection: str = parameter(
         "udpin:127.0.0.1:14550", "udpin:, udpout: or tcp:HOST:PORT, or DEVICE,BAUD"
     )
@@ -74,11 +74,11 @@ class MavlinkBridge(ScenarioNode[Settings]):
         values["px4_inverted_acceleration"] = _INVERSIONS[settings.px4_inverted_acceleration]
         options, self._announcer = BridgeOptions(**values), Announcer(self.scenario)
         require_bank(self.scenario, settings.max_bank)
-        frame = self.scenario.origin_or(settings.origin)
+        frame = self.scenario.origin_or(settings.origin) or self.recorder.origin
         self._bridge = Bridge(Link(settings.connection), self.scenario.aircraft, options, frame)
         self._shown_state: State | None = None
         self._shown_wind: tuple[float, float] | None = None
-        self._shown_engaged = False
+        self._shown_engaged = self._shown_origin = False
         # Both wait here until the origin is known.
         self._fix: NavSatFix | None = None
         self._estimate: tuple[Prior, float | None] | None = self.scenario.prior, None
@@ -89,10 +89,14 @@ class MavlinkBridge(ScenarioNode[Settings]):
         self._engaged = self.create_publisher(Bool, "engaged", LATCHED)
         self._priors = self.create_publisher(PoseWithCovarianceStamped, "target_prior", LATCHED)
         self._estimates = self.create_publisher(NavSatFix, "target_estimate", LATCHED)
+        self._origins = self.create_publisher(NavSatFix, "origin", LATCHED)
         self._engaged.publish(Bool(data=False))
         self.create_subscription(TwistStamped, "cmd_vel", self._on_command, NEWEST)
         subscribe_to_any(self, NavSatFix, "target_fix", self._on_fix)
-        PriorInput(self, self._on_estimate).recall("prior_in_use")
+        self._prior_input = PriorInput(self, self._on_estimate)
+        self._prior_input.recall("prior_in_use")
+        for stated in self.recorder.history.priors[-1:]:
+            self._on_estimate(stated.prior, stated.stamp)
         self.create_service(Trigger, "~/engage", self._on_engage)
         self.create_service(Trigger, "~/disengage", self._on_disengage)
         self.create_timer(1.0 / (_POLLS_PER_SETPOINT * settings.setpoint_rate), self._poll)
@@ -174,18 +178,20 @@ class MavlinkBridge(ScenarioNode[Settings]):
 
     def _convert_targets(self, frame: LocalFrame, now: float) -> None:
         (fix, estimate), self._fix, self._estimate = (self._fix, self._estimate), None, None
-        if fix is not None:
-            mean = np.array(frame.to_local(fix.latitude, fix.longitude))
+        if not self._shown_origin:
+            self._shown_origin = True
+            self._origins.publish(
+                _satellite_fix(header(now, self.settings.frame_id), frame, 0.0, 0.0)
+            )
+        mean = np.array(frame.to_local(fix.latitude, fix.longitude)) if fix else None
+        if fix and mean is not None and not self._prior_input.echoes_of(mean):
             self._priors.publish(
                 position_message(now, self.settings.frame_id, mean, self._covariance_of(fix))
             )
         if estimate is not None:
             prior, stamp = estimate
-            message = NavSatFix(
-                header=header(stamp or now, self.settings.frame_id), altitude=np.nan
-            )
-            message.latitude, message.longitude = frame.to_global(*prior.means[0, :2])
-            message.status.status = NavSatStatus.STATUS_FIX
+            stamped = header(stamp or now, self.settings.frame_id)
+            message = _satellite_fix(stamped, frame, *prior.means[0, :2])
             message.position_covariance.reshape(3, 3)[:2, :2] = prior.covariances[0, :2, :2]
             message.position_covariance_type = NavSatFix.COVARIANCE_TYPE_KNOWN
             self._estimates.publish(message)
@@ -222,10 +228,17 @@ class MavlinkBridge(ScenarioNode[Settings]):
             return Status(WARN, f"engaged; commands are stale, so {outcome}", values)
         return Status(WARN if bridge.alarmed else OK, text, values)
 
-    def close(self) -> bool:
+    def close(self, failed: bool) -> bool:
         self._bridge.close(self.now())
         self._show_engagement()
-        return super().close()
+        return super().close(failed)
+
+
+def _satellite_fix(stamped: Header, frame: LocalFrame, x: float, y: float) -> NavSatFix:
+    message = NavSatFix(header=stamped, altitude=np.nan)
+    message.latitude, message.longitude = frame.to_global(x, y)
+    message.status.status = NavSatStatus.STATUS_FIX
+    return message
 
 
 def _xyz(kind: type, values: Any) -> Any:

@@ -1,7 +1,7 @@
 """Declare a node's parameters once, as the fields of a dataclass."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, TypeVar
 
@@ -96,10 +96,20 @@ def parameter(
     )
 
 
+def checked_settings(kind: type[Settings], values: Mapping[str, Any]) -> Settings:
+    """Return the settings that a node would take from some values, or raise InputError."""
+    rules = _rules(kind)
+    return kind(**{n: rules[n].convert(n, value) for n, value in values.items() if n in rules})
+
+
+def _rules(kind: Any) -> dict[str, _Rule]:
+    return {item.name: item.metadata["rule"] for item in fields(kind)}
+
+
 def declare(node: Node, kind: type[Settings]) -> Settings:
     """Return a node's settings, which follow valid changes. Raises InputError for a bad start."""
     settings: Any = kind()
-    rules: dict[str, _Rule] = {item.name: item.metadata["rule"] for item in fields(settings)}
+    rules = _rules(kind)
     for name, rule in rules.items():
         default = "" if rule.default is None else rule.default
         try:

@@ -13,7 +13,6 @@ from nav_msgs.msg import Path
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Bool, Header, String
 from std_srvs.srv import Trigger
-from visualization_msgs.msg import MarkerArray
 
 from fim_planner.errors import InputError
 from fim_planner.mission.finds import Finds
@@ -21,8 +20,9 @@ from fim_planner.mission.online import Mode, OnlinePlanner, compile_kernels
 from fim_planner.mission.replanning import Course, Replanner, Snapshot
 from fim_planner.mission.stamps import RateLimit
 from fim_planner.model.prior import Prior
+from fim_planner.nodes.display import Display
 from fim_planner.nodes.health import ERROR, OK, WARN, Status
-from fim_planner.nodes.markers import marker_array
+from fim_planner.nodes.log_input import LogInput
 from fim_planner.nodes.messages import (
     BODY_FRAME,
     LATCHED,
@@ -35,18 +35,18 @@ from fim_planner.nodes.messages import (
 from fim_planner.nodes.parameters import parameter
 from fim_planner.nodes.pose_input import Fix, PoseInput
 from fim_planner.nodes.prior_input import PriorInput
-from fim_planner.nodes.runtime import CommonSettings, ScenarioNode, run_node
+from fim_planner.nodes.runtime import RecordingSettings, ScenarioNode, run_node
 from fim_planner.planning.flight import POLICIES
+from fim_planner.recording.journal import Journal
 from fim_planner.scenario.target_keys import MAX_TARGETS
 from fim_planner.table.file import load_table, load_table_for
 from fim_planner.table.solve import Table
 
-_MARKER_PERIOD = 0.2  # wall seconds
 _EVERY_FIND = QoSProfile(depth=MAX_TARGETS, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 @dataclass
-class Settings(CommonSettings):
+class Settings(RecordingSettings):
     table: str = parameter("", "A table file. If empty, follow the announcements of table_node")
     policy: str = parameter("bang_bang", "How to choose the turn rate", choices=POLICIES, live=True)
     horizon_mode: str = parameter(
@@ -69,7 +69,7 @@ class PlannerNode(ScenarioNode[Settings]):
         self._planner = OnlinePlanner(self.scenario, receding=settings.horizon_mode == "receding")
         self._replanner, self._planning = Replanner(), self.new_worker()
         self._command_limit, self._plan_limit = RateLimit(), RateLimit()
-        self._compiled = self._plan_wanted = False
+        self._compiled = self._plan_wanted = self._told_of_engagement = False
         self._engaged = not settings.wait_for_engage
         self._pose_heard: float | None = None
         self._table_name, self._refusal = settings.table, ""
@@ -80,7 +80,6 @@ class PlannerNode(ScenarioNode[Settings]):
         self._plans = self.create_publisher(Path, "plan", LATCHED)
         self._starts = self.create_publisher(Header, "mission_start", LATCHED)
         self._in_use = self.create_publisher(PoseWithCovarianceStamped, "prior_in_use", LATCHED)
-        self._markers = self.create_publisher(MarkerArray, "markers", 1)
         self._announcements = self.create_publisher(String, "found", _EVERY_FIND)
         self._finds = Finds()
         if settings.table:
@@ -92,8 +91,9 @@ class PlannerNode(ScenarioNode[Settings]):
             self.create_subscription(Bool, "engaged", self._on_engaged, LATCHED)
         self._priors = PriorInput(self, self._on_prior, shaped=True)
         self.create_service(Trigger, "~/restart", self._on_restart)
-        self._drawing = self.new_worker()
-        self.every_wall(_MARKER_PERIOD, self._draw)
+        self._display = Display(self, self._planner)
+        self._log = LogInput(self, warns=False)
+        self._journal = Journal(self.recorder, self._planner)
         self._planning.submit(partial(compile_kernels, self.scenario), self._on_compiled)
 
     def _on_compiled(self, outcome: Future[None]) -> None:
@@ -104,6 +104,7 @@ class PlannerNode(ScenarioNode[Settings]):
     def _on_fix(self, fix: Fix) -> None:
         planner, settings = self._planner, self.settings
         if fix.rewound:
+            self._log.begin_anew()
             self._restart(rewound=True)
         if self._engaged and self._command_limit.allows(fix.time, settings.max_command_rate):
             planner.refined, planner.adaptive = settings.policy == "refined", settings.adapt
@@ -113,23 +114,31 @@ class PlannerNode(ScenarioNode[Settings]):
                 self._command.header.stamp = fix.stamp or to_stamp(fix.time)
                 self._command.twist.angular.z = turn_rate
                 self._commands.publish(self._command)
+                self._journal.note_command(turn_rate)
                 if starting:
-                    self._starts.publish(header(fix.time, settings.frame_id))
+                    self._starts.publish(header(planner.start, settings.frame_id))
                 self._plan_wanted |= starting or self._plan_limit.allows(
                     fix.time, settings.plan_rate
                 )
                 self._replan()
-        self._pose_heard = self.now()
+        self._pose_heard, self._display.bank = self.now(), fix.viewpoint.bank
+        self._display.readings += [row for row in self._log.rows_until(fix) if row.measurement]
 
     def _on_prior(self, prior: Prior, stamp: float | None) -> None:
         planner = self._planner
         planner.set_prior(prior, stamp, self._priors.clouds)
-        first = prior.means[0], prior.covariances[0]
-        self._in_use.publish(position_message(stamp or 0.0, self.settings.frame_id, *first))
+        self._journal.note_prior(prior, stamp)
+        self._show_prior(stamp)
         self._plan_wanted |= planner.refined or planner.scenario.is_search
         for text in self._finds.news(planner.scenario):
             self.get_logger().info(text)
             self._announcements.publish(String(data=text))
+
+    def _show_prior(self, stamp: float | None) -> None:
+        prior, frame = self._planner.scenario.prior, self.settings.frame_id
+        self._in_use.publish(
+            position_message(stamp or 0.0, frame, prior.means[0], prior.covariances[0])
+        )
 
     def _replan(self) -> None:
         if self._plan_wanted and not self._planning.busy and (snapshot := self._planner.snapshot()):
@@ -165,9 +174,10 @@ class PlannerNode(ScenarioNode[Settings]):
             self._refusal = str(error)
 
     def _on_engaged(self, message: Bool) -> None:
-        if message.data != self._engaged:
-            self._engaged = message.data
+        """The first word only says how things stand, so a resumed horizon goes on."""
+        if not message.data or (self._told_of_engagement and not self._engaged):
             self._restart()
+        self._engaged, self._told_of_engagement = message.data, True
 
     def _on_restart(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._restart()
@@ -176,21 +186,9 @@ class PlannerNode(ScenarioNode[Settings]):
 
     def _restart(self, *, rewound: bool = False) -> None:
         self._planner.restart(rewound=rewound)
+        self._journal.note_stop()
+        self._display.readings.clear()
         self._plans.publish(Path(header=header(self.now(), self.settings.frame_id)))
-
-    def _draw(self) -> None:
-        if self._markers.get_subscription_count():
-            planner, stamped = self._planner, header(self.now(), self.settings.frame_id)
-            track = planner.track
-            since_epoch = track[-1].time - planner.epoch if track else 0.0
-            scene = stamped, planner.scenario, since_epoch, track, planner.current_course
-            self._drawing.submit(partial(marker_array, *scene), self._on_drawn)
-
-    def _on_drawn(self, outcome: Future[MarkerArray]) -> None:
-        if error := outcome.exception():
-            self.health.warn("markers", f"the markers cannot be drawn: {error!r}")
-        else:
-            self._markers.publish(outcome.result())
 
     def status(self) -> Status:
         planner = self._planner

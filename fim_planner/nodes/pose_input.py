@@ -44,7 +44,7 @@ class PoseInput:
     def __init__(
         self, node: ScenarioNode[Any], qos: QoSProfile, on_fix: Callable[[Fix], None]
     ) -> None:
-        self._node, self._on_fix, self._stamps = node, on_fix, StampFilter()
+        self._node, self._on_fix, self._stamps = node, on_fix, StampFilter(node.recorder.last_time)
         self._odom_heard = -math.inf
         node.create_subscription(PoseStamped, "pose", self._on_pose, qos)
         node.create_subscription(Odometry, "odom", self._on_odom, qos)

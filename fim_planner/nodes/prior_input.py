@@ -1,5 +1,7 @@
 """The belief about the targets, from `target_prior` or `target_belief`."""
 
+import math
+import time
 from collections import deque
 from collections.abc import Callable
 from typing import Any
@@ -16,6 +18,8 @@ from fim_planner.model.prior import Prior
 from fim_planner.nodes.cloud_message import read_clouds
 from fim_planner.nodes.messages import LATCHED, read_belief, read_position, require_frame
 from fim_planner.nodes.runtime import ScenarioNode
+from fim_planner.numerics.arrays import Array
+from fim_planner.recording.events import StatedPrior
 
 try:
     from rclpy.event_handler import SubscriptionEventCallbacks
@@ -24,6 +28,7 @@ except ImportError:  # Humble
 
 _REMEMBERED = 64
 _CLOUD_LIFETIME = 3.0  # seconds
+_ECHO_TIME = 10.0  # wall seconds from the node's start
 
 
 def subscribe_to_any(node: Node, kind: type, topic: str, callback: Callable[[Any], None]) -> None:
@@ -62,9 +67,11 @@ class PriorInput:
         shaped: bool = False,
     ) -> None:
         self._node, self._on_prior = node, on_prior
-        self._prior = node.scenario.prior
-        self._stamp: float | None = None
-        self._whole = False
+        recorded = node.recorder.history.priors
+        self._prior = recorded[-1].prior if recorded else node.scenario.prior
+        self._stamp = recorded[-1].stamp if recorded else None
+        self._echoes_until = time.monotonic() + _ECHO_TIME
+        self._whole = self._has_heard = False
         self._shape: tuple[float | None, tuple[Cloud, ...]] = None, ()
         self.own: deque[Any] = deque(maxlen=_REMEMBERED)
         """Messages that this node has published, which are not news to it."""
@@ -81,7 +88,7 @@ class PriorInput:
         """
 
         def on_message(message: PoseWithCovarianceStamped) -> None:
-            if self._prior is self._node.scenario.prior:
+            if not self._has_heard and not self.own:
                 self._take(message)
 
         self._node.create_subscription(PoseWithCovarianceStamped, topic, on_message, LATCHED)
@@ -94,6 +101,12 @@ class PriorInput:
             return ()
         alike = all(map(Cloud.resembles, clouds, prior.means, prior.covariances))
         return clouds if alike or stamp == self._stamp else ()
+
+    def echoes_of(self, place: Array) -> list[StatedPrior]:
+        """Return the recorded priors that a latched publisher may be telling a restarted node."""
+        recent = time.monotonic() < self._echoes_until
+        recorded = self._node.recorder.history.priors if recent else []
+        return [one for one in recorded if math.dist(one.prior.means[0, :2], place) < 1e-3]
 
     def _take_shape(self, message: PointCloud2) -> None:
         try:
@@ -124,8 +137,9 @@ class PriorInput:
         except InputError as error:
             self._node.health.warn("prior", f"dropped a prior: {error}")
             return
-        self._prior, self._stamp, self._whole = prior, stamp, whole
-        self._on_prior(prior, stamp)
+        if not any(stated.stamp == stamp for stated in self.echoes_of(prior.means[0, :2])):
+            self._prior, self._stamp, self._whole, self._has_heard = prior, stamp, whole, True
+            self._on_prior(prior, stamp)
 
     def _moved(self, message: PoseWithCovarianceStamped, stamp: float | None) -> Prior:
         prior, (mean, covariance) = self._prior, read_position(message)

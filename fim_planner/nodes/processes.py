@@ -40,7 +40,7 @@ class NodeProcesses(ExitStack):
         document = {"/**": {"ros__parameters": parameters or {"use_sim_time": False}}}
         file.write_text(yaml.safe_dump(document, allow_unicode=True), encoding="utf-8")
         arguments = ["--ros-args", "--params-file", str(file), *ros_arguments]
-        return self.start([sys.executable, "-m", f"fim_planner.nodes.{name}", *arguments])
+        return self.start([sys.executable, "-m", "fim_planner.nodes", name, *arguments])
 
     def start(self, command: list[str]) -> "subprocess.Popen[bytes]":
         log = self._folder / f"{len(self._logs)}.txt"

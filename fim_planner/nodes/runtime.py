@@ -6,7 +6,7 @@ import signal
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
 import rclpy
@@ -21,17 +21,26 @@ from fim_planner.files import user_path
 from fim_planner.nodes.health import Health, Status
 from fim_planner.nodes.parameters import declare, parameter
 from fim_planner.nodes.worker import Worker
+from fim_planner.recording.recorder import Recorder
 from fim_planner.scenario.file import load_scenario
 from fim_planner.table.cache import cache_folder
 
 _STATUS_PERIOD = 0.1  # wall seconds; it also bounds the wait for a signal to be noticed
 _EXIT_PATIENCE = 1.5
+_STOP_SIGNALS = signal.SIGINT, signal.SIGTERM
 
 
 @dataclass
 class CommonSettings:
     scenario: str = parameter("", "A scenario file, or the name of a shipped one")
     frame_id: str = parameter("map", "The east-north-up frame of all poses and priors")
+
+
+@dataclass
+class RecordingSettings(CommonSettings):
+    record: bool = parameter(True, "Record the flight, and resume it after a restart")
+    flight: str = parameter("", "The flight's folder. If empty, that of the other nodes, or new")
+    record_limit: float = parameter(2000.0, "Megabytes for all recorded flights", (0.01, 1e7))
 
 
 Settings = TypeVar("Settings", bound=CommonSettings)
@@ -48,7 +57,23 @@ class ScenarioNode(Node, Generic[Settings]):
         if not self.settings.scenario:
             raise InputError("parameter scenario is not set; add: --ros-args -p scenario:=FILE")
         self.scenario = load_scenario(self.settings.scenario)
-        self.every_wall(_STATUS_PERIOD, lambda: self.health.report(self.status()))
+        self.recorder = Recorder(self.scenario)
+        if isinstance(self.settings, RecordingSettings) and self.settings.record:
+            self._join_flight(name, self.settings)
+        self.every_wall(_STATUS_PERIOD, self._report)
+
+    def _join_flight(self, name: str, settings: RecordingSettings) -> None:
+        path = user_path(settings.flight).absolute() if settings.flight else None
+        team = f"{os.environ.get('ROS_DOMAIN_ID') or 0} {self.get_namespace()}"
+        self.recorder.join(name, settings.scenario, path, team, 1e6 * settings.record_limit)
+
+    def _report(self) -> None:
+        if problem := self.recorder.problem:
+            self.health.warn("recording", f"the flight is not being recorded: {problem}")
+        status, folder = self.status(), self.recorder.folder
+        if folder:
+            status = replace(status, values=status.values | {"flight": folder.path})
+        self.health.report(status)
 
     def status(self) -> Status:
         raise NotImplementedError
@@ -64,9 +89,18 @@ class ScenarioNode(Node, Generic[Settings]):
         self._workers.append(Worker(self))
         return self._workers[-1]
 
-    def close(self) -> bool:
+    def finish(self) -> None:
+        """Record a last word. It is called once all background work has ended."""
+
+    def close(self, failed: bool) -> bool:
         """Stop background work, and return whether all of it has ended."""
         ended = [worker.close(_EXIT_PATIENCE) for worker in self._workers]
+        if all(ended) and not failed:
+            self.finish()
+        if farewell := self.recorder.close(failed):
+            with suppress(OSError):  # the terminal may have gone
+                sys.stdout.buffer.write(farewell.encode())
+                sys.stdout.flush()
         return all(ended)
 
 
@@ -92,23 +126,26 @@ def _find_log_folder() -> None:
 def run_node(kind: Callable[[], ScenarioNode[Any]]) -> int:
     """Spin a node until it finishes or is told to stop, and return the exit code."""
     signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in _STOP_SIGNALS:
         # rclpy's own handlers would shut the context down under a running callback.
         signal.signal(number, lambda received, _: signals.append(received))
     sys.setswitchinterval(2e-4)  # a worker thread must hand back the interpreter promptly
     _find_log_folder()
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-    node, code = None, 0
+    node, code = None, 1
     try:
         node, executor = kind(), SingleThreadedExecutor()
         executor.add_node(node)
         while not signals and not node.finished:
             executor.spin_once()
+        code = 0
     except InputError as error:
         get_logger("fim_planner").fatal(str(error))
         code = 2
     finally:
-        idle = node is None or node.close()
+        for number in _STOP_SIGNALS:  # a terminal and a launch may each send one
+            signal.signal(number, signal.SIG_IGN)
+        idle = node is None or node.close(failed=code != 0)
         if node is not None:
             node.destroy_node()
         rclpy.shutdown()

@@ -2,30 +2,38 @@
 
 import math
 import sys
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 from geometry_msgs.msg import PoseArray, PoseStamped, TwistStamped, Vector3, Vector3Stamped
-from rosgraph_msgs.msg import Clock
-from std_msgs.msg import Bool
+from std_msgs.msg import Bool, Header
+from visualization_msgs.msg import MarkerArray
 
+from fim_planner.estimation.observation import Measurement
 from fim_planner.formats.topics import listening_topic, measurement_topics
 from fim_planner.model.prior import MAX_DISTANCE
 from fim_planner.nodes.health import OK, WARN, Status
-from fim_planner.nodes.messages import LATCHED, NEWEST, header, pose_message, to_stamp
+from fim_planner.nodes.markers import truth_markers
+from fim_planner.nodes.messages import LATCHED, NEWEST, header, pose_message
 from fim_planner.nodes.parameters import Pair, parameter
-from fim_planner.nodes.runtime import CommonSettings, ScenarioNode, run_node
+from fim_planner.nodes.runtime import RecordingSettings, ScenarioNode, run_node
+from fim_planner.nodes.sim_clock import SimClock
+from fim_planner.plots.overlay import scene_square
+from fim_planner.recording.folder import SIMULATOR
 from fim_planner.sim.airframe import Airframe
 from fim_planner.sim.mission import Disturbance
 from fim_planner.sim.receiver import Receiver, draw_targets, rehearse
+from fim_planner.sim.world import StateFile, World
 
 _LONGEST_STEP = 1.0  # seconds; after a longer stall the flight resumes where it stopped
 
 
 @dataclass
-class Settings(CommonSettings):
+class Settings(RecordingSettings):
     rate: float = parameter(20.0, "Poses a second", (1, 2000))
     publish_clock: bool = parameter(False, "Be the source of /clock")
+    own_clock: bool = parameter(False, "Publish `clock`, and /clock only while no one else does")
     time_scale: float = parameter(1.0, "How much faster than real time /clock runs", (0.01, 1000))
     turn_lag: float = parameter(0.0, "Time constant of the turn rate, in seconds", (0, 60))
     extra_wind: Pair = parameter(None, "East and north m/s added to the scenario's", (-100, 100))
@@ -47,10 +55,13 @@ class SimNode(ScenarioNode[Settings]):
         settings, scenario = self.settings, self.scenario
         self._reset()
         rehearse(scenario)
-        self._ticks = 0
+        self._ticks, self._square = 0, scene_square(scenario)
         self._time: float | None = None
+        self._state_file: StateFile | None = None
+        self._resume()
         self._poses = self.create_publisher(PoseStamped, "pose", 100)
         self._truths = self.create_publisher(PoseArray, "true_targets", LATCHED)
+        self._crosses = self.create_publisher(MarkerArray, "true_target_markers", LATCHED)
         self._measurements = {
             key: self.create_publisher(Vector3Stamped, topic, 100)
             for key, topic in measurement_topics(scenario).items()
@@ -60,7 +71,7 @@ class SimNode(ScenarioNode[Settings]):
         ]
         self.create_subscription(TwistStamped, "cmd_vel", self._on_command, NEWEST)
         if settings.publish_clock:
-            self._clocks = self.create_publisher(Clock, "/clock", 1)
+            self._sim_clock = SimClock(self, settings.own_clock)
             self.every_wall(1.0 / (settings.rate * settings.time_scale), self._advance_clock)
         else:
             self.create_timer(1.0 / settings.rate, lambda: self._step_to(self.now()))
@@ -72,65 +83,86 @@ class SimNode(ScenarioNode[Settings]):
         if settings.target:
             truth[0, :2] = settings.target
         motion = Disturbance(extra_wind=settings.extra_wind or (0.0, 0.0)).motion(scenario)
-        self._airframe = Airframe(motion, scenario.required_start(), settings.turn_lag)
-        self._receiver = Receiver(scenario, truth, random, settings.junk)
-        self._flying, self._flown = not settings.wait_for_command, 0.0
-        self._command, self._command_age, self._truth_shown = 0.0, math.inf, -math.inf
+        airframe = Airframe(motion, scenario.required_start(), settings.turn_lag)
+        receiver = Receiver(scenario, truth, random, settings.junk)
+        self._world = World(airframe, receiver, flying=not settings.wait_for_command)
+        self._truth_shown = -math.inf
+
+    def _resume(self) -> None:
+        """Take up the world that a killed simulator left, unless it was another."""
+        settings, folder = self.settings, self.recorder.first_folder
+        self._identity = (
+            f"{settings.seed} {settings.target} {settings.rate} {settings.publish_clock}"
+        )
+        with suppress(OSError):
+            self._state_file = StateFile(folder / SIMULATOR) if folder else None
+        if self._state_file and (saved := self._state_file.load()) and saved[0] == self._identity:
+            _, self._ticks, self._time, state = saved
+            self._world.restore(state)
 
     def _on_command(self, message: TwistStamped) -> None:
         if math.isfinite(message.twist.angular.z):
-            self._command, self._command_age, self._flying = message.twist.angular.z, 0.0, True
+            self._world.obey(message.twist.angular.z)
         else:
             self.health.warn("command", "dropped a command that is not finite")
 
     def _advance_clock(self) -> None:
         self._ticks += 1
-        time = self._ticks / self.settings.rate
-        self._clocks.publish(Clock(clock=to_stamp(time)))
-        self._step_to(time)
+        self._step_to(self._ticks / self.settings.rate)
 
     def _step_to(self, time: float) -> None:
         step = 0.0 if self._time is None else min(time - self._time, _LONGEST_STEP)
         self._time = time
-        frame, altitude = self.settings.frame_id, self.scenario.aircraft.altitude
         if step < -_LONGEST_STEP:
             self.health.warn("time", "time jumped back; starting again")
             self._reset()
-        if self._flying and step > 0.0:
-            self._airframe.step(self._command if self._commanded else 0.0, step)
-            self._flown, self._command_age = self._flown + step, self._command_age + step
-        airframe, ground = self._airframe, self.scenario.ground or 0.0
+        world = self._world
+        world.step(step, self.settings.command_timeout)
+        altitude = self.scenario.aircraft.altitude
+        heard = world.receiver.measure(world.airframe.viewpoint(world.flown, altitude))
+        if self._state_file:  # before anything is said, so that a restart takes nothing back
+            with suppress(OSError):
+                self._state_file.save([self._identity, self._ticks, time, world.state()])
+        self._publish(time, heard if self.settings.listening else [])
+        if world.flown - self._truth_shown >= 1.0:
+            self._truth_shown = world.flown
+            self._publish_each_second(header(time, self.settings.frame_id))
+
+    def _publish(self, time: float, heard: list[Measurement]) -> None:
+        scenario, airframe, frame = self.scenario, self._world.airframe, self.settings.frame_id
+        if self.settings.publish_clock:
+            self._sim_clock.publish(time)
         # The wings are drawn level unless a sensor feels the bank.
-        bank = airframe.bank * any(sensor.mount == "body" for sensor in self.scenario.sensors)
-        self._poses.publish(pose_message(time, frame, airframe.pose, ground + altitude, bank))
-        heard = self._receiver.measure(airframe.viewpoint(self._flown, altitude))
-        for sensor, target, value in heard if self.settings.listening else ():
+        bank = airframe.bank * any(sensor.mount == "body" for sensor in scenario.sensors)
+        z = (scenario.ground or 0.0) + scenario.aircraft.altitude
+        self._poses.publish(pose_message(time, frame, airframe.pose, z, bank))
+        for sensor, target, value in heard:
             vector = Vector3(**dict(zip("xyz", value.tolist(), strict=False)))
             message = Vector3Stamped(header=header(time, frame), vector=vector)
             self._measurements[sensor, target].publish(message)
-        if self._flown - self._truth_shown >= 1.0:
-            self._truth_shown = self._flown
-            for publisher in (
-                self._signs_of_life if self.settings.listening and self._flying else ()
-            ):
-                publisher.publish(Bool(data=True))
-            places = self._receiver.truth_at(self._flown)
-            poses = [pose_message(time, frame, (x, y, 0.0), 0.0).pose for x, y in places[:, :2]]
-            self._truths.publish(PoseArray(header=header(time, frame), poses=poses))
 
-    @property
-    def _commanded(self) -> bool:
-        return self._command_age <= self.settings.command_timeout
+    def _publish_each_second(self, stamped: Header) -> None:
+        world = self._world
+        for publisher in self._signs_of_life if self.settings.listening and world.flying else ():
+            publisher.publish(Bool(data=True))
+        places = world.receiver.truth_at(world.flown)[:, :2]
+        poses = [pose_message(0.0, "", (x, y, 0.0), 0.0).pose for x, y in places]
+        self._truths.publish(PoseArray(header=stamped, poses=poses))
+        self._crosses.publish(truth_markers(stamped, self._square, places))
 
     def status(self) -> Status:
-        if not self._flying:
+        world = self._world
+        if not world.flying:
             return Status(OK, "holding at the start until the first command")
-        values = {"seconds flown": self._flown}
-        return (
-            Status(OK, "flying", values)
-            if self._commanded
-            else Status(WARN, "no command: flying straight", values)
-        )
+        values = {"seconds flown": world.flown}
+        if world.command_age > self.settings.command_timeout:
+            return Status(WARN, "no command: flying straight", values)
+        return Status(OK, "flying", values)
+
+    def finish(self) -> None:
+        """Unless a flight was named, a simulator that is stopped and started begins again."""
+        if self._state_file and not self.settings.flight:
+            self._state_file.path.unlink(missing_ok=True)
 
 
 def main() -> int:

@@ -13,10 +13,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
+
+from fim_planner.numerics.compiler import extending, numba, types
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -67,7 +66,7 @@ def caller(signature: Any) -> Any:
 
         return types.void(types.int64, types.Tuple(signature.args)), generate
 
-    return intrinsic(call)
+    return extending.intrinsic(call)
 
 
 @cache

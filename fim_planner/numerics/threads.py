@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
-import numba
+from fim_planner.numerics.compiler import numba
 
 Task = Callable[[int, int], None]
 Team = Callable[[Task, int], None]

@@ -43,7 +43,7 @@ def plot_located(located: Located, title: str, path: PathLike) -> None:
     shown = heard[:_MOST_DETAILED]
     figure = new_figure(title, 15.0, max(5.5, 3.0 * len(shown)))
     layout = [["map", "map", f"belief {row}", f"errors {row}"] for row in range(len(shown))]
-    panels = figure.subplot_mosaic(layout)  # type: ignore[arg-type]
+    panels = figure.subplot_mosaic(layout or [["map"]])  # type: ignore[arg-type]
     for row, (fix, estimator) in enumerate(shown):
         assert estimator.fit is not None
         _draw_readings(panels["map"], fix, estimator.fit, len(shown))
@@ -58,7 +58,7 @@ def _colour(fix: Fix) -> str:
 
 
 def _draw_overview(axes: Axes, located: Located) -> None:
-    track = located.log.track
+    track = located.track
     axes.plot(*_thinned(track, 5 * _MOST_DOTS).T, color=GREY, lw=0.7, label="track", zorder=1)
     for fix in located.targets:
         axes.plot(*ellipse_95(fix.mean, fix.covariance).T, color=_colour(fix), zorder=4)

@@ -15,10 +15,11 @@ from fim_planner.yaml_reader import Value
 MAX_ZONES, MAX_CORNERS_IN_ALL = 200, 2000
 
 _NUMBERS = {"stand_off": (0.0, 1e5), "margin": (1.0, 1e4), "turn_lag": (0.0, 10.0)}
+_KEYS = "keep_in", "keep_out", "file", *_NUMBERS
 
 
 def read_airspace(value: Value, origin: LocalFrame | None, motion: Motion) -> Airspace:
-    fields = value.fields([], ["keep_in", "keep_out", "file", *_NUMBERS])
+    fields = value.fields([], _KEYS)
     fence = _from_file(fields["file"], origin, None) if "file" in fields else Fence([], [])
     for key, inside in (("keep_in", True), ("keep_out", False)):
         for item in _each_zone(fields[key]) if key in fields else ():
@@ -44,6 +45,17 @@ def read_airspace(value: Value, origin: LocalFrame | None, motion: Motion) -> Ai
             f"{2 * (radius + airspace.margin):.0f} m across"
         )
     return airspace
+
+
+def fence_files(value: Value) -> list[Value]:
+    """Return the values of an airspace that name a file."""
+    named = (field for key, field in value.fields([], _KEYS).items() if key not in _NUMBERS)
+    zones = (zone for field in named for zone in _each_zone(field))
+    return [zone for zone in zones if not (zone.is_list or zone.is_mapping)]
+
+
+def fence_path(value: Value) -> Path:
+    return Path(value.file).parent / user_path(value.text("a file's name"))
 
 
 def _each_zone(value: Value) -> list[Value]:
@@ -73,7 +85,7 @@ def _zone(value: Value, origin: LocalFrame | None) -> Zone:
 
 
 def _from_file(value: Value, origin: LocalFrame | None, inside: bool | None) -> Fence:
-    path = Path(value.file).parent / user_path(value.text("a file's name"))
+    path = fence_path(value)
     if origin is None:
         value.refuse("a fence file needs 'origin: [latitude, longitude]'")
     try:

@@ -30,6 +30,8 @@ MAX_AXIS_NODES = 2001
 MAX_GRID_NODES = 50_000_000
 MAX_TIME_SLICES = 2000
 
+_REQUIRED = "aircraft horizon prior sensors"
+_OPTIONAL = "start wind metric expectation solver origin ground goal airspace"
 _LEAST_ALTITUDE = 1.0  # metres; from lower down, the information overhead has no bound
 
 logger = logging.getLogger(__name__)
@@ -40,20 +42,7 @@ def load_scenario(path: PathLike) -> Scenario:
 
     Raises ScenarioError, naming the file, line and key.
     """
-    fields = read_yaml(_locate(path)).fields(
-        ["aircraft", "horizon", "prior", "sensors"],
-        [
-            "start",
-            "wind",
-            "metric",
-            "expectation",
-            "solver",
-            "origin",
-            "ground",
-            "goal",
-            "airspace",
-        ],
-    )
+    fields = scenario_fields(path)
     aircraft = _aircraft(fields["aircraft"])
     sensors = read_sensors(fields["sensors"])
     origin = read_origin(fields["origin"]) if "origin" in fields else None
@@ -84,6 +73,10 @@ def load_scenario(path: PathLike) -> Scenario:
         )
     _warn_of_taylor(scenario)
     return scenario
+
+
+def scenario_fields(path: PathLike) -> dict[str, Value]:
+    return read_yaml(_locate(path)).fields(_REQUIRED.split(), _OPTIONAL.split())
 
 
 def _locate(path: PathLike) -> Path:

@@ -15,8 +15,8 @@ from fim_planner.model.expectation import EXACT, Expectation, Fineness, prior_po
 from fim_planner.model.footprint import Footprint, footprint
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.information import InformationModel
-from fim_planner.model.prior import Prior
-from fim_planner.model.regions import Region
+from fim_planner.model.prior import Prior, ellipse_95
+from fim_planner.model.regions import Area, Mixture, Region
 from fim_planner.model.sensor import Sensor, feature_size
 from fim_planner.model.sensor_record import RECORD, sensor_records
 from fim_planner.numerics.arrays import Array, Pose
@@ -140,6 +140,15 @@ class Scenario:
 
     def region(self, target: int) -> Region | None:
         return self.regions[target] if self.regions else None
+
+    def prior_outlines(self, target: int) -> list[tuple[Array, float]]:
+        """Return the corners (n, 2) and weight of a target's area, or of each 95 % ellipse."""
+        region, prior = self.region(target), self.prior
+        if isinstance(region, Area):
+            return [(region.corners, 1.0)]
+        parts = region or Mixture(np.ones(1), prior.means[[target]], prior.covariances[[target]])
+        ellipses = (ellipse[:-1] for ellipse in map(ellipse_95, parts.means, parts.covariances))
+        return list(zip(ellipses, parts.weights.tolist(), strict=True))
 
     def clouds(self) -> tuple[Cloud, ...]:
         """Return each target's prior as points."""

@@ -1,6 +1,7 @@
 """Hidden targets, and the noisy measurements that they give."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -57,6 +58,15 @@ class Receiver:
                 self._taken[index] += 1
                 measurements += self._sample(index, viewpoint)
         return measurements
+
+    def state(self) -> list[Any]:
+        """Return, as plain data, all that changes."""
+        arrays = self._truth.tolist(), [errors.tolist() for errors in self._slow_errors]
+        return [self._random.bit_generator.state, self._wandered, self._taken, *arrays]
+
+    def restore(self, state: list[Any]) -> None:
+        self._random.bit_generator.state, self._wandered, self._taken, truth, slow_errors = state
+        self._truth, self._slow_errors = np.array(truth), list(map(np.array, slow_errors))
 
     def _wander_until(self, time: float) -> None:
         if (rates := self._scenario.wander_rates).any() and time > self._wandered:

@@ -11,10 +11,9 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.compiler import extending, types
 from fim_planner.numerics.jit import inlined
 
 LANES = 16
@@ -35,8 +34,8 @@ class _Vector(types.Type):
 _LANES, _MASK = _Vector("float32_lanes"), _Vector("lane_mask")
 
 
-@register_model(_Vector)
-class _VectorModel(models.PrimitiveModel):
+@extending.register_model(_Vector)
+class _VectorModel(extending.models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _Vector) -> None:
         super().__init__(manager, kind, _FLOATS if kind == _LANES else _FLAGS)
 
@@ -53,7 +52,7 @@ def _spread(context: Any, builder: Any, kind: Any, value: Any) -> Any:
 def _define(function: Callable[..., Any], result: _Vector, build: Callable[..., Any]) -> None:
     """Teach Numba a binary operator."""
 
-    @type_callable(function)
+    @extending.type_callable(function)
     def typer(_: Any) -> Callable[..., Any]:
         return lambda left, right: result if _LANES in (left, right) else None
 
@@ -62,7 +61,7 @@ def _define(function: Callable[..., Any], result: _Vector, build: Callable[..., 
         return build(builder, *(_spread(context, builder, *pair) for pair in pairs))
 
     for operands in ((_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector)):
-        lower_builtin(function, *operands)(lower)
+        extending.lower_builtin(function, *operands)(lower)
 
 
 _define(operator.add, _LANES, ir.IRBuilder.fadd)
@@ -130,11 +129,11 @@ def _any_lane(_: Any, mask: Any) -> Any:
     return types.boolean(_MASK), generate
 
 
-any_lane: Any = intrinsic(_any_lane)
-load: Any = intrinsic(_load)
-store: Any = intrinsic(_store)
-select: Any = intrinsic(_select)
-_split: Any = intrinsic(_split_power)
+any_lane: Any = extending.intrinsic(_any_lane)
+load: Any = extending.intrinsic(_load)
+store: Any = extending.intrinsic(_store)
+select: Any = extending.intrinsic(_select)
+_split: Any = extending.intrinsic(_split_power)
 
 
 @inlined

@@ -10,16 +10,17 @@ import yaml
 
 import fim_planner
 
-from helpers import ROOT
+from helpers import ROOT, python
 
 LAYERS = [
-    {"errors", "files", "numerics", "yaml_reader"},
+    {"errors", "files", "flights", "numerics", "yaml_reader"},
     {"model", "solver"},
     {"scenario"},
     {"table", "estimation"},
     {"planning"},
     {"mission"},
     {"sim", "autopilot", "formats"},
+    {"recording"},
     {"locating"},
     {"plots"},
     {"nodes", "cli", "launching"},
@@ -30,11 +31,7 @@ SOURCES = sorted(
     for path in (ROOT / "fim_planner").rglob("*.py")
     if path.parent.name != "fim_planner" or not path.name.startswith("__")
 )
-ROSDEP_KEYS = {
-    "pymavlink": "python3-pymavlink-pip",
-    "rosbags": "python3-rosbags-pip",
-    "llvmlite": "python3-numba",
-}
+EXTRAS_FROM_PYPI = {"pymavlink", "rosbags", "llvmlite"}
 MANIFEST = ElementTree.parse(ROOT / "package.xml").getroot()
 
 
@@ -86,8 +83,34 @@ def test_package_xml_lists_every_dependency():
         *sys.stdlib_module_names,
     }
     assert not [
-        name for name in used if not {name, f"python3-{name}", ROSDEP_KEYS.get(name)} & declared
+        name for name in used - EXTRAS_FROM_PYPI if not {name, f"python3-{name}"} & declared
     ]
+    assert not [key for key in declared if key.endswith("-pip")]  # rosdep refuses them on Jazzy
+
+
+def test_numba_is_imported_in_one_place():
+    users = [path.name for path in SOURCES if any(name[0] == "numba" for name in imports(path))]
+    assert users == ["compiler.py"]
+
+
+@pytest.mark.parametrize("types", ["", "class TracerCore: ..."])
+def test_an_old_coverage_does_not_break_the_import_of_numba(tmp_path, types):
+    (tmp_path / "coverage").mkdir()
+    (tmp_path / "coverage/__init__.py").write_text("from coverage import types" * bool(types))
+    if types:
+        (tmp_path / "coverage/types.py").write_text(types)
+    program = "import fim_planner.solver.lanes, coverage; print(coverage.__file__)"
+    done = python("-c", program, cwd=tmp_path)
+    assert (done.returncode, str(tmp_path) in done.stdout) == (0, True), done.stderr
+
+
+def test_the_launch_files_need_nothing_from_pypi():
+    needed, seen = {"launching"}, set()
+    while parts := needed - seen:
+        seen |= parts
+        names = [name for path in SOURCES if part_of(path) in parts for name in imports(path)]
+        needed |= {name[1] for name in names if name[0] == "fim_planner"}
+        assert not {"numpy", "numba", "scipy"} & {name[0] for name in names}
 
 
 def test_the_version_is_the_same_everywhere():
@@ -106,5 +129,5 @@ def test_the_rviz_view_uses_relative_topics_and_a_wide_prior():
     topics = {
         item["Topic"]["Value"]: item for item in view["Displays"] + view["Tools"] if "Topic" in item
     }
-    assert set(topics) == {"plan", "markers", "true_targets", "target_prior", "target_cloud"}
+    assert set(topics) == {"belief_map", "markers", "true_target_markers", "target_prior"}
     assert topics["target_prior"]["Covariance x"] == topics["target_prior"]["Covariance y"] >= 100

@@ -1,6 +1,9 @@
 """The launch files, through `ros2 launch`, from a sourced install space."""
 
+import os
+import re
 import shutil
+import signal
 import subprocess
 
 import pytest
@@ -8,9 +11,18 @@ import pytest
 pytest.importorskip("rclpy", reason="neither ROS nor the ros extra is installed")
 pytest.importorskip("ros2launch", reason="ros2 launch comes only with a ROS installation")
 
-from geometry_msgs.msg import PoseWithCovarianceStamped, TwistStamped
+from pathlib import Path
 
-from fim_planner import load_table
+from geometry_msgs.msg import PoseWithCovarianceStamped, TwistStamped
+from rcl_interfaces.srv import GetParameters
+from rosgraph_msgs.msg import Clock
+from std_msgs.msg import Bool
+
+from fim_planner import load_table, locate
+from fim_planner.formats.topics import seconds
+from fim_planner.nodes.messages import LATCHED
+from fim_planner.nodes.processes import stop
+from fim_planner.recording.replay import Recording
 
 from scene import Scene
 
@@ -50,8 +62,112 @@ def test_the_planner_takes_its_pose_from_another_topic(probe, small):
     assert Scene(probe, "/mavros/local_position/pose").answer().twist.linear.x == 20.0
 
 
-def test_a_bad_scenario_ends_the_launch_with_its_error(probe):
-    assert "did you mean 'paper'" in probe.finish(launch(probe, "simulation", scenario="papre"))[1]
+@pytest.mark.parametrize(
+    ("name", "arguments", "error"),
+    [
+        ("mission", {"scenario": "papre"}, "did you mean 'paper'"),
+        ("mission", {"seed": "many"}, "parameter seed: 'many' is refused"),
+        (
+            "planner",
+            {"params_file": "/dev/null/none"},
+            "params_file: /dev/null/none: cannot be read",
+        ),
+        ("planner", {"table": "/dev/null/none"}, "/dev/null/none: cannot be read"),
+        ("precompute", {"table": "/dev/null/none"}, "/dev/null/none: cannot be written"),
+    ],
+)
+def test_bad_input_is_reported_once_and_fails_the_launch(probe, flights, name, arguments, error):
+    code, output = probe.finish(launch(probe, name, **arguments))
+    assert (code, output.count(error), "Traceback" in output) == (1, 1, False), output
+    assert not list(flights.glob("2*"))
+
+
+def test_without_rviz_nothing_starts(probe):
+    if not subprocess.run(["ros2", "pkg", "prefix", "rviz2"]).returncode:
+        pytest.skip("rviz2 is installed")
+    code, output = probe.finish(launch(probe, "mission", rviz="true"))
+    assert (code, "rviz2 is not installed" in output, "started" in output) == (1, True, False)
+
+
+def test_a_file_reaches_any_parameter_and_what_is_ignored_is_named(probe, small, tmp_path):
+    (file := tmp_path / "parameters.yaml").write_text(f"""
+/**: {{ros__parameters: {{scenario: "{small["scenario"]}", colour: red}}}}
+planner_node: {{ros__parameters: {{plan_rate: 3, policy: refined, horizon_mode: receding}}}}
+/one/sim_node: {{ros__parameters: {{extra_wind: [3, 0.5], junks: 0.1}}}}
+mavlink_bridge: {{ros__parameters: {{max_bank: 0.5}}}}
+""")
+    arguments = {
+        "policy": "bang_bang",
+        "polcy": "refined",
+        "time_scale": 2,
+        "use_sim_time": "false",
+    }
+    process = launch(probe, "simulation", params_file=file, namespace="one", **arguments)
+    probe.wait_for("one/planner_node", "the table's policy")
+    names = ["plan_rate", "policy", "horizon_mode", "scenario"]
+    values = probe.call("one/planner_node/get_parameters", GetParameters, names=names).values
+    assert [value.integer_value or value.string_value for value in values] == [
+        3,
+        "bang_bang",
+        "receding",
+        small["scenario"],
+    ]
+    warned = re.findall(r"(\S+) is ignored", probe.output(process))
+    assert sorted(warned) == ["/mavlink_bridge", "colour", "junks", "polcy", "time_scale"]
+
+
+def test_two_simulations_keep_their_own_time_and_one_lends_it(probe, small):
+    clocks = {topic: probe.record(Clock, topic) for topic in ("one/clock", "two/clock", "/clock")}
+    for namespace, time_scale in (("one", 1), ("two", 6)):
+        launch(probe, "simulation", **small, namespace=namespace, time_scale=time_scale)
+    probe.until(
+        lambda: probe.says("two/planner_node", "orbiting") and "one/planner_node" in probe.said
+    )
+    clocks["/clock"].clear()
+    probe.spin(1.0)
+    for ticks in clocks.values():
+        times = [seconds(tick.clock) for tick in ticks]
+        assert times == sorted(times) != []
+    assert probe.node.count_publishers("/clock") == 1
+    assert not [text for said in probe.said.values() for text in said if "time jumped" in text]
+
+
+def newest(probe, process, node):
+    return int(
+        re.findall(rf"\[{node}-\d+\]: process started with pid \[(\d+)", probe.output(process))[-1]
+    )
+
+
+def test_each_killed_node_comes_back_to_the_same_mission(probe, small, tmp_path):
+    scenario = Path(shutil.copy(small["scenario"], tmp_path))
+    process = launch(probe, "mission", scenario=scenario)
+    probe.wait_for("estimator_node", "estimating")
+    folder = probe.value("estimator_node", "flight")
+    scenario.write_text("edited in flight")
+    for node in ("table_node", "planner_node", "estimator_node", "sim_node"):
+        before = newest(probe, process, node)
+        os.kill(before, signal.SIGKILL)
+        probe.until(lambda node=node, before=before: newest(probe, process, node) != before)
+        probe.spin(0.3)
+        probe.wait_for(node, "")
+        assert probe.value(node, "flight") in (folder, None)
+    probe.wait_for("planner_node", "orbiting")
+    assert (stop(process), "Traceback" in probe.output(process)) == (0, False)
+    (fix,), recording = locate(folder).targets, Recording.read(folder)
+    assert len(recording.history.starts) == 1
+    assert f"The flight is recorded in {folder}" in probe.output(process)
+    assert f"{fix.used} used" in probe.output(process)
+    assert fix.used >= 29
+
+
+@pytest.mark.parametrize("pause", [0.0, 0.7, 2.5, 5.0])
+def test_ctrl_c_at_any_time_is_quiet_and_leaves_no_process(probe, pause):
+    process = launch(probe, "mission", scenario="nose_camera")
+    probe.until(lambda: "planner_node" in probe.output(process))
+    probe.spin(pause)
+    code, output = stop(process), probe.output(process)
+    assert (code, "Traceback" in output, "escalating" in output) == (0, False, False), output
+    assert not [pid for pid in re.findall(r"pid \[(\d+)", output) if Path(f"/proc/{pid}").exists()]
 
 
 def test_the_simulation_flies_in_a_namespace(probe, small):
@@ -75,16 +191,18 @@ def test_the_mission_narrows_the_prior_under_the_refined_policy(probe, small):
     assert probe.until(lambda: estimates and estimates[-1].pose.covariance[0] < 400)
 
 
-def test_the_autopilot_launch_waits_for_a_link(probe, small):
+def test_the_bridge_gets_its_arguments_and_comes_back_disengaged(probe, small):
     sortie = pytest.importorskip(
         "rigs.sortie", reason="the mavlink extra or JSBSim is not installed"
     )
-    launch(
-        probe,
-        "autopilot",
-        **small,
-        connection=f"udpin:127.0.0.1:{sortie.free_port()}",
-        origin="-33.9,151.2",
-    )
+    arguments = {"system_id": "7", "px4_inverted_acceleration": "false", "origin": "-33.9,151.2"}
+    connection = f"udpin:127.0.0.1:{sortie.free_port()}"
+    process = launch(probe, "autopilot", **small, **arguments, connection=connection)
+    engaged = probe.record(Bool, "engaged", LATCHED)
     probe.wait_for("planner_node", "waiting for a pose")
     assert probe.call("mavlink_bridge/engage").message == "there is no link to an autopilot"
+    values = probe.call("mavlink_bridge/get_parameters", GetParameters, names=[*arguments]).values
+    assert [value.string_value for value in values] == [*arguments.values()]
+    os.kill(newest(probe, process, "mavlink_bridge"), signal.SIGKILL)
+    probe.until(lambda: len(engaged) == 2)
+    assert [message.data for message in engaged] == [False, False]

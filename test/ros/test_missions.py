@@ -23,8 +23,6 @@ from std_msgs.msg import Float32, String
 
 from fim_planner import load_scenario, load_table
 from fim_planner.formats.topics import seconds
-from fim_planner.model.sensor import FieldOfView
-from fim_planner.nodes.markers import footprint
 from fim_planner.nodes.messages import LATCHED, belief_message, header, read_belief, read_position
 from fim_planner.nodes.processes import stop
 
@@ -197,9 +195,3 @@ def test_the_estimator_shares_a_whole_belief_drops_nonsense_and_obeys_a_new_prio
             and math.dist(read_position(positions[-1])[0], (1, 2)) < 0.3
         )
     )
-
-
-def test_a_downward_view_draws_a_circle_on_the_ground():
-    rim = footprint(FieldOfView(0.0, math.pi / 2, math.pi / 4), (10.0, 20.0, 1.0), 100.0)
-    assert np.hypot(rim[:, 0] - 10, rim[:, 1] - 20) == pytest.approx(100.0)
-    assert rim[:, 2] == pytest.approx(0.0, abs=1e-9)

@@ -1,6 +1,7 @@
 """planner_node, as a process, over real DDS."""
 
 import math
+import re
 import time
 
 import pytest
@@ -8,7 +9,7 @@ import pytest
 pytest.importorskip("rclpy", reason="neither ROS nor the ros extra is installed")
 
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Quaternion
-from nav_msgs.msg import Odometry
+from nav_msgs.msg import OccupancyGrid, Odometry
 from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters
 from rclpy.parameter import Parameter
 from rclpy.qos import qos_profile_sensor_data
@@ -31,7 +32,7 @@ FAR_EAST, NORTH = (50_000.0, 0.0), math.pi / 2
 def test_it_answers_with_the_policy_and_publishes_a_plan_and_markers(probe, small):
     probe.start_node("planner_node", **small)
     scene, markers = Scene(probe), probe.record(MarkerArray, "markers", 1)
-    command = scene.answer()
+    maps, command = probe.record(OccupancyGrid, "belief_map", LATCHED), scene.answer()
     policy = place_table(load_table(small["table"]), load_scenario(small["scenario"]))
     assert command.twist.angular.z == pytest.approx(
         table_rate(policy, START, 0.0, 30.0, 1.0)[0], abs=0.01
@@ -45,10 +46,14 @@ def test_it_answers_with_the_policy_and_publishes_a_plan_and_markers(probe, smal
         (seconds(scene.commands[0].header.stamp), 30.0), abs=0.3
     )
     assert (plan.header.frame_id, plan.poses[0].pose.position.x) == ("map", -200.0)
-    shown = {"aircraft", "flown", "prior", "predicted"}
+    shown = {"aircraft", "flown", "plan", "prior", "predicted", "estimate", "caption"}
     probe.until(
         lambda: markers and {marker.ns for marker in markers[-1].markers} >= shown, scene.send
     )
+    estimate, caption = (marker.text for marker in markers[-1].markers if marker.text)
+    assert estimate == "estimate: within 122 m"
+    assert re.fullmatch(r"flying the table's policy, 0:\d\d to go", caption)
+    assert max(probe.until(lambda: maps)[0].data) == 98
 
 
 def test_the_horizon_counts_down_then_orbits_and_restarts(probe, small):

@@ -1,0 +1,21 @@
+"""Where flights are recorded. The launch files use this, and their Python may have no NumPy."""
+
+import os
+import re
+import time
+from pathlib import Path
+
+from fim_planner.files import user_path
+
+FLIGHTS_VARIABLE = "FIM_PLANNER_FLIGHTS"
+
+
+def flights_root() -> Path:
+    return user_path(os.environ.get(FLIGHTS_VARIABLE) or "~/fim_flights").absolute()
+
+
+def new_flight_path(scenario: str) -> Path:
+    """Return a folder that no other flight has, named so that flights sort by their start."""
+    name = re.sub(r"[^\w-]+", "_", Path(scenario).stem)[:40]
+    moment = time.strftime("%Y-%m-%d_%H%M%S", time.gmtime())
+    return flights_root() / f"{moment}_{name}_{os.urandom(2).hex()}"

@@ -1,0 +1,62 @@
+"""The launch files' arguments, and warnings about those that would do nothing."""
+
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+from fim_planner.errors import suggestion
+
+_FLAG = ["true", "false", "True", "False"]
+_OF_LAUNCH_ITSELF = {"launch-prefix", "launch-prefix-filter", "emulate_tty", "log_level"}
+
+
+class Argument(NamedTuple):
+    default: str
+    description: str
+    choices: list[str] | None = None
+
+
+ARGUMENTS = {
+    "scenario": Argument("paper", "A scenario file, or the name of a shipped one"),
+    "namespace": Argument("", "The namespace of every node and topic"),
+    "use_sim_time": Argument("false", "Follow /clock", _FLAG),
+    "params_file": Argument("", "A ROS parameters file, for any parameter of any node"),
+    "record": Argument("true", "Record the flight, and resume it after a restart", _FLAG),
+    "flight": Argument("", "The folder to record in, or to resume. If empty, a new one"),
+    "rviz": Argument("false", "Start rviz", _FLAG),
+    "table": Argument("", "A table file. If empty, table_node solves one and caches it"),
+    "policy": Argument("bang_bang", "How to choose the turn rate", ["bang_bang", "refined"]),
+    "horizon_mode": Argument(
+        "fixed", "Count down and then orbit, or never end", ["fixed", "receding"]
+    ),
+    "frame_id": Argument("map", "The east-north-up frame of all poses and priors"),
+    "pose_topic": Argument(
+        "pose", "Where the pose comes from, such as /mavros/local_position/pose"
+    ),
+    "estimator": Argument("false", "Update the prior from measurements", _FLAG),
+    "time_scale": Argument("1.0", "How much faster than real time to run, with use_sim_time"),
+    "turn_lag": Argument("0.0", "Time constant of the simulated turn rate, in seconds"),
+    "extra_wind": Argument("", "East and north m/s that the planner does not know, as '3,0'"),
+    "seed": Argument("0", "Of the hidden target and the noise"),
+    "connection": Argument(
+        "udpin:127.0.0.1:14550", "udpin:, udpout: or tcp:HOST:PORT, or DEVICE,BAUD"
+    ),
+    "origin": Argument("", "Latitude and longitude of x = y = 0. If empty, the autopilot's"),
+    "max_bank": Argument("0.7", "Most bank to ask for, in radians"),
+    "system_id": Argument("0", "The aircraft's MAVLink id, or 0 for the first heard"),
+    "setpoint_rate": Argument("20.0", "Setpoints a second"),
+    "command_timeout": Argument("1.0", "Seconds for which a command is passed on"),
+    "telemetry_timeout": Argument("1.0", "Seconds for which telemetry is trusted"),
+    "px4_inverted_acceleration": Argument(
+        "auto", "Whether PX4 needs that sign inverted", ["auto", *_FLAG]
+    ),
+}
+
+
+def unknown_arguments(typed: Collection[str], offered: Collection[str]) -> Iterator[str]:
+    """Yield a warning for each NAME:=VALUE whose name is not offered."""
+    for name in (text.partition(":=")[0] for text in typed):
+        if name not in offered and name not in _OF_LAUNCH_ITSELF:
+            yield (
+                f"the argument {name} is ignored; {suggestion(name, offered)} "
+                "(any other parameter of a node goes in params_file)"
+            )

@@ -1,0 +1,66 @@
+"""What a launch has been asked for: its arguments, and each node's parameters."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from fim_planner.flights import new_flight_path
+from fim_planner.launching.parameters_file import ParametersFile
+
+Nodes = dict[str, dict[str, Any]]
+"""The parameters of each executable."""
+
+_SHARED = "scenario", "frame_id"
+_RECORDING = "record", "flight"
+_OF_THE_PLANNER = *_SHARED, *_RECORDING, "use_sim_time", "table"
+
+
+class Setup:
+    """An argument that was `given` beats the parameters file, and that beats the `defaults`."""
+
+    def __init__(self, defaults: Mapping[str, str], given: Mapping[str, str]) -> None:
+        self.given, self._values = given, {**defaults, **given}
+        path = self["params_file"]
+        self.file = ParametersFile.read(path) if path else ParametersFile()
+        # These decide which nodes start, or must be the same for all.
+        filed = self.file.values_for(self["namespace"], "planner_node")
+        self._values |= {n: str(filed[n]) for n in _OF_THE_PLANNER if n in filed and n not in given}
+        self._named_flight = bool(self["flight"])
+        self._values["flight"] = self["flight"] or str(new_flight_path(self["scenario"]))
+
+    def __getitem__(self, name: str) -> str:
+        return self._values[name]
+
+    def flag(self, name: str) -> bool:
+        return self[name].lower() == "true"
+
+    def node(self, executable: str, *passed: str, **defaults: bool) -> Nodes:
+        """Return a node that gets the `passed` arguments as text, which it converts itself."""
+        names = [*_SHARED, *passed, *(_RECORDING if executable != "table_node" else ())]
+        values = {name: self.flag(name) if name == "record" else self[name] for name in names}
+        values["use_sim_time"] = self.flag("use_sim_time")
+        given = {name: value for name, value in values.items() if name in self.given}
+        filed = self.file.values_for(self["namespace"], executable)
+        return {executable: values | defaults | filed | given}
+
+    def planning(self, **defaults: bool) -> Nodes:
+        """Return the planner, and whichever of its companions are asked for."""
+        nodes = self.node("planner_node", "table", "policy", "horizon_mode", **defaults)
+        nodes |= {} if self["table"] else self.node("table_node")
+        return nodes | (self.node("estimator_node") if self.flag("estimator") else {})
+
+    def simulation(self) -> Nodes:
+        passed, clock = ("time_scale", "turn_lag", "extra_wind", "seed"), self.flag("use_sim_time")
+        nodes = self.node("sim_node", *passed, publish_clock=clock, own_clock=True)
+        nodes["sim_node"]["use_sim_time"] = False  # the source of the clock need not listen to it
+        return nodes | self.planning()
+
+    def idle(self, nodes: Nodes) -> Iterator[str]:
+        """Yield a warning for each argument or section that these nodes leave with no effect."""
+        if "time_scale" in self.given and not nodes.get("sim_node", {}).get("publish_clock"):
+            yield "the argument time_scale is ignored without use_sim_time"
+        if self._named_flight and not self.flag("record"):
+            yield "the argument flight is ignored, as record is false"
+        used = {name for node in nodes for name in self.file.sections_for(self["namespace"], node)}
+        for section in self.file.sections:
+            if section not in used:
+                yield f"params_file: {section} is ignored; this launch starts {', '.join(nodes)}"

@@ -1,0 +1,123 @@
+"""What the report's map draws, as plain data. Times count from the flight's beginning."""
+
+import base64
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from fim_planner.errors import LogError
+from fim_planner.estimation.estimator import Estimator
+from fim_planner.estimation.live import LiveEstimator
+from fim_planner.formats.fix import Fix, printable
+from fim_planner.model.airspace import outline
+from fim_planner.model.prior import major_axis, semi_axes
+from fim_planner.numerics.arrays import Array
+from fim_planner.plots.heat import heat_map
+from fim_planner.plots.overlay import direction_of
+from fim_planner.recording.replay import Recording, feed, time_of
+from fim_planner.recording.result import fixes_of
+from fim_planner.solver.march import Progress
+
+_EVEN_FRAMES = 90
+_NARROWING = 1.4  # of an ellipse, which earns a frame between the even ones
+_MOST_POINTS = 8000
+_HEAT_CELLS = 72
+
+Item = TypeVar("Item")
+
+
+def report_data(recording: Recording, progress: Progress) -> tuple[dict[str, Any], tuple[Fix, ...]]:
+    """Return the map's data, and the fixes with which it ends."""
+    if not recording.rows:
+        raise LogError(f"{recording.folder.path}: no pose was recorded")
+    scenario, zero = recording.scenario, _beginning(recording)
+    recording = replace(recording, rows=[row for row in recording.rows if time_of(row) >= zero])
+    frames = []
+    for time, live in _beliefs(recording, progress):
+        frames.append({"time": round(time - zero, 2)} | _frame(recording, live, time))
+    poses = [row.viewpoint for row in recording.rows if not row.measurement]
+    readings = [
+        (row.viewpoint, heard, direction_of(scenario.sensors[heard.sensor], row.viewpoint, heard))
+        for row in _thinned([row for row in recording.rows if row.measurement])
+        if (heard := row.measurement)
+    ]
+    commands, airspace = recording.commands, scenario.airspace
+    data = {
+        "names": [printable(scenario.target_name(k)) for k in range(scenario.prior.targets)],
+        "keepIn": [_plain(outline(zone)) for zone in (airspace.keep_in if airspace else ())],
+        "keepOut": [_plain(outline(zone)) for zone in (airspace.keep_out if airspace else ())],
+        "track": _plain([(v.time - zero, v.x, v.y, v.heading) for v in _thinned(poses)]),
+        "readings": [
+            [*_plain([view.time - zero, view.x, view.y]), heard.target, angle and round(angle, 3)]
+            for view, heard, angle in readings
+        ],
+        "modes": [
+            [round(now.time - zero, 2), printable(now.mode)]
+            for before, now in zip([None, *commands], commands, strict=False)
+            if before is None or before.mode != now.mode
+        ],
+        "frames": frames,
+    }
+    return data, fixes_of(live.estimator, scenario.origin)
+
+
+def _beginning(recording: Recording) -> float:
+    """Leave out any wait before the first command, if no sensor was listening then."""
+    first, last = time_of(recording.rows[0]), time_of(recording.rows[-1])
+    alert = (time_of(row) for row in recording.rows if row.measurement or row.listening)
+    return min(*recording.history.starts[:1] or [first], next(alert, last), last)
+
+
+def _beliefs(recording: Recording, progress: Progress) -> Iterator[tuple[float, LiveEstimator]]:
+    """Yield the estimator as it was now and then, and at the end."""
+    rows, waiting = recording.rows, recording.priors[:0:-1]
+    live = recording.estimator_from(recording.priors[0])
+    step = (time_of(rows[-1]) - time_of(rows[0])) / _EVEN_FRAMES
+    shown, width = -math.inf, math.inf
+    for count, row in enumerate(rows, start=1):
+        time, last = time_of(row), count == len(rows)
+        while waiting and (waiting[-1].time < time or last):
+            live = recording.estimator_from(waiting.pop())
+        feed(live, [row])
+        # A belief may collapse in seconds, in a flight of an hour.
+        sudden = row.measurement and time - shown > step / 8 and _width(live.estimator) < width
+        if time - shown >= step or sudden or last:
+            shown, width = time, _width(live.estimator) / _NARROWING
+            progress(count / len(rows))
+            yield time, live
+
+
+def _width(estimator: Estimator) -> float:
+    return sum(semi_axes(one.moments(one.latest)[1])[0] for one in estimator.targets)
+
+
+def _frame(recording: Recording, live: LiveEstimator, time: float) -> dict[str, Any]:
+    since, origin = time - (time if live.epoch is None else live.epoch), recording.scenario.origin
+    targets, estimates = live.estimator.targets, []
+    for target in targets:
+        mean, covariance = target.moments(since)
+        estimates.append(
+            {
+                "place": _plain(mean[:2]),
+                "axes": _plain(semi_axes(covariance)),
+                "angle": round(major_axis(covariance), 3),
+                "degrees": origin and "{:.6f}, {:.6f}".format(*origin.to_global(*mean[:2])),
+                "heard": target.count > 0,
+                "consistent": not target.problem,
+            }
+        )
+    heat = heat_map([target.cloud(since) for target in targets], _HEAT_CELLS)
+    levels = base64.b64encode((255 * heat.levels).astype(np.uint8).tobytes()).decode()
+    square = [*heat.corner, heat.cell * _HEAT_CELLS]
+    return {"estimates": estimates, "heat": {"square": _plain(square), "levels": levels}}
+
+
+def _plain(numbers: Array | Sequence[Any]) -> list[Any]:
+    return np.round(numbers, 2).tolist()
+
+
+def _thinned(items: list[Item]) -> list[Item]:
+    return items[:-1][:: max(math.ceil(len(items) / _MOST_POINTS), 1)] + items[-1:]

@@ -1,0 +1,120 @@
+"""A flight's folder: the names of its files, making one, and who is at work in it."""
+
+import json
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from fim_planner import __version__
+from fim_planner.errors import InputError, LogError
+from fim_planner.files import read_at_most, replacing
+from fim_planner.recording import locks
+from fim_planner.recording.lines import append_lines, whole_lines
+from fim_planner.scenario.bundle import SCENARIO_NAME
+
+FORMAT = 1
+MANIFEST, EVENTS, LOG, COMMANDS = "flight.json", "events.jsonl", "log.csv", "commands.csv"
+RESULT_TEXT, RESULT_MAP, SIMULATOR = "result.txt", "result.geojson", ".simulator"
+
+_OWN_FILES = MANIFEST, EVENTS, LOG, COMMANDS, RESULT_TEXT, RESULT_MAP, SIMULATOR, SCENARIO_NAME
+_OWN_PATTERNS = *_OWN_FILES, "fence_*.geojson", "fence_*.plan", ".*.lock", ".fim_planner-partial-*"
+
+Event = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Folder:
+    path: Path
+
+    def __truediv__(self, name: str) -> Path:
+        return self.path / name
+
+    @property
+    def exists(self) -> bool:
+        return (self / MANIFEST).is_file()
+
+    def create(self, name: str, files: Mapping[str, bytes]) -> None:
+        """Make the folder of a scenario's flight, unless another node has. May raise OSError."""
+        self.require_usable(files)
+        self.path.mkdir(parents=True, exist_ok=True)
+        with locks.holding(self.lock("folder")):
+            if self.exists:
+                return
+            manifest = {"format": FORMAT, "version": __version__, "scenario": name}
+            manifest["created"] = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime())
+            for file_name, data in {**files, MANIFEST: json.dumps(manifest).encode()}.items():
+                self.replace(file_name, data)
+
+    def require_usable(self, files: Mapping[str, bytes]) -> None:
+        """Raise InputError if recording a scenario's flight here would spoil something."""
+        if self.exists:
+            self.manifest()
+            if not self.is_of(files):
+                raise InputError(f"{self.path}: holds a flight of another scenario")
+        # With a lock there, another node is making the folder.
+        elif self.own_files() and not self.lock("folder").exists():
+            names = ", ".join(sorted(path.name for path in self.own_files()))
+            raise InputError(f"{self.path}: a flight is not recorded over your {names}")
+
+    def is_of(self, files: Mapping[str, bytes]) -> bool:
+        return all(
+            (self / name).is_file() and (self / name).read_bytes() == data
+            for name, data in files.items()
+        )
+
+    def manifest(self) -> dict[str, Any]:
+        try:
+            manifest = json.loads(read_at_most(self / MANIFEST, 2**16))
+            if manifest["format"] <= FORMAT:
+                return {"scenario": "", "created": ""} | manifest
+        except (ValueError, TypeError, KeyError) as error:
+            raise LogError(f"{self.path}: is not a flight's folder: {MANIFEST}: {error}") from error
+        raise LogError(
+            f"{self.path}: has recording format {manifest['format']}, and this fim_planner reads "
+            f"up to {FORMAT}; upgrade it"
+        )
+
+    def replace(self, name: str, data: bytes) -> None:
+        with replacing(self / name, OSError) as file:
+            file.write(data)
+
+    def add_events(self, events: list[Event]) -> None:
+        with locks.holding(self.lock("events")):
+            append_lines(self / EVENTS, [json.dumps(event) for event in events])
+
+    def events(self, *kinds: str) -> list[Event]:
+        found = []
+        for number, line in enumerate(whole_lines(self / EVENTS), start=1):
+            try:
+                event = json.loads(line)
+                found += [event] * (event["event"] in kinds)
+            except (ValueError, TypeError, KeyError) as error:
+                raise LogError(f"{self / EVENTS}:{number}: is damaged ({error})") from error
+        return found
+
+    def lock(self, name: str) -> Path:
+        return self / f".{name}.lock"
+
+    def presence(self, node: str) -> Path:
+        """Return the lock that a node holds while it runs, and removes if it ends well."""
+        return self.lock(f"node-{node}")
+
+    def running(self) -> set[str]:
+        """Return the nodes that have the folder open."""
+        held = filter(locks.is_held, self.path.glob(".node-*.lock"))
+        return {path.name.removeprefix(".node-").removesuffix(".lock") for path in held}
+
+    def own_files(self) -> set[Path]:
+        return {path for pattern in _OWN_PATTERNS for path in self.path.glob(pattern)}
+
+    def size(self) -> int:
+        return sum((self / name).stat().st_size for name in _OWN_FILES if (self / name).is_file())
+
+    def remove(self) -> None:
+        """Remove what was recorded, and leave whatever the user has added."""
+        for path in self.own_files():
+            path.unlink(missing_ok=True)
+        if not any(self.path.iterdir()):
+            self.path.rmdir()

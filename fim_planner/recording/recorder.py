@@ -1,0 +1,159 @@
+"""One node's part in recording a flight. Whatever the disk does, the flight goes on."""
+
+import logging
+import math
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import TypeVar
+
+from fim_planner.errors import LogError
+from fim_planner.formats.fix import printable
+from fim_planner.model.geodesy import LocalFrame
+from fim_planner.recording.events import History, origin_event, read_history
+from fim_planner.recording.folder import COMMANDS, LOG, RESULT_TEXT, Event, Folder
+from fim_planner.recording.membership import KEEPERS, Membership, make_room
+from fim_planner.recording.replay import time_of
+from fim_planner.recording.rows import Command, LogRows, Row, read_commands
+from fim_planner.recording.writer import Writer
+from fim_planner.scenario.problem import Scenario
+
+_CLOSE_PATIENCE = 2.0  # wall seconds
+_FLIGHT_SHARE = 0.5  # of the limit, which one flight may take
+
+Value = TypeVar("Value")
+logger = logging.getLogger(__name__)
+
+
+class Recorder:
+    """It does nothing until it has joined a flight, and then knows what was recorded before."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._rows, self._limit = scenario, LogRows(scenario), 0.0
+        self._membership: Membership | None = None
+        self._writer: Writer | None = None
+        self._failure = ""
+        self.history = History([], [], False, None)
+        self.last_time: float | None = None
+        """That of the last pose that had been recorded."""
+        self.now = -math.inf
+        """The time of the latest row."""
+        self.origin = scenario.origin
+
+    def join(self, node: str, scenario: str, path: Path | None, team: str, limit: float) -> None:
+        """Raises InputError if `path` is in use for something else. `limit` is in bytes."""
+        try:
+            self._membership, self._limit = Membership(node, scenario, path, team), limit
+        except OSError as error:
+            self._failure = str(error)
+            return
+        folder = self._membership.folder
+        self.history = self._read(lambda: read_history(folder, self._scenario.prior), self.history)
+        self.origin = self.origin or self.history.origin
+        if node in KEEPERS:
+            rows: list[Row] = self._read(lambda: [*self._rows.read(folder / LOG, tail=True)], [])
+            self.last_time = max(
+                (time_of(row) for row in rows if not row.measurement), default=None
+            )
+            self.now = self.last_time or self.now
+            self._start_writing(folder)
+
+    @property
+    def folder(self) -> Folder | None:
+        return self._membership.folder if self._membership else None
+
+    @property
+    def first_folder(self) -> Folder | None:
+        """It stays the same when time jumps back."""
+        return self._membership.first if self._membership else None
+
+    @property
+    def problem(self) -> str:
+        """Why the flight is not being recorded though it should be, or empty."""
+        return self._failure or (self._writer.problem if self._writer else "")
+
+    @property
+    def estimator_is_absent(self) -> bool:
+        """Whether it has been away for so long that a prior cannot be its own."""
+        return self._writer is not None and time.monotonic() - self._writer.estimator_seen > 1.0
+
+    def latest_commands(self) -> list[Command]:
+        if not (folder := self.folder):
+            return []
+        return self._read(lambda: list(read_commands(folder / COMMANDS, tail=True)), [])
+
+    def add_rows(self, rows: list[Row]) -> None:
+        self.now = time_of(rows[-1]) if rows else self.now
+        if self._writer:
+            self._writer.add_rows(rows)
+
+    def add_command(self, command: Command) -> None:
+        if self._writer:
+            self._writer.add_command(command)
+
+    def add_event(self, event: Event) -> None:
+        if self._writer:
+            self._writer.add_event(event)
+
+    def replace(self, files: dict[str, bytes]) -> None:
+        if self._writer:
+            self._writer.replace(files)
+
+    def set_origin(self, origin: LocalFrame) -> None:
+        if origin != self.origin:
+            self.origin = origin
+            self.add_event(origin_event(origin))
+
+    def begin_anew(self) -> None:
+        """Time has jumped back, so what follows is another flight."""
+        if self._membership is None:
+            return
+        self._stop_writing()
+        self.history, self.now = History([], [], False, None), -math.inf
+        try:
+            self._membership.begin_anew()
+        except OSError as error:
+            self._failure = str(error)
+            return
+        self._failure = ""
+        self._start_writing(self._membership.folder)
+        if self.origin and self._scenario.origin is None:
+            self.add_event(origin_event(self.origin))
+
+    def close(self, failed: bool) -> str:
+        """Finish, and return what to tell the user if this node is the last to.
+
+        One that has `failed` keeps its place, to come back to.
+        """
+        self._stop_writing()
+        membership, self._membership = self._membership, None
+        with suppress(OSError):
+            if membership and failed:
+                membership.release()
+            elif membership and membership.leave() and membership.has_flown:
+                return _farewell(membership.folder)
+        return ""
+
+    def _start_writing(self, folder: Folder) -> None:
+        make_room((1.0 - _FLIGHT_SHARE) * self._limit)
+        self._writer = Writer(folder, self._rows, _FLIGHT_SHARE * self._limit)
+
+    def _stop_writing(self) -> None:
+        if self._writer:
+            self._writer.close(_CLOSE_PATIENCE)
+            self._writer = None
+
+    def _read(self, read: Callable[[], Value], otherwise: Value) -> Value:
+        try:
+            return read()
+        except (OSError, LogError) as error:
+            logger.warning("some of the flight so far cannot be resumed: %s", error)
+            return otherwise
+
+
+def _farewell(folder: Folder) -> str:
+    result = "No estimate was made. `fim-planner locate FOLDER` makes one from the readings.\n"
+    if (folder / RESULT_TEXT).is_file():
+        result = (folder / RESULT_TEXT).read_text(encoding="utf-8", errors="replace")
+    return f"The flight is recorded in {printable(str(folder.path))}\n{result}"

@@ -1,0 +1,84 @@
+"""Read a recorded flight, and learn from it again what the estimator learnt."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from fim_planner.errors import LogError
+from fim_planner.estimation.live import LiveEstimator
+from fim_planner.files import PathLike, user_path
+from fim_planner.recording.events import History, StatedPrior, read_history
+from fim_planner.recording.folder import COMMANDS, LOG, Folder
+from fim_planner.recording.rows import Command, LogRows, Row, read_commands
+from fim_planner.scenario.bundle import SCENARIO_NAME
+from fim_planner.scenario.file import load_scenario
+from fim_planner.scenario.problem import Scenario
+
+_MANY_READINGS = 1000  # beyond which one review gives what the filter did, and sooner
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    folder: Folder
+    scenario: Scenario
+    history: History
+    rows: list[Row]
+    """In the order of their times."""
+
+    @classmethod
+    def read(cls, path: PathLike, scenario: Scenario | None = None) -> "Recording":
+        """Read a flight as of its own scenario, or of another with the same sensors and targets."""
+        folder = Folder(user_path(path))
+        folder.manifest()
+        scenario = scenario or load_scenario(folder / SCENARIO_NAME)
+        try:
+            history = read_history(folder, scenario.prior)
+            rows = {row.key: row for row in LogRows(scenario).read(folder / LOG)}
+        except OSError as error:
+            raise LogError(f"{error.filename}: cannot be read: {error.strerror}") from error
+        scenario = replace(scenario, origin=scenario.origin or history.origin)
+        return cls(folder, scenario, history, sorted(rows.values(), key=time_of))
+
+    @cached_property
+    def commands(self) -> list[Command]:
+        return list(read_commands(self.folder / COMMANDS))
+
+    @cached_property
+    def priors(self) -> list[StatedPrior]:
+        """The scenario's, and then each that was given."""
+        return [StatedPrior(self.scenario.prior, None, -math.inf), *self.history.priors]
+
+    def estimator_from(self, stated: StatedPrior) -> LiveEstimator:
+        """Return an estimator as it was once a prior had come."""
+        started = next((start for start in self.history.starts if start >= stated.time), math.inf)
+        heard = (row for row in self.rows if row.measurement and time_of(row) > stated.time)
+        first = next(map(time_of, heard), math.inf)
+        epoch = stated.stamp or (started if started <= first and math.isfinite(started) else None)
+        return LiveEstimator(self.scenario.with_prior(stated.prior), epoch)
+
+    def final_estimator(self) -> LiveEstimator:
+        """Return the estimator after the last prior and all that followed it."""
+        stated = self.priors[-1]
+        live = self.estimator_from(stated)
+        rows = [row for row in self.rows if time_of(row) > stated.time]
+        feed(live, rows, at_once=sum(bool(row.measurement) for row in rows) > _MANY_READINGS)
+        return live
+
+
+def time_of(row: Row) -> float:
+    return row.viewpoint.time
+
+
+def feed(live: LiveEstimator, rows: Iterable[Row], *, at_once: bool = False) -> list[str]:
+    """Give an estimator rows, and return why any was dropped. `at_once` is quicker for many."""
+    dropped = []
+    for viewpoint, listening, measurement in rows:
+        if measurement is None:
+            live.listen(viewpoint, listening)
+        else:
+            dropped += live.absorb([(viewpoint, measurement)], later=at_once)
+    for target in live.estimator.targets if at_once else ():
+        if target.count:
+            target.review()
+    return dropped
