@@ -2,6 +2,7 @@
 
 import json
 import os
+import subprocess
 import tempfile
 import time
 from functools import partial
@@ -29,6 +30,7 @@ class Supervisor:
         self._folder = Path(self._temporary.name)
         # Nodes start later, when an including launch has left its namespace and environment.
         self._scope, self._environment = dict(context.launch_configurations), dict(os.environ)
+        self._prefix = None if "launch-prefix" in self._scope else _holding_back_ctrl_c()
         own_clock = nodes.get("sim_node", {}).get("own_clock") and setup.flag("use_sim_time")
         self._clock = [("/clock", "clock")] if own_clock else []
 
@@ -48,6 +50,7 @@ class Supervisor:
             cmd=[ExecutableInPackage("fim_planner_preflight", "fim_planner"), str(request)],
             name="preflight",
             output="screen",
+            prefix=self._prefix,
             on_exit=self._after_preflight,
         )
 
@@ -73,6 +76,7 @@ class Supervisor:
             parameters=[file],
             remappings=[("pose", self._setup["pose_topic"]), *self._clock * (name != "sim_node")],
             output="screen",
+            prefix=self._prefix,
             env=self._environment,
             on_exit=partial(self._after_node, name, restarts, short_lives, time.monotonic()),
         )
@@ -114,6 +118,16 @@ class Supervisor:
             context.launch_configurations.update(self._scope)
 
         return GroupAction([OpaqueFunction(function=enter), *actions])
+
+
+def _holding_back_ctrl_c() -> str | None:
+    """Return a prefix that spares Python's own start-up a traceback, if `env` knows how."""
+    prefix = "env --block-signal=INT"
+    return (
+        None
+        if subprocess.run([*prefix.split(), "true"], capture_output=True).returncode
+        else prefix
+    )
 
 
 def _failure(reason: str) -> Action:

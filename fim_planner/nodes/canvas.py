@@ -61,9 +61,9 @@ class Canvas:
 
     def text(self, layer: str, x: float, y: float, text: str, height: float = 16.0) -> None:
         marker = self._add(layer, Marker.TEXT_VIEW_FACING, None, height * self.pixel)
-        marker.scale.x *= 0.35  # the width of a space
+        marker.scale.x *= 0.25  # the width of a space
         place = marker.pose.position
-        place.x, place.y, place.z = float(x), float(y), _height_of(layer)
+        place.x, place.y, place.z = float(x), float(y), self.pixel * _height_of(layer)
         # The font has only ASCII.
         letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
         marker.text = "".join(c if c.isascii() and c.isprintable() else "?" for c in letters)
@@ -74,7 +74,7 @@ class Canvas:
         marker.color, marker.scale.x = ColorRGBA(r=red, g=green, b=blue, a=opacity), float(scale)
         if kind not in (Marker.LINE_STRIP, Marker.LINE_LIST):
             marker.scale.y = marker.scale.z = float(scale)
-        height = _height_of(layer)
+        height = self.pixel * _height_of(layer)
         places = [] if points is None else np.reshape(list(points), (-1, 2)).tolist()
         marker.points = [Point(x=float(x), y=float(y), z=height) for x, y in places]
         if places or points is None:  # rviz calls a marker with no points an error
@@ -83,4 +83,5 @@ class Canvas:
 
 
 def _height_of(layer: str) -> float:
-    return 1.0 + list(_LAYERS).index(layer)
+    """In pixels, so that the layers stay apart in the depth buffer and in line in the picture."""
+    return 0.3 * (1 + list(_LAYERS).index(layer))

@@ -9,6 +9,7 @@ from importlib import import_module
 def run(module: str) -> int:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: os._exit(0))
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])  # a launch holds it back until now
     return import_module(f"fim_planner.nodes.{module}").main()
 
 

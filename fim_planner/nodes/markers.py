@@ -125,7 +125,7 @@ def _draw_estimates(canvas: Canvas, scene: Scene) -> None:
             canvas.ring("estimate", mean[:2], _RING + 3.0)
         if target < _MOST_LABELS:
             name = scenario.target_name(target)[:24] if prior.targets > 1 else "estimate"
-            above = mean[1] + max(radius, _RING * canvas.pixel) + 16 * canvas.pixel
+            above = mean[1] + max(radius, _RING * canvas.pixel) + 22 * canvas.pixel
             canvas.text("estimate", mean[0], above, f"{name}: within {radius:.{radius < 10:d}f} m")
     if course is not None and course.leg is None:
         at_end = prior.advanced(course.schedule.times[-1] - scene.track[-1].time)

@@ -1,5 +1,6 @@
 """What every node has in common: a scenario, a status, and a clean start and end."""
 
+import atexit
 import logging
 import os
 import signal
@@ -66,6 +67,7 @@ class ScenarioNode(Node, Generic[Settings]):
         path = user_path(settings.flight).absolute() if settings.flight else None
         team = f"{os.environ.get('ROS_DOMAIN_ID') or 0} {self.get_namespace()}"
         self.recorder.join(name, settings.scenario, path, team, 1e6 * settings.record_limit)
+        atexit.register(self.recorder.close, failed=True)  # in case the node is never finished
 
     def _report(self) -> None:
         if problem := self.recorder.problem:

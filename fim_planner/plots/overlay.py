@@ -10,6 +10,7 @@ from fim_planner.model.airspace import outline
 from fim_planner.model.sensor import FieldOfView, Sensor
 from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.scenario.problem import Scenario
+from fim_planner.table.layout import table_extent
 
 _VIEW_RANGE = 8.0  # altitudes, at which a view of the horizon is cut off
 _FARTHEST_FENCE = 2.0  # of the rest of the scene; a wider one would shrink that to nothing
@@ -27,9 +28,9 @@ def scene_square(scenario: Scenario) -> Square:
     places = [prior.advanced(scenario.horizon).means[:, :2]]
     for target in range(prior.targets):
         places += [corners for corners, _ in scenario.prior_outlines(target)]
-    room = 2.0 * aircraft.turn_radius
+    room = (2.0 if scenario.is_search else 0.5) * aircraft.turn_radius
     if not scenario.is_search:
-        places.append(prior.centre + max(2.0 * aircraft.altitude - room, 0.0) * np.eye(2) / 2)
+        places.append(prior.centre + table_extent(scenario) * np.array([[-1, -1], [1, 1]]))
     places += [np.array([scenario.start[:2]])] if scenario.start else []
     square = _square(np.vstack(places), room)
     if scenario.airspace and scenario.airspace.keep_in:

@@ -34,8 +34,7 @@ function fit(points) {
 }
 
 function fitWholeFlight() {
-  const beliefs = [flight.frames[0], flight.frames.at(-1)].flatMap(({ heat }) => cornersOf(heat));
-  fit([...flight.track.map(placeOf), ...beliefs]);
+  fit([...flight.track.map(placeOf), ...cornersOf(flight.frames.at(-1).heat)]);
 }
 
 function stroke(points, colour, width, closed = false) {

@@ -45,15 +45,20 @@ class Membership:
         """Move to a new folder beside this one. Every node that does so finds the same."""
         self._enter(max(self._part + 1, self._last_part()))
 
-    def leave(self) -> bool:
-        """Leave in good order, and return whether this was the last keeper."""
-        with locks.holding(self.folder.lock("folder")):
-            self.release()
-            self.folder.presence(self._node).unlink(missing_ok=True)
-            running = self.folder.running()
-            if not running and _OWN_NAME.fullmatch(self.folder.path.name) and not self.has_flown:
-                self.folder.remove()
-        return self._node in KEEPERS and not running & KEEPERS
+    def leave(self, failed: bool) -> bool:
+        """Return whether this was the last keeper. One that has `failed` may come back."""
+        folder = self.folder
+        with locks.holding(folder.lock("folder")):
+            self._release()
+            if not failed:
+                folder.presence(self._node).unlink(missing_ok=True)
+            running, worth_keeping = (
+                folder.running(),
+                self.has_flown or (failed and _has_begun(folder)),
+            )
+            if not running and not worth_keeping and _OWN_NAME.fullmatch(folder.path.name):
+                folder.remove()
+        return not failed and self._node in KEEPERS and not running & KEEPERS
 
     @property
     def first(self) -> Folder:
@@ -66,7 +71,7 @@ class Membership:
     def _enter(self, part: int) -> None:
         folder = self._folder_of(part)
         folder.create(self._name, self._files)
-        self.release()
+        self._release()
         self._part, self.folder = part, folder
         # Another's glance at the lock holds it for a moment.
         attempts = (locks.take(folder.presence(self._node)) for _ in range(100))
@@ -74,7 +79,7 @@ class Membership:
         if self._presence is None:
             raise OSError(f"another {self._node} is recording in {folder.path}")
 
-    def release(self) -> None:
+    def _release(self) -> None:
         if self._presence is not None:
             os.close(self._presence)
             self._presence = None
@@ -96,8 +101,11 @@ class Membership:
         if not folder.running() or not folder.is_of(self._files):
             return None
         kept = any(folder.presence(node).exists() for node in KEEPERS)
-        begun = any((folder / name).exists() for name in (LOG, COMMANDS, EVENTS))
-        return self._first if kept or not begun else None
+        return self._first if kept or not _has_begun(folder) else None
+
+
+def _has_begun(folder: Folder) -> bool:
+    return any((folder / name).exists() for name in (LOG, COMMANDS, EVENTS))
 
 
 def make_room(limit: float) -> None:

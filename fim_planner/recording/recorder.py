@@ -122,16 +122,11 @@ class Recorder:
             self.add_event(origin_event(self.origin))
 
     def close(self, failed: bool) -> str:
-        """Finish, and return what to tell the user if this node is the last to.
-
-        One that has `failed` keeps its place, to come back to.
-        """
+        """Finish, and return what to tell the user if this node is the last to."""
         self._stop_writing()
         membership, self._membership = self._membership, None
         with suppress(OSError):
-            if membership and failed:
-                membership.release()
-            elif membership and membership.leave() and membership.has_flown:
+            if membership and membership.leave(failed) and membership.has_flown:
                 return _farewell(membership.folder)
         return ""
 

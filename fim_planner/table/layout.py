@@ -64,7 +64,7 @@ def choose_layout(scenario: Scenario) -> Layout:
     Raises InputError if that would not fit in memory, or would take hours.
     """
     settings, local = scenario.solver, in_frame(scenario, frame_angle(scenario))
-    extent = settings.extent or _extent(scenario)
+    extent = settings.extent or table_extent(scenario)
 
     def with_nodes(nodes: tuple[int, int, int]) -> Layout:
         slices = settings.time_slices or DEFAULT_SLICES
@@ -79,7 +79,7 @@ def choose_layout(scenario: Scenario) -> Layout:
     return layout
 
 
-def _extent(scenario: Scenario) -> float:
+def table_extent(scenario: Scenario) -> float:
     """Cover the targets, the ground from which they are worth measuring, and room to turn."""
     aircraft, prior = scenario.aircraft, scenario.prior
     ends = (prior, prior.advanced(scenario.horizon))

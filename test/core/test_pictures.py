@@ -36,9 +36,13 @@ def test_a_heat_map_is_the_density_with_north_in_rows():
 def test_the_fitted_view_holds_the_start_and_the_targets_and_shows_a_turn(name):
     scenario = load_scenario(name)
     view = yaml.safe_load(fitted_view(scenario))["Visualization Manager"]["Views"]["Current"]
-    places = np.vstack([scenario.prior.means[:, :2], scenario.start[:2]]) - (view["X"], view["Y"])
-    assert np.abs(places).max() * view["Scale"] < 360
-    assert scenario.aircraft.turn_radius * view["Scale"] > 10
+    middle, reach = view["Focal Point"], view["Distance"] * math.tan(math.pi / 8)
+    places = np.vstack([scenario.prior.means[:, :2], scenario.start[:2]]) - (
+        middle["X"],
+        middle["Y"],
+    )
+    assert np.abs(places).max() < 0.9 * reach
+    assert scenario.aircraft.turn_radius > reach / 40
 
 
 @pytest.mark.parametrize("aircraft", ["fixed_wing", "multirotor"])
