@@ -15,7 +15,7 @@ def run(arguments: Namespace) -> None:
         return
     sections = {"format": header["format"], **header["problem"], **header["method"]}
     sections |= {"grid": header["layout"], "frame": header["frame"]}
-    rows = [*flatten(sections), ("size", f"{table.values.nbytes / 1e6:.1f} MB")]
+    rows = [*flatten(sections), ("size", f"{table.size / 1e6:.1f} MB")]
     width = max(len(key) for key, _ in rows)
     for key, value in rows:
         print(f"{key:{width}}  {'follows the prior' if value is None else value}")

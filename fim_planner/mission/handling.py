@@ -1,17 +1,17 @@
-"""Learn from the recent track how the aircraft really flies: its wind, airspeed and turn lag."""
+"""Learn from the recent track how the aircraft really flies: wind, airspeed, lag and bank."""
 
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fim_planner.model.aircraft import Motion, fly_arc
+from fim_planner.model.aircraft import GRAVITY, Motion, fly_arc
 from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.numerics.jit import kernel
 from fim_planner.scenario.problem import Scenario
 
 # The columns of a track. COMMANDED is the integral of the turn rates that were asked for.
-TIME, X, Y, HEADING, COMMANDED = range(5)
+TIME, X, Y, HEADING, COMMANDED, BANK = range(6)
 LONGEST_GAP = 2.0
 """Seconds between poses. What happened during a longer gap is unknown."""
 
@@ -19,6 +19,8 @@ _WINDOW = 40.0  # seconds
 _LAGS = np.append(0.0, np.geomspace(0.2, 4.0, 24))
 _MOST_UNEXPLAINED = 0.5  # of the turning; with more, the aircraft is not obeying the commands
 _LEAST_TURN = 0.05  # radians that must have been commanded
+_LEAST_BANKING = 0.1  # radians of turn, times the tangent of their bank
+_STEEPEST = 1.3  # radians
 _MOST_SURPRISE = 0.6  # of the airspeed; a velocity further from the scenario's is a glitch
 _TRUST = np.array([0.3, 0.3, 3.0])  # seconds of flight that the scenario's wind and speed are worth
 
@@ -27,6 +29,8 @@ _TRUST = np.array([0.3, 0.3, 3.0])  # seconds of flight that the scenario's wind
 class Handling:
     motion: Motion
     turn_lag: float = 0.0
+    bank_ratio: float | None = None
+    """None until the poses have shown a bank."""
 
     def lead(self, pose: Pose, turn_rate: float) -> Pose:
         """Return the pose `turn_lag` ahead, from which the aircraft answers commands at once.
@@ -37,14 +41,19 @@ class Handling:
         return fly_arc(self.motion, pose, turn_rate, self.turn_lag) if self.turn_lag else pose
 
     def applied_to(self, scenario: Scenario) -> Scenario:
-        if self.motion == scenario.motion:
-            return scenario
         aircraft = replace(scenario.aircraft, speed=self.motion.speed)
+        if scenario.feels_bank:
+            aircraft = replace(aircraft, bank_ratio=self.bank_ratio or aircraft.bank_ratio)
+            # Wings that lag cannot follow a plan that rolls more quickly than that.
+            slowing = max(2.0 * self.turn_lag / aircraft.reversal_time, 1.0)
+            aircraft = replace(aircraft, max_roll_rate=aircraft.max_roll_rate / slowing)
+        if self.motion == scenario.motion and aircraft == scenario.aircraft:
+            return scenario
         return replace(scenario, aircraft=aircraft, wind=(self.motion.wind_x, self.motion.wind_y))
 
 
 def learn_handling(told: Motion, track: Array) -> tuple[Handling, float]:
-    """Return the handling that explains a track (n, 5), and the turn rate at its end."""
+    """Return the handling that explains a track (n, 6), and the turn rate at its end."""
     gaps = np.flatnonzero(np.diff(track[:, TIME]) > LONGEST_GAP)
     first = max([np.searchsorted(track[:, TIME], track[-1, TIME] - _WINDOW), *(gaps[-1:] + 1)])
     steps = np.diff(track[first:], axis=0)
@@ -52,7 +61,18 @@ def learn_handling(told: Motion, track: Array) -> tuple[Handling, float]:
         return Handling(told), 0.0
     steps[:, HEADING] -= math.tau * np.round(steps[:, HEADING] / math.tau)
     turn_lag, turn_rate = _fit_lag(steps, _LAGS)
-    return Handling(_fit_motion(told, track[first:-1, HEADING], steps), turn_lag), turn_rate
+    motion = _fit_motion(told, track[first:-1, HEADING], steps)
+    bank_ratio = _fit_bank_ratio(motion.speed, track[first:, BANK], steps)
+    return Handling(motion, turn_lag, bank_ratio), turn_rate
+
+
+def _fit_bank_ratio(speed: float, banks: Array, steps: Array) -> float | None:
+    """Compare tan(bank) with v ψ̇ / g, weighting both by the first, as the second is noisy."""
+    tangents = np.tan(np.clip(banks, -_STEEPEST, _STEEPEST))
+    weights = (tangents[1:] + tangents[:-1]) / 2
+    banked, turned = weights @ (tangents[1:] * steps[:, TIME]), weights @ steps[:, HEADING]
+    ratio = banked * GRAVITY / (speed * turned) if turned > _LEAST_BANKING else 0.0
+    return round(float(ratio), 2) if 0.5 <= ratio <= 2.0 else None
 
 
 def _fit_motion(told: Motion, headings: Array, steps: Array) -> Motion:

@@ -20,16 +20,21 @@ class InlinePlanner:
             self.planner.set_table(table)
 
     def steer(
-        self, time: float, pose: Pose, belief: Prior | None, clouds: tuple[Cloud, ...] = ()
+        self,
+        time: float,
+        pose: Pose,
+        belief: Prior | None,
+        clouds: tuple[Cloud, ...] = (),
+        bank: float = 0.0,
     ) -> float:
         """Return a turn rate. Given a belief, which is stated for this time, plan anew."""
         planner = self.planner
         if belief is not None and self._estimating:
             planner.set_prior(belief, time, clouds)
-        rate = planner.command(time, pose)
+        rate = planner.command(time, pose, bank)
         if belief is not None and (snapshot := planner.snapshot()):
             planner.course = self._replanner.replan(snapshot)
             if planner.scenario.is_search:  # the old plan may be for another world
-                rate = planner.command(time, pose)
+                rate = planner.command(time, pose, bank)
         assert rate is not None, "it needs no table"
         return rate

@@ -47,12 +47,12 @@ class Helm:
         self._inline = InlinePlanner(scenario, table, refined=refined)
         self.planner, self._due, self._surprises = self._inline.planner, -math.inf, 0
 
-    def steer(self, time: float, pose: Pose) -> float:
+    def steer(self, time: float, pose: Pose, bank: float = 0.0) -> float:
         # A plan made before the first reading is worthless after it.
         surprised = self._listener.surprises > self._surprises and self.planner.scenario.is_search
         if time < self._due and not surprised:
-            return self._inline.steer(time, pose, None)
-        rate = self._inline.steer(time, pose, *self._listener.beliefs())
+            return self._inline.steer(time, pose, None, bank=bank)
+        rate = self._inline.steer(time, pose, *self._listener.beliefs(), bank=bank)
         self._due, self._surprises = time + self._period(), self._listener.surprises
         return rate
 
@@ -103,7 +103,7 @@ class Navigator:
         time, here = float(time), (float(pose[0]), float(pose[1]), float(pose[2]))
         height = self._scenario.aircraft.altitude if height is None else height
         self._listener.see(time, here, float(bank), float(height), listening)
-        return self._helm.steer(time, here)
+        return self._helm.steer(time, here, float(bank))
 
     def measure(self, time: float, sensor: int, value: Sequence[float], target: int = 0) -> None:
         """Take a reading, after a `steer` at or past its time. Indices are into the scenario."""

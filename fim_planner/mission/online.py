@@ -3,21 +3,17 @@
 import math
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import replace
 from enum import Enum
 
-import numpy as np
-
 from fim_planner.errors import InputError
-from fim_planner.mission.handling import LONGEST_GAP, Handling
-from fim_planner.mission.replanning import Course, Replanner, Sample, Snapshot
+from fim_planner.mission.handling import LONGEST_GAP
+from fim_planner.mission.replanning import Course, Sample, Snapshot
 from fim_planner.model.cloud import Cloud
 from fim_planner.model.prior import Prior
 from fim_planner.numerics.arrays import Pose
 from fim_planner.planning.airspace.escape import stand_offs
 from fim_planner.planning.airspace.guard import Action, Guard
 from fim_planner.planning.airspace.keeping import with_room
-from fim_planner.planning.airspace.ways import ways_from
 from fim_planner.planning.guidance import (
     Centre,
     homing_rate,
@@ -25,14 +21,11 @@ from fim_planner.planning.guidance import (
     response_time,
     way_round,
 )
+from fim_planner.planning.informed import within_roll_rate
 from fim_planner.planning.policy import Policy, place_table, table_rate
-from fim_planner.planning.schedule import approach, orbit_radius
-from fim_planner.planning.situation import Situation
+from fim_planner.planning.schedule import orbit_radius
 from fim_planner.scenario.problem import Scenario
-from fim_planner.solver.symmetry import Symmetry
-from fim_planner.table.layout import Layout
-from fim_planner.table.patch import patch_scenario
-from fim_planner.table.solve import Table, describe_problem
+from fim_planner.table.solve import Table
 
 COURSE_LIFETIME = 10.0
 """Seconds for which a refined course is flown when no newer one comes."""
@@ -156,25 +149,28 @@ class OnlinePlanner:
         times = course.schedule.times
         return course if self.present.time < min(times[0] + COURSE_LIFETIME, times[-1]) else None
 
-    def command(self, time: float, pose: Pose) -> float | None:
+    def command(self, time: float, pose: Pose, bank: float = 0.0) -> float | None:
         """Return a turn rate within the aircraft's limit, or None while there is no table.
 
         The horizon starts at the first pose that gets a command. Times must not go back.
         """
-        if not math.isfinite(sum(pose, time)):
+        if not math.isfinite(sum(pose, time + bank)):
             raise InputError("the pose and its time must be finite")
         if self._policy is None and self._needs_table:
             return None
+        starting = self.present is None
         if self.present is None:
             self._begin(time)
             elapsed, commanded = 0.1, self._track[-1].commanded if self._track else 0.0
         else:
             elapsed = time - self.present.time
             commanded = self.present.commanded + self._held_rate * elapsed
-        self.present = Sample(time, *pose, commanded)
+        self.present = Sample(time, *pose, commanded, bank)
         if not self._track or time - self._track[-1].time >= _TRACK_SPACING:
             self._track.append(self.present)
         rate, self.mode = self._steer(time, pose, elapsed)
+        if self.scenario.feels_bank and not self.scenario.is_search and not starting:
+            rate = within_roll_rate(self.scenario, rate, self._held_rate, elapsed)
         if self._guard is not None:
             rate = self._protect(self._guard, time, pose, rate)
         if not abs(rate) <= self.scenario.aircraft.max_turn_rate:
@@ -247,7 +243,11 @@ class OnlinePlanner:
         policy = self._policy._replace(centre=centre) if self.scenario.is_search else self._policy
         if course and leg:
             time_to_go = course.schedule.times[-1] - time + lag
-        rate, on_grid = table_rate(policy, pose, since, time_to_go - lag, response)
+        if course and course.informed and course.known is not None and not self.scenario.is_search:
+            moment = time - course.epoch, time_to_go - lag, response
+            rate, on_grid = course.informed.rate(course.known, pose, *moment)
+        else:
+            rate, on_grid = table_rate(policy, pose, since, time_to_go - lag, response)
         return rate, mode or (Mode.TABLE if on_grid else Mode.OFF_GRID)
 
     def _centre(self, time: float) -> tuple[Centre, float]:
@@ -266,34 +266,3 @@ class OnlinePlanner:
 def _believable(epoch: float | None, now: float) -> float:
     earliest, latest = _EPOCH_WINDOW
     return epoch if epoch is not None and earliest <= epoch - now <= latest else now
-
-
-def compile_kernels(scenario: Scenario) -> None:
-    """Rehearse every mode on a blank table, so that no pose ever waits for Numba."""
-    brief = replace(scenario, horizon=1.0)
-    motion, centre, pose = brief.motion, (*brief.prior.centre, 0.0, 0.0), (*brief.prior.centre, 0.0)
-    Handling(motion, turn_lag=1.0).lead(pose, 0.0)
-    homing_rate(motion, centre, pose, 0.0, 1.0)
-    approach(Situation(brief, pose, 0.0, 1.0), centre)
-    _rehearse(brief, pose)
-    if ways := ways_from(brief, np.array(pose[:2])):
-        ways.detour(np.array(pose[:2]), np.array(pose[:2]))
-    if brief.is_search and brief.goal is None:  # it will end on a narrow belief
-        narrow = replace(
-            brief.prior,
-            covariances=patch_scenario(brief).prior.covariances.repeat(brief.prior.targets, 0),
-        )
-        _rehearse(brief.with_prior(narrow), pose)
-
-
-def _rehearse(brief: Scenario, pose: Pose) -> None:
-    layout = Layout(1e3, (8, 8, 8), 2, Symmetry())
-    values = np.zeros(layout.shape, np.float32)
-    planner, replanner = OnlinePlanner(brief), Replanner()
-    planner.set_table(Table(values, layout, describe_problem(brief), {}, brief.prior, (0, 0), 0.0))
-    for time in (0.0, 0.1, 0.2, 2.0):
-        planner.refined = time > 0.0
-        planner.command(time, pose)
-        if snapshot := planner.snapshot():
-            planner.course = replanner.replan(snapshot)
-            _ = planner.course.prospects

@@ -12,10 +12,12 @@ from fim_planner.mission.handling import LONGEST_GAP, TIME, Handling, learn_hand
 from fim_planner.model.aircraft import wrap_angle
 from fim_planner.model.cloud import Cloud
 from fim_planner.model.expectation import FINE
-from fim_planner.model.information import information_along
+from fim_planner.model.information import rates_on_legs
 from fim_planner.model.prior import drift
 from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.packed import pack
 from fim_planner.planning.guidance import clamp
+from fim_planner.planning.informed import InformedPolicy
 from fim_planner.planning.policy import Policy
 from fim_planner.planning.refinement import refine
 from fim_planner.planning.schedule import Schedule, follow_table, must_approach
@@ -40,6 +42,7 @@ class Sample(NamedTuple):
     heading: float
     commanded: float
     """The integral of the commanded turn rates."""
+    bank: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +79,10 @@ class Course:
     forecast: Callable[[], Prospects] | None = None
     detour_end: float = -math.inf
     """Until when it goes round a zone, and is flown under either policy."""
+    known: Array | None = None
+    """The triangles of the information in hand as it begins."""
+    informed: InformedPolicy | None = None
+    """The table's policy for that information, if the table has an outlook."""
 
     @cached_property
     def prospects(self) -> Prospects | None:
@@ -110,7 +117,7 @@ class Replanner:
         """Return the best course found by the `deadline`, on the clock of `time.monotonic`."""
         if self._last is None or self._last.mission != snapshot.mission:
             self._last = self._course = self._searched = self._searcher = None
-        track, (time, x, y, heading, _) = np.array(snapshot.track), snapshot.track[-1]
+        track, (time, x, y, heading, *_) = np.array(snapshot.track), snapshot.track[-1]
         handling, turn_rate = Handling(snapshot.scenario.motion), 0.0
         if snapshot.adaptive:
             handling, turn_rate = learn_handling(handling.motion, track)
@@ -133,7 +140,7 @@ class Replanner:
         deadline: float,
     ) -> Course:
         collected = self._collect(snapshot, track)
-        time, *pose, _ = snapshot.track[-1]
+        time, *pose = snapshot.track[-1][:4]
         lead = handling.turn_lag
         if lead:  # the way to the plan's first pose is as good as flown
             way = np.array([[time, *pose], [time + lead, *situation.pose]])
@@ -147,7 +154,10 @@ class Replanner:
         plan = situation.assess(schedule.times, schedule.turn_rates, FINE)
         gap = situation.optimality_gap(schedule.times, schedule.turn_rates)
         course = Course(snapshot.mission, snapshot.epoch, plan, gap, snapshot.refined, handling)
-        return replace(course, detour_end=schedule.detour_end)
+        known, informed = pack(situation.known), None
+        if policy.outlook.size:
+            informed = InformedPolicy(situation.scenario, policy, situation.end)
+        return replace(course, detour_end=schedule.detour_end, known=known, informed=informed)
 
     def _plan_search(
         self,
@@ -232,4 +242,5 @@ class Replanner:
 
 def _along(snapshot: Snapshot, track: Array, durations: Array) -> Array:
     model = snapshot.scenario.information_model(FINE)
-    return information_along(model, track[:, 1:4], track[:, TIME] - snapshot.epoch, durations)
+    rates = rates_on_legs(model, track[:, 1:4], track[:, TIME] - snapshot.epoch)
+    return np.tensordot(durations, rates, 1)

@@ -22,6 +22,19 @@ class Aircraft:
     max_turn_rate: float
     altitude: float
     kind: str = "fixed_wing"
+    max_roll_rate: float = 0.8
+    bank_ratio: float = 1.0
+    """The tangent of its bank, over that of a coordinated turn."""
+
+    @property
+    def lean(self) -> float:
+        """The tangent of its bank for each rad/s of turn."""
+        return self.bank_ratio * self.speed / GRAVITY
+
+    @property
+    def reversal_time(self) -> float:
+        """The seconds in which its turn rate can go evenly from one limit to the other."""
+        return 2.0 * self.lean * self.max_turn_rate / self.max_roll_rate
 
     @property
     def feels_wind(self) -> bool:

@@ -13,6 +13,8 @@ import numpy as np
 
 from fim_planner.model.aircraft import Motion
 from fim_planner.model.geometry import (
+    BANK_COS,
+    BANK_SIN,
     EAST,
     GEOMETRY_ROWS,
     NEARNESS,
@@ -29,7 +31,7 @@ from fim_planner.numerics.jit import inlined, kernel
 from fim_planner.numerics.packed import clip_eigenvalues, entry, unpack
 
 # The rows of a batch of aircraft states. Time counts from the moment that the prior describes.
-X, Y, COS, SIN, TIME = range(5)
+X, Y, COS, SIN, TIME, TURN, STATE_ROWS = range(7)
 
 # The columns of a Jacobian that follow x, y, vx and vy.
 OFFSET, SCALE = 4, 5
@@ -48,6 +50,8 @@ class InformationModel(NamedTuple):
     size: int
     signed_weights: bool
     """Whether the points can give an indefinite average, which must then be clipped."""
+    lean: float
+    """The tangent of the bank for each rad/s of turn, or zero if no sensor feels the bank."""
 
 
 class Workspace(NamedTuple):
@@ -70,37 +74,51 @@ def new_workspace(altitude: float, count: int) -> Workspace:
     return Workspace(geometry, jacobian, np.empty(count), np.empty((1, count)), mean)
 
 
-def aircraft_states(poses: Array, times: Array | float) -> Array:
-    """Return the batch (5, n) for poses (n, 3)."""
-    states = np.empty((5, len(poses)))
-    states[X], states[Y], states[TIME] = poses[:, 0], poses[:, 1], times
+def aircraft_states(poses: Array, times: Array | float, turn_rates: Array | float = 0.0) -> Array:
+    """Return the batch (STATE_ROWS, n) for poses (n, 3)."""
+    states = np.empty((STATE_ROWS, len(poses)))
+    states[X], states[Y], states[TIME], states[TURN] = poses[:, 0], poses[:, 1], times, turn_rates
     states[COS], states[SIN] = np.cos(poses[:, 2]), np.sin(poses[:, 2])
     return states
 
 
-def information_rates(model: InformationModel, poses: Array, times: Array | float = 0.0) -> Array:
-    """Return Q (n, targets, size, size) at poses (n, 3)."""
-    return unpack(packed_rates(model, aircraft_states(poses, times)).transpose(2, 0, 1))
-
-
-def information_along(
-    model: InformationModel, poses: Array, times: Array, durations: Array
+def information_rates(
+    model: InformationModel,
+    poses: Array,
+    times: Array | float = 0.0,
+    turn_rates: Array | float = 0.0,
 ) -> Array:
-    """Integrate Q by the trapezoid rule, giving each leg between two poses its duration."""
-    rates = information_rates(model, poses, times)
-    return np.tensordot(durations, rates[1:] + rates[:-1], 1) / 2
+    """Return Q (n, targets, size, size) at poses (n, 3)."""
+    states = aircraft_states(poses, times, turn_rates)
+    return unpack(packed_rates(model, states).transpose(2, 0, 1))
+
+
+def turn_rates_between(poses: Array, times: Array) -> Array:
+    """Return the mean turn rate on each leg between two poses."""
+    return np.diff(np.unwrap(poses[:, 2])) / np.maximum(np.diff(times), 1e-9)
+
+
+def rates_on_legs(model: InformationModel, poses: Array, times: Array) -> Array:
+    """Return the mean of Q at the two ends of each leg between poses, in that leg's bank."""
+    if not model.lean:
+        rates = information_rates(model, poses, times)
+        return (rates[1:] + rates[:-1]) / 2
+    turn_rates = turn_rates_between(poses, times)
+    ends = slice(1, None), slice(-1)
+    return np.mean([information_rates(model, poses[i], times[i], turn_rates) for i in ends], axis=0)
 
 
 @kernel
 def packed_rates(model: InformationModel, states: Array) -> Array:
-    """Return Q as lower triangles (targets, entries, n) for a batch of states (5, n)."""
+    """Return Q as lower triangles (targets, entries, n) for a batch of states."""
     total = states.shape[1]
     rates = np.empty((len(model.points), entry(model.size, 0), total))
     work = new_workspace(model.altitude, _CHUNK)
-    chunk, summed = np.empty((5, _CHUNK)), np.empty((rates.shape[1], _CHUNK))
+    chunk, summed = np.empty((STATE_ROWS, _CHUNK)), np.empty((rates.shape[1], _CHUNK))
     for first in range(0, total, _CHUNK):
         count = min(_CHUNK, total - first)
         _copy_columns(states, first, chunk, 0, count)
+        fill_bank(model.lean, chunk, count, work.geometry)
         for target in range(len(model.points)):
             summed.fill(0.0)
             for point in model.points[target]:
@@ -126,6 +144,14 @@ def _copy_columns(source: Array, first: int, target: Array, at: int, count: int)
         read, write = source[row, first:], target[row, at:]
         for i in range(count):
             write[i] = read[i]
+
+
+@kernel
+def fill_bank(lean: float, states: Array, count: int, geometry: Array) -> None:
+    for i in range(count if lean else 0):
+        tangent = lean * states[TURN, i]
+        geometry[BANK_COS, i] = 1.0 / math.sqrt(1.0 + tangent * tangent)
+        geometry[BANK_SIN, i] = tangent * geometry[BANK_COS, i]
 
 
 @kernel

@@ -63,10 +63,10 @@ class Prior:
         return matrix
 
     def planar_map(self, matrix: Array) -> Array:
-        """Return the effect on a target's unknowns of a 2 × 2 rotation or reflection."""
-        result = np.eye(self.size)
+        """Return the effect on a target's unknowns of rotations or reflections (..., 2, 2)."""
+        result = np.tile(np.eye(self.size), (*matrix.shape[:-2], 1, 1))
         for first in range(0, self.kinematic_size, 2):
-            result[first : first + 2, first : first + 2] = matrix
+            result[..., first : first + 2, first : first + 2] = matrix
         return result
 
     def mapped(self, matrix: Array) -> "Prior":

@@ -90,6 +90,10 @@ class Sensor:
         return self.name or self.type
 
     @property
+    def feels_bank(self) -> bool:
+        return self.mount == "body" and bool(self.field_of_view or "antenna" in self.keys)
+
+    @property
     def mirror_symmetric(self) -> bool:
         """Whether the sensor learns as much about a target on the left as on the right."""
         kind, view = self.kind, self.field_of_view

@@ -16,9 +16,11 @@ from fim_planner.model.information import (
     Workspace,
     accumulate,
     aircraft_states,
+    fill_bank,
     fill_geometry,
     fill_slopes,
     new_workspace,
+    turn_rates_between,
     unknown_at,
 )
 from fim_planner.model.measurement import fill_chance, fill_variance
@@ -43,8 +45,9 @@ def information_despite_slow_errors(model: InformationModel, poses: Array, times
         count = min(max(round(expected), 1), _MOST_READINGS)
         when = times[0] + span * (np.arange(count) + 0.5) / count
         where = np.column_stack([np.interp(when, times, column) for column in path])
-        news = _news(model, index, aircraft_states(where, when), expected / count)
         leg = np.clip(np.searchsorted(times, when) - 1, 0, len(legs) - 1)
+        states = aircraft_states(where, when, turn_rates_between(poses, times)[leg])
+        news = _news(model, index, states, expected / count)
         np.add.at(legs, leg, unpack(news.transpose(2, 0, 1)))
     return legs
 
@@ -54,6 +57,7 @@ def _news(model: InformationModel, index: int, states: Array, pooled: float) -> 
     """Return lower triangles (targets, entries, n), for states that each take `pooled` readings."""
     sensor, count = model.sensors[index], states.shape[1]
     work = new_workspace(model.altitude, count)
+    fill_bank(model.lean, states, count, work.geometry)
     news = np.zeros((len(model.points), entry(model.size, 0), count))
     for target in range(len(model.points)):
         for point in model.points[target]:

@@ -32,7 +32,6 @@ class Display:
         self._maps = node.create_publisher(OccupancyGrid, "belief_map", LATCHED)
         self._drawing, self._mapped = node.new_worker(), object()
         self.readings: deque[Row] = deque(maxlen=_READINGS_SHOWN)
-        self.bank = 0.0
         node.every_wall(_PERIOD, self._draw)
 
     def _draw(self) -> None:
@@ -47,7 +46,7 @@ class Display:
             caption += f", {minutes}:{seconds:02d} to go"
         since_epoch = track[-1].time - planner.epoch if track else 0.0
         course, readings = planner.current_course, tuple(self.readings)
-        scene = Scene(scenario, since_epoch, track, self.bank, course, readings, caption)
+        scene = Scene(scenario, since_epoch, track, course, readings, caption)
         belief = None if scenario is self._mapped else lambda: clouds or scenario.clouds()
         self._mapped, stamped = scenario, header(node.now(), node.settings.frame_id)
         self._drawing.submit(partial(self._picture, stamped, scene, belief), self._on_drawn)

@@ -39,7 +39,6 @@ class Scene:
     since_epoch: float
     track: Sequence[Sample]
     """Ends with the present, if there is one."""
-    bank: float
     course: Course | None
     readings: Sequence[Row]
     caption: str
@@ -98,7 +97,7 @@ def _draw_readings(canvas: Canvas, scene: Scene) -> None:
 def _draw_flight(canvas: Canvas, scene: Scene) -> None:
     if not scene.track:
         return
-    time, x, y, heading, _ = scene.track[-1]
+    time, x, y, heading, _, bank = scene.track[-1]
     if len(scene.track) > 1:
         canvas.line("flown", [sample[1:3] for sample in _thinned(scene.track)])
     if course := scene.course:
@@ -109,8 +108,8 @@ def _draw_flight(canvas: Canvas, scene: Scene) -> None:
     altitude = scene.scenario.aircraft.altitude
     for sensor in scene.scenario.sensors:
         if view := sensor.field_of_view:
-            bank = scene.bank * (sensor.mount == "body")
-            canvas.line("field_of_view", view_on_ground(view, (x, y, heading), altitude, bank))
+            rim = view_on_ground(view, (x, y, heading), altitude, bank * sensor.feels_bank)
+            canvas.line("field_of_view", rim)
 
 
 def _draw_estimates(canvas: Canvas, scene: Scene) -> None:

@@ -16,7 +16,8 @@ from std_srvs.srv import Trigger
 
 from fim_planner.errors import InputError
 from fim_planner.mission.finds import Finds
-from fim_planner.mission.online import Mode, OnlinePlanner, compile_kernels
+from fim_planner.mission.online import Mode, OnlinePlanner
+from fim_planner.mission.rehearsal import compile_kernels
 from fim_planner.mission.replanning import Course, Replanner, Snapshot
 from fim_planner.mission.stamps import RateLimit
 from fim_planner.model.prior import Prior
@@ -109,7 +110,7 @@ class PlannerNode(ScenarioNode[Settings]):
         if self._engaged and self._command_limit.allows(fix.time, settings.max_command_rate):
             planner.refined, planner.adaptive = settings.policy == "refined", settings.adapt
             starting = planner.present is None
-            turn_rate = planner.command(fix.time, fix.pose)
+            turn_rate = planner.command(fix.time, fix.pose, fix.viewpoint.bank)
             if turn_rate is not None:
                 self._command.header.stamp = fix.stamp or to_stamp(fix.time)
                 self._command.twist.angular.z = turn_rate
@@ -121,7 +122,7 @@ class PlannerNode(ScenarioNode[Settings]):
                     fix.time, settings.plan_rate
                 )
                 self._replan()
-        self._pose_heard, self._display.bank = self.now(), fix.viewpoint.bank
+        self._pose_heard = self.now()
         self._display.readings += [row for row in self._log.rows_until(fix) if row.measurement]
 
     def _on_prior(self, prior: Prior, stamp: float | None) -> None:
@@ -202,6 +203,7 @@ class PlannerNode(ScenarioNode[Settings]):
             speed, _, wind_x, wind_y = course.handling.motion
             values |= {"airspeed": speed, "wind east": wind_x, "wind north": wind_y}
             values["turn lag"] = course.handling.turn_lag
+            values["bank ratio"] = course.handling.bank_ratio or self.scenario.aircraft.bank_ratio
         if self.scenario.goal:
             values["targets found"] = len(self._finds.found)
         silence = math.inf if self._pose_heard is None else abs(self.now() - self._pose_heard)

@@ -83,7 +83,12 @@ class SimNode(ScenarioNode[Settings]):
         if settings.target:
             truth[0, :2] = settings.target
         motion = Disturbance(extra_wind=settings.extra_wind or (0.0, 0.0)).motion(scenario)
-        airframe = Airframe(motion, scenario.required_start(), settings.turn_lag)
+        airframe = Airframe(
+            motion,
+            scenario.required_start(),
+            settings.turn_lag,
+            bank_ratio=scenario.aircraft.bank_ratio,
+        )
         receiver = Receiver(scenario, truth, random, settings.junk)
         self._world = World(airframe, receiver, flying=not settings.wait_for_command)
         self._truth_shown = -math.inf

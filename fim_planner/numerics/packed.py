@@ -25,6 +25,12 @@ def unpack(triangles: Array) -> Array:
     return triangles[..., larger * (larger + 1) // 2 + smaller]
 
 
+def congruence(matrices: Array) -> Array:
+    """Return K (..., entries, entries) such that pack(M Z Mᵀ) = pack(Z) @ K, for M (..., n, n)."""
+    each, size = matrices[..., None, :, :], matrices.shape[-1]
+    return pack(each @ unpack(np.eye(size * (size + 1) // 2)) @ each.swapaxes(-1, -2))
+
+
 @inlined
 def entry(row: int, column: int) -> int:
     """Return where an element lies in the lower triangle."""

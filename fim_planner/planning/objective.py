@@ -16,7 +16,17 @@ from typing import NamedTuple
 import numpy as np
 
 from fim_planner.model.aircraft import Motion, sinc
-from fim_planner.model.information import COS, SIN, TIME, InformationModel, X, Y, packed_rates
+from fim_planner.model.information import (
+    COS,
+    SIN,
+    STATE_ROWS,
+    TIME,
+    TURN,
+    InformationModel,
+    X,
+    Y,
+    packed_rates,
+)
 from fim_planner.model.metrics import Metric, score_with_slope
 from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.numerics.jit import inlined, kernel
@@ -40,6 +50,8 @@ class Objective(NamedTuple):
     """Where Q is sampled in each interval, from 0 to 1."""
     sample_weights: Array
     limits: Limits | None = None
+    ramp: int = 1
+    """Over how many of the intervals each turn rate is evenly reached, but for the first."""
 
 
 def sampling_rule(scenario: Scenario, interval: float, resolution: float) -> tuple[Array, Array]:
@@ -96,7 +108,7 @@ def sample_path(objective: Objective, turn_rates: Array, states: Array, ways: Ar
             if k < len(places):
                 at = i * len(places) + k
                 states[X, at], states[Y, at], states[TIME, at] = east, north, times[i] + elapsed
-                states[COS, at], states[SIN, at] = c, s
+                states[COS, at], states[SIN, at], states[TURN, at] = c, s, turn_rates[i]
             else:
                 x, y, cos, sin = east, north, c, s
 
@@ -104,14 +116,60 @@ def sample_path(objective: Objective, turn_rates: Array, states: Array, ways: Ar
 @kernel
 def evaluate(objective: Objective, turn_rates: Array, gradient: Array) -> float:
     """Return the final metric. Fill `gradient` with its slope in each turn rate, unless empty."""
+    turn_rates, slopes = (
+        ramped(turn_rates, objective.ramp),
+        np.empty(len(gradient) * objective.ramp),
+    )
     per_interval = len(objective.sample_places)
-    count = len(turn_rates) * per_interval
-    # After the samples come three copies, nudged east, north and to the left.
-    states = np.empty((5, count * (4 if len(gradient) else 1)))
+    count, step = len(turn_rates) * per_interval, _NUDGE * objective.model.altitude
+    axes = (4 if objective.model.lean else 3) if len(gradient) else 0
+    states = np.empty((STATE_ROWS, count * (1 + axes)))
     ways = np.empty((len(turn_rates), per_interval + 1, 4))
+    durations, pulls = np.empty(count), np.empty((axes, count))
     sample_path(objective, turn_rates, states, ways)
-    step = _NUDGE * objective.model.altitude
-    for copy in range(1, 4 if len(gradient) else 1):
+    _add_nudged_copies(states, count, step)
+    rates = packed_rates(objective.model, states)
+    information = objective.known.copy()
+    _collect(objective, rates, durations, information)
+    value, costate = score_with_slope(objective.metric, information)
+    _fill_pulls(rates, durations, costate, step, pulls)
+    value -= _trespass(objective.limits, objective.model.motion, states, durations, step, pulls)
+    if axes:
+        _sweep_backward(objective, ways, pulls, slopes)
+        _gather_ramps(slopes, objective.ramp, gradient)
+    return value
+
+
+@kernel
+def ramped(turn_rates: Array, ramp: int) -> Array:
+    """Return `ramp` rates for each one, which climb to it from the one before."""
+    rates = np.empty(len(turn_rates) * ramp)
+    for i in range(len(turn_rates)):
+        for k in range(ramp):
+            rates[i * ramp + k] = turn_rates[i] - _behind(k, ramp) * (
+                turn_rates[i] - turn_rates[max(i - 1, 0)]
+            )
+    return rates
+
+
+@kernel
+def _gather_ramps(slopes: Array, ramp: int, gradient: Array) -> None:
+    for i in range(len(gradient)):
+        gradient[i] = 0.0
+        for k in range(ramp):
+            gradient[i] += (1.0 - _behind(k, ramp)) * slopes[i * ramp + k]
+            gradient[max(i - 1, 0)] += _behind(k, ramp) * slopes[i * ramp + k]
+
+
+@inlined
+def _behind(k: int, ramp: int) -> float:
+    return 1.0 - (k + 0.5) / ramp if ramp > 1 else 0.0
+
+
+@kernel
+def _add_nudged_copies(states: Array, count: int, step: float) -> None:
+    """Follow the samples by copies that are nudged east, north, to the left, and in turn rate."""
+    for copy in range(1, states.shape[1] // count):
         for at in range(count):
             there, turn = copy * count + at, _NUDGE * (copy == 3)
             states[X, there] = states[X, at] + step * (copy == 1)
@@ -119,36 +177,37 @@ def evaluate(objective: Objective, turn_rates: Array, gradient: Array) -> float:
             states[COS, there] = states[COS, at] - turn * states[SIN, at]
             states[SIN, there] = states[SIN, at] + turn * states[COS, at]
             states[TIME, there] = states[TIME, at]
-    rates = packed_rates(objective.model, states)
+            states[TURN, there] = states[TURN, at] + _NUDGE * (copy == 4)
 
-    durations = np.empty(count)
-    for i in range(len(turn_rates)):
-        for k in range(per_interval):
-            interval = objective.times[i + 1] - objective.times[i]
-            durations[i * per_interval + k] = objective.sample_weights[k] * interval
-    information = objective.known.copy()
-    targets, entries = information.shape
-    for target in range(targets):
-        for here in range(entries):
+
+@kernel
+def _collect(objective: Objective, rates: Array, durations: Array, information: Array) -> None:
+    """Fill in each sample's Δt, and add Σ Q Δt to the information."""
+    weights, times = objective.sample_weights, objective.times
+    for i in range(len(times) - 1):
+        for k in range(len(weights)):
+            durations[i * len(weights) + k] = weights[k] * (times[i + 1] - times[i])
+    for target in range(len(information)):
+        for here in range(information.shape[1]):
             collected = 0.0
-            for at in range(count):
+            for at in range(len(durations)):
                 collected += durations[at] * rates[target, here, at]
             information[target, here] += collected
-    value, costate = score_with_slope(objective.metric, information)
-    pulls = np.zeros((3, count if len(gradient) else 0))
-    value -= _trespass(objective.limits, objective.model.motion, states, durations, step, pulls)
-    if len(gradient):
-        for target in range(targets):
-            for here in range(entries):
-                for axis in range(3):
-                    scale = costate[target, here] / (_NUDGE if axis == 2 else step)
-                    nudged = rates[target, here, (axis + 1) * count :]
-                    for at in range(count):
-                        pulls[axis, at] += (
-                            scale * durations[at] * (nudged[at] - rates[target, here, at])
-                        )
-        _sweep_backward(objective, ways, pulls, gradient)
-    return value
+
+
+@kernel
+def _fill_pulls(rates: Array, durations: Array, costate: Array, step: float, pulls: Array) -> None:
+    """Fill in the slopes of tr(Λ Q) Δt at each sample, from its nudged copies."""
+    axes, count = pulls.shape
+    for axis in range(axes):
+        for at in range(count):
+            pulls[axis, at] = 0.0
+        for target in range(len(costate)):
+            for here in range(costate.shape[1]):
+                scale = costate[target, here] / (step if axis < 2 else _NUDGE)
+                row, nudged = rates[target, here], rates[target, here, (axis + 1) * count :]
+                for at in range(count):
+                    pulls[axis, at] += scale * durations[at] * (nudged[at] - row[at])
 
 
 @kernel
@@ -197,6 +256,8 @@ def _sweep_backward(objective: Objective, ways: Array, pulls: Array, gradient: A
             gradient[i] += turn * places[k] * duration + gx * ways[i, k, 2] + gy * ways[i, k, 3]
             heading_costate += turn + gy * ways[i, k, 0] - gx * ways[i, k, 1]
             px, py = px + gx, py + gy
+            if len(pulls) > 3:  # the bank acts at once
+                gradient[i] += pulls[3, at]
 
 
 @kernel

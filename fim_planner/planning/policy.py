@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from fim_planner.model.aircraft import Motion, fly_arc
 from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.numerics.jit import inlined, kernel
@@ -26,92 +28,128 @@ class Policy(NamedTuple):
     angle: float
     centre: Centre
     motion: Motion
+    outlook: Array
+    """The table's, as uint16. It is empty if there is none."""
+    units: Array
+    step: float
+    """Seconds, as the outlook was solved."""
 
 
 def place_table(table: Table, scenario: Scenario) -> Policy:
     """Return a table's policy, centred on a scenario's prior and turned to match it."""
     layout, prior = table.layout, scenario.prior
-    folding = layout.symmetry.folding(layout.nodes[2])
+    folding, outlook = layout.symmetry.folding(layout.nodes[2]), table.outlook
     return Policy(
         values=table.values,
         sources=folding.sources,
         maps=folding.maps,
         extent=float(layout.extent),
-        horizon=float(table.problem["horizon"]),
+        horizon=outlook.span if outlook else float(table.problem["horizon"]),
         angle=float(table.angle_for(scenario)),
         centre=(*prior.centre, *prior.centre_velocity),
         motion=scenario.motion,
+        outlook=outlook.halves.view(np.uint16) if outlook else np.empty((0,) * 6, np.uint16),
+        units=np.array(outlook.units if outlook else (), float),
+        step=outlook.step if outlook else 0.0,
     )
 
 
 @inlined
-def _split(place: float, count: int) -> tuple[int, float]:
+def split(place: float, count: int) -> tuple[int, float]:
     """Return the cell that holds a fractional index, and the share of it that lies behind."""
     inside = min(max(place, 0.0), count - 1.0)
     cell = min(int(inside), count - 2)
     return cell, inside - cell
 
 
-@kernel
-def _layer_value(policy: Policy, layer: int, x: float, y: float, time_to_go: float) -> float:
-    values, maps = policy.values, policy.maps
-    slices, _, nx, ny = values.shape
-    layer %= len(policy.sources)
-    stored = policy.sources[layer]
-    stored_x = maps[layer, 0, 0] * x + maps[layer, 0, 1] * y
-    stored_y = maps[layer, 1, 0] * x + maps[layer, 1, 1] * y
-    i, a = _split((0.5 + 0.5 * stored_x / policy.extent) * (nx - 1), nx)
-    j, b = _split((0.5 + 0.5 * stored_y / policy.extent) * (ny - 1), ny)
-    earlier, share = _split(time_to_go / policy.horizon * (slices - 1), slices)
-    total = 0.0
-    for s in range(earlier, earlier + 2):
-        near = (1 - b) * values[s, stored, i, j] + b * values[s, stored, i, j + 1]
-        far = (1 - b) * values[s, stored, i + 1, j] + b * values[s, stored, i + 1, j + 1]
-        total += (1 - share if s == earlier else share) * ((1 - a) * near + a * far)
-    return total
+@inlined
+def in_table_frame(policy: Policy, pose: Pose, time: float) -> tuple[float, float, float]:
+    """Return x and y in extents, and the heading in layers."""
+    east, north = offset_from(policy.centre, pose, time)
+    cos, sin = math.cos(policy.angle) / policy.extent, math.sin(policy.angle) / policy.extent
+    layer = (pose[2] - policy.angle) / math.tau % 1.0 * len(policy.sources)
+    return cos * east + sin * north, cos * north - sin * east, layer
+
+
+@inlined
+def cell_of(policy: Policy, layer: int, x: float, y: float) -> tuple[int, float, int, float]:
+    """Return where a place on a layer lies on the stored layer that stands for it."""
+    maps, (_, _, nx, ny) = policy.maps, policy.values.shape
+    i, a = split((0.5 + 0.5 * (maps[layer, 0, 0] * x + maps[layer, 0, 1] * y)) * (nx - 1), nx)
+    j, b = split((0.5 + 0.5 * (maps[layer, 1, 0] * x + maps[layer, 1, 1] * y)) * (ny - 1), ny)
+    return i, a, j, b
 
 
 @kernel
 def value_at(policy: Policy, pose: Pose, time: float, time_to_go: float) -> float:
-    """Return φ, interpolated linearly in pose and time to go."""
-    east, north = offset_from(policy.centre, pose, time)
-    cos, sin = math.cos(policy.angle), math.sin(policy.angle)
-    x, y = cos * east + sin * north, cos * north - sin * east
-    place = (pose[2] - policy.angle) / math.tau % 1.0 * len(policy.sources)
-    layer = int(place)
-    before = _layer_value(policy, layer, x, y, time_to_go)
-    return before + (place - layer) * (_layer_value(policy, layer + 1, x, y, time_to_go) - before)
+    """Return φ with only the prior in hand, interpolated linearly in pose and time to go."""
+    (x, y, place), values, total = in_table_frame(policy, pose, time), policy.values, 0.0
+    earlier, share = split(time_to_go / policy.horizon * (len(values) - 1), len(values))
+    for layer in range(int(place), int(place) + 2):
+        stored = policy.sources[layer % len(policy.sources)]
+        i, a, j, b = cell_of(policy, layer % len(policy.sources), x, y)
+        for s in range(earlier, earlier + 2):
+            near = (1 - b) * values[s, stored, i, j] + b * values[s, stored, i, j + 1]
+            far = (1 - b) * values[s, stored, i + 1, j] + b * values[s, stored, i + 1, j + 1]
+            weight = (1 - share if s == earlier else share) * (1 - abs(place - layer))
+            total += weight * ((1 - a) * near + a * far)
+    return total
+
+
+@inlined
+def is_on_grid(policy: Policy, pose: Pose, time: float) -> bool:
+    x, y = offset_from(policy.centre, pose, time)
+    return math.hypot(x, y) <= _EDGE * policy.extent
+
+
+@inlined
+def glance_of(policy: Policy) -> float:
+    spacing = math.tau / len(policy.sources)
+    return spacing * math.ceil(_GLANCE / spacing)
+
+
+@inlined
+def rate_up_the_slope(
+    values: tuple[float, float, float], glance: float, response: float, limit: float, most: float
+) -> float:
+    """Return ω sign(∂φ/∂ψ) from φ to the right, ahead and to the left, or NaN if φ is nothing.
+
+    Within ω · `response` radians of the best heading the turn is eased in proportion, so that the
+    wings stay level on a straight leg. A φ above `most` does not widen what counts as flat.
+    """
+    right, here, left = values
+    slope, bend = (left - right) / 2, left - 2 * here + right
+    indifference = _INDIFFERENCE * min(here, most) * glance**2
+    if not indifference > 1e-20:
+        return math.nan
+    if bend > 0.0 and max(left, right) - here > indifference / 2:
+        # On a ridge the central slope vanishes, though either turn beats flying on.
+        return limit if left >= right else -limit
+    return clamp(glance * slope / max(-bend, indifference) / response, limit)
 
 
 @kernel
 def table_rate(
     policy: Policy, pose: Pose, time: float, time_to_go: float, response: float
 ) -> tuple[float, bool]:
-    """Return the turn rate, and whether the pose is on the grid. Off it, fly toward the target.
+    """Return the turn rate with only the prior in hand, and whether the pose is on the grid.
 
-    Within ω · `response` radians of the best heading the turn is eased in proportion, so that the
-    wings stay level on a straight leg.
+    Off it, or if nothing can be learnt in the time that is left, fly toward the target.
     """
-    motion = policy.motion
-    x, y = offset_from(policy.centre, pose, time)
-    if math.hypot(x, y) > _EDGE * policy.extent:
-        return homing_rate(motion, policy.centre, pose, time, response), False
-    # With no time to go φ is flat, so the last slice's advice holds to the end.
-    time_to_go = max(time_to_go, policy.horizon / (len(policy.values) - 1))
-    spacing = math.tau / len(policy.sources)
-    glance = spacing * math.ceil(_GLANCE / spacing)
-    right = value_at(policy, (pose[0], pose[1], pose[2] - glance), time, time_to_go)
-    left = value_at(policy, (pose[0], pose[1], pose[2] + glance), time, time_to_go)
-    here = value_at(policy, pose, time, time_to_go)
-    slope, bend = (left - right) / 2, left - 2 * here + right
-    indifference = _INDIFFERENCE * here * glance**2
-    if indifference < 1e-20:  # nothing can be learnt from here in the time that is left
-        return homing_rate(motion, policy.centre, pose, time, response), True
-    if bend > 0.0 and max(left, right) - here > indifference / 2:
-        # On a ridge the central slope vanishes, though either turn beats flying on.
-        return (motion.max_turn_rate if left >= right else -motion.max_turn_rate), True
-    to_best = glance * slope / max(-bend, indifference)
-    return clamp(to_best / response, motion.max_turn_rate), True
+    rate, on_grid, (x, y, heading) = math.nan, is_on_grid(policy, pose, time), pose
+    if on_grid:
+        # With no time to go φ is flat, so the last slice's advice holds to the end.
+        time_to_go = max(time_to_go, policy.horizon / (len(policy.values) - 1))
+        glance = glance_of(policy)
+        values = (
+            value_at(policy, (x, y, heading - glance), time, time_to_go),
+            value_at(policy, pose, time, time_to_go),
+            value_at(policy, (x, y, heading + glance), time, time_to_go),
+        )
+        rate = rate_up_the_slope(values, glance, response, policy.motion.max_turn_rate, math.inf)
+    if math.isnan(rate):
+        rate = homing_rate(policy.motion, policy.centre, pose, time, response)
+    return rate, on_grid
 
 
 @kernel

@@ -13,7 +13,7 @@ from fim_planner.numerics.arrays import Array
 from fim_planner.planning.airspace.keeping import with_room
 from fim_planner.planning.ascent import ascend
 from fim_planner.planning.guidance import roll_out_orbit
-from fim_planner.planning.objective import Objective, evaluate
+from fim_planner.planning.objective import Objective, evaluate, ramped
 from fim_planner.planning.policy import Policy, roll_out
 from fim_planner.planning.schedule import Schedule, follow_table, orbit_radius
 from fim_planner.planning.situation import Situation
@@ -26,6 +26,7 @@ _ROUNDS = ((16, 8), (6, 20), (2, 50))  # how many flights go on, and for how man
 _FINAL_EVALUATIONS = 100
 _WARM_EVALUATIONS = 20
 _TOLERANCE = 1e-6
+_RAMP = 3  # steps in which a plan rolls from one turn rate to the next, if the bank matters
 _FORCED_TURNS = (0.4, 0.9, 1.6, 2.4, 3.3, 4.5, 6.0)  # radians
 
 
@@ -38,7 +39,8 @@ class _Flight:
 def plan_interval(scenario: Scenario) -> float:
     """Return how long a refined plan holds each turn rate."""
     wanted = scenario.horizon * scenario.aircraft.max_turn_rate / 0.2
-    return scenario.horizon / min(max(math.ceil(wanted), 90), 2400)
+    interval = scenario.horizon / min(max(math.ceil(wanted), 90), 2400)
+    return max(interval, scenario.aircraft.reversal_time) if scenario.feels_bank else interval
 
 
 def refine(
@@ -54,26 +56,32 @@ def refine(
     With a previous plan and no `search`, that plan is only polished, which is far quicker.
     """
     times = situation.even_times(plan_interval(situation.scenario))
-    fine = _Climb(situation.objective(times), deadline)
+    fine = _Climb(
+        situation.objective(times, ramp=_RAMP if situation.scenario.feels_bank else 1), deadline
+    )
     incumbent = None
     if previous is not None:
-        incumbent = fine.start(_continued(previous, situation, policy, times))
+        incumbent = fine.start(
+            _continued(fine.rates_of(previous), previous, situation, policy, times)
+        )
         fine.improve(incumbent, _FINAL_EVALUATIONS if search else _WARM_EVALUATIONS)
         if not search:
-            return Schedule(times, incumbent.turn_rates)
+            return fine.schedule(incumbent)
     found = _search(situation, policy, deadline)
     # Over a long horizon, the table's own finely stepped flight can beat all that were searched.
-    finalists = [fine.start(one.over(times)) for one in (*found, follow_table(situation, policy))]
+    table_flight = follow_table(situation, policy, informed=_breadth(situation) > 1)
+    finalists = [fine.start(fine.rates_of(one)) for one in (*found, table_flight)]
     finals = ((len(found), _FINAL_EVALUATIONS // 4), (1, _FINAL_EVALUATIONS))
     best = fine.tournament(finalists, finals)[0]
     if incumbent is not None and best.value < incumbent.value + LOYALTY:
         best = incumbent
-    return Schedule(times, best.turn_rates)
+    return fine.schedule(best)
 
 
-def _continued(previous: Schedule, situation: Situation, policy: Policy, times: Array) -> Array:
+def _continued(
+    rates: Array, previous: Schedule, situation: Situation, policy: Policy, times: Array
+) -> Array:
     """Return the previous plan's turn rates, and the policy's where the horizon outruns it."""
-    rates = previous.over(times)
     rates[times[:-1] >= previous.times[-1]] = math.nan
     roll_out(policy, situation.pose, times, rates)
     return rates
@@ -117,7 +125,7 @@ def _first_guesses(situation: Situation, policy: Policy, times: Array) -> Iterat
             for way in (1.0, -1.0):
                 radius = way * orbit_radius(scenario, centre)
                 yield roll_out_orbit(policy.motion, centre, situation.pose, times, radius)
-        yield follow_table(situation, policy).over(times)
+        yield follow_table(situation, policy, informed=False).over(times)
     for turn in _FORCED_TURNS:
         for rate in (limit, -limit, 0.0):
             yield _rolled_out(situation, policy, times, np.empty(0), rate, turn / limit)
@@ -153,6 +161,21 @@ def _distinct(flights: list[_Flight]) -> list[_Flight]:
 class _Climb:
     objective: Objective
     deadline: float
+
+    def rates_of(self, schedule: Schedule) -> Array:
+        """Return the turn rates that come nearest to a schedule's."""
+        times, ramp = self.objective.times, self.objective.ramp
+        if ramp == 1:
+            return schedule.over(times)
+        middles = (schedule.times[1:] + schedule.times[:-1]) / 2
+        return np.interp(times[ramp::ramp], middles, schedule.turn_rates)
+
+    def schedule(self, flight: _Flight) -> Schedule:
+        objective = self.objective
+        rates = (
+            ramped(flight.turn_rates, objective.ramp) if objective.ramp > 1 else flight.turn_rates
+        )
+        return Schedule(objective.times, rates)
 
     def start(self, turn_rates: Array) -> _Flight:
         limit = self.objective.model.motion.max_turn_rate

@@ -4,10 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import pairwise
 
 import numpy as np
 
-from fim_planner.model.aircraft import fly
+from fim_planner.model.aircraft import fly, fly_arc
 from fim_planner.model.footprint import FARTHEST
 from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.planning.airspace.keeping import corner_toward, kept_within, tracking, with_room
@@ -16,10 +17,12 @@ from fim_planner.planning.guidance import (
     holding_radius,
     homing_rate,
     orbit_rate,
+    response_time,
     roll_out_homing,
     roll_out_orbit,
     way_round,
 )
+from fim_planner.planning.informed import CollectingLaw
 from fim_planner.planning.policy import Policy, roll_out, table_rate
 from fim_planner.planning.situation import Situation
 from fim_planner.scenario.problem import Scenario
@@ -58,17 +61,24 @@ class Schedule:
         return np.diff(np.interp(times, self.times, self.turned)) / np.diff(times)
 
 
-def follow_table(situation: Situation, policy: Policy) -> Schedule:
-    """Return the flight that the table's policy makes."""
+def follow_table(situation: Situation, policy: Policy, *, informed: bool = True) -> Schedule:
+    """Return the flight that the table's policy makes. It is quicker if not `informed`."""
 
-    def law(pose: Pose, time: float, response: float) -> float:
+    def plain_law(pose: Pose, time: float, response: float) -> float:
         return table_rate(policy, pose, time, situation.end - time, response)[0]
 
+    informed &= bool(policy.outlook.size) and not situation.scenario.is_search
+    law = CollectingLaw(situation, policy) if informed else plain_law
     if situation.scenario.airspace:
         return Schedule(*kept_within(situation, law, policy.centre))
-    times = _fine_times(situation)
+    times, pose = _fine_times(situation), situation.pose
     rates = np.full(len(times) - 1, math.nan)
-    roll_out(policy, situation.pose, times, rates)
+    if not informed:
+        roll_out(policy, pose, times, rates)
+        return Schedule(times, rates)
+    for i, (time, later) in enumerate(pairwise(times.tolist())):
+        rates[i] = rate = law(pose, time, response_time(policy.motion, later - time))
+        pose = fly_arc(policy.motion, pose, rate, later - time)
     return Schedule(times, rates)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from fim_planner.model.aircraft import fly
 from fim_planner.model.expectation import COARSE, EXACT, FINE, Fineness
-from fim_planner.model.information import packed_rates
+from fim_planner.model.information import STATE_ROWS, packed_rates
 from fim_planner.model.metrics import make_metric, score
 from fim_planner.model.prior import despite_wander
 from fim_planner.model.slow_errors import information_despite_slow_errors, without_slow_errors
@@ -84,9 +84,13 @@ class Situation:
         count = max(math.ceil((self.end - self.time) / interval - 0.25), 1)
         return np.append(self.time, self.end - interval * np.arange(count - 1, -1, -1))
 
-    def objective(self, times: Array, fineness: Fineness = FINE) -> Objective:
-        """Return the objective of flights over `times`."""
+    def objective(self, times: Array, fineness: Fineness = FINE, ramp: int = 1) -> Objective:
+        """Return the objective of flights over `times`, each interval cut into `ramp` parts."""
         scenario = self.scenario
+        if ramp > 1:
+            times = np.interp(
+                np.arange(ramp * (len(times) - 1) + 1), ramp * np.arange(len(times)), times
+            )
         typical_interval = (times[-1] - times[0]) / (len(times) - 1)
         return Objective(
             scenario.information_model(fineness),
@@ -96,13 +100,14 @@ class Situation:
             times,
             *sampling_rule(scenario, typical_interval, fineness.resolution),
             planning_limits(scenario, self.time),
+            ramp,
         )
 
     def collect(self, times: Array, turn_rates: Array, fineness: Fineness = EXACT) -> Array:
         """Return the information (intervals, targets, size, size) collected in each interval."""
         objective, scenario = self.objective(times, fineness), self.scenario
         samples, model = len(objective.sample_places), objective.model
-        states = np.empty((5, len(turn_rates) * samples))
+        states = np.empty((STATE_ROWS, len(turn_rates) * samples))
         sample_path(objective, turn_rates, states, np.empty((len(turn_rates), samples + 1, 4)))
         rates = packed_rates(without_slow_errors(model), states)
         means = rates.reshape(*rates.shape[:2], -1, samples) @ objective.sample_weights

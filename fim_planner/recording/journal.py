@@ -30,7 +30,7 @@ class Journal:
         if self._start is None:
             self._start, self._noted = planner.start, -math.inf
             self._recorder.add_event(start_event(self._start))
-        time, x, y, heading, commanded = planner.present
+        time, x, y, heading, commanded, _ = planner.present
         if time - self._noted >= _SPACING:
             self._noted = time
             mode = "; ".join(filter(None, [planner.mode.value, planner.guard_action.value]))

@@ -22,7 +22,7 @@ from fim_planner.scenario.problem import Scenario, SolverSettings
 from fim_planner.scenario.sensor_keys import read_sensors
 from fim_planner.scenario.shipped import shipped_scenarios
 from fim_planner.scenario.target_keys import read_targets
-from fim_planner.solver.schemes import SCHEMES
+from fim_planner.solver.schemes import CHARACTERISTICS, SCHEMES
 from fim_planner.yaml_reader import Value, read_yaml
 
 MAX_HORIZON = 6 * 3600.0
@@ -32,6 +32,7 @@ MAX_TIME_SLICES = 2000
 
 _REQUIRED = "aircraft horizon prior sensors"
 _OPTIONAL = "start wind metric expectation solver origin ground goal airspace"
+_HANDLING = {"max_roll_rate": (0.02, 7.0), "bank_ratio": (0.5, 2.0)}
 _LEAST_ALTITUDE = 1.0  # metres; from lower down, the information overhead has no bound
 
 logger = logging.getLogger(__name__)
@@ -90,7 +91,7 @@ def _locate(path: PathLike) -> Path:
 
 
 def _aircraft(value: Value) -> Aircraft:
-    fields = value.fields(["speed", "max_turn_rate", "altitude"], ["kind"])
+    fields = value.fields(["speed", "max_turn_rate", "altitude"], ["kind", *_HANDLING])
     speed = fields["speed"].number(0.1, MAX_SPEED)
     turn_rate = fields["max_turn_rate"].number(1e-4)
     # No aeroplane holds a level turn at 115° a second, or at 9 g.
@@ -98,7 +99,8 @@ def _aircraft(value: Value) -> Aircraft:
         fields["max_turn_rate"].refuse(degrees_hint(turn_rate, "rad/s"))
     altitude = max(fields["altitude"].number(0.0, 1e5), _LEAST_ALTITUDE)
     kind = fields["kind"].choice(KINDS) if "kind" in fields else KINDS[0]
-    return Aircraft(speed, turn_rate, altitude, kind)
+    handling = {key: fields[key].number(*_HANDLING[key]) for key in _HANDLING if key in fields}
+    return Aircraft(speed, turn_rate, altitude, kind, **handling)
 
 
 def _start(value: Value, origin: LocalFrame | None) -> Pose:
@@ -133,7 +135,7 @@ def _expectation(value: Value) -> Expectation:
 
 def _solver(value: Value) -> SolverSettings:
     readers: dict[str, Any] = {
-        "accuracy": lambda value: value.choice(SCHEMES),
+        "accuracy": lambda value: value.choice([CHARACTERISTICS, *SCHEMES]),
         "nodes": _nodes,
         "extent": lambda value: value.number(1.0, MAX_DISTANCE),
         "time_slices": lambda value: value.integer(2, MAX_TIME_SLICES),

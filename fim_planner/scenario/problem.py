@@ -25,18 +25,23 @@ _WIDE = 1.5  # altitudes, or turn radii if those are longer
 _WIDE_IN_FOOTPRINTS = 0.9
 _USUAL_GOAL = 0.25  # of that σ
 _CAUTION = 1.4
+_USUAL_CFL = 0.9
 
 
 @dataclass(frozen=True)
 class SolverSettings:
     """How the table is solved. What is None is chosen from the rest of the scenario."""
 
-    accuracy: str = "upwind"
+    accuracy: str | None = None
     nodes: tuple[int, int, int] | None = None
     extent: float | None = None
     time_slices: int | None = None
-    cfl: float = 0.9
+    cfl: float = _USUAL_CFL
     symmetry: bool = True
+
+    @property
+    def sets_the_grid(self) -> bool:
+        return bool(self.nodes or self.time_slices or self.cfl != _USUAL_CFL)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +77,10 @@ class Scenario:
     @cached_property
     def feature_size(self) -> float:
         return feature_size(self.sensors, self.aircraft.altitude)
+
+    @cached_property
+    def feels_bank(self) -> bool:
+        return any(sensor.feels_bank for sensor in self.sensors)
 
     @cached_property
     def sensor_records(self) -> Array:
@@ -213,6 +222,7 @@ class Scenario:
             points=prior_points(prior, self.expectation, self.feature_size, self.horizon, fineness),
             size=prior.size,
             signed_weights=self.expectation.method == "taylor",
+            lean=self.aircraft.lean * self.feels_bank,
         )
 
 

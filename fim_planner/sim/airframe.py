@@ -16,6 +16,7 @@ class Airframe:
     pose: Pose
     turn_lag: float = 0.0
     turn_rate: float = 0.0
+    bank_ratio: float = 1.0
 
     def step(self, command: float, duration: float) -> None:
         limit = self.motion.max_turn_rate
@@ -31,8 +32,8 @@ class Airframe:
 
     @property
     def bank(self) -> float:
-        """That of a coordinated turn, positive with the left wing down."""
-        return math.atan(self.motion.speed * self.turn_rate / GRAVITY)
+        """Positive with the left wing down."""
+        return math.atan(self.bank_ratio * self.motion.speed * self.turn_rate / GRAVITY)
 
     def viewpoint(self, time: float, height: float) -> Viewpoint:
         (speed, _, wind_x, wind_y), (x, y, heading) = self.motion, self.pose

@@ -8,7 +8,7 @@ import numpy as np
 from fim_planner.estimation.live import LiveEstimator
 from fim_planner.model.aircraft import Motion
 from fim_planner.model.expectation import COARSE
-from fim_planner.model.information import InformationModel, information_rates
+from fim_planner.model.information import InformationModel, rates_on_legs
 from fim_planner.model.metrics import make_metric, score
 from fim_planner.model.prior import Prior, despite_wander
 from fim_planner.model.slow_errors import information_despite_slow_errors, without_slow_errors
@@ -67,7 +67,10 @@ def fly_mission(
     live = LiveEstimator(replace(scenario, ground=0.0), epoch=0.0)
     estimator = live.estimator
     airframe = Airframe(
-        disturbance.motion(scenario), scenario.required_start(), disturbance.turn_lag
+        disturbance.motion(scenario),
+        scenario.required_start(),
+        disturbance.turn_lag,
+        bank_ratio=scenario.aircraft.bank_ratio,
     )
     steps = min(math.ceil(scenario.horizon / _STEP), _MAX_STEPS)
     times, poses = np.linspace(0.0, scenario.horizon, steps + 1), [airframe.pose]
@@ -120,8 +123,10 @@ def _information_about(scenario: Scenario, truth: Array, times: Array, poses: Ar
 def _final_information(
     scenario: Scenario, model: InformationModel, times: Array, poses: Array
 ) -> Array:
-    rates = information_rates(without_slow_errors(model), poses, times)
-    steps = (rates[1:] + rates[:-1]) * np.diff(times)[:, None, None, None] / 2
+    steps = (
+        rates_on_legs(without_slow_errors(model), poses, times)
+        * np.diff(times)[:, None, None, None]
+    )
     steps += information_despite_slow_errors(model, poses, times)
     known = scenario.prior.information
     return known + despite_wander(known, steps, times, scenario.wander_rates).sum(axis=0)

@@ -16,6 +16,8 @@ class Scheme:
     """For each stage, the share of the step's first state that is blended into an Euler step."""
 
 
+CHARACTERISTICS = "characteristics"
+"""The aircraft's own scheme, which takes no differences. See arcs.py."""
 SCHEMES = {
     "upwind": Scheme(reach=1, stages=(0.0,)),
     "eno2": Scheme(reach=2, stages=(0.0, 1 / 2)),

@@ -18,7 +18,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.packed import pack, unpack
+from fim_planner.numerics.packed import congruence, pack
 from fim_planner.numerics.threads import Team
 from fim_planner.solver.covariance import PLANAR_RUN, CovarianceMetric, absorb, new_scratch
 from fim_planner.solver.first_order import sweep
@@ -159,8 +159,7 @@ class SteeredStepper:
     def _mixing(self, matrix: Array) -> Array:
         """Return the map of fields that takes Φ back from a stored layer: Sᵀ Φ S."""
         unknowns = self._system.unknowns_map(matrix)
-        entries = len(unknowns) * (len(unknowns) + 1) // 2
-        block = pack(unknowns.T @ unpack(np.eye(entries)) @ unknowns).T
+        block = congruence(unknowns.T).T
         blocks = [block] * len(self._system.covariances)
         return np.ascontiguousarray(block_diag(1.0, *blocks), np.float32)
 

@@ -5,7 +5,7 @@ import logging
 import math
 import zipfile
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +16,13 @@ from fim_planner.files import PathLike, replacing, user_path
 from fim_planner.model.prior import Prior
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
+from fim_planner.solver.lanes import FEW
 from fim_planner.solver.symmetry import Symmetry
 from fim_planner.table.layout import Layout
+from fim_planner.table.outlook import Outlook
 from fim_planner.table.solve import Table
 
-FORMAT = 1
+FORMAT = 2
 
 _ZIP_SIGNATURE = b"PK"
 
@@ -30,13 +32,15 @@ logger = logging.getLogger(__name__)
 def save_table(table: Table, path: PathLike) -> None:
     """Write a table. Whatever goes wrong, a table that is already at `path` stays whole."""
     header = np.frombuffer(json.dumps(table_header(table)).encode(), np.uint8)
+    members = {"header": header, "values": table.values}
+    members |= {"outlook": table.outlook.halves} if table.outlook else {}
     with replacing(path, TableError) as file, zipfile.ZipFile(file, "w") as archive:
-        for name, array in (("header", header), ("values", table.values)):
+        for name, array in members.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 # Unlike np.savez, this copies nothing, and closes the archive on a full disk.
                 description = np.lib.format.header_data_from_array_1_0(array)
                 np.lib.format.write_array_header_1_0(member, description)
-                member.write(array.data.cast("B"))
+                member.write(array.reshape(-1).view(np.uint8).data)
 
 
 def load_table(path: PathLike) -> Table:
@@ -49,7 +53,10 @@ def load_table(path: PathLike) -> Table:
         with file, zipfile.ZipFile(file) as archive:
             header = json.loads(_read_array(archive, "header").tobytes())
             if header["format"] <= FORMAT:
-                return _table(header, _read_array(archive, "values"))
+                table = _table(header, _read_array(archive, "values"))
+                if "outlook" not in header:
+                    return table
+                return _with_outlook(table, header["outlook"], _read_array(archive, "outlook"))
     # Damage can surface as almost any error of zipfile, json or NumPy.
     except Exception as error:
         raise TableError(f"{path}: is not a table, or is damaged ({error})") from error
@@ -81,8 +88,14 @@ def require_replaceable(path: Path) -> None:
 
 def table_header(table: Table) -> dict[str, Any]:
     """Return all but the values, as plain data."""
+    outlook = table.outlook
+    more = (
+        {"outlook": {"span": outlook.span, "step": outlook.step, "units": outlook.units}}
+        if outlook
+        else {}
+    )
     return {
-        "format": FORMAT,
+        "format": FORMAT if outlook else 1,
         "problem": table.problem,
         "method": table.method,
         "layout": asdict(table.layout),
@@ -92,6 +105,7 @@ def table_header(table: Table) -> dict[str, Any]:
             "means": table.prior.means.tolist(),
             "covariances": table.prior.covariances.tolist(),
         },
+        **more,
     }
 
 
@@ -120,3 +134,16 @@ def _table(header: dict[str, Any], values: Array) -> Table:
     prior = Prior(np.array(frame["means"]), np.array(frame["covariances"]), moving).checked()
     values = np.ascontiguousarray(values)
     return Table(values, layout, problem, dict(header["method"]), prior, (wind_x, wind_y), angle)
+
+
+def _with_outlook(table: Table, stated: dict[str, Any], halves: Array) -> Table:
+    prior, units = table.prior, tuple(map(float, stated["units"]))
+    shape = *table.values.shape, 1 + prior.targets * prior.size * (prior.size + 1) // 2, FEW
+    if halves.dtype != np.float16 or halves.shape != shape or len(units) != prior.size:
+        raise ValueError("the outlook does not match the grid")
+    if not all(0.0 < number < math.inf for number in (stated["span"], stated["step"], *units)):
+        raise ValueError("the outlook's times or units are not positive")
+    outlook = Outlook(
+        np.ascontiguousarray(halves), float(stated["span"]), float(stated["step"]), units
+    )
+    return replace(table, outlook=outlook)

@@ -55,7 +55,8 @@ def find_symmetry(local: Scenario, headings: int) -> Symmetry:
         half_turn=headings % 2 == 0 and _unchanged_by(local, -np.eye(2)),
         mirror=balanced and _unchanged_by(local, np.diag([1.0, -1.0])),
         # Turning a layer interpolates it linearly, which would spoil a higher order.
-        rotation=local.solver.accuracy == "upwind" and _unchanged_by(local, rotation(1.0)),
+        rotation=local.solver.accuracy not in ("eno2", "weno5")
+        and _unchanged_by(local, rotation(1.0)),
     )
 
 

@@ -1,11 +1,23 @@
 """Q at every node of a table's grid."""
 
 import math
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from fim_planner.model.expectation import COARSE, FINE
-from fim_planner.model.information import COS, SIN, TIME, InformationModel, X, Y, packed_rates
+from fim_planner.model.expectation import COARSE, FINE, Fineness
+from fim_planner.model.information import (
+    COS,
+    SIN,
+    STATE_ROWS,
+    TIME,
+    TURN,
+    InformationModel,
+    X,
+    Y,
+    packed_rates,
+)
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.threads import Team
 from fim_planner.scenario.problem import Scenario
@@ -19,38 +31,59 @@ _MAX_LATTICE = 700
 _BATCH = 2048
 
 
-class InformationField:
-    """Fills in Q for a scenario that is stated in its table's frame."""
+class View(NamedTuple):
+    """The aircraft at some way from each node."""
 
-    def __init__(self, local: Scenario, grid: Grid, team: Team) -> None:
+    heading: float
+    time: float
+    east: float = 0.0
+    north: float = 0.0
+    turn_rate: float = 0.0
+
+
+class InformationField:
+    """Evaluates Q for a scenario that is stated in its table's frame."""
+
+    def __init__(self, local: Scenario, grid: Grid, team: Team, fineness: Fineness = FINE) -> None:
         self._local, self._grid, self._team = local, grid, team
-        self._model = local.information_model(COARSE if local.prior.moving else FINE)
+        self._model = local.information_model(COARSE if local.prior.moving else fineness)
         self._epoch: int | None = None
+
+    def new_epoch(self, time_to_go: float) -> float | None:
+        """Return the time at which to evaluate Q, unless the last field still serves."""
+        horizon = self._local.horizon
+        epochs = MOVING_TARGET_EPOCHS if self._local.prior.moving else 1
+        epoch, before = max(int(epochs * (1.0 - time_to_go / horizon)), 0), self._epoch
+        self._epoch = epoch
+        return None if epoch == before else (epoch + 0.5) * horizon / epochs
 
     def fill(self, time_to_go: float, rates: Array) -> None:
         """Bring `rates` (headings, targets · entries, nx, ny) up to date for a time to go."""
-        horizon = self._local.horizon
-        epochs = MOVING_TARGET_EPOCHS if self._local.prior.moving else 1
-        epoch = int(epochs * (1.0 - time_to_go / horizon))
-        if epoch == self._epoch:
+        if (time := self.new_epoch(time_to_go)) is None:
             return
-        self._epoch = epoch
-        if blurs := self._blurs():
-            self._fill_by_blur(blurs, rates)
-        else:
-            self._fill_directly((epoch + 0.5) * horizon / epochs, rates)
 
-    def _fill_directly(self, time: float, rates: Array) -> None:
-        xs, ys, headings = map(self._grid.axis, range(3))
+        def fill_layers(first: int, stop: int) -> None:
+            for heading, layer in zip(self._grid.axis(2)[first:], rates[first:stop], strict=False):
+                self.evaluate(View(heading, time), layer)
 
-        def fill_rows(first: int, stop: int) -> None:
-            for heading, layer in zip(headings, rates, strict=False):
-                _evaluate(self._model, xs[first:stop], ys, heading, time, layer[:, first:stop])
+        self._team(fill_layers, len(rates))
 
-        self._team(fill_rows, len(xs))
+    def evaluate(self, view: View, out: Array) -> None:
+        """Fill `out` (targets · entries, nx, ny)."""
+        places = self._grid.axis(0) + view.east, self._grid.axis(1) + view.north
+        if not self._lattices:
+            _evaluate(self._model, *places, view, out)
+            return
+        (xs, _), (ys, _) = self._lattices
+        x_weights, y_weights = map(_blur, places, self._lattices)
+        sharp = np.empty((len(out), len(xs), len(ys)))
+        known_target = self._model._replace(points=np.array([[[0.0, 0.0, 0.0, 0.0, 1.0]]]))
+        _evaluate(known_target, xs, ys, view, sharp)
+        out[...] = x_weights @ sharp @ y_weights.T
 
-    def _blurs(self) -> list[tuple[Array, Array]]:
-        """Return a lattice and its weights for each axis, if blurring is possible and cheaper.
+    @cached_property
+    def _lattices(self) -> list[tuple[Array, float]]:
+        """Return a lattice and a σ for each axis, if blurring is possible and cheaper.
 
         Q depends only on the target's offset from the aircraft. Its average over a prior whose axes
         are the grid's is therefore a separable Gaussian blur of Q for a known target.
@@ -66,32 +99,25 @@ class InformationField:
         direct = math.prod(self._grid.shape[:2]) * self._model.points.shape[1]
         if counts.max() > _MAX_LATTICE or 6 * counts.prod() > direct:
             return []
-        blurs = []
-        for axis, (sigma, reach, count) in enumerate(zip(sigmas, reaches, counts, strict=True)):
-            lattice = np.linspace(-reach, reach, int(count))
-            distances = np.abs(self._grid.axis(axis)[:, None] - lattice) / sigma
-            weights = np.exp(-0.5 * distances**2) * (distances < 1.2 * _BLUR_REACH)
-            blurs.append((lattice, weights / weights.sum(axis=1, keepdims=True)))
-        return blurs
-
-    def _fill_by_blur(self, blurs: list[tuple[Array, Array]], rates: Array) -> None:
-        (xs, x_weights), (ys, y_weights) = blurs
-        known_target = self._model._replace(points=np.array([[[0.0, 0.0, 0.0, 0.0, 1.0]]]))
-        sharp = np.empty((rates.shape[1], len(xs), len(ys)))
-        for heading, layer in zip(self._grid.axis(2), rates, strict=False):
-            _evaluate(known_target, xs, ys, heading, 0.0, sharp)
-            layer[...] = x_weights @ sharp @ y_weights.T
+        lattices = (np.linspace(-r, r, int(n)) for r, n in zip(reaches, counts, strict=True))
+        return list(zip(lattices, sigmas.tolist(), strict=True))
 
 
-def _evaluate(
-    model: InformationModel, xs: Array, ys: Array, heading: float, time: float, out: Array
-) -> None:
+def _blur(places: Array, axis: tuple[Array, float]) -> Array:
+    lattice, sigma = axis
+    distances = np.abs(np.clip(places, lattice[0], lattice[-1])[:, None] - lattice) / sigma
+    weights = np.exp(-0.5 * distances**2) * (distances < 1.2 * _BLUR_REACH)
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+def _evaluate(model: InformationModel, xs: Array, ys: Array, view: View, out: Array) -> None:
     """Fill `out` (targets · entries, len(xs), len(ys)), a few rows at a time to spare memory."""
     rows = max(_BATCH // len(ys), 1)
     for first in range(0, len(xs), rows):
         some = xs[first : first + rows]
-        states = np.empty((5, len(some), len(ys)))
-        states[X], states[Y], states[TIME] = some[:, None], ys, time
-        states[COS], states[SIN] = math.cos(heading), math.sin(heading)
-        rates = packed_rates(model, states.reshape(5, -1))
+        states = np.empty((STATE_ROWS, len(some), len(ys)))
+        states[X], states[Y] = some[:, None], ys
+        states[COS], states[SIN] = math.cos(view.heading), math.sin(view.heading)
+        states[TIME], states[TURN] = view.time, view.turn_rate
+        rates = packed_rates(model, states.reshape(STATE_ROWS, -1))
         out[:, first : first + rows] = rates.reshape(-1, len(some), len(ys))

@@ -1,7 +1,8 @@
 """Choose a table's grid from its scenario."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,9 +11,10 @@ from fim_planner.model.expectation import widest_spread
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.grid import Grid
+from fim_planner.solver.lanes import FEW
 from fim_planner.solver.march import steps_per_slice
 from fim_planner.solver.memory import require_memory
-from fim_planner.solver.schemes import SCHEMES
+from fim_planner.solver.schemes import CHARACTERISTICS, SCHEMES
 from fim_planner.solver.steered import crossing_rate
 from fim_planner.solver.symmetry import Symmetry
 from fim_planner.table.frame import find_symmetry, frame_angle, in_frame
@@ -23,12 +25,17 @@ DEFAULT_WORK = 6e8
 """Updates of one field at one node: about a second on two cores."""
 MAX_WORK = 1e13
 
-_HEADINGS = 64
+_HEADINGS, _LEAST_SIDE = 64, 21
+# Each step interpolates once, so few long arcs on a fine plane blur less than many short ones.
+_ARC_HEADINGS, _MOST_ARC_HEADINGS = 24, 96
+_LONGEST_TURN = 0.27  # radians in a step
+_FEWEST_ARCS, _ARC_SLICES, _MOST_ARC_SIDE = 22, 21, 91
 
 # Relative to one first-order step of one field.
 _SCHEME_COST = {"upwind": 1.0, "eno2": 3.5, "weno5": 9.0}
 _TURNED_LAYER_COST = 10.0
 _LARGE_BLOCK_COST = 4.0
+_ARC_COST = 20.0
 
 
 @dataclass(frozen=True)
@@ -52,10 +59,47 @@ class Layout:
         return self.time_slices, self.symmetry.folding(self.nodes[2]).stored, *self.nodes[:2]
 
 
+class Pace(NamedTuple):
+    """Arcs that each end on a heading of the grid, and together outlast the horizon."""
+
+    reach: int
+    """The headings that the hardest turn crosses in a step."""
+    duration: float
+    steps_per_slice: int
+    slices: int
+
+    @classmethod
+    def of(cls, local: Scenario, headings: int, most_slices: int) -> "Pace":
+        turn_rate, spacing = local.aircraft.max_turn_rate, math.tau / headings
+        reach = max(int(min(_LONGEST_TURN, turn_rate * local.horizon / _FEWEST_ARCS) / spacing), 1)
+        if local.feels_bank:  # the wings must have time to follow
+            reach = max(reach, round(local.aircraft.reversal_time * turn_rate / spacing))
+        duration = reach * spacing / turn_rate
+        steps = math.ceil(local.horizon / duration)
+        per_slice = math.ceil(steps / (most_slices - 1))
+        return cls(reach, duration, per_slice, 1 + math.ceil(steps / per_slice))
+
+    @property
+    def steps(self) -> int:
+        return self.steps_per_slice * (self.slices - 1)
+
+
 def ground_velocities(local: Scenario, grid: Grid) -> Array:
     """Return the aircraft's velocity (headings, 2) at each heading of a grid."""
     headings = grid.axis(2)
     return local.aircraft.speed * np.column_stack([np.cos(headings), np.sin(headings)]) + local.wind
+
+
+def with_scheme(scenario: Scenario) -> Scenario:
+    """Return the scenario with its `accuracy` chosen, if it has left that open."""
+    settings = scenario.solver
+    if settings.accuracy:
+        return scenario
+    # A grid that was chosen by hand was chosen for differences, and would be far too large.
+    fits = not settings.sets_the_grid and _arc_layout(scenario) is not None
+    return replace(
+        scenario, solver=replace(settings, accuracy=CHARACTERISTICS if fits else "upwind")
+    )
 
 
 def choose_layout(scenario: Scenario) -> Layout:
@@ -63,6 +107,15 @@ def choose_layout(scenario: Scenario) -> Layout:
 
     Raises InputError if that would not fit in memory, or would take hours.
     """
+    scenario = with_scheme(scenario)
+    if scenario.solver.accuracy != CHARACTERISTICS:
+        return _difference_layout(scenario)
+    layout = _arc_layout(scenario, insist=True)
+    assert layout is not None
+    return layout
+
+
+def _difference_layout(scenario: Scenario) -> Layout:
     settings, local = scenario.solver, in_frame(scenario, frame_angle(scenario))
     extent = settings.extent or table_extent(scenario)
 
@@ -71,11 +124,45 @@ def choose_layout(scenario: Scenario) -> Layout:
         return Layout(extent, nodes, slices, find_symmetry(local, nodes[2]))
 
     layout = with_nodes(settings.nodes or _finest_nodes(local, extent))
-    while not settings.nodes and layout.nodes[0] > 21 and _over_budget(local, layout):
+    while not settings.nodes and layout.nodes[0] > _LEAST_SIDE and _over_budget(local, layout):
         side, _, headings = layout.nodes
         side = int(0.47 * side) * 2 + 1
         layout = with_nodes((side, side, max(min(headings, 8 * (side // 11)), 24)))
-    _refuse_if_too_large(local, layout)
+    slices, layers, *plane = layout.shape
+    padded = layers + 2 * SCHEMES[str(settings.accuracy)].reach
+    floats = math.prod(plane) * (slices * layers + 4 * _fields(local) * padded)
+    _refuse_if_too_large(layout, 4.0 * floats, _work(local, layout))
+    return layout
+
+
+def _arc_layout(scenario: Scenario, insist: bool = False) -> Layout | None:
+    """Return the finest layout within the budgets, or None if even a coarse one is not."""
+    settings, local = scenario.solver, in_frame(scenario, frame_angle(scenario))
+    extent, turning = (
+        settings.extent or table_extent(scenario),
+        local.motion.max_turn_rate * local.horizon,
+    )
+    fewest = 4 * math.ceil(_FEWEST_ARCS * math.tau / turning / 4)
+    headings = max(_ARC_HEADINGS, fewest)
+    if headings > _MOST_ARC_HEADINGS and not insist:
+        return None
+    finest = min(_finest_nodes(local, extent)[0], _MOST_ARC_SIDE)
+    sides = range(max(finest, _LEAST_SIDE), _LEAST_SIDE - 1, -2)
+    choices = [(side, side, min(headings, _MOST_ARC_HEADINGS)) for side in sides]
+    symmetry = find_symmetry(local, (settings.nodes or choices[0])[2])
+    for nodes in [settings.nodes] if settings.nodes else choices:
+        pace = Pace.of(local, nodes[2], settings.time_slices or _ARC_SLICES)
+        layout = Layout(extent, nodes, pace.slices, symmetry)
+        cells = math.prod(layout.shape[1:]) * _fields(local)
+        stored, work = (
+            2 * FEW * cells * pace.slices + 4 * math.prod(layout.shape),
+            _ARC_COST * cells * pace.steps,
+        )
+        if stored <= DEFAULT_TABLE_BYTES and work <= DEFAULT_WORK:
+            return layout
+    if not insist:
+        return None
+    _refuse_if_too_large(layout, stored + 16.0 * FEW * cells, work)
     return layout
 
 
@@ -123,19 +210,16 @@ def _work(local: Scenario, layout: Layout) -> float:
         grid, ground_velocities(local, grid)[:layers], local.aircraft.max_turn_rate
     )
     steps = (slices - 1) * steps_per_slice(rate, local.horizon, slices, settings.cfl)
-    cost = _SCHEME_COST[settings.accuracy] + _TURNED_LAYER_COST * layout.symmetry.rotation
+    cost = _SCHEME_COST[str(settings.accuracy)] + _TURNED_LAYER_COST * layout.symmetry.rotation
     cost += _LARGE_BLOCK_COST * (local.prior.size > 2 or local.metric != "log_det")
     return cost * steps * layers * math.prod(plane) * _fields(local)
 
 
-def _refuse_if_too_large(local: Scenario, layout: Layout) -> None:
-    slices, layers, *plane = layout.shape
-    what = (
-        f"solver.nodes: a table of {' × '.join(map(str, layout.nodes))} nodes and {slices} slices"
-    )
-    padded = layers + 2 * SCHEMES[local.solver.accuracy].reach
-    require_memory(4.0 * math.prod(plane) * (slices * layers + 4 * _fields(local) * padded), what)
-    if (work := _work(local, layout)) > MAX_WORK:
+def _refuse_if_too_large(layout: Layout, memory: float, work: float) -> None:
+    nodes = " × ".join(map(str, layout.nodes))
+    what = f"solver.nodes: a table of {nodes} nodes and {layout.time_slices} slices"
+    require_memory(memory, what)
+    if work > MAX_WORK:
         raise InputError(
             f"{what} takes {work:.1e} updates, and the limit is {MAX_WORK:.0e}; "
             "use fewer nodes, a larger solver.extent or solver.cfl, or a shorter horizon"

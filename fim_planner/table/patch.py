@@ -31,6 +31,7 @@ def patch_scenario(scenario: Scenario) -> Scenario:
         prior=patch,
         horizon=horizon,
         start=None,
+        solver=replace(scenario.solver, accuracy=scenario.solver.accuracy or "upwind"),
         goal=None,
         airspace=None,
         regions=(),

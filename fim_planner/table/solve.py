@@ -18,11 +18,12 @@ from fim_planner.numerics.threads import Team, thread_team
 from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.covariance import CovarianceMetric
 from fim_planner.solver.march import Progress, march
-from fim_planner.solver.schemes import scheme_named
+from fim_planner.solver.schemes import CHARACTERISTICS, scheme_named
 from fim_planner.solver.steered import SteeredStepper, SteeredSystem
 from fim_planner.table.frame import frame_angle, in_frame, turns_freely
 from fim_planner.table.information_field import InformationField
-from fim_planner.table.layout import Layout, choose_layout, ground_velocities
+from fim_planner.table.layout import Layout, choose_layout, ground_velocities, with_scheme
+from fim_planner.table.outlook import Outlook, solve_along_arcs
 from fim_planner.table.patch import patch_scenario, table_scenario
 
 STALE_DRIFT = math.log(4.0)
@@ -46,6 +47,13 @@ class Table:
     """The wind in its frame, which moves with the prior's mean."""
     angle: float | None
     """The direction of its frame's x axis, or None if that follows the prior's long axis."""
+    outlook: Outlook | None = None
+    """What makes φ depend on the information in hand. Only `characteristics` gives one."""
+
+    @property
+    def size(self) -> int:
+        """In bytes."""
+        return self.values.nbytes + (self.outlook.halves.nbytes if self.outlook else 0)
 
     def angle_for(self, scenario: Scenario) -> float:
         return frame_angle(table_scenario(scenario)) if self.angle is None else self.angle
@@ -87,7 +95,7 @@ def describe_problem(scenario: Scenario) -> dict[str, Any]:
     """Return, as plain data, what cannot change without making a table wrong."""
     description = {
         "aircraft": {
-            key: value for key, value in asdict(scenario.aircraft).items() if key != "kind"
+            key: getattr(scenario.aircraft, key) for key in ("speed", "max_turn_rate", "altitude")
         },
         "horizon": scenario.horizon,
         "sensors": [_describe_sensor(sensor) for sensor in scenario.sensors],
@@ -109,12 +117,11 @@ def _describe_sensor(sensor: Sensor) -> dict[str, Any]:
 
 
 def describe_method(scenario: Scenario) -> dict[str, Any]:
-    settings = scenario.solver
-    return {
-        "accuracy": settings.accuracy,
-        "cfl": settings.cfl,
-        "expectation": asdict(scenario.expectation),
-    }
+    settings = with_scheme(table_scenario(scenario)).solver
+    method = {"accuracy": settings.accuracy, "cfl": settings.cfl}
+    if settings.accuracy == CHARACTERISTICS and scenario.feels_bank:
+        method |= {key: getattr(scenario.aircraft, key) for key in ("bank_ratio", "max_roll_rate")}
+    return method | {"expectation": asdict(scenario.expectation)}
 
 
 def flatten(data: Any, key: str = "") -> Iterator[tuple[str, Any]]:
@@ -138,20 +145,29 @@ def solve_table(
         progress: Called after each step with the share that is done. It may raise to give up.
         threads: How many to use. The default is one for each core.
     """
-    scenario = table_scenario(scenario)
+    scenario = with_scheme(table_scenario(scenario))
     layout, angle = choose_layout(scenario), frame_angle(scenario)
-    local, scheme = in_frame(scenario, angle), scheme_named(scenario.solver.accuracy)
-    values = np.empty(layout.shape, np.float32)
+    local, values, outlook = in_frame(scenario, angle), np.empty(layout.shape, np.float32), None
     with thread_team(threads) as team:
-        stepper = SteeredStepper(steered_system(local, layout, team), scheme, team)
-        states = march(stepper, scheme, local.horizon, len(values), local.solver.cfl, progress)
-        for stored, state in zip(values, states, strict=True):
-            stepper.copy_field(state, 0, stored)
+        if local.solver.accuracy == CHARACTERISTICS:
+            outlook = solve_along_arcs(local, layout, team, progress, values)
+        else:
+            _solve_by_differences(local, layout, team, progress, values)
     if not np.isfinite(values[-1]).all():
         raise TableError("the sensors' noise is too small against the prior for float32 to solve")
     problem, method = describe_problem(scenario), describe_method(scenario)
     fixed_angle = None if turns_freely(local) else angle
-    return Table(values, layout, problem, method, local.prior, local.wind, fixed_angle)
+    return Table(values, layout, problem, method, local.prior, local.wind, fixed_angle, outlook)
+
+
+def _solve_by_differences(
+    local: Scenario, layout: Layout, team: Team, progress: Progress | None, values: Array
+) -> None:
+    scheme = scheme_named(str(local.solver.accuracy))
+    stepper = SteeredStepper(steered_system(local, layout, team), scheme, team)
+    states = march(stepper, scheme, local.horizon, len(values), local.solver.cfl, progress)
+    for stored, state in zip(values, states, strict=True):
+        stepper.copy_field(state, 0, stored)
 
 
 def steered_system(local: Scenario, layout: Layout, team: Team) -> SteeredSystem:

@@ -170,7 +170,7 @@ def test_nothing_is_compiled_after_the_rehearsal(tmp_path):
 import gc, sys
 from numba.core.dispatcher import Dispatcher
 from fim_planner import load_scenario, load_table
-from fim_planner.mission.online import compile_kernels
+from fim_planner.mission.rehearsal import compile_kernels
 from fim_planner.mission.inline import InlinePlanner
 count = lambda: sum(len(x.signatures) for x in gc.get_objects() if isinstance(x, Dispatcher))
 scenario, table = load_scenario("moving_target"), load_table(sys.argv[1])

@@ -4,7 +4,7 @@ import os
 import pytest
 
 from fim_planner import load_scenario, save_table, solve_table
-from fim_planner.mission.online import compile_kernels
+from fim_planner.mission.rehearsal import compile_kernels
 
 from helpers import write
 

@@ -1,0 +1,54 @@
+"""Fly every mode once on a blank table, so that no pose ever waits for Numba."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fim_planner.mission.handling import Handling
+from fim_planner.mission.online import OnlinePlanner
+from fim_planner.mission.replanning import Replanner
+from fim_planner.numerics.arrays import Pose
+from fim_planner.planning.airspace.ways import ways_from
+from fim_planner.planning.guidance import homing_rate
+from fim_planner.planning.schedule import approach
+from fim_planner.planning.situation import Situation
+from fim_planner.scenario.problem import Scenario
+from fim_planner.solver.lanes import FEW
+from fim_planner.solver.symmetry import Symmetry
+from fim_planner.table.layout import Layout
+from fim_planner.table.outlook import Outlook, blocks_of
+from fim_planner.table.patch import patch_scenario
+from fim_planner.table.solve import Table, describe_problem
+
+
+def compile_kernels(scenario: Scenario) -> None:
+    brief = replace(scenario, horizon=1.0)
+    motion, centre, pose = brief.motion, (*brief.prior.centre, 0.0, 0.0), (*brief.prior.centre, 0.0)
+    Handling(motion, turn_lag=1.0).lead(pose, 0.0)
+    homing_rate(motion, centre, pose, 0.0, 1.0)
+    approach(Situation(brief, pose, 0.0, 1.0), centre)
+    _rehearse(brief, pose)
+    if ways := ways_from(brief, np.array(pose[:2])):
+        ways.detour(np.array(pose[:2]), np.array(pose[:2]))
+    if brief.is_search and brief.goal is None:  # it will end on a narrow belief
+        patch = patch_scenario(brief).prior.covariances.repeat(brief.prior.targets, 0)
+        _rehearse(brief.with_prior(replace(brief.prior, covariances=patch)), pose)
+
+
+def _rehearse(brief: Scenario, pose: Pose) -> None:
+    planner, replanner = OnlinePlanner(brief), Replanner()
+    planner.set_table(_blank_table(brief))
+    for time in (0.0, 0.1, 0.2, 2.0):
+        planner.refined = time > 0.0
+        planner.command(time, pose)
+        if snapshot := planner.snapshot():
+            planner.course = replanner.replan(snapshot)
+            _ = planner.course.prospects
+
+
+def _blank_table(scenario: Scenario) -> Table:
+    layout = Layout(1e3, (8, 8, 8), 2, Symmetry())
+    values, problem = np.zeros(layout.shape, np.float32), describe_problem(scenario)
+    halves = np.zeros((*layout.shape, 1 + blocks_of(scenario).entries, FEW), np.float16)
+    outlook = Outlook(halves, 1.0, 1.0, (1.0,) * scenario.prior.size)
+    return Table(values, layout, problem, {}, scenario.prior, (0, 0), 0.0, outlook)
