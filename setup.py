@@ -56,7 +56,7 @@ setup(
             "pytest-xdist>=3.2",
         ],
         "lint": ["ruff~=0.17.7", "mypy~=2.4.1", "types-PyYAML", "types-tqdm"],
-        "benchmark": ["casadi>=3.6", "hj_reachability>=0.6", "jsbsim>=1.2"],
+        "benchmark": ["casadi>=3.6", "hj_reachability>=0.6", "stonesoup>=1.4", "jsbsim>=1.2"],
     },
     entry_points={
         "console_scripts": [

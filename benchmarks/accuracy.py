@@ -13,7 +13,7 @@ from fim_planner.model.prior import Prior
 from fim_planner.planning.schedule import Schedule
 from fim_planner.scenario.problem import Scenario, SolverSettings
 from fim_planner.scenario.shipped import shipped_scenarios
-from fim_planner.solver.schemes import SCHEMES
+from fim_planner.solver.schemes import CHARACTERISTICS, SCHEMES
 from rigs import report
 from rigs.cascades import hybrid_against_classic, observed_order
 from rigs.shooting import Shooting
@@ -76,11 +76,12 @@ def _cost(scenario: Scenario) -> dict[str, float]:
 
 
 def presets() -> dict[str, Any]:
-    """Fly each preset's default table, which all get the same budget of work."""
+    """Fly each preset's default table."""
     scenarios = [load_scenario(name) for name in shipped_scenarios() if name not in LARGER]
+    scenarios = [s for s in scenarios if not s.is_search and s.prior.size == 2]
     best = [plan_flight(s, solve_table(s), policy="refined").information_gain for s in scenarios]
     figures = {}
-    for accuracy in SCHEMES:
+    for accuracy in (CHARACTERISTICS, *SCHEMES):
         cases = [replace(s, solver=SolverSettings(accuracy)) for s in scenarios]
         flown = [plan_flight(case, solve_table(case)).information_gain for case in cases]
         figures[accuracy] = {

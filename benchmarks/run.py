@@ -1,8 +1,9 @@
-"""Speed and memory, beside hj_reachability, CasADi/IPOPT and a bare rclpy node in the same run."""
+"""Speed and memory, beside hj_reachability, IPOPT, Stone Soup and a bare rclpy node in one run."""
 
 import copy
 import math
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -19,12 +20,15 @@ from fim_planner.mission.online import OnlinePlanner
 from fim_planner.mission.replanning import Replanner
 from fim_planner.model.aircraft import fly_arc
 from fim_planner.planning.policy import place_table
+from fim_planner.planning.schedule import Schedule
 from fim_planner.scenario.problem import Scenario, SolverSettings
 from fim_planner.scenario.shipped import shipped_scenarios
 from fim_planner.table.layout import choose_layout
 from rigs import report
+from rigs.field_speed import estimator, replan_seconds, search_growth
 
 NODES, CFL = (101, 101, 64), 0.75
+REFERENCE = "paper low_doppler long_ellipse camera wide_prior mixed nose_camera belly_camera windy"
 
 
 def paper(**settings: Any) -> Scenario:
@@ -53,9 +57,11 @@ def solvers() -> dict[str, Any]:
         upwind_with_all_slices=lambda: solve_table(paper(time_slices=None)),
         weno5=lambda: solve_table(paper(accuracy="weno5")),
         usable_table=usable_table,
+        default_table=lambda: solve_table(load_scenario("paper")),
     )
     return {
         "solve_speedup": seconds["peer_low"] / seconds["upwind"],
+        "stored_solve_speedup": seconds["peer_low"] / seconds["upwind_with_all_slices"],
         "high_order_speedup": seconds["peer_very_high"] / seconds["weno5"],
         "table_speedup": seconds["peer_low"] / seconds["usable_table"],
         "solve_seconds": seconds,
@@ -89,6 +95,7 @@ def refinement() -> dict[str, Any]:
         refine=refine,
         replan=lambda: copy.copy(replanner).replan(snapshot),
     )
+    replans = np.percentile(replan_seconds(), [50, 99]).tolist()
     flights = {
         "ipopt": (shooting.times, shooting.solve(arguments)),
         "refined": (refine().times, refine().turn_rates),
@@ -96,11 +103,42 @@ def refinement() -> dict[str, Any]:
     return {
         "refine_speedup": seconds["ipopt"] / seconds["refine"],
         "replan_speedup": seconds["ipopt"] / seconds["replan"],
+        "search_replan_cost": replans[1] / seconds["ipopt"],
+        "search_replan_seconds": dict(zip(("median", "p99"), replans, strict=True)),
         "refine_seconds": seconds,
         "refine_gains": {
             name: shooting.score(*shooting.path(*flight)) for name, flight in flights.items()
         },
     }
+
+
+def refinement_of_all() -> dict[str, Any]:
+    cases = {name: _refinement_beside_ipopt(load_scenario(name)) for name in REFERENCE.split()}
+    speedup = statistics.geometric_mean(case["ipopt"] / case["refine"] for case in cases.values())
+    return {"refine_speedup_all": speedup, "refine_cases": cases}
+
+
+def _refinement_beside_ipopt(scenario: Scenario) -> dict[str, float]:
+    """IPOPT polishes the `bang_bang` flight, with the fewest points that come within 0.02 nats."""
+    from rigs.shooting import Shooting
+
+    table = solve_table(scenario)
+    guess, best = (plan_flight(scenario, table, policy=name) for name in ("bang_bang", "refined"))
+    tried = []
+    for order in range(1, 5):
+        shooting = Shooting(scenario, order=order)
+        arguments = shooting.arguments(Schedule(guess.times, guess.turn_rates).over(shooting.times))
+        gain = shooting.score(*shooting.path(shooting.times, shooting.solve(arguments)))
+        tried.append((order, gain, partial(shooting.solve, arguments)))
+        if gain >= best.information_gain - 0.02:
+            break
+    # If it stays on a lower peak, it is held to that peak's height.
+    wanted = min(best.information_gain, max(gain for _, gain, _ in tried)) - 0.02
+    order, gain, solve = next(one for one in tried if one[1] >= wanted)
+    seconds = report.medians(
+        3, ipopt=solve, refine=lambda: plan_flight(replace(scenario), table, policy="refined")
+    )
+    return seconds | {"points": order**2, "ipopt_shortfall": best.information_gain - gain}
 
 
 def latency() -> dict[str, Any]:
@@ -165,11 +203,11 @@ import dataclasses, re, sys
 from fim_planner import load_scenario, save_table, solve_table
 peak = lambda: 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 scenario = load_scenario(sys.argv[1])
-tiny = dataclasses.replace(scenario.solver, nodes=(9, 9, 8))
+tiny = dataclasses.replace(scenario.solver, accuracy="characteristics", nodes=(9, 9, 8))
 solve_table(dataclasses.replace(scenario, solver=tiny))
 interpreter, table = peak(), solve_table(scenario)
 save_table(table, sys.argv[2])
-print(interpreter, peak(), table.values.nbytes)
+print(interpreter, peak(), table.size)
 """
 
 
@@ -227,11 +265,16 @@ def start_up() -> dict[str, Any]:
             "cold_refined_plan": seconds("plan", "paper", "--policy", "refined"),
             "warm_refined_plan": seconds("plan", "paper", "--policy", "refined"),
         }
-    compiling = sum(
-        figures[f"cold_{job}"] - figures[f"warm_{job}"] for job in ("solve", "refined_plan")
+    cold, warm = (
+        figures[f"{run}_solve"] + figures[f"{run}_refined_plan"] for run in ("cold", "warm")
     )
-    return {"compile_seconds": compiling, "start_up_seconds": figures}
+    return {
+        "cold_start_ratio": cold / warm,
+        "compile_seconds": cold - warm,
+        "start_up_seconds": figures,
+    }
 
 
 if __name__ == "__main__":
-    report.run(__doc__, solvers, refinement, latency, bandwidth, memory, growth, start_up)
+    sections = solvers, refinement, refinement_of_all, estimator, latency, bandwidth, memory, growth
+    report.run(__doc__, *sections, search_growth, start_up)

@@ -10,7 +10,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        distro: [humble, jazzy]
+        distro: [humble, jazzy, kilted]
     runs-on: ubuntu-latest
     container: ros:${{ matrix.distro }}
     timeout-minutes: 30
@@ -24,9 +24,7 @@ jobs:
       - name: Build with colcon, then run every test, the launch tests included
         run: |
           source /opt/ros/${{ matrix.distro }}/setup.bash
-          source scripts/environment.sh
-          use_environment plot,mavlink,test
-          "$python" -m colcon build
+          scripts/install
           source install/setup.bash
           ros2 pkg prefix fim_planner
           scripts/test

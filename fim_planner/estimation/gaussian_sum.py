@@ -34,7 +34,7 @@ from fim_planner.estimation.kalman import (
 from fim_planner.estimation.linearise import linearise_over
 from fim_planner.estimation.splitting import parts_along, principal_axes, split
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import ZERO, kernel, leaf
+from fim_planner.numerics.jit import ZERO, inner, kernel, leaf
 
 _MISFIT = 0.25  # of the noise's σ, beyond which a hypothesis is too wide
 _MISFIT_CAUTION = 2.0  # on the variance of a misfit, as the next readings will share it
@@ -91,7 +91,7 @@ def _pass_time(
     clocks[index], clocks[-1] = reading.time, max(clocks[-1], reading.time)
 
 
-@kernel
+@inner
 def _branch(
     filter_: Filter, belief: Hypotheses, reading: Any, limits: Limits, by_hearing: bool, work: Array
 ) -> Hypotheses:
@@ -152,7 +152,7 @@ def _update_all(
         junk[i] = junk_likelihood(sensor, miss, expected, linear.variances[i]) + hearing
 
 
-@kernel
+@inner
 def _choose_widths(
     filter_: Filter,
     reading: Any,

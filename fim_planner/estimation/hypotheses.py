@@ -11,7 +11,7 @@ import numpy as np
 
 from fim_planner.estimation.kalman import copy_gaussian
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import ZERO, kernel, leaf
+from fim_planner.numerics.jit import ZERO, inner, kernel, leaf
 from fim_planner.numerics.roots import whiten, widen
 
 DROPPED = -1e300
@@ -70,7 +70,7 @@ def _covariance(shares: Array, gaps: Array, roots: Array) -> Array:
     return covariance
 
 
-@kernel
+@inner
 def blank_like(some: Hypotheses, count: int) -> Hypotheses:
     size = some.means.shape[1]
     return Hypotheses(
@@ -155,7 +155,7 @@ def log_volume(root: Array) -> float:
     return math.log(abs(volume) + 1e-300)
 
 
-@kernel
+@inner
 def merge_twins(some: Hypotheses) -> None:
     """Merge hypotheses that have come to say the same. Only neighbours along a line are tried."""
     count, size = some.means.shape
@@ -188,7 +188,7 @@ def _merge_along(some: Hypotheses, order: Array, volumes: Array, limits: Array, 
                     limits[i] = min(limits[i], limits[j])
 
 
-@kernel
+@inner
 def prune(some: Hypotheses, most: int) -> None:
     """Drop the lightest, which together hardly count, and any beyond the `most` heaviest."""
     log_weights = some.log_weights

@@ -17,7 +17,7 @@ from fim_planner.model.measurement import (
     subtract,
 )
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import inlined, kernel, leaf
+from fim_planner.numerics.jit import inlined, inner, leaf
 
 # A hexagon of radius 2 and its centre give a plane Gaussian's moments up to the fifth.
 _POINTS = 7
@@ -37,7 +37,7 @@ def place_covariance(root: Array, moving: int, time: float) -> tuple[float, floa
     return xx, xy, yy
 
 
-@kernel
+@inner
 def linearise_over(
     sensor: Any, reading: Any, means: Array, roots: Array, unknowns: int
 ) -> tuple[Linear, Array]:

@@ -10,7 +10,7 @@ from fim_planner.model.geometry import fill_nearness
 from fim_planner.model.measurement import fill_chance, fill_mean, fill_variance
 from fim_planner.model.sensor_kind import MAX_COMPONENTS
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import inlined, kernel
+from fim_planner.numerics.jit import inlined, inner, kernel
 from fim_planner.scenario.problem import Scenario
 
 
@@ -74,7 +74,7 @@ def predict(scenario: Scenario, sensor: int, viewpoint: Viewpoint, unknowns: Arr
     return Prediction(means.T, np.sqrt(variances[0]), chances)
 
 
-@kernel
+@inner
 def fill_viewpoint(reading: Any, geometry: Array, count: int) -> None:
     """Fill the rows of a geometry that are the same wherever the target is."""
     east, north = math.cos(reading.heading), math.sin(reading.heading)

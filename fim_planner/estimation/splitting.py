@@ -7,7 +7,7 @@ import numpy as np
 from fim_planner.estimation.hypotheses import DROPPED, Hypotheses, blank_like, copy_one
 from fim_planner.estimation.linearise import place_covariance
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import inlined, kernel, leaf
+from fim_planner.numerics.jit import inlined, inner, kernel, leaf
 from fim_planner.numerics.roots import condition
 
 _SPACING = 1.9  # between the parts, in their own σ, at which their sum ripples by 1 %
@@ -29,7 +29,7 @@ def _step(share: float) -> float:
     return _SPACING * share / math.sqrt(1.0 - share * share)
 
 
-@kernel
+@inner
 def parts_along(share: float) -> int:
     """Return how many parts cover an axis, if each has a `share` of its σ."""
     return 2 * int(_REACH / _step(share)) + 1 if share < _WORTH_SPLITTING else 1
@@ -58,7 +58,7 @@ def split(wholes: Hypotheses, widths: Array, moving: int, time: float) -> Hypoth
     return parts
 
 
-@kernel
+@inner
 def _narrow(
     root: Array,
     angle: float,

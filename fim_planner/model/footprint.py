@@ -35,7 +35,11 @@ class Footprint(NamedTuple):
 def footprint(sensors: Array, altitude: float) -> Footprint:
     angles = np.arange(_SPOKES) * math.tau / _SPOKES
     ahead, left = (np.outer(_RINGS, way(angles)).ravel() for way in (np.cos, np.sin))
-    chances = chances_around(sensors, altitude, 0.0, ahead, left) / sensors["probability"][:, None]
+    chances = np.ones((1, len(ahead)))
+    if sensors["edge"].any() or sensors["reach_edge"].any():  # or else spare the compiler
+        chances = (
+            chances_around(sensors, altitude, 0.0, ahead, left) / sensors["probability"][:, None]
+        )
     heard = chances.max(axis=0).reshape(len(_RINGS), _SPOKES)
     heard[heard < _FAINT * heard.max()] = 0.0
     areas = heard * (np.diff(_RINGS**2, prepend=0.0) * math.pi / _SPOKES)[:, None]

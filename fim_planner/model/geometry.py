@@ -6,7 +6,7 @@ A batch has one row for each name below, and one column for each geometry.
 import math
 
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import inlined, kernel
+from fim_planner.numerics.jit import inlined, inner
 
 EAST, NORTH, UP = 0, 1, 2
 """The target's offset from the aircraft."""
@@ -29,7 +29,7 @@ def axis_toward(azimuth: float, depression: float) -> Axis:
     return level * math.cos(azimuth), level * math.sin(azimuth), -math.sin(depression)
 
 
-@kernel
+@inner
 def fill_level_flight(altitude: float, geometry: Array) -> None:
     for i in range(geometry.shape[1]):
         geometry[UP, i], geometry[SPEED_UP, i] = -altitude, 0.0
@@ -37,7 +37,7 @@ def fill_level_flight(altitude: float, geometry: Array) -> None:
         geometry[BANK_SIN, i] = geometry[PITCH_SIN, i] = 0.0
 
 
-@kernel
+@inner
 def fill_nearness(geometry: Array, count: int) -> None:
     for i in range(count):
         squared = geometry[EAST, i] ** 2 + geometry[NORTH, i] ** 2 + geometry[UP, i] ** 2

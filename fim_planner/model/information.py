@@ -27,7 +27,7 @@ from fim_planner.model.geometry import (
 from fim_planner.model.measurement import fill_chance, fill_jacobian, fill_mean, fill_variance
 from fim_planner.model.sensor_kind import MAX_COMPONENTS
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import inlined, kernel
+from fim_planner.numerics.jit import inlined, inner, kernel
 from fim_planner.numerics.packed import clip_eigenvalues, entry, unpack
 
 # The rows of a batch of aircraft states. Time counts from the moment that the prior describes.
@@ -138,7 +138,7 @@ def packed_rates(model: InformationModel, states: Array) -> Array:
     return rates
 
 
-@kernel
+@inner
 def _copy_columns(source: Array, first: int, target: Array, at: int, count: int) -> None:
     for row in range(len(source)):
         read, write = source[row, first:], target[row, at:]
@@ -146,7 +146,7 @@ def _copy_columns(source: Array, first: int, target: Array, at: int, count: int)
             write[i] = read[i]
 
 
-@kernel
+@inner
 def fill_bank(lean: float, states: Array, count: int, geometry: Array) -> None:
     for i in range(count if lean else 0):
         tangent = lean * states[TURN, i]
@@ -154,7 +154,7 @@ def fill_bank(lean: float, states: Array, count: int, geometry: Array) -> None:
         geometry[BANK_SIN, i] = tangent * geometry[BANK_COS, i]
 
 
-@kernel
+@inner
 def fill_geometry(motion: Motion, point: Array, states: Array, count: int, geometry: Array) -> None:
     """Fill in how a target at `point` (x, y, vx, vy) lies from each state."""
     speed = motion.speed
@@ -167,7 +167,7 @@ def fill_geometry(motion: Motion, point: Array, states: Array, count: int, geome
     fill_nearness(geometry, count)
 
 
-@kernel
+@inner
 def fill_slopes(sensor: Any, states: Array, count: int, work: Workspace) -> None:
     """Fill the Jacobian in all the unknowns, as they were at time zero."""
     jacobian = work.jacobian
@@ -186,7 +186,7 @@ def fill_slopes(sensor: Any, states: Array, count: int, work: Workspace) -> None
             jacobian[0, SCALE, i] = work.mean[0, i]
 
 
-@kernel
+@inner
 def _weigh(sensor: Any, share: float, speed: float, count: int, work: Workspace) -> None:
     """Fill the weight: share · rate · chance / σ².
 
@@ -209,7 +209,7 @@ def _weigh(sensor: Any, share: float, speed: float, count: int, work: Workspace)
         weight[i] *= scale / (variance[0, i] + slow * (1.0 + weight[i] * (sharing - 1.0)))
 
 
-@kernel
+@inner
 def _add_noise_row(sensor: Any, states: Array, count: int, work: Workspace) -> None:
     """The noise's own information has the form of a measurement's, so it is one more row."""
     geometry, row = work.geometry, work.jacobian[sensor.components]
@@ -229,7 +229,7 @@ def unknown_at(sensor: Any, column: int) -> int:
     return (sensor.offset_index if column == OFFSET else sensor.scale_index) or -1
 
 
-@kernel
+@inner
 def accumulate(sensor: Any, rows: int, count: int, work: Workspace, summed: Array) -> None:
     """Add weight · Jᵀ J to the lower triangles `summed` (entries, n)."""
     jacobian, weight = work.jacobian, work.weight

@@ -11,7 +11,7 @@ from fim_planner.model.geometry import NEARNESS, cosine_off_axis, tilted
 from fim_planner.model.sensor_record import fill_rows_at, fill_slopes_at
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.elementary import acos, falling
-from fim_planner.numerics.jit import inlined, kernel
+from fim_planner.numerics.jit import inlined, inner
 
 
 @inlined
@@ -20,7 +20,7 @@ def fill_mean(sensor: Any, geometry: Array, count: int, mean: Array) -> None:
     fill_rows_at(sensor.mean_address, (sensor, geometry, count, mean))
 
 
-@kernel
+@inner
 def fill_jacobian(sensor: Any, geometry: Array, count: int, jacobian: Array) -> None:
     """Fill `jacobian` (components, 4, n): the mean's slope in the target's x, y, vx and vy.
 
@@ -32,7 +32,7 @@ def fill_jacobian(sensor: Any, geometry: Array, count: int, jacobian: Array) -> 
     fill_slopes_at(sensor.slope_address, (sensor, geometry, count, jacobian))
 
 
-@kernel
+@inner
 def fill_variance(sensor: Any, geometry: Array, count: int, out: Array) -> None:
     """Fill `out` (1, n) with the variance of the white noise."""
     even = sensor.noise**2
@@ -48,7 +48,7 @@ def fill_variance(sensor: Any, geometry: Array, count: int, out: Array) -> None:
             out[0, i] *= (geometry[NEARNESS, i] * sensor.reference_range) ** (-2 * sensor.exponent)
 
 
-@kernel
+@inner
 def fill_chance(sensor: Any, geometry: Array, count: int, out: Array) -> None:
     """Fill `out` (n) with the chance that a reading arrives."""
     probability, reach = sensor.probability, sensor.reach

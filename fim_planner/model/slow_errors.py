@@ -25,7 +25,7 @@ from fim_planner.model.information import (
 )
 from fim_planner.model.measurement import fill_chance, fill_variance
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import kernel
+from fim_planner.numerics.jit import inner, kernel
 from fim_planner.numerics.packed import entry, unpack
 
 _MOST_READINGS = 5000  # beyond which neighbours are pooled
@@ -71,7 +71,7 @@ def _news(model: InformationModel, index: int, states: Array, pooled: float) -> 
     return news
 
 
-@kernel
+@inner
 def _whiten(sensor: Any, states: Array, pooled: float, share: float, work: Workspace) -> None:
     """Replace each slope by its innovation, and each chance by the weight of that innovation."""
     slow = doubt = sensor.slow_sigma**2

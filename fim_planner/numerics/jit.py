@@ -25,6 +25,7 @@ ZERO: Any = np.int64(0)
 # Leaves out "nnan" and "ninf", so that tests for NaN keep their meaning.
 _FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
 _COMPILING = threading.Lock()
+_INNER: set[Callable[..., Any]] = set()
 
 
 def kernel(function: Function) -> Function:
@@ -32,9 +33,17 @@ def kernel(function: Function) -> Function:
     return _compile(function)
 
 
+def inner(function: Function) -> Function:
+    """Compile a function only as part of the kernels that call it, which takes far less time.
+
+    Called from Python, it runs as Python.
+    """
+    return _offer_to_kernels(function)
+
+
 def inlined(function: Function) -> Function:
-    """Compile a scalar helper into its callers, so that their loops can be vectorised."""
-    return _compile(function, forceinline=True)
+    """The same for a scalar helper, which is merged into loops so that they can be vectorised."""
+    return _offer_to_kernels(function, forceinline=True)
 
 
 def leaf(function: Function) -> Function:
@@ -79,9 +88,15 @@ def _compile_for_address(function: Callable[..., None], signature: Any) -> Any:
         return numba.cfunc(signature, **options)(function)
 
 
+def _offer_to_kernels(function: Function, **options: Any) -> Function:
+    _INNER.add(function)
+    return extending.register_jitable(fastmath=_FAST_MATH, error_model="numpy", **options)(function)
+
+
 def _compile(function: Function, **options: Any) -> Function:
     _name_after_sources(function)
-    compiled = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy", **options)(function)
+    options |= {"fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled = numba.njit(nogil=True, **options)(function)
     with suppress(RuntimeError):  # raised when no folder is writable
         compiled.enable_caching()
     return cast(Function, compiled)
@@ -100,6 +115,7 @@ def _source_files(function: Callable[..., Any], found: set[str]) -> set[str]:
     for value in list(function.__globals__.values()):
         compiled = type(value).__module__.startswith("numba.")
         callee = getattr(value, "__wrapped__", None) if compiled else None
+        callee = value if inspect.isfunction(value) and value in _INNER else callee
         if inspect.isfunction(callee) and inspect.getfile(callee) not in found:
             _source_files(callee, found)
     return found

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import inlined, kernel
+from fim_planner.numerics.jit import inlined, inner
 
 
 def pack(matrices: Array) -> Array:
@@ -38,7 +38,7 @@ def entry(row: int, column: int) -> int:
     return larger * (larger + 1) // 2 + min(row, column)
 
 
-@kernel
+@inner
 def invert(batch: Array, size: int, count: int, backward: bool, pivots: Array) -> None:
     """Invert the first `count` matrices in place, by the sweep operator, and fill in the pivots.
 
@@ -68,7 +68,7 @@ def invert(batch: Array, size: int, count: int, backward: bool, pivots: Array) -
             batch[here, i] = -batch[here, i]
 
 
-@kernel
+@inner
 def clip_eigenvalues(batch: Array, size: int) -> None:
     """Set the negative eigenvalues of each matrix to zero, in place.
 
@@ -92,7 +92,7 @@ def clip_eigenvalues(batch: Array, size: int) -> None:
                     batch[entry(row, column), i] -= deficit * vectors[row, k] * vectors[column, k]
 
 
-@kernel
+@inner
 def _rotate_away(matrix: Array, vectors: Array, p: int, q: int) -> None:
     if matrix[p, q] == 0.0:
         return

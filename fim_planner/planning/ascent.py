@@ -7,7 +7,7 @@ node's commands, and its overhead is several times the cost of one evaluation.
 import numpy as np
 
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import inlined, kernel
+from fim_planner.numerics.jit import inlined, inner, kernel
 from fim_planner.planning.guidance import clamp
 from fim_planner.planning.objective import Objective, evaluate
 
@@ -61,7 +61,7 @@ def _dot(a: Array, b: Array, mask: Array) -> float:
     return total
 
 
-@kernel
+@inner
 def _choose_direction(
     gradient: Array,
     free: Array,

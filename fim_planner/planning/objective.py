@@ -29,7 +29,7 @@ from fim_planner.model.information import (
 )
 from fim_planner.model.metrics import Metric, score_with_slope
 from fim_planner.numerics.arrays import Array, Pose
-from fim_planner.numerics.jit import inlined, kernel
+from fim_planner.numerics.jit import inlined, inner, kernel
 from fim_planner.planning.airspace.escape import Limits, shortfall
 from fim_planner.scenario.problem import Scenario
 
@@ -152,7 +152,7 @@ def ramped(turn_rates: Array, ramp: int) -> Array:
     return rates
 
 
-@kernel
+@inner
 def _gather_ramps(slopes: Array, ramp: int, gradient: Array) -> None:
     for i in range(len(gradient)):
         gradient[i] = 0.0
@@ -166,7 +166,7 @@ def _behind(k: int, ramp: int) -> float:
     return 1.0 - (k + 0.5) / ramp if ramp > 1 else 0.0
 
 
-@kernel
+@inner
 def _add_nudged_copies(states: Array, count: int, step: float) -> None:
     """Follow the samples by copies that are nudged east, north, to the left, and in turn rate."""
     for copy in range(1, states.shape[1] // count):
@@ -180,7 +180,7 @@ def _add_nudged_copies(states: Array, count: int, step: float) -> None:
             states[TURN, there] = states[TURN, at] + _NUDGE * (copy == 4)
 
 
-@kernel
+@inner
 def _collect(objective: Objective, rates: Array, durations: Array, information: Array) -> None:
     """Fill in each sample's Δt, and add Σ Q Δt to the information."""
     weights, times = objective.sample_weights, objective.times
@@ -195,7 +195,7 @@ def _collect(objective: Objective, rates: Array, durations: Array, information: 
             information[target, here] += collected
 
 
-@kernel
+@inner
 def _fill_pulls(rates: Array, durations: Array, costate: Array, step: float, pulls: Array) -> None:
     """Fill in the slopes of tr(Λ Q) Δt at each sample, from its nudged copies."""
     axes, count = pulls.shape
@@ -210,7 +210,7 @@ def _fill_pulls(rates: Array, durations: Array, costate: Array, step: float, pul
                     pulls[axis, at] += scale * durations[at] * (nudged[at] - row[at])
 
 
-@kernel
+@inner
 def _trespass(
     limits: Limits | None,
     motion: Motion,
@@ -240,7 +240,7 @@ def _shortfall_at(limits: Limits, motion: Motion, states: Array, at: int) -> flo
     return shortfall(limits, motion, states[X, at], states[Y, at], states[COS, at], states[SIN, at])
 
 
-@kernel
+@inner
 def _sweep_backward(objective: Objective, ways: Array, pulls: Array, gradient: Array) -> None:
     """Carry the pose's costate back from the horizon. `pulls` is ∇ₓ tr(Λ Q) Δt at each sample."""
     places = objective.sample_places

@@ -30,7 +30,7 @@ def rate_at(pose, time_to_go=60.0, name="paper"):
 
 
 @pytest.mark.parametrize(
-    ("policy", "mean", "worst"), [("bang_bang", 0.10, 0.35), ("refined", 0.005, 0.02)]
+    ("policy", "mean", "worst"), [("bang_bang", 0.035, 0.15), ("refined", 0.005, 0.02)]
 )
 def test_flights_come_close_to_the_best_known(policy, mean, worst):
     shortfalls = []

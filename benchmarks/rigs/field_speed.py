@@ -1,0 +1,142 @@
+"""The speed of what a search waits for: the estimator, and replanning."""
+
+import math
+import time
+import tracemalloc
+from dataclasses import replace
+from functools import partial
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+
+from fim_planner import load_scenario
+from fim_planner.estimation.estimator import Estimator
+from fim_planner.estimation.pairing import Pair
+from fim_planner.mission.listener import Listener
+from fim_planner.mission.navigator import Helm
+from fim_planner.mission.replanning import Replanner
+from fim_planner.model.prior import Prior
+from fim_planner.model.regions import Area
+from fim_planner.model.sensor import Sensor
+from fim_planner.numerics.arrays import Array
+from fim_planner.scenario.problem import Scenario
+from fim_planner.sim.airframe import Airframe
+from fim_planner.sim.mission import Disturbance
+from fim_planner.sim.receiver import Receiver, draw_targets
+from fim_planner.sim.search_mission import fly_search
+from rigs import report
+
+_TRIALS = ("hiker", "collar", "jammer", "beacon", "herd")
+_WORLD = Disturbance(turn_lag=1.0, junk=0.04)
+_SORTIES, _BEARINGS = 16, 120
+_MATCH = 1.05  # of our RMS error
+_JITTERS = 0.3, 3.0  # m²/s
+
+
+def replan_seconds() -> Array:
+    """Return the time of every replan in two searches of each field trial."""
+    seconds, replan = [], Replanner.replan
+
+    def timed(*arguments: Any) -> Any:
+        start, course = time.perf_counter(), replan(*arguments)
+        seconds.append(time.perf_counter() - start)
+        return course
+
+    for scenario in map(load_scenario, _TRIALS):
+        _search(scenario, 0)  # which compiles
+        with patch.object(Replanner, "replan", timed):
+            for seed in (1, 2):
+                _search(scenario, seed)
+    return np.array(seconds)
+
+
+def _search(scenario: Scenario, seed: int, seconds: float = math.inf) -> None:
+    listener = Listener(scenario)
+    helm = Helm(scenario, None, listener, refined=True)
+    flown = replace(scenario, horizon=min(scenario.horizon, seconds))
+    fly_search(flown, listener, helm.steer, seed, _WORLD)
+
+
+def search_growth() -> dict[str, Any]:
+    """Fly the first minute of a search, in which every target is still to be found."""
+    herd = load_scenario("herd")
+
+    def case(side: float = 1.0, targets: int = 2, horizon: float = 1.0) -> Scenario:
+        area = Area(side * herd.regions[0].corners)
+        mean, covariance = (np.repeat(moment[None], targets, 0) for moment in area.moments)
+        changes = {"regions": (area,) * targets, "wander": (), "horizon": horizon * herd.horizon}
+        return replace(herd, prior=Prior(mean, covariance), **changes)
+
+    cases = {
+        "base": case(),
+        "area": case(side=10**0.5),
+        "targets": case(targets=20),
+        "horizon": case(horizon=10),
+    }
+    seconds = report.medians(
+        1, **{name: partial(_search, one, 1, 60.0) for name, one in cases.items()}
+    )
+    peaks = {}
+    for name, one in cases.items():
+        tracemalloc.start()
+        _search(one, 1, 60.0)
+        peaks[name] = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    return {
+        f"search_of_ten_times_the_{name}": {
+            "time": seconds[name] / seconds["base"],
+            "memory": peaks[name] / peaks["base"],
+        }
+        for name in ("area", "targets", "horizon")
+    }
+
+
+def estimator() -> dict[str, Any]:
+    from rigs.particles import detections, filtered
+
+    prior = Prior(np.zeros((1, 2)), 500.0**2 * np.eye(2)[None])
+    sensors = (Sensor("bearing", rate=1.0, noise=0.1),)
+    scenario = replace(load_scenario("camera"), prior=prior, sensors=sensors, ground=0.0)
+    truths, sorties = zip(*(_sortie(scenario, seed) for seed in range(_SORTIES)), strict=True)
+    theirs = [detections(scenario, pairs) for pairs in sorties]
+
+    def error(means: list[Array]) -> float:
+        return float(np.sqrt(np.mean(np.sum(np.subtract(means, truths) ** 2, axis=1))))
+
+    ours, count = error([_estimate(scenario, pairs) for pairs in sorties]), 64
+    while True:
+        errors = {j: error([filtered(scenario, one, count, j) for one in theirs]) for j in _JITTERS}
+        jitter = min(errors, key=errors.__getitem__)
+        if errors[jitter] <= _MATCH * ours or count >= 2**16:
+            break
+        count *= 2
+    seconds = report.medians(
+        3,
+        stone_soup=lambda: [filtered(scenario, one, count, jitter) for one in theirs[:4]],
+        ours=lambda: [_estimate(scenario, pairs) for pairs in sorties[:4]],
+    )
+    return {
+        "estimator_speedup": seconds["stone_soup"] / seconds["ours"],
+        "estimator_seconds": {name: total / 4 for name, total in seconds.items()},
+        "estimator_match": {"particles": count, "error": errors[jitter], "our_error": ours},
+    }
+
+
+def _sortie(scenario: Scenario, seed: int) -> tuple[Array, list[Pair]]:
+    """Circle the prior's mean at 400 m."""
+    random, speed = np.random.default_rng(seed), scenario.aircraft.speed
+    truth, airframe = draw_targets(scenario, random), Airframe(scenario.motion, (0.0, -400.0, 0.0))
+    receiver, pairs = Receiver(scenario, truth, random), []
+    for second in range(1, _BEARINGS + 1):
+        airframe.step(speed / 400.0, 1.0)
+        view = airframe.viewpoint(float(second), 10.0)  # from where both take the noise as even
+        pairs += [(view, heard) for heard in receiver.measure(view)]
+    return truth[0], pairs
+
+
+def _estimate(scenario: Scenario, pairs: list[Pair]) -> Array:
+    ours = Estimator(scenario)
+    for pair in pairs:
+        ours.update(*pair)
+    return ours.posterior(0.0).means[0]
