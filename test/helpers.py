@@ -37,7 +37,9 @@ def write(folder, text=SMALL, name="scenario.yaml"):
 
 
 def coarse(name, **settings):
-    solver = SolverSettings(**{"nodes": (21, 21, 16), "time_slices": 5} | settings)
+    solver = SolverSettings(
+        **{"accuracy": "upwind", "nodes": (21, 21, 16), "time_slices": 5} | settings
+    )
     return replace(load_scenario(name), solver=solver)
 
 

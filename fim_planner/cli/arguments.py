@@ -33,7 +33,7 @@ def build_parser() -> argparse.ArgumentParser:
     init = command("init", "write a commented scenario to start from")
     init.add_argument("output", nargs="?", metavar="FILE", help="default: print it")
     init.add_argument(
-        "--sensor", choices=_SENSORS.split(), default="bearing", help="default: %(default)s"
+        "--sensor", choices=_SENSORS.split(), required=True, help="the kind of receiver"
     )
     init.add_argument(
         "--aircraft",

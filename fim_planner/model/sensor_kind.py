@@ -25,6 +25,16 @@ class Misreading(NamedTuple):
     undo: Callable[[Array], Array]
 
 
+class Example(NamedTuple):
+    """What `fim-planner init` writes for a type."""
+
+    half_side: int
+    """Of an area that an aeroplane can search in a quarter of an hour."""
+    goal: int
+    keys: str
+    """Commented lines of YAML, each after a line break."""
+
+
 @dataclass(frozen=True)
 class SensorKind:
     """
@@ -61,6 +71,7 @@ class SensorKind:
     misreadings: tuple[Misreading, ...] = ()
     flaw: Callable[[Array, Array], str] = lambda values, heights: ""
     fingerprint: str | None = None
+    example: Example | None = None
 
     @property
     def freedoms(self) -> int:

@@ -26,6 +26,7 @@ _ROUNDS = ((16, 8), (6, 20), (2, 50))  # how many flights go on, and for how man
 _FINAL_EVALUATIONS = 100
 _WARM_EVALUATIONS = 20
 _TOLERANCE = 1e-6
+_MANY_INTERVALS = 200  # over which polishing may not win back what coarser steps have lost
 _RAMP = 3  # steps in which a plan rolls from one turn rate to the next, if the bank matters
 _FORCED_TURNS = (0.4, 0.9, 1.6, 2.4, 3.3, 4.5, 6.0)  # radians
 
@@ -75,7 +76,13 @@ def refine(
     best = fine.tournament(finalists, finals)[0]
     if incumbent is not None and best.value < incumbent.value + LOYALTY:
         best = incumbent
+    elif len(times) > _MANY_INTERVALS and _worth(situation, table_flight) > best.value:
+        return table_flight
     return fine.schedule(best)
+
+
+def _worth(situation: Situation, flight: Schedule) -> float:
+    return evaluate(situation.objective(flight.times), flight.turn_rates, np.empty(0))
 
 
 def _continued(

@@ -42,7 +42,7 @@ def new_scratch(blocks: Blocks) -> tuple[Array, ...]:
 @cache
 def step_kernel(blocks: Blocks) -> Callable[..., None]:
     """Return the step for one shape of Z, which is a constant to the compiler."""
-    count, size, scored = blocks
+    targets, size, scored = blocks
     width = (1 + blocks.entries) * FEW
 
     @leaf
@@ -62,7 +62,7 @@ def step_kernel(blocks: Blocks) -> Callable[..., None]:
         """
         (old, new), (offer, trial, best, values, work) = states, scratch
         nx, ny, turns = old.shape[1], old.shape[2], arcs.sources.shape[1]
-        shape = Blocks(count, size, scored)
+        shape = Blocks(targets, size, scored)
         for row in range(rows[0], rows[1]):
             layer, i = row // nx, row % nx
             for j in range(ny):
@@ -136,7 +136,7 @@ def _gather(
 @inlined
 def _map_back(blocks: Blocks, mixing: Array, offer: Array, work: Array) -> None:
     entries = entry(blocks.size, 0)
-    for first in range(FEW, FEW * (1 + blocks.count * entries), FEW * entries):
+    for first in range(FEW, FEW * (1 + blocks.targets * entries), FEW * entries):
         for here in range(entries):
             total = repeat_few(0.0)
             for there in range(entries):

@@ -14,14 +14,14 @@ _BLOCKS_TO_A_LOGARITHM = 3  # whose determinants multiply within the range of fl
 class Blocks(NamedTuple):
     """Diagonal blocks whose first two unknowns are a position."""
 
-    count: int
+    targets: int
     size: int
     scored: int
     """How many leading unknowns the determinant covers, or 0 for the trace of the position's."""
 
     @property
     def entries(self) -> int:
-        return self.count * self.size * (self.size + 1) // 2
+        return self.targets * self.size * (self.size + 1) // 2
 
 
 @inlined
@@ -30,9 +30,9 @@ def metric_of_sum(blocks: Blocks, one: Array, other: Array, work: Array) -> Lane
 
     `other` has one row before its first. `work` is scratch of the size of a block.
     """
-    count, size, scored = blocks
+    targets, size, scored = blocks
     total, product, stride = repeat_few(0.0), repeat_few(1.0), entry(size, 0) * FEW
-    for block in range(count):
+    for block in range(targets):
         at = block * stride
         if size == 2:
             a, b, c = (
@@ -50,7 +50,7 @@ def metric_of_sum(blocks: Blocks, one: Array, other: Array, work: Array) -> Lane
             total = total + (a + c) / determinant
         else:
             product = product * determinant
-            if block == count - 1 or scored > 2 or block % _BLOCKS_TO_A_LOGARITHM == 2:
+            if block == targets - 1 or scored > 2 or block % _BLOCKS_TO_A_LOGARITHM == 2:
                 total, product = total + log(product), repeat_few(1.0)
     return total if scored else 0.0 - log(_positive(total))
 

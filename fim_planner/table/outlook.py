@@ -175,7 +175,11 @@ class _ArcGains:
         _, nx, ny, turns, entries = self.array.shape
         duration, rates = self._pace.duration, np.empty((entries, nx, ny))
         for layer, turn in (divmod(index, turns) for index in range(first, stop)):
-            start, rate, total = (0.0, 0.0, self._headings[layer]), self._turn_rates[turn], 0.0
+            start, rate, total = (
+                (0.0, 0.0, self._headings[layer]),
+                self._turn_rates[turn],
+                np.zeros(1),
+            )
             for place, weight in self._rule:
                 east, north, heading = fly_arc(
                     self._local.motion, start, rate, duration * (1 + place) / 2

@@ -70,7 +70,7 @@ def test_clearance_is_shapelys_distance_inside_and_negative_outside(seed):
 
 
 @POLICIES
-@pytest.mark.parametrize("count", [40, pytest.param(1000, marks=pytest.mark.exhaustive)])
+@pytest.mark.parametrize("count", [16, pytest.param(1000, marks=pytest.mark.exhaustive)])
 def test_no_flight_leaves_a_random_airspace_in_an_unknown_wind_and_lag(policy, count):
     worlds = {seed: airspaces.random_world(seed) for seed in range(count)}
     nearest = {

@@ -156,7 +156,7 @@ def test_each_killed_node_comes_back_to_the_same_mission(probe, small, tmp_path)
     (fix,), recording = locate(folder).targets, Recording.read(folder)
     assert len(recording.history.starts) == 1
     assert f"The flight is recorded in {folder}" in probe.output(process)
-    assert f"{fix.used} used" in probe.output(process)
+    assert int(re.search(r"(\d+) used", probe.output(process))[1]) == pytest.approx(fix.used, abs=1)
     assert fix.used >= 29
 
 

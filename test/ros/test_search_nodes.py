@@ -31,6 +31,7 @@ def scenario(tmp_path):
     return str(write(tmp_path, searching(FIELD, FINDER, "goal: {radius: 30}")))
 
 
+@pytest.mark.slow
 def test_the_demo_finds_and_announces_a_target_in_an_area(domain, scenario, tmp_path):
     pytest.importorskip("matplotlib", reason="the plot extra is not installed")
     options = "--mission", "--domain", domain, "--plot", tmp_path / "a.png", "--seed", 2

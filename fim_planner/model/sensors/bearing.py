@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fim_planner.model.geometry import EAST, NEARNESS, NORTH, NOSE_EAST, NOSE_NORTH
-from fim_planner.model.sensor_kind import Misreading, SensorKind
+from fim_planner.model.sensor_kind import Example, Misreading, SensorKind
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import inlined
 
@@ -45,6 +45,11 @@ def _flaw(values: Array, heights: Array) -> str:
     return ""
 
 
+_EXAMPLE = """
+  noise: 0.12               # rad (7 deg), of one reading. A reading is the angle left of the nose
+  offset_sigma: 0.05        # rad: how far the array may be out of line with the nose
+  correlated_noise: {sigma: 0.05, time: 10}   # rad and s: reflections, which change slowly"""
+
 KIND = SensorKind(
     name="bearing",
     unit="rad",
@@ -63,4 +68,5 @@ KIND = SensorKind(
         ),
     ),
     flaw=_flaw,
+    example=Example(1200, 30, _EXAMPLE),
 )

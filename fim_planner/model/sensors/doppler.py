@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fim_planner.model.geometry import EAST, NEARNESS, NORTH, SPEED_EAST, SPEED_NORTH, SPEED_UP, UP
-from fim_planner.model.sensor_kind import SPEED_OF_LIGHT, Misreading, SensorKind
+from fim_planner.model.sensor_kind import SPEED_OF_LIGHT, Example, Misreading, SensorKind
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import inlined
 
@@ -34,6 +34,12 @@ def _slope(sensor: Any, geometry: Array, count: int, out: Array) -> None:
             out[0, 2 + axis, i] = -per_speed * geometry[EAST + axis, i] * geometry[NEARNESS, i]
 
 
+_EXAMPLE = """
+  noise: 2                  # Hz, of one reading. A reading is Hz above the carrier
+  carrier_frequency: 433.0e+6
+  offset_sigma: 2000        # Hz: how far the transmitter may be off that
+  correlated_noise: {sigma: 2, time: 120}     # Hz and s: the drift of both oscillators"""
+
 KIND = SensorKind(
     name="doppler",
     unit="Hz",
@@ -46,4 +52,5 @@ KIND = SensorKind(
     misreadings=(
         Misreading("the shift has the wrong sign: it must be positive when closing", np.negative),
     ),
+    example=Example(900, 30, _EXAMPLE),
 )

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fim_planner.model.geometry import EAST, NEARNESS, NORTH, UP
-from fim_planner.model.sensor_kind import Misreading, SensorKind
+from fim_planner.model.sensor_kind import Example, Misreading, SensorKind
 from fim_planner.numerics.arrays import Array
 
 _ALOFT = 5.0  # metres; from lower down, a level line of sight may be true
@@ -33,6 +33,16 @@ def _flaw(values: Array, heights: Array) -> str:
     return ""
 
 
+_EXAMPLE = """
+  noise: 0.04               # rad on each axis, with the error of the aircraft's attitude
+  mount: body               # or stabilised, on a gimbal
+  field_of_view:
+    azimuth: 0              # rad left of the nose
+    depression: 1.5708      # rad below level: this is straight down
+    half_angle: 0.7         # rad from the middle of the picture to its nearer edge
+  detection:
+    probability: 0.7        # that a target in view is noticed in one picture"""
+
 KIND = SensorKind(
     name="line_of_sight",
     unit="rad",
@@ -51,4 +61,5 @@ KIND = SensorKind(
         ),
     ),
     flaw=_flaw,
+    example=Example(450, 20, _EXAMPLE),
 )

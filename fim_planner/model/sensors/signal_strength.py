@@ -16,7 +16,7 @@ from fim_planner.model.geometry import (
     over_ground,
     tilted,
 )
-from fim_planner.model.sensor_kind import Keys, SensorKind
+from fim_planner.model.sensor_kind import Example, Keys, SensorKind
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.elementary import acos
 from fim_planner.numerics.jit import inlined
@@ -90,6 +90,18 @@ def _slope(sensor: Any, geometry: Array, count: int, out: Array) -> None:
             out[0, 1, i] += scale * (north - cosine * geometry[NORTH, i] * nearness)
 
 
+_EXAMPLE = """
+  noise: 2.5                # dB, from one reading to the next
+  offset_mean: 0            # dB: what you would read 1 m from the transmitter, along the antenna
+  offset_sigma: 40          # dB: how unsure that is
+  correlated_noise: {sigma: 3, time: 8}       # dB and s: fading
+  path_loss_exponent: 2.5   # 2 in free space, and about 3 over woods
+  mount: body               # the antenna banks with the aircraft
+  antenna:                  # leave this out if it hears equally all round
+    azimuth: 0              # rad left of the nose
+    depression: 0.3         # rad below level
+    gains: [0, -2, -8, -16, -15, -12, -11]    # dB, at even angles from ahead to behind"""
+
 KIND = SensorKind(
     name="signal_strength",
     unit="dB",
@@ -99,4 +111,5 @@ KIND = SensorKind(
     constants=_constants,
     needs_heading=lambda keys: "antenna" in keys,
     mirrored=lambda keys: "antenna" not in keys or abs(_antenna_axis(keys)[1]) < 1e-5,
+    example=Example(1000, 40, _EXAMPLE),
 )

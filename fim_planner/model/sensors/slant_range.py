@@ -3,7 +3,7 @@
 from typing import Any
 
 from fim_planner.model.geometry import EAST, NEARNESS
-from fim_planner.model.sensor_kind import SensorKind
+from fim_planner.model.sensor_kind import Example, SensorKind
 from fim_planner.numerics.arrays import Array
 
 
@@ -20,4 +20,15 @@ def _slope(sensor: Any, geometry: Array, count: int, out: Array) -> None:
             out[0, axis, i] = per_metre * geometry[EAST + axis, i] * geometry[NEARNESS, i]
 
 
-KIND = SensorKind(name="range", unit="m", mean=_mean, slope=_slope, constants=lambda keys: [1.0])
+_EXAMPLE = """
+  noise: 8                  # m, of one slant range
+  offset_sigma: 10          # m: any delay that has not been calibrated away"""
+
+KIND = SensorKind(
+    name="range",
+    unit="m",
+    mean=_mean,
+    slope=_slope,
+    constants=lambda keys: [1.0],
+    example=Example(1000, 20, _EXAMPLE),
+)
