@@ -20,8 +20,11 @@ def run(description: str | None, *sections: Section) -> None:
     for section in sections:
         if section.__name__ in arguments.only:
             print(f"measuring {section.__name__}", file=sys.stderr)
-            figures |= section()
-    print(json.dumps(figures) if arguments.json else "\n".join(_lines(figures)))
+            figures |= (found := section())
+            if not arguments.json:
+                print("\n".join(_lines(found)), flush=True)
+    if arguments.json:
+        print(json.dumps(figures))
 
 
 def _lines(figures: dict[str, Any], indent: str = "") -> Iterator[str]:

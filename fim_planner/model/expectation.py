@@ -78,6 +78,8 @@ def _quadrature_rule(widths: Array, moving: bool, fineness: Fineness) -> tuple[A
     """Return a product rule for a unit Gaussian whose axes span `widths` feature sizes."""
     fewest = 2 if moving else 1  # Doppler information is quadratic in the velocity
     resolved = widths * fineness.resolution
+    if fineness.max_points == 1 and not moving:
+        return _product_rule((1, 1))
     while True:
         counts = tuple(max(_points_needed(width), fewest) for width in resolved)
         # Trimming the corners leaves at least a quarter of a product rule.
@@ -111,6 +113,7 @@ def _axis_rule(count: int) -> tuple[Array, Array]:
     return nodes, weights / weights.sum()
 
 
+@lru_cache(maxsize=64)
 def _product_rule(counts: tuple[int, ...]) -> tuple[Array, Array]:
     axis_nodes, axis_weights = zip(*map(_axis_rule, counts), strict=True)
     nodes = np.stack(np.meshgrid(*axis_nodes, indexing="ij"), axis=-1).reshape(-1, len(counts))

@@ -5,6 +5,7 @@ over contiguous memory, whatever the order.
 """
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -14,8 +15,13 @@ from fim_planner.numerics.jit import inlined, inner
 
 def pack(matrices: Array) -> Array:
     """Return the lower triangles (..., entries) of matrices (..., size, size)."""
-    rows, columns = np.nonzero(np.tri(matrices.shape[-1]))
+    rows, columns = _lower_triangle(matrices.shape[-1])
     return np.ascontiguousarray(matrices[..., rows, columns])
+
+
+@cache
+def _lower_triangle(size: int) -> tuple[Array, ...]:
+    return np.nonzero(np.tri(size))
 
 
 def unpack(triangles: Array) -> Array:

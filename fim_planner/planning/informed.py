@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from fim_planner.model.aircraft import fly_arc
+from fim_planner.model.aircraft import fly_arc, wrap_angle
 from fim_planner.model.expectation import COARSE
-from fim_planner.model.information import aircraft_states, packed_rates, rates_on_legs
+from fim_planner.model.information import aircraft_states, packed_rates
 from fim_planner.model.prior import rotation
 from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.numerics.jit import inlined, kernel
@@ -99,21 +99,30 @@ class CollectingLaw:
             pack(situation.known),
             _COLLECTING_TURN / policy.motion.max_turn_rate,
         )
-        self._uncounted = [(situation.time, *situation.pose)]
+        self._model, self._counted_until = self._scenario.information_model(COARSE), situation.time
+        self._states: list[tuple[float, ...]] = []
         self._last: tuple[float, float] | None = None
+        self._last_pose = situation.pose
+
+    def _collect_until(self, time: float, pose: Pose) -> None:
+        """Note the middle of the last leg, and add up the legs now and then."""
+        if self._last is None:
+            return
+        duration = time - self._last[0]
+        rate = wrap_angle(pose[2] - self._last_pose[2]) / duration
+        x, y, heading = fly_arc(self._scenario.motion, self._last_pose, rate, duration / 2)
+        state = x, y, math.cos(heading), math.sin(heading), time - duration / 2, rate
+        self._states.append((*state, duration))
+        if time - self._counted_until >= self._period:
+            rows, self._states, self._counted_until = np.array(self._states).T.copy(), [], time
+            self._known += packed_rates(self._model, rows[:-1]) @ rows[-1]
 
     def __call__(self, pose: Pose, time: float, response: float) -> float:
-        self._uncounted.append((time, *pose))
-        if time - self._uncounted[0][0] >= self._period:
-            track, self._uncounted = np.array(self._uncounted), self._uncounted[-1:]
-            rates = rates_on_legs(
-                self._scenario.information_model(COARSE), track[:, 1:], track[:, 0]
-            )
-            self._known += pack(np.tensordot(np.diff(track[:, 0]), rates, 1))
+        self._collect_until(time, pose)
         rate = self._informed.rate(self._known, pose, time, self._end - time, response)[0]
         if self._last and self._scenario.feels_bank:
             rate = within_roll_rate(self._scenario, rate, self._last[1], time - self._last[0])
-        self._last = time, rate
+        self._last, self._last_pose = (time, rate), pose
         return rate
 
 

@@ -4,18 +4,19 @@ import math
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
-from fim_planner.model.expectation import COARSE
+from fim_planner.model.expectation import COARSE, FINE, Fineness, widest_spread
 from fim_planner.numerics.arrays import Array
 from fim_planner.planning.airspace.keeping import with_room
 from fim_planner.planning.ascent import ascend
 from fim_planner.planning.guidance import roll_out_orbit
 from fim_planner.planning.objective import Objective, evaluate, ramped
 from fim_planner.planning.policy import Policy, roll_out
-from fim_planner.planning.schedule import Schedule, follow_table, orbit_radius
+from fim_planner.planning.schedule import Schedule, follow_table, guarded, orbit_radius
 from fim_planner.planning.situation import Situation
 from fim_planner.scenario.problem import Scenario
 
@@ -23,10 +24,13 @@ LOYALTY = 0.01
 """Nats by which a new flight must beat the previous plan, lest mirror images alternate."""
 
 _ROUNDS = ((16, 8), (6, 20), (2, 50))  # how many flights go on, and for how many evaluations
-_FINAL_EVALUATIONS = 100
+_BRIEF_ROUNDS = ((5, 5), (2, 12), (1, 25))
+_FINALS = ((4, 12), (1, 40))
+_FINAL_EVALUATIONS, _LAST_EVALUATIONS = 100, 4
 _WARM_EVALUATIONS = 20
 _TOLERANCE = 1e-6
 _MANY_INTERVALS = 200  # over which polishing may not win back what coarser steps have lost
+_SKETCHES = ((0.45, 1), (0.7, 4), (1.2, 9), (2.0, 16))  # σ in feature sizes, and points for that
 _RAMP = 3  # steps in which a plan rolls from one turn rate to the next, if the bank matters
 _FORCED_TURNS = (0.4, 0.9, 1.6, 2.4, 3.3, 4.5, 6.0)  # radians
 
@@ -57,10 +61,8 @@ def refine(
     With a previous plan and no `search`, that plan is only polished, which is far quicker.
     """
     times = situation.even_times(plan_interval(situation.scenario))
-    fine = _Climb(
-        situation.objective(times, ramp=_RAMP if situation.scenario.feels_bank else 1), deadline
-    )
-    incumbent = None
+    ramp = _RAMP if situation.scenario.feels_bank else 1
+    fine, incumbent = _Climb(situation.objective(times, FINE, ramp), deadline), None
     if previous is not None:
         incumbent = fine.start(
             _continued(fine.rates_of(previous), previous, situation, policy, times)
@@ -70,19 +72,27 @@ def refine(
             return fine.schedule(incumbent)
     found = _search(situation, policy, deadline)
     # Over a long horizon, the table's own finely stepped flight can beat all that were searched.
-    table_flight = follow_table(situation, policy, informed=_breadth(situation) > 1)
-    finalists = [fine.start(fine.rates_of(one)) for one in (*found, table_flight)]
-    finals = ((len(found), _FINAL_EVALUATIONS // 4), (1, _FINAL_EVALUATIONS))
-    best = fine.tournament(finalists, finals)[0]
+    # So it can with an antenna, whose kinks let a climb profit from the errors of the quadrature.
+    rivalled = len(times) > _MANY_INTERVALS or _has_antenna(situation.scenario)
+    rivals = [follow_table(situation, policy)] if rivalled else []
+    coarse = _Climb(situation.objective(times, COARSE, ramp), deadline)
+    finalists = [coarse.start(coarse.rates_of(one)) for one in (*found, *rivals)]
+    best = fine.start(coarse.tournament(finalists, _FINALS)[0].turn_rates)
+    fine.improve(best, _LAST_EVALUATIONS)
     if incumbent is not None and best.value < incumbent.value + LOYALTY:
-        best = incumbent
-    elif len(times) > _MANY_INTERVALS and _worth(situation, table_flight) > best.value:
-        return table_flight
-    return fine.schedule(best)
+        return fine.schedule(incumbent)
+    if not rivals:
+        return fine.schedule(best)
+    return max(fine.schedule(best), *rivals, key=partial(_exact_gain, situation))
 
 
-def _worth(situation: Situation, flight: Schedule) -> float:
-    return evaluate(situation.objective(flight.times), flight.turn_rates, np.empty(0))
+def _exact_gain(situation: Situation, flight: Schedule) -> float:
+    flight = guarded(situation, flight)
+    return situation.assess(flight.times, flight.turn_rates).metric_gain
+
+
+def _has_antenna(scenario: Scenario) -> bool:
+    return any("antenna" in sensor.keys for sensor in scenario.sensors)
 
 
 def _continued(
@@ -96,15 +106,34 @@ def _continued(
 
 def _search(situation: Situation, policy: Policy, deadline: float) -> list[Schedule]:
     """Return the most promising flights, found on intervals twice as long as a plan's."""
-    scenario = situation.scenario
+    scenario, guided = situation.scenario, bool(policy.outlook.size)
     times = situation.even_times(2 * plan_interval(scenario))
-    climb, breadth = _Climb(situation.objective(times, COARSE), deadline), _breadth(situation)
-    rounds = tuple((breadth * count, evaluations) for count, evaluations in _ROUNDS)
+    climb, breadth = (
+        _Climb(situation.objective(times, _sketch(scenario)), deadline),
+        _breadth(situation),
+    )
+    # An outlook's own flight is nearly always on the highest peak, but for a tour of many targets.
+    brief = guided and scenario.prior.targets == 1 and not scenario.airspace
+    rounds = tuple(
+        (breadth * count, steps) for count, steps in (_BRIEF_ROUNDS if brief else _ROUNDS)
+    )
     flights = climb.tournament(climb.start_all(_first_guesses(situation, policy, times)), rounds)
-    for _ in range(breadth - 1):
+    for _ in range(breadth - 1 - brief):
         branches = climb.start_all(_branches(situation, policy, times, flights[0].turn_rates))
         flights = _distinct(flights + climb.tournament(branches, rounds))
-    return [Schedule(times, flight.turn_rates) for flight in flights[: rounds[-1][0]]]
+    found = [Schedule(times, flight.turn_rates) for flight in flights[: rounds[-1][0]]]
+    return found + (
+        [follow_table(situation, policy, times=times)] if guided and breadth > 1 else []
+    )
+
+
+def _sketch(scenario: Scenario) -> Fineness:
+    """A few points of the prior tell good flights from bad, unless it blurs the view."""
+    width = widest_spread(scenario.prior, scenario.horizon) / scenario.feature_size
+    if scenario.prior.moving or _has_antenna(scenario):
+        return COARSE
+    points = next((count for widest, count in _SKETCHES if width <= widest), COARSE.max_points)
+    return Fineness(COARSE.resolution, points)
 
 
 def _breadth(situation: Situation) -> int:

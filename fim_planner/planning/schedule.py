@@ -61,7 +61,9 @@ class Schedule:
         return np.diff(np.interp(times, self.times, self.turned)) / np.diff(times)
 
 
-def follow_table(situation: Situation, policy: Policy, *, informed: bool = True) -> Schedule:
+def follow_table(
+    situation: Situation, policy: Policy, *, informed: bool = True, times: Array | None = None
+) -> Schedule:
     """Return the flight that the table's policy makes. It is quicker if not `informed`."""
 
     def plain_law(pose: Pose, time: float, response: float) -> float:
@@ -71,7 +73,7 @@ def follow_table(situation: Situation, policy: Policy, *, informed: bool = True)
     law = CollectingLaw(situation, policy) if informed else plain_law
     if situation.scenario.airspace:
         return Schedule(*kept_within(situation, law, policy.centre))
-    times, pose = _fine_times(situation), situation.pose
+    times, pose = _fine_times(situation) if times is None else times, situation.pose
     rates = np.full(len(times) - 1, math.nan)
     if not informed:
         roll_out(policy, pose, times, rates)

@@ -61,7 +61,9 @@ class Table:
     def require_fit(self, scenario: Scenario, name: str = "the table") -> None:
         """Raise TableError, naming each field that differs, unless the table serves a scenario."""
         # A belief may widen or narrow in flight, so a table of either kind serves.
-        if self.problem in (describe_problem(scenario), describe_problem(patch_scenario(scenario))):
+        if self.problem == describe_problem(scenario):
+            return
+        if self.problem == describe_problem(patch_scenario(scenario)):
             return
         solved, wanted = (
             dict(flatten(one)) for one in (self.problem, describe_problem(table_scenario(scenario)))
