@@ -21,7 +21,7 @@ from fim_planner.solver.lanes import LANES, Lanes, any_lane, load, select, store
 from fim_planner.solver.schemes import Stencil, Taps, choose_taps
 
 _ABRUPT = 0.2  # a relative change of Φ in one stage
-_TILE = 4096  # cells that stay cached until the layers beside them have been stepped
+_TILE = 2048  # cells that stay cached until the layers beside them have been stepped
 _SMOOTH = 1e-8  # squared nats; its fourth power is still a normal float32
 
 
