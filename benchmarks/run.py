@@ -1,9 +1,7 @@
 """Speed and memory, beside hj_reachability, IPOPT, Stone Soup and a bare rclpy node in one run."""
 
-import copy
 import math
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -15,20 +13,16 @@ from typing import Any
 
 import numpy as np
 
-from fim_planner import load_scenario, plan_flight, solve_table
-from fim_planner.mission.online import OnlinePlanner
-from fim_planner.mission.replanning import Replanner
-from fim_planner.model.aircraft import fly_arc
+from fim_planner import load_scenario, solve_table
 from fim_planner.planning.policy import place_table
-from fim_planner.planning.schedule import Schedule
 from fim_planner.scenario.problem import Scenario, SolverSettings
 from fim_planner.scenario.shipped import shipped_scenarios
 from fim_planner.table.layout import choose_layout
 from rigs import report
-from rigs.field_speed import estimator, replan_seconds, search_growth
+from rigs.field_speed import estimator, search_growth
+from rigs.refine_speed import refinement, refinement_of_all
 
 NODES, CFL = (101, 101, 64), 0.75
-REFERENCE = "paper low_doppler long_ellipse camera wide_prior mixed nose_camera belly_camera windy"
 
 
 def paper(**settings: Any) -> Scenario:
@@ -67,78 +61,6 @@ def solvers() -> dict[str, Any]:
         "solve_seconds": seconds,
         "peer_compile_seconds": compiling,
     }
-
-
-def refinement() -> dict[str, Any]:
-    from rigs.shooting import Shooting
-
-    scenario = load_scenario("paper")
-    table, shooting = solve_table(scenario), Shooting(scenario, order=1)
-    # IPOPT starts from a full turn to the right, which is already close to the best flight.
-    arguments = shooting.arguments(np.full(90, -scenario.aircraft.max_turn_rate))
-    planner = OnlinePlanner(scenario, refined=True)
-    replanner = Replanner()
-    pose = scenario.required_start()
-    planner.set_table(table)
-    for step in range(21):
-        rate = planner.command(0.05 * step, pose)
-        pose, snapshot = fly_arc(scenario.motion, pose, rate, 0.05), planner.snapshot()
-        if step == 0:
-            planner.course = replanner.replan(snapshot)
-
-    def refine() -> Any:
-        return plan_flight(replace(scenario), table, policy="refined")  # a copy has no caches
-
-    seconds = report.medians(
-        31,
-        ipopt=partial(shooting.solve, arguments),
-        refine=refine,
-        replan=lambda: copy.copy(replanner).replan(snapshot),
-    )
-    replans = np.percentile(replan_seconds(), [50, 99]).tolist()
-    flights = {
-        "ipopt": (shooting.times, shooting.solve(arguments)),
-        "refined": (refine().times, refine().turn_rates),
-    }
-    return {
-        "refine_speedup": seconds["ipopt"] / seconds["refine"],
-        "replan_speedup": seconds["ipopt"] / seconds["replan"],
-        "search_replan_cost": replans[1] / seconds["ipopt"],
-        "search_replan_seconds": dict(zip(("median", "p99"), replans, strict=True)),
-        "refine_seconds": seconds,
-        "refine_gains": {
-            name: shooting.score(*shooting.path(*flight)) for name, flight in flights.items()
-        },
-    }
-
-
-def refinement_of_all() -> dict[str, Any]:
-    cases = {name: _refinement_beside_ipopt(load_scenario(name)) for name in REFERENCE.split()}
-    speedup = statistics.geometric_mean(case["ipopt"] / case["refine"] for case in cases.values())
-    return {"refine_speedup_all": speedup, "refine_cases": cases}
-
-
-def _refinement_beside_ipopt(scenario: Scenario) -> dict[str, float]:
-    """IPOPT polishes the `bang_bang` flight, with the fewest points that come within 0.02 nats."""
-    from rigs.shooting import Shooting
-
-    table = solve_table(scenario)
-    guess, best = (plan_flight(scenario, table, policy=name) for name in ("bang_bang", "refined"))
-    tried = []
-    for order in range(1, 5):
-        shooting = Shooting(scenario, order=order)
-        arguments = shooting.arguments(Schedule(guess.times, guess.turn_rates).over(shooting.times))
-        gain = shooting.score(*shooting.path(shooting.times, shooting.solve(arguments)))
-        tried.append((order, gain, partial(shooting.solve, arguments)))
-        if gain >= best.information_gain - 0.02:
-            break
-    # If it stays on a lower peak, it is held to that peak's height.
-    wanted = min(best.information_gain, max(gain for _, gain, _ in tried)) - 0.02
-    order, gain, solve = next(one for one in tried if one[1] >= wanted)
-    seconds = report.medians(
-        3, ipopt=solve, refine=lambda: plan_flight(replace(scenario), table, policy="refined")
-    )
-    return seconds | {"points": order**2, "ipopt_shortfall": best.information_gain - gain}
 
 
 def latency() -> dict[str, Any]:

@@ -155,7 +155,7 @@ class Replanner:
         gap = situation.optimality_gap(schedule.times, schedule.turn_rates)
         course = Course(snapshot.mission, snapshot.epoch, plan, gap, snapshot.refined, handling)
         known, informed = pack(situation.known), None
-        if policy.outlook.size:
+        if policy.outlook.size and not snapshot.refined:
             informed = InformedPolicy(situation.scenario, policy, situation.end)
         return replace(course, detour_end=schedule.detour_end, known=known, informed=informed)
 

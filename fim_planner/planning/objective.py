@@ -31,6 +31,7 @@ from fim_planner.model.metrics import Metric, score_with_slope
 from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.numerics.jit import inlined, inner, kernel
 from fim_planner.planning.airspace.escape import Limits, shortfall
+from fim_planner.planning.ramps import gather_ramps, ramped
 from fim_planner.scenario.problem import Scenario
 
 _NUDGE = 1e-7  # for the slope of Q: radians, and altitudes
@@ -136,34 +137,8 @@ def evaluate(objective: Objective, turn_rates: Array, gradient: Array) -> float:
     value -= _trespass(objective.limits, objective.model.motion, states, durations, step, pulls)
     if axes:
         _sweep_backward(objective, ways, pulls, slopes)
-        _gather_ramps(slopes, objective.ramp, gradient)
+        gather_ramps(slopes, objective.ramp, gradient)
     return value
-
-
-@kernel
-def ramped(turn_rates: Array, ramp: int) -> Array:
-    """Return `ramp` rates for each one, which climb to it from the one before."""
-    rates = np.empty(len(turn_rates) * ramp)
-    for i in range(len(turn_rates)):
-        for k in range(ramp):
-            rates[i * ramp + k] = turn_rates[i] - _behind(k, ramp) * (
-                turn_rates[i] - turn_rates[max(i - 1, 0)]
-            )
-    return rates
-
-
-@inner
-def _gather_ramps(slopes: Array, ramp: int, gradient: Array) -> None:
-    for i in range(len(gradient)):
-        gradient[i] = 0.0
-        for k in range(ramp):
-            gradient[i] += (1.0 - _behind(k, ramp)) * slopes[i * ramp + k]
-            gradient[max(i - 1, 0)] += _behind(k, ramp) * slopes[i * ramp + k]
-
-
-@inlined
-def _behind(k: int, ramp: int) -> float:
-    return 1.0 - (k + 0.5) / ramp if ramp > 1 else 0.0
 
 
 @inner

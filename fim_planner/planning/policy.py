@@ -39,6 +39,8 @@ def place_table(table: Table, scenario: Scenario) -> Policy:
     """Return a table's policy, centred on a scenario's prior and turned to match it."""
     layout, prior = table.layout, scenario.prior
     folding, outlook = layout.symmetry.folding(layout.nodes[2]), table.outlook
+    # A search's table is for one target, so its outlook cannot weigh several.
+    fitting = outlook if table.prior.means.shape == prior.means.shape else None
     return Policy(
         values=table.values,
         sources=folding.sources,
@@ -48,7 +50,7 @@ def place_table(table: Table, scenario: Scenario) -> Policy:
         angle=float(table.angle_for(scenario)),
         centre=(*prior.centre, *prior.centre_velocity),
         motion=scenario.motion,
-        outlook=outlook.halves.view(np.uint16) if outlook else np.empty((0,) * 6, np.uint16),
+        outlook=fitting.halves.view(np.uint16) if fitting else np.empty((0,) * 6, np.uint16),
         units=np.array(outlook.units if outlook else (), float),
         step=outlook.step if outlook else 0.0,
     )

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from fim_planner.solver.schemes import CHARACTERISTICS, SCHEMES
 from fim_planner.solver.steered import crossing_rate
 from fim_planner.solver.symmetry import Symmetry
 from fim_planner.table.frame import find_symmetry, frame_angle, in_frame
+from fim_planner.table.pace import FEWEST_ARCS, Pace
 
 DEFAULT_SLICES = 49
 DEFAULT_TABLE_BYTES = 90e6
@@ -28,8 +28,7 @@ MAX_WORK = 1e13
 _HEADINGS, _LEAST_SIDE = 64, 21
 # Each step interpolates once, so few long arcs on a fine plane blur less than many short ones.
 _ARC_HEADINGS, _MOST_ARC_HEADINGS = 24, 96
-_LONGEST_TURN = 0.27  # radians in a step
-_FEWEST_ARCS, _ARC_SLICES, _MOST_ARC_SIDE = 22, 21, 91
+_ARC_SLICES, _MOST_ARC_SIDE = 21, 91
 
 # Relative to one first-order step of one field.
 _SCHEME_COST = {"upwind": 1.0, "eno2": 3.5, "weno5": 9.0}
@@ -57,31 +56,6 @@ class Layout:
     def shape(self) -> tuple[int, int, int, int]:
         """Of the stored values: time slices, stored headings, x, y."""
         return self.time_slices, self.symmetry.folding(self.nodes[2]).stored, *self.nodes[:2]
-
-
-class Pace(NamedTuple):
-    """Arcs that each end on a heading of the grid, and together outlast the horizon."""
-
-    reach: int
-    """The headings that the hardest turn crosses in a step."""
-    duration: float
-    steps_per_slice: int
-    slices: int
-
-    @classmethod
-    def of(cls, local: Scenario, headings: int, most_slices: int) -> "Pace":
-        turn_rate, spacing = local.aircraft.max_turn_rate, math.tau / headings
-        reach = max(int(min(_LONGEST_TURN, turn_rate * local.horizon / _FEWEST_ARCS) / spacing), 1)
-        if local.feels_bank:  # the wings must have time to follow
-            reach = max(reach, round(local.aircraft.reversal_time * turn_rate / spacing))
-        duration = reach * spacing / turn_rate
-        steps = math.ceil(local.horizon / duration)
-        per_slice = math.ceil(steps / (most_slices - 1))
-        return cls(reach, duration, per_slice, 1 + math.ceil(steps / per_slice))
-
-    @property
-    def steps(self) -> int:
-        return self.steps_per_slice * (self.slices - 1)
 
 
 def ground_velocities(local: Scenario, grid: Grid) -> Array:
@@ -138,11 +112,9 @@ def _difference_layout(scenario: Scenario) -> Layout:
 def _arc_layout(scenario: Scenario, insist: bool = False) -> Layout | None:
     """Return the finest layout within the budgets, or None if even a coarse one is not."""
     settings, local = scenario.solver, in_frame(scenario, frame_angle(scenario))
-    extent, turning = (
-        settings.extent or table_extent(scenario),
-        local.motion.max_turn_rate * local.horizon,
-    )
-    fewest = 4 * math.ceil(_FEWEST_ARCS * math.tau / turning / 4)
+    extent = settings.extent or table_extent(scenario)
+    turning = local.motion.max_turn_rate * local.horizon
+    fewest = 4 * math.ceil(FEWEST_ARCS * math.tau / turning / 4)
     headings = max(_ARC_HEADINGS, fewest)
     if headings > _MOST_ARC_HEADINGS and not insist:
         return None
@@ -154,10 +126,8 @@ def _arc_layout(scenario: Scenario, insist: bool = False) -> Layout | None:
         pace = Pace.of(local, nodes[2], settings.time_slices or _ARC_SLICES)
         layout = Layout(extent, nodes, pace.slices, symmetry)
         cells = math.prod(layout.shape[1:]) * _fields(local)
-        stored, work = (
-            2 * FEW * cells * pace.slices + 4 * math.prod(layout.shape),
-            _ARC_COST * cells * pace.steps,
-        )
+        stored = 2 * FEW * cells * pace.slices + 4 * math.prod(layout.shape)
+        work = _ARC_COST * cells * pace.steps
         if stored <= DEFAULT_TABLE_BYTES and work <= DEFAULT_WORK:
             return layout
     if not insist:

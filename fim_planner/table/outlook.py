@@ -21,7 +21,8 @@ from fim_planner.solver.lanes import FEW
 from fim_planner.solver.march import Progress
 from fim_planner.table.bases import typical_information
 from fim_planner.table.information_field import InformationField, View
-from fim_planner.table.layout import Layout, Pace
+from fim_planner.table.layout import Layout
+from fim_planner.table.pace import Pace
 
 _TYPICAL = 256.0  # the size of the final information, in the middle of float16's range
 _MOST_SAMPLES = 4  # along an arc

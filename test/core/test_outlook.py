@@ -18,7 +18,8 @@ from fim_planner.planning.policy import place_table, value_at
 from fim_planner.scenario.problem import SolverSettings
 from fim_planner.solver.arcs import new_scratch, store_outlooks
 from fim_planner.solver.lane_metric import Blocks
-from fim_planner.table.layout import Pace, with_scheme
+from fim_planner.table.layout import with_scheme
+from fim_planner.table.pace import Pace
 from rigs.scenarios import random_scenario
 
 from helpers import DATA, SMALL, coarse, gaussian, solved, write
