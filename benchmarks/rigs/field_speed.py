@@ -5,6 +5,7 @@ import time
 import tracemalloc
 from dataclasses import replace
 from functools import partial
+from itertools import accumulate, product
 from typing import Any
 from unittest.mock import patch
 
@@ -29,9 +30,10 @@ from rigs import report
 
 _TRIALS = ("hiker", "collar", "jammer", "beacon", "herd")
 _WORLD = Disturbance(turn_lag=1.0, junk=0.04)
-_SORTIES, _BEARINGS = 16, 120
+_SORTIES, _BEARINGS = 12, 120
 _MATCH = 1.05  # of our RMS error
-_JITTERS = 0.3, 3.0  # m²/s
+_JITTERS = 1.0, 10.0  # m²/s
+_PARTICLES = [2**power for power in range(7, 18)]
 
 
 def replan_seconds() -> Array:
@@ -101,25 +103,32 @@ def estimator() -> dict[str, Any]:
     truths, sorties = zip(*(_sortie(scenario, seed) for seed in range(_SORTIES)), strict=True)
     theirs = [detections(scenario, pairs) for pairs in sorties]
 
-    def error(means: list[Array]) -> float:
-        return float(np.sqrt(np.mean(np.sum(np.subtract(means, truths) ** 2, axis=1))))
+    misses = [
+        math.dist(_estimate(scenario, pairs), truth)
+        for pairs, truth in zip(sorties, truths, strict=True)
+    ]
+    allowed = _MATCH**2 * np.square(misses).sum()
 
-    ours, count = error([_estimate(scenario, pairs) for pairs in sorties]), 64
-    while True:
-        errors = {j: error([filtered(scenario, one, count, j) for one in theirs]) for j in _JITTERS}
-        jitter = min(errors, key=errors.__getitem__)
-        if errors[jitter] <= _MATCH * ours or count >= 2**16:
-            break
-        count *= 2
+    def matches(count: int, jitter: float) -> bool:
+        """The hardest sorties come first, so that too few particles fail soon."""
+        hardest = np.argsort(misses)[::-1]
+        errors = (
+            math.dist(filtered(scenario, theirs[i], count, jitter), truths[i]) for i in hardest
+        )
+        return all(total <= allowed for total in accumulate(error**2 for error in errors))
+
+    choices = list(product(_PARTICLES, _JITTERS))
+    match = next((choice for choice in choices if matches(*choice)), None)
+    count, jitter = match or choices[-1]
     seconds = report.medians(
         3,
-        stone_soup=lambda: [filtered(scenario, one, count, jitter) for one in theirs[:4]],
-        ours=lambda: [_estimate(scenario, pairs) for pairs in sorties[:4]],
+        stone_soup=lambda: [filtered(scenario, one, count, jitter) for one in theirs[:2]],
+        ours=lambda: [_estimate(scenario, pairs) for pairs in sorties[:2]],
     )
     return {
         "estimator_speedup": seconds["stone_soup"] / seconds["ours"],
-        "estimator_seconds": {name: total / 4 for name, total in seconds.items()},
-        "estimator_match": {"particles": count, "error": errors[jitter], "our_error": ours},
+        "estimator_seconds": {name: total / 2 for name, total in seconds.items()},
+        "estimator_match": {"particles": count, "matched": match is not None},
     }
 
 

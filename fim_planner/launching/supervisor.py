@@ -72,6 +72,7 @@ class Supervisor:
         return Node(
             package="fim_planner",
             executable=name,
+            exec_name=name,
             namespace=self._setup["namespace"],
             parameters=[file],
             remappings=[("pose", self._setup["pose_topic"]), *self._clock * (name != "sim_node")],
