@@ -3,6 +3,7 @@
 import json
 import logging
 import sys
+from contextlib import suppress
 from dataclasses import fields
 from importlib import import_module
 from pathlib import Path
@@ -66,4 +67,5 @@ def _prepare(node: str, settings: Any, folder: Path) -> None:
     for name, data in files.items():
         (folder / node / name).write_bytes(data)
     if getattr(settings, "record", False) and settings.flight:
-        Folder(user_path(settings.flight)).require_usable(files)
+        with suppress(OSError):  # the nodes warn of that, and fly on
+            Folder(user_path(settings.flight)).require_usable(files)

@@ -81,6 +81,8 @@ class Writer:
         self.problem = problem
 
     def _flush_events(self) -> None:
+        if self._events:
+            self._require_room()
         _drain(self._events, self._folder.add_events)
 
     def _flush_commands(self) -> None:
@@ -107,9 +109,12 @@ class Writer:
         self._append(LOG, self._format.header, lines)
 
     def _append(self, name: str, header: str, lines: list[str]) -> None:
+        self._require_room()
+        append_lines(self._folder / name, lines, header)
+
+    def _require_room(self) -> None:
         if self._folder.size() > self._limit:
             raise OSError("it has reached record_limit")
-        append_lines(self._folder / name, lines, header)
 
     def _flush_files(self) -> None:
         files = self._files
