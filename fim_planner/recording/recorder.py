@@ -33,7 +33,8 @@ class Recorder:
         self._scenario, self._rows, self._limit = scenario, LogRows(scenario), 0.0
         self._membership: Membership | None = None
         self._writer: Writer | None = None
-        self._failure = ""
+        self._failure = self._result = ""
+        self._gives_way = False
         self.history = History([], [], False, None)
         self.last_time: float | None = None
         """That of the last pose that had been recorded."""
@@ -48,7 +49,7 @@ class Recorder:
         except OSError as error:
             self._failure = str(error)
             return
-        folder = self._membership.folder
+        folder, self._gives_way = self._membership.folder, node != "estimator_node"
         self.history = self._read(lambda: read_history(folder, self._scenario.prior), self.history)
         self.origin = self.origin or self.history.origin
         if node in KEEPERS:
@@ -97,6 +98,7 @@ class Recorder:
             self._writer.add_event(event)
 
     def replace(self, files: dict[str, bytes]) -> None:
+        self._result = files.get(RESULT_TEXT, b"").decode() or self._result
         if self._writer:
             self._writer.replace(files)
 
@@ -122,17 +124,21 @@ class Recorder:
             self.add_event(origin_event(self.origin))
 
     def close(self, failed: bool) -> str:
-        """Finish, and return what to tell the user if this node is the last to."""
+        """Finish, and return what to tell the user if this node is the last, or has news."""
+        writer, farewell = self._writer, ""
         self._stop_writing()
         membership, self._membership = self._membership, None
         with suppress(OSError):
             if membership and membership.leave(failed) and membership.has_flown:
-                return _farewell(membership.folder)
-        return ""
+                farewell = _farewell(membership.folder)
+        # What is on the disk is then out of date.
+        if problem := self._failure or (writer and writer.problem):
+            return f"The flight is not wholly recorded: {printable(problem)}\n{self._result}"
+        return farewell
 
     def _start_writing(self, folder: Folder) -> None:
         make_room((1.0 - _FLIGHT_SHARE) * self._limit)
-        self._writer = Writer(folder, self._rows, _FLIGHT_SHARE * self._limit)
+        self._writer = Writer(folder, self._rows, _FLIGHT_SHARE * self._limit, self._gives_way)
 
     def _stop_writing(self) -> None:
         if self._writer:

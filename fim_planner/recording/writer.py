@@ -26,7 +26,9 @@ class Writer:
     go on from its last row if it dies.
     """
 
-    def __init__(self, folder: Folder, rows: LogRows, limit: float) -> None:
+    def __init__(self, folder: Folder, rows: LogRows, limit: float, gives_way: bool) -> None:
+        """One that `gives_way` lets the estimator write, so that the log is what that has used."""
+        self._gives_way = gives_way
         self._folder, self._format, self._limit = folder, rows, limit
         self._rows: deque[tuple[float, Row]] = deque(maxlen=_MOST_WAITING)
         self._commands: deque[Command] = deque(maxlen=_MOST_WAITING)
@@ -99,6 +101,9 @@ class Writer:
                 self._written = {row.key for row in tail}
         if self._baton is not None:
             _drain(self._rows, self._write_rows)
+            if self._gives_way and time.monotonic() - self.estimator_seen < 2 * PERIOD:
+                os.close(self._baton)
+                self._baton = None
         while self._baton is None and self._rows:
             if time.monotonic() - self._rows[0][0] < _STANDBY_MEMORY:
                 break

@@ -130,6 +130,18 @@ def test_a_standby_goes_on_from_the_last_row_of_a_writer_that_died(path):
     assert [row.key for row in Recording.read(folder.path).rows] == [row.key for row in rows]
 
 
+def test_the_planner_hands_the_log_to_an_estimator_that_heard_more(path):
+    rows, planner = rows_of(path), joined(path, "planner_node")
+    log = planner.folder / "log.csv"
+    planner.add_rows(rows[:50])
+    until(log.exists)
+    estimator = joined(path)
+    estimator.add_rows(rows[40:])
+    until(lambda: len(list(whole_lines(log))) == 1 + len(rows))
+    assert estimator.close(failed=False) == ""
+    assert str(log.parent) in planner.close(failed=False)
+
+
 def test_a_full_disk_is_reported_and_what_waited_is_written_later(path):
     rows, recorder = rows_of(path), joined(path)
     log = recorder.folder / "log.csv"
@@ -146,7 +158,8 @@ def test_a_folder_that_cannot_be_made_is_a_problem_and_no_error(path):
     recorder = joined(path, flight=path / "below a file")
     recorder.add_rows(rows_of(path, 2))
     assert "Not a directory" in recorder.problem
-    assert recorder.close(failed=False) == ""
+    recorder.replace({"result.txt": b"the latest result"})
+    assert re.fullmatch(r".*not wholly recorded.*\nthe latest result", recorder.close(failed=False))
 
 
 def test_space_is_bounded_by_old_flights_going_first(path, flights):

@@ -80,6 +80,7 @@ def test_a_mission_outlives_each_of_its_nodes_and_the_next_starts_afresh(probe, 
         ("estimator_node", "estimating"),
         ("sim_node", ""),
     ):
+        last_kill = seconds(mission.poses[-1].header.stamp)
         mission.kill(name)
         mission.start(name)
         probe.spin(0.3)
@@ -92,7 +93,8 @@ def test_a_mission_outlives_each_of_its_nodes_and_the_next_starts_afresh(probe, 
     assert first.time + first.time_to_go == pytest.approx(recording.history.starts[0] + 30)
     assert last.time_to_go == 0.0
     heard = [row.viewpoint.time for row in recording.rows if row.measurement]
-    assert np.diff(heard).max() < 2.1  # one may be spoken before the new simulator is heard
+    # A new simulator speaks before anyone has found it, but until then no reading is lost.
+    assert np.diff([time for time in heard if time <= last_kill]) == pytest.approx(1.0, abs=0.1)
     assert np.diff([seconds(pose.header.stamp) for pose in mission.poses]).min() > 0
     (fix,), (mean, covariance) = (
         locate(mission.folder).targets,
