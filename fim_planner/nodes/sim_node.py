@@ -4,6 +4,7 @@ import math
 import sys
 from contextlib import suppress
 from dataclasses import dataclass
+from time import monotonic
 
 import numpy as np
 from geometry_msgs.msg import PoseArray, PoseStamped, TwistStamped, Vector3, Vector3Stamped
@@ -27,6 +28,7 @@ from fim_planner.sim.receiver import Receiver, draw_targets, rehearse
 from fim_planner.sim.world import StateFile, World
 
 _LONGEST_STEP = 1.0  # seconds; after a longer stall the flight resumes where it stopped
+_DISCOVERY = 3.0  # wall seconds for which a resumed clock waits, until the others have found it
 
 
 @dataclass
@@ -58,6 +60,7 @@ class SimNode(ScenarioNode[Settings]):
         self._ticks, self._square = 0, scene_square(scenario)
         self._time: float | None = None
         self._state_file: StateFile | None = None
+        self._paused_until = 0.0
         self._resume()
         self._poses = self.create_publisher(PoseStamped, "pose", 100)
         self._truths = self.create_publisher(PoseArray, "true_targets", LATCHED)
@@ -104,6 +107,7 @@ class SimNode(ScenarioNode[Settings]):
         if self._state_file and (saved := self._state_file.load()) and saved[0] == self._identity:
             _, self._ticks, self._time, state = saved
             self._world.restore(state)
+            self._paused_until = monotonic() + _DISCOVERY
 
     def _on_command(self, message: TwistStamped) -> None:
         if math.isfinite(message.twist.angular.z):
@@ -112,6 +116,8 @@ class SimNode(ScenarioNode[Settings]):
             self.health.warn("command", "dropped a command that is not finite")
 
     def _advance_clock(self) -> None:
+        if monotonic() < self._paused_until:
+            return
         self._ticks += 1
         self._step_to(self._ticks / self.settings.rate)
 
