@@ -41,13 +41,7 @@ def build_parser() -> argparse.ArgumentParser:
         default="fixed_wing",
         help="default: %(default)s",
     )
-    init.add_argument(
-        "--origin",
-        nargs=2,
-        type=_number(),
-        metavar=("LAT", "LON"),
-        help="the middle of the area, in degrees",
-    )
+    _add_origin(init, "the middle of the area, in degrees")
 
     solve = command("solve", "solve a scenario's value table")
     solve.add_argument("scenario", metavar="SCENARIO", help=_SCENARIO)
@@ -62,13 +56,7 @@ def build_parser() -> argparse.ArgumentParser:
         help="follow the table (default), or improve on it by gradient steps",
     )
     export = plan.add_argument_group("export")
-    export.add_argument(
-        "--origin",
-        nargs=2,
-        type=_number(),
-        metavar=("LAT", "LON"),
-        help="where x = y = 0 lies, in degrees (default: the scenario's origin)",
-    )
+    _add_origin(export, "where x = y = 0 lies, in degrees (default: the scenario's origin)")
     export.add_argument("--qgc-plan", metavar="FILE", help="write a QGroundControl .plan file")
     export.add_argument(
         "--landing",
@@ -103,6 +91,10 @@ def build_parser() -> argparse.ArgumentParser:
         "-o", "--output", default="paper_figures.png", metavar="FILE", help="default: %(default)s"
     )
     return parser
+
+
+def _add_origin(parser: Any, meaning: str) -> None:
+    parser.add_argument("--origin", nargs=2, type=_number(), metavar=("LAT", "LON"), help=meaning)
 
 
 def _add_flight_arguments(parser: argparse.ArgumentParser) -> None:
