@@ -3,7 +3,8 @@
 import os
 import subprocess
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -54,6 +55,17 @@ class Probe(NodeProcesses):
         publisher = self.node.create_publisher(kind, topic, qos)
         self.until(lambda: publisher.get_subscription_count() >= listeners)
         return publisher
+
+    @contextmanager
+    def repeating(self, topic: str, message: Any) -> Iterator[None]:
+        """Publish a message again and again, unlatched.
+
+        A listener that a new publisher has found may not have found it yet, and would miss one.
+        """
+        publisher = self.node.create_publisher(type(message), topic, 10)
+        timer = self.node.create_timer(0.2, lambda: publisher.publish(message))
+        yield
+        self.node.destroy_timer(timer)
 
     def spin_once(self, timeout: float = 0.0) -> None:
         self._executor.spin_once(timeout)

@@ -135,19 +135,21 @@ class EstimatorNode(ScenarioNode[Settings]):
 
     def status(self) -> Status:
         outcome, live = self._outcome, self._absorber.live
+        east, north = self._stated.prior.means[0, :2]
+        values = {"prior": f"{east:.0f}, {north:.0f}", **outcome.figures}
         if not self._compiled:
-            return Status(WARN, "compiling", outcome.figures)
+            return Status(WARN, "compiling", values)
         if outcome.problem:
-            return Status(ERROR, f"the readings fit no place: {outcome.problem}", outcome.figures)
+            return Status(ERROR, f"the readings fit no place: {outcome.problem}", values)
         sensors = enumerate(self.scenario.sensors)
         deaf = ", ".join(sensor.label for i, sensor in sensors if i not in self._log.listening)
         searching = live.estimator.scenario.is_search and live.learns_from_silence
         if deaf and searching and math.isfinite(self._now):
             text = f"not known to be listening, so silence does not count: {deaf}"
-            return Status(WARN, text, outcome.figures)
+            return Status(WARN, text, values)
         if outcome.posterior:
-            return Status(OK, "estimating", outcome.figures)
-        return Status(WARN, "waiting for poses and measurements", outcome.figures)
+            return Status(OK, "estimating", values)
+        return Status(WARN, "waiting for poses and measurements", values)
 
     def finish(self) -> None:
         if self._compiled and self._resume_at is None:

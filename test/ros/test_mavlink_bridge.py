@@ -133,9 +133,9 @@ def test_a_restarted_bridge_recalls_the_target_and_takes_an_override_as_a_flag(p
     in_use = probe.record(PoseWithCovarianceStamped, "prior_in_use", LATCHED)
     latitude, longitude, _ = sortie.front.aircraft.place
     fix = NavSatFix(latitude=latitude + 0.009, longitude=longitude, status=NavSatStatus(status=0))
-    probe.publisher(NavSatFix, "target_fix", listeners=1).publish(fix)
     sortie.connect()
-    sortie.fly_until(lambda: in_use and probe.value("mavlink_bridge", "inverted acceleration"))
+    with probe.repeating("target_fix", fix):
+        sortie.fly_until(lambda: in_use and probe.value("mavlink_bridge", "inverted acceleration"))
     assert probe.value("mavlink_bridge", "inverted acceleration") == "false"
 
     sortie.bridge.kill()

@@ -183,12 +183,11 @@ def test_the_estimator_shares_a_whole_belief_drops_nonsense_and_obeys_a_new_prio
     sensor = probe.publisher(Vector3Stamped, "measurements/sensor_0/target_2", listeners=1)
     probe.wait_for("estimator_node", "measurement is not finite", lambda: sensor.publish(nonsense))
     wrong = belief_message(0.0, "map", load_scenario("paper").prior)
-    probe.publisher(PointCloud2, "target_belief", listeners=4).publish(wrong)
-    probe.wait_for("planner_node", "does not describe 5 target")
+    with probe.repeating("target_belief", wrong):
+        probe.wait_for("planner_node", "does not describe 5 target")
 
-    probe.publisher(PoseWithCovarianceStamped, "target_prior", listeners=4).publish(
-        prior(1.0, 2.0, (0.01, 0.01))
-    )
+    operator = probe.publisher(PoseWithCovarianceStamped, "target_prior", LATCHED)
+    operator.publish(prior(1.0, 2.0, (0.01, 0.01)))
     probe.until(
         lambda: (
             seconds(positions[-1].header.stamp)

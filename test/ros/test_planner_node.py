@@ -94,12 +94,10 @@ def test_it_hears_an_earlier_latched_prior_and_a_later_volatile_one(probe, small
         == WARN
     )
     assert scene.answer((0, 0, NORTH)).twist.angular.z == -0.2
-    probe.publisher(PoseWithCovarianceStamped, "target_prior", listeners=1).publish(
-        prior(-50_000.0, 0.0)
-    )
-    probe.until(
-        lambda: scene.commands[-1].twist.angular.z == 0.2, lambda: scene.send((0, 0, NORTH))
-    )
+    with probe.repeating("target_prior", prior(-50_000.0, 0.0)):
+        probe.until(
+            lambda: scene.commands[-1].twist.angular.z == 0.2, lambda: scene.send((0, 0, NORTH))
+        )
 
 
 def test_bad_messages_are_dropped_with_a_diagnostic_and_never_steer(probe, small):
@@ -120,7 +118,6 @@ def test_bad_messages_are_dropped_with_a_diagnostic_and_never_steer(probe, small
         probe.wait_for("planner_node", text, lambda message=message: scene.poses.publish(message))
     assert len(scene.commands) == answered
 
-    priors = probe.publisher(PoseWithCovarianceStamped, "target_prior", listeners=1)
     singular = prior(*FAR_EAST, (1.0, 1.0))
     singular.pose.covariance[[1, 6]] = 1.0
     for text, message in (
@@ -129,8 +126,8 @@ def test_bad_messages_are_dropped_with_a_diagnostic_and_never_steer(probe, small
         ("frame_id is 'earth'", prior(*FAR_EAST, frame="earth")),
         ("only its mean is taken", prior(1.0, 0.0, (0.0, 0.0))),
     ):
-        priors.publish(message)
-        probe.wait_for("planner_node", text)
+        with probe.repeating("target_prior", message):
+            probe.wait_for("planner_node", text)
     probe.wait_for("planner_node", "flying the table's policy", scene.send)
     assert all(abs(command.twist.angular.z) <= 0.2 for command in scene.commands)
     assert probe.output(planner).count("dropped a pose") < int(

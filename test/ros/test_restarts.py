@@ -117,14 +117,13 @@ def test_with_no_recording_a_new_estimator_takes_the_planners_belief(probe, smal
     scene, estimates = Scene(probe), probe.record(PoseWithCovarianceStamped, "target_prior")
     scene.answer()
     probe.wait_for("planner_node", "is not being recorded", scene.send)
-    probe.publisher(PoseWithCovarianceStamped, "target_prior", listeners=2).publish(
-        prior(700.0, 0.0)
-    )
+    in_use = probe.record(PoseWithCovarianceStamped, "prior_in_use", LATCHED)
+    with probe.repeating("target_prior", prior(700.0, 0.0)):
+        probe.until(lambda: in_use)
     probe.start_node("estimator_node", scenario=small["scenario"], record=False)
-    probe.wait_for("estimator_node", "waiting", scene.send)
-    probe.spin(0.5)
-    scene.time -= 500  # which makes the estimator say what it started from
+    probe.until(lambda: probe.value("estimator_node", "prior") == "700, 0", scene.send)
     estimates.clear()
+    scene.time -= 500  # which makes the estimator say what it started from
     assert probe.until(lambda: estimates, scene.send)[-1].pose.pose.position.x == 700.0
 
 

@@ -83,7 +83,7 @@ def test_the_planner_flies_for_the_cloud_and_then_for_an_operators_prior(probe, 
     (blob,) = load_scenario("camera").clouds()
     places = np.array([[-200.0, -1800.0], [2400.0, -1800.0]])
     cloud = Cloud((blob.points[:200, None] + places).reshape(-1, 2), np.full(400, 1 / 400))
-    priors = probe.publisher(PoseWithCovarianceStamped, "target_prior", listeners=2)
+    priors = probe.publisher(PoseWithCovarianceStamped, "target_prior", LATCHED)
     shapes = probe.publisher(PointCloud2, "target_cloud", LATCHED, listeners=1)
     priors.publish(position_message(scene.time, "map", cloud.mean, cloud.covariance))
     shapes.publish(cloud_message(scene.time, "map", [cloud], 0.0))
