@@ -45,9 +45,10 @@ def _fly_mission(sortie: Sortie, policy: str) -> dict[str, float]:
     sortie.start("planner_node", policy=policy, wait_for_engage=True)
     sortie.probe.wait_for("planner_node", "waiting for a pose")
     sortie.connect()
+    sortie.settle_stamps()
     sortie.engage()
     sortie.fly_until(lambda: sortie.commands)
-    log = sortie.fly(sortie.scenario.horizon)
+    log = sortie.fly_in_step(sortie.scenario.horizon)
     scenario = replace(sortie.scenario, start=tuple(log[0, 1:4]))
     plan = plan_flight(scenario, solve_table(scenario), policy=policy)
     return {

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped, TwistStamped
+from nav_msgs.msg import Path
 from rosgraph_msgs.msg import Clock
 
 from fim_planner import load_scenario
 from fim_planner.formats.topics import seconds
-from fim_planner.nodes.messages import to_stamp
+from fim_planner.nodes.messages import LATCHED, to_stamp
 from fim_planner.numerics.arrays import Array
 from rigs.cessna import Cessna
 from rigs.mavlink_front import MavlinkFront
@@ -24,6 +25,7 @@ STEP = 0.05
 _LEAD = 0.11  # seconds by which the simulation may outrun a node that is answering
 _STALL = 0.5  # wall seconds after which a node counts as not answering
 _IDLE_STEP = 0.008  # wall seconds for a step when none is
+_PLAN_STEPS = 40  # within which a new plan must come
 
 
 def free_port() -> int:
@@ -33,7 +35,7 @@ def free_port() -> int:
 
 
 class Sortie:
-    """Time runs as fast as the nodes keep up, so a busy machine changes no result."""
+    """Time runs as fast as the nodes keep up, but goes on without one that has stopped."""
 
     def __init__(
         self, probe: Probe, kind: str, wind: tuple[float, float] = (0.0, 0.0), **bridge: Any
@@ -59,6 +61,11 @@ class Sortie:
         self.probe.wait_for("mavlink_bridge", "no link")
         self.fly_until(lambda: len(self.poses) > 5)
 
+    def settle_stamps(self) -> None:
+        """While time ran free the bridge's clock fell behind, and so did its stamps."""
+        while self._lag(self.poses) > STEP / 2:
+            self._advance_by_one_pose(lambda: True)
+
     def engage(self) -> None:
         """Do as a crew does: select the mode before the call, and again after it for PX4."""
         self.front.select(True)
@@ -71,15 +78,11 @@ class Sortie:
             self.front.select(True)
 
     def step(self, turn_rate: float | None = None) -> None:
-        front = self.front
         if turn_rate is not None:
             command = TwistStamped()
             command.twist.angular.z = turn_rate
             self._steering.publish(command)
-        front.advance(STEP)
-        self._clock.publish(Clock(clock=to_stamp(front.time)))
-        north, east, down = front.local_position
-        self._log.append((front.time, east, north, math.pi / 2 - front.aircraft.attitude[2], -down))
+        self._advance()
         answering = [s for s in (self.poses, self.commands) if self._lag(s) <= _LEAD + 2 * STEP]
         if not any(stream is self.poses for stream in answering):
             self.probe.spin(_IDLE_STEP)
@@ -87,8 +90,23 @@ class Sortie:
         while (
             any(self._lag(stream) > _LEAD for stream in answering) and time.monotonic() < deadline
         ):
-            self._clock.publish(Clock(clock=to_stamp(front.time)))
+            self._tell_time()
             self.probe.spin(0.002)
+
+    def _advance(self) -> None:
+        front = self.front
+        front.advance(STEP)
+        self._tell_time()
+        north, east, down = front.local_position
+        self._log.append((front.time, east, north, math.pi / 2 - front.aircraft.attitude[2], -down))
+
+    def _advance_by_one_pose(self, answered: Callable[[], bool]) -> None:
+        heard = len(self.poses)
+        self._advance()
+        self.probe.until(lambda: len(self.poses) > heard and answered(), self._tell_time)
+
+    def _tell_time(self) -> None:
+        self._clock.publish(Clock(clock=to_stamp(self.front.time)))
 
     def _lag(self, stream: list[Any]) -> float:
         return self.front.time - seconds(stream[-1].header.stamp) if stream else math.inf
@@ -98,6 +116,23 @@ class Sortie:
         steps = round(duration / STEP)
         for _ in range(steps):
             self.step(turn_rate)
+        return self._last(steps)
+
+    def fly_in_step(self, duration: float) -> Array:
+        """As `fly`, but wait for every node, so that a busy machine adds no delay to the flight."""
+        plans, steps = self.probe.record(Path, "plan", LATCHED), round(duration / STEP)
+        plan_counts = [0] * _PLAN_STEPS
+
+        def answered() -> bool:
+            behind = self._lag(self.commands) - self._lag(self.poses)
+            return behind < _LEAD and len(plans) > plan_counts[-_PLAN_STEPS]
+
+        for _ in range(steps):
+            plan_counts.append(len(plans))
+            self._advance_by_one_pose(answered)
+        return self._last(steps)
+
+    def _last(self, steps: int) -> Array:
         log = np.array(self._log[-steps:])
         log[:, 3] = np.unwrap(log[:, 3])
         return log

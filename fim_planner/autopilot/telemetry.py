@@ -6,6 +6,7 @@ from typing import Any
 
 from scipy.spatial.transform import Rotation
 
+from fim_planner.autopilot.clock import BootClock
 from fim_planner.model.aircraft import wrap_angle
 from fim_planner.model.geodesy import LocalFrame
 
@@ -13,8 +14,6 @@ Vector = tuple[float, float, float]
 
 _POSITION_REPORTS = ("GLOBAL_POSITION_INT", "LOCAL_POSITION_NED")
 _REBOOT = 2.0  # seconds by which the autopilot's clock must go back
-_CLOCK_CREEP = 0.01  # the share of a delay that is put down to drift between the two clocks
-_RESYNC = 1.0
 
 
 @dataclass(frozen=True)
@@ -60,7 +59,7 @@ class Telemetry:
         self._attitude: Attitude | None = None
         self._heard: dict[str, float] = {}
         self._boot_time, self._local_time = -math.inf, -math.inf
-        self._clock_offset = math.inf
+        self._clock = BootClock()
 
     def shows_reboot(self, message: Any) -> bool:
         timed = message.get_type() in (self.attitude_report, *_POSITION_REPORTS)
@@ -126,17 +125,8 @@ class Telemetry:
         aligned = Attitude(boot_time, attitude.roll, attitude.pitch, heading, attitude.body_rates)
         if self.state is not None and boot_time <= self.state.attitude.boot_time:
             return False
-        self.state = State(self._on_our_clock(boot_time, now), position, velocity, aligned)
+        self.state = State(self._clock.stamp(boot_time, now), position, velocity, aligned)
         return True
-
-    def _on_our_clock(self, boot_time: float, now: float) -> float:
-        """Stamp by the autopilot's clock and the least delay seen, to remove the link's jitter."""
-        delay = now - boot_time - self._clock_offset
-        if 0.0 < delay < _RESYNC:
-            self._clock_offset += _CLOCK_CREEP * delay
-        else:
-            self._clock_offset = now - boot_time
-        return boot_time + self._clock_offset
 
     def _read_airspeed(self, message: Any, now: float) -> bool:
         if -1000.0 < message.alt < 11_000.0:  # the root of the standard atmosphere's density
