@@ -14,9 +14,9 @@ import numpy as np
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import inlined, inner, kernel
 from fim_planner.numerics.packed import entry, invert
-from fim_planner.solver.lanes import LANES, Lanes, add_log1p, load, select, store
+from fim_planner.solver.lanes import LANES, Lanes, add_log1p, load, prefetch, select, store
 
-PLANAR_RUN = 1024
+PLANAR_RUN = 256
 SCRATCH_NODES = 128
 
 
@@ -48,7 +48,8 @@ def absorb(
         growths = scratch.reshape(-1).view(np.float32)
         whole = stop - (stop - first) % LANES
         for at in range(first, whole, PLANAR_RUN):
-            absorb_planar(fields, at, rates, at, min(PLANAR_RUN, whole - at), duration, growths)
+            count = min(PLANAR_RUN, whole - at)
+            absorb_planar(fields, at, rates, at, count, duration, growths, at + count)
         first = whole
     for at in range(first, stop, SCRATCH_NODES):
         _absorb_any(metric, fields, rates, at, min(SCRATCH_NODES, stop - at), duration, scratch)
@@ -61,11 +62,19 @@ def is_planar(metric: CovarianceMetric) -> bool:
 
 @inlined
 def absorb_planar(
-    fields: Array, at: int, rates: Array, rate: int, count: int, duration: float, growths: Array
+    fields: Array,
+    at: int,
+    rates: Array,
+    rate: int,
+    count: int,
+    duration: float,
+    growths: Array,
+    upcoming: int,
 ) -> None:
     """The closed form for 2 × 2 blocks: new Φ = (Φ + det Φ · adj(Q Δs)) / det(I + Φ Q Δs).
 
-    `at` and `rate` are flat indices, and `count` is whole lanes, up to PLANAR_RUN.
+    `at` and `rate` are flat indices, and `count` is whole lanes, up to PLANAR_RUN. While it
+    divides, it fetches the next run of rates, and the run of fields at `upcoming`.
     """
     nodes = fields.shape[-1]
     for row in range(0, rates.shape[-2] * nodes, 3 * nodes):
@@ -74,6 +83,10 @@ def absorb_planar(
         for i in range(0, count, LANES):
             a, b, c = load(fields, xx + i), load(fields, xy + i), load(fields, yy + i)
             p, q, r = load(rates, qxx + i), load(rates, qxy + i), load(rates, qyy + i)
+            for k in range(3):
+                prefetch(rates, qxx + k * nodes + i + count)
+            for k in range(4):
+                prefetch(fields, upcoming + row + k * nodes + i)
             area = duration * _at_least_zero(a * c - b * b)
             trace = a * p + 2.0 * b * q + c * r
             growth = _at_least_zero(duration * (trace + area * (p * r - q * q)))

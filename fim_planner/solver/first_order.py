@@ -15,7 +15,7 @@ from fim_planner.solver.covariance import (
     absorb_planar,
     is_planar,
 )
-from fim_planner.solver.ghost_cells import fill_border
+from fim_planner.solver.ghost_cells import Plane, fill_border
 from fim_planner.solver.lanes import LANES, Lanes, load, select, store
 
 
@@ -37,14 +37,14 @@ def sweep(
     rates: Array,
     crossings: Array,
     metric: CovarianceMetric,
-    width: int,
+    plane: Plane,
     step: float,
     sides: Array,
     scratch: Array,
 ) -> None:
     """Step and absorb the layers in `range(*layers)`, from the slots `reads` to `writes`."""
-    _, fields, cells = state.shape
-    size, (begin, end) = fields * cells, lane_span(cells, width + 1)
+    (_, fields, cells), (_, width) = state.shape, plane
+    size, (begin, end) = fields * cells, lane_span(plane, 1)
     for layer in range(layers[0], layers[1], layers[2]):
         slot, new = reads[layer + 1], writes[layer + 1]
         above, below = (reads[layer + 2] - slot) * size, (reads[layer] - slot) * size
@@ -61,19 +61,20 @@ def sweep(
                     stepped = upwind(state, old_at + field + i, flow, load(sides, i) < 0.0)
                     store(state, new_at + field + i, stepped)
             if is_planar(metric):
-                absorb_planar(
-                    state, new_at, rates, layer * (size - cells) + cell, count, step, sides
-                )
+                rate = layer * (size - cells) + cell
+                upcoming = old_at + count + (above if layers[2] > 0 else below)
+                absorb_planar(state, new_at, rates, rate, count, step, sides, upcoming)
         if not is_planar(metric):
             absorb(metric, state[new], rates[layer], begin, end, step, scratch)
-        fill_border(state[new], width, 1)
+        fill_border(state[new], plane, 1)
 
 
 @inlined
-def lane_span(cells: int, margin: int) -> tuple[int, int]:
+def lane_span(plane: Plane, reach: int) -> tuple[int, int]:
     """Return the cells to step. Whole lanes spill a little into the border, which is refilled."""
-    spill = (2 * margin - cells) % LANES
-    return margin - spill // 2, cells - margin + (spill + 1) // 2
+    height, width = plane
+    margin = reach * (width + 1)
+    return margin // LANES * LANES, (height * width - margin + LANES - 1) // LANES * LANES
 
 
 @inlined

@@ -5,15 +5,18 @@ import numpy as np
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import inlined, kernel
 
+Plane = tuple[int, int]
+"""The rows and columns of a layer with its border. A few unused cells may follow them."""
+
 RUN = 1024
 """Cells that are resampled together, while they are in the cache."""
 
 
 @kernel
-def fill_border(layer: Array, width: int, reach: int) -> None:
+def fill_border(layer: Array, plane: Plane, reach: int) -> None:
     """Copy a layer's edge values outward into its ghost cells."""
-    fields, cells = layer.shape
-    for field in range(fields):
+    cells, width = plane[0] * plane[1], plane[1]
+    for field in range(len(layer)):
         for row in range(reach * width, cells - reach * width, width):
             left, right = layer[field, row + reach], layer[field, row + width - 1 - reach]
             for ghost in range(reach):
@@ -32,16 +35,16 @@ def _copy_row(layer: Array, field: int, source: int, target: int, width: int) ->
 
 @kernel
 def flip_layer(
-    source: Array, target: Array, width: int, flip_x: bool, flip_y: bool, mixing: Array
+    source: Array, target: Array, plane: Plane, flip_x: bool, flip_y: bool, mixing: Array
 ) -> None:
     """Copy a layer with axes reversed. `mixing` is diagonal: it changes the signs of entries."""
-    fields, cells = source.shape
+    (fields, cells), (height, width) = source.shape, plane
     flat, out = source.reshape(-1), target.reshape(-1)
     for field in range(fields):
         sign = mixing[field, field]
-        for row in range(0, cells, width):
-            read = np.uint64(field * cells + (cells - width - row if flip_x else row))
-            write = np.uint64(field * cells + row)
+        for row in range(height):
+            read = np.uint64(field * cells + (height - 1 - row if flip_x else row) * width)
+            write = np.uint64(field * cells + row * width)
             if flip_y:
                 for i in range(width):
                     out[write + np.uint64(i)] = sign * flat[read + np.uint64(width - 1 - i)]
@@ -66,8 +69,8 @@ def turn_layer(
     """
     fields, cells = source.shape
     flat, down, one = source.reshape(-1), np.uint64(width), np.uint64(1)
-    for first in range(0, cells, RUN):
-        count = min(RUN, cells - first)
+    for first in range(0, len(corners), RUN):
+        count = min(RUN, len(corners) - first)
         near, x_share, y_share = corners[first:], shares[0, first:], shares[1, first:]
         for field in range(fields):
             for i in range(count):

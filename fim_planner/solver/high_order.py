@@ -16,7 +16,7 @@ from fim_planner.numerics.packed import entry
 from fim_planner.solver.covariance import CovarianceMetric, absorb
 from fim_planner.solver.definite import keep_definite
 from fim_planner.solver.first_order import Flow, lane_span, layer_flow, upwind
-from fim_planner.solver.ghost_cells import fill_border
+from fim_planner.solver.ghost_cells import Plane, fill_border
 from fim_planner.solver.lanes import LANES, Lanes, any_lane, load, select, store
 from fim_planner.solver.schemes import Stencil, Taps, choose_taps
 
@@ -45,7 +45,7 @@ def stage_kernel(reach: int) -> Callable[..., None]:
         rates: Array,
         crossings: Array,
         metric: CovarianceMetric,
-        width: int,
+        plane: Plane,
         keep: float,
         step: float,
         absorb_for: float,
@@ -53,9 +53,9 @@ def stage_kernel(reach: int) -> Callable[..., None]:
     ) -> None:
         """For `states` (old, first, new), set new = keep · first + (1 − keep) · Euler(old)."""
         old, _, new = states
-        _, fields, cells = old.shape
+        (_, fields, cells), (_, width) = old.shape, plane
         size, entries = fields * cells, entry(metric.size, 0)
-        begin, end = lane_span(cells, reach * (width + 1))
+        begin, end = lane_span(plane, reach)
         for tile in range(begin, end, _TILE):
             stop = min(tile + _TILE, end)
             for layer in range(layers[0], layers[1]):
@@ -70,7 +70,7 @@ def stage_kernel(reach: int) -> Callable[..., None]:
                 if absorb_for > 0.0:
                     absorb(metric, new[slot], rates[layer], tile, stop, absorb_for, scratch)
         for layer in range(layers[0], layers[1]):
-            fill_border(new[layer + reach], width, reach)
+            fill_border(new[layer + reach], plane, reach)
 
     return stage
 

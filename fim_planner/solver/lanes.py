@@ -119,6 +119,20 @@ def _store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
     return types.void(array, types.intp, lanes), generate
 
 
+def _prefetch(_: Any, array: Any, index: Any) -> Any:
+    """`prefetch(array, index)` starts a load into the second-level cache. Any index is safe."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments, ir.IntType(8))
+        word = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(function, [address, word(0), word(2), word(1)])  # to read, nearby, of data
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp), generate
+
+
 def _from_half(builder: Any, width: int, halves: Any) -> Any:
     bits = builder.zext(halves, _integers(width))
     size = builder.add(builder.and_(bits, _each(width, 0x7FFF)), _each(width, _HALF_BIAS))
@@ -184,6 +198,7 @@ def _any_lane(_: Any, mask: Any) -> Any:
 load, load_few = _loader(LANES), _loader(FEW)
 any_lane: Any = extending.intrinsic(_any_lane)
 store: Any = extending.intrinsic(_store)
+prefetch: Any = extending.intrinsic(_prefetch)
 select: Any = extending.intrinsic(_select)
 repeat_few: Any = extending.intrinsic(_repeat_few)
 _split: Any = extending.intrinsic(_split_power)

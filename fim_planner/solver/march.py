@@ -9,8 +9,6 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Protocol
 
-import numpy as np
-
 from fim_planner.numerics.arrays import Array
 from fim_planner.solver.schemes import Scheme
 
@@ -58,7 +56,7 @@ def march(
     step = horizon / (slices - 1) / steps
     lead = step / 2 if len(scheme.stages) > 1 else 0.0
     state = stepper.initial_state()
-    spares = [state if stepper.in_place else np.copy(state) for _ in scheme.stages[:2]]
+    spares = [state if stepper.in_place else stepper.initial_state() for _ in scheme.stages[:2]]
     yield state
     for interval in range(slices - 1):
         stepper.prepare((interval + 0.5) * steps * step)

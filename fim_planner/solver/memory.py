@@ -1,12 +1,17 @@
-"""Refuse work that cannot fit in memory, before any of it is allocated."""
+"""Memory for a solve. Work that cannot fit is refused before any of it is allocated."""
 
+import math
 import os
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+
 from fim_planner.errors import InputError
+from fim_planner.numerics.arrays import Array
 
 _USABLE_SHARE = 0.5
+_CACHE_LINE = 64  # bytes
 
 
 def installed_memory() -> int:
@@ -24,3 +29,11 @@ def require_memory(needed: float, what: str) -> None:
             f"{what} needs {needed / 1e9:,.1f} GB, and the limit is {usable / 1e9:,.1f} GB, "
             "half of this machine's memory"
         )
+
+
+def aligned_zeros(shape: tuple[int, ...]) -> Array:
+    """Return float32 zeros that begin on a cache line."""
+    size = 4 * math.prod(shape)
+    room = np.zeros(size + _CACHE_LINE, np.uint8)
+    first = -room.ctypes.data % _CACHE_LINE
+    return room[first : first + size].view(np.float32).reshape(shape)

@@ -6,9 +6,11 @@ It works in float32 and uses symmetry. At first order it takes the steps of the 
 
 A state is (slots, fields, cells), and each slot holds the layer of one angle. A layer's cells are
 its rows laid end to end, with a border of ghost cells, and there are ghost layers at both ends.
-Every neighbour is then a constant distance away in memory, so no loop tests for an edge.
+Every neighbour is then a constant distance away in memory, so no loop tests for an edge. Each
+field is padded to whole lanes, so that most loads and all stores keep within one cache line.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -25,6 +27,8 @@ from fim_planner.solver.first_order import sweep
 from fim_planner.solver.ghost_cells import RUN, copy_interior, fill_border, flip_layer, turn_layer
 from fim_planner.solver.grid import Grid
 from fim_planner.solver.high_order import stage_kernel
+from fim_planner.solver.lanes import LANES
+from fim_planner.solver.memory import aligned_zeros
 from fim_planner.solver.schemes import Scheme
 from fim_planner.solver.slots import sweep_slots
 from fim_planner.solver.symmetry import Folding
@@ -66,11 +70,12 @@ class SteeredStepper:
         self.crossing_rate = crossing_rate(system.grid, system.drift[: self._stored], system.bound)
         self._height, self._width = (n + 2 * scheme.reach for n in system.grid.shape[:2])
         self._start = np.append(0.0, pack(system.covariances))
-        cells = self._height * self._width
-        self._rates = np.zeros((self._stored, len(self._start) - 1, cells), np.float32)
+        self._plane = self._height, self._width
+        self._cells = math.ceil(self._height * self._width / LANES) * LANES
+        self._rates = aligned_zeros((self._stored, len(self._start) - 1, self._cells))
         shares: list[tuple[int, int]] = []
         team(lambda lowest, stop: shares.append((lowest, stop)), self._stored)
-        self._sides = {lowest: np.empty(PLANAR_RUN, np.float32) for lowest, _ in shares}
+        self._sides = {lowest: aligned_zeros((PLANAR_RUN,)) for lowest, _ in shares}
         self._scratch = {lowest: new_scratch(system.metric.size) for lowest, _ in shares}
         self._stage = stage_kernel(scheme.reach)
         self.in_place, self._sweeps_down = scheme.reach == 1, False
@@ -92,20 +97,20 @@ class SteeredStepper:
 
     def initial_state(self) -> Array:
         slots = max(self._slots[-1], self._next_slots[-1]) + 1
-        state = np.empty((slots, len(self._start), self._height * self._width), np.float32)
+        state = aligned_zeros((slots, len(self._start), self._cells))
         state[:] = self._start[:, None]
         return state
 
     def prepare(self, time_to_go: float) -> None:
         inside = slice(self._reach, -self._reach)
-        rates = self._rates.reshape(self._stored, -1, self._height, self._width)
+        rates = self._rates[..., : math.prod(self._plane)].reshape(self._stored, -1, *self._plane)
         self._system.fill_rates(time_to_go, rates[..., inside, inside])
 
     def transport(
         self, source: Array, first: Array, target: Array, keep: float, step: float, absorb: float
     ) -> None:
         reads, writes = self._slots, self._next_slots
-        system = self._rates, self._crossings, self._system.metric, self._width
+        system = self._rates, self._crossings, self._system.metric, self._plane
 
         def step_layers(lowest: int, stop: int) -> None:
             scratch = self._scratch[lowest]
@@ -126,7 +131,7 @@ class SteeredStepper:
             for stored in range(lowest, stop):
                 layer = state[self._slots[stored + self._reach]]
                 absorb(metric, layer, self._rates[stored], 0, layer.shape[1], duration, scratch)
-                fill_border(layer, self._width, self._reach)
+                fill_border(layer, self._plane, self._reach)
             self._fill_ghost_layers(state, self._slots, lowest, stop)
 
         self._team(absorb_layers, self._stored)
@@ -148,7 +153,7 @@ class SteeredStepper:
                 "flip_x": bool(matrix[0, 0] < 0),
                 "flip_y": bool(matrix[1, 1] < 0),
             }
-            fill = partial(flip_layer, width=self._width, mixing=mixing, **flips)
+            fill = partial(flip_layer, plane=self._plane, mixing=mixing, **flips)
         else:
             corners, shares = self._rotated_cells(matrix)
             sampled = np.empty((len(mixing), RUN), np.float32)
