@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from fim_planner.estimation.fit import Fit
+from fim_planner.estimation.fit import ODD_JUNK, Fit
 from fim_planner.estimation.review import review
 from fim_planner.numerics.arrays import Array
 
 _FEWEST = 6  # readings of a sensor, before it is blamed
-_ODD_JUNK, _MOST_JUNK = 0.2, 0.4  # shares of a sensor's readings
+_MOST_JUNK = 0.4  # of a sensor's readings
 _ODD_LOUDNESS, _MOST_LOUDNESS = 1.6, 10.0
 _ODD_DISTANCE, _MOST_DISTANCE = 4.0, 6.0  # from the prior, in its σ
 _DECISIVE = 10.0  # nats, for each reason to doubt the readings as they are
@@ -23,7 +23,7 @@ def diagnose(fit: Fit) -> str:
     junk = np.bincount(readings["sensor"], ~fit.trusted, len(sensors)) / np.maximum(counts, _FEWEST)
     distance, blamable = _distance_from_prior(fit), counts >= _FEWEST
     odd = blamable & (
-        (junk > _ODD_JUNK) | (fit.loudness > _ODD_LOUDNESS) | (distance > _ODD_DISTANCE)
+        (junk > ODD_JUNK) | (fit.loudness > _ODD_LOUDNESS) | (distance > _ODD_DISTANCE)
     )
     for index in np.flatnonzero(odd | ((counts > 0) & ~blamable)):
         mine, kind = readings[readings["sensor"] == index], sensors[index].kind
@@ -60,14 +60,12 @@ def _frozen_position(fit: Fit) -> str:
     moved = np.append(True, (np.diff(readings["x"]) != 0.0) | (np.diff(readings["y"]) != 0.0))
     since = np.maximum.accumulate(np.where(moved, readings["time"], -np.inf))
     still = readings["time"] - since > _LONGEST_HOLD
-    if still.sum() < max(_FEWEST, _ODD_JUNK * len(readings)):
+    if still.sum() < max(_FEWEST, ODD_JUNK * len(readings)):
         return ""
     if (~still).sum() < _FEWEST:
         return _FROZEN if _restless(fit, still) else ""
     moving = review(fit.target, _thinned(readings[~still])).best
-    calm = (
-        moving.loudness.max() < 0.6 * fit.loudness.max() and moving.trusted.mean() > 1 - _ODD_JUNK
-    )
+    calm = moving.loudness.max() < 0.6 * fit.loudness.max() and moving.trusted.mean() > 1 - ODD_JUNK
     blamed = (~fit.trusted[still]).mean() > _MOST_JUNK > 2 * (~moving.trusted).mean()
     return _FROZEN if calm or blamed else ""
 

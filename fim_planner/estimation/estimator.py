@@ -8,10 +8,10 @@ import numpy as np
 
 from fim_planner.errors import InputError
 from fim_planner.estimation.diagnosis import diagnose
-from fim_planner.estimation.fit import Fit
+from fim_planner.estimation.fit import ODD_JUNK, Fit
 from fim_planner.estimation.observation import READING, Measurement, Viewpoint, as_reading, predict
 from fim_planner.estimation.posterior import Posterior
-from fim_planner.estimation.review import review
+from fim_planner.estimation.review import Review, review, review_again
 from fim_planner.estimation.silence import Silence
 from fim_planner.estimation.target import Target
 from fim_planner.model.cloud import Cloud
@@ -23,7 +23,8 @@ from fim_planner.scenario.problem import Scenario
 MAX_READING = 1e30
 
 _FIRST_REVIEW = 6  # readings
-_GROWTH = 1.33  # of their number between reviews, which makes the whole work linear in it
+_GROWTH = 2.0  # of their number between reviews, which makes the whole work linear in it
+_WARY_GROWTH = 1.33  # while they are louder or more often junk than the scenario says
 _ALARM = 5  # junk readings in a row that bring a review forward
 _LEAST_GROWTH = 1.05
 _SAME_GROUND = 0.02  # altitudes
@@ -46,16 +47,15 @@ class TargetEstimator:
         self.problem = ""
         """Why the readings fit no place, or empty."""
         self.count = self.rejected = self._junk_run = 0
+        self._settled = False
         self.latest = 0.0
         """The time of the last reading."""
-        self._kept, self._growth = np.zeros(64, READING), _GROWTH + 0.1 * stagger
+        self._kept, self._stagger = np.zeros(64, READING), 1.0 + 0.1 * stagger
 
     def update(self, reading: Array) -> bool:
         """Absorb an array of one READING, and return whether it seems sound."""
         self.note(reading)
-        reviewed = len(self.fit.readings) if self.fit else 0
-        growth = _LEAST_GROWTH if self._junk_run >= _ALARM else self._growth
-        if self.count >= max(_FIRST_REVIEW, growth * reviewed):
+        if self._review_is_due():
             self.review()
             assert self.fit is not None
             return bool(
@@ -66,6 +66,18 @@ class TargetEstimator:
         self.rejected += not sound
         self._junk_run = 0 if sound else self._junk_run + 1
         return sound
+
+    def _review_is_due(self) -> bool:
+        if self.fit is None:
+            return self.count >= _FIRST_REVIEW
+        growth = (_WARY_GROWTH if self._wary else _GROWTH) * self._stagger
+        growth = _LEAST_GROWTH if self._junk_run >= _ALARM else growth
+        return self.count >= max(_FIRST_REVIEW, growth * len(self.fit.readings))
+
+    @property
+    def _wary(self) -> bool:
+        junky = self.rejected > ODD_JUNK * self.count or self._junk_run >= _ALARM
+        return bool(self.fit is None or self.fit.is_odd or self.problem or junky)
 
     def note(self, reading: Array) -> None:
         """Keep an array of one READING for the next review."""
@@ -82,14 +94,21 @@ class TargetEstimator:
         kept = self._kept[: self.count]
         readings = kept[np.argsort(kept["time"], kind="stable")]
         usual, *others = self._grounds(readings["z"])
-        self.ground, best = usual, review(self.target, _above(readings, usual))
+        self.ground, best = usual, self._review_over(usual, readings)
         to_beat = best.best.evidence + _DECISIVE
         for ground in others:
             rival = review(self.target, _above(readings, ground))
             if rival.best.evidence > to_beat:
                 self.ground, best, to_beat = ground, rival, rival.best.evidence
         self.belief, self.fit, self.problem = best.belief(), best.best, diagnose(best.best)
-        self.rejected, self._junk_run, self._posterior = int((~self.fit.trusted).sum()), 0, None
+        self.rejected = int(np.count_nonzero(~self.fit.trusted))
+        self._settled = best.settled
+        self._junk_run, self._posterior = 0, None
+
+    def _review_over(self, ground: float, readings: Array) -> Review:
+        if self.fit and self._settled and not self._wary:
+            return review_again(self.fit, _above(readings, ground))
+        return review(self.target, _above(readings, ground))
 
     def listen(self, reading: Array, seconds: float) -> None:
         """Note that the sensor of an empty READING has listened for some time."""
@@ -137,7 +156,7 @@ class TargetEstimator:
             self._kept = np.concatenate([self._kept[: self.count], room])
         self._kept[self.count : self.count + len(readings)] = readings
         self.count, self._posterior = self.count + len(readings), None
-        self.latest = max(self.latest, float(readings["time"].max()))
+        self.latest = max([self.latest, *readings["time"].tolist()])
 
     def _grounds(self, zs: Array) -> list[float]:
         """Return what the target's z may be. A z that is always zero says nothing of the height."""
@@ -152,6 +171,8 @@ class TargetEstimator:
 
 
 def _above(readings: Array, ground: float) -> Array:
+    if not ground:
+        return readings
     lowered = readings.copy()
     lowered["z"] -= ground
     return lowered
@@ -201,7 +222,7 @@ class Estimator:
         """
         sensor, target = self.scenario.sensors[measurement.sensor], self.targets[measurement.target]
         value = checked_values(sensor, np.array([measurement.value], float))[0]
-        reading = as_reading(viewpoint, measurement.sensor, value)
+        reading = as_reading(viewpoint, measurement.sensor, value.tolist())
         if later:
             target.note(reading)
         return later or target.update(reading)
@@ -240,7 +261,7 @@ def checked_values(sensor: Sensor, values: Array) -> Array:
     """Return a sensor's values (n, components) as kernels take them, or raise InputError."""
     kind = sensor.kind
     values = values[:, : kind.components]
-    if not np.all(np.abs(values) < MAX_READING):
+    if not abs(values).max(initial=0.0) < MAX_READING:
         raise InputError("the measurement is not finite")
     if not kind.unit_vector:
         return values

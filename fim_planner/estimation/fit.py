@@ -13,6 +13,10 @@ from fim_planner.estimation.passes import look_back, misfit_shares, run_forward
 from fim_planner.estimation.target import Belief, Target, padded
 from fim_planner.numerics.arrays import Array
 
+ODD_JUNK = 0.2
+"""The share of junk beyond which readings misbehave."""
+
+_ODD_LOUDNESS = 1.5
 _ROUNDS = 4  # of choosing the noise
 _STEPS = 8  # in each
 _SMALL_STEP = 0.1  # σ
@@ -47,9 +51,7 @@ class Fit:
     @cached_property
     def converged(self) -> bool:
         """Whether the fit leads back to where it was made."""
-        some, size = self.hypotheses, self.target.unknowns
-        sigmas = np.linalg.norm(some.roots[0, :size], axis=1)
-        return bool(np.all(np.abs(some.means[0, :size] - self.place) <= _NEAR_ENOUGH * sigmas))
+        return _within(_NEAR_ENOUGH, self.hypotheses.means[0], self.hypotheses.roots[0], self.place)
 
     @cached_property
     def evidence(self) -> float:
@@ -66,6 +68,10 @@ class Fit:
         stated = _stated_slow(self.target)
         found = noise_models.total_size(self.noises[0], np.ptp(self.readings["time"]))
         return np.hypot(found, stated) / np.hypot(1.0, stated)
+
+    @cached_property
+    def is_odd(self) -> bool:
+        return bool(self.loudness.max() > _ODD_LOUDNESS or self.trusted.mean() < 1.0 - ODD_JUNK)
 
     @cached_property
     def experienced_target(self) -> Target:
@@ -138,6 +144,12 @@ def fit_near(target: Target, readings: Array, seed: Array, noise: Array | None =
     return fit
 
 
+def _within(sigmas: float, mean: Array, root: Array, unknowns: Array) -> bool:
+    """Whether each of some unknowns is within so many σ of a Gaussian's mean."""
+    gaps, root = mean[: len(unknowns)] - unknowns, root[: len(unknowns)]
+    return bool((gaps * gaps <= sigmas**2 * (root * root).sum(axis=1)).all())
+
+
 def _stated_slow(target: Target) -> Array:
     records = target.scenario.sensor_records
     return records["slow_sigma"] / records["noise"]
@@ -181,9 +193,8 @@ class _Fitter:
             filter_, self._readings, mean, root, self._linear, self.trusted, self._residuals
         )
         # The pass has carried a wandering target back to its start.
-        gap = np.linalg.solve(
-            self._target.roots[self._part], mean[:known] - self._target.means[self._part]
-        )
+        prior_mean = self._target.means[self._part]
+        gap = self._target.inverse_roots[self._part] @ (mean[:known] - prior_mean)
         return self._junk_evidence + sound - 0.5 * float(gap @ gap)
 
     def settle(self) -> None:
@@ -192,7 +203,7 @@ class _Fitter:
         for _ in range(_STEPS):
             before = self.place
             _, (self.mean,), (self.root,) = self._run(self.noise[None])
-            if self.is_near(before):
+            if _within(_SMALL_STEP, self.mean, self.root, before):
                 return
             step = self.mean[:known] - before
             for share in (1.0, 0.4, 0.15, 0.05, 0.0):
@@ -203,11 +214,6 @@ class _Fitter:
                 return
             height = reached
 
-    def is_near(self, other: Array) -> bool:
-        known = self._target.unknowns
-        sigmas = np.linalg.norm(self.root[:known], axis=1)
-        return bool(np.all(np.abs(self.mean[:known] - other[:known]) <= _SMALL_STEP * sigmas))
-
     def under_likely_noises(self) -> Fit:
         """Vary each sensor's noise with the others' held, and then try the likeliest mixes."""
         held, mixes, scores = self.noise.copy(), self.noise[None], np.zeros(1)
@@ -217,7 +223,7 @@ class _Fitter:
             mine = self.trusted & (self._readings["sensor"] == index)
             freedoms = int(self._records["freedoms"][index])
             options = noise_models.candidates(errors[mine], times[mine], freedoms, stated[index])
-            varied = np.tile(held, (len(options), 1))
+            varied = held[None].repeat(len(options), axis=0)
             varied[:, index] = options
             fit = self.under(varied)
             if len(heard) == 1:
@@ -233,9 +239,7 @@ class _Fitter:
     def under(self, noises: Array) -> Fit:
         evidences, means, roots = self._run(noises)
         evidences += noise_models.log_prior(noises, self._span).sum(axis=1) + self._junk_evidence
-        evidences = np.nan_to_num(
-            evidences + math.log(self._target.weights[self._part]), nan=-1e200
-        )
+        evidences = np.fmax(evidences + math.log(self._target.weights[self._part]), -1e200)
         order = np.argsort(-evidences, kind="stable")[:_MOST_MODELS]
         order = order[evidences[order] >= evidences[order[0]] - _UNLIKELY_MODEL]
         some = hypotheses_of(evidences[order], means[order], roots[order], len(self._records))
@@ -246,8 +250,9 @@ class _Fitter:
         )
 
     def _run(self, noises: Array) -> tuple[Array, Array, Array]:
-        target, parts = self._target, [self._part] * len(noises)
-        means, roots = padded(target.means[parts], target.roots[parts], target.state_size(noises))
+        target, part = self._target, slice(self._part, self._part + 1)
+        prior = padded(target.means[part], target.roots[part], target.state_size(noises))
+        means, roots = (array.repeat(len(noises), axis=0) for array in prior)
         evidences, stint = np.empty(len(noises)), max(_STINT // len(self._readings), 1)
         for some in (slice(first, first + stint) for first in range(0, len(noises), stint)):
             filter_ = target.filter(noises[some], self._readings["time"][0])
@@ -261,6 +266,8 @@ class _Fitter:
 
 
 def _likeliest_part(target: Target, seed: Array) -> int:
+    if len(target.weights) == 1:
+        return 0
     roots = target.roots[:, :2, :2]
     gaps = np.linalg.solve(roots, (seed[:2] - target.means[:, :2])[:, :, None])
     heights = np.log(target.weights / (roots[:, 0, 0] * roots[:, 1, 1]))

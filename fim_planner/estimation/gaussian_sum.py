@@ -16,6 +16,8 @@ from fim_planner.estimation.hypotheses import (
     blank_like,
     copy_one,
     joined,
+    lightness,
+    living,
     log_total,
     log_volume,
     merge,
@@ -32,14 +34,14 @@ from fim_planner.estimation.kalman import (
     wander,
 )
 from fim_planner.estimation.linearise import linearise_over
-from fim_planner.estimation.splitting import parts_along, principal_axes, split
+from fim_planner.estimation.splitting import REACH, parts_along, principal_axes, split
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import ZERO, inner, kernel, leaf
 
-_MISFIT = 0.25  # of the noise's σ, beyond which a hypothesis is too wide
+_MISFIT = 0.3  # of the noise's σ, beyond which a hypothesis is too wide
 _MISFIT_CAUTION = 2.0  # on the variance of a misfit, as the next readings will share it
 _SPLITS = 4  # in a row, for one reading
-_WORTH_SPLITTING = -12.0  # nats below the whole weight
+_WORTH_SPLITTING, _HOPELESS = -9.0, -17.0  # nats below the whole weight
 _SMALL_STEP = 0.35  # the loss of log-volume within which both branches are one Gaussian
 _UNHEARD = 0.05  # of a sensor's best chance; a place with less is the less likely for a reading
 _LEAST_HEARING = 0.02
@@ -70,8 +72,9 @@ def absorb(
         sound = _branch(filter_, belief, reading, limits, at < limits.heard, work)
         belief = joined(belief, sound)
         prune(belief, limits.most)
+        belief = living(belief)
         merge_twins(belief)
-        belief = joined(belief, blank_like(belief, ZERO))
+        belief = living(belief)
         total, soundness[at] = log_total(belief.log_weights), 1.0
         for i in range(len(belief.models)):
             weight = math.exp(belief.log_weights[i] - total)
@@ -115,15 +118,15 @@ def _branch(
         if depth == 0:
             for i in range(len(junk)):
                 belief.log_weights[i] += junk[i]
-        rest = max(log_total(belief.log_weights), log_total(sound.log_weights))
+        total = max(log_total(belief.log_weights), log_total(sound.log_weights))
+        total = max(total, log_total(updated.log_weights))
         room = (2 * limits.most - len(sound.models) - len(updated.models)) * (depth < _SPLITS)
-        widths = _choose_widths(filter_, reading, waiting, updated, linear, rest, room)
-        _resolve(belief, updated, widths, depth == 0, work[0])
+        widths, reaches = _choose_parts(filter_, reading, waiting, updated, linear, total, room)
+        _resolve(belief, updated, widths, total, depth == 0, work[0])
         sound = joined(sound, updated)
-        parts = split(waiting, widths, sensor.moving, reading.time)
-        if len(parts.models) == 0:
+        waiting = living(split(waiting, widths, reaches, sensor.moving, reading.time))
+        if len(waiting.models) == 0:
             break
-        waiting = joined(parts, blank_like(parts, ZERO))
     return sound
 
 
@@ -147,54 +150,61 @@ def _update_all(
         fit, miss, expected = update(
             filter_, reading, noise, linear, i, mean, updated.roots[i], work
         )
-        hearing = math.log(min(heard[i] / (_UNHEARD * sensor.probability) + _LEAST_HEARING, 1.0))
+        audible = heard[i] / (_UNHEARD * sensor.probability) + _LEAST_HEARING
+        hearing = math.log(audible) if audible < 1.0 else 0.0
         updated.log_weights[i] += fit + hearing
         junk[i] = junk_likelihood(sensor, miss, expected, linear.variances[i]) + hearing
 
 
 @inner
-def _choose_widths(
+def _choose_parts(
     filter_: Filter,
     reading: Any,
     wholes: Hypotheses,
     updated: Hypotheses,
     linear: Linear,
-    rest: float,
+    total: float,
     room: int,
-) -> Array:
-    """Return the width to split each hypothesis to, or zero. The likelier get more of the room."""
+) -> tuple[Array, Array]:
+    """Return the width to split each hypothesis to, or zero, and how far out its parts must reach.
+
+    The likelier are split more finely and further out, and get more of the room.
+    """
     count, moving = len(wholes.models), filter_.sensors[reading.sensor].moving
-    total = max(log_total(updated.log_weights), rest)
     shares, claims, claimed = np.ones(count), np.zeros(count), 1e-300
+    widths, reaches = np.zeros(count), np.zeros(count)
     for i in range(count):
-        white = filter_.noises[wholes.models[i], reading.sensor].white
-        excess = linear.misfits[i] / (
-            _MISFIT_CAUTION * linear.variances[i] * (_MISFIT * white) ** 2
-        )
-        if excess > 1.0 and updated.log_weights[i] - total > _WORTH_SPLITTING:
+        white = max(filter_.noises[wholes.models[i], reading.sensor].white, 1.0)
+        log_share = updated.log_weights[i] - total
+        if log_share < _WORTH_SPLITTING:
+            continue
+        bearable = _MISFIT_CAUTION * linear.variances[i] * (_MISFIT * white) ** 2
+        excess = linear.misfits[i] / (bearable * lightness(log_share))
+        if excess > 1.0:
             # A misfit's σ goes as the square of the width.
             shares[i] = min(max(0.8 * excess**-0.25, 0.25), 0.6)
-            claims[i] = math.exp(0.25 * (updated.log_weights[i] - total))
+            claims[i] = math.exp(0.25 * log_share)
             claimed += claims[i]
-    widths = np.zeros(count)
+            reaches[i] = REACH / lightness(log_share) ** 0.2
     for i in range(count):
         if claims[i] > 0.0:
             _, long, short = principal_axes(wholes.roots[i], moving, reading.time)
             share, allowed = shares[i], room * claims[i] / claimed
             while share <= 0.6 and widths[i] == 0.0:
-                if parts_along(share) * parts_along(share * long / short) <= allowed:
+                along = parts_along(share, reaches[i])
+                if along * parts_along(share * long / short, reaches[i]) <= allowed:
                     widths[i] = share * long
                 share *= 1.15
-    return widths
+    return widths, reaches
 
 
 @leaf
 def _resolve(
-    junk: Hypotheses, sound: Hypotheses, widths: Array, paired: bool, spread: Array
+    junk: Hypotheses, sound: Hypotheses, widths: Array, total: float, paired: bool, spread: Array
 ) -> None:
-    """Drop the sound branches that will be split, and merge each pair that has hardly parted."""
+    """Drop the sound branches that are hopeless or will be split, and merge close pairs."""
     for i in range(len(widths)):
-        if widths[i] > 0.0:
+        if widths[i] > 0.0 or sound.log_weights[i] - total < _HOPELESS:
             sound.log_weights[i] = DROPPED
         elif paired and log_volume(junk.roots[i]) - log_volume(sound.roots[i]) < _SMALL_STEP:
             if sound.log_weights[i] > junk.log_weights[i]:

@@ -9,13 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fim_planner.estimation.kalman import copy_gaussian
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import ZERO, inner, kernel, leaf
+from fim_planner.numerics.jit import ZERO, inlined, inner, kernel, leaf
 from fim_planner.numerics.roots import whiten, widen
 
 DROPPED = -1e300
-"""The log-weight of a hypothesis that the next `joined` leaves out."""
+"""The log-weight of a hypothesis that the next `joined` or `living` leaves out."""
 
 _NEGLIGIBLE = 1e-5  # of the whole weight
 _ALIKE = 0.5  # squared Mahalanobis distance, and twice the difference of log-volumes
@@ -82,24 +81,43 @@ def blank_like(some: Hypotheses, count: int) -> Hypotheses:
     )
 
 
-@leaf
+@inlined
 def copy_one(source: Hypotheses, i: int, target: Hypotheses, j: int) -> None:
-    target.log_weights[j], target.models[j] = source.log_weights[i], source.models[i]
-    copy_gaussian(source.means[i], source.roots[i], target.means[j], target.roots[j])
+    # An unsigned index spares the test for a negative one.
+    read, write, size = np.uint64(i), np.uint64(j), np.uint64(source.means.shape[1])
+    target.log_weights[write], target.models[write] = source.log_weights[read], source.models[read]
+    for row in range(size):
+        target.means[write, row] = source.means[read, row]
+        for column in range(size):
+            target.roots[write, row, column] = source.roots[read, row, column]
     for sensor in range(source.doubts.shape[1]):
-        target.doubts[j, sensor] = source.doubts[i, sensor]
+        target.doubts[write, sensor] = source.doubts[read, sensor]
 
 
 @kernel
 def joined(some: Hypotheses, others: Hypotheses) -> Hypotheses:
     """Return both sets as one, without those that were dropped."""
-    count = 0
-    for part in (some, others):
-        for log_weight in part.log_weights:
-            count += log_weight > DROPPED
-    result = blank_like(some, count)
+    result = blank_like(some, _count_living(some) + _count_living(others))
     _copy_living(others, result, _copy_living(some, result, ZERO))
     return result
+
+
+@inner
+def living(some: Hypotheses) -> Hypotheses:
+    """Close up the gaps that the dropped have left, in place, and return the part in use."""
+    count = _copy_living(some, some, ZERO)
+    log_weights, means, roots, models, doubts = some
+    return Hypotheses(
+        log_weights[:count], means[:count], roots[:count], models[:count], doubts[:count]
+    )
+
+
+@leaf
+def _count_living(some: Hypotheses) -> int:
+    count = 0
+    for log_weight in some.log_weights:
+        count += log_weight > DROPPED
+    return count
 
 
 @leaf
@@ -111,13 +129,19 @@ def _copy_living(source: Hypotheses, target: Hypotheses, filled: int) -> int:
     return filled
 
 
+@inlined
+def lightness(log_share: float) -> float:
+    """Return how much more roughly a hypothesis may be treated, as it spoils less of the whole."""
+    return math.exp(min(max(0.5 * (math.log(_LIGHT) - log_share), 0.0), 2.0))
+
+
 @leaf
 def log_total(log_weights: Array) -> float:
     largest, total = DROPPED, 1e-300
     for log_weight in log_weights:
         largest = max(largest, log_weight)
     for log_weight in log_weights:
-        total += math.exp(log_weight - largest)
+        total += math.exp(log_weight - largest) if log_weight > largest - 30.0 else 0.0
     return largest + math.log(total)
 
 
@@ -169,18 +193,14 @@ def merge_twins(some: Hypotheses) -> None:
 def _merge_along(some: Hypotheses, order: Array, volumes: Array, limits: Array, gap: Array) -> None:
     total = log_total(some.log_weights)
     for i in range(len(order)):
-        # What a merger spoils is in proportion to the lighter one's weight.
-        lightness = math.exp(min(0.5 * (math.log(_LIGHT) + total - some.log_weights[i]), 2.0))
-        volumes[i], limits[i] = log_volume(some.roots[i]), _ALIKE * max(lightness, 1.0)
+        volumes[i] = log_volume(some.roots[i])
+        limits[i] = _ALIKE * lightness(some.log_weights[i] - total)
     for rank, i in enumerate(order):
-        for j in order[rank + 1 : rank + _NEIGHBOURS]:
-            alive = min(some.log_weights[i], some.log_weights[j]) > DROPPED
+        for j in order[rank + 1 : rank + _NEIGHBOURS if some.log_weights[i] > DROPPED else 0]:
+            if some.models[i] != some.models[j] or some.log_weights[j] <= DROPPED:
+                continue
             limit = max(limits[i], limits[j])
-            if (
-                alive
-                and abs(volumes[i] - volumes[j]) < limit / 2
-                and some.models[i] == some.models[j]
-            ):
+            if abs(volumes[i] - volumes[j]) < limit / 2:
                 for row in range(len(gap)):
                     gap[row] = some.means[j, row] - some.means[i, row]
                 if whiten(some.roots[i], gap, limit) < limit:

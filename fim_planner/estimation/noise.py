@@ -13,13 +13,13 @@ _MEDIAN_CHI_SQUARE = {1: 0.455, 2: 1.386, 3: 2.366}
 
 # The chance of one model of each sort, against that of the stated one.
 _NOISIER, _SLOW, _DRIFTING = 0.4, 0.004, 0.005
-_SLOW_TIMES = 6
+_SLOW_TIMES = np.linspace(0.0, 1.0, 6)  # from the shortest to the longest, in their logarithm
 
 
 def typical_size(errors: Array, freedoms: int) -> float:
     """Return the σ of errors (n, components), by their median, so that junk does not count."""
     squares = (errors**2).sum(axis=1)
-    return math.sqrt(np.median(squares) / _MEDIAN_CHI_SQUARE[freedoms]) if len(errors) else 0.0
+    return math.sqrt(_median(squares) / _MEDIAN_CHI_SQUARE[freedoms]) if len(errors) else 0.0
 
 
 def total_size(noise: Array, span: float) -> Array:
@@ -42,7 +42,7 @@ def candidates(errors: Array, times: Array, freedoms: int, stated_slow: float) -
     louder = range(max(_rung(whole / leeway) - 1, 1), _rung(whole * leeway) + 2)
     models += [(_RUNG**rung, 0.0, 1.0, 0.0) for rung in louder]
 
-    span, spacing = float(times[-1] - times[0]), float(np.median(np.diff(times)))
+    span, spacing = float(times[-1] - times[0]), _median(np.diff(times))
     if span <= 0.0:
         return np.array(models, NOISE)
     level = max(_rung(quick), _LEAST_WHITE)
@@ -50,9 +50,9 @@ def candidates(errors: Array, times: Array, freedoms: int, stated_slow: float) -
     faintest = min(-1, math.ceil(math.log2(3.0 / math.sqrt(count))))
     sizes = _RUNG ** _rung(whole) * 2.0 ** np.arange(max(faintest, -4), 3)
     shortest = max(2.0 * spacing, span / 1e4)
-    memories = np.geomspace(shortest, max(2.0 * span, shortest), _SLOW_TIMES)
+    memories = (shortest * max(2.0 * span / shortest, 1.0) ** _SLOW_TIMES).tolist()
     for white in (_RUNG**rung for rung in sorted(rungs)):
-        enough = sizes[np.hypot(white, sizes) >= 0.85]
+        enough = sizes[np.hypot(white, sizes) >= 0.85].tolist()
         models += [(white, size, memory, 0.0) for size in enough for memory in memories]
         if white >= 1.0:
             models += [(white, 0.0, 1.0, size / span) for size in (2 * sizes[-3], 2 * sizes[-1])]
@@ -61,9 +61,15 @@ def candidates(errors: Array, times: Array, freedoms: int, stated_slow: float) -
 
 def log_prior(noises: Array, span: float) -> Array:
     """Return the log-chance of NOISEs against the stated one. Wilder ones are less likely."""
-    sorts = [noises["slow"] > 0.0, noises["drift"] > 0.0, noises["white"] != 1.0]
-    chances = np.select(sorts, [_SLOW, _DRIFTING, _NOISIER], 1.0)
+    louder = np.where(noises["white"] != 1.0, _NOISIER, 1.0)
+    chances = np.where(noises["slow"], _SLOW, np.where(noises["drift"], _DRIFTING, louder))
     return np.log(chances / np.maximum(total_size(noises, span), 1.0))
+
+
+def _median(values: Array) -> float:
+    """NumPy's own takes ten times as long on a short array."""
+    ranked = np.sort(values)
+    return float(ranked[len(ranked) // 2] + ranked[(len(ranked) - 1) // 2]) / 2
 
 
 def _rung(size: float) -> int:

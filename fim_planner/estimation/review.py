@@ -6,17 +6,17 @@ the noise. A review can: it scouts for places, fits each, and keeps what the evi
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from fim_planner.estimation.fit import Fit, fit_near
 from fim_planner.estimation.hypotheses import Hypotheses
 from fim_planner.estimation.posterior import Posterior
-from fim_planner.estimation.target import Belief, Target
+from fim_planner.estimation.target import FEW_HYPOTHESES, Belief, Target
 from fim_planner.numerics.arrays import Array
 
 _SCOUTED = 48  # readings
-_SCOUT_HYPOTHESES = 250
 _SCOUT_TOLERANCE = 1.5  # on the noise, so that no rival place is ruled out too soon
 _MOST_SEEDS = 4
 _SAME_PLACE = 4.0  # σ
@@ -33,7 +33,7 @@ class Review:
     rivalled: bool
     """Whether another place fits nearly as well, or the scout is far wider."""
 
-    @property
+    @cached_property
     def settled(self) -> bool:
         """Whether the best fit alone is the posterior."""
         enough = self.best.trusted.sum() >= _FEWEST_TO_SETTLE and self.best.converged
@@ -76,6 +76,18 @@ def review(target: Target, readings: Array) -> Review:
     return Review(best, peaked or any(not _holds(best, other.moments[0]) for other in near))
 
 
+def review_again(earlier: Fit, readings: Array) -> Review:
+    """Review a settled fit with more READINGs. The places that it ruled out stay so, unless the
+    readings now misbehave, or the target wanders.
+    """
+    target = earlier.target
+    if not target.wander:
+        again = Review(fit_near(target, readings, earlier.moments[0]), rivalled=False)
+        if again.settled and not again.best.is_odd and _holds(earlier, again.best.place):
+            return again
+    return review(target, readings)
+
+
 def _scout(target: Target, readings: Array, loudness: Array) -> tuple[list[Array], float]:
     """Return the unknowns at a few places that fit a sample of readings, and the variance of all.
 
@@ -86,7 +98,7 @@ def _scout(target: Target, readings: Array, loudness: Array) -> tuple[list[Array
     noise["white"] = _SCOUT_TOLERANCE * loudness * stated
     belief = target.first_belief(noise, 0.0, target.unknowns)
     sample = readings[-4 * _SCOUTED :] if target.wander else readings[_scattered(len(readings))]
-    belief.absorb(sample, _SCOUT_HYPOTHESES)
+    belief.absorb(sample, FEW_HYPOTHESES)
     return _distinct_places(belief.hypotheses), np.trace(
         Posterior(belief, None).gaussian_moments[1][:2, :2]
     )
@@ -104,15 +116,15 @@ def _distinct_places(some: Hypotheses) -> list[Array]:
     while len(places) < _MOST_SEEDS and heights.max() > -np.inf:
         top = int(np.argmax(heights))
         places.append(some.means[top])
-        gaps = np.linalg.solve(some.roots[top, :2, :2], (some.means[:, :2] - places[-1][:2]).T)
+        gaps = np.linalg.inv(some.roots[top, :2, :2]) @ (some.means[:, :2] - places[-1][:2]).T
         heights[(gaps**2).sum(axis=0) <= _SAME_PLACE**2] = -np.inf
     return places
 
 
 def _holds(fit: Fit, unknowns: Array) -> bool:
     mean, covariance = fit.moments
-    gap = unknowns[:2] - mean[:2]
-    return bool(gap @ np.linalg.solve(covariance[:2, :2], gap) <= _SAME_PLACE**2)
+    (x, y), ((xx, xy), (_, yy)) = (unknowns[:2] - mean[:2]).tolist(), covariance[:2, :2].tolist()
+    return bool(yy * x * x - 2.0 * xy * x * y + xx * y * y <= _SAME_PLACE**2 * (xx * yy - xy * xy))
 
 
 def _in_bursts(junk: Array) -> Array:

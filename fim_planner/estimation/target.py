@@ -13,7 +13,7 @@ from fim_planner.model.regions import Area, Mixture
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
 
-MOST_HYPOTHESES = 1200
+MOST_HYPOTHESES, FEW_HYPOTHESES = 1200, 250
 
 _STINT = 500  # readings
 _HEARD_FIRST = 2  # readings whose very arrival counts, which spends the hypotheses where it matters
@@ -64,6 +64,10 @@ class Target:
         return np.linalg.cholesky(self.covariances)
 
     @cached_property
+    def inverse_roots(self) -> Array:
+        return np.linalg.inv(self.roots)
+
+    @cached_property
     def moments(self) -> tuple[Array, Array]:
         return moments(self.weights, self.means, self.roots)
 
@@ -78,7 +82,7 @@ class Target:
 
     def state_size(self, noises: Array) -> int:
         """Return how long a state must be for some noise models."""
-        if noises["slow"].any() or noises["drift"].any():
+        if np.count_nonzero(noises["slow"]) or np.count_nonzero(noises["drift"]):
             return int(self.slots[-1, FOUND] + self.scenario.sensor_records["components"][-1])
         return int(self.slots[0, FOUND])
 
@@ -106,7 +110,7 @@ class Target:
         parts = []
         for model, (noise, weight) in enumerate(zip(noises, weights, strict=True)):
             belief = self.first_belief(noise, first_time, self.state_size(noises))
-            belief.absorb(readings)
+            belief.absorb(readings, max(round(weight * MOST_HYPOTHESES), FEW_HYPOTHESES))
             some = belief.hypotheses
             some.models[:] = model
             some.log_weights[:] += np.log(weight) - log_total(some.log_weights)
@@ -123,7 +127,8 @@ class Target:
 def padded(means: Array, roots: Array, size: int) -> tuple[Array, Array]:
     """Return Gaussians over a longer state, whose added slow errors are unknown."""
     count, known = means.shape
-    longer_means, longer_roots = np.zeros((count, size)), np.tile(np.eye(size), (count, 1, 1))
+    longer_means, longer_roots = np.zeros((count, size)), np.zeros((count, size, size))
+    longer_roots.reshape(count, -1)[:, :: size + 1] = 1.0
     longer_means[:, :known], longer_roots[:, :known, :known] = means, roots
     return longer_means, longer_roots
 

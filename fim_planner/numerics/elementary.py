@@ -17,6 +17,20 @@ def acos(cosine: float) -> float:
 
 
 @inlined
+def atan2(y: float, x: float) -> float:
+    """Folds the angle to within π/8 of zero, where Gregory's series is soon good to 1e-15."""
+    low, high = min(abs(x), abs(y)), max(abs(x), abs(y), 1e-300)
+    folded = low > (math.sqrt(2.0) - 1.0) * high
+    tangent = (low - high if folded else low) / (low + high if folded else high)
+    series = 0.0
+    for odd in range(35, 0, -2):
+        series = 1.0 / odd - tangent * tangent * series
+    angle = tangent * series + (math.pi / 4 if folded else 0.0)
+    angle = math.pi / 2 - angle if abs(y) > abs(x) else angle
+    return math.copysign(math.pi - angle if x < 0.0 else angle, y)
+
+
+@inlined
 def exp(power: float) -> float:
     """A short series for exp(power / 256), squared eight times. Saturates beyond ±32."""
     x = (32.0 if power > 32.0 else -32.0 if power < -32.0 else power) / 256.0

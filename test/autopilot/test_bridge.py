@@ -20,6 +20,7 @@ from pymavlink.dialects.v20 import ardupilotmega as mavlink
 from bench import ARDUPLANE, BOTH, GUIDED, OFFBOARD, PX4, SCENARIO, Bench, unused_port
 from fim_planner import InputError
 from fim_planner.autopilot.bridge import Phase
+from fim_planner.autopilot.clock import BootClock
 from fim_planner.autopilot.link import Link
 from fim_planner.autopilot.mismatch import mismatches
 
@@ -225,3 +226,12 @@ def test_a_serial_port_carries_it_too():
 def test_a_bad_connection_string_is_named(connection):
     with pytest.raises(InputError, match=f"connection '{connection}'"):
         Link(connection)
+
+
+def test_a_stalled_poll_does_not_stretch_the_stamps_but_a_shorter_delay_is_believed():
+    clock, boot_times = BootClock(), 0.05 * np.arange(200)
+    polls = 100.0 + boot_times
+    polls[50:58] = polls[50]  # it read the time, stalled, and then found eight reports
+    assert list(map(clock.stamp, boot_times, polls)) == pytest.approx(100.0 + boot_times)
+    sooner = [clock.stamp(time, 99.9 + time) - time for time in (11.0, 11.05)]
+    assert sooner == pytest.approx([100.0, 99.9])

@@ -215,12 +215,13 @@ def test_square_root_updates_match_the_textbook(seed):
     assert not np.triu(root, 1).any()
 
 
-@given(st.integers(0, 1000), st.floats(0.15, 0.7))
-def test_a_split_keeps_the_weight_mean_and_covariance(seed, share):
+@given(st.integers(0, 1000), st.floats(0.15, 0.7), st.floats(2.6, 4.0))
+def test_a_split_keeps_the_weight_mean_and_covariance(seed, share, reach):
     random = np.random.default_rng(seed)
     mean, root = random.normal(size=5), np.tril(random.normal(size=(5, 5))) + 3 * np.eye(5)
     whole = hypotheses_of([0.0], [mean], [root], 1)
-    parts = split(whole, np.array([share * np.linalg.norm(root[:2] + 2 * root[2:4], 2)]), 1, 2.0)
+    width = share * np.linalg.norm(root[:2] + 2 * root[2:4], 2)
+    parts = split(whole, np.array([width]), np.array([reach]), 1, 2.0)
     weights = np.exp(parts.log_weights)
     assert len(weights) > 1
     assert weights.sum() == pytest.approx(1.0)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
@@ -14,6 +14,7 @@ from fim_planner import InputError, load_scenario
 from fim_planner.estimation.observation import Viewpoint, predict
 from fim_planner.model.attitude import bank_and_pitch_of, heading_of, quaternion_of, to_world
 from fim_planner.model.information import information_rates
+from fim_planner.numerics.elementary import atan2
 from fim_planner.planning.situation import Situation
 from fim_planner.sim.mission import fly_mission
 from fim_planner.sim.pilots import Orbit, OrbitPilot
@@ -228,3 +229,9 @@ def test_places_may_be_latitudes_and_longitudes(tmp_path):
         scenario.origin_or((1.0, 180.0))
     with pytest.raises(InputError, match=r"prior\.mean: .* needs 'origin"):
         load_scenario(write(tmp_path, text))
+
+
+@given(st.floats(-1e6, 1e6), st.floats(-1e6, 1e6))
+def test_our_arctangent_is_the_c_librarys(y, x):
+    assume(max(abs(x), abs(y)) > 1e-200)
+    assert atan2(y, x) == pytest.approx(math.atan2(y, x), abs=2e-15)

@@ -11,6 +11,7 @@ import numpy as np
 from fim_planner.model.geometry import EAST, NEARNESS, NORTH, NOSE_EAST, NOSE_NORTH
 from fim_planner.model.sensor_kind import Example, Misreading, SensorKind
 from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.elementary import atan2
 from fim_planner.numerics.jit import inlined
 
 _OVERHEAD = 1e-6  # m², which keeps the slope finite there
@@ -25,7 +26,7 @@ def _mean(sensor: Any, geometry: Array, count: int, out: Array) -> None:
     for i in range(count):
         x, y = geometry[EAST, i], geometry[NORTH, i]
         cos, sin = geometry[NOSE_EAST, i], geometry[NOSE_NORTH, i]
-        out[0, i] = math.atan2(cos * y - sin * x, cos * x + sin * y)
+        out[0, i] = atan2(cos * y - sin * x, cos * x + sin * y)
 
 
 def _slope(sensor: Any, geometry: Array, count: int, out: Array) -> None:
