@@ -1,5 +1,6 @@
 """The `fim-planner` command. Only the chosen subcommand is imported, so that help is instant."""
 
+import gc
 import logging
 import os
 import signal
@@ -10,10 +11,13 @@ from importlib import import_module
 from fim_planner.cli.arguments import build_parser
 from fim_planner.errors import InputError
 
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000  # Numba's compiler makes millions, and keeps most
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
     logging.basicConfig(format="fim-planner: warning: %(message)s")
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     # Unwinding removes a half-written file, and ends the workers of a comparison.
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:

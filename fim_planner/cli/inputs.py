@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from tqdm import tqdm
 
+from fim_planner.cli.warm_up import before_solving
 from fim_planner.errors import InputError, degrees_hint
 from fim_planner.scenario.file import load_scenario
 from fim_planner.scenario.problem import Scenario
@@ -32,6 +33,7 @@ def scenario_with_start(arguments: Namespace) -> Scenario:
 def table_for(scenario: Scenario, path: str | None = None) -> Table:
     if path is not None:
         return load_table_for(scenario, path)
+    before_solving(scenario)
     with progress_bar("solving") as progress:
         return cached_table(scenario, progress)
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from fim_planner.cli.inputs import scenario_with_start, table_for
+from fim_planner.cli.warm_up import before_refining
 from fim_planner.errors import InputError, needs_extra
 from fim_planner.files import replacing
 from fim_planner.formats.geojson import plan_as_geojson
@@ -26,7 +27,10 @@ def run(arguments: Namespace) -> None:
     frame = scenario.origin_or(arguments.origin)
     if (arguments.qgc_plan or arguments.geojson) and frame is None:
         raise InputError("--qgc-plan and --geojson need --origin LAT LON, or the scenario's origin")
-    plan = plan_flight(scenario, table_for(scenario, arguments.table), policy=arguments.policy)
+    table = table_for(scenario, arguments.table)
+    if arguments.policy == "refined":
+        before_refining(scenario)
+    plan = plan_flight(scenario, table, policy=arguments.policy)
     situation = Situation.at_start(scenario)
     if frame is not None:
         _export(arguments, scenario, plan, frame)

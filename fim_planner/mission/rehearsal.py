@@ -7,11 +7,14 @@ import numpy as np
 from fim_planner.mission.handling import Handling
 from fim_planner.mission.online import OnlinePlanner
 from fim_planner.mission.replanning import Replanner
+from fim_planner.model.aircraft import fly
 from fim_planner.numerics.arrays import Pose
 from fim_planner.planning.airspace.ways import ways_from
-from fim_planner.planning.guidance import homing_rate
+from fim_planner.planning.guidance import homing_rate, roll_out_orbit
+from fim_planner.planning.policy import place_table, roll_out
 from fim_planner.planning.schedule import approach
 from fim_planner.planning.situation import Situation
+from fim_planner.scenario.file import load_scenario
 from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.lanes import FEW
 from fim_planner.solver.symmetry import Symmetry
@@ -33,6 +36,15 @@ def compile_kernels(scenario: Scenario) -> None:
     if brief.is_search and brief.goal is None:  # it will end on a narrow belief
         patch = patch_scenario(brief).prior.covariances.repeat(brief.prior.targets, 0)
         _rehearse(brief.with_prior(replace(brief.prior, covariances=patch)), pose)
+
+
+def compile_roll_outs() -> None:
+    """Compile the first guesses of a refinement, which are the same for every scenario."""
+    scenario, times = load_scenario("paper"), np.arange(2.0)
+    policy, pose = place_table(_blank_table(scenario), scenario), scenario.required_start()
+    roll_out(policy, pose, times, np.zeros(1))
+    rates = roll_out_orbit(policy.motion, policy.centre, pose, times, 1.0)
+    fly(policy.motion, pose, times, rates)
 
 
 def _rehearse(brief: Scenario, pose: Pose) -> None:

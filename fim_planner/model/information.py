@@ -26,8 +26,10 @@ from fim_planner.model.geometry import (
 )
 from fim_planner.model.measurement import fill_chance, fill_jacobian, fill_mean, fill_variance
 from fim_planner.model.sensor_kind import MAX_COMPONENTS
+from fim_planner.model.sensor_record import RECORD
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import inlined, inner, kernel
+from fim_planner.numerics.compiler import numba, types
+from fim_planner.numerics.jit import ZERO, address_of, caller, inlined, inner, kernel
 from fim_planner.numerics.packed import clip_eigenvalues, entry, unpack
 
 # The rows of a batch of aircraft states. Time counts from the moment that the prior describes.
@@ -48,10 +50,25 @@ class InformationModel(NamedTuple):
     points: Array
     """(targets, n, 5), from `prior_points`."""
     size: int
-    signed_weights: bool
-    """Whether the points can give an indefinite average, which must then be clipped."""
     lean: float
     """The tangent of the bank for each rad/s of turn, or zero if no sensor feels the bank."""
+    clip_address: int
+    """Of what mends an indefinite average, or zero if the points cannot give one."""
+    fill_address: int
+    """Of what fills in Q. Kernels that held it themselves would each compile it again."""
+
+
+_SENSORS, _POINTS = np.empty(0, RECORD), np.empty((1, 1, 5))
+_MODEL = numba.typeof(InformationModel(Motion(*[0.0] * 4), 0.0, _SENSORS, _POINTS, 0, 0.0, 0, 0))
+_FILLS_RATES = types.void(_MODEL, types.float64[:, ::1], types.float64[:, :, ::1])
+_CLIPS = types.void(types.float64[:, ::1], types.int64)
+_fill_rates_at, _clip_at = caller(_FILLS_RATES), caller(_CLIPS)
+
+
+def kernel_addresses(signed_weights: bool) -> tuple[int, int]:
+    """Return the last two fields of an InformationModel. They serve this process alone."""
+    clip = address_of(clip_eigenvalues, _CLIPS) if signed_weights else 0
+    return clip, address_of(_fill_rates, _FILLS_RATES)
 
 
 class Workspace(NamedTuple):
@@ -111,13 +128,17 @@ def rates_on_legs(model: InformationModel, poses: Array, times: Array) -> Array:
 @kernel
 def packed_rates(model: InformationModel, states: Array) -> Array:
     """Return Q as lower triangles (targets, entries, n) for a batch of states."""
-    total = states.shape[1]
-    rates = np.empty((len(model.points), entry(model.size, 0), total))
-    work = new_workspace(model.altitude, _CHUNK)
+    rates = np.empty((len(model.points), entry(model.size, 0), states.shape[1]))
+    _fill_rates_at(model.fill_address, (model, states, rates))
+    return rates
+
+
+def _fill_rates(model: InformationModel, states: Array, rates: Array) -> None:
+    total, work = states.shape[1], new_workspace(model.altitude, ZERO + _CHUNK)
     chunk, summed = np.empty((STATE_ROWS, _CHUNK)), np.empty((rates.shape[1], _CHUNK))
     for first in range(0, total, _CHUNK):
         count = min(_CHUNK, total - first)
-        _copy_columns(states, first, chunk, 0, count)
+        _copy_columns(states, first, chunk, ZERO, count)
         fill_bank(model.lean, chunk, count, work.geometry)
         for target in range(len(model.points)):
             summed.fill(0.0)
@@ -132,10 +153,9 @@ def packed_rates(model: InformationModel, states: Array) -> Array:
                             _add_noise_row(sensor, chunk, count, work)
                             rows += 1
                         accumulate(sensor, rows, count, work, summed)
-            if model.signed_weights:
-                clip_eigenvalues(summed, model.size)
-            _copy_columns(summed, 0, rates[target], first, count)
-    return rates
+            if model.clip_address:
+                _clip_at(model.clip_address, (summed, model.size))
+            _copy_columns(summed, ZERO, rates[target], first, count)
 
 
 @inner

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from fim_planner.model.geometry import NEARNESS, cosine_off_axis, tilted
-from fim_planner.model.sensor_record import fill_rows_at, fill_slopes_at
+from fim_planner.model.geometry import NEARNESS
+from fim_planner.model.sensor_record import fill_rows_at, fill_slopes_at, limit_chances_at
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.elementary import acos, falling
 from fim_planner.numerics.jit import inlined, inner
 
 
@@ -51,24 +50,12 @@ def fill_variance(sensor: Any, geometry: Array, count: int, out: Array) -> None:
 @inner
 def fill_chance(sensor: Any, geometry: Array, count: int, out: Array) -> None:
     """Fill `out` (n) with the chance that a reading arrives."""
-    probability, reach = sensor.probability, sensor.reach
+    probability = sensor.probability
     for i in range(count):
         out[i] = probability
-    if sensor.reach_edge != 0.0:
-        sharpness = 1.0 / sensor.reach_edge
-        for i in range(count):
-            out[i] *= falling((1.0 / geometry[NEARNESS, i] - reach) * sharpness)
-    if sensor.edge == 0.0:
-        return
-    axis = sensor.forward, sensor.left, sensor.up
-    half_angle, sharpness = sensor.half_angle, 1.0 / sensor.edge
-    if sensor.on_body:
-        for i in range(count):
-            cosine = cosine_off_axis(tilted(axis, geometry, i), geometry, i)
-            out[i] *= falling((acos(cosine) - half_angle) * sharpness)
-    else:
-        for i in range(count):
-            out[i] *= falling((acos(cosine_off_axis(axis, geometry, i)) - half_angle) * sharpness)
+    for address in (sensor.range_address, sensor.view_address):
+        if address:
+            limit_chances_at(address, (sensor, geometry, count, out))
 
 
 @inlined

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fim_planner.model.geometry import axis_toward
+from fim_planner.model.hearing import limit_to_range, limit_to_view
 from fim_planner.model.sensor import Sensor
 from fim_planner.model.sensor_kind import MAX_CONSTANTS
 from fim_planner.numerics.arrays import Array
@@ -14,7 +15,7 @@ from fim_planner.numerics.compiler import numba, types
 from fim_planner.numerics.jit import address_of, caller
 
 _WHOLE = """components freedoms moving on_body offset_index scale_index
-    mean_address slope_address dilution_address"""
+    mean_address slope_address dilution_address range_address view_address"""
 _REAL = """rate noise known_offset period reference_range exponent slow_sigma slow_time
     forward left up half_angle edge probability reach reach_edge"""
 RECORD = np.dtype(
@@ -28,6 +29,8 @@ RECORD = np.dtype(
 _FILL_ARGUMENTS = numba.from_dtype(RECORD), types.float64[:, ::1], types.int64
 _FILLS_ROWS = types.void(*_FILL_ARGUMENTS, types.float64[:, ::1])
 _FILLS_SLOPES = types.void(*_FILL_ARGUMENTS, types.float64[:, :, ::1])
+_LIMITS_CHANCES = types.void(*_FILL_ARGUMENTS, types.float64[::1])
+limit_chances_at = caller(_LIMITS_CHANCES)
 fill_rows_at, fill_slopes_at = caller(_FILLS_ROWS), caller(_FILLS_SLOPES)
 
 
@@ -71,6 +74,8 @@ def _state_hearing(record: Any, sensor: Sensor) -> None:
     record["probability"] = sensor.detection.probability if sensor.detection else 1.0
     if sensor.detection and sensor.detection.range:
         record["reach"], record["reach_edge"] = sensor.detection.range, sensor.detection.edge
+        record["range_address"] = address_of(limit_to_range, _LIMITS_CHANCES)
     if view := sensor.field_of_view:
         record["forward"], record["left"], record["up"] = axis_toward(view.azimuth, view.depression)
         record["half_angle"], record["edge"] = view.half_angle, view.edge
+        record["view_address"] = address_of(limit_to_view, _LIMITS_CHANCES)

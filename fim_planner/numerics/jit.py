@@ -54,6 +54,12 @@ def leaf(function: Function) -> Function:
     return _compile(function, _nrt=False)
 
 
+def is_compiled(function: Any) -> bool:
+    """Whether a kernel is in memory or on disk, or else there is nowhere on disk to keep it."""
+    folder, name = function.stats.cache_path, function.py_func.__qualname__.rpartition(".")[2]
+    return bool(function.signatures or not folder or any(Path(folder).glob(f"*.{name}-*.nbi")))
+
+
 def address_of(function: Callable[..., None], signature: Any) -> int:
     """Compile a function now, and return the address at which a `caller` finds it.
 

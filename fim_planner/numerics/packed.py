@@ -74,7 +74,6 @@ def invert(batch: Array, size: int, count: int, backward: bool, pivots: Array) -
             batch[here, i] = -batch[here, i]
 
 
-@inner
 def clip_eigenvalues(batch: Array, size: int) -> None:
     """Set the negative eigenvalues of each matrix to zero, in place.
 

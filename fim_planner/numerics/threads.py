@@ -11,13 +11,18 @@ Team = Callable[[Task, int], None]
 """`team(task, count)` calls `task(first, stop)` on shares of `range(count)`, and waits for all."""
 
 
+def usual_threads() -> int:
+    """One for each core, or as many as NUMBA_NUM_THREADS says."""
+    return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+
+
 @contextmanager
 def thread_team(threads: int | None = None) -> Iterator[Team]:
-    """Yield a team of threads: by default one per core, or as many as NUMBA_NUM_THREADS says.
+    """Yield a team of threads, by default the usual number.
 
     The threads end with the block, so none is shared between callers or lost in a fork.
     """
-    size = threads or numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+    size = threads or usual_threads()
     with ThreadPoolExecutor(max(size - 1, 1)) as pool:
 
         def team(task: Task, count: int) -> None:

@@ -14,7 +14,7 @@ from fim_planner.model.cloud import Cloud, cloud_size
 from fim_planner.model.expectation import EXACT, Expectation, Fineness, prior_points
 from fim_planner.model.footprint import Footprint, footprint
 from fim_planner.model.geodesy import LocalFrame
-from fim_planner.model.information import InformationModel
+from fim_planner.model.information import InformationModel, kernel_addresses
 from fim_planner.model.prior import Prior, ellipse_95
 from fim_planner.model.regions import Area, Mixture, Region
 from fim_planner.model.sensor import Sensor, feature_size
@@ -215,14 +215,15 @@ class Scenario:
 
     def _build_model(self, fineness: Fineness) -> InformationModel:
         prior = self.prior
+        points = prior_points(prior, self.expectation, self.feature_size, self.horizon, fineness)
         return InformationModel(
-            motion=self.motion,
-            altitude=float(self.aircraft.altitude),
-            sensors=self.sensor_records,
-            points=prior_points(prior, self.expectation, self.feature_size, self.horizon, fineness),
-            size=prior.size,
-            signed_weights=self.expectation.method == "taylor",
-            lean=self.aircraft.lean * self.feels_bank,
+            self.motion,
+            float(self.aircraft.altitude),
+            self.sensor_records,
+            points,
+            prior.size,
+            float(self.aircraft.lean * self.feels_bank),
+            *kernel_addresses(signed_weights=self.expectation.method == "taylor"),
         )
 
 

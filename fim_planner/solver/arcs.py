@@ -90,6 +90,17 @@ def step_kernel(blocks: Blocks) -> Callable[..., None]:
     return step_rows
 
 
+def compile_step(targets: int, size: int, scored: int) -> None:
+    """Run the kernels of a solve on no nodes at all."""
+    blocks = Blocks(targets, size, scored)
+    flat, nodes, mixings, state = (
+        np.zeros((0,) + (1,) * more, np.float32) for more in (1, 2, 3, 4)
+    )
+    arcs = Arcs(flat.astype(np.int64), mixings.astype(float), mixings, flat.astype(bool))
+    step_kernel(blocks)(arcs, state, (flat, flat), (state, state), (0, 0), new_scratch(blocks))
+    store_outlooks(blocks, flat, nodes, mixings.astype(np.uint16), new_scratch(blocks))
+
+
 @leaf
 def store_outlooks(
     blocks: Blocks, bases: Array, nodes: Array, halves: Array, scratch: tuple[Array, ...]

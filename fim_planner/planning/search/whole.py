@@ -78,6 +78,6 @@ def _informations(
     prior, points = scenario.prior, np.ones((_SCORED_PLACES, 1, 5))
     points[:, 0, :2] = cloud.samples(_SCORED_PLACES)
     points[:, 0, 2:4] = prior.means[target, 2:4] if prior.moving else 0.0
-    model = scenario.information_model(COARSE)._replace(points=points, signed_weights=False)
+    model = scenario.information_model(COARSE)._replace(points=points, clip_address=0)
     rates = information_rates(model, poses[:-1], schedule.times[:-1])
     return prior.information[target] + np.tensordot(np.diff(schedule.times), rates, 1)

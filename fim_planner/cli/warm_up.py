@@ -1,0 +1,65 @@
+"""Shorten a first run: compile some kernels in a second process while this one compiles others.
+
+Numba compiles one function at a time in a process. The helper leaves its work in the cache.
+"""
+
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from fim_planner.model.information import information_rates
+from fim_planner.model.metrics import make_metric, score
+from fim_planner.numerics.jit import is_compiled
+from fim_planner.numerics.threads import usual_threads
+from fim_planner.scenario.problem import Scenario
+from fim_planner.solver.arcs import compile_step, step_kernel
+from fim_planner.solver.schemes import CHARACTERISTICS
+from fim_planner.table.layout import with_scheme
+from fim_planner.table.outlook import blocks_of
+from fim_planner.table.patch import table_scenario
+
+
+def before_solving(scenario: Scenario) -> None:
+    local = with_scheme(table_scenario(scenario))
+    blocks, prior = blocks_of(local), local.prior
+    if local.solver.accuracy == CHARACTERISTICS and _wants_help(step_kernel(blocks)):
+        with _beside(helper_command(compile_step, *blocks)):
+            information_rates(local.information_model(), np.zeros((1, 3)))
+            score(make_metric(local.metric, prior, 0.0), prior.information)
+
+
+def before_refining(scenario: Scenario) -> None:
+    from fim_planner.planning.ascent import ascend
+    from fim_planner.planning.policy import roll_out
+    from fim_planner.planning.situation import Situation
+
+    if not scenario.is_search and _wants_help(roll_out):
+        from fim_planner.mission.rehearsal import compile_roll_outs
+
+        with _beside(helper_command(compile_roll_outs)):
+            ascend(Situation.at_start(scenario).objective(np.arange(2.0)), np.zeros(1), 0, 0.0)
+
+
+def helper_command(job: Callable[..., None], *numbers: int) -> list[str]:
+    """Return a command that does a job with the modules that this process finds."""
+    imports = f"import sys; sys.path[:] = {sys.path!r}; import {job.__module__} as module"
+    return [sys.executable, "-c", f"{imports}; module.{job.__name__}(*{numbers!r})"]
+
+
+@contextmanager
+def _beside(command: list[str]) -> Iterator[None]:
+    """If the helper fails, this process just compiles the rest itself."""
+    quiet = subprocess.DEVNULL
+    with subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet) as helper:
+        try:
+            yield
+            helper.wait()
+        finally:
+            helper.kill()
+
+
+def _wants_help(kernel: Callable[..., None]) -> bool:
+    return usual_threads() > 1 and not is_compiled(kernel)

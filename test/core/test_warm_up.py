@@ -1,0 +1,33 @@
+"""The helper process must compile the very kernels that a first run goes on to need."""
+
+import subprocess
+
+from fim_planner import load_scenario, plan_flight, solve_table
+from fim_planner.cli.warm_up import helper_command
+from fim_planner.mission.rehearsal import compile_roll_outs
+from fim_planner.model.aircraft import fly
+from fim_planner.numerics.jit import is_compiled, kernel
+from fim_planner.planning.guidance import roll_out_orbit
+from fim_planner.planning.policy import roll_out
+from fim_planner.solver.arcs import compile_step, step_kernel, store_outlooks
+from fim_planner.solver.lane_metric import Blocks
+from fim_planner.table.outlook import blocks_of
+
+
+def test_the_rehearsals_add_no_signature_to_those_of_a_real_run():
+    scenario = load_scenario("paper")
+    plan_flight(scenario, solve_table(scenario), policy="refined")
+    kernels = step_kernel(blocks_of(scenario)), store_outlooks, roll_out, roll_out_orbit, fly
+    before = [one.signatures for one in kernels]
+    compile_step(*blocks_of(scenario))
+    compile_roll_outs()
+    assert all(before)
+    assert [one.signatures for one in kernels] == before
+
+
+def test_the_helper_ignores_modules_in_the_working_folder_and_leaves_its_work_on_disk(tmp_path):
+    (tmp_path / "numpy.py").write_text("raise SystemExit(3)")
+    command = helper_command(compile_step, 1, 2, 2)
+    assert subprocess.run(command, cwd=tmp_path, timeout=300).returncode == 0
+    assert is_compiled(step_kernel.__wrapped__(Blocks(1, 2, 2)))
+    assert not is_compiled(kernel(lambda: None))
