@@ -3,6 +3,7 @@
 import math
 import time
 import tracemalloc
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import accumulate, product
@@ -36,13 +37,17 @@ _JITTERS = 1.0, 10.0  # m²/s
 _PARTICLES = [2**power for power in range(7, 18)]
 
 
-def replan_seconds() -> Array:
-    """Return the time of every replan in two searches of each field trial."""
-    seconds, replan = [], Replanner.replan
+def replan_seconds(peer: Callable[[], Any]) -> tuple[Array, float]:
+    """Return the time of every replan in two searches of each field trial, and the peer's median.
+
+    The peer runs after every replan, so that a change of load hits both alike.
+    """
+    seconds, peer_seconds, replan = [], [], Replanner.replan
 
     def timed(*arguments: Any) -> Any:
         start, course = time.perf_counter(), replan(*arguments)
         seconds.append(time.perf_counter() - start)
+        peer_seconds.append(report.timed(peer))
         return course
 
     for scenario in map(load_scenario, _TRIALS):
@@ -50,7 +55,7 @@ def replan_seconds() -> Array:
         with patch.object(Replanner, "replan", timed):
             for seed in (1, 2):
                 _search(scenario, seed)
-    return np.array(seconds)
+    return np.array(seconds), float(np.median(peer_seconds))
 
 
 def _search(scenario: Scenario, seed: int, seconds: float = math.inf) -> None:

@@ -46,7 +46,8 @@ def refinement() -> dict[str, Any]:
         refine=refine,
         replan=lambda: copy.copy(replanner).replan(snapshot),
     )
-    replans = np.percentile(replan_seconds(), [50, 99]).tolist()
+    every_replan, ipopt_beside = replan_seconds(partial(shooting.solve, arguments))
+    replans = np.percentile(every_replan, [50, 99]).tolist()
     flights = {
         "ipopt": (shooting.times, shooting.solve(arguments)),
         "refined": (refine().times, refine().turn_rates),
@@ -54,8 +55,8 @@ def refinement() -> dict[str, Any]:
     return {
         "refine_speedup": seconds["ipopt"] / seconds["refine"],
         "replan_speedup": seconds["ipopt"] / seconds["replan"],
-        "search_replan_cost": replans[1] / seconds["ipopt"],
-        "search_replan_seconds": dict(zip(("median", "p99"), replans, strict=True)),
+        "search_replan_cost": replans[1] / ipopt_beside,
+        "search_replan_seconds": {"median": replans[0], "p99": replans[1], "ipopt": ipopt_beside},
         "refine_seconds": seconds,
         "refine_gains": {
             name: shooting.score(*shooting.path(*flight)) for name, flight in flights.items()

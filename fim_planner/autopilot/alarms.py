@@ -50,10 +50,8 @@ class Alarms:
         elif name == "SYS_STATUS":
             bad = message.onboard_control_sensors_enabled & ~message.onboard_control_sensors_health
             # What has been unhealthy all along is no cause.
-            fresh, self._unhealthy = (
-                bad & ~(bad if self._unhealthy is None else self._unhealthy),
-                bad,
-            )
+            fresh = bad & ~(bad if self._unhealthy is None else self._unhealthy)
+            self._unhealthy = bad
             self._warnings.extend((now, part) for bit, part in _PARTS.items() if fresh & bit)
         elif name == "STATUSTEXT" and message.severity <= mavlink.MAV_SEVERITY_WARNING:
             self.note("".join(filter(str.isprintable, str(message.text))).strip(), now)

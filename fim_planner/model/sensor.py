@@ -90,8 +90,12 @@ class Sensor:
         return self.name or self.type
 
     @property
+    def has_antenna(self) -> bool:
+        return "antenna" in self.keys
+
+    @property
     def feels_bank(self) -> bool:
-        return self.mount == "body" and bool(self.field_of_view or "antenna" in self.keys)
+        return self.mount == "body" and bool(self.field_of_view or self.has_antenna)
 
     @property
     def mirror_symmetric(self) -> bool:

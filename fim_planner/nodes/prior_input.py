@@ -17,14 +17,10 @@ from fim_planner.model.cloud import Cloud
 from fim_planner.model.prior import Prior
 from fim_planner.nodes.cloud_message import read_clouds
 from fim_planner.nodes.messages import LATCHED, read_belief, read_position, require_frame
+from fim_planner.nodes.qos_events import QUIET_SUBSCRIPTION
 from fim_planner.nodes.runtime import ScenarioNode
 from fim_planner.numerics.arrays import Array
 from fim_planner.recording.events import StatedPrior
-
-try:
-    from rclpy.event_handler import SubscriptionEventCallbacks
-except ImportError:  # Humble
-    from rclpy.qos_event import SubscriptionEventCallbacks  # type: ignore[no-redef,unused-ignore]
 
 _REMEMBERED = 64
 _CLOUD_LIFETIME = 3.0  # seconds
@@ -46,9 +42,12 @@ def subscribe_to_any(node: Node, kind: type, topic: str, callback: Callable[[Any
             callback(message)
 
     # A volatile publisher is meant not to match the first, so that deserves no warning.
-    quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
     node.create_subscription(
-        kind, topic, lambda message: hear(message, *unmatched), LATCHED, event_callbacks=quiet
+        kind,
+        topic,
+        lambda message: hear(message, *unmatched),
+        LATCHED,
+        event_callbacks=QUIET_SUBSCRIPTION,
     )
     node.create_subscription(kind, topic, lambda message: hear(message, *unmatched[::-1]), 1)
 

@@ -21,6 +21,7 @@ from fim_planner.errors import InputError
 from fim_planner.files import user_path
 from fim_planner.nodes.health import Health, Status
 from fim_planner.nodes.parameters import declare, parameter
+from fim_planner.nodes.qos_events import QUIET_PUBLISHER
 from fim_planner.nodes.worker import Worker
 from fim_planner.recording.recorder import Recorder
 from fim_planner.scenario.file import load_scenario
@@ -76,6 +77,12 @@ class ScenarioNode(Node, Generic[Settings]):
         if folder:
             status = replace(status, values=status.values | {"flight": folder.path})
         self.health.report(status)
+
+    def create_publisher(self, *arguments: Any, **options: Any) -> Any:
+        """A mismatched listener is warned on its own side. Here, that would delay every message."""
+        return super().create_publisher(
+            *arguments, **{"event_callbacks": QUIET_PUBLISHER} | options
+        )
 
     def status(self) -> Status:
         raise NotImplementedError

@@ -144,7 +144,7 @@ class SimNode(ScenarioNode[Settings]):
         if self.settings.publish_clock:
             self._sim_clock.publish(time)
         # The wings are drawn level unless a sensor feels the bank.
-        bank = airframe.bank * any(sensor.mount == "body" for sensor in scenario.sensors)
+        bank = airframe.bank * scenario.feels_bank
         z = (scenario.ground or 0.0) + scenario.aircraft.altitude
         self._poses.publish(pose_message(time, frame, airframe.pose, z, bank))
         for sensor, target, value in heard:

@@ -37,7 +37,7 @@ class InformedPolicy:
     """Reads a table's outlook, for a flight whose `end` counts from the time of the prior."""
 
     def __init__(self, scenario: Scenario, policy: Policy, end: float) -> None:
-        self._scenario, self._policy, self._blocks = scenario, policy, blocks_of(scenario)
+        self._policy, self._blocks = policy, blocks_of(scenario)
         prior = scenario.prior
         turns = prior.planar_map(policy.maps @ rotation(-policy.angle))
         self._restate = congruence(turns @ to_outlook_units(prior, end, policy.units).T)
@@ -47,12 +47,10 @@ class InformedPolicy:
         self, known: Array, pose: Pose, time: float, time_to_go: float, response: float
     ) -> tuple[float, bool]:
         """Return the turn rate with triangles `known` in hand, and whether it is on the grid."""
-        policy, arguments = (
-            self._policy,
-            (self._blocks, self._restate, known, pose, time, time_to_go),
-        )
+        policy = self._policy
         if self._model is None:
-            rate, on_grid = _level_rate(policy, *arguments, response)
+            outlook = policy, self._blocks, self._restate
+            rate, on_grid = _level_rate(*outlook, known, pose, time, time_to_go, response)
         elif on_grid := is_on_grid(policy, pose, time):
             rate = self._banked_rate(known, pose, time, time_to_go)
         if not on_grid or math.isnan(rate):
@@ -95,10 +93,8 @@ class CollectingLaw:
     def __init__(self, situation: Situation, policy: Policy) -> None:
         self._scenario, self._end = situation.scenario, situation.end
         self._informed = InformedPolicy(self._scenario, policy, situation.end)
-        self._known, self._period = (
-            pack(situation.known),
-            _COLLECTING_TURN / policy.motion.max_turn_rate,
-        )
+        self._known = pack(situation.known)
+        self._period = _COLLECTING_TURN / policy.motion.max_turn_rate
         self._model, self._counted_until = self._scenario.information_model(COARSE), situation.time
         self._states: list[tuple[float, ...]] = []
         self._last: tuple[float, float] | None = None

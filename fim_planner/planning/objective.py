@@ -117,10 +117,8 @@ def sample_path(objective: Objective, turn_rates: Array, states: Array, ways: Ar
 @kernel
 def evaluate(objective: Objective, turn_rates: Array, gradient: Array) -> float:
     """Return the final metric. Fill `gradient` with its slope in each turn rate, unless empty."""
-    turn_rates, slopes = (
-        ramped(turn_rates, objective.ramp),
-        np.empty(len(gradient) * objective.ramp),
-    )
+    turn_rates = ramped(turn_rates, objective.ramp)
+    slopes = np.empty(len(gradient) * objective.ramp)
     per_interval = len(objective.sample_places)
     count, step = len(turn_rates) * per_interval, _NUDGE * objective.model.altitude
     axes = (4 if objective.model.lean else 3) if len(gradient) else 0

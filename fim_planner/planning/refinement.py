@@ -93,7 +93,7 @@ def _exact_gain(situation: Situation, flight: Schedule) -> float:
 
 
 def _has_antenna(scenario: Scenario) -> bool:
-    return any("antenna" in sensor.keys for sensor in scenario.sensors)
+    return any(sensor.has_antenna for sensor in scenario.sensors)
 
 
 def _continued(
@@ -109,10 +109,8 @@ def _search(situation: Situation, policy: Policy, deadline: float) -> list[Sched
     """Return the most promising flights, found on intervals twice as long as a plan's."""
     scenario, guided = situation.scenario, bool(policy.outlook.size)
     times = situation.even_times(2 * plan_interval(scenario))
-    climb, breadth = (
-        _Climb(situation.objective(times, _sketch(scenario)), deadline),
-        _breadth(situation),
-    )
+    climb = _Climb(situation.objective(times, _sketch(scenario)), deadline)
+    breadth = _breadth(situation)
     # An outlook's own flight is nearly always on the highest peak, but for a tour of many targets.
     brief = guided and scenario.prior.targets == 1 and not scenario.airspace
     rounds = tuple(

@@ -52,10 +52,8 @@ class Membership:
             self._release()
             if not failed:
                 folder.presence(self._node).unlink(missing_ok=True)
-            running, worth_keeping = (
-                folder.running(),
-                self.has_flown or (failed and _has_begun(folder)),
-            )
+            running = folder.running()
+            worth_keeping = self.has_flown or (failed and _has_begun(folder))
             if not running and not worth_keeping and _OWN_NAME.fullmatch(folder.path.name):
                 folder.remove()
         return not failed and self._node in KEEPERS and not running & KEEPERS

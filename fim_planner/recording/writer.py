@@ -36,6 +36,7 @@ class Writer:
         self._files: dict[str, bytes] = {}
         self._baton: int | None = None
         self._written: set[tuple[object, ...]] = set()
+        self._size_left = -1
         self.problem = ""
         """Why the latest write failed, or empty."""
         self.estimator_seen = -math.inf
@@ -97,8 +98,7 @@ class Writer:
         if self._rows and self._baton is None:
             self._baton = locks.take(self._folder.lock("log"))
             if self._baton is not None:
-                tail = self._format.read(self._folder / LOG, tail=True)
-                self._written = {row.key for row in tail}
+                self._catch_up()
         if self._baton is not None:
             _drain(self._rows, self._write_rows)
             if self._gives_way and time.monotonic() - self.estimator_seen < 2 * PERIOD:
@@ -109,9 +109,19 @@ class Writer:
                 break
             self._rows.popleft()
 
+    def _catch_up(self) -> None:
+        """Learn which rows another node has written since this one last did."""
+        if self._log_size() != self._size_left:
+            self._written = {row.key for row in self._format.read(self._folder / LOG, tail=True)}
+
+    def _log_size(self) -> int:
+        log = self._folder / LOG
+        return log.stat().st_size if log.exists() else 0
+
     def _write_rows(self, some: list[tuple[float, Row]]) -> None:
         lines = [self._format.line(row) for _, row in some if row.key not in self._written]
         self._append(LOG, self._format.header, lines)
+        self._size_left = self._log_size()
 
     def _append(self, name: str, header: str, lines: list[str]) -> None:
         self._require_room()

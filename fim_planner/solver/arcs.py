@@ -93,9 +93,8 @@ def step_kernel(blocks: Blocks) -> Callable[..., None]:
 def compile_step(targets: int, size: int, scored: int) -> None:
     """Run the kernels of a solve on no nodes at all."""
     blocks = Blocks(targets, size, scored)
-    flat, nodes, mixings, state = (
-        np.zeros((0,) + (1,) * more, np.float32) for more in (1, 2, 3, 4)
-    )
+    shapes = [(0,) + (1,) * more for more in (1, 2, 3, 4)]
+    flat, nodes, mixings, state = (np.zeros(shape, np.float32) for shape in shapes)
     arcs = Arcs(flat.astype(np.int64), mixings.astype(float), mixings, flat.astype(bool))
     step_kernel(blocks)(arcs, state, (flat, flat), (state, state), (0, 0), new_scratch(blocks))
     store_outlooks(blocks, flat, nodes, mixings.astype(np.uint16), new_scratch(blocks))

@@ -35,11 +35,8 @@ def metric_of_sum(blocks: Blocks, one: Array, other: Array, work: Array) -> Lane
     for block in range(targets):
         at = block * stride
         if size == 2:
-            a, b, c = (
-                _sum(one, other, at),
-                _sum(one, other, at + FEW),
-                _sum(one, other, at + 2 * FEW),
-            )
+            a, b = _sum(one, other, at), _sum(one, other, at + FEW)
+            c = _sum(one, other, at + 2 * FEW)
         else:
             for here in range(0, stride, FEW):
                 store(work, here, _sum(one, other, at + here))

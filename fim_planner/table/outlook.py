@@ -157,10 +157,8 @@ class _ArcGains:
         self, local: Scenario, layout: Layout, pace: Pace, restate: Array, team: Team
     ) -> None:
         self._local, self._pace, self._restate, self._team = local, pace, restate, team
-        self._field, self._headings = (
-            InformationField(local, layout.grid, team, COARSE),
-            layout.grid.axis(2),
-        )
+        self._field = InformationField(local, layout.grid, team, COARSE)
+        self._headings = layout.grid.axis(2)
         self._turn_rates, aircraft = _turn_rates(local, pace), local.aircraft
         shape = *layout.shape[1:], len(self._turn_rates), blocks_of(local).entries
         self.array = np.empty(shape, np.float32)
@@ -176,18 +174,13 @@ class _ArcGains:
         _, nx, ny, turns, entries = self.array.shape
         duration, rates = self._pace.duration, np.empty((entries, nx, ny))
         for layer, turn in (divmod(index, turns) for index in range(first, stop)):
-            start, rate, total = (
-                (0.0, 0.0, self._headings[layer]),
-                self._turn_rates[turn],
-                np.zeros(1),
-            )
+            start, rate = (0.0, 0.0, self._headings[layer]), self._turn_rates[turn]
+            total = np.zeros(1)
             for place, weight in self._rule:
-                east, north, heading = fly_arc(
-                    self._local.motion, start, rate, duration * (1 + place) / 2
-                )
+                elapsed = duration * (1 + place) / 2
+                east, north, heading = fly_arc(self._local.motion, start, rate, elapsed)
                 self._field.evaluate(View(heading, time, east, north, rate), rates)
-                total = total + weight * duration / 2 * rates.reshape(
-                    -1, len(self._restate), nx * ny
-                )
+                blocks = rates.reshape(-1, len(self._restate), nx * ny)
+                total = total + weight * duration / 2 * blocks
             restated = np.einsum("ef,ben->nbf", self._restate, total)
             self.array[layer, :, :, turn] = restated.reshape(nx, ny, entries)

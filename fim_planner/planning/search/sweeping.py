@@ -111,15 +111,24 @@ def sweep_look(sweep: Sweep, look: Array, visit: int, heard: Array) -> None:
     bank = min(max(int((look[BANK] / sweep.steepest + 1.0) * (_BANKS // 2) + 0.5), 0), _BANKS - 1)
     ahead, left, radius = sweep.circles[bank, 0], sweep.circles[bank, 1], sweep.circles[bank, 2]
     middle_x, middle_y = x + cos * ahead - sin * left, y + sin * ahead + cos * left
-    side = sweep.stencils.shape[1]
+    stencil, side = sweep.stencils[bank], np.uint64(sweep.stencils.shape[1])
+    first_heard = 0.0  # kept out of memory, since there is mostly only one target
     for i in range(max(math.ceil(middle_x - radius), 0), min(math.ceil(middle_x + radius), nx)):
         half = math.sqrt(max(radius**2 - (i - middle_x) ** 2, 0.0))
-        for j in range(max(math.ceil(middle_y - half), 0), min(math.ceil(middle_y + half), ny)):
-            a = int(_FINE * (cos * (i - x) + sin * (j - y)) + side / 2)
-            b = int(_FINE * (cos * (j - y) - sin * (i - x)) + side / 2)
-            if 0 <= a < side and 0 <= b < side:
-                before = sweep.unheard[i, j] if sweep.visits[i, j] == visit else 1.0
-                after = before * sweep.stencils[bank, a, b]
-                sweep.unheard[i, j], sweep.visits[i, j] = after, visit
-                for target in range(targets):
-                    heard[target] += (before - after) * sweep.masses[i, j, target]
+        first, stop = max(math.ceil(middle_y - half), 0), min(math.ceil(middle_y + half), ny)
+        along = _FINE * (cos * (i - x) + sin * (first - y)) + side / 2
+        across = _FINE * (cos * (first - y) - sin * (i - x)) + side / 2
+        unheard, visits, masses = sweep.unheard[i], sweep.visits[i], sweep.masses[i]
+        # Unsigned indices spare the tests for negative ones.
+        for j in range(np.uint64(first), np.uint64(max(stop, first))):
+            a, b = np.uint64(int(along)), np.uint64(int(across))
+            along, across = along + _FINE * sin, across + _FINE * cos
+            if a < side and b < side:
+                before = unheard[j] if visits[j] == visit else 1.0
+                after = before * stencil[a, b]
+                unheard[j], visits[j] = after, visit
+                first_heard += (before - after) * masses[j, 0]
+                for target in range(1, targets):
+                    heard[target] += (before - after) * masses[j, target]
+    if targets:
+        heard[0] += first_heard
