@@ -16,7 +16,7 @@ from fim_planner.estimation.silence import Silence
 from fim_planner.estimation.target import Target
 from fim_planner.model.cloud import Cloud
 from fim_planner.model.prior import Prior
-from fim_planner.model.sensor import Sensor
+from fim_planner.model.sensor_kind import SensorKind
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
 
@@ -50,7 +50,7 @@ class TargetEstimator:
         self._settled = False
         self.latest = 0.0
         """The time of the last reading."""
-        self._kept, self._stagger = np.zeros(64, READING), 1.0 + 0.1 * stagger
+        self._kept, self._stagger = bytearray(), 1.0 + 0.1 * stagger
 
     def update(self, reading: Array) -> bool:
         """Absorb an array of one READING, and return whether it seems sound."""
@@ -91,7 +91,7 @@ class TargetEstimator:
         self.review()
 
     def review(self) -> None:
-        kept = self._kept[: self.count]
+        kept = np.frombuffer(bytes(self._kept), READING)
         readings = kept[np.argsort(kept["time"], kind="stable")]
         usual, *others = self._grounds(readings["z"])
         self.ground, best = usual, self._review_over(usual, readings)
@@ -151,10 +151,7 @@ class TargetEstimator:
         return float(reading["z"][0]) - self.target.scenario.aircraft.altitude
 
     def _keep(self, readings: Array) -> None:
-        if self.count + len(readings) > len(self._kept):
-            room = np.zeros(self.count + len(readings), READING)
-            self._kept = np.concatenate([self._kept[: self.count], room])
-        self._kept[self.count : self.count + len(readings)] = readings
+        self._kept += readings.tobytes()
         self.count, self._posterior = self.count + len(readings), None
         self.latest = max([self.latest, *readings["time"].tolist()])
 
@@ -192,6 +189,10 @@ class Estimator:
             for index in range(count)
         ]
 
+    @cached_property
+    def _kinds(self) -> list[SensorKind]:
+        return [sensor.kind for sensor in self.scenario.sensors]
+
     @property
     def problem(self) -> str:
         """Why the readings of some target fit no place, or empty."""
@@ -220,8 +221,8 @@ class Estimator:
 
         Raises InputError for nonsense.
         """
-        sensor, target = self.scenario.sensors[measurement.sensor], self.targets[measurement.target]
-        value = checked_values(sensor, np.array([measurement.value], float))[0]
+        kind, target = self._kinds[measurement.sensor], self.targets[measurement.target]
+        value = checked_values(kind, np.array([measurement.value], float))[0]
         reading = as_reading(viewpoint, measurement.sensor, value.tolist())
         if later:
             target.note(reading)
@@ -257,9 +258,8 @@ def compile_kernels(scenario: Scenario) -> None:
     estimator.cloud(0.0)
 
 
-def checked_values(sensor: Sensor, values: Array) -> Array:
+def checked_values(kind: SensorKind, values: Array) -> Array:
     """Return a sensor's values (n, components) as kernels take them, or raise InputError."""
-    kind = sensor.kind
     values = values[:, : kind.components]
     if not abs(values).max(initial=0.0) < MAX_READING:
         raise InputError("the measurement is not finite")

@@ -98,16 +98,15 @@ class Fit:
     def curvature(self) -> float:
         """Return the χ² by which the readings' curves part from their tangents over the ellipse."""
         readings, size = self.readings[self.trusted], self.target.scenario.prior.kinematic_size
-        sample = readings[
-            np.linspace(0, len(readings) - 1, _SAMPLED if len(readings) else 0).astype(int)
-        ]
+        count = min(len(readings), _SAMPLED)
+        sample = readings[np.arange(count) * (len(readings) - 1) // max(count - 1, 1)]
         mean, covariance = self.moments
         root = np.diag(np.sqrt(np.diag(covariance)))
         root[:size, :size] = np.linalg.cholesky(covariance[:size, :size])
         sensors = self.target.scenario.sensor_records
         shares = misfit_shares(sensors, sample, mean[None].copy(), root[None].copy())
         variances = self.loudness**2 * (1.0 + _stated_slow(self.target) ** 2)
-        return float((shares / variances[sample["sensor"]]).sum()) * len(readings) / _SAMPLED
+        return float((shares / variances[sample["sensor"]]).sum()) * len(readings) / max(count, 1)
 
     def belief(self) -> Belief:
         readings, clocks = self.readings, np.zeros(self.noises.shape[1] + 1)

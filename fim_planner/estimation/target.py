@@ -91,7 +91,7 @@ class Target:
         return np.array([(1.0, 0.0, 1.0, 0.0)] * len(self.scenario.sensors), NOISE)
 
     def filter(self, noises: Array, first_time: float) -> Filter:
-        records, models = self.scenario.sensor_records, np.atleast_2d(noises)
+        records, models = self.scenario.sensor_records, noises.reshape(-1, noises.shape[-1])
         return Filter(records, self.slots, models, float(first_time), self.wander, self.junk)
 
     def first_belief(

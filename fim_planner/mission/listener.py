@@ -63,7 +63,7 @@ class Listener:
             raise InputError(f"{sensors[sensor].label} reads {wanted} number(s), not {values.size}")
         if self.now is None or not time <= self.now + 1e-9:
             raise InputError(f"a reading at {time:g} must follow a steer at or past that time")
-        measurement = Measurement(sensor, target, checked_values(sensors[sensor], values)[0])
+        measurement = Measurement(sensor, target, checked_values(sensors[sensor].kind, values)[0])
         self._pairing.add_measurement(min(time, self.now), measurement)
         self._catch_up()
 

@@ -61,7 +61,7 @@ class LogInput:
                 require_frame(message.header, node.settings.frame_id)
             self._listening.note_life(sensor)
             value = np.array([[vector.x, vector.y, vector.z]])
-            measurement = Measurement(sensor, target, checked_values(stated, value)[0])
+            measurement = Measurement(sensor, target, checked_values(stated.kind, value)[0])
         except InputError as error:
             self._drop(str(error))
         else:

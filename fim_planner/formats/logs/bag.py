@@ -139,7 +139,7 @@ class _Bag:
         values = np.zeros((len(heard), 3))
         for index, sensor in enumerate(self._scenario.sensors):
             mine = heard[:, 1] == index
-            values[mine, : sensor.kind.components] = checked_values(sensor, heard[mine, 3:])
+            values[mine, : sensor.kind.components] = checked_values(sensor.kind, heard[mine, 3:])
         return values
 
 

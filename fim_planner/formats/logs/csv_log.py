@@ -156,7 +156,8 @@ def _readings(scenario: Scenario, sheet: Sheet, rows: Array, index: int) -> tupl
     if not kind.needs_velocity:
         rows["speed_east"] = rows["speed_north"] = rows["climb"] = 0.0
     sources = np.flatnonzero(taken)
-    return readings_from(rows[sources], index, checked_values(sensor, values[sources])), sources
+    checked = checked_values(sensor.kind, values[sources])
+    return readings_from(rows[sources], index, checked), sources
 
 
 def _report_unplaced(sheet: Sheet, readings: Array, sources: Array, fatal: bool) -> None:
