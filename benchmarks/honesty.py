@@ -1,15 +1,18 @@
-"""How often the truth lies in the 95 % ellipse of `locate`, when the receiver has a fault."""
+"""How often the truth lies in the 95 % ellipse, of a log and in flight, if the receiver errs."""
 
 import argparse
 import tempfile
 import time
 import tracemalloc
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from fim_planner import locate
+from fim_planner.estimation.estimator import TargetEstimator
 from fim_planner.model.prior import ELLIPSE_95
+from fim_planner.numerics.arrays import Array
 from rigs import faulty_receiver as rig
 
 SENSORS = {
@@ -31,6 +34,7 @@ FAULTS = (
     rig.wandering,
     rig.frozen_position,
 )
+MOMENTS = 5, 11, 23, 47, 95  # each just before a review is due, when the ellipse is stalest
 
 
 def coverage_table(folder: Path, targets: int, seconds: int) -> None:
@@ -47,6 +51,30 @@ def coverage_table(folder: Path, targets: int, seconds: int) -> None:
                 f"{100 * covered:.0f}" + f" ({100 * doubted:.0f})" * bool(doubted >= 0.005)
             )
         print(f"| {fault.__name__} |", " | ".join(cells), "|", flush=True)
+
+
+def live_table(folder: Path, targets: int) -> None:
+    print("Coverage in flight after so many readings, over all the sensors")
+    print("| Receiver |", " | ".join(map(str, MOMENTS)), "|")
+    for seed, fault in enumerate(FAULTS[:6]):
+        distances = []
+        for sensor in SENSORS.values():
+            recording = rig.record(sensor, fault, targets, MOMENTS[-1], seed)
+            whole = locate(*recording.save(folder))
+            for fix, estimator in zip(whole.targets, whole.estimators, strict=True):
+                distances.append(list(_live_distances(estimator, recording.truths[fix.name])))
+        covered = 100 * np.mean(np.array(distances) <= ELLIPSE_95, axis=0)
+        print(f"| {fault.__name__} |", " | ".join(f"{c:.0f}" for c in covered), "|", flush=True)
+
+
+def _live_distances(whole: TargetEstimator, truth: Array) -> Iterator[float]:
+    live = TargetEstimator(whole.target, 0.0)
+    for reading in np.split(whole.fit.readings, whole.count):
+        live.update(reading)
+        if live.count in MOMENTS:
+            mean, covariance = live.moments(live.latest)
+            miss = mean[:2] - truth
+            yield miss @ np.linalg.solve(covariance[:2, :2], miss)
 
 
 def growth(folder: Path) -> None:
@@ -72,6 +100,7 @@ def main() -> None:
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         coverage_table(Path(folder), options.targets, options.seconds)
+        live_table(Path(folder), max(options.targets // 10, 1))
         growth(Path(folder))
 
 

@@ -1,6 +1,7 @@
 """The ellipse in a world that differs from the scenario."""
 
 import csv
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -229,3 +230,16 @@ def test_a_split_keeps_the_weight_mean_and_covariance(seed, share, reach):
         moments(weights, parts.means, parts.roots), (mean, root @ root.T), strict=True
     ):
         assert ours == pytest.approx(wanted, abs=1e-9)
+
+
+def test_a_settled_place_gives_way_when_later_readings_all_point_elsewhere(tmp_path):
+    def another_target_at_first(sortie):
+        sortie.target[:14] += 150.0
+
+    recording = rig.record(BEARING, another_target_at_first, 3)
+    result = locate(*recording.save(tmp_path))
+    for fix, whole in zip(result.targets, result.estimators, strict=True):
+        live = TargetEstimator(whole.target, 0.0)
+        for reading in np.split(whole.fit.readings, whole.count):
+            live.update(reading)
+        assert math.dist(live.moments(fix.time)[0][:2], recording.truths[fix.name]) < 15
