@@ -48,9 +48,8 @@ def split(
     for i in range(count):
         if widths[i] > 0.0:
             _, long, short = principal_axes(wholes.roots[i], moving, time)
-            total += parts_along(widths[i] / long, reaches[i]) * parts_along(
-                widths[i] / short, reaches[i]
-            )
+            along = parts_along(widths[i] / long, reaches[i])
+            total += along * parts_along(widths[i] / short, reaches[i])
     parts, shifts, slopes = blank_like(wholes, total), np.empty((2, size)), np.zeros(size)
     filled = 0
     for i in range(count):
