@@ -2,7 +2,9 @@
 
 import math
 import os
-from contextlib import suppress
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +13,7 @@ from fim_planner.errors import InputError
 from fim_planner.numerics.arrays import Array
 
 _USABLE_SHARE = 0.5
-_CACHE_LINE = 64  # bytes
+_CACHE_LINE, _PAGE = 64, 4096  # bytes
 
 
 def installed_memory() -> int:
@@ -37,3 +39,21 @@ def aligned_zeros(shape: tuple[int, ...]) -> Array:
     room = np.zeros(size + _CACHE_LINE, np.uint8)
     first = -room.ctypes.data % _CACHE_LINE
     return room[first : first + size].view(np.float32).reshape(shape)
+
+
+@contextmanager
+def claimed_ahead(array: Array) -> Iterator[Iterator[Array]]:
+    """Yield the slices of a new array, each once another thread has touched its pages.
+
+    The system clears a page at its first use, and a whole team of threads would wait for that.
+    """
+
+    def claimed(part: Array) -> Array:
+        np.copyto(part.reshape(-1)[:: _PAGE // part.itemsize], 0)
+        return part
+
+    pool = ThreadPoolExecutor(1)
+    try:
+        yield pool.map(claimed, array)
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -18,6 +18,7 @@ from fim_planner.numerics.threads import Team, thread_team
 from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.covariance import CovarianceMetric
 from fim_planner.solver.march import Progress, march
+from fim_planner.solver.memory import claimed_ahead
 from fim_planner.solver.schemes import CHARACTERISTICS, scheme_named
 from fim_planner.solver.steered import SteeredStepper, SteeredSystem
 from fim_planner.table.frame import frame_angle, in_frame, turns_freely
@@ -168,8 +169,9 @@ def _solve_by_differences(
     scheme = scheme_named(str(local.solver.accuracy))
     stepper = SteeredStepper(steered_system(local, layout, team), scheme, team)
     states = march(stepper, scheme, local.horizon, len(values), local.solver.cfl, progress)
-    for stored, state in zip(values, states, strict=True):
-        stepper.copy_field(state, 0, stored)
+    with claimed_ahead(values) as slices:
+        for stored, state in zip(slices, states, strict=True):
+            stepper.copy_field(state, 0, stored)
 
 
 def steered_system(local: Scenario, layout: Layout, team: Team) -> SteeredSystem:
