@@ -220,7 +220,7 @@ class Scenario:
             self.motion,
             float(self.aircraft.altitude),
             self.sensor_records,
-            points,
+            np.array(points, float, order="C"),
             prior.size,
             float(self.aircraft.lean * self.feels_bank),
             *kernel_addresses(signed_weights=self.expectation.method == "taylor"),
