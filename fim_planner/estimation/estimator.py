@@ -24,7 +24,8 @@ MAX_READING = 1e30
 
 _FIRST_REVIEW = 6  # readings
 _GROWTH = 2.0  # of their number between reviews, which makes the whole work linear in it
-_WARY_GROWTH = 1.33  # while they misbehave, or have not settled on a place
+_WARY_GROWTH = 1.33  # while they are louder or more often junk than the scenario says
+_UNSETTLED_GROWTH = 1.5  # as such a belief has too few noise models to notice a slow error itself
 _ALARM = 5  # junk readings in a row that bring a review forward
 _LEAST_GROWTH = 1.05
 _SAME_GROUND = 0.02  # altitudes
@@ -70,9 +71,9 @@ class TargetEstimator:
     def _review_is_due(self) -> bool:
         if self.fit is None:
             return self.count >= _FIRST_REVIEW
-        # Until it settles, a belief has too few noise models to notice a slow error by itself.
         lagging = not self._settled and len(self.fit.readings) > _FIRST_REVIEW
-        growth = (_WARY_GROWTH if self._wary or lagging else _GROWTH) * self._stagger
+        usual = _UNSETTLED_GROWTH if lagging else _GROWTH
+        growth = (_WARY_GROWTH if self._wary else usual) * self._stagger
         growth = _LEAST_GROWTH if self._junk_run >= _ALARM else growth
         return self.count >= max(_FIRST_REVIEW, growth * len(self.fit.readings))
 
