@@ -34,7 +34,7 @@ FAULTS = (
     rig.wandering,
     rig.frozen_position,
 )
-MOMENTS = 5, 11, 23, 47, 95  # each just before a review is due, when the ellipse is stalest
+MOMENTS = 5, 11, 23, 47, 95  # just before the reviews of a settled belief, when it is stalest
 
 
 def coverage_table(folder: Path, targets: int, seconds: int) -> None:

@@ -43,15 +43,19 @@ class TargetEstimator:
         """`stagger`, from 0 to 1, keeps the reviews of many targets from falling together."""
         self.target, self._stated_ground, self.ground = target, ground, ground
         self.belief = target.first_belief()
-        self.fit: Fit | None = None
+        self._reviewed: Review | None = None
         self._posterior: Posterior | None = None
         self.problem = ""
         """Why the readings fit no place, or empty."""
         self.count = self.rejected = self._junk_run = 0
-        self._settled = False
         self.latest = 0.0
         """The time of the last reading."""
         self._kept, self._stagger = bytearray(), 1.0 + 0.1 * stagger
+
+    @property
+    def fit(self) -> Fit | None:
+        """The best place at the last review."""
+        return self._reviewed.best if self._reviewed else None
 
     def update(self, reading: Array) -> bool:
         """Absorb an array of one READING, and return whether it seems sound."""
@@ -69,13 +73,14 @@ class TargetEstimator:
         return sound
 
     def _review_is_due(self) -> bool:
-        if self.fit is None:
+        if self._reviewed is None:
             return self.count >= _FIRST_REVIEW
-        lagging = not self._settled and len(self.fit.readings) > _FIRST_REVIEW
+        reviewed = len(self._reviewed.best.readings)
+        lagging = not self._reviewed.settled and reviewed > _FIRST_REVIEW
         usual = _UNSETTLED_GROWTH if lagging else _GROWTH
         growth = (_WARY_GROWTH if self._wary else usual) * self._stagger
         growth = _LEAST_GROWTH if self._junk_run >= _ALARM else growth
-        return self.count >= max(_FIRST_REVIEW, growth * len(self.fit.readings))
+        return self.count >= max(_FIRST_REVIEW, growth * reviewed)
 
     @property
     def _wary(self) -> bool:
@@ -103,14 +108,13 @@ class TargetEstimator:
             rival = review(self.target, _above(readings, ground))
             if rival.best.evidence > to_beat:
                 self.ground, best, to_beat = ground, rival, rival.best.evidence
-        self.belief, self.fit, self.problem = best.belief(), best.best, diagnose(best.best)
-        self.rejected = int(np.count_nonzero(~self.fit.trusted))
-        self._settled = best.settled
+        self._reviewed, self.belief, self.problem = best, best.belief(), diagnose(best.best)
+        self.rejected = int(np.count_nonzero(~best.best.trusted))
         self._junk_run, self._posterior = 0, None
 
     def _review_over(self, ground: float, readings: Array) -> Review:
-        if self.fit and self._settled and not self._wary:
-            return review_again(self.fit, _above(readings, ground))
+        if self._reviewed and self._reviewed.settled and not self._wary:
+            return review_again(self._reviewed.best, _above(readings, ground))
         return review(self.target, _above(readings, ground))
 
     def listen(self, reading: Array, seconds: float) -> None:

@@ -16,7 +16,7 @@ from fim_planner.numerics.arrays import Array
 ODD_JUNK = 0.2
 """The share of junk beyond which readings misbehave."""
 
-_ODD_LOUDNESS = 1.5
+_WARY_LOUDNESS = 1.5  # a little under what a diagnosis looks into, so that reviews come in time
 _ROUNDS = 4  # of choosing the noise
 _STEPS = 8  # in each
 _SMALL_STEP = 0.1  # σ
@@ -71,7 +71,7 @@ class Fit:
 
     @cached_property
     def is_odd(self) -> bool:
-        return bool(self.loudness.max() > _ODD_LOUDNESS or self.trusted.mean() < 1.0 - ODD_JUNK)
+        return bool(self.loudness.max() > _WARY_LOUDNESS or self.trusted.mean() < 1.0 - ODD_JUNK)
 
     @cached_property
     def experienced_target(self) -> Target:

@@ -8,7 +8,7 @@ import numpy as np
 from fim_planner.errors import InputError
 from fim_planner.estimation.observation import VIEWPOINT, Viewpoint
 from fim_planner.model.aircraft import MAX_SPEED
-from fim_planner.model.attitude import bank_and_pitch_of, heading_of, to_world
+from fim_planner.model.attitude import angles_of, to_world
 from fim_planner.model.prior import MAX_DISTANCE
 from fim_planner.numerics.arrays import Array
 
@@ -19,7 +19,7 @@ def viewpoint_of(time: float, pose: Any, twist: Any = None) -> Viewpoint:
     """Read a ROS pose, and a twist in the body frame. What they do not tell is NaN."""
     place, q = pose.position, pose.orientation
     attitude, velocity = (q.x, q.y, q.z, q.w), (math.nan,) * 3
-    heading = heading_of(attitude)
+    heading, bank, pitch = angles_of(attitude)
     if not math.hypot(place.x, place.y) <= MAX_DISTANCE:
         raise InputError("its position is not finite, or is off the Earth")
     if twist is not None:
@@ -27,7 +27,7 @@ def viewpoint_of(time: float, pose: Any, twist: Any = None) -> Viewpoint:
         if 0.0 < math.hypot(*in_body) <= MAX_SPEED:
             velocity = to_world(attitude, in_body)
     z = place.z if abs(place.z) <= MAX_DISTANCE else math.nan
-    return Viewpoint(time, place.x, place.y, z, heading, *velocity, *bank_and_pitch_of(attitude))
+    return Viewpoint(time, place.x, place.y, z, heading, *velocity, bank, pitch)
 
 
 def viewpoints_at(track: Array, times: Array, longest_gap: float, spacing: float = 0.0) -> Array:

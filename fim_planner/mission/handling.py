@@ -41,6 +41,8 @@ class Handling:
         return fly_arc(self.motion, pose, turn_rate, self.turn_lag) if self.turn_lag else pose
 
     def applied_to(self, scenario: Scenario) -> Scenario:
+        if self.motion == scenario.motion and not scenario.feels_bank:
+            return scenario
         aircraft = replace(scenario.aircraft, speed=self.motion.speed)
         if scenario.feels_bank:
             aircraft = replace(aircraft, bank_ratio=self.bank_ratio or aircraft.bank_ratio)
@@ -68,6 +70,8 @@ def learn_handling(told: Motion, track: Array) -> tuple[Handling, float]:
 
 def _fit_bank_ratio(speed: float, banks: Array, steps: Array) -> float | None:
     """Compare tan(bank) with v ψ̇ / g, weighting both by the first, as the second is noisy."""
+    if not banks.any():
+        return None
     tangents = np.tan(np.clip(banks, -_STEEPEST, _STEEPEST))
     weights = (tangents[1:] + tangents[:-1]) / 2
     banked, turned = weights @ (tangents[1:] * steps[:, TIME]), weights @ steps[:, HEADING]

@@ -153,11 +153,13 @@ class Replanner:
             schedule = follow_table(situation, policy)
         plan = situation.assess(schedule.times, schedule.turn_rates, FINE)
         gap = situation.optimality_gap(schedule.times, schedule.turn_rates)
-        course = Course(snapshot.mission, snapshot.epoch, plan, gap, snapshot.refined, handling)
-        known, informed = pack(situation.known), None
+        informed = None
         if policy.outlook.size and not snapshot.refined:
             informed = InformedPolicy(situation.scenario, policy, situation.end)
-        return replace(course, detour_end=schedule.detour_end, known=known, informed=informed)
+        course = partial(Course, snapshot.mission, snapshot.epoch, plan, gap, snapshot.refined)
+        return course(
+            handling, detour_end=schedule.detour_end, known=pack(situation.known), informed=informed
+        )
 
     def _plan_search(
         self,

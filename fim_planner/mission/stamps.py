@@ -1,6 +1,7 @@
 """Tell the order of stamped messages from a stray stamp, and both from a clock that has jumped."""
 
 import math
+from collections.abc import Callable
 from enum import Enum, auto
 
 _JUMP_BACK = 0.5  # seconds; anything nearer is a message overtaken on its way
@@ -22,22 +23,24 @@ class StampFilter:
 
     def __init__(self, latest: float | None = None) -> None:
         self._latest = latest
-        self._witness, self._witnesses, self._believed_at = -math.inf, 0, math.inf
+        self._witness, self._witnesses = -math.inf, 0
 
-    def judge(self, stamp: float, now: float = 0.0) -> Order:
-        """`now` is on the listener's own clock, by which a true gap is told from a jump."""
+    def judge(self, stamp: float, silence: Callable[[], float] = lambda: 0.0) -> Order:
+        """`silence` gives the seconds since the last believed stamp, on the listener's own clock.
+
+        That tells a true gap from a jump. Reading a clock is slow, so it is asked only then.
+        """
         step = 1e-3 if self._latest is None else stamp - self._latest
         if step == 0.0 or stamp == self._witness:  # two topics may share their stamps
             return Order.REPEATED
         if -_JUMP_BACK <= step < 0.0:
             return Order.STRAY
-        if not 0.0 < step <= _JUMP_AHEAD + max(now - self._believed_at, 0.0):
+        if not (0.0 < step <= _JUMP_AHEAD or 0.0 < step <= _JUMP_AHEAD + silence()):
             self._witnesses = self._witnesses + 1 if stamp > self._witness else 1
             self._witness = stamp
             if self._witnesses < _WITNESSES:
                 return Order.STRAY
-        self._latest, self._believed_at = stamp, now
-        self._witness, self._witnesses = -math.inf, 0
+        self._latest, self._witness, self._witnesses = stamp, -math.inf, 0
         return Order.NEXT if step > 0.0 else Order.REWOUND
 
 

@@ -14,7 +14,7 @@ _LEAST_LEVEL_SHARE = 0.05  # of the nose's length: steeper than 87°, a heading 
 def to_world(attitude: Quaternion, vector: Axis) -> Axis:
     """Return the east, north and up of a vector that is given as forward, left and up."""
     size = math.hypot(*attitude)
-    if not 1e-9 < size < math.inf:
+    if not 1e-9 < size < 1e150:  # beyond which its squares overflow
         raise InputError("its quaternion is zero or not finite")
     x, y, z, w = attitude[0] / size, attitude[1] / size, attitude[2] / size, attitude[3] / size
     a, b, c = vector
@@ -22,19 +22,19 @@ def to_world(attitude: Quaternion, vector: Axis) -> Axis:
     return a + w * i + y * k - z * j, b + w * j + z * i - x * k, c + w * k + x * j - y * i
 
 
-def heading_of(attitude: Quaternion) -> float:
-    """Return the direction in which the nose points over the ground, at any bank or pitch."""
-    east, north, _ = to_world(attitude, (1.0, 0.0, 0.0))
-    if math.hypot(east, north) < _LEAST_LEVEL_SHARE:
+def angles_of(attitude: Quaternion) -> tuple[float, float, float]:
+    """Return the heading, the bank and the pitch.
+
+    The heading is where the nose points over the ground. The bank is positive with the left wing
+    down, and the pitch with the nose up.
+    """
+    east, north, up = to_world(attitude, (1.0, 0.0, 0.0))
+    level = math.hypot(east, north)
+    if level < _LEAST_LEVEL_SHARE:
         raise InputError("its nose points straight up or down")
-    return math.atan2(north, east)
-
-
-def bank_and_pitch_of(attitude: Quaternion) -> tuple[float, float]:
-    """Return the bank, positive with the left wing down, and the pitch, with the nose up."""
     x, y, z, w = attitude
-    forward, left, up = to_world((-x, -y, -z, w), (0.0, 0.0, 1.0))  # the vertical, from aboard
-    return math.atan2(-left, up), math.atan2(forward, math.hypot(left, up))
+    bank = math.atan2(-2.0 * (y * z + w * x), w * w - x * x - y * y + z * z)
+    return math.atan2(north, east), bank, math.atan2(up, level)
 
 
 def quaternion_of(heading: float, bank: float) -> Quaternion:

@@ -107,6 +107,7 @@ def information_rates(
 ) -> Array:
     """Return Q (n, targets, size, size) at poses (n, 3)."""
     states = aircraft_states(poses, times, turn_rates)
+    model = model._replace(points=np.ascontiguousarray(model.points))
     return unpack(packed_rates(model, states).transpose(2, 0, 1))
 
 

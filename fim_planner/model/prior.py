@@ -150,6 +150,8 @@ def ellipse_95(mean: Array, covariance: Array, points: int = 64) -> Array:
 
 def drift(old: Prior, new: Prior) -> float:
     """Return the log of the largest factor by which any variance, in any direction, has changed."""
+    if old is new:
+        return 0.0
     whiten = np.linalg.inv(np.linalg.cholesky(old.covariances))
     ratios = np.linalg.eigvalsh(whiten @ new.covariances @ whiten.transpose(0, 2, 1))
     return float(np.abs(np.log(np.maximum(ratios, 1e-300))).max())

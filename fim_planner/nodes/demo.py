@@ -20,7 +20,7 @@ from std_msgs.msg import String
 from fim_planner.errors import InputError, needs_extra
 from fim_planner.formats.fix import printable
 from fim_planner.formats.topics import seconds
-from fim_planner.model.attitude import heading_of
+from fim_planner.model.attitude import angles_of
 from fim_planner.nodes.messages import LATCHED, read_position
 from fim_planner.nodes.processes import NodeProcesses, loopback_variables
 from fim_planner.numerics.arrays import Array, Pose
@@ -59,7 +59,7 @@ class _Record:
 
     def _on_pose(self, message: PoseStamped) -> None:
         position, q = message.pose.position, message.pose.orientation
-        pose = position.x, position.y, heading_of((q.x, q.y, q.z, q.w))
+        pose = position.x, position.y, angles_of((q.x, q.y, q.z, q.w))[0]
         if self.poses == [pose]:  # still held at the start
             self.times.clear()
             self.poses.clear()

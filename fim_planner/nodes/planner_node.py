@@ -1,6 +1,5 @@
 """The online node: poses in, turn rates and plans out."""
 
-import math
 import sys
 import time
 from concurrent.futures import Future
@@ -70,9 +69,9 @@ class PlannerNode(ScenarioNode[Settings]):
         self._planner = OnlinePlanner(self.scenario, receding=settings.horizon_mode == "receding")
         self._replanner, self._planning = Replanner(), self.new_worker()
         self._command_limit, self._plan_limit = RateLimit(), RateLimit()
-        self._compiled = self._plan_wanted = self._told_of_engagement = False
+        self._plan_wanted = self._told_of_engagement = False
         self._engaged = not settings.wait_for_engage
-        self._pose_heard: float | None = None
+        self._poses: PoseInput | None = None
         self._table_name, self._refusal = settings.table, ""
         self._command = TwistStamped(header=Header(frame_id=BODY_FRAME))
         self._command.twist.linear.x = float(self.scenario.aircraft.speed)
@@ -99,8 +98,7 @@ class PlannerNode(ScenarioNode[Settings]):
 
     def _on_compiled(self, outcome: Future[None]) -> None:
         outcome.result()
-        self._compiled = True
-        PoseInput(self, NEWEST, self._on_fix)
+        self._poses = PoseInput(self, NEWEST, self._on_fix)
 
     def _on_fix(self, fix: Fix) -> None:
         planner, settings = self._planner, self.settings
@@ -122,7 +120,6 @@ class PlannerNode(ScenarioNode[Settings]):
                     fix.time, settings.plan_rate
                 )
                 self._replan()
-        self._pose_heard = self.now()
         self._display.readings += [row for row in self._log.rows_until(fix) if row.measurement]
 
     def _on_prior(self, prior: Prior, stamp: float | None) -> None:
@@ -206,16 +203,15 @@ class PlannerNode(ScenarioNode[Settings]):
             values["bank ratio"] = course.handling.bank_ratio or self.scenario.aircraft.bank_ratio
         if self.scenario.goal:
             values["targets found"] = len(self._finds.found)
-        silence = math.inf if self._pose_heard is None else abs(self.now() - self._pose_heard)
-        if not self._compiled:
+        if self._poses is None:
             return Status(WARN, "compiling", values)
         if planner.table is None:
             return Status(
                 ERROR if self._refusal else WARN, self._refusal or "waiting for a table", values
             )
-        if self._pose_heard is None:
+        if self._poses.heard is None:
             return Status(WARN, "waiting for a pose", values)
-        if silence > self.settings.pose_timeout:
+        if abs(self._poses.silence()) > self.settings.pose_timeout:
             return Status(ERROR, "pose timeout: not commanding", values)
         if planner.mode is None:
             return Status(OK, "ready" if self._engaged else "waiting to be engaged", values)

@@ -46,8 +46,14 @@ class PoseInput:
     ) -> None:
         self._node, self._on_fix, self._stamps = node, on_fix, StampFilter(node.recorder.last_time)
         self._odom_heard = -math.inf
+        self.heard: float | None = None
+        """When the last fix was taken, on the node's clock."""
         node.create_subscription(PoseStamped, "pose", self._on_pose, qos)
         node.create_subscription(Odometry, "odom", self._on_odom, qos)
+
+    def silence(self) -> float:
+        """Return the seconds since the last fix, or zero before the first."""
+        return 0.0 if self.heard is None else self._node.now() - self.heard
 
     def _on_pose(self, message: PoseStamped) -> None:
         if time.monotonic() - self._odom_heard > _ODOM_PRECEDENCE:
@@ -66,13 +72,14 @@ class PoseInput:
                 stamp, when = None, node.now()
                 node.health.warn("stamp", "a pose has no stamp; the node's clock is used")
             viewpoint = viewpoint_of(when, pose, twist)
-            order = self._stamps.judge(when, node.now())
+            order = self._stamps.judge(when, self.silence)
             if order is Order.STRAY:
                 raise InputError("its stamp is out of order")
             if order is Order.REWOUND:
                 node.health.warn("time", "time jumped back; starting again")
             if order is not Order.REPEATED:
                 self._on_fix(Fix(viewpoint, stamp, order is Order.REWOUND))
+                self.heard = node.now()
         except InputError as error:
             node.health.warn("pose", f"dropped a pose: {error}")
             return False

@@ -26,9 +26,14 @@ def _lower_triangle(size: int) -> tuple[Array, ...]:
 
 def unpack(triangles: Array) -> Array:
     """Return the symmetric matrices (..., size, size) of lower triangles (..., entries)."""
-    index = np.arange(math.isqrt(2 * triangles.shape[-1]))
+    return triangles[..., _entries(math.isqrt(2 * triangles.shape[-1]))]
+
+
+@cache
+def _entries(size: int) -> Array:
+    index = np.arange(size)
     larger, smaller = np.maximum.outer(index, index), np.minimum.outer(index, index)
-    return triangles[..., larger * (larger + 1) // 2 + smaller]
+    return larger * (larger + 1) // 2 + smaller
 
 
 def congruence(matrices: Array) -> Array:

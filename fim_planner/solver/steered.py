@@ -68,10 +68,9 @@ class SteeredStepper:
         self._stored = system.folding.stored
         self._crossings = crossings(system.grid, system.drift, system.bound)
         self.crossing_rate = crossing_rate(system.grid, system.drift[: self._stored], system.bound)
-        self._height, self._width = (n + 2 * scheme.reach for n in system.grid.shape[:2])
+        height, width = (n + 2 * scheme.reach for n in system.grid.shape[:2])
+        self._plane, self._cells = (height, width), math.ceil(height * width / LANES) * LANES
         self._start = np.append(0.0, pack(system.covariances))
-        self._plane = self._height, self._width
-        self._cells = math.ceil(self._height * self._width / LANES) * LANES
         self._rates = aligned_zeros((self._stored, len(self._start) - 1, self._cells))
         shares: list[tuple[int, int]] = []
         team(lambda lowest, stop: shares.append((lowest, stop)), self._stored)
@@ -90,8 +89,8 @@ class SteeredStepper:
         """Fill `out` (stored layers, nx, ny) with φ, which is field 0, or an entry of Φ."""
 
         def copy_layers(lowest: int, stop: int) -> None:
-            slots = self._slots[lowest + self._reach :]
-            copy_interior(state, slots, field, self._width, self._reach, out[lowest:stop])
+            slots, (_, width) = self._slots[lowest + self._reach :], self._plane
+            copy_interior(state, slots, field, width, self._reach, out[lowest:stop])
 
         self._team(copy_layers, self._stored)
 
@@ -158,7 +157,7 @@ class SteeredStepper:
             corners, shares = self._rotated_cells(matrix)
             sampled = np.empty((len(mixing), RUN), np.float32)
             lookup = {"corners": corners, "shares": shares, "sampled": sampled}
-            fill = partial(turn_layer, width=self._width, mixing=mixing, **lookup)
+            fill = partial(turn_layer, width=self._plane[1], mixing=mixing, **lookup)
         return int(folding.sources[index]) + self._reach, layer + self._reach, fill
 
     def _mixing(self, matrix: Array) -> Array:
@@ -169,10 +168,10 @@ class SteeredStepper:
         return np.ascontiguousarray(block_diag(1.0, *blocks), np.float32)
 
     def _rotated_cells(self, matrix: Array) -> tuple[Array, Array]:
-        spacing = self._system.grid.spacing[:2]
-        last = np.array([[self._height - 1.0], [self._width - 1.0]], np.float32)
+        spacing, (height, width) = self._system.grid.spacing[:2], self._plane
+        last = np.array([[height - 1.0], [width - 1.0]], np.float32)
         in_cells = (matrix * spacing / spacing[:, None]).astype(np.float32)
-        places = np.indices((self._height, self._width), np.float32).reshape(2, -1) - last / 2
+        places = np.indices(self._plane, np.float32).reshape(2, -1) - last / 2
         places = np.clip(in_cells @ places + last / 2, 0.5, last - 0.5)
         rows, columns = places.astype(np.uint32)
-        return rows * np.uint32(self._width) + columns, places - np.floor(places)
+        return rows * np.uint32(width) + columns, places - np.floor(places)

@@ -15,7 +15,7 @@ from fim_planner import InputError, plan_flight, save_table, solve_table
 from fim_planner.mission.online import COURSE_LIFETIME, Mode, OnlinePlanner
 from fim_planner.mission.replanning import Replanner
 from fim_planner.mission.stamps import Order, RateLimit, StampFilter
-from fim_planner.model.attitude import heading_of
+from fim_planner.model.attitude import angles_of
 from fim_planner.model.information import information_rates
 from fim_planner.planning.situation import Situation
 from fim_planner.sim.airframe import Airframe
@@ -223,10 +223,9 @@ def test_a_rate_limit_thins_a_flood_and_spares_jitter():
 @given(
     st.floats(-3.1, 3.1), st.floats(-1.3, 1.3), st.floats(-3, 3), st.sampled_from([-1, 1e-3, 1, 50])
 )
-def test_the_heading_survives_bank_pitch_and_scale(yaw, pitch, roll, scale):
-    assert heading_of(
-        scale * Rotation.from_euler("ZYX", [yaw, pitch, roll]).as_quat()
-    ) == pytest.approx(yaw, abs=1e-9)
+def test_the_angles_survive_each_other_and_the_quaternions_scale(yaw, pitch, roll, scale):
+    attitude = scale * Rotation.from_euler("ZYX", [yaw, pitch, roll]).as_quat()
+    assert angles_of(attitude) == pytest.approx((yaw, -roll, -pitch), abs=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -234,13 +233,13 @@ def test_the_heading_survives_bank_pitch_and_scale(yaw, pitch, roll, scale):
 )
 def test_an_attitude_with_no_heading_is_refused(attitude):
     with pytest.raises(InputError):
-        heading_of(attitude)
+        angles_of(attitude)
 
 
-@pytest.mark.parametrize(("clock", "dropped"), [(16.0, 0), (10.0, 2)], ids=["gap", "jump"])
-def test_poses_are_believed_again_soon_though_two_topics_share_each_stamp(clock, dropped):
+@pytest.mark.parametrize(("silence", "dropped"), [(6.0, 0), (0.0, 2)], ids=["gap", "jump"])
+def test_poses_are_believed_again_soon_though_two_topics_share_each_stamp(silence, dropped):
     stamps = StampFilter()
-    stamps.judge(10.0, 10.0)
-    orders = [stamps.judge(16.0 + 0.05 * (i // 2), clock) for i in range(10)]
+    stamps.judge(10.0)
+    orders = [stamps.judge(16.0 + 0.05 * (i // 2), lambda: silence) for i in range(10)]
     assert orders[::2] == [Order.STRAY] * dropped + [Order.NEXT] * (5 - dropped)
     assert set(orders[1::2]) == {Order.REPEATED}

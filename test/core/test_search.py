@@ -112,7 +112,7 @@ def test_each_places_covariance_is_the_inverse_of_its_own_information(scenario_o
     scored(task, np.array([[500.0, 300], [900, -200], [300, 0]]))
     looks, closing = task.search.flown.looks, task.search.closing
     poses = np.column_stack([looks[:, [X, Y]], np.arctan2(looks[:, SIN], looks[:, COS])])
-    points = np.column_stack([closing.places[:4].T, np.ones(len(closing.shares))])[:, None].copy()
+    points = np.column_stack([closing.places[:4].T, np.ones(len(closing.shares))])[:, None]
     collected = task.pace.step * information_rates(
         scenario.information_model()._replace(points=points), poses
     ).sum(0)

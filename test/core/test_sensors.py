@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from fim_planner import InputError, load_scenario
 from fim_planner.estimation.observation import Viewpoint, predict
-from fim_planner.model.attitude import bank_and_pitch_of, heading_of, quaternion_of, to_world
+from fim_planner.model.attitude import angles_of, quaternion_of, to_world
 from fim_planner.model.information import information_rates
 from fim_planner.numerics.elementary import atan2
 from fim_planner.planning.situation import Situation
@@ -55,10 +55,9 @@ def test_signal_strength_is_path_loss_and_gain(scenario_with):
 @given(st.floats(-3, 3), st.floats(-1.2, 1.2), st.floats(-1.2, 1.2))
 def test_only_a_sensor_on_the_body_turns_with_it(scenario_with, heading, bank, pitch):
     attitude = Rotation.from_euler("ZYX", [heading, -pitch, -bank])
-    assert bank_and_pitch_of(attitude.as_quat()) == pytest.approx((bank, pitch), abs=1e-9)
+    assert angles_of(attitude.as_quat()) == pytest.approx((heading, bank, pitch), abs=1e-9)
     assert to_world(3 * attitude.as_quat(), (1, 2, 3)) == pytest.approx(attitude.apply([1, 2, 3]))
-    assert heading_of(quaternion_of(heading, bank)) == pytest.approx(heading, abs=1e-9)
-    assert bank_and_pitch_of(quaternion_of(heading, bank)) == pytest.approx((bank, 0), abs=1e-9)
+    assert angles_of(quaternion_of(heading, bank)) == pytest.approx((heading, bank, 0), abs=1e-9)
     sight, axis = np.array([60.0, -80.0, -100.0]), np.array([0.0, math.cos(0.5), -math.sin(0.5)])
     pointing = "azimuth: 1.5707963268, depression: 0.5"
     for mount, turn in (("body", attitude), ("stabilised", Rotation.from_euler("Z", heading))):

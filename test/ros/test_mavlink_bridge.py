@@ -14,7 +14,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped, Vector3Stamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import NavSatFix, NavSatStatus
 
-from fim_planner.model.attitude import heading_of
+from fim_planner.model.attitude import angles_of
 from fim_planner.nodes.messages import LATCHED, read_position
 from rigs.sortie import Sortie
 
@@ -50,7 +50,7 @@ def test_a_left_turn_in_ros_is_a_left_turn_in_the_air(probe, kind):
     assert (pose.position.x, pose.position.y, pose.position.z) == pytest.approx(
         (east, north, height), abs=10
     )
-    assert math.remainder(heading_of((q.x, q.y, q.z, q.w)) - heading, math.tau) == pytest.approx(
+    assert math.remainder(angles_of((q.x, q.y, q.z, q.w))[0] - heading, math.tau) == pytest.approx(
         0, abs=0.03
     )
     assert twist.linear.x == pytest.approx(46, abs=10)

@@ -95,6 +95,8 @@ def test_a_mission_outlives_each_of_its_nodes_and_the_next_starts_afresh(probe, 
     heard = [row.viewpoint.time for row in recording.rows if row.measurement]
     # A new simulator speaks before anyone has found it, but until then no reading is lost.
     assert np.diff([time for time in heard if time <= last_kill]) == pytest.approx(1.0, abs=0.1)
+    assert np.count_nonzero(np.diff(heard) > 1.1) <= 1
+    assert np.diff(heard).max() < 10.0
     assert np.diff([seconds(pose.header.stamp) for pose in mission.poses]).min() > 0
     (fix,), (mean, covariance) = (
         locate(mission.folder).targets,
