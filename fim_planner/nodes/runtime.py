@@ -15,13 +15,14 @@ from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.logging import get_logger
 from rclpy.node import Node
+from rclpy.qos import ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
 from fim_planner.errors import InputError
 from fim_planner.files import user_path
 from fim_planner.nodes.health import Health, Status
 from fim_planner.nodes.parameters import declare, parameter
-from fim_planner.nodes.qos_events import QUIET_PUBLISHER
+from fim_planner.nodes.qos_events import QUIET_PUBLISHER, QUIET_SUBSCRIPTION
 from fim_planner.nodes.worker import Worker
 from fim_planner.recording.recorder import Recorder
 from fim_planner.scenario.file import load_scenario
@@ -83,6 +84,14 @@ class ScenarioNode(Node, Generic[Settings]):
         return super().create_publisher(
             *arguments, **{"event_callbacks": QUIET_PUBLISHER} | options
         )
+
+    def create_subscription(self, *arguments: Any, **options: Any) -> Any:
+        """A best-effort listener suits every publisher, so it need not watch for a mismatch."""
+        if any(
+            getattr(one, "reliability", None) == ReliabilityPolicy.BEST_EFFORT for one in arguments
+        ):
+            options.setdefault("event_callbacks", QUIET_SUBSCRIPTION)
+        return super().create_subscription(*arguments, **options)
 
     def status(self) -> Status:
         raise NotImplementedError
