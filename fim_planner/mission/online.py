@@ -21,8 +21,8 @@ from fim_planner.planning.guidance import (
     response_time,
     way_round,
 )
-from fim_planner.planning.informed import within_roll_rate
 from fim_planner.planning.policy import Policy, place_table, table_rate
+from fim_planner.planning.rolling import within_roll_rate
 from fim_planner.planning.schedule import orbit_radius
 from fim_planner.scenario.problem import Scenario
 from fim_planner.table.solve import Table
@@ -169,7 +169,7 @@ class OnlinePlanner:
         if not self._track or time - self._track[-1].time >= _TRACK_SPACING:
             self._track.append(self.present)
         rate, self.mode = self._steer(time, pose, elapsed)
-        if self.scenario.feels_bank and not self.scenario.is_search and not starting:
+        if self.scenario.feels_bank and not starting:
             rate = within_roll_rate(self.scenario, rate, self._held_rate, elapsed)
         if self._guard is not None:
             rate = self._protect(self._guard, time, pose, rate)

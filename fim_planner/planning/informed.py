@@ -11,7 +11,7 @@ from fim_planner.model.prior import rotation
 from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.numerics.jit import inlined, kernel
 from fim_planner.numerics.packed import congruence, pack
-from fim_planner.planning.guidance import clamp, homing_rate
+from fim_planner.planning.guidance import homing_rate
 from fim_planner.planning.policy import (
     Policy,
     cell_of,
@@ -81,12 +81,6 @@ class InformedPolicy:
         )
 
 
-def within_roll_rate(scenario: Scenario, rate: float, last_rate: float, interval: float) -> float:
-    """Return the nearest turn rate to which the wings can roll in some seconds."""
-    aircraft = scenario.aircraft
-    return last_rate + clamp(rate - last_rate, aircraft.max_roll_rate / aircraft.lean * interval)
-
-
 class CollectingLaw:
     """The policy along one foreseen flight, which adds up the information as it goes."""
 
@@ -97,16 +91,15 @@ class CollectingLaw:
         self._period = _COLLECTING_TURN / policy.motion.max_turn_rate
         self._model, self._counted_until = self._scenario.information_model(COARSE), situation.time
         self._states: list[tuple[float, ...]] = []
-        self._last: tuple[float, float] | None = None
-        self._last_pose = situation.pose
+        self._last: tuple[float, Pose] | None = None
 
     def _collect_until(self, time: float, pose: Pose) -> None:
         """Note the middle of the last leg, and add up the legs now and then."""
         if self._last is None:
             return
-        duration = time - self._last[0]
-        rate = wrap_angle(pose[2] - self._last_pose[2]) / duration
-        x, y, heading = fly_arc(self._scenario.motion, self._last_pose, rate, duration / 2)
+        duration, last_pose = time - self._last[0], self._last[1]
+        rate = wrap_angle(pose[2] - last_pose[2]) / duration
+        x, y, heading = fly_arc(self._scenario.motion, last_pose, rate, duration / 2)
         state = x, y, math.cos(heading), math.sin(heading), time - duration / 2, rate
         self._states.append((*state, duration))
         if time - self._counted_until >= self._period:
@@ -115,11 +108,8 @@ class CollectingLaw:
 
     def __call__(self, pose: Pose, time: float, response: float) -> float:
         self._collect_until(time, pose)
-        rate = self._informed.rate(self._known, pose, time, self._end - time, response)[0]
-        if self._last and self._scenario.feels_bank:
-            rate = within_roll_rate(self._scenario, rate, self._last[1], time - self._last[0])
-        self._last, self._last_pose = (time, rate), pose
-        return rate
+        self._last = time, pose
+        return self._informed.rate(self._known, pose, time, self._end - time, response)[0]
 
 
 @kernel

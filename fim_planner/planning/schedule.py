@@ -11,7 +11,13 @@ import numpy as np
 from fim_planner.model.aircraft import fly, fly_arc
 from fim_planner.model.footprint import FARTHEST
 from fim_planner.numerics.arrays import Array, Pose
-from fim_planner.planning.airspace.keeping import corner_toward, kept_within, tracking, with_room
+from fim_planner.planning.airspace.keeping import (
+    Law,
+    corner_toward,
+    kept_within,
+    tracking,
+    with_room,
+)
 from fim_planner.planning.guidance import (
     Centre,
     holding_radius,
@@ -24,6 +30,7 @@ from fim_planner.planning.guidance import (
 )
 from fim_planner.planning.informed import CollectingLaw
 from fim_planner.planning.policy import Policy, roll_out, table_rate
+from fim_planner.planning.rolling import rolled_into
 from fim_planner.planning.situation import Situation
 from fim_planner.scenario.problem import Scenario
 
@@ -70,12 +77,14 @@ def follow_table(
         return table_rate(policy, pose, time, situation.end - time, response)[0]
 
     informed &= bool(policy.outlook.size) and not situation.scenario.is_search
-    law = CollectingLaw(situation, policy) if informed else plain_law
+    law: Law = CollectingLaw(situation, policy) if informed else plain_law
+    if situation.scenario.feels_bank:
+        law = rolled_into(situation.scenario, law)
     if situation.scenario.airspace:
         return Schedule(*kept_within(situation, law, policy.centre))
     times, pose = _fine_times(situation) if times is None else times, situation.pose
     rates = np.full(len(times) - 1, math.nan)
-    if not informed:
+    if law is plain_law:
         roll_out(policy, pose, times, rates)
         return Schedule(times, rates)
     for i, (time, later) in enumerate(pairwise(times.tolist())):

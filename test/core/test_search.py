@@ -17,10 +17,12 @@ from fim_planner.mission.navigator import Helm
 from fim_planner.model.aircraft import GRAVITY, fly
 from fim_planner.model.information import information_rates
 from fim_planner.model.prior import ELLIPSE_95
+from fim_planner.planning.policy import place_table
 from fim_planner.planning.search.annealing import Annealer
 from fim_planner.planning.search.choosing import route_along
 from fim_planner.planning.search.prospects import swept
 from fim_planner.planning.search.route import BANK, COS, SIN, X, Y
+from fim_planner.planning.search.searcher import Searcher
 from fim_planner.planning.search.task import Task
 from fim_planner.planning.situation import Situation
 from fim_planner.sim.airframe import Airframe
@@ -79,12 +81,27 @@ def test_a_route_is_flown_as_exact_arcs_are_within_the_limit(scenario_of, seed, 
     assert np.linalg.norm(passed - waypoints[reached], axis=1).max() < 3 * 100
 
 
-CAUTIOUS = pytest.mark.xfail(reason="for a banked camera the promise is about 0.045 too low")
+def test_a_route_banks_by_the_ratio_and_rolls_no_faster_than_it_can(scenario_of):
+    scenario = scenario_of(FIELD, CAMERA)
+    slow = replace(scenario.aircraft, max_roll_rate=0.15, bank_ratio=1.3)
+    task = first_task(replace(scenario, aircraft=slow))
+    route = route_along(task, np.array([[1300.0, 200], [500, 700], [1400, 1000]]))
+    banks = np.arctan(1.3 * 20 * route.schedule.turn_rates / GRAVITY)
+    assert np.abs(np.diff(banks) / np.diff(route.schedule.times)[1:]).max() <= 0.15
+    assert np.abs(task.search.flown.looks[:, BANK]).max() == pytest.approx(np.tan(banks).max())
+    assert np.isfinite(route.arrivals).all()
 
 
-@pytest.mark.parametrize(
-    "sensor", [FINDER, pytest.param(CAMERA, marks=CAUTIOUS)], ids=["finder", "banked camera"]
-)
+def test_a_search_by_the_table_rolls_no_faster_than_it_can(scenario_of):
+    scenario = scenario_of(FIELD, CAMERA)
+    scenario = replace(scenario, aircraft=replace(scenario.aircraft, max_roll_rate=0.15))
+    table = place_table(cached_table(scenario), scenario)
+    schedule = Searcher(scenario).plan(first_task(scenario), table, 0.0).schedule
+    banks = np.arctan(20 * schedule.turn_rates / GRAVITY)
+    assert 0.1 < np.abs(np.diff(banks) / np.diff(schedule.times)[:-1]).max() <= 0.15
+
+
+@pytest.mark.parametrize("sensor", [FINDER, CAMERA], ids=["finder", "banked camera"])
 def test_the_chance_of_hearing_is_that_of_each_reading_in_turn(scenario_of, sensor):
     scenario = scenario_of(FIELD, sensor)
     task = first_task(scenario)

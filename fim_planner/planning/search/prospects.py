@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fim_planner.model.aircraft import GRAVITY, fly
+from fim_planner.model.aircraft import fly
 from fim_planner.model.airspace import Airspace
 from fim_planner.model.cloud import Cloud
 from fim_planner.model.prior import Prior
@@ -40,7 +40,7 @@ def looks_along(scenario: Scenario, times: Array, poses: Array, step: float) -> 
     edges = times[0] + step * np.arange(int((times[-1] - times[0]) / step + 1e-9) + 1)
     middles, headings = edges[:-1] + step / 2, np.unwrap(poses[:, 2])
     x, y, heading = (np.interp(middles, times, column) for column in (*poses[:, :2].T, headings))
-    banks = scenario.aircraft.speed * np.diff(np.interp(edges, times, headings)) / step / GRAVITY
+    banks = scenario.aircraft.lean * np.diff(np.interp(edges, times, headings)) / step
     return np.column_stack([x, y, np.cos(heading), np.sin(heading), middles, banks])
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fim_planner.model.aircraft import GRAVITY, Motion
+from fim_planner.model.aircraft import Motion
 from fim_planner.model.airspace import clearance
 from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.numerics.jit import inlined, leaf
@@ -32,6 +32,10 @@ class Pace(NamedTuple):
     """How many turn rates a step has. It is even, so that a look falls between two of them."""
     last_rate: float
     """After the last waypoint."""
+    lean: float
+    """The tangent of the bank for each rad/s of turn."""
+    reversal: float
+    """Seconds to roll from one hardest turn to the other, or zero if no sensor feels the bank."""
 
     @property
     def times(self) -> Array:
@@ -63,6 +67,8 @@ def fly_route(pace: Pace, waypoints: Array, count: int, flown: Flown) -> int:
     """Fly the first `count` waypoints, and then the last rate. Return how many were reached."""
     motion, hold, reached = pace.motion, pace.step / pace.holds, 0
     x, y, cos, sin = pace.start[0], pace.start[1], math.cos(pace.start[2]), math.sin(pace.start[2])
+    response = max(hold, pace.reversal)  # with less, wings that roll slowly would overshoot
+    most_change = 2.0 * motion.max_turn_rate * hold / response
     for step in range(pace.steps):
         turning = 0.0
         for part in range(pace.holds):
@@ -75,16 +81,19 @@ def fly_route(pace: Pace, waypoints: Array, count: int, flown: Flown) -> int:
                 east, north = waypoints[reached, 0] - x, waypoints[reached, 1] - y
                 there, error = _aim(motion, east, north, cos, sin, hold)
                 if not there:
-                    rate = clamp(error / hold, min(motion.max_turn_rate, _LONGEST_TURN / hold))
+                    rate = clamp(error / response, min(motion.max_turn_rate, _LONGEST_TURN / hold))
                     break
                 flown.arrivals[reached] = pace.time + at * hold
                 reached += 1
+            if at and response > hold:
+                last = flown.turn_rates[at - 1]
+                rate = last + clamp(rate - last, most_change)
             flown.turn_rates[at] = rate
             turning += rate / pace.holds
             east, north, cos, sin = _arc(cos, sin, 0.5 * rate * hold)
             x += (motion.speed * east + motion.wind_x) * hold
             y += (motion.speed * north + motion.wind_y) * hold
-        flown.looks[step, BANK] = motion.speed * turning / GRAVITY
+        flown.looks[step, BANK] = pace.lean * turning
     return reached
 
 

@@ -9,7 +9,6 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 from scipy.spatial import cKDTree
 
-from fim_planner.model.aircraft import GRAVITY
 from fim_planner.model.cloud import Cloud
 from fim_planner.model.footprint import chances_around, softened
 from fim_planner.model.sensor_record import RECORD
@@ -24,6 +23,8 @@ _FEWEST_CELLS, _MOST_CELLS = 12, 400  # across the beliefs
 _MOST_STENCIL_CELLS = 14  # from its middle to its rim
 _SPARSE = 0.6  # cells that have a point, for each point
 _FINE = 4  # stencil entries in a cell
+_ROUGH_RIM = 0.01  # of the rate of hearing in the middle of a footprint
+_FAINT_RIM = 0.003  # hearings a second
 
 
 class Sweep(NamedTuple):
@@ -54,9 +55,12 @@ def cell_size(scenario: Scenario, clouds: Sequence[Cloud]) -> float:
     return 2.0 ** (round(4 * math.log2(max(cell, span / _MOST_CELLS))) / 4)
 
 
-def new_sweep(scenario: Scenario, clouds: Sequence[Cloud], step: float) -> Sweep:
+def new_sweep(
+    scenario: Scenario, clouds: Sequence[Cloud], step: float, *, rough: bool = False
+) -> Sweep:
+    """A `rough` one leaves out the footprint's faint rim. It ranks routes, but promises less."""
     aircraft = scenario.aircraft
-    steepest = aircraft.speed * aircraft.max_turn_rate / GRAVITY
+    steepest = aircraft.lean * aircraft.max_turn_rate
     if not clouds:
         stencils, scratch = np.ones((_BANKS, 1, 1)), (np.ones((1, 1)), np.zeros((1, 1), np.int64))
         masses, circles = np.zeros((1, 1, 0)), np.zeros((_BANKS, 3))
@@ -72,7 +76,8 @@ def new_sweep(scenario: Scenario, clouds: Sequence[Cloud], step: float) -> Sweep
             # Lest the aircraft fly from point to point, as if there were nothing between them.
             gaps = cKDTree(cloud.points).query(cloud.points[:: len(cells) // 64 + 1], 2)[0][:, 1]
             masses[..., target] = gaussian_filter(masses[..., target], 0.7 * np.median(gaps) / cell)
-    logs, circles = _stencils(scenario.sensor_records.tobytes(), aircraft.altitude, steepest, cell)
+    records = scenario.sensor_records.tobytes()
+    logs, circles = _stencils(records, aircraft.altitude, steepest, cell, rough)
     return Sweep(
         corner=(float(corner[0]), float(corner[1])),
         velocity=scenario.prior.centre_velocity,
@@ -87,7 +92,9 @@ def new_sweep(scenario: Scenario, clouds: Sequence[Cloud], step: float) -> Sweep
 
 
 @lru_cache(maxsize=8)
-def _stencils(records: bytes, altitude: float, steepest: float, cell: float) -> tuple[Array, Array]:
+def _stencils(
+    records: bytes, altitude: float, steepest: float, cell: float, rough: bool
+) -> tuple[Array, Array]:
     """Return the log-chance of a silent second at each bank, and a circle round what it hears."""
     sensors = softened(np.frombuffer(records, RECORD), altitude, cell / 2)
     side = _FINE * (_MOST_STENCIL_CELLS + 4)
@@ -96,7 +103,8 @@ def _stencils(records: bytes, altitude: float, steepest: float, cell: float) -> 
     for row, bank in enumerate(np.arctan(np.linspace(-steepest, steepest, _BANKS))):
         chances = chances_around(sensors, altitude, bank, cell * ahead, cell * left)
         logs[row] = sensors["rate"] @ np.log1p(-0.999 * chances)
-        heard = logs[row] < 0.01 * logs[row].min()
+        rim = _ROUGH_RIM * logs[row].min()
+        heard = logs[row] < (rim if rough else max(rim, -_FAINT_RIM))
         middle = [(axis[heard].min() + axis[heard].max()) / 2 for axis in (ahead, left)]
         circles[row] = *middle, np.hypot(ahead - middle[0], left - middle[1])[heard].max()
     return logs.reshape(_BANKS, 2 * side + 1, -1), circles

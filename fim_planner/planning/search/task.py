@@ -152,16 +152,16 @@ class Task:
         holds = 2 * min(math.ceil(step * motion.max_turn_rate / (2 * _LONGEST_HOLD)), 8)
         x, y, heading = map(float, situation.pose)
         last_rate = motion.max_turn_rate if scenario.airspace else 0.0
-        return Pace(
-            motion, (x, y, heading), float(situation.time), float(step), steps, holds, last_rate
-        )
+        aircraft, timing = scenario.aircraft, (float(situation.time), float(step), steps, holds)
+        reversal = aircraft.reversal_time if scenario.feels_bank else 0.0
+        return Pace(motion, (x, y, heading), *timing, last_rate, aircraft.lean, reversal)
 
     @cached_property
     def search(self) -> Search:
         scenario, pace = self.scenario, self.pace
         return Search(
             pace=pace,
-            sweep=new_sweep(scenario, self.sought, pace.step),
+            sweep=new_sweep(scenario, self.sought, pace.step, rough=True),
             closing=new_closing(scenario, self.in_contact, self.samples),
             flown=Flown.blank(pace, MOST_WAYPOINTS),
             done=np.zeros((pace.steps, len(self.unheard) + len(self.in_contact))),
