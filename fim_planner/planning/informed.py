@@ -30,6 +30,7 @@ from fim_planner.table.outlook import blocks_of, to_outlook_units
 _SHARES = np.linspace(-1.0, 1.0, 5)  # of the hardest turn, which are compared if the bank matters
 _NOTHING = 1e-3  # nats, which rounding alone may make
 _TELLING = 1.0  # nats; an outlook is smooth enough to trust far smaller differences than a plain φ
+_TIE = 0.5  # of a ridge's curvature; sides that differ by less are nearly tied
 _COLLECTING_TURN = 0.25  # radians of the hardest turn between updates of the information in hand
 
 
@@ -127,14 +128,23 @@ def _level_rate(
         return math.nan, False
     # With no time to go φ is flat, so the last slice's advice holds to the end.
     time_to_go = max(time_to_go, policy.horizon / (len(policy.values) - 1))
-    glance, values = glance_of(policy), np.empty(4)
-    for side in range(4):  # the last is the worth of what is in hand
-        there, left = (pose[0], pose[1], pose[2] + (side - 1) * glance), time_to_go * (side < 3)
-        values[side] = informed_value(policy, blocks, restate, known, there, time, left)
-    gains = values[0] - values[3], values[1] - values[3], values[2] - values[3]
+    glance, limit = glance_of(policy), policy.motion.max_turn_rate
+
+    def value(glances: float, seconds: float) -> float:
+        there = pose[0], pose[1], pose[2] + glances * glance
+        return informed_value(policy, blocks, restate, known, there, time, seconds)
+
+    in_hand = value(0.0, 0.0)
+    right, here, left = value(-1.0, time_to_go), value(0.0, time_to_go), value(1.0, time_to_go)
+    gains = right - in_hand, here - in_hand, left - in_hand
     if max(gains) < _NOTHING:
         return math.nan, True
-    return rate_up_the_slope(gains, glance, response, policy.motion.max_turn_rate, _TELLING), True
+    rate = rate_up_the_slope(gains, glance, response, limit, _TELLING)
+    gap, tie = abs(left - right), _TIE * (left + right - 2.0 * here)
+    # In a dip on top of a hill each turn undoes itself, and hard ones would only rock the wings.
+    if gap < tie and value(-1.1, time_to_go) + value(1.1, time_to_go) < left + right:
+        rate *= gap / tie
+    return rate, True
 
 
 @kernel

@@ -15,7 +15,7 @@ from fim_planner.planning.least_information import least_informative_flight
 from fim_planner.planning.objective import evaluate
 from fim_planner.planning.policy import place_table, table_rate
 from fim_planner.planning.refinement import refine
-from fim_planner.planning.schedule import Schedule
+from fim_planner.planning.schedule import Schedule, follow_table
 from fim_planner.planning.situation import Situation
 from fim_planner.table.cache import cached_table
 
@@ -79,6 +79,13 @@ def test_off_the_grid_it_turns_toward_the_target_and_says_so():
 def test_a_bad_start_is_refused(start):
     with pytest.raises(InputError, match="start must be three finite numbers"):
         plan_flight(*solved("paper"), start=start)
+
+
+def test_a_near_tie_on_a_ridge_does_not_rock_the_wings():
+    scenario, table = solved("paper")
+    situation, policy = Situation.at_start(scenario), place_table(table, scenario)
+    rates = follow_table(situation, policy, times=situation.even_times(0.05)).turn_rates
+    assert np.count_nonzero(np.abs(np.diff(rates)) > scenario.aircraft.max_turn_rate) <= 4
 
 
 def test_a_straight_leg_does_not_rock_the_wings():
