@@ -11,7 +11,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from fim_planner.model.information import information_rates
-from fim_planner.model.metrics import make_metric, score
+from fim_planner.model.metrics import Metric, score
 from fim_planner.numerics.jit import is_compiled
 from fim_planner.numerics.threads import usual_threads
 from fim_planner.scenario.problem import Scenario
@@ -24,23 +24,37 @@ from fim_planner.table.patch import table_scenario
 
 def before_solving(scenario: Scenario) -> None:
     local = with_scheme(table_scenario(scenario))
-    blocks, prior = blocks_of(local), local.prior
+    blocks = blocks_of(local)
     if local.solver.accuracy == CHARACTERISTICS and _wants_help(step_kernel(blocks)):
-        with _beside(helper_command(compile_step, *blocks)):
+        with _beside(helper_command(help_to_solve, *blocks)):
             information_rates(local.information_model(), np.zeros((1, 3)))
-            score(make_metric(local.metric, prior, 0.0), prior.information)
+
+
+def help_to_solve(targets: int, size: int, scored: int) -> None:
+    compile_step(targets, size, scored)
+    score(Metric(size, scored, np.eye(2, size)), np.eye(size)[None])
 
 
 def before_refining(scenario: Scenario) -> None:
     from fim_planner.planning.ascent import ascend
+    from fim_planner.planning.objective import evaluate
     from fim_planner.planning.policy import roll_out
     from fim_planner.planning.situation import Situation
 
     if not scenario.is_search and _wants_help(roll_out):
-        from fim_planner.mission.rehearsal import compile_roll_outs
+        with _beside(helper_command(help_to_refine)):
+            objective = Situation.at_start(scenario).objective(np.arange(2.0))
+            evaluate(objective, np.zeros(1), np.zeros(1))  # by when the helper has done its part
+            ascend(objective, np.zeros(1), 0, 0.0)
 
-        with _beside(helper_command(compile_roll_outs)):
-            ascend(Situation.at_start(scenario).objective(np.arange(2.0)), np.zeros(1), 0, 0.0)
+
+def help_to_refine() -> None:
+    from fim_planner.mission.rehearsal import compile_roll_outs
+    from fim_planner.planning.ascent import choose_direction
+
+    flat, memory = np.zeros(1), np.zeros((1, 1))
+    choose_direction(flat, flat, memory, memory, 0, 1.0, flat)
+    compile_roll_outs()
 
 
 def helper_command(job: Callable[..., None], *numbers: int) -> list[str]:

@@ -7,7 +7,7 @@ node's commands, and its overhead is several times the cost of one evaluation.
 import numpy as np
 
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import inlined, inner, kernel
+from fim_planner.numerics.jit import ZERO, inlined, kernel
 from fim_planner.planning.guidance import clamp
 from fim_planner.planning.objective import Objective, evaluate
 
@@ -23,12 +23,12 @@ def ascend(objective: Objective, turn_rates: Array, evaluations: int, tolerance:
     trial, direction, free = np.empty(n), np.empty(n), np.empty(n)
     moves, changes = np.empty((_MEMORY, n)), np.empty((_MEMORY, n))
     value = evaluate(objective, turn_rates, gradient)
-    remembered = stalled = 0
+    remembered = stalled = ZERO
     while evaluations > 0 and stalled < _PATIENCE:
         for i in range(n):
             pressed = abs(turn_rates[i]) >= limit and turn_rates[i] * gradient[i] > 0.0
             free[i] = not pressed
-        if not _choose_direction(gradient, free, moves, changes, remembered, limit, direction):
+        if not choose_direction(gradient, free, moves, changes, remembered, limit, direction):
             break
         length, improved = 1.0, False
         while evaluations > 0 and not improved and length > 1e-4:
@@ -41,7 +41,7 @@ def ascend(objective: Objective, turn_rates: Array, evaluations: int, tolerance:
         if not improved:
             if remembered == 0:
                 break
-            remembered = 0
+            remembered = ZERO
             continue
         stalled = stalled + 1 if trial_value - value < tolerance else 0
         value, slot = trial_value, remembered % _MEMORY
@@ -61,8 +61,8 @@ def _dot(a: Array, b: Array, mask: Array) -> float:
     return total
 
 
-@inner
-def _choose_direction(
+@kernel
+def choose_direction(
     gradient: Array,
     free: Array,
     moves: Array,

@@ -3,13 +3,13 @@
 import subprocess
 
 from fim_planner import load_scenario, plan_flight, solve_table
-from fim_planner.cli.warm_up import helper_command
-from fim_planner.mission.rehearsal import compile_roll_outs
+from fim_planner.cli.warm_up import help_to_refine, help_to_solve, helper_command
 from fim_planner.model.aircraft import fly
+from fim_planner.model.metrics import score_with_slope
 from fim_planner.numerics.jit import is_compiled, kernel
 from fim_planner.planning.guidance import roll_out_orbit
 from fim_planner.planning.policy import roll_out
-from fim_planner.solver.arcs import compile_step, step_kernel, store_outlooks
+from fim_planner.solver.arcs import step_kernel, store_outlooks
 from fim_planner.solver.lane_metric import Blocks
 from fim_planner.table.outlook import blocks_of
 
@@ -18,16 +18,17 @@ def test_the_rehearsals_add_no_signature_to_those_of_a_real_run():
     scenario = load_scenario("paper")
     plan_flight(scenario, solve_table(scenario), policy="refined")
     kernels = step_kernel(blocks_of(scenario)), store_outlooks, roll_out, roll_out_orbit, fly
+    kernels += (score_with_slope,)
     before = [one.signatures for one in kernels]
-    compile_step(*blocks_of(scenario))
-    compile_roll_outs()
+    help_to_solve(*blocks_of(scenario))
+    help_to_refine()
     assert all(before)
     assert [one.signatures for one in kernels] == before
 
 
 def test_the_helper_ignores_modules_in_the_working_folder_and_leaves_its_work_on_disk(tmp_path):
     (tmp_path / "numpy.py").write_text("raise SystemExit(3)")
-    command = helper_command(compile_step, 1, 2, 2)
+    command = helper_command(help_to_solve, 1, 2, 2)
     assert subprocess.run(command, cwd=tmp_path, timeout=300).returncode == 0
     assert is_compiled(step_kernel.__wrapped__(Blocks(1, 2, 2)))
     assert not is_compiled(kernel(lambda: None))
