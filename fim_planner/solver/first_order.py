@@ -2,8 +2,6 @@
 
 For this Hamiltonian, local Lax-Friedrichs dissipation comes to upwind differences in the plane and
 the larger of the two one-sided rises in the angle. Φ follows the side that φ takes.
-
-A sweep takes one step. The layers of two do not fit in a core's cache together, which is slower.
 """
 
 from typing import NamedTuple
