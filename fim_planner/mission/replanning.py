@@ -156,9 +156,16 @@ class Replanner:
         informed = None
         if policy.outlook.size and not snapshot.refined:
             informed = InformedPolicy(situation.scenario, policy, situation.end)
-        course = partial(Course, snapshot.mission, snapshot.epoch, plan, gap, snapshot.refined)
-        return course(
-            handling, detour_end=schedule.detour_end, known=pack(situation.known), informed=informed
+        return Course(
+            mission=snapshot.mission,
+            epoch=snapshot.epoch,
+            plan=plan,
+            optimality_gap=gap,
+            refined=snapshot.refined,
+            handling=handling,
+            detour_end=schedule.detour_end,
+            known=pack(situation.known),
+            informed=informed,
         )
 
     def _plan_search(

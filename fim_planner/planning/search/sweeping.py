@@ -77,14 +77,14 @@ def new_sweep(
             gaps = cKDTree(cloud.points).query(cloud.points[:: len(cells) // 64 + 1], 2)[0][:, 1]
             masses[..., target] = gaussian_filter(masses[..., target], 0.7 * np.median(gaps) / cell)
     records = scenario.sensor_records.tobytes()
-    logs, circles = _stencils(records, aircraft.altitude, steepest, cell, rough)
+    logs, rough_circles, circles = _stencils(records, aircraft.altitude, steepest, cell)
     return Sweep(
         corner=(float(corner[0]), float(corner[1])),
         velocity=scenario.prior.centre_velocity,
         cell=cell,
         masses=masses,
         stencils=np.exp(step * logs),
-        circles=circles,
+        circles=rough_circles if rough else circles,
         steepest=steepest,
         unheard=np.ones(shape),
         visits=np.zeros(shape, np.int64),
@@ -93,21 +93,26 @@ def new_sweep(
 
 @lru_cache(maxsize=8)
 def _stencils(
-    records: bytes, altitude: float, steepest: float, cell: float, rough: bool
-) -> tuple[Array, Array]:
-    """Return the log-chance of a silent second at each bank, and a circle round what it hears."""
+    records: bytes, altitude: float, steepest: float, cell: float
+) -> tuple[Array, Array, Array]:
+    """Return the log-chance of a silent second at each bank, and circles round what it hears.
+
+    The first circles leave out the faint rim.
+    """
     sensors = softened(np.frombuffer(records, RECORD), altitude, cell / 2)
     side = _FINE * (_MOST_STENCIL_CELLS + 4)
     ahead, left = np.mgrid[-side : side + 1, -side : side + 1].reshape(2, -1) / _FINE
-    logs, circles = np.empty((_BANKS, len(ahead))), np.zeros((_BANKS, 3))
+    logs, circles = np.empty((_BANKS, len(ahead))), np.zeros((2, _BANKS, 3))
     for row, bank in enumerate(np.arctan(np.linspace(-steepest, steepest, _BANKS))):
         chances = chances_around(sensors, altitude, bank, cell * ahead, cell * left)
         logs[row] = sensors["rate"] @ np.log1p(-0.999 * chances)
-        rim = _ROUGH_RIM * logs[row].min()
-        heard = logs[row] < (rim if rough else max(rim, -_FAINT_RIM))
-        middle = [(axis[heard].min() + axis[heard].max()) / 2 for axis in (ahead, left)]
-        circles[row] = *middle, np.hypot(ahead - middle[0], left - middle[1])[heard].max()
-    return logs.reshape(_BANKS, 2 * side + 1, -1), circles
+        rough_rim = _ROUGH_RIM * logs[row].min()
+        for which, rim in enumerate((rough_rim, max(rough_rim, -_FAINT_RIM))):
+            heard = logs[row] < rim
+            middle = [(axis[heard].min() + axis[heard].max()) / 2 for axis in (ahead, left)]
+            radius = np.hypot(ahead - middle[0], left - middle[1])[heard].max()
+            circles[which, row] = *middle, radius
+    return logs.reshape(_BANKS, 2 * side + 1, -1), circles[0], circles[1]
 
 
 @leaf

@@ -151,10 +151,17 @@ class Task:
         steps = min(math.ceil(span / step), _MOST_STEPS)
         holds = 2 * min(math.ceil(step * motion.max_turn_rate / (2 * _LONGEST_HOLD)), 8)
         x, y, heading = map(float, situation.pose)
-        last_rate = motion.max_turn_rate if scenario.airspace else 0.0
-        aircraft, timing = scenario.aircraft, (float(situation.time), float(step), steps, holds)
-        reversal = aircraft.reversal_time if scenario.feels_bank else 0.0
-        return Pace(motion, (x, y, heading), *timing, last_rate, aircraft.lean, reversal)
+        return Pace(
+            motion=motion,
+            start=(x, y, heading),
+            time=float(situation.time),
+            step=float(step),
+            steps=steps,
+            holds=holds,
+            last_rate=motion.max_turn_rate if scenario.airspace else 0.0,
+            lean=scenario.aircraft.lean,
+            reversal=scenario.aircraft.reversal_time if scenario.feels_bank else 0.0,
+        )
 
     @cached_property
     def search(self) -> Search:
