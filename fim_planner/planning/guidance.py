@@ -19,6 +19,12 @@ def clamp(value: float, limit: float) -> float:
     return min(max(value, -limit), limit)
 
 
+@inlined
+def step_toward(wanted: float, last: float, most: float) -> float:
+    """Adding a clamped difference to `last` could round to just beyond `wanted`. This cannot."""
+    return min(max(wanted, last - most), last + most)
+
+
 @kernel
 def response_time(motion: Motion, interval: float) -> float:
     """Return the time over which to close a heading error, with commands `interval` apart."""

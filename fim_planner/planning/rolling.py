@@ -2,14 +2,14 @@
 
 from fim_planner.numerics.arrays import Pose
 from fim_planner.planning.airspace.keeping import Law
-from fim_planner.planning.guidance import clamp
+from fim_planner.planning.guidance import step_toward
 from fim_planner.scenario.problem import Scenario
 
 
 def within_roll_rate(scenario: Scenario, rate: float, last_rate: float, interval: float) -> float:
     """Return the nearest turn rate to which the wings can roll in some seconds."""
     aircraft = scenario.aircraft
-    return last_rate + clamp(rate - last_rate, aircraft.max_roll_rate / aircraft.lean * interval)
+    return step_toward(rate, last_rate, aircraft.max_roll_rate / aircraft.lean * interval)
 
 
 def rolled_into(scenario: Scenario, law: Law) -> Law:

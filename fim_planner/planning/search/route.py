@@ -10,7 +10,7 @@ from fim_planner.model.airspace import clearance
 from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.numerics.jit import inlined, leaf
 from fim_planner.planning.airspace.escape import Limits, shortfall
-from fim_planner.planning.guidance import clamp
+from fim_planner.planning.guidance import clamp, step_toward
 
 X, Y, COS, SIN, TIME, BANK = range(6)
 """The columns of a flight's looks: the moments, one in each step, at which it is scored.
@@ -86,8 +86,7 @@ def fly_route(pace: Pace, waypoints: Array, count: int, flown: Flown) -> int:
                 flown.arrivals[reached] = pace.time + at * hold
                 reached += 1
             if at and response > hold:
-                last = flown.turn_rates[at - 1]
-                rate = last + clamp(rate - last, most_change)
+                rate = step_toward(rate, flown.turn_rates[at - 1], most_change)
             flown.turn_rates[at] = rate
             turning += rate / pace.holds
             east, north, cos, sin = _arc(cos, sin, 0.5 * rate * hold)
