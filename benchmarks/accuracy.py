@@ -9,8 +9,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from fim_planner import load_scenario, plan_flight, solve_table
-from fim_planner.model.prior import Prior
-from fim_planner.planning.schedule import Schedule
+from fim_planner.model.belief import Prior
+from fim_planner.planning.controls import Schedule
 from fim_planner.scenario.problem import Scenario, SolverSettings
 from fim_planner.scenario.shipped import shipped_scenarios
 from fim_planner.solver.schemes import CHARACTERISTICS, SCHEMES

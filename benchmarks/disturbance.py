@@ -7,7 +7,7 @@ import numpy as np
 
 from fim_planner import load_scenario, plan_flight, solve_table
 from fim_planner.mission.inline import InlinePlanner
-from fim_planner.planning.schedule import Schedule
+from fim_planner.planning.controls import Schedule
 from fim_planner.scenario.problem import Scenario
 from fim_planner.sim.mission import Disturbance, fly_mission, gain_about
 from fim_planner.table.solve import Table

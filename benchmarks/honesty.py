@@ -11,7 +11,7 @@ import numpy as np
 
 from fim_planner import locate
 from fim_planner.estimation.estimator import TargetEstimator
-from fim_planner.model.prior import ELLIPSE_95
+from fim_planner.model.belief import ELLIPSE_95
 from fim_planner.numerics.arrays import Array
 from rigs import faulty_receiver as rig
 

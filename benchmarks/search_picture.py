@@ -8,8 +8,8 @@ import numpy as np
 from fim_planner import load_scenario
 from fim_planner.mission.listener import Listener
 from fim_planner.mission.navigator import Helm
+from fim_planner.model.belief import Prior, semi_axes
 from fim_planner.model.cloud import Cloud
-from fim_planner.model.prior import Prior, semi_axes
 from fim_planner.numerics.arrays import Array
 from fim_planner.plots.drawing import BLUE, as_map, draw_path, new_figure, save
 from fim_planner.plots.search import bounds_of, draw_belief

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from fim_planner import load_scenario, solve_table
-from fim_planner.model.prior import Prior
+from fim_planner.model.belief import Prior
 from fim_planner.scenario.problem import SolverSettings
 
 ROOT = Path(__file__).parent.parent

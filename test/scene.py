@@ -5,7 +5,7 @@ from geometry_msgs.msg import PoseStamped, TwistStamped
 from nav_msgs.msg import Path
 
 from fim_planner.formats.topics import seconds
-from fim_planner.nodes.messages import LATCHED, NEWEST, pose_message, position_message
+from fim_planner.nodes.topics.messages import LATCHED, NEWEST, pose_message, position_message
 
 START = (-200.0, 50.0, 1.0)
 

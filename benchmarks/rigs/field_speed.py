@@ -14,11 +14,11 @@ import numpy as np
 
 from fim_planner import load_scenario
 from fim_planner.estimation.estimator import Estimator
-from fim_planner.estimation.pairing import Pair
+from fim_planner.estimation.inputs.pairing import Pair
 from fim_planner.mission.listener import Listener
 from fim_planner.mission.navigator import Helm
 from fim_planner.mission.replanning import Replanner
-from fim_planner.model.prior import Prior
+from fim_planner.model.belief import Prior
 from fim_planner.model.regions import Area
 from fim_planner.model.sensor import Sensor
 from fim_planner.numerics.arrays import Array

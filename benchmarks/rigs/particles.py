@@ -13,7 +13,7 @@ from stonesoup.types.hypothesis import SingleHypothesis
 from stonesoup.types.state import ParticleState
 from stonesoup.updater.particle import ParticleUpdater
 
-from fim_planner.estimation.pairing import Pair
+from fim_planner.estimation.inputs.pairing import Pair
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
 

@@ -12,7 +12,7 @@ from fim_planner import load_scenario, plan_flight, solve_table
 from fim_planner.mission.online import OnlinePlanner
 from fim_planner.mission.replanning import Replanner
 from fim_planner.model.aircraft import fly_arc
-from fim_planner.planning.schedule import Schedule
+from fim_planner.planning.controls import Schedule
 from fim_planner.scenario.problem import Scenario
 from rigs import report
 from rigs.field_speed import replan_seconds

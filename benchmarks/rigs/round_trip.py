@@ -8,7 +8,7 @@ from pathlib import Path
 from geometry_msgs.msg import PoseStamped, TwistStamped
 
 from fim_planner import load_scenario
-from fim_planner.nodes.messages import pose_message
+from fim_planner.nodes.topics.messages import pose_message
 from fim_planner.sim.airframe import Airframe
 from rigs.probe import Probe
 

@@ -9,7 +9,7 @@ import numpy as np
 import yaml
 
 from fim_planner import load_scenario
-from fim_planner.model.prior import rotation
+from fim_planner.model.belief import rotation
 from fim_planner.scenario.problem import Scenario
 
 _YAGI = [0.0, -2.0, -8.0, -16.0, -15.0, -12.0, -11.0]

@@ -13,7 +13,7 @@ from rosgraph_msgs.msg import Clock
 
 from fim_planner import load_scenario
 from fim_planner.formats.topics import seconds
-from fim_planner.nodes.messages import LATCHED, to_stamp
+from fim_planner.nodes.topics.messages import LATCHED, to_stamp
 from fim_planner.numerics.arrays import Array
 from rigs.cessna import Cessna
 from rigs.mavlink_front import MavlinkFront

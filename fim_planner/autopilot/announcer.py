@@ -11,8 +11,8 @@ from typing import Any
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from fim_planner.mission.finds import Finds
+from fim_planner.model.belief import semi_axes
 from fim_planner.model.geodesy import LocalFrame
-from fim_planner.model.prior import semi_axes
 from fim_planner.scenario.problem import Scenario
 
 _LENGTH = 50  # bytes in a text

@@ -12,8 +12,8 @@ from fim_planner.errors import InputError, needs_extra
 from fim_planner.files import replacing
 from fim_planner.formats.geojson import plan_as_geojson
 from fim_planner.formats.qgroundcontrol import qgc_plan
+from fim_planner.model.belief import semi_axes
 from fim_planner.model.geodesy import LocalFrame
-from fim_planner.model.prior import semi_axes
 from fim_planner.numerics.arrays import Pose
 from fim_planner.planning.flight import plan_flight
 from fim_planner.planning.situation import Plan, Situation, percent

@@ -17,8 +17,8 @@ from fim_planner.numerics.threads import usual_threads
 from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.arcs import compile_step, step_kernel
 from fim_planner.solver.schemes import CHARACTERISTICS
+from fim_planner.table.information_to_go import blocks_of
 from fim_planner.table.layout import with_scheme
-from fim_planner.table.outlook import blocks_of
 from fim_planner.table.patch import table_scenario
 
 

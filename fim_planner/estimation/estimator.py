@@ -7,15 +7,21 @@ from functools import cached_property
 import numpy as np
 
 from fim_planner.errors import InputError
-from fim_planner.estimation.diagnosis import diagnose
-from fim_planner.estimation.fit import ODD_JUNK, Fit
-from fim_planner.estimation.observation import READING, Measurement, Viewpoint, as_reading, predict
+from fim_planner.estimation.batch.diagnosis import diagnose
+from fim_planner.estimation.batch.fit import ODD_JUNK, Fit
+from fim_planner.estimation.batch.multi_start import Review, review, review_again
+from fim_planner.estimation.inputs.readings import (
+    READING,
+    Measurement,
+    Viewpoint,
+    as_reading,
+    predict,
+)
+from fim_planner.estimation.negative_information import Silence
 from fim_planner.estimation.posterior import Posterior
-from fim_planner.estimation.review import Review, review, review_again
-from fim_planner.estimation.silence import Silence
 from fim_planner.estimation.target import Target
+from fim_planner.model.belief import Prior
 from fim_planner.model.cloud import Cloud
-from fim_planner.model.prior import Prior
 from fim_planner.model.sensor_kind import SensorKind
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario

@@ -4,10 +4,10 @@ from collections.abc import Collection, Iterable
 
 from fim_planner.errors import InputError
 from fim_planner.estimation.estimator import Estimator
-from fim_planner.estimation.observation import Viewpoint
-from fim_planner.estimation.pairing import Pair
+from fim_planner.estimation.inputs.pairing import Pair
+from fim_planner.estimation.inputs.readings import Viewpoint
+from fim_planner.model.belief import Prior
 from fim_planner.model.cloud import Cloud
-from fim_planner.model.prior import Prior
 from fim_planner.scenario.problem import Scenario
 
 _LONGEST_INTERVAL = 1.0  # seconds

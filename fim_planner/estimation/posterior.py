@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from fim_planner.estimation.hypotheses import moments
-from fim_planner.estimation.silence import Silence
+from fim_planner.estimation.filter.hypotheses import moments
+from fim_planner.estimation.negative_information import Silence
 from fim_planner.estimation.target import Belief
 from fim_planner.model.cloud import Cloud, cloud_size
 from fim_planner.numerics.arrays import Array

@@ -6,9 +6,15 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from fim_planner.estimation.gaussian_sum import Limits, absorb
-from fim_planner.estimation.hypotheses import Hypotheses, hypotheses_of, joined, log_total, moments
-from fim_planner.estimation.kalman import FOUND, NOISE, STATED, USUAL_JUNK, Filter
+from fim_planner.estimation.filter.absorb import Limits, absorb
+from fim_planner.estimation.filter.hypotheses import (
+    Hypotheses,
+    hypotheses_of,
+    joined,
+    log_total,
+    moments,
+)
+from fim_planner.estimation.filter.kalman import FOUND, NOISE, STATED, USUAL_JUNK, Filter
 from fim_planner.model.regions import Area, Mixture
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario

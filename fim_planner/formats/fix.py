@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from fim_planner.estimation.batch.found_noise import FoundNoise, found_noises
 from fim_planner.estimation.estimator import TargetEstimator
-from fim_planner.estimation.found_noise import FoundNoise, found_noises
+from fim_planner.model.belief import major_axis, semi_axes
 from fim_planner.model.geodesy import LocalFrame
-from fim_planner.model.prior import major_axis, semi_axes
 from fim_planner.numerics.arrays import Array
 
 

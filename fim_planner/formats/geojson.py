@@ -8,8 +8,8 @@ import numpy as np
 from fim_planner.formats.antimeridian import crosses, cut_line, cut_polygon
 from fim_planner.formats.fix import Fix
 from fim_planner.model.airspace import outline
+from fim_planner.model.belief import ellipse_95
 from fim_planner.model.geodesy import LocalFrame
-from fim_planner.model.prior import ellipse_95
 from fim_planner.numerics.arrays import Array
 from fim_planner.planning.situation import Plan
 from fim_planner.scenario.problem import Scenario

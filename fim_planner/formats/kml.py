@@ -6,8 +6,8 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from fim_planner.formats.fix import Fix, printable
 from fim_planner.formats.geojson import coordinates
+from fim_planner.model.belief import ellipse_95
 from fim_planner.model.geodesy import LocalFrame
-from fim_planner.model.prior import ellipse_95
 from fim_planner.numerics.arrays import Array
 
 _COLOURS = {"track": "b27200", "trusted": "739e00", "doubted": "005ed5"}  # blue, green, red

@@ -1,7 +1,7 @@
 """Announce each target once, as it is found."""
 
-from fim_planner.model.prior import semi_axes
-from fim_planner.planning.search.task import found_targets
+from fim_planner.model.belief import semi_axes
+from fim_planner.planning.search.search import found_targets
 from fim_planner.scenario.problem import Scenario
 
 _LOST_AGAIN = 2.0  # goals; an ellipse that grows so wide is announced anew when it shrinks

@@ -2,8 +2,8 @@
 
 from fim_planner.mission.online import OnlinePlanner
 from fim_planner.mission.replanning import Replanner
+from fim_planner.model.belief import Prior
 from fim_planner.model.cloud import Cloud
-from fim_planner.model.prior import Prior
 from fim_planner.numerics.arrays import Pose
 from fim_planner.scenario.problem import Scenario
 from fim_planner.table.solve import Table

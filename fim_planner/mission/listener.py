@@ -9,11 +9,11 @@ import numpy as np
 
 from fim_planner.errors import InputError
 from fim_planner.estimation.estimator import Estimator, checked_values
+from fim_planner.estimation.inputs.pairing import Pairing
+from fim_planner.estimation.inputs.readings import Measurement, Viewpoint
 from fim_planner.estimation.live import LiveEstimator
-from fim_planner.estimation.observation import Measurement, Viewpoint
-from fim_planner.estimation.pairing import Pairing
+from fim_planner.model.belief import MAX_DISTANCE, Prior
 from fim_planner.model.cloud import Cloud
-from fim_planner.model.prior import MAX_DISTANCE, Prior
 from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.scenario.problem import Scenario
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from fim_planner.errors import InputError
 from fim_planner.mission.inline import InlinePlanner
 from fim_planner.mission.listener import Listener, require_index
-from fim_planner.model.prior import semi_axes
+from fim_planner.model.belief import semi_axes
 from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.planning.airspace.guard import Action
 from fim_planner.planning.flight import check_policy
-from fim_planner.planning.search.searcher import Phase
+from fim_planner.planning.search.planner import Phase
 from fim_planner.scenario.problem import Scenario
 from fim_planner.table.cache import cached_table
 from fim_planner.table.solve import Table

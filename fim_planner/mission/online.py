@@ -8,12 +8,13 @@ from enum import Enum
 from fim_planner.errors import InputError
 from fim_planner.mission.handling import LONGEST_GAP
 from fim_planner.mission.replanning import Course, Sample, Snapshot
+from fim_planner.model.belief import Prior
 from fim_planner.model.cloud import Cloud
-from fim_planner.model.prior import Prior
 from fim_planner.numerics.arrays import Pose
 from fim_planner.planning.airspace.escape import stand_offs
 from fim_planner.planning.airspace.guard import Action, Guard
 from fim_planner.planning.airspace.keeping import with_room
+from fim_planner.planning.controls import orbit_radius
 from fim_planner.planning.guidance import (
     Centre,
     homing_rate,
@@ -23,7 +24,6 @@ from fim_planner.planning.guidance import (
 )
 from fim_planner.planning.policy import Policy, place_table, table_rate
 from fim_planner.planning.rolling import within_roll_rate
-from fim_planner.planning.schedule import orbit_radius
 from fim_planner.scenario.problem import Scenario
 from fim_planner.table.solve import Table
 

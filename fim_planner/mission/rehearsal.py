@@ -10,16 +10,16 @@ from fim_planner.mission.replanning import Replanner
 from fim_planner.model.aircraft import fly
 from fim_planner.numerics.arrays import Pose
 from fim_planner.planning.airspace.ways import ways_from
+from fim_planner.planning.controls import approach
 from fim_planner.planning.guidance import homing_rate, roll_out_orbit
 from fim_planner.planning.policy import place_table, roll_out
-from fim_planner.planning.schedule import approach
 from fim_planner.planning.situation import Situation
 from fim_planner.scenario.file import load_scenario
 from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.lanes import FEW
 from fim_planner.solver.symmetry import Symmetry
+from fim_planner.table.information_to_go import Outlook, blocks_of
 from fim_planner.table.layout import Layout
-from fim_planner.table.outlook import Outlook, blocks_of
 from fim_planner.table.patch import patch_scenario
 from fim_planner.table.solve import Table, describe_problem
 

@@ -10,20 +10,20 @@ import numpy as np
 
 from fim_planner.mission.handling import LONGEST_GAP, TIME, Handling, learn_handling
 from fim_planner.model.aircraft import wrap_angle
+from fim_planner.model.belief import drift
 from fim_planner.model.cloud import Cloud
 from fim_planner.model.expectation import FINE
 from fim_planner.model.information import rates_on_legs
-from fim_planner.model.prior import drift
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.packed import pack
+from fim_planner.planning.controls import Schedule, follow_table, must_approach
 from fim_planner.planning.guidance import clamp
 from fim_planner.planning.informed import InformedPolicy
 from fim_planner.planning.policy import Policy
 from fim_planner.planning.refinement import refine
-from fim_planner.planning.schedule import Schedule, follow_table, must_approach
+from fim_planner.planning.search.planner import Leg, Searcher, faded
 from fim_planner.planning.search.prospects import Prospects
-from fim_planner.planning.search.searcher import Leg, Searcher, faded
-from fim_planner.planning.search.task import Task
+from fim_planner.planning.search.search import Task
 from fim_planner.planning.situation import Plan, Situation
 from fim_planner.scenario.problem import Scenario
 

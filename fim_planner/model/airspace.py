@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fim_planner.model.aircraft import Motion
-from fim_planner.model.prior import MAX_DISTANCE
+from fim_planner.model.belief import MAX_DISTANCE
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import kernel, leaf
 

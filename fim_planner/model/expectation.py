@@ -6,7 +6,7 @@ from functools import lru_cache, reduce
 
 import numpy as np
 
-from fim_planner.model.prior import Prior
+from fim_planner.model.belief import Prior
 from fim_planner.numerics.arrays import Array
 
 METHODS = ("quadrature", "taylor", "monte_carlo")

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fim_planner.model.prior import Prior
+from fim_planner.model.belief import Prior
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import kernel
 from fim_planner.numerics.packed import entry, invert, pack

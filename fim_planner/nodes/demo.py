@@ -21,8 +21,8 @@ from fim_planner.errors import InputError, needs_extra
 from fim_planner.formats.fix import printable
 from fim_planner.formats.topics import seconds
 from fim_planner.model.attitude import angles_of
-from fim_planner.nodes.messages import LATCHED, read_position
 from fim_planner.nodes.processes import NodeProcesses, loopback_variables
+from fim_planner.nodes.topics.messages import LATCHED, read_position
 from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.planning.flight import POLICIES
 from fim_planner.planning.situation import Plan, Situation

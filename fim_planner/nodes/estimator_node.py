@@ -14,16 +14,16 @@ from std_msgs.msg import Header
 from fim_planner.estimation.estimator import compile_kernels
 from fim_planner.formats.topics import seconds
 from fim_planner.mission.stamps import RateLimit
+from fim_planner.model.belief import Prior
 from fim_planner.model.cloud import Cloud
-from fim_planner.model.prior import Prior
-from fim_planner.nodes.cloud_message import cloud_message
-from fim_planner.nodes.health import ERROR, OK, WARN, Status
-from fim_planner.nodes.log_input import LogInput
-from fim_planner.nodes.messages import LATCHED, STREAM, belief_message, position_message
-from fim_planner.nodes.parameters import parameter
-from fim_planner.nodes.pose_input import Fix, PoseInput
-from fim_planner.nodes.prior_input import PriorInput, needs_belief_topic
-from fim_planner.nodes.runtime import RecordingSettings, ScenarioNode, run_node
+from fim_planner.nodes.base.health import ERROR, OK, WARN, Status
+from fim_planner.nodes.base.parameters import parameter
+from fim_planner.nodes.base.runtime import RecordingSettings, ScenarioNode, run_node
+from fim_planner.nodes.topics.belief_input import PriorInput, needs_belief_topic
+from fim_planner.nodes.topics.cloud_message import cloud_message
+from fim_planner.nodes.topics.detection_input import LogInput
+from fim_planner.nodes.topics.messages import LATCHED, STREAM, belief_message, position_message
+from fim_planner.nodes.topics.pose_input import Fix, PoseInput
 from fim_planner.recording.absorber import Absorber, Outcome
 from fim_planner.recording.events import StatedPrior
 from fim_planner.recording.rows import Row

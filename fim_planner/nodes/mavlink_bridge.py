@@ -28,13 +28,13 @@ from fim_planner.autopilot.mismatch import mismatches, require_bank
 from fim_planner.autopilot.px4 import Px4
 from fim_planner.autopilot.telemetry import State
 from fim_planner.errors import InputError
+from fim_planner.model.belief import Prior, checked_covariance
 from fim_planner.model.geodesy import LocalFrame, check_position
-from fim_planner.model.prior import Prior, checked_covariance
-from fim_planner.nodes.health import ERROR, OK, WARN, Status
-from fim_planner.nodes.messages import BODY_FRAME, LATCHED, NEWEST, header, position_message
-from fim_planner.nodes.parameters import Pair, parameter
-from fim_planner.nodes.prior_input import PriorInput, subscribe_to_any
-from fim_planner.nodes.runtime import RecordingSettings, ScenarioNode, run_node
+from fim_planner.nodes.base.health import ERROR, OK, WARN, Status
+from fim_planner.nodes.base.parameters import Pair, parameter
+from fim_planner.nodes.base.runtime import RecordingSettings, ScenarioNode, run_node
+from fim_planner.nodes.topics.belief_input import PriorInput, subscribe_to_any
+from fim_planner.nodes.topics.messages import BODY_FRAME, LATCHED, NEWEST, header, position_message
 
 _POLLS_PER_SETPOINT = 2
 _INVERSIONS = {"auto": None, "true": True, "false": False}

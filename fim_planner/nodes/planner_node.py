@@ -19,11 +19,14 @@ from fim_planner.mission.online import Mode, OnlinePlanner
 from fim_planner.mission.rehearsal import compile_kernels
 from fim_planner.mission.replanning import Course, Replanner, Snapshot
 from fim_planner.mission.stamps import RateLimit
-from fim_planner.model.prior import Prior
-from fim_planner.nodes.display import Display
-from fim_planner.nodes.health import ERROR, OK, WARN, Status
-from fim_planner.nodes.log_input import LogInput
-from fim_planner.nodes.messages import (
+from fim_planner.model.belief import Prior
+from fim_planner.nodes.base.health import ERROR, OK, WARN, Status
+from fim_planner.nodes.base.parameters import parameter
+from fim_planner.nodes.base.runtime import RecordingSettings, ScenarioNode, run_node
+from fim_planner.nodes.rviz.display import Display
+from fim_planner.nodes.topics.belief_input import PriorInput
+from fim_planner.nodes.topics.detection_input import LogInput
+from fim_planner.nodes.topics.messages import (
     BODY_FRAME,
     LATCHED,
     NEWEST,
@@ -32,10 +35,7 @@ from fim_planner.nodes.messages import (
     position_message,
     to_stamp,
 )
-from fim_planner.nodes.parameters import parameter
-from fim_planner.nodes.pose_input import Fix, PoseInput
-from fim_planner.nodes.prior_input import PriorInput
-from fim_planner.nodes.runtime import RecordingSettings, ScenarioNode, run_node
+from fim_planner.nodes.topics.pose_input import Fix, PoseInput
 from fim_planner.planning.flight import POLICIES
 from fim_planner.recording.journal import Journal
 from fim_planner.scenario.target_keys import MAX_TARGETS

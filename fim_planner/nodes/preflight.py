@@ -12,7 +12,7 @@ from typing import Any
 from fim_planner.errors import InputError, needs_extra, suggestion
 from fim_planner.files import user_path
 from fim_planner.formats.fix import printable
-from fim_planner.nodes.parameters import checked_settings
+from fim_planner.nodes.base.parameters import checked_settings
 from fim_planner.plots.rviz_view import fitted_view
 from fim_planner.recording.folder import Folder
 from fim_planner.scenario.bundle import bundle

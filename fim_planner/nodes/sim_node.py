@@ -11,15 +11,15 @@ from geometry_msgs.msg import PoseArray, PoseStamped, TwistStamped, Vector3, Vec
 from std_msgs.msg import Bool, Header
 from visualization_msgs.msg import MarkerArray
 
-from fim_planner.estimation.observation import Measurement
+from fim_planner.estimation.inputs.readings import Measurement
 from fim_planner.formats.topics import listening_topic, measurement_topics
-from fim_planner.model.prior import MAX_DISTANCE
-from fim_planner.nodes.health import OK, WARN, Status
-from fim_planner.nodes.markers import truth_markers
-from fim_planner.nodes.messages import LATCHED, NEWEST, header, pose_message
-from fim_planner.nodes.parameters import Pair, parameter
-from fim_planner.nodes.runtime import RecordingSettings, ScenarioNode, run_node
-from fim_planner.nodes.sim_clock import SimClock
+from fim_planner.model.belief import MAX_DISTANCE
+from fim_planner.nodes.base.health import OK, WARN, Status
+from fim_planner.nodes.base.parameters import Pair, parameter
+from fim_planner.nodes.base.runtime import RecordingSettings, ScenarioNode, run_node
+from fim_planner.nodes.rviz.markers import truth_markers
+from fim_planner.nodes.topics.messages import LATCHED, NEWEST, header, pose_message
+from fim_planner.nodes.topics.sim_clock import SimClock
 from fim_planner.plots.overlay import scene_square
 from fim_planner.recording.folder import SIMULATOR
 from fim_planner.sim.airframe import Airframe

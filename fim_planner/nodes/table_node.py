@@ -14,12 +14,12 @@ from std_msgs.msg import Float32, String
 
 from fim_planner.errors import InputError
 from fim_planner.files import user_path
-from fim_planner.model.prior import Prior
-from fim_planner.nodes.health import OK, Status
-from fim_planner.nodes.messages import LATCHED
-from fim_planner.nodes.parameters import parameter
-from fim_planner.nodes.prior_input import PriorInput
-from fim_planner.nodes.runtime import CommonSettings, ScenarioNode, run_node
+from fim_planner.model.belief import Prior
+from fim_planner.nodes.base.health import OK, Status
+from fim_planner.nodes.base.parameters import parameter
+from fim_planner.nodes.base.runtime import CommonSettings, ScenarioNode, run_node
+from fim_planner.nodes.topics.belief_input import PriorInput
+from fim_planner.nodes.topics.messages import LATCHED
 from fim_planner.scenario.problem import Scenario
 from fim_planner.table.cache import TableCache, cache_folder, provide_at
 from fim_planner.table.solve import Table

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 from fim_planner.errors import InputError, suggestion
 from fim_planner.model.aircraft import fly
+from fim_planner.model.belief import MAX_DISTANCE
 from fim_planner.model.expectation import COARSE
-from fim_planner.model.prior import MAX_DISTANCE
+from fim_planner.planning.controls import Schedule, approach, follow_table, guarded, must_approach
 from fim_planner.planning.policy import Policy, place_table
 from fim_planner.planning.refinement import refine
-from fim_planner.planning.schedule import Schedule, approach, follow_table, guarded, must_approach
 from fim_planner.planning.search.whole import plan_search
 from fim_planner.planning.situation import Plan, Situation
 from fim_planner.scenario.problem import Scenario

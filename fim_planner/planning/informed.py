@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from fim_planner.model.aircraft import fly_arc, wrap_angle
+from fim_planner.model.belief import rotation
 from fim_planner.model.expectation import COARSE
 from fim_planner.model.information import aircraft_states, packed_rates
-from fim_planner.model.prior import rotation
 from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.numerics.jit import inlined, kernel
 from fim_planner.numerics.packed import congruence, pack
@@ -25,7 +25,7 @@ from fim_planner.planning.situation import Situation
 from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.lane_metric import Blocks, metric_of_sum
 from fim_planner.solver.lanes import FEW, load_few, repeat_few, store
-from fim_planner.table.outlook import blocks_of, to_outlook_units
+from fim_planner.table.information_to_go import blocks_of, to_outlook_units
 
 _SHARES = np.linspace(-1.0, 1.0, 5)  # of the hardest turn, which are compared if the bank matters
 _NOTHING = 1e-3  # nats, which rounding alone may make

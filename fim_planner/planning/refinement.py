@@ -13,11 +13,11 @@ from fim_planner.model.expectation import COARSE, FINE, Fineness, widest_spread
 from fim_planner.numerics.arrays import Array
 from fim_planner.planning.airspace.keeping import with_room
 from fim_planner.planning.ascent import ascend
+from fim_planner.planning.controls import Schedule, follow_table, guarded, orbit_radius
 from fim_planner.planning.guidance import roll_out_orbit
 from fim_planner.planning.objective import Objective, evaluate
 from fim_planner.planning.policy import Policy, roll_out
 from fim_planner.planning.ramps import ramped
-from fim_planner.planning.schedule import Schedule, follow_table, guarded, orbit_radius
 from fim_planner.planning.situation import Situation
 from fim_planner.scenario.problem import Scenario
 

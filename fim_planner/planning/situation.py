@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from fim_planner.model.aircraft import fly
+from fim_planner.model.belief import despite_wander
 from fim_planner.model.expectation import COARSE, EXACT, FINE, Fineness
 from fim_planner.model.information import STATE_ROWS, packed_rates
 from fim_planner.model.metrics import make_metric, score
-from fim_planner.model.prior import despite_wander
 from fim_planner.model.slow_errors import information_despite_slow_errors, without_slow_errors
 from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.numerics.packed import pack, unpack

@@ -12,7 +12,7 @@ from fim_planner.errors import InputError
 from fim_planner.files import PathLike, replacing, user_path
 from fim_planner.formats.fix import printable
 from fim_planner.model.airspace import outline
-from fim_planner.model.prior import ellipse_95
+from fim_planner.model.belief import ellipse_95
 from fim_planner.numerics.arrays import Array
 from fim_planner.planning.airspace.escape import stand_offs
 from fim_planner.scenario.problem import Scenario

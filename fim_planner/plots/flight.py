@@ -3,7 +3,7 @@
 from matplotlib.axes import Axes
 
 from fim_planner.files import PathLike
-from fim_planner.model.prior import Prior
+from fim_planner.model.belief import Prior
 from fim_planner.numerics.arrays import Array
 from fim_planner.planning.situation import Plan, Situation
 from fim_planner.plots.drawing import (

@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
+from fim_planner.estimation.batch.fit import Fit
 from fim_planner.estimation.estimator import TargetEstimator
-from fim_planner.estimation.fit import Fit
 from fim_planner.files import PathLike
 from fim_planner.formats.fix import Fix
 from fim_planner.locating import Located
-from fim_planner.model.prior import ellipse_95
+from fim_planner.model.belief import ellipse_95
 from fim_planner.numerics.arrays import Array
 from fim_planner.plots.drawing import (
     BLUE,

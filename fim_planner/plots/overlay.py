@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fim_planner.estimation.observation import Measurement, Viewpoint
+from fim_planner.estimation.inputs.readings import Measurement, Viewpoint
 from fim_planner.model.airspace import outline
 from fim_planner.model.sensor import FieldOfView, Sensor
 from fim_planner.numerics.arrays import Array, Pose

@@ -13,7 +13,7 @@ from fim_planner.estimation.estimator import Estimator
 from fim_planner.estimation.live import LiveEstimator
 from fim_planner.formats.fix import Fix, printable
 from fim_planner.model.airspace import outline
-from fim_planner.model.prior import major_axis, semi_axes
+from fim_planner.model.belief import major_axis, semi_axes
 from fim_planner.numerics.arrays import Array
 from fim_planner.plots.heat import heat_map
 from fim_planner.plots.overlay import direction_of

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from scipy.ndimage import gaussian_filter
 
 from fim_planner.files import PathLike
+from fim_planner.model.belief import ellipse_95
 from fim_planner.model.cloud import Cloud
-from fim_planner.model.prior import ellipse_95
 from fim_planner.numerics.arrays import Array
 from fim_planner.planning.search.prospects import swept
 from fim_planner.planning.situation import Plan, percent

@@ -7,9 +7,9 @@ from typing import Any
 
 from fim_planner.errors import LogError
 from fim_planner.estimation.live import LiveEstimator
+from fim_planner.model.belief import Prior
 from fim_planner.model.cloud import Cloud
 from fim_planner.model.geodesy import LocalFrame
-from fim_planner.model.prior import Prior
 from fim_planner.recording.folder import Folder
 from fim_planner.recording.replay import Recording, feed, time_of
 from fim_planner.recording.result import result_files

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fim_planner.errors import LogError
+from fim_planner.model.belief import Prior
 from fim_planner.model.geodesy import LocalFrame
-from fim_planner.model.prior import Prior
 from fim_planner.recording.folder import EVENTS, Event, Folder
 
 

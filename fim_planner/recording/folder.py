@@ -10,8 +10,8 @@ from typing import Any
 from fim_planner import __version__
 from fim_planner.errors import InputError, LogError
 from fim_planner.files import read_at_most, replacing
-from fim_planner.recording import locks
 from fim_planner.recording.lines import append_lines, whole_lines
+from fim_planner.recording.sharing import locks
 from fim_planner.scenario.bundle import SCENARIO_NAME
 
 FORMAT = 1

@@ -4,7 +4,7 @@ import math
 
 from fim_planner.mission.online import OnlinePlanner
 from fim_planner.mission.replanning import Sample
-from fim_planner.model.prior import Prior
+from fim_planner.model.belief import Prior
 from fim_planner.recording.events import StatedPrior, start_event, stop_event
 from fim_planner.recording.recorder import Recorder
 from fim_planner.recording.rows import Command

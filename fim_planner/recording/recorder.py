@@ -13,10 +13,10 @@ from fim_planner.formats.fix import printable
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.recording.events import History, origin_event, read_history
 from fim_planner.recording.folder import COMMANDS, LOG, RESULT_TEXT, Event, Folder
-from fim_planner.recording.membership import KEEPERS, Membership, make_room
 from fim_planner.recording.replay import time_of
 from fim_planner.recording.rows import Command, LogRows, Row, read_commands
-from fim_planner.recording.writer import Writer
+from fim_planner.recording.sharing.membership import KEEPERS, Membership, make_room
+from fim_planner.recording.sharing.writer import Writer
 from fim_planner.scenario.problem import Scenario
 
 _CLOSE_PATIENCE = 2.0  # wall seconds

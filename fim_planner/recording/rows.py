@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fim_planner.errors import LogError
-from fim_planner.estimation.observation import Measurement, Viewpoint
+from fim_planner.estimation.inputs.readings import Measurement, Viewpoint
 from fim_planner.formats.fix import printable
 from fim_planner.formats.logs.columns import reading_columns
 from fim_planner.recording.lines import whole_lines

@@ -6,8 +6,8 @@ from fim_planner.errors import InputError
 from fim_planner.files import user_path
 from fim_planner.model.aircraft import Motion
 from fim_planner.model.airspace import Airspace, Circle, Zone, escape_radius
+from fim_planner.model.belief import MAX_DISTANCE
 from fim_planner.model.geodesy import LocalFrame
-from fim_planner.model.prior import MAX_DISTANCE
 from fim_planner.scenario.fence_file import Fence, read_fence
 from fim_planner.scenario.places import read_place, read_polygon
 from fim_planner.yaml_reader import Value

@@ -11,10 +11,10 @@ from typing import Any
 from fim_planner.errors import ScenarioError, degrees_hint, suggestion
 from fim_planner.files import PathLike, user_path
 from fim_planner.model.aircraft import KINDS, MAX_SPEED, Aircraft
+from fim_planner.model.belief import MAX_DISTANCE
 from fim_planner.model.expectation import METHODS, TAYLOR_LIMIT, Expectation, widest_spread
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.metrics import METRICS
-from fim_planner.model.prior import MAX_DISTANCE
 from fim_planner.numerics.arrays import Pose
 from fim_planner.scenario.airspace_keys import read_airspace
 from fim_planner.scenario.places import read_origin, read_place_in

@@ -3,8 +3,8 @@
 import numpy as np
 
 from fim_planner.errors import InputError
+from fim_planner.model.belief import MAX_DISTANCE
 from fim_planner.model.geodesy import LocalFrame
-from fim_planner.model.prior import MAX_DISTANCE
 from fim_planner.model.regions import checked_polygon
 from fim_planner.numerics.arrays import Array
 from fim_planner.yaml_reader import Value

@@ -10,12 +10,12 @@ import numpy as np
 from fim_planner.errors import ScenarioError
 from fim_planner.model.aircraft import Aircraft, Motion
 from fim_planner.model.airspace import Airspace
+from fim_planner.model.belief import Prior, ellipse_95
 from fim_planner.model.cloud import Cloud, cloud_size
 from fim_planner.model.expectation import EXACT, Expectation, Fineness, prior_points
 from fim_planner.model.footprint import Footprint, footprint
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.information import InformationModel, kernel_addresses
-from fim_planner.model.prior import Prior, ellipse_95
 from fim_planner.model.regions import Area, Mixture, Region
 from fim_planner.model.sensor import Sensor, feature_size
 from fim_planner.model.sensor_record import RECORD, sensor_records

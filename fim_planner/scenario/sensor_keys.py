@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from fim_planner.errors import degrees_hint
-from fim_planner.model.prior import MAX_DISTANCE
+from fim_planner.model.belief import MAX_DISTANCE
 from fim_planner.model.sensor import (
     MOUNTS,
     CorrelatedNoise,

@@ -7,8 +7,8 @@ import numpy as np
 
 from fim_planner.errors import InputError
 from fim_planner.model.aircraft import MAX_SPEED
+from fim_planner.model.belief import Prior, checked_covariance
 from fim_planner.model.geodesy import LocalFrame
-from fim_planner.model.prior import Prior, checked_covariance
 from fim_planner.model.regions import Area, Mixture, Region
 from fim_planner.model.sensor import Sensor, nuisances
 from fim_planner.numerics.arrays import Array

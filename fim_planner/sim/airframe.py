@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from fim_planner.estimation.observation import Viewpoint
+from fim_planner.estimation.inputs.readings import Viewpoint
 from fim_planner.model.aircraft import GRAVITY, Motion, fly_arc, wrap_angle
 from fim_planner.numerics.arrays import Pose
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from fim_planner.estimation.live import LiveEstimator
 from fim_planner.model.aircraft import Motion
+from fim_planner.model.belief import Prior, despite_wander
 from fim_planner.model.expectation import COARSE
 from fim_planner.model.information import InformationModel, rates_on_legs
 from fim_planner.model.metrics import make_metric, score
-from fim_planner.model.prior import Prior, despite_wander
 from fim_planner.model.slow_errors import information_despite_slow_errors, without_slow_errors
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario

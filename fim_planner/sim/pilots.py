@@ -5,9 +5,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from fim_planner.model.belief import Prior
 from fim_planner.model.cloud import Cloud
 from fim_planner.model.expectation import COARSE
-from fim_planner.model.prior import Prior
 from fim_planner.numerics.arrays import Pose
 from fim_planner.planning.airspace.escape import stand_offs
 from fim_planner.planning.airspace.guard import Guard

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fim_planner.estimation.observation import Measurement, Viewpoint, predict
+from fim_planner.estimation.inputs.readings import Measurement, Viewpoint, predict
 from fim_planner.model.aircraft import fly_arc
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario

@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from fim_planner.mission.listener import Listener
+from fim_planner.model.belief import major_axis, semi_axes
 from fim_planner.model.cloud import Cloud
-from fim_planner.model.prior import major_axis, semi_axes
 from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.planning.airspace.escape import stand_offs
 from fim_planner.planning.airspace.guard import Guard
 from fim_planner.planning.guidance import homing_rate, orbit_rate, response_time
 from fim_planner.planning.search import patterns
 from fim_planner.planning.search.patches import densest_place
-from fim_planner.planning.search.task import Task
+from fim_planner.planning.search.search import Task
 from fim_planner.planning.situation import Situation
 from fim_planner.scenario.problem import Scenario
 

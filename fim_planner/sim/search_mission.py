@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fim_planner.mission.listener import Listener
-from fim_planner.model.prior import ELLIPSE_95, semi_axes
+from fim_planner.model.belief import ELLIPSE_95, semi_axes
 from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.scenario.problem import Scenario
 from fim_planner.sim.airframe import Airframe

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import binomtest
 
-from fim_planner.model.prior import ELLIPSE_95
+from fim_planner.model.belief import ELLIPSE_95
 from fim_planner.numerics.arrays import Array
 from fim_planner.sim.mission import Outcome
 

@@ -13,13 +13,13 @@ import numpy as np
 
 from fim_planner.errors import TableError
 from fim_planner.files import PathLike, replacing, user_path
-from fim_planner.model.prior import Prior
+from fim_planner.model.belief import Prior
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.lanes import FEW
 from fim_planner.solver.symmetry import Symmetry
+from fim_planner.table.information_to_go import Outlook
 from fim_planner.table.layout import Layout
-from fim_planner.table.outlook import Outlook
 from fim_planner.table.solve import Table
 
 FORMAT = 2

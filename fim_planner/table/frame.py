@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fim_planner.model.prior import Prior, major_axis, rotation
+from fim_planner.model.belief import Prior, major_axis, rotation
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.symmetry import Symmetry

@@ -16,8 +16,8 @@ from fim_planner.solver.memory import require_memory
 from fim_planner.solver.schemes import CHARACTERISTICS, SCHEMES
 from fim_planner.solver.steered import crossing_rate
 from fim_planner.solver.symmetry import Symmetry
+from fim_planner.table.arc_steps import FEWEST_ARCS, Pace
 from fim_planner.table.frame import find_symmetry, frame_angle, in_frame
-from fim_planner.table.pace import FEWEST_ARCS, Pace
 
 DEFAULT_SLICES = 49
 DEFAULT_TABLE_BYTES = 90e6

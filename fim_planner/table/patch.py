@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fim_planner.model.prior import Prior
+from fim_planner.model.belief import Prior
 from fim_planner.model.sensor import nuisances
 from fim_planner.scenario.problem import Scenario
 

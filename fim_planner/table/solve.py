@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from fim_planner.errors import TableError
+from fim_planner.model.belief import Prior, drift
 from fim_planner.model.metrics import make_metric
-from fim_planner.model.prior import Prior, drift
 from fim_planner.model.sensor import Sensor
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.packed import pack
@@ -23,8 +23,8 @@ from fim_planner.solver.schemes import CHARACTERISTICS, scheme_named
 from fim_planner.solver.steered import SteeredStepper, SteeredSystem
 from fim_planner.table.frame import frame_angle, in_frame, turns_freely
 from fim_planner.table.information_field import InformationField
+from fim_planner.table.information_to_go import Outlook, solve_along_arcs
 from fim_planner.table.layout import Layout, choose_layout, ground_velocities, with_scheme
-from fim_planner.table.outlook import Outlook, solve_along_arcs
 from fim_planner.table.patch import patch_scenario, table_scenario
 
 STALE_DRIFT = math.log(4.0)

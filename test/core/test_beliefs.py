@@ -11,8 +11,8 @@ from shapely.geometry import Point, Polygon
 
 from fim_planner import InputError, load_scenario
 from fim_planner.estimation.estimator import Estimator
-from fim_planner.estimation.observation import Measurement, Viewpoint, predict
-from fim_planner.model.prior import ELLIPSE_95
+from fim_planner.estimation.inputs.readings import Measurement, Viewpoint, predict
+from fim_planner.model.belief import ELLIPSE_95
 from fim_planner.model.regions import Area
 
 from helpers import searching, write

@@ -7,9 +7,9 @@ import pytest
 
 from fim_planner import InputError, load_scenario
 from fim_planner.estimation.estimator import Estimator
+from fim_planner.estimation.inputs.pairing import Pairing
+from fim_planner.estimation.inputs.readings import Measurement, Viewpoint, predict
 from fim_planner.estimation.live import LiveEstimator
-from fim_planner.estimation.observation import Measurement, Viewpoint, predict
-from fim_planner.estimation.pairing import Pairing
 from fim_planner.model.sensor import NoiseGrowth
 from fim_planner.sim.airframe import Airframe
 from fim_planner.sim.mission import fly_mission

@@ -12,11 +12,11 @@ from scipy.stats import binom
 
 from fim_planner import load_scenario, locate
 from fim_planner.estimation.estimator import Estimator, TargetEstimator
-from fim_planner.estimation.hypotheses import hypotheses_of, moments
-from fim_planner.estimation.observation import Measurement, Viewpoint
-from fim_planner.estimation.splitting import split
+from fim_planner.estimation.filter.hypotheses import hypotheses_of, moments
+from fim_planner.estimation.filter.splitting import split
+from fim_planner.estimation.inputs.readings import Measurement, Viewpoint
 from fim_planner.estimation.target import Target
-from fim_planner.model.prior import ELLIPSE_95
+from fim_planner.model.belief import ELLIPSE_95
 from fim_planner.numerics.roots import condition, widen
 from rigs import faulty_receiver as rig
 from rigs.faulty_receiver import BEARING, CAMERA, DOPPLER, RANGE, STRENGTH

@@ -10,12 +10,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fim_planner import InputError, load_scenario, plan_flight, solve_table
-from fim_planner.model.prior import rotation
+from fim_planner.model.belief import rotation
+from fim_planner.planning.controls import Schedule, follow_table
 from fim_planner.planning.least_information import least_informative_flight
 from fim_planner.planning.objective import evaluate
 from fim_planner.planning.policy import place_table, table_rate
 from fim_planner.planning.refinement import refine
-from fim_planner.planning.schedule import Schedule, follow_table
 from fim_planner.planning.situation import Situation
 from fim_planner.table.cache import cached_table
 

@@ -10,20 +10,20 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fim_planner import InputError, Navigator, load_scenario, load_table, plan_flight, solve_table
-from fim_planner.estimation.observation import Viewpoint, predict
+from fim_planner.estimation.inputs.readings import Viewpoint, predict
 from fim_planner.mission.finds import Finds
 from fim_planner.mission.listener import Listener
 from fim_planner.mission.navigator import Helm
 from fim_planner.model.aircraft import GRAVITY, fly
+from fim_planner.model.belief import ELLIPSE_95
 from fim_planner.model.information import information_rates
-from fim_planner.model.prior import ELLIPSE_95
 from fim_planner.planning.policy import place_table
 from fim_planner.planning.search.annealing import Annealer
 from fim_planner.planning.search.choosing import route_along
+from fim_planner.planning.search.planner import Searcher
 from fim_planner.planning.search.prospects import swept
-from fim_planner.planning.search.route import BANK, COS, SIN, X, Y
-from fim_planner.planning.search.searcher import Searcher
-from fim_planner.planning.search.task import Task
+from fim_planner.planning.search.rollout import BANK, COS, SIN, X, Y
+from fim_planner.planning.search.search import Task
 from fim_planner.planning.situation import Situation
 from fim_planner.sim.airframe import Airframe
 from fim_planner.sim.mission import Disturbance

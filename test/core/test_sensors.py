@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from fim_planner import InputError, load_scenario
-from fim_planner.estimation.observation import Viewpoint, predict
+from fim_planner.estimation.inputs.readings import Viewpoint, predict
 from fim_planner.model.attitude import angles_of, quaternion_of, to_world
 from fim_planner.model.information import information_rates
 from fim_planner.numerics.elementary import atan2
@@ -172,7 +172,7 @@ def test_a_users_sensor_keeps_its_meaning_under_a_name_that_is_now_built_in(tmp_
     script = """
 import sys
 from fim_planner import load_scenario
-from fim_planner.estimation.observation import Viewpoint, predict
+from fim_planner.estimation.inputs.readings import Viewpoint, predict
 scenario = load_scenario(sys.argv[1])
 means = [predict(scenario, i, Viewpoint(0, 0, 0, 40, 0), [[30, 0]]).means for i in range(3)]
 print([mean.round(3).item() for mean in means])

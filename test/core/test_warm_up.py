@@ -11,7 +11,7 @@ from fim_planner.planning.guidance import roll_out_orbit
 from fim_planner.planning.policy import roll_out
 from fim_planner.solver.arcs import step_kernel, store_outlooks
 from fim_planner.solver.lane_metric import Blocks
-from fim_planner.table.outlook import blocks_of
+from fim_planner.table.information_to_go import blocks_of
 
 
 def test_the_rehearsals_add_no_signature_to_those_of_a_real_run():

@@ -12,8 +12,8 @@ from rclpy.serialization import serialize_message
 
 from fim_planner import InputError, locate
 from fim_planner.formats.topics import seconds
-from fim_planner.nodes.health import ERROR, OK
-from fim_planner.nodes.messages import header, pose_message, read_position
+from fim_planner.nodes.base.health import ERROR, OK
+from fim_planner.nodes.topics.messages import header, pose_message, read_position
 from rigs import faulty_receiver as rig
 
 START = 1000.0

@@ -20,8 +20,8 @@ from std_msgs.msg import Bool
 
 from fim_planner import load_table, locate
 from fim_planner.formats.topics import seconds
-from fim_planner.nodes.messages import LATCHED
 from fim_planner.nodes.processes import stop
+from fim_planner.nodes.topics.messages import LATCHED
 from fim_planner.recording.replay import Recording
 
 from scene import Scene

@@ -15,7 +15,7 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import NavSatFix, NavSatStatus
 
 from fim_planner.model.attitude import angles_of
-from fim_planner.nodes.messages import LATCHED, read_position
+from fim_planner.nodes.topics.messages import LATCHED, read_position
 from rigs.sortie import Sortie
 
 pytestmark = pytest.mark.usefixtures("small")

@@ -23,8 +23,14 @@ from std_msgs.msg import Float32, String
 
 from fim_planner import load_scenario, load_table
 from fim_planner.formats.topics import seconds
-from fim_planner.nodes.messages import LATCHED, belief_message, header, read_belief, read_position
 from fim_planner.nodes.processes import stop
+from fim_planner.nodes.topics.messages import (
+    LATCHED,
+    belief_message,
+    header,
+    read_belief,
+    read_position,
+)
 
 from helpers import ENDLESS, python, write
 from scene import Scene, prior

@@ -19,8 +19,8 @@ from visualization_msgs.msg import MarkerArray
 
 from fim_planner import load_scenario, load_table
 from fim_planner.formats.topics import seconds
-from fim_planner.nodes.health import ERROR, WARN
-from fim_planner.nodes.messages import LATCHED, pose_message
+from fim_planner.nodes.base.health import ERROR, WARN
+from fim_planner.nodes.topics.messages import LATCHED, pose_message
 from fim_planner.planning.policy import place_table, table_rate
 
 from helpers import DATA

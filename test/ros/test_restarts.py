@@ -17,9 +17,9 @@ from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 
 from fim_planner import load_scenario, locate
 from fim_planner.formats.topics import seconds
-from fim_planner.model.prior import semi_axes
-from fim_planner.nodes.messages import LATCHED, pose_message, read_position
+from fim_planner.model.belief import semi_axes
 from fim_planner.nodes.processes import stop
+from fim_planner.nodes.topics.messages import LATCHED, pose_message, read_position
 from fim_planner.recording.replay import Recording
 
 from helpers import ROOT, SMALL, with_sensor, write

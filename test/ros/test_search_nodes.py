@@ -15,9 +15,9 @@ from visualization_msgs.msg import MarkerArray
 
 from fim_planner import load_scenario
 from fim_planner.model.cloud import Cloud
-from fim_planner.nodes.cloud_message import cloud_message, read_clouds
-from fim_planner.nodes.health import OK, WARN
-from fim_planner.nodes.messages import LATCHED, pose_message, position_message
+from fim_planner.nodes.base.health import OK, WARN
+from fim_planner.nodes.topics.cloud_message import cloud_message, read_clouds
+from fim_planner.nodes.topics.messages import LATCHED, pose_message, position_message
 
 from helpers import SMALL, python, searching, write
 from scene import Scene

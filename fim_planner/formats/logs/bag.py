@@ -14,9 +14,9 @@ from rosbags.typesys import Stores, get_typestore
 
 from fim_planner.errors import InputError, LogError
 from fim_planner.estimation.estimator import MAX_READING, checked_values
-from fim_planner.estimation.observation import VIEWPOINT, readings_from
-from fim_planner.estimation.pairing import LONGEST_GAP, POSE_SPACING
-from fim_planner.estimation.track import viewpoint_of, viewpoints_at
+from fim_planner.estimation.inputs.pairing import LONGEST_GAP, POSE_SPACING
+from fim_planner.estimation.inputs.readings import VIEWPOINT, readings_from
+from fim_planner.estimation.inputs.track import viewpoint_of, viewpoints_at
 from fim_planner.formats.logs.log import MAX_ROWS, Log, complete
 from fim_planner.formats.topics import measurement_topics, seconds
 from fim_planner.mission.stamps import Order, StampFilter

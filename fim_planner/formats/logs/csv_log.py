@@ -7,8 +7,8 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from fim_planner.estimation.estimator import checked_values
-from fim_planner.estimation.observation import readings_from
-from fim_planner.estimation.track import viewpoints_at
+from fim_planner.estimation.inputs.readings import readings_from
+from fim_planner.estimation.inputs.track import viewpoints_at
 from fim_planner.formats.logs.columns import compass_column, reading_columns
 from fim_planner.formats.logs.log import Log, complete
 from fim_planner.formats.logs.sheet import Sheet

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fim_planner.errors import LogError
-from fim_planner.estimation.observation import Viewpoint
+from fim_planner.estimation.inputs.readings import Viewpoint
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.numerics.arrays import Array
 

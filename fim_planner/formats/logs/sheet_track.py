@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from fim_planner.estimation.observation import VIEWPOINT, Viewpoint
-from fim_planner.estimation.track import viewpoints_at
+from fim_planner.estimation.inputs.readings import VIEWPOINT, Viewpoint
+from fim_planner.estimation.inputs.track import viewpoints_at
 from fim_planner.formats.logs.log import frame_for
 from fim_planner.formats.logs.sheet import Sheet
 from fim_planner.model.aircraft import MAX_SPEED
+from fim_planner.model.belief import MAX_DISTANCE
 from fim_planner.model.geodesy import LocalFrame
-from fim_planner.model.prior import MAX_DISTANCE
 from fim_planner.numerics.arrays import Array
 
 LONGEST_GAP = 5.0

@@ -7,7 +7,7 @@ import numpy as np
 
 from fim_planner.model.aircraft import Motion
 from fim_planner.model.airspace import Airspace, Borders, clearance, escape_radius
-from fim_planner.model.prior import semi_axes
+from fim_planner.model.belief import semi_axes
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import inlined, leaf
 from fim_planner.scenario.problem import Scenario

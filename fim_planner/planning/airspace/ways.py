@@ -16,7 +16,7 @@ from fim_planner.model.airspace import (
     polygons_of,
     rings_of,
 )
-from fim_planner.model.prior import MAX_DISTANCE
+from fim_planner.model.belief import MAX_DISTANCE
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import kernel, leaf
 from fim_planner.planning.airspace.escape import Limits, slacks

@@ -10,7 +10,7 @@ import numpy as np
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import inlined, leaf
 from fim_planner.planning.search.cost import Search, route_cost
-from fim_planner.planning.search.route import X, Y
+from fim_planner.planning.search.rollout import X, Y
 
 MOST_WAYPOINTS = 48
 DRAWS = 6

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fim_planner.model.prior import major_axis
+from fim_planner.model.belief import major_axis
 from fim_planner.numerics.arrays import Array
-from fim_planner.planning.schedule import Schedule
+from fim_planner.planning.controls import Schedule
 from fim_planner.planning.search import patterns
 from fim_planner.planning.search.annealing import MOST_WAYPOINTS, Annealer
-from fim_planner.planning.search.route import fly_route
-from fim_planner.planning.search.task import Task
+from fim_planner.planning.search.rollout import fly_route
+from fim_planner.planning.search.search import Task
 
 _CLOSING_TRIES = 160
 _TRIES_PER_WAYPOINT, _FEWEST_TRIES = 35, 200  # of a sweep

@@ -11,14 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fim_planner.model import geometry as rows
+from fim_planner.model.belief import ELLIPSE_95
 from fim_planner.model.geometry import fill_nearness
 from fim_planner.model.information import SCALE, Workspace, fill_slopes, new_workspace, unknown_at
 from fim_planner.model.measurement import fill_chance, fill_variance
-from fim_planner.model.prior import ELLIPSE_95
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import leaf
 from fim_planner.numerics.packed import entry, pack
-from fim_planner.planning.search.route import BANK, COS, SIN, TIME, Pace, X, Y
+from fim_planner.planning.search.rollout import BANK, COS, SIN, TIME, Pace, X, Y
 from fim_planner.scenario.problem import Scenario
 
 _MARGIN = 0.9  # on the goal's radius, so that a plan does not only just reach it

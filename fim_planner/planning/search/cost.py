@@ -14,7 +14,7 @@ from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import inlined, leaf
 from fim_planner.planning.airspace.escape import Limits
 from fim_planner.planning.search.closing import Closing, begin_closing, close_look
-from fim_planner.planning.search.route import Flown, Pace, fill_trespass, fly_route
+from fim_planner.planning.search.rollout import Flown, Pace, fill_trespass, fly_route
 from fim_planner.planning.search.sweeping import Sweep, sweep_look
 
 _LAST_TARGET = 0.7  # the weight of waiting for the last target, against that for each

@@ -9,9 +9,9 @@ from fim_planner.model.cloud import Cloud
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import leaf
 from fim_planner.planning.search.cost import Search
-from fim_planner.planning.search.route import fly_route
+from fim_planner.planning.search.rollout import fly_route
+from fim_planner.planning.search.search import Task
 from fim_planner.planning.search.sweeping import sweep_look
-from fim_planner.planning.search.task import Task
 
 _DIRECTIONS = 24
 _DISTANCES = (3.0, 5.0, 8.0)  # turn radii

@@ -9,16 +9,16 @@ import numpy as np
 
 from fim_planner.model.aircraft import fly
 from fim_planner.model.airspace import Airspace
+from fim_planner.model.belief import Prior
 from fim_planner.model.cloud import Cloud
-from fim_planner.model.prior import Prior
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import ZERO, leaf
-from fim_planner.planning.schedule import Schedule
+from fim_planner.planning.controls import Schedule
 from fim_planner.planning.search.choosing import choose_route
 from fim_planner.planning.search.closing import Closing, begin_closing, close_look
-from fim_planner.planning.search.route import Pace
+from fim_planner.planning.search.rollout import Pace
+from fim_planner.planning.search.search import Task, look_interval
 from fim_planner.planning.search.sweeping import Sweep, new_sweep, sweep_look
-from fim_planner.planning.search.task import Task, look_interval
 from fim_planner.planning.situation import Situation
 from fim_planner.scenario.problem import Scenario
 

@@ -14,7 +14,7 @@ from fim_planner.model.footprint import chances_around, softened
 from fim_planner.model.sensor_record import RECORD
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import leaf
-from fim_planner.planning.search.route import BANK, COS, SIN, TIME, X, Y
+from fim_planner.planning.search.rollout import BANK, COS, SIN, TIME, X, Y
 from fim_planner.scenario.problem import Scenario
 
 _BANKS = 5

@@ -10,10 +10,10 @@ from fim_planner.model.expectation import COARSE
 from fim_planner.model.information import information_rates
 from fim_planner.model.metrics import make_metric, score
 from fim_planner.numerics.arrays import Array
+from fim_planner.planning.controls import Schedule, guarded
 from fim_planner.planning.policy import Policy
-from fim_planner.planning.schedule import Schedule, guarded
-from fim_planner.planning.search.searcher import Leg, Phase, Searcher, faded
-from fim_planner.planning.search.task import Task
+from fim_planner.planning.search.planner import Leg, Phase, Searcher, faded
+from fim_planner.planning.search.search import Task
 from fim_planner.planning.situation import Plan, Situation
 from fim_planner.scenario.problem import Scenario
 

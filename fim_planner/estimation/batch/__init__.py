@@ -1,0 +1,1 @@
+"""Fit all of a target's readings at once, which also finds their noise and their faults."""

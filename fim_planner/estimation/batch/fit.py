@@ -1,0 +1,273 @@
+"""Fit one place to all the readings, by Gauss-Newton steps under many noise models."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fim_planner.estimation.batch import noise_models
+from fim_planner.estimation.batch.passes import look_back, misfit_shares, run_forward
+from fim_planner.estimation.filter.hypotheses import Hypotheses, hypotheses_of, log_total, moments
+from fim_planner.estimation.filter.kalman import new_linear
+from fim_planner.estimation.target import Belief, Target, padded
+from fim_planner.numerics.arrays import Array
+
+ODD_JUNK = 0.2
+"""The share of junk beyond which readings misbehave."""
+
+_WARY_LOUDNESS = 1.5  # a little under what a diagnosis looks into, so that reviews come in time
+_ROUNDS = 4  # of choosing the noise
+_STEPS = 8  # in each
+_SMALL_STEP = 0.1  # σ
+_NEAR_ENOUGH = 0.7  # σ
+_SLACK = 0.3  # nats that a step may lose, as it does not see how the noise changes with the place
+_MOST_MODELS = 48
+_UNLIKELY_MODEL = 14.0  # nats
+_NEGLIGIBLE_MODELS = 0.05  # of the weight, which is what a 95 % ellipse may leave out
+_STINT = 1_000_000  # readings, counted once for each model
+_JUNK_TRUST = 10.0  # readings that the usual share of junk is worth
+_SAMPLED = 64  # readings whose curvature stands for that of all
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """One Gaussian for each likely noise model, the likeliest first.
+
+    The weights sum to the likelihood of the readings, as far as this place explains them.
+    """
+
+    target: Target
+    readings: Array
+    hypotheses: Hypotheses
+    noises: Array
+    """NOISEs (models, sensors)."""
+    trusted: Array
+    residuals: Array
+    """(readings, components), in stated σ."""
+    place: Array
+    """The unknowns at which the readings were made linear."""
+
+    @cached_property
+    def converged(self) -> bool:
+        """Whether the fit leads back to where it was made."""
+        return _within(_NEAR_ENOUGH, self.hypotheses.means[0], self.hypotheses.roots[0], self.place)
+
+    @cached_property
+    def evidence(self) -> float:
+        return log_total(self.hypotheses.log_weights)
+
+    @cached_property
+    def moments(self) -> tuple[Array, Array]:
+        some, size = self.hypotheses, self.target.unknowns
+        return moments(some.weights, some.means[:, :size], some.roots[:, :size, :size])
+
+    @cached_property
+    def loudness(self) -> Array:
+        """Each sensor's likeliest noise in all, over what is stated."""
+        stated = _stated_slow(self.target)
+        found = noise_models.total_size(self.noises[0], np.ptp(self.readings["time"]))
+        return np.hypot(found, stated) / np.hypot(1.0, stated)
+
+    @cached_property
+    def is_odd(self) -> bool:
+        return bool(self.loudness.max() > _WARY_LOUDNESS or self.trusted.mean() < 1.0 - ODD_JUNK)
+
+    @cached_property
+    def experienced_target(self) -> Target:
+        """The target, with the share of junk that these readings have shown."""
+        junk = np.count_nonzero(~self.trusted) + _JUNK_TRUST * self.target.junk
+        return replace(
+            self.target, junk=min(max(junk / (len(self.trusted) + _JUNK_TRUST), 0.005), 0.3)
+        )
+
+    def typical_noises(self) -> tuple[Array, Array]:
+        """Return one or two noise models that stand for them all, and their weights.
+
+        The first is the likeliest. The second's ellipse is most like that of the others together.
+        """
+        some, weights = self.hypotheses, self.hypotheses.weights
+        if weights[1:].sum() < _NEGLIGIBLE_MODELS:
+            return self.noises[:1], np.ones(1)
+        _, others = moments(weights[1:], some.means[1:, :2], some.roots[1:, :2, :2])
+        areas = np.log(np.abs(some.roots[1:, 0, 0] * some.roots[1:, 1, 1]))
+        gaps = np.abs(areas - 0.5 * np.linalg.slogdet(others)[1])
+        second = 1 + int(np.argmin(gaps - 0.05 * some.log_weights[1:]))
+        return self.noises[[0, second]], np.array([weights[0], 1.0 - weights[0]])
+
+    def curvature(self) -> float:
+        """Return the χ² by which the readings' curves part from their tangents over the ellipse."""
+        readings, size = self.readings[self.trusted], self.target.scenario.prior.kinematic_size
+        count = min(len(readings), _SAMPLED)
+        sample = readings[np.arange(count) * (len(readings) - 1) // max(count - 1, 1)]
+        mean, covariance = self.moments
+        root = np.diag(np.sqrt(np.diag(covariance)))
+        root[:size, :size] = np.linalg.cholesky(covariance[:size, :size])
+        sensors = self.target.scenario.sensor_records
+        shares = misfit_shares(sensors, sample, mean[None].copy(), root[None].copy())
+        variances = self.loudness**2 * (1.0 + _stated_slow(self.target) ** 2)
+        return float((shares / variances[sample["sensor"]]).sum()) * len(readings) / max(count, 1)
+
+    def belief(self) -> Belief:
+        readings, clocks = self.readings, np.zeros(self.noises.shape[1] + 1)
+        np.maximum.at(clocks, readings["sensor"], readings["time"])
+        clocks[-1] = readings["time"][-1]
+        filter_ = self.experienced_target.filter(self.noises, readings["time"][0])
+        return Belief(
+            self.target, filter_, Hypotheses(*map(np.copy, self.hypotheses)), clocks, len(readings)
+        )
+
+
+def fit_near(target: Target, readings: Array, seed: Array, noise: Array | None = None) -> Fit:
+    """Return the fit that lies downhill from some unknowns. Given a `noise`, try no other."""
+    fitter = _Fitter(target, readings, seed)
+    if noise is not None:
+        fitter.noise = noise
+        fitter.settle()
+        return fitter.under(noise[None])
+    fitter.guess_white_noise()
+    for _ in range(_ROUNDS):
+        fitter.settle()
+        fit = fitter.under_likely_noises()
+        agreed, trusted = np.array_equal(fit.noises[0], fitter.noise), fitter.trusted.copy()
+        fitter.noise = fit.noises[0]
+        if agreed:
+            break
+        if fit.converged:
+            fitter.mean, fitter.root = fit.hypotheses.means[0], fit.hypotheses.roots[0]
+            fitter.judge()
+            if np.count_nonzero(trusted != fitter.trusted) <= len(readings) // 200:
+                break
+        else:
+            fitter.mean = fit.place
+    return fit
+
+
+def _within(sigmas: float, mean: Array, root: Array, unknowns: Array) -> bool:
+    """Whether each of some unknowns is within so many σ of a Gaussian's mean."""
+    gaps, root = mean[: len(unknowns)] - unknowns, root[: len(unknowns)]
+    return bool((gaps * gaps <= sigmas**2 * (root * root).sum(axis=1)).all())
+
+
+def _stated_slow(target: Target) -> Array:
+    records = target.scenario.sensor_records
+    return records["slow_sigma"] / records["noise"]
+
+
+class _Fitter:
+    """Holds the present guess, with the tangents and verdicts that go with it."""
+
+    def __init__(self, target: Target, readings: Array, seed: Array) -> None:
+        self._target, self._readings = target, readings
+        self._records = target.scenario.sensor_records
+        self._span = float(np.ptp(readings["time"]))
+        components = int(self._records["components"].max())
+        self._linear = new_linear(len(readings), components, target.unknowns)
+        self._residuals = np.zeros((len(readings), components))
+        self._junk_evidence = 0.0
+        self._part = _likeliest_part(target, seed)
+        self.noise, self.trusted = target.stated_noise(), np.ones(len(readings), bool)
+        self.mean, self.root = seed, np.eye(len(seed))
+        self.place = seed
+        """The unknowns at which the tangents were taken."""
+
+    def guess_white_noise(self) -> None:
+        """Begin loose enough that sound readings pass, however loud they are."""
+        self.judge()
+        errors = self._errors()
+        for index, record in enumerate(self._records):
+            mine = errors[self._readings["sensor"] == index]
+            size = noise_models.typical_size(mine, int(record["freedoms"]))
+            self.noise["white"][index] = min(max(size, 1.0), 1e6)
+
+    def judge(self) -> float:
+        """Linearise and judge the readings at the present guess, and return its log-density."""
+        known, size = self._target.unknowns, self._target.state_size(self.noise)
+        kept = min(size, len(self.mean))
+        (mean,), (root,) = padded(self.mean[None, :kept], self.root[None, :kept, :kept], size)
+        root[:, :known] = 0.0  # judge as if the unknowns were known
+        filter_ = self._target.filter(self.noise, self._readings["time"][0])
+        self.place = mean[:known].copy()
+        self._junk_evidence, sound = look_back(
+            filter_, self._readings, mean, root, self._linear, self.trusted, self._residuals
+        )
+        # The pass has carried a wandering target back to its start.
+        prior_mean = self._target.means[self._part]
+        gap = self._target.inverse_roots[self._part] @ (mean[:known] - prior_mean)
+        return self._junk_evidence + sound - 0.5 * float(gap @ gap)
+
+    def settle(self) -> None:
+        """Step to the peak. From far down a line of bearings, a whole step can overshoot it."""
+        known, height = self._target.unknowns, self.judge()
+        for _ in range(_STEPS):
+            before = self.place
+            _, (self.mean,), (self.root,) = self._run(self.noise[None])
+            if _within(_SMALL_STEP, self.mean, self.root, before):
+                return
+            step = self.mean[:known] - before
+            for share in (1.0, 0.4, 0.15, 0.05, 0.0):
+                self.mean[:known] = before + share * step
+                if (reached := self.judge()) > height - _SLACK:
+                    break
+            if not share:
+                return
+            height = reached
+
+    def under_likely_noises(self) -> Fit:
+        """Vary each sensor's noise with the others' held, and then try the likeliest mixes."""
+        held, mixes, scores = self.noise.copy(), self.noise[None], np.zeros(1)
+        errors, times, stated = self._errors(), self._readings["time"], _stated_slow(self._target)
+        heard = np.unique(self._readings["sensor"]).tolist()
+        for index in heard:
+            mine = self.trusted & (self._readings["sensor"] == index)
+            freedoms = int(self._records["freedoms"][index])
+            options = noise_models.candidates(errors[mine], times[mine], freedoms, stated[index])
+            varied = held[None].repeat(len(options), axis=0)
+            varied[:, index] = options
+            fit = self.under(varied)
+            if len(heard) == 1:
+                return fit
+            held = fit.noises[0]
+            totals = np.add.outer(scores, fit.hypotheses.log_weights)
+            best = np.argsort(-totals, axis=None, kind="stable")[:_MOST_MODELS]
+            old, new = np.unravel_index(best, totals.shape)
+            mixes, scores = mixes[old], totals[old, new]
+            mixes[:, index] = fit.noises[new, index]
+        return self.under(mixes)
+
+    def under(self, noises: Array) -> Fit:
+        evidences, means, roots = self._run(noises)
+        evidences += noise_models.log_prior(noises, self._span).sum(axis=1) + self._junk_evidence
+        evidences = np.fmax(evidences + math.log(self._target.weights[self._part]), -1e200)
+        order = np.argsort(-evidences, kind="stable")[:_MOST_MODELS]
+        order = order[evidences[order] >= evidences[order[0]] - _UNLIKELY_MODEL]
+        some = hypotheses_of(evidences[order], means[order], roots[order], len(self._records))
+        some.models[:] = np.arange(len(order))
+        trusted = self.trusted.copy()
+        return Fit(
+            self._target, self._readings, some, noises[order], trusted, self._errors(), self.place
+        )
+
+    def _run(self, noises: Array) -> tuple[Array, Array, Array]:
+        target, part = self._target, slice(self._part, self._part + 1)
+        prior = padded(target.means[part], target.roots[part], target.state_size(noises))
+        means, roots = (array.repeat(len(noises), axis=0) for array in prior)
+        evidences, stint = np.empty(len(noises)), max(_STINT // len(self._readings), 1)
+        for some in (slice(first, first + stint) for first in range(0, len(noises), stint)):
+            filter_ = target.filter(noises[some], self._readings["time"][0])
+            lines = self._readings, self._linear, self.trusted
+            evidences[some] = run_forward(filter_, *lines, means[some], roots[some])
+            target.on_work(len(self._readings) * len(filter_.noises))
+        return evidences, means, roots
+
+    def _errors(self) -> Array:
+        return self._residuals / np.sqrt(self._linear.variances)[:, None]
+
+
+def _likeliest_part(target: Target, seed: Array) -> int:
+    if len(target.weights) == 1:
+        return 0
+    roots = target.roots[:, :2, :2]
+    gaps = np.linalg.solve(roots, (seed[:2] - target.means[:, :2])[:, :, None])
+    heights = np.log(target.weights / (roots[:, 0, 0] * roots[:, 1, 1]))
+    return int(np.argmax(heights - 0.5 * (gaps**2).sum(axis=(1, 2))))

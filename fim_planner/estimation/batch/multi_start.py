@@ -1,0 +1,134 @@
+"""Think again about all the readings of a target, in no particular order.
+
+A filter cannot take back what it made of its first readings, when it knew neither the place nor
+the noise. A review can: it scouts for places, fits each, and keeps what the evidence supports.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fim_planner.estimation.batch.fit import Fit, fit_near
+from fim_planner.estimation.filter.hypotheses import Hypotheses
+from fim_planner.estimation.posterior import Posterior
+from fim_planner.estimation.target import FEW_HYPOTHESES, Belief, Target
+from fim_planner.numerics.arrays import Array
+
+_SCOUTED = 48  # readings
+_SCOUT_TOLERANCE = 1.5  # on the noise, so that no rival place is ruled out too soon
+_MOST_SEEDS = 4
+_SAME_PLACE = 4.0  # σ
+_MOST_SPREAD = 2.5  # of the scout's σ over the fit's, beyond what its fewer readings explain
+_RULED_OUT = 12.0  # nats
+_FEWEST_TO_SETTLE = 8  # trusted readings
+_MOST_CURVATURE = 0.5
+_BURST = 3  # junk readings in a row
+
+
+@dataclass(frozen=True, eq=False)
+class Review:
+    best: Fit
+    rivalled: bool
+    """Whether another place fits nearly as well, or the scout is far wider."""
+
+    @cached_property
+    def settled(self) -> bool:
+        """Whether the best fit alone is the posterior."""
+        enough = self.best.trusted.sum() >= _FEWEST_TO_SETTLE and self.best.converged
+        return bool(enough and not self.rivalled and self.best.curvature() <= _MOST_CURVATURE)
+
+    def belief(self) -> Belief:
+        """Return the best fit if it is settled, or else filter again with what it has taught."""
+        best = self.best
+        if self.settled:
+            return best.belief()
+        readings = best.readings[~_in_bursts(~best.trusted)]
+        return best.experienced_target.belief_under(
+            *best.typical_noises(), readings, best.readings["time"][0]
+        )
+
+
+def review(target: Target, readings: Array) -> Review:
+    """Review at least one READING. They must be in the order of their times."""
+    quiet = np.ones(len(target.scenario.sensors))
+    seeds, spread = _scout(target, readings, quiet)
+    best = fit_near(target, readings, seeds[0])
+    rivals = seeds[1:]
+    if best.loudness.max() > _SCOUT_TOLERANCE:
+        rivals, spread = _scout(target, readings, np.maximum(best.loudness, 1.0))
+    others = []
+    for seed in rivals:
+        if not _holds(best, seed):
+            other = fit_near(target, readings, seed, best.noises[0])
+            if (
+                not _holds(best, other.moments[0])
+                and other.evidence > best.evidence - 2 * _RULED_OUT
+            ):
+                other = fit_near(target, readings, other.place)
+                best, other = (other, best) if other.evidence > best.evidence else (best, other)
+                others.append(other)
+    near = [other for other in others if other.evidence > best.evidence - _RULED_OUT]
+    # A peak may hold little of the weight, as on a line of bearings that ends under the aircraft.
+    thinning = 1.0 if target.wander else max(len(readings) / _SCOUTED, 1.0)
+    peaked = spread > _MOST_SPREAD**2 * thinning * np.trace(best.moments[1][:2, :2])
+    return Review(best, peaked or any(not _holds(best, other.moments[0]) for other in near))
+
+
+def review_again(earlier: Fit, readings: Array) -> Review:
+    """Review a settled fit with more READINGs. The places that it ruled out stay so, unless the
+    readings now misbehave, or the target wanders.
+    """
+    target = earlier.target
+    if not target.wander:
+        again = Review(fit_near(target, readings, earlier.moments[0]), rivalled=False)
+        if again.settled and not again.best.is_odd and _holds(earlier, again.best.place):
+            return again
+    return review(target, readings)
+
+
+def _scout(target: Target, readings: Array, loudness: Array) -> tuple[list[Array], float]:
+    """Return the unknowns at a few places that fit a sample of readings, and the variance of all.
+
+    Out of order, a burst of junk is only scattered outliers, and slow errors look white.
+    """
+    records, noise = target.scenario.sensor_records, target.stated_noise()
+    stated = np.hypot(1.0, records["slow_sigma"] / records["noise"])
+    noise["white"] = _SCOUT_TOLERANCE * loudness * stated
+    belief = target.first_belief(noise, 0.0, target.unknowns)
+    sample = readings[-4 * _SCOUTED :] if target.wander else readings[_scattered(len(readings))]
+    belief.absorb(sample, FEW_HYPOTHESES)
+    return _distinct_places(belief.hypotheses), np.trace(
+        Posterior(belief, None).gaussian_moments[1][:2, :2]
+    )
+
+
+def _scattered(count: int) -> Array:
+    """Return indices of which any first few are spread evenly, by the golden ratio."""
+    draws = (0.5 + np.arange(2 * _SCOUTED) * (math.sqrt(5.0) - 1.0) / 2.0) % 1.0
+    return np.array(list(dict.fromkeys((draws * count).astype(int).tolist()))[:_SCOUTED])
+
+
+def _distinct_places(some: Hypotheses) -> list[Array]:
+    heights = some.log_weights - np.log(np.abs(some.roots[:, 0, 0] * some.roots[:, 1, 1]))
+    places: list[Array] = []
+    while len(places) < _MOST_SEEDS and heights.max() > -np.inf:
+        top = int(np.argmax(heights))
+        places.append(some.means[top])
+        gaps = np.linalg.inv(some.roots[top, :2, :2]) @ (some.means[:, :2] - places[-1][:2]).T
+        heights[(gaps**2).sum(axis=0) <= _SAME_PLACE**2] = -np.inf
+    return places
+
+
+def _holds(fit: Fit, unknowns: Array) -> bool:
+    mean, covariance = fit.moments
+    (x, y), ((xx, xy), (_, yy)) = (unknowns[:2] - mean[:2]).tolist(), covariance[:2, :2].tolist()
+    return bool(yy * x * x - 2.0 * xy * x * y + xx * y * y <= _SAME_PLACE**2 * (xx * yy - xy * xy))
+
+
+def _in_bursts(junk: Array) -> Array:
+    if len(junk) < _BURST:
+        return np.zeros_like(junk)
+    starts = np.convolve(junk, np.ones(_BURST), "valid") == _BURST
+    return np.convolve(starts, np.ones(_BURST)) > 0

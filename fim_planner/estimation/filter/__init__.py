@@ -1,0 +1,1 @@
+"""Absorb readings one at a time, into a sum of Kalman filters."""

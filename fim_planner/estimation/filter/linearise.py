@@ -1,0 +1,158 @@
+"""Make a reading linear in the unknowns: over the breadth of a hypothesis, or at one point."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fim_planner.estimation.filter.kalman import Linear, new_linear
+from fim_planner.estimation.inputs.readings import fill_viewpoint, offset, place_target, stretch
+from fim_planner.model.geometry import EAST, GEOMETRY_ROWS, NORTH, fill_nearness
+from fim_planner.model.information import Workspace
+from fim_planner.model.measurement import (
+    fill_chance,
+    fill_jacobian,
+    fill_mean,
+    fill_variance,
+    subtract,
+)
+from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.jit import inlined, inner, leaf
+
+# A hexagon of radius 2 and its centre give a plane Gaussian's moments up to the fifth.
+_POINTS = 7
+_ALONG = np.append(0.0, 2.0 * np.cos(np.arange(6) * math.tau / 6))
+_ACROSS = np.append(0.0, 2.0 * np.sin(np.arange(6) * math.tau / 6))
+_WEIGHTS = np.array([1 / 2, *[1 / 12] * 6])
+
+
+@inlined
+def place_covariance(root: Array, moving: int, time: float) -> tuple[float, float, float]:
+    """Return the xx, xy and yy of where the target is at a time."""
+    xx = xy = yy = 0.0
+    for column in range(4 if moving else 2):
+        x = root[0, column] + (time * root[2, column] if moving else 0.0)
+        y = root[1, column] + (time * root[3, column] if moving else 0.0)
+        xx, xy, yy = xx + x * x, xy + x * y, yy + y * y
+    return xx, xy, yy
+
+
+@inner
+def linearise_over(
+    sensor: Any, reading: Any, means: Array, roots: Array, unknowns: int
+) -> tuple[Linear, Array]:
+    """Fit a plane to the mean reading over each Gaussian. Also return each chance of a reading."""
+    count = len(means)
+    geometry, shapes = np.empty((GEOMETRY_ROWS, _POINTS * count)), np.empty((count, 3))
+    _scatter_points(sensor.moving, reading, means, roots, geometry, shapes)
+    read, variances = np.empty((sensor.components, _POINTS * count)), np.empty((1, count))
+    chances, jacobian = np.empty(_POINTS * count), np.empty((sensor.components, 4, count))
+    fill_mean(sensor, geometry, _POINTS * count, read)
+    fill_chance(sensor, geometry, _POINTS * count, chances)
+    fill_variance(sensor, geometry, count, variances)
+    if sensor.moving:
+        fill_jacobian(sensor, geometry, count, jacobian)
+    linear, heard = new_linear(count, sensor.components, unknowns), np.zeros(count)
+    for i in range(count):
+        linear.variances[i] = variances[0, i]
+        for point in range(_POINTS):
+            heard[i] += chances[point * count + i] / _POINTS
+    _fit_planes(sensor, reading, means, shapes, read, jacobian, linear)
+    return linear, heard
+
+
+@leaf
+def _fit_planes(
+    sensor: Any,
+    reading: Any,
+    means: Array,
+    shapes: Array,
+    read: Array,
+    jacobian: Array,
+    linear: Linear,
+) -> None:
+    for i in range(len(means)):
+        for row in range(sensor.components):
+            level, along, across, misfit = _fit_plane(sensor, read[row], i, len(means))
+            north = across / shapes[i, 2]
+            jacobian[row, 0, i] = (along - north * shapes[i, 1]) / shapes[i, 0]
+            jacobian[row, 1, i] = north
+            linear.misfits[i] += misfit / sensor.freedoms
+            _fill_row(sensor, reading, means[i], level, jacobian[row, :, i], linear, i, row)
+
+
+@leaf
+def _scatter_points(
+    moving: int, reading: Any, means: Array, roots: Array, geometry: Array, shapes: Array
+) -> None:
+    """Fill in the hexagons, centres first, and in `shapes` the root that stretches each."""
+    count = len(means)
+    fill_viewpoint(reading, geometry, _POINTS * count)
+    for i in range(count):
+        xx, xy, yy = place_covariance(roots[i], moving, reading.time)
+        east = math.sqrt(xx + 1e-12)
+        shear, north = xy / east, math.sqrt(max(yy - (xy / east) ** 2, 0.0) + 1e-12)
+        shapes[i, 0], shapes[i, 1], shapes[i, 2] = east, shear, north
+        for point in range(_POINTS):
+            at = point * count + i
+            place_target(reading, moving, means[i], geometry, at)
+            geometry[EAST, at] += east * _ALONG[point]
+            geometry[NORTH, at] += shear * _ALONG[point] + north * _ACROSS[point]
+    fill_nearness(geometry, _POINTS * count)
+
+
+@inlined
+def _fit_plane(sensor: Any, read: Array, i: int, count: int) -> tuple[float, float, float, float]:
+    """Return a hexagon's mean, its slopes for each σ, and the variance that those leave."""
+    rise = along = across = square = 0.0
+    for point in range(1, _POINTS):
+        change = subtract(sensor, read[point * count + i], read[i])
+        weighted = _WEIGHTS[point] * change
+        rise, square = rise + weighted, square + weighted * change
+        along, across = along + weighted * _ALONG[point], across + weighted * _ACROSS[point]
+    return read[i] + rise, along, across, max(square - rise**2 - along**2 - across**2, 0.0)
+
+
+@leaf
+def linearise_at(
+    sensor: Any, reading: Any, point: Array, linear: Linear, at: int, work: Workspace
+) -> None:
+    """Fill one row of `linear` with the tangent at a point."""
+    geometry = work.geometry
+    fill_viewpoint(reading, geometry, len(work.weight))
+    place_target(reading, sensor.moving, point, geometry, 0)
+    fill_nearness(geometry, len(work.weight))
+    fill_mean(sensor, geometry, len(work.weight), work.mean)
+    fill_jacobian(sensor, geometry, len(work.weight), work.jacobian)
+    fill_variance(sensor, geometry, len(work.weight), work.variance)
+    linear.variances[at] = work.variance[0, 0]
+    for row in range(sensor.components):
+        slope = work.jacobian[row, :, 0]
+        _fill_row(sensor, reading, point, work.mean[row, 0], slope, linear, at, row)
+
+
+@leaf
+def _fill_row(
+    sensor: Any,
+    reading: Any,
+    point: Array,
+    level: float,
+    slope: Array,
+    linear: Linear,
+    at: int,
+    row: int,
+) -> None:
+    """Add the offset and scale to a mean `level` and its `slope` in x, y, vx and vy."""
+    slopes, factor = linear.slopes[at, row], stretch(sensor, point)
+    for axis in range(2):
+        slopes[axis] = factor * slope[axis]
+        if sensor.moving:
+            slopes[2 + axis] = factor * (slope[2 + axis] + reading.time * slope[axis])
+    if sensor.offset_index:
+        slopes[sensor.offset_index] = 1.0
+    if sensor.scale_index:
+        slopes[sensor.scale_index] = level
+    value = subtract(sensor, reading.value[row], factor * level + offset(sensor, point))
+    for i in range(len(slopes)):
+        value += slopes[i] * point[i]
+    linear.values[at, row] = value

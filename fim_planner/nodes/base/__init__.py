@@ -1,0 +1,1 @@
+"""What every node is made of: parameters, a status, worker threads, a start and an end."""

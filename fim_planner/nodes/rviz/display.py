@@ -1,0 +1,67 @@
+"""Draw the planner's view of the flight for rviz, off the executor's thread, while anyone looks."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future
+from functools import partial
+from typing import Any
+
+from nav_msgs.msg import OccupancyGrid
+from std_msgs.msg import Header
+from visualization_msgs.msg import MarkerArray
+
+from fim_planner.mission.online import OnlinePlanner
+from fim_planner.model.cloud import Cloud
+from fim_planner.nodes.base.runtime import ScenarioNode
+from fim_planner.nodes.rviz.markers import Scene, heat_message, scene_markers
+from fim_planner.nodes.topics.messages import LATCHED, header
+from fim_planner.plots.overlay import scene_square
+from fim_planner.recording.rows import Row
+
+_PERIOD = 0.2  # wall seconds
+_READINGS_SHOWN = 200
+
+_Picture = tuple[MarkerArray, OccupancyGrid | None]
+
+
+class Display:
+    def __init__(self, node: ScenarioNode[Any], planner: OnlinePlanner) -> None:
+        self._node, self._planner, self._square = node, planner, scene_square(node.scenario)
+        self._markers = node.create_publisher(MarkerArray, "markers", 1)
+        self._maps = node.create_publisher(OccupancyGrid, "belief_map", LATCHED)
+        self._drawing, self._mapped = node.new_worker(), object()
+        self.readings: deque[Row] = deque(maxlen=_READINGS_SHOWN)
+        node.every_wall(_PERIOD, self._draw)
+
+    def _draw(self) -> None:
+        watched = self._markers.get_subscription_count() or self._maps.get_subscription_count()
+        if not watched or self._drawing.busy:
+            return
+        node, planner = self._node, self._planner
+        scenario, track, clouds = planner.scenario, planner.track, planner.clouds
+        caption = node.status().message
+        if track and not planner.receding:
+            minutes, seconds = divmod(math.ceil(planner.time_to_go), 60)
+            caption += f", {minutes}:{seconds:02d} to go"
+        since_epoch = track[-1].time - planner.epoch if track else 0.0
+        course, readings = planner.current_course, tuple(self.readings)
+        scene = Scene(scenario, since_epoch, track, course, readings, caption)
+        belief = None if scenario is self._mapped else lambda: clouds or scenario.clouds()
+        self._mapped, stamped = scenario, header(node.now(), node.settings.frame_id)
+        self._drawing.submit(partial(self._picture, stamped, scene, belief), self._on_drawn)
+
+    def _picture(
+        self, stamped: Header, scene: Scene, belief: Callable[[], tuple[Cloud, ...]] | None
+    ) -> _Picture:
+        markers = scene_markers(stamped, self._square, scene)
+        return markers, heat_message(stamped, belief()) if belief else None
+
+    def _on_drawn(self, outcome: Future[_Picture]) -> None:
+        if error := outcome.exception():
+            self._node.health.warn("markers", f"the markers cannot be drawn: {error!r}")
+            return
+        markers, heat = outcome.result()
+        self._markers.publish(markers)
+        if heat is not None:
+            self._maps.publish(heat)

@@ -1,0 +1,136 @@
+"""What rviz shows. All of it is a flat map in the planning frame, so it needs no transforms."""
+
+import math
+from array import array
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from nav_msgs.msg import OccupancyGrid
+from std_msgs.msg import Header
+from visualization_msgs.msg import MarkerArray
+
+from fim_planner.mission.replanning import Course, Sample
+from fim_planner.model.airspace import Circle, outline
+from fim_planner.model.belief import ellipse_95, semi_axes
+from fim_planner.model.cloud import Cloud
+from fim_planner.nodes.rviz.canvas import Canvas
+from fim_planner.numerics.arrays import Array
+from fim_planner.planning.airspace.escape import stand_offs
+from fim_planner.plots.heat import heat_map
+from fim_planner.plots.overlay import Square, direction_of, view_on_ground
+from fim_planner.recording.rows import Row
+from fim_planner.scenario.problem import Scenario
+
+_WINGS = np.array([16, -11 + 12j, -5, 16, -5, -11 - 12j])  # two triangles, in pixels
+_CROSS = np.array([[-7, -7], [7, 7], [-7, 7], [7, -7]])
+_MOST_PATH_POINTS = 300
+_RAYS = 12
+_MOST_LABELS = 8
+_RING = 11.0  # pixels; a smaller ellipse gets a ring round it
+_HEAT_CELLS = 128
+_HOTTEST = 98  # the costmap's colours run from blue at 1 to red at this, and 0 is clear
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    scenario: Scenario
+    """With the present belief."""
+    since_epoch: float
+    track: Sequence[Sample]
+    """Ends with the present, if there is one."""
+    course: Course | None
+    readings: Sequence[Row]
+    caption: str
+
+
+def scene_markers(header: Header, square: Square, scene: Scene) -> MarkerArray:
+    canvas = Canvas(header, square)
+    for draw in (_draw_airspace, _draw_readings, _draw_flight, _draw_estimates):
+        draw(canvas, scene)
+    canvas.text(
+        "caption", square.x, square.y + square.side / 2 + 14 * canvas.pixel, scene.caption, 20
+    )
+    return canvas.array()
+
+
+def truth_markers(header: Header, square: Square, places: Array) -> MarkerArray:
+    canvas = Canvas(header, square)
+    canvas.strokes("true_targets", places[:, None] + canvas.pixel * _CROSS, 2.0)
+    for x, y in places[:_MOST_LABELS]:
+        canvas.text("true_targets", x, y - 24 * canvas.pixel, "truth", 14)
+    return canvas.array()
+
+
+def heat_message(header: Header, clouds: Sequence[Cloud]) -> OccupancyGrid:
+    heat, message = heat_map(clouds, _HEAT_CELLS), OccupancyGrid(header=header)
+    info = message.info
+    info.resolution, info.width, info.height = heat.cell, _HEAT_CELLS, _HEAT_CELLS
+    info.origin.position.x, info.origin.position.y = heat.corner
+    levels = np.where(heat.levels > 0.03, _HOTTEST * heat.levels, 0.0)
+    message.data = array("b", levels.astype(np.int8).tobytes())
+    return message
+
+
+def _draw_airspace(canvas: Canvas, scene: Scene) -> None:
+    if airspace := scene.scenario.airspace:
+        kept_off = stand_offs(scene.scenario, scene.since_epoch)
+        circles = [Circle((x, y), radius) for x, y, radius, _ in kept_off]
+        zones = {"keep_in": airspace.keep_in, "keep_out": airspace.keep_out, "stand_off": circles}
+        for layer, some in zones.items():
+            for corners in map(outline, some):
+                canvas.line(layer, np.vstack([corners, corners[:1]]), 3.0)
+
+
+def _draw_readings(canvas: Canvas, scene: Scene) -> None:
+    """Each is a dot where it was taken. The latest directions are rays too."""
+    canvas.dots("readings", [row.viewpoint[1:3] for row in scene.readings], 5.0)
+    ends, sensors, means = [], scene.scenario.sensors, scene.scenario.prior.means
+    for viewpoint, _, heard in scene.readings[-_RAYS:]:
+        if heard and (angle := direction_of(sensors[heard.sensor], viewpoint, heard)) is not None:
+            _, x, y, *_ = viewpoint
+            length = 1.2 * math.dist((x, y), means[heard.target, :2])
+            ends += [(x, y), (x + length * math.cos(angle), y + length * math.sin(angle))]
+    canvas.strokes("rays", ends, 1.5)
+
+
+def _draw_flight(canvas: Canvas, scene: Scene) -> None:
+    if not scene.track:
+        return
+    time, x, y, heading, _, bank = scene.track[-1]
+    if len(scene.track) > 1:
+        canvas.line("flown", [sample[1:3] for sample in _thinned(scene.track)])
+    if course := scene.course:
+        ahead = course.plan.poses[course.schedule.times > time, :2].tolist()
+        canvas.line("plan", _thinned([(x, y), *ahead]), 2.5)
+    wings = complex(x, y) + canvas.pixel * _WINGS * np.exp(1j * heading)
+    canvas.triangles("aircraft", np.column_stack([wings.real, wings.imag]))
+    altitude = scene.scenario.aircraft.altitude
+    for sensor in scene.scenario.sensors:
+        if view := sensor.field_of_view:
+            rim = view_on_ground(view, (x, y, heading), altitude, bank * sensor.feels_bank)
+            canvas.line("field_of_view", rim)
+
+
+def _draw_estimates(canvas: Canvas, scene: Scene) -> None:
+    scenario, course = scene.scenario, scene.course
+    prior = scenario.prior.advanced(scene.since_epoch)
+    # An ellipse says little of a wide belief, which has its heat map.
+    for target in np.flatnonzero(~scenario.wide_targets).tolist():
+        mean, covariance = prior.means[target], prior.covariances[target]
+        radius = semi_axes(covariance)[0]
+        canvas.line("prior", ellipse_95(mean, covariance, 40))
+        if radius < _RING * canvas.pixel:
+            canvas.ring("estimate", mean[:2], _RING + 3.0)
+        if target < _MOST_LABELS:
+            name = scenario.target_name(target)[:24] if prior.targets > 1 else "estimate"
+            above = mean[1] + max(radius, _RING * canvas.pixel) + 22 * canvas.pixel
+            canvas.text("estimate", mean[0], above, f"{name}: within {radius:.{radius < 10:d}f} m")
+    if course is not None and course.leg is None:
+        at_end = prior.advanced(course.schedule.times[-1] - scene.track[-1].time)
+        for mean, covariance in zip(at_end.means, course.plan.covariances, strict=True):
+            canvas.line("predicted", ellipse_95(mean, covariance, 40))
+
+
+def _thinned(points: Sequence[Sequence[float]]) -> list[Sequence[float]]:
+    return [*points[:: math.ceil(len(points) / _MOST_PATH_POINTS)], points[-1]]

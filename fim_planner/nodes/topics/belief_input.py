@@ -1,0 +1,155 @@
+"""The belief about the targets, from `target_prior` or `target_belief`."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from rclpy.node import Node
+from sensor_msgs.msg import PointCloud2
+
+from fim_planner.errors import InputError
+from fim_planner.formats.topics import seconds
+from fim_planner.model.belief import Prior
+from fim_planner.model.cloud import Cloud
+from fim_planner.nodes.base.qos_events import QUIET_SUBSCRIPTION
+from fim_planner.nodes.base.runtime import ScenarioNode
+from fim_planner.nodes.topics.cloud_message import read_clouds
+from fim_planner.nodes.topics.messages import LATCHED, read_belief, read_position, require_frame
+from fim_planner.numerics.arrays import Array
+from fim_planner.recording.events import StatedPrior
+
+_REMEMBERED = 64
+_CLOUD_LIFETIME = 3.0  # seconds
+_ECHO_TIME = 10.0  # wall seconds from the node's start
+
+
+def subscribe_to_any(node: Node, kind: type, topic: str, callback: Callable[[Any], None]) -> None:
+    """Hear latched publishers that spoke earlier and volatile ones too, each message once.
+
+    No single QoS profile does both, and a latched publisher reaches both subscriptions.
+    """
+    unmatched: tuple[deque[Any], deque[Any]] = deque(maxlen=_REMEMBERED), deque(maxlen=_REMEMBERED)
+
+    def hear(message: Any, mine: deque[Any], theirs: deque[Any]) -> None:
+        if message in theirs:
+            theirs.remove(message)
+        else:
+            mine.append(message)
+            callback(message)
+
+    # A volatile publisher is meant not to match the first, so that deserves no warning.
+    node.create_subscription(
+        kind,
+        topic,
+        lambda message: hear(message, *unmatched),
+        LATCHED,
+        event_callbacks=QUIET_SUBSCRIPTION,
+    )
+    node.create_subscription(kind, topic, lambda message: hear(message, *unmatched[::-1]), 1)
+
+
+class PriorInput:
+    """Calls `on_prior` with each usable belief and its stamp, which is None if it has none.
+
+    `clouds` is then the shape of that belief, if `shaped` and `target_cloud` has told it.
+    """
+
+    def __init__(
+        self,
+        node: ScenarioNode[Any],
+        on_prior: Callable[[Prior, float | None], None],
+        *,
+        shaped: bool = False,
+    ) -> None:
+        self._node, self._on_prior = node, on_prior
+        recorded = node.recorder.history.priors
+        self._prior = recorded[-1].prior if recorded else node.scenario.prior
+        self._stamp = recorded[-1].stamp if recorded else None
+        self._echoes_until = time.monotonic() + _ECHO_TIME
+        self._whole = self._has_heard = False
+        self._shape: tuple[float | None, tuple[Cloud, ...]] = None, ()
+        self.own: deque[Any] = deque(maxlen=_REMEMBERED)
+        """Messages that this node has published, which are not news to it."""
+        subscribe_to_any(node, PoseWithCovarianceStamped, "target_prior", self._take)
+        if needs_belief_topic(self._prior):
+            subscribe_to_any(node, PointCloud2, "target_belief", self._take)
+        if shaped:
+            node.create_subscription(PointCloud2, "target_cloud", self._take_shape, LATCHED)
+
+    def recall(self, topic: str) -> None:
+        """Take a prior from a latched topic too, until one comes in the usual way.
+
+        That brings back a prior whose publisher has gone, such as this node before a restart.
+        """
+
+        def on_message(message: PoseWithCovarianceStamped) -> None:
+            if not self._has_heard and not self.own:
+                self._take(message)
+
+        self._node.create_subscription(PoseWithCovarianceStamped, topic, on_message, LATCHED)
+
+    @property
+    def clouds(self) -> tuple[Cloud, ...]:
+        """The two topics arrive in either order, so a cloud serves while it is of this belief."""
+        (stamp, clouds), prior = self._shape, self._prior
+        if stamp is None or self._stamp is None or abs(stamp - self._stamp) > _CLOUD_LIFETIME:
+            return ()
+        alike = all(map(Cloud.resembles, clouds, prior.means, prior.covariances))
+        return clouds if alike or stamp == self._stamp else ()
+
+    def echoes_of(self, place: Array) -> list[StatedPrior]:
+        """Return the recorded priors that a latched publisher may be telling a restarted node."""
+        recent = time.monotonic() < self._echoes_until
+        recorded = self._node.recorder.history.priors if recent else []
+        return [one for one in recorded if math.dist(one.prior.means[0, :2], place) < 1e-3]
+
+    def _take_shape(self, message: PointCloud2) -> None:
+        try:
+            require_frame(message.header, self._node.settings.frame_id)
+            self._shape = (
+                seconds(message.header.stamp) or None,
+                read_clouds(message, self._prior.targets),
+            )
+        except InputError as error:
+            self._node.health.warn("cloud", f"dropped a target_cloud: {error}")
+            return
+        if self._stamp is not None and self._shape[0] == self._stamp:
+            self._on_prior(self._prior, self._stamp)
+
+    def _take(self, message: PoseWithCovarianceStamped | PointCloud2) -> None:
+        stamp, whole = seconds(message.header.stamp) or None, isinstance(message, PointCloud2)
+        # An estimator publishes both kinds, and the whole belief says more.
+        told_already = self._whole and not whole and stamp is not None and stamp == self._stamp
+        if told_already or message in self.own:
+            return
+        try:
+            require_frame(message.header, self._node.settings.frame_id)
+            prior = (
+                read_belief(message, self._prior).checked()
+                if whole
+                else self._moved(message, stamp)
+            )
+        except InputError as error:
+            self._node.health.warn("prior", f"dropped a prior: {error}")
+            return
+        if not any(stated.stamp == stamp for stated in self.echoes_of(prior.means[0, :2])):
+            self._prior, self._stamp, self._whole, self._has_heard = prior, stamp, whole, True
+            self._on_prior(prior, stamp)
+
+    def _moved(self, message: PoseWithCovarianceStamped, stamp: float | None) -> Prior:
+        prior, (mean, covariance) = self._prior, read_position(message)
+        if stamp is not None and self._stamp is not None and prior.targets > 1:
+            prior = prior.advanced(stamp - self._stamp)
+        if not np.any(covariance):
+            self._node.health.warn("prior", "a prior has a zero covariance; only its mean is taken")
+            covariance = prior.covariances[0, :2, :2]
+        return prior.with_position(mean, covariance).checked()
+
+
+def needs_belief_topic(prior: Prior) -> bool:
+    """Whether a belief has more unknowns than one position."""
+    return prior.targets * prior.size > 2

@@ -1,0 +1,86 @@
+"""The aircraft's pose, from `pose` or `odom`, with every unusable message weeded out."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Odometry
+from rclpy.qos import QoSProfile
+
+from fim_planner.errors import InputError
+from fim_planner.estimation.inputs.readings import Viewpoint
+from fim_planner.estimation.inputs.track import viewpoint_of
+from fim_planner.formats.topics import seconds
+from fim_planner.mission.stamps import Order, StampFilter
+from fim_planner.nodes.base.runtime import ScenarioNode
+from fim_planner.nodes.topics.messages import require_frame
+from fim_planner.numerics.arrays import Pose
+
+_ODOM_PRECEDENCE = 1.0  # wall seconds for which an odometry message silences `pose`
+
+
+class Fix(NamedTuple):
+    viewpoint: Viewpoint
+    stamp: Time | None
+    """The message's own, unless it was zero."""
+    rewound: bool
+    """Whether time has just jumped back."""
+
+    @property
+    def time(self) -> float:
+        return self.viewpoint.time
+
+    @property
+    def pose(self) -> Pose:
+        return self.viewpoint.x, self.viewpoint.y, self.viewpoint.heading
+
+
+class PoseInput:
+    """Calls `on_fix` with rising times, unless the fix says `rewound`."""
+
+    def __init__(
+        self, node: ScenarioNode[Any], qos: QoSProfile, on_fix: Callable[[Fix], None]
+    ) -> None:
+        self._node, self._on_fix, self._stamps = node, on_fix, StampFilter(node.recorder.last_time)
+        self._odom_heard = -math.inf
+        self.heard: float | None = None
+        """When the last fix was taken, on the node's clock."""
+        node.create_subscription(PoseStamped, "pose", self._on_pose, qos)
+        node.create_subscription(Odometry, "odom", self._on_odom, qos)
+
+    def silence(self) -> float:
+        """Return the seconds since the last fix, or zero before the first."""
+        return 0.0 if self.heard is None else self._node.now() - self.heard
+
+    def _on_pose(self, message: PoseStamped) -> None:
+        if time.monotonic() - self._odom_heard > _ODOM_PRECEDENCE:
+            self._take(message.header, message.pose, None)
+
+    def _on_odom(self, message: Odometry) -> None:
+        if self._take(message.header, message.pose.pose, message.twist.twist):
+            self._odom_heard = time.monotonic()
+
+    def _take(self, header: Any, pose: Any, twist: Any) -> bool:
+        node = self._node
+        try:
+            require_frame(header, node.settings.frame_id)
+            stamp, when = header.stamp, seconds(header.stamp)
+            if not when:
+                stamp, when = None, node.now()
+                node.health.warn("stamp", "a pose has no stamp; the node's clock is used")
+            viewpoint = viewpoint_of(when, pose, twist)
+            order = self._stamps.judge(when, self.silence)
+            if order is Order.STRAY:
+                raise InputError("its stamp is out of order")
+            if order is Order.REWOUND:
+                node.health.warn("time", "time jumped back; starting again")
+            if order is not Order.REPEATED:
+                self._on_fix(Fix(viewpoint, stamp, order is Order.REWOUND))
+                self.heard = node.now()
+        except InputError as error:
+            node.health.warn("pose", f"dropped a pose: {error}")
+            return False
+        return True

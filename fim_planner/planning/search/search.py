@@ -1,0 +1,177 @@
+"""One search problem: who is still to be heard, who is to be closed in on, and at what pace."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fim_planner.model.belief import semi_axes
+from fim_planner.model.cloud import Cloud
+from fim_planner.numerics.arrays import Array
+from fim_planner.planning.airspace.escape import planning_limits
+from fim_planner.planning.airspace.ways import Ways, ways_from
+from fim_planner.planning.search.annealing import MOST_WAYPOINTS
+from fim_planner.planning.search.closing import new_closing
+from fim_planner.planning.search.cost import Search
+from fim_planner.planning.search.rollout import Flown, Pace
+from fim_planner.planning.search.sweeping import new_sweep
+from fim_planner.planning.situation import Situation
+from fim_planner.scenario.problem import Scenario
+
+_MOST_CLOSED_IN_ON = 8  # targets at a time, the nearest first
+_MOST_PLACES, _FEWEST_PLACES = 48, 8  # sampled, in all and of one target
+_CLOSING_STEPS = 48
+_MOST_STEPS = 120
+_LONGEST_HOLD = 0.6  # radians of the hardest turn
+_OUT_OF_REACH = 1e-3  # of its weight, for a place that cannot be heard from inside the airspace
+
+
+def found_targets(scenario: Scenario) -> list[int]:
+    """Return the targets whose 95 % ellipse fits within the goal."""
+    radius = scenario.fix_radius
+    return [i for i, one in enumerate(scenario.prior.covariances) if semi_axes(one)[0] <= radius]
+
+
+def look_interval(scenario: Scenario) -> float:
+    """Return the longest step of a flight that does not leap over any ground."""
+    footprint = scenario.footprint
+    return 0.45 * min(footprint.width, 2.0 * footprint.radius) / scenario.aircraft.speed
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """The scenario's prior and the `clouds` describe the same beliefs, at time zero."""
+
+    situation: Situation
+    clouds: Sequence[Cloud]
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.situation.scenario
+
+    @cached_property
+    def position(self) -> Array:
+        return np.array(self.situation.pose[:2])
+
+    @cached_property
+    def wanted(self) -> list[int]:
+        """The targets that are not found, the nearest first."""
+        found = found_targets(self.scenario)
+        unfound = (target for target in range(len(self.clouds)) if target not in found)
+        return sorted(unfound, key=self.distance_to)
+
+    @cached_property
+    def unheard(self) -> list[int]:
+        """The targets that must be heard before there is any closing in."""
+        scenario = self.scenario
+        if scenario.footprint.everywhere:
+            return []
+        widths = {
+            target: semi_axes(scenario.prior.covariances[target])[0] for target in self.wanted
+        }
+        near = (
+            1.5 * scenario.footprint.radius
+            if scenario.footprint.reach < 1e4
+            else scenario.widest_narrow
+        )
+        return [t for t in self.wanted if not self.clouds[t].heard and widths[t] > near]
+
+    @cached_property
+    def in_contact(self) -> list[int]:
+        return [target for target in self.wanted if target not in self.unheard][:_MOST_CLOSED_IN_ON]
+
+    @cached_property
+    def ways(self) -> Ways | None:
+        return ways_from(self.scenario, self.position)
+
+    def within_hearing(self, places: Array) -> Array:
+        """Return whether places (n, 2) can be heard from inside the airspace."""
+        if self.ways is None:
+            return np.ones(len(places), bool)
+        return self.ways.remoteness(places) < 0.8 * self.scenario.footprint.radius
+
+    @cached_property
+    def sought(self) -> list[Cloud]:
+        """The beliefs about the unheard, as far as they can be searched."""
+        clouds = [self.clouds[target] for target in self.unheard]
+        for i, cloud in enumerate(clouds if self.ways else ()):
+            weights = cloud.weights * np.where(
+                self.within_hearing(cloud.points), 1.0, _OUT_OF_REACH
+            )
+            clouds[i] = Cloud(cloud.points, weights / weights.sum())
+        return clouds
+
+    @cached_property
+    def unheard_cloud(self) -> Cloud:
+        clouds = self.sought
+        weights = np.concatenate([cloud.weights for cloud in clouds]) / len(clouds)
+        return Cloud(np.concatenate([cloud.points for cloud in clouds]), weights)
+
+    @cached_property
+    def samples(self) -> list[Array]:
+        """Places (n, 2) for each target in contact. A wide belief gets more."""
+        share = max(_MOST_PLACES // max(len(self.in_contact), 1), _FEWEST_PLACES)
+        counts = (
+            share if self.scenario.wide_targets[t] else max(share // 3, _FEWEST_PLACES)
+            for t in self.in_contact
+        )
+        return [self.clouds[t].samples(n) for t, n in zip(self.in_contact, counts, strict=True)]
+
+    @cached_property
+    def nearest_place(self) -> Array:
+        """The nearest of the places where a target that is not found may well be."""
+        places = np.concatenate([self.clouds[target].samples(8) for target in self.wanted])
+        return places[np.linalg.norm(places - self.position, axis=1).argmin()]
+
+    def distance_to(self, target: int) -> float:
+        cloud = self.clouds[target]
+        return float(cloud.weights @ np.linalg.norm(cloud.points - self.position, axis=1))
+
+    @cached_property
+    def pace(self) -> Pace:
+        scenario, situation = self.scenario, self.situation
+        motion, step = scenario.motion, look_interval(scenario)
+        turn, left = math.tau / motion.max_turn_rate, situation.end - situation.time
+        span = max(left, turn)
+        if self.in_contact:
+            farthest = max(
+                np.linalg.norm(some - self.position, axis=1).max() for some in self.samples
+            )
+            span = farthest / motion.speed + 2.5 * turn
+            if len(self.wanted) > 1:
+                spread = np.ptp(
+                    np.concatenate([self.clouds[t].samples(16) for t in self.wanted]), axis=0
+                )
+                span = max(span, 1.6 * spread.sum() / motion.speed + turn)
+            step = max(min(step, span / _CLOSING_STEPS), span / _MOST_STEPS)
+        else:
+            step = min(step, span / _CLOSING_STEPS)
+        steps = min(math.ceil(span / step), _MOST_STEPS)
+        holds = 2 * min(math.ceil(step * motion.max_turn_rate / (2 * _LONGEST_HOLD)), 8)
+        x, y, heading = map(float, situation.pose)
+        return Pace(
+            motion=motion,
+            start=(x, y, heading),
+            time=float(situation.time),
+            step=float(step),
+            steps=steps,
+            holds=holds,
+            last_rate=motion.max_turn_rate if scenario.airspace else 0.0,
+            lean=scenario.aircraft.lean,
+            reversal=scenario.aircraft.reversal_time if scenario.feels_bank else 0.0,
+        )
+
+    @cached_property
+    def search(self) -> Search:
+        scenario, pace = self.scenario, self.pace
+        return Search(
+            pace=pace,
+            sweep=new_sweep(scenario, self.sought, pace.step, rough=True),
+            closing=new_closing(scenario, self.in_contact, self.samples),
+            flown=Flown.blank(pace, MOST_WAYPOINTS),
+            done=np.zeros((pace.steps, len(self.unheard) + len(self.in_contact))),
+            visit=np.zeros(1, np.int64),
+            limits=planning_limits(scenario, pace.time),
+        )
