@@ -9,8 +9,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from fim_planner import load_scenario, plan_flight, solve_table
-from fim_planner.model.belief import Prior
-from fim_planner.planning.controls import Schedule
+from fim_planner.model.belief import Belief
+from fim_planner.planning.controls import Controls
 from fim_planner.scenario.problem import Scenario, SolverSettings
 from fim_planner.scenario.shipped import shipped_scenarios
 from fim_planner.solver.schemes import CHARACTERISTICS, SCHEMES
@@ -42,7 +42,7 @@ def larger_unknowns() -> dict[str, Any]:
         ours = shooting.score(*shooting.path(plan.times, plan.turn_rates))
         alone, _ = shooting.best(list(shooting.guesses(GUESSES)))
         # Starting IPOPT from our own flight too can only raise the bar.
-        helped, _ = shooting.best([Schedule(plan.times, plan.turn_rates).over(shooting.times)])
+        helped, _ = shooting.best([Controls(plan.times, plan.turn_rates).over(shooting.times)])
         cases[name] = {"refined": ours, "ipopt": alone, "ipopt_from_refined": helped}
     shortfall = max(max(case.values()) - case["refined"] for case in cases.values())
     return {"large_state_shortfall": shortfall, "gains": cases}
@@ -56,12 +56,12 @@ def scaling() -> dict[str, Any]:
     )
     by_targets, by_offsets = {}, {}
     for unknowns in range(2, 11, 2):
-        some = Prior(tags.prior.means[: unknowns // 2], tags.prior.covariances[: unknowns // 2])
+        some = Belief(tags.prior.means[: unknowns // 2], tags.prior.covariances[: unknowns // 2])
         by_targets[f"{unknowns} unknowns"] = _cost(replace(tags, prior=some))
         offset, count = beacon.sensors[0], unknowns - 2
         covariance = block_diag(beacon.prior.covariances[0, :2, :2], *[500.0**2] * count)
         sensors = (offset,) * count or (replace(offset, offset_sigma=None),)
-        prior = Prior(np.zeros((1, unknowns)), covariance[None])
+        prior = Belief(np.zeros((1, unknowns)), covariance[None])
         by_offsets[f"{unknowns} unknowns"] = _cost(replace(beacon, prior=prior, sensors=sensors))
     return {"independent_targets": by_targets, "coupled_offsets": by_offsets}
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from fim_planner import load_scenario, plan_flight, solve_table
 from fim_planner.mission.inline import InlinePlanner
-from fim_planner.planning.controls import Schedule
+from fim_planner.planning.controls import Controls
 from fim_planner.scenario.problem import Scenario
 from fim_planner.sim.mission import Disturbance, fly_mission, gain_about
 from fim_planner.table.solve import Table
@@ -35,7 +35,7 @@ def _shortfalls(scenario: Scenario, table: Table, wind: tuple[float, float]) -> 
     shooting = Shooting(scenario, order=3, intervals=60, wind=wind, turn_lag=TURN_LAG)
     # Our own plan for the known wind is one more first guess, which can only raise the bar.
     plan = plan_flight(knowing, solve_table(knowing), policy="refined")
-    ours = Schedule(plan.times, plan.turn_rates).over(shooting.times)
+    ours = Controls(plan.times, plan.turn_rates).over(shooting.times)
     best_gain, best = shooting.best([ours, *shooting.guesses(8)])
     best_path = shooting.path(shooting.times, best)
 

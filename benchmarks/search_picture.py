@@ -8,7 +8,7 @@ import numpy as np
 from fim_planner import load_scenario
 from fim_planner.mission.listener import Listener
 from fim_planner.mission.navigator import Helm
-from fim_planner.model.belief import Prior, semi_axes
+from fim_planner.model.belief import Belief, semi_axes
 from fim_planner.model.cloud import Cloud
 from fim_planner.numerics.arrays import Array
 from fim_planner.plots.drawing import BLUE, as_map, draw_path, new_figure, save
@@ -22,7 +22,7 @@ SCENARIO, SEED = "collar", 4
 
 class Moment(NamedTuple):
     time: float
-    prior: Prior
+    prior: Belief
     clouds: tuple[Cloud, ...]
 
 

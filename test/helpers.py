@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from fim_planner import load_scenario, solve_table
-from fim_planner.model.belief import Prior
+from fim_planner.model.belief import Belief
 from fim_planner.scenario.problem import SolverSettings
 
 ROOT = Path(__file__).parent.parent
@@ -50,7 +50,7 @@ def solved(name):
 
 
 def gaussian(mean, covariance):
-    return Prior(np.array([mean], float), np.array([covariance], float))
+    return Belief(np.array([mean], float), np.array([covariance], float))
 
 
 def python(*arguments, **options):

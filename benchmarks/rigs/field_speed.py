@@ -18,7 +18,7 @@ from fim_planner.estimation.inputs.pairing import Pair
 from fim_planner.mission.listener import Listener
 from fim_planner.mission.navigator import Helm
 from fim_planner.mission.replanning import Replanner
-from fim_planner.model.belief import Prior
+from fim_planner.model.belief import Belief
 from fim_planner.model.regions import Area
 from fim_planner.model.sensor import Sensor
 from fim_planner.numerics.arrays import Array
@@ -73,7 +73,7 @@ def search_growth() -> dict[str, Any]:
         area = Area(side * herd.regions[0].corners)
         mean, covariance = (np.repeat(moment[None], targets, 0) for moment in area.moments)
         changes = {"regions": (area,) * targets, "wander": (), "horizon": horizon * herd.horizon}
-        return replace(herd, prior=Prior(mean, covariance), **changes)
+        return replace(herd, prior=Belief(mean, covariance), **changes)
 
     cases = {
         "base": case(),
@@ -102,7 +102,7 @@ def search_growth() -> dict[str, Any]:
 def estimator() -> dict[str, Any]:
     from rigs.particles import detections, filtered
 
-    prior = Prior(np.zeros((1, 2)), 500.0**2 * np.eye(2)[None])
+    prior = Belief(np.zeros((1, 2)), 500.0**2 * np.eye(2)[None])
     sensors = (Sensor("bearing", rate=1.0, noise=0.1),)
     scenario = replace(load_scenario("camera"), prior=prior, sensors=sensors, ground=0.0)
     truths, sorties = zip(*(_sortie(scenario, seed) for seed in range(_SORTIES)), strict=True)

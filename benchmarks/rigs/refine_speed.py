@@ -12,7 +12,7 @@ from fim_planner import load_scenario, plan_flight, solve_table
 from fim_planner.mission.online import OnlinePlanner
 from fim_planner.mission.replanning import Replanner
 from fim_planner.model.aircraft import fly_arc
-from fim_planner.planning.controls import Schedule
+from fim_planner.planning.controls import Controls
 from fim_planner.scenario.problem import Scenario
 from rigs import report
 from rigs.field_speed import replan_seconds
@@ -79,7 +79,7 @@ def _refinement_beside_ipopt(scenario: Scenario) -> dict[str, float]:
     tried = []
     for order in range(1, 5):
         shooting = Shooting(scenario, order=order)
-        arguments = shooting.arguments(Schedule(guess.times, guess.turn_rates).over(shooting.times))
+        arguments = shooting.arguments(Controls(guess.times, guess.turn_rates).over(shooting.times))
         gain = shooting.score(*shooting.path(shooting.times, shooting.solve(arguments)))
         tried.append((order, gain, partial(shooting.solve, arguments)))
         if gain >= best.information_gain - 0.02:

@@ -26,7 +26,7 @@ _BRAKING = 0.5  # seconds for which a multirotor is told to stop as the bridge d
 _SPEED_REQUESTS = 3
 
 
-class Phase(Enum):
+class Engagement(Enum):
     NO_LINK = "no link"
     DISENGAGED = "disengaged"
     PRIMED = "primed"
@@ -57,7 +57,7 @@ class Bridge:
     ) -> None:
         self.link, self._aircraft, self._options = link, aircraft, options
         self.telemetry = Telemetry(frame)
-        self.phase, self.reason = Phase.NO_LINK, "no autopilot has been heard"
+        self.engagement, self.reason = Engagement.NO_LINK, "no autopilot has been heard"
         self.alarmed = False
         """Whether the `reason` is a failsafe, a breach or a quad-chute."""
         self.vehicle: Vehicle | None = None
@@ -74,7 +74,7 @@ class Bridge:
         """Take a rate in rad/s, positive to the left. Raises InputError if it is not finite."""
         if not math.isfinite(heading_rate):
             raise InputError("its turn rate is not finite")
-        if self.phase is Phase.ENGAGED:
+        if self.engagement is Engagement.ENGAGED:
             limit = self._aircraft.max_turn_rate
             self._rate, self._commanded_at = min(max(heading_rate, -limit), limit), now
 
@@ -95,12 +95,14 @@ class Bridge:
         if not vehicle.following and not vehicle.autopilot.needs_priming:
             mode = vehicle.autopilot.mode_name
             raise InputError(f"select {mode} first: the bridge never changes mode")
-        if self.phase is not Phase.ENGAGED:
-            self._enter(Phase.ENGAGED if vehicle.following else Phase.PRIMED, vehicle, now)
+        if self.engagement is not Engagement.ENGAGED:
+            self._enter(
+                Engagement.ENGAGED if vehicle.following else Engagement.PRIMED, vehicle, now
+            )
 
     def disengage(self, reason: str, *, alarmed: bool = False) -> None:
-        if self.phase in (Phase.PRIMED, Phase.ENGAGED):
-            self.phase, self.reason, self.alarmed = Phase.DISENGAGED, reason, alarmed
+        if self.engagement in (Engagement.PRIMED, Engagement.ENGAGED):
+            self.engagement, self.reason, self.alarmed = Engagement.DISENGAGED, reason, alarmed
 
     def close(self, now: float) -> None:
         self.disengage("the bridge is stopping")
@@ -129,7 +131,7 @@ class Bridge:
             self._lose_link("the link was lost")
         for message, peer in self.link.receive(now):
             self._take(message, peer, now)
-        if self.phase is Phase.PRIMED and now - self._primed_at > PRIMING_TIMEOUT:
+        if self.engagement is Engagement.PRIMED and now - self._primed_at > PRIMING_TIMEOUT:
             self.disengage("the pilot did not select the mode in time")
         if beat := self._heartbeats.allows(now, 1.0):
             kind = mavlink.MAV_TYPE_ONBOARD_CONTROLLER, mavlink.MAV_AUTOPILOT_INVALID
@@ -167,8 +169,8 @@ class Bridge:
             self.disengage("the aircraft was disarmed")
         elif not vehicle.following and vehicle.mode != mode:
             self.disengage(f"the mode was changed to {vehicle.autopilot.mode_text(vehicle.mode)}")
-        elif vehicle.following and self.phase is Phase.PRIMED:
-            self._enter(Phase.ENGAGED, vehicle, now)
+        elif vehicle.following and self.engagement is Engagement.PRIMED:
+            self._enter(Engagement.ENGAGED, vehicle, now)
 
     def _meet(self, heartbeat: Any) -> None:
         """Adopt the first aircraft of the scenario's kind, and keep to its system for good."""
@@ -176,7 +178,7 @@ class Bridge:
         if kind == wanted:
             self.vehicle = Vehicle(heartbeat, self._options.px4_inverted_acceleration)
             self.telemetry.attitude_report = self.vehicle.attitude_report
-            self.phase, self._system = Phase.DISENGAGED, self.vehicle.address[0]
+            self.engagement, self._system = Engagement.DISENGAGED, self.vehicle.address[0]
             self.reason = self.reason if self._has_met else "not yet engaged"
             self._has_met, self._stranger = True, ""
         elif kind and not self._has_met:
@@ -185,12 +187,12 @@ class Bridge:
     def _heed_alarms(self, vehicle: Vehicle, now: float) -> None:
         """The cause of a change of mode may be told after it, so it replaces any other reason."""
         if alarm := vehicle.alarm(now):
-            self.phase, self.reason, self.alarmed = Phase.DISENGAGED, alarm, True
+            self.engagement, self.reason, self.alarmed = Engagement.DISENGAGED, alarm, True
         elif hovering := vehicle.not_on_the_wing(now):
             self.disengage(hovering, alarmed=True)
 
-    def _enter(self, phase: Phase, vehicle: Vehicle, now: float) -> None:
-        self.phase, self.reason, self.alarmed = phase, "", False
+    def _enter(self, phase: Engagement, vehicle: Vehicle, now: float) -> None:
+        self.engagement, self.reason, self.alarmed = phase, "", False
         self._primed_at, self._rate, self._last_step = now, 0.0, None
         self._speed_requests = _SPEED_REQUESTS
         # An aeroplane that needs priming would give up before the planner's first command.
@@ -198,7 +200,7 @@ class Bridge:
         self._commanded_at = now if impatient else -math.inf
 
     def _lose_link(self, reason: str) -> None:
-        self.phase, self.reason, self.vehicle = Phase.NO_LINK, reason, None
+        self.engagement, self.reason, self.vehicle = Engagement.NO_LINK, reason, None
         self.telemetry, self._setpoint_at = Telemetry(self.telemetry.frame), -math.inf
 
     def _request_reports(self, vehicle: Vehicle, now: float) -> None:
@@ -208,7 +210,7 @@ class Bridge:
         # PX4 refuses a quicker heartbeat, and a pilot's brief change of mode must not be missed.
         overdue = now - vehicle.heartbeat_at > 1.0 / _MODE_RATE
         if (
-            self.phase is not Phase.DISENGAGED
+            self.engagement is not Engagement.DISENGAGED
             and overdue
             and self._mode_requests.allows(now, _MODE_RATE)
         ):
@@ -216,19 +218,19 @@ class Bridge:
 
     def _request_airspeed(self, vehicle: Vehicle) -> None:
         """The autopilot has gone back to its own cruise speed on entering the mode."""
-        if self.phase is Phase.ENGAGED and self._speed_requests:
+        if self.engagement is Engagement.ENGAGED and self._speed_requests:
             self._speed_requests -= 1
             indicated = self._aircraft.speed / self.telemetry.true_over_indicated
             self.send(vehicle.autopilot.airspeed_request(indicated, vehicle.address))
 
     def _steer(self, vehicle: Vehicle, now: float) -> None:
-        autopilot, engaged = vehicle.autopilot, self.phase is Phase.ENGAGED
+        autopilot, engaged = vehicle.autopilot, self.engagement is Engagement.ENGAGED
         if engaged:
             self._engaged_until = now
         braking = vehicle.following and now - self._engaged_until <= _BRAKING
         setpoint = None
-        if (braking or self.phase is Phase.PRIMED) and self._may_stream(vehicle, now):
-            priming = self.phase is Phase.PRIMED and self._aircraft.feels_wind
+        if (braking or self.engagement is Engagement.PRIMED) and self._may_stream(vehicle, now):
+            priming = self.engagement is Engagement.PRIMED and self._aircraft.feels_wind
             steering = priming or (engaged and not self.commands_are_stale(now))
             if steering and (demand := self._demand(vehicle, now)):
                 self._setpoint_at = now
@@ -253,7 +255,7 @@ class Bridge:
         if state is None or local_position is None or self.telemetry_is_stale(now):
             return None
         heading = state.attitude.heading
-        if self._last_step is None or self.phase is Phase.PRIMED:
+        if self._last_step is None or self.engagement is Engagement.PRIMED:
             vehicle.autopilot.reset()
             self._last_step = state.time, 0.0, HeadingTracker(heading)
         then, held_rate, tracker = self._last_step

@@ -1,4 +1,4 @@
-"""Turn readings into a posterior: filter each as it comes, and review them all now and then."""
+"""Turn readings into a posterior: filter each as it comes, and refit them all now and then."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ import numpy as np
 from fim_planner.errors import InputError
 from fim_planner.estimation.batch.diagnosis import diagnose
 from fim_planner.estimation.batch.fit import ODD_JUNK, Fit
-from fim_planner.estimation.batch.multi_start import Review, review, review_again
+from fim_planner.estimation.batch.multi_start import BatchFit, batch_fit, batch_fit_again
 from fim_planner.estimation.inputs.readings import (
     READING,
     Measurement,
@@ -17,10 +17,10 @@ from fim_planner.estimation.inputs.readings import (
     as_reading,
     predict,
 )
-from fim_planner.estimation.negative_information import Silence
+from fim_planner.estimation.negative_information import NegativeInformation
 from fim_planner.estimation.posterior import Posterior
 from fim_planner.estimation.target import Target
-from fim_planner.model.belief import Prior
+from fim_planner.model.belief import Belief
 from fim_planner.model.cloud import Cloud
 from fim_planner.model.sensor_kind import SensorKind
 from fim_planner.numerics.arrays import Array
@@ -28,11 +28,11 @@ from fim_planner.scenario.problem import Scenario
 
 MAX_READING = 1e30
 
-_FIRST_REVIEW = 6  # readings
-_GROWTH = 2.0  # of their number between reviews, which makes the whole work linear in it
-_WARY_GROWTH = 1.33  # while they are louder or more often junk than the scenario says
+_FIRST_FIT = 6  # readings
+_GROWTH = 2.0  # of their number between batch fits, which makes the whole work linear in it
+_WARY_GROWTH = 1.33  # while they are noisier or more often junk than the scenario says
 _UNSETTLED_GROWTH = 1.5  # as such a belief has too few noise models to notice a slow error itself
-_ALARM = 5  # junk readings in a row that bring a review forward
+_ALARM = 5  # junk readings in a row that bring a batch fit forward
 _LEAST_GROWTH = 1.05
 _SAME_GROUND = 0.02  # altitudes
 _DECISIVE = 6.0  # nats
@@ -46,10 +46,10 @@ class TargetEstimator:
     """
 
     def __init__(self, target: Target, ground: float | None, stagger: float = 0.0) -> None:
-        """`stagger`, from 0 to 1, keeps the reviews of many targets from falling together."""
+        """`stagger`, from 0 to 1, keeps the batch fits of many targets from falling together."""
         self.target, self._stated_ground, self.ground = target, ground, ground
-        self.belief = target.first_belief()
-        self._reviewed: Review | None = None
+        self.gaussians = target.first_sum()
+        self._batch: BatchFit | None = None
         self._posterior: Posterior | None = None
         self.problem = ""
         """Why the readings fit no place, or empty."""
@@ -60,33 +60,33 @@ class TargetEstimator:
 
     @property
     def fit(self) -> Fit | None:
-        """The best place at the last review."""
-        return self._reviewed.best if self._reviewed else None
+        """The best place at the last batch fit."""
+        return self._batch.best if self._batch else None
 
     def update(self, reading: Array) -> bool:
         """Absorb an array of one READING, and return whether it seems sound."""
         self.note(reading)
-        if self._review_is_due():
-            self.review()
+        if self._refit_is_due():
+            self.refit()
             assert self.fit is not None
             return bool(
                 self.fit.trusted[np.flatnonzero(self.fit.readings["time"] == reading["time"])[-1]]
             )
         self.ground = self._ground_for(reading)
-        sound = bool(self.belief.absorb(_above(reading, self.ground))[0])
+        sound = bool(self.gaussians.absorb(_above(reading, self.ground))[0])
         self.rejected += not sound
         self._junk_run = 0 if sound else self._junk_run + 1
         return sound
 
-    def _review_is_due(self) -> bool:
-        if self._reviewed is None:
-            return self.count >= _FIRST_REVIEW
-        reviewed = len(self._reviewed.best.readings)
-        lagging = not self._reviewed.settled and reviewed > _FIRST_REVIEW
+    def _refit_is_due(self) -> bool:
+        if self._batch is None:
+            return self.count >= _FIRST_FIT
+        fitted = len(self._batch.best.readings)
+        lagging = not self._batch.settled and fitted > _FIRST_FIT
         usual = _UNSETTLED_GROWTH if lagging else _GROWTH
         growth = (_WARY_GROWTH if self._wary else usual) * self._stagger
         growth = _LEAST_GROWTH if self._junk_run >= _ALARM else growth
-        return self.count >= max(_FIRST_REVIEW, growth * reviewed)
+        return self.count >= max(_FIRST_FIT, growth * fitted)
 
     @property
     def _wary(self) -> bool:
@@ -94,34 +94,34 @@ class TargetEstimator:
         return bool(self.fit is None or self.fit.is_odd or self.problem or junky)
 
     def note(self, reading: Array) -> None:
-        """Keep an array of one READING for the next review."""
+        """Keep an array of one READING for the next batch fit."""
         self._keep(reading)
         if self._silence is not None:
             self._silence.hear(_above(reading, self._ground_for(reading)))
 
     def take_all(self, readings: Array) -> None:
-        """Absorb a whole log of READINGs, which needs only one review."""
+        """Absorb a whole log of READINGs, which needs only one batch fit."""
         self._keep(readings)
-        self.review()
+        self.refit()
 
-    def review(self) -> None:
+    def refit(self) -> None:
         kept = np.frombuffer(bytes(self._kept), READING)
         readings = kept[np.argsort(kept["time"], kind="stable")]
         usual, *others = self._grounds(readings["z"])
-        self.ground, best = usual, self._review_over(usual, readings)
+        self.ground, best = usual, self._fit_over(usual, readings)
         to_beat = best.best.evidence + _DECISIVE
         for ground in others:
-            rival = review(self.target, _above(readings, ground))
+            rival = batch_fit(self.target, _above(readings, ground))
             if rival.best.evidence > to_beat:
                 self.ground, best, to_beat = ground, rival, rival.best.evidence
-        self._reviewed, self.belief, self.problem = best, best.belief(), diagnose(best.best)
+        self._batch, self.gaussians, self.problem = best, best.gaussian_sum(), diagnose(best.best)
         self.rejected = int(np.count_nonzero(~best.best.trusted))
         self._junk_run, self._posterior = 0, None
 
-    def _review_over(self, ground: float, readings: Array) -> Review:
-        if self._reviewed and self._reviewed.settled and not self._wary:
-            return review_again(self._reviewed.best, _above(readings, ground))
-        return review(self.target, _above(readings, ground))
+    def _fit_over(self, ground: float, readings: Array) -> BatchFit:
+        if self._batch and self._batch.settled and not self._wary:
+            return batch_fit_again(self._batch.best, _above(readings, ground))
+        return batch_fit(self.target, _above(readings, ground))
 
     def listen(self, reading: Array, seconds: float) -> None:
         """Note that the sensor of an empty READING has listened for some time."""
@@ -133,7 +133,7 @@ class TargetEstimator:
     def posterior(self) -> Posterior:
         if self._posterior is None:
             silence = self._silence if self._silence and self._silence.in_use else None
-            self._posterior = Posterior(self.belief, silence)
+            self._posterior = Posterior(self.gaussians, silence)
         return self._posterior
 
     def moments(self, time: float) -> tuple[Array, Array]:
@@ -141,7 +141,7 @@ class TargetEstimator:
         mean, covariance = self.posterior.moments(time)
         if not self.problem:
             return mean, covariance * self._caution(covariance)
-        unread = Posterior(self.target.first_belief(), None).moments(time)
+        unread = Posterior(self.target.first_sum(), None).moments(time)
         gap = mean - unread[0]
         return mean, (covariance + unread[1] + np.outer(gap, gap)) / 2
 
@@ -155,8 +155,10 @@ class TargetEstimator:
         return min(self.target.scenario.caution, max(gained, 1.0)) if self.count else 1.0
 
     @cached_property
-    def _silence(self) -> Silence | None:
-        return Silence(self.target) if self.target.scenario.learns_from_silence else None
+    def _silence(self) -> NegativeInformation | None:
+        return (
+            NegativeInformation(self.target) if self.target.scenario.learns_from_silence else None
+        )
 
     def _ground_for(self, reading: Array) -> float:
         if self.ground is not None:
@@ -217,20 +219,20 @@ class Estimator:
         return f"target {name}{more}: {self.targets[doubted[0]].problem}"
 
     def figures(self) -> dict[str, float]:
-        """Return counts, and each sensor's noise over the stated for its loudest target."""
+        """Return counts, and each sensor's noise over the stated for its noisiest target."""
         targets, rejected = self.targets, sum(target.rejected for target in self.targets)
         figures: dict[str, float] = {
             "measurements": sum(target.count for target in targets) - rejected,
             "rejected": rejected,
-            "hypotheses": sum(len(target.belief.hypotheses.models) for target in targets),
+            "hypotheses": sum(len(target.gaussians.hypotheses.models) for target in targets),
         }
-        if fits := [target.fit.loudness for target in targets if target.fit]:
-            for index, loudness in enumerate(np.max(fits, axis=0).tolist()):
-                figures[f"noise factor of sensor_{index}"] = loudness
+        if fits := [target.fit.noise_scale for target in targets if target.fit]:
+            for index, noise_scale in enumerate(np.max(fits, axis=0).tolist()):
+                figures[f"noise factor of sensor_{index}"] = noise_scale
         return figures
 
     def update(self, viewpoint: Viewpoint, measurement: Measurement, later: bool = False) -> bool:
-        """Absorb a measurement, now or at a `later` review, and say whether it seems sound.
+        """Absorb a measurement, now or at a `later` batch fit, and say whether it seems sound.
 
         Raises InputError for nonsense.
         """
@@ -252,10 +254,10 @@ class Estimator:
         """Return the whole shape of each target's belief, if the scenario is a search."""
         return tuple(one.cloud(time) for one in self.targets) if self.scenario.is_search else ()
 
-    def posterior(self, time: float) -> Prior:
+    def posterior(self, time: float) -> Belief:
         """Return the mean and covariance of the belief, stated for a time."""
         means, covariances = zip(*(target.moments(time) for target in self.targets), strict=True)
-        return Prior(np.array(means), np.array(covariances), self.scenario.prior.moving)
+        return Belief(np.array(means), np.array(covariances), self.scenario.prior.moving)
 
 
 def compile_kernels(scenario: Scenario) -> None:

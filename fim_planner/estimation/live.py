@@ -6,7 +6,7 @@ from fim_planner.errors import InputError
 from fim_planner.estimation.estimator import Estimator
 from fim_planner.estimation.inputs.pairing import Pair
 from fim_planner.estimation.inputs.readings import Viewpoint
-from fim_planner.model.belief import Prior
+from fim_planner.model.belief import Belief
 from fim_planner.model.cloud import Cloud
 from fim_planner.scenario.problem import Scenario
 
@@ -39,7 +39,7 @@ class LiveEstimator:
                 self.latest = max(self.latest or time, time)
 
     def absorb(self, pairs: Iterable[Pair], later: bool = False) -> list[str]:
-        """Absorb measurements, now or at a `later` review, and return why any was dropped."""
+        """Absorb measurements, now or at a `later` batch fit, and return why any was dropped."""
         problems = []
         for viewpoint, measurement in pairs:
             time = viewpoint.time
@@ -55,7 +55,7 @@ class LiveEstimator:
                 self.latest = time if self.latest is None else max(self.latest, time)
         return problems
 
-    def posterior(self) -> tuple[float, Prior] | None:
+    def posterior(self) -> tuple[float, Belief] | None:
         """Return the time of the latest measurement and the belief then, if there was any."""
         if self.latest is None or self.epoch is None:
             return None

@@ -26,7 +26,7 @@ _MOST_CELLS = 256  # on a side
 _MARGIN = 4.0  # σ
 
 
-class Silence:
+class NegativeInformation:
     """A grid over where the target was at time zero, carried along at its mean velocity."""
 
     def __init__(self, target: Target) -> None:

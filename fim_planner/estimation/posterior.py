@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from fim_planner.estimation.filter.hypotheses import moments
-from fim_planner.estimation.negative_information import Silence
-from fim_planner.estimation.target import Belief
+from fim_planner.estimation.negative_information import NegativeInformation
+from fim_planner.estimation.target import GaussianSum
 from fim_planner.model.cloud import Cloud, cloud_size
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import kernel
@@ -26,12 +26,12 @@ _Sum = tuple[Array, Array, Array]  # weights, means, roots
 class Posterior:
     """It holds until the next reading or stretch of silence."""
 
-    belief: Belief
-    silence: Silence | None
+    gaussians: GaussianSum
+    silence: NegativeInformation | None
 
     def moments(self, time: float) -> tuple[Array, Array]:
         """Return the mean and covariance of the unknowns at a time."""
-        target, (mean, covariance) = self.belief.target, self._moments
+        target, (mean, covariance) = self.gaussians.target, self._moments
         transition = target.scenario.prior.transition(time)
         covariance = transition @ covariance @ transition.T
         covariance[:2, :2] += self._wandered(time) * np.eye(2)
@@ -39,7 +39,7 @@ class Posterior:
 
     def cloud(self, time: float) -> Cloud:
         weights, means, roots = self._points
-        onward = self.belief.target.scenario.prior.transition(time)[:2]
+        onward = self.gaussians.target.scenario.prior.transition(time)[:2]
         spreads = np.linalg.norm(onward @ roots, axis=2)
         spreads = np.sqrt(spreads**2 + self._wandered(time))
         scatter = even_gaussian(3 * len(weights))[::-3]  # which is unrelated to the points' own
@@ -48,25 +48,27 @@ class Posterior:
     def density(self, time: float, xs: Array, ys: Array) -> Array:
         """Return a picture (len(ys), len(xs)) of the belief, up to a constant."""
         places = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
-        return self.belief.density(time, xs, ys) * self._factors(places).reshape(len(ys), len(xs))
+        return self.gaussians.density(time, xs, ys) * self._factors(places).reshape(
+            len(ys), len(xs)
+        )
 
     def _wandered(self, time: float) -> float:
-        return self.belief.target.wander * max(time - self.belief.clocks[-1], 0.0)
+        return self.gaussians.target.wander * max(time - self.gaussians.clocks[-1], 0.0)
 
     @cached_property
-    def _gaussians(self) -> _Sum:
-        some, size = self.belief.hypotheses, self.belief.target.unknowns
+    def _parts(self) -> _Sum:
+        some, size = self.gaussians.hypotheses, self.gaussians.target.unknowns
         return some.weights, some.means[:, :size].copy(), some.roots[:, :size, :size].copy()
 
     @cached_property
     def gaussian_moments(self) -> tuple[Array, Array]:
         """Those of the sum of Gaussians alone, at time zero."""
-        return _trimmed_moments(*self._gaussians)
+        return _trimmed_moments(*self._parts)
 
     @cached_property
     def _strength(self) -> float:
         """How fully to reweight. A grid would only bias a belief that is narrower than a cell."""
-        target, silence = self.belief.target, self.silence
+        target, silence = self.gaussians.target, self.silence
         if target.area is None and silence is None:
             return 0.0
         grain = silence.cell if silence else target.scenario.grain
@@ -78,23 +80,23 @@ class Posterior:
 
     @cached_property
     def _moments(self) -> tuple[Array, Array]:
-        if self._strength == 0.0 or (self.silence is None and not self.belief.absorbed):
+        if self._strength == 0.0 or (self.silence is None and not self.gaussians.absorbed):
             return self.gaussian_moments
         mean, covariance = _trimmed_moments(*self._points)
         # However few points are left with weight, the belief is no narrower than the grid.
         covariance[:2, :2] += (
-            (self._strength * self.belief.target.scenario.grain) ** 2 / 12 * np.eye(2)
+            (self._strength * self.gaussians.target.scenario.grain) ** 2 / 12 * np.eye(2)
         )
         return mean, covariance
 
     @cached_property
     def _points(self) -> _Sum:
         """Return Gaussians that each have one position, and the rest of the unknowns given that."""
-        target, (weights, means, roots) = self.belief.target, self._gaussians
+        target, (weights, means, roots) = self.gaussians.target, self._parts
         count = cloud_size(target.scenario.prior.targets)
-        if self.belief.absorbed and self._sigma < target.scenario.footprint.radius:
+        if self.gaussians.absorbed and self._sigma < target.scenario.footprint.radius:
             count = min(count, _FEW_POINTS)
-        if target.area is not None and not self.belief.absorbed:
+        if target.area is not None and not self.gaussians.absorbed:
             places = target.area.even_points(count)
             means, roots = means.repeat(len(places), axis=0), roots.repeat(len(places), axis=0)
             means[:, :2], weights = places, self._silence_factors(places)
@@ -109,8 +111,8 @@ class Posterior:
         return weights / weights.sum(), means, roots
 
     def _factors(self, places: Array) -> Array:
-        target, factors = self.belief.target, self._silence_factors(places)
-        if target.area is not None and not (target.wander and self.belief.absorbed):
+        target, factors = self.gaussians.target, self._silence_factors(places)
+        if target.area is not None and not (target.wander and self.gaussians.absorbed):
             # The filter began from the Gaussian with the area's moments.
             gaps = np.linalg.inv(target.roots[0, :2, :2]) @ (places - target.means[0, :2]).T
             inside = target.area.contains(places)

@@ -6,7 +6,7 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from fim_planner.estimation.filter.absorb import Limits, absorb
+from fim_planner.estimation.filter.absorb import Budget, absorb
 from fim_planner.estimation.filter.hypotheses import (
     Hypotheses,
     hypotheses_of,
@@ -100,32 +100,34 @@ class Target:
         records, models = self.scenario.sensor_records, noises.reshape(-1, noises.shape[-1])
         return Filter(records, self.slots, models, float(first_time), self.wander, self.junk)
 
-    def first_belief(
+    def first_sum(
         self, noise: Array | None = None, first_time: float = 0.0, size: int | None = None
-    ) -> "Belief":
+    ) -> "GaussianSum":
         """Return the prior under one noise model, by default the stated one."""
         noise = self.stated_noise() if noise is None else noise
         means, roots = padded(self.means, self.roots, size or self.state_size(noise))
         hypotheses = hypotheses_of(np.log(self.weights), means, roots, len(noise))
-        return Belief(self, self.filter(noise, first_time), hypotheses, np.zeros(len(noise) + 1))
+        return GaussianSum(
+            self, self.filter(noise, first_time), hypotheses, np.zeros(len(noise) + 1)
+        )
 
-    def belief_under(
+    def sum_under(
         self, noises: Array, weights: Array, readings: Array, first_time: float
-    ) -> "Belief":
+    ) -> "GaussianSum":
         """Return the belief after READINGs, under noise models whose final weights are given."""
         parts = []
         for model, (noise, weight) in enumerate(zip(noises, weights, strict=True)):
-            belief = self.first_belief(noise, first_time, self.state_size(noises))
-            belief.absorb(readings, max(round(weight * MOST_HYPOTHESES), FEW_HYPOTHESES))
-            some = belief.hypotheses
+            gaussians = self.first_sum(noise, first_time, self.state_size(noises))
+            gaussians.absorb(readings, max(round(weight * MOST_HYPOTHESES), FEW_HYPOTHESES))
+            some = gaussians.hypotheses
             some.models[:] = model
             some.log_weights[:] += np.log(weight) - log_total(some.log_weights)
             parts.append(some)
-        return Belief(
+        return GaussianSum(
             self,
             self.filter(noises, first_time),
             reduce(joined, parts),
-            belief.clocks,
+            gaussians.clocks,
             len(readings),
         )
 
@@ -140,7 +142,7 @@ def padded(means: Array, roots: Array, size: int) -> tuple[Array, Array]:
 
 
 @dataclass(eq=False)
-class Belief:
+class GaussianSum:
     target: Target
     filter: Filter
     hypotheses: Hypotheses
@@ -153,16 +155,16 @@ class Belief:
         sound, target = np.empty(len(readings), bool), self.target
         for first in range(0, len(readings), _STINT):
             some = readings[first : first + _STINT]
-            limits = Limits(target.unknowns, most, _HEARD_FIRST - self.absorbed)
+            budget = Budget(target.unknowns, most, _HEARD_FIRST - self.absorbed)
             self.hypotheses, soundness = absorb(
-                self.filter, self.hypotheses, some, self.clocks, limits
+                self.filter, self.hypotheses, some, self.clocks, budget
             )
             self.absorbed += len(some)
             sound[first : first + _STINT] = soundness > 0.5
             target.on_work(len(some))
         return sound
 
-    def gaussians(self, time: float) -> tuple[Array, Array]:
+    def at(self, time: float) -> tuple[Array, Array]:
         """Return each hypothesis's mean and root of the unknowns, as they are at a time."""
         some, size = self.hypotheses, self.target.unknowns
         transition = self.target.scenario.prior.transition(time)
@@ -170,7 +172,7 @@ class Belief:
 
     def density(self, time: float, xs: Array, ys: Array) -> Array:
         """Return the chance (len(ys), len(xs)) that the target is at each node of a grid."""
-        means, roots = self.gaussians(time)
+        means, roots = self.at(time)
         steps = np.array([xs[1] - xs[0], ys[1] - ys[0]])
         covariances = roots[:, :2] @ roots[:, :2].swapaxes(1, 2) + np.diag(steps**2 / 6)
         total = np.zeros((len(ys), len(xs)))

@@ -2,7 +2,7 @@
 
 from fim_planner.mission.online import OnlinePlanner
 from fim_planner.mission.replanning import Replanner
-from fim_planner.model.belief import Prior
+from fim_planner.model.belief import Belief
 from fim_planner.model.cloud import Cloud
 from fim_planner.numerics.arrays import Pose
 from fim_planner.scenario.problem import Scenario
@@ -23,7 +23,7 @@ class InlinePlanner:
         self,
         time: float,
         pose: Pose,
-        belief: Prior | None,
+        belief: Belief | None,
         clouds: tuple[Cloud, ...] = (),
         bank: float = 0.0,
     ) -> float:

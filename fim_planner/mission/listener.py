@@ -12,7 +12,7 @@ from fim_planner.estimation.estimator import Estimator, checked_values
 from fim_planner.estimation.inputs.pairing import Pairing
 from fim_planner.estimation.inputs.readings import Measurement, Viewpoint
 from fim_planner.estimation.live import LiveEstimator
-from fim_planner.model.belief import MAX_DISTANCE, Prior
+from fim_planner.model.belief import MAX_DISTANCE, Belief
 from fim_planner.model.cloud import Cloud
 from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.scenario.problem import Scenario
@@ -67,7 +67,7 @@ class Listener:
         self._pairing.add_measurement(min(time, self.now), measurement)
         self._catch_up()
 
-    def beliefs(self) -> tuple[Prior, tuple[Cloud, ...]]:
+    def beliefs(self) -> tuple[Belief, tuple[Cloud, ...]]:
         """Return the beliefs at present."""
         return self.estimator.posterior(self.elapsed), self.estimator.clouds(self.elapsed)
 

@@ -7,8 +7,8 @@ from enum import Enum
 
 from fim_planner.errors import InputError
 from fim_planner.mission.handling import LONGEST_GAP
-from fim_planner.mission.replanning import Course, Sample, Snapshot
-from fim_planner.model.belief import Prior
+from fim_planner.mission.replanning import ActivePlan, PlanRequest, Sample
+from fim_planner.model.belief import Belief
 from fim_planner.model.cloud import Cloud
 from fim_planner.numerics.arrays import Pose
 from fim_planner.planning.airspace.escape import stand_offs
@@ -68,7 +68,7 @@ class OnlinePlanner:
         self.adaptive, self._needs_table, self._first = adaptive, needs_table, scenario
         self.clouds: tuple[Cloud, ...] = ()
         self.table: Table | None = None
-        self.course: Course | None = None
+        self.course: ActivePlan | None = None
         self.mode: Mode | None = None
         self._track: deque[Sample] = deque(maxlen=_TRACK_LENGTH)
         self.present: Sample | None = None
@@ -85,7 +85,7 @@ class OnlinePlanner:
         table.require_fit(self.scenario, name)
         self.table, self._policy = table, place_table(table, self.scenario)
 
-    def set_prior(self, prior: Prior, epoch: float | None, clouds: tuple[Cloud, ...] = ()) -> None:
+    def set_prior(self, prior: Belief, epoch: float | None, clouds: tuple[Cloud, ...] = ()) -> None:
         """Take a belief that contains all measurements up to `epoch`, or else up to the present.
 
         `clouds` has its whole shape, if that is more than its Gaussians say.
@@ -137,11 +137,11 @@ class OnlinePlanner:
         lately = self.present is not None and self.present.time - self._guarded_at <= _GUARD_SHOWN
         return self._guard_action if lately else Action.PASSED
 
-    def in_mission(self, course: Course) -> bool:
+    def in_mission(self, course: ActivePlan) -> bool:
         return course.mission == self._mission
 
     @property
-    def current_course(self) -> Course | None:
+    def current_course(self) -> ActivePlan | None:
         """The latest course, unless it belongs to an earlier mission or is out of date."""
         course = self.course
         if course is None or not self.in_mission(course) or self.present is None:
@@ -178,7 +178,7 @@ class OnlinePlanner:
         self._held_rate = rate
         return rate
 
-    def snapshot(self) -> Snapshot | None:
+    def snapshot(self) -> PlanRequest | None:
         """Return what to plan from, or None if no mission is under way."""
         if self.present is None or self.time_to_go < 1e-3:
             return None
@@ -189,7 +189,7 @@ class OnlinePlanner:
                 end,
                 self.present.time + _TURNS_AHEAD * math.tau / self.scenario.aircraft.max_turn_rate,
             )
-        return Snapshot(
+        return PlanRequest(
             self._mission,
             self.scenario,
             self.clouds,

@@ -18,7 +18,7 @@ from fim_planner.scenario.file import load_scenario
 from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.lanes import FEW
 from fim_planner.solver.symmetry import Symmetry
-from fim_planner.table.information_to_go import Outlook, blocks_of
+from fim_planner.table.information_to_go import InformationToGo, blocks_of
 from fim_planner.table.layout import Layout
 from fim_planner.table.patch import patch_scenario
 from fim_planner.table.solve import Table, describe_problem
@@ -62,5 +62,5 @@ def _blank_table(scenario: Scenario) -> Table:
     layout = Layout(1e3, (8, 8, 8), 2, Symmetry())
     values, problem = np.zeros(layout.shape, np.float32), describe_problem(scenario)
     halves = np.zeros((*layout.shape, 1 + blocks_of(scenario).entries, FEW), np.float16)
-    outlook = Outlook(halves, 1.0, 1.0, (1.0,) * scenario.prior.size)
-    return Table(values, layout, problem, {}, scenario.prior, (0, 0), 0.0, outlook)
+    to_go = InformationToGo(halves, 1.0, 1.0, (1.0,) * scenario.prior.size)
+    return Table(values, layout, problem, {}, scenario.prior, (0, 0), 0.0, to_go)

@@ -16,14 +16,14 @@ from fim_planner.model.expectation import FINE
 from fim_planner.model.information import rates_on_legs
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.packed import pack
-from fim_planner.planning.controls import Schedule, follow_table, must_approach
+from fim_planner.planning.controls import Controls, follow_table, must_approach
 from fim_planner.planning.guidance import clamp
 from fim_planner.planning.informed import InformedPolicy
 from fim_planner.planning.policy import Policy
 from fim_planner.planning.refinement import refine
-from fim_planner.planning.search.planner import Leg, Searcher, faded
+from fim_planner.planning.search.planner import Leg, SearchPlanner, faded
 from fim_planner.planning.search.prospects import Prospects
-from fim_planner.planning.search.search import Task
+from fim_planner.planning.search.search import Search
 from fim_planner.planning.situation import Plan, Situation
 from fim_planner.scenario.problem import Scenario
 
@@ -46,7 +46,7 @@ class Sample(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Snapshot:
+class PlanRequest:
     """All that a plan depends on. It never changes, so any thread may plan from it."""
 
     mission: int
@@ -64,7 +64,7 @@ class Snapshot:
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class ActivePlan:
     """A plan for a mission under way. The plan's times count from `epoch`."""
 
     mission: int
@@ -82,16 +82,16 @@ class Course:
     known: Array | None = None
     """The triangles of the information in hand as it begins."""
     informed: InformedPolicy | None = None
-    """The table's policy for that information, if the table has an outlook."""
+    """The table's policy for that information, if the table has the information to go."""
 
     @cached_property
     def prospects(self) -> Prospects | None:
         return self.forecast() if self.forecast else None
 
     @cached_property
-    def schedule(self) -> Schedule:
+    def schedule(self) -> Controls:
         """The turn rates on the mission's clock."""
-        return Schedule(self.plan.times + self.epoch, self.plan.turn_rates)
+        return Controls(self.plan.times + self.epoch, self.plan.turn_rates)
 
     def turn_rate(self, time: float, heading: float, interval: float, limit: float) -> float:
         """Return the rate to hold for `interval` so as to stay on this course's headings."""
@@ -106,14 +106,14 @@ class Replanner:
     """Remembers what successive plans share. Use it from one thread at a time."""
 
     def __init__(self) -> None:
-        self._last: Snapshot | None = None
+        self._last: PlanRequest | None = None
         self._collected: Array | float = 0.0
-        self._course: Course | None = None
-        self._searched: Snapshot | None = None
-        self._searcher: Searcher | None = None
+        self._course: ActivePlan | None = None
+        self._searched: PlanRequest | None = None
+        self._searcher: SearchPlanner | None = None
         self._clouds: tuple[Cloud, ...] = ()
 
-    def replan(self, snapshot: Snapshot, deadline: float = math.inf) -> Course:
+    def replan(self, snapshot: PlanRequest, deadline: float = math.inf) -> ActivePlan:
         """Return the best course found by the `deadline`, on the clock of `time.monotonic`."""
         if self._last is None or self._last.mission != snapshot.mission:
             self._last = self._course = self._searched = self._searcher = None
@@ -133,12 +133,12 @@ class Replanner:
 
     def _plan_flight(
         self,
-        snapshot: Snapshot,
+        snapshot: PlanRequest,
         situation: Situation,
         track: Array,
         handling: Handling,
         deadline: float,
-    ) -> Course:
+    ) -> ActivePlan:
         collected = self._collect(snapshot, track)
         time, *pose = snapshot.track[-1][:4]
         lead = handling.turn_lag
@@ -154,9 +154,9 @@ class Replanner:
         plan = situation.assess(schedule.times, schedule.turn_rates, FINE)
         gap = situation.optimality_gap(schedule.times, schedule.turn_rates)
         informed = None
-        if policy.outlook.size and not snapshot.refined:
+        if policy.to_go.size and not snapshot.refined:
             informed = InformedPolicy(situation.scenario, policy, situation.end)
-        return Course(
+        return ActivePlan(
             mission=snapshot.mission,
             epoch=snapshot.epoch,
             plan=plan,
@@ -170,12 +170,12 @@ class Replanner:
 
     def _plan_search(
         self,
-        snapshot: Snapshot,
+        snapshot: PlanRequest,
         situation: Situation,
         track: Array,
         handling: Handling,
         deadline: float,
-    ) -> Course:
+    ) -> ActivePlan:
         scenario, (track, since, continued) = snapshot.scenario, self._news(snapshot, track)
         if not continued:
             self._clouds = snapshot.clouds or scenario.clouds()
@@ -183,18 +183,18 @@ class Replanner:
         if track[-1, TIME] - since > LONGEST_GAP * (not continued):
             times = np.maximum(track[:, TIME], since) - snapshot.epoch
             self._clouds = faded(scenario, self._clouds, times, track[:, 1:4])
-        self._searcher = searcher = self._searcher or Searcher(scenario)
+        self._searcher = searcher = self._searcher or SearchPlanner(scenario)
         table = None if snapshot.refined else snapshot.policy
-        leg = searcher.plan(Task(situation, self._clouds), table, snapshot.epoch, deadline)
+        leg = searcher.plan(Search(situation, self._clouds), table, snapshot.epoch, deadline)
         times, rates = leg.schedule.times, leg.schedule.turn_rates
         plan = Plan(
             times, situation.poses(times, rates), rates, 0.0, 0.0, scenario.prior.covariances
         )
         forecast, self._searched = partial(searcher.prospects, leg), None
-        course = Course(snapshot.mission, snapshot.epoch, plan, 0.0, snapshot.refined, handling)
+        course = ActivePlan(snapshot.mission, snapshot.epoch, plan, 0.0, snapshot.refined, handling)
         return replace(course, leg=leg, forecast=forecast, detour_end=leg.schedule.detour_end)
 
-    def _news(self, snapshot: Snapshot, track: Array) -> tuple[Array, float, bool]:
+    def _news(self, snapshot: PlanRequest, track: Array) -> tuple[Array, float, bool]:
         """Return the track that no belief or earlier plan has counted, and when that began.
 
         Also say whether the last plan was made on this very belief.
@@ -211,7 +211,7 @@ class Replanner:
             continued,
         )
 
-    def _collect(self, snapshot: Snapshot, track: Array) -> Array:
+    def _collect(self, snapshot: PlanRequest, track: Array) -> Array:
         """Return the information along the track since the prior's epoch, and none from before."""
         track, since, continued = self._news(snapshot, track)
         known = np.diff(track[:, TIME]) <= LONGEST_GAP
@@ -221,8 +221,8 @@ class Replanner:
         return total
 
     def _refine(
-        self, snapshot: Snapshot, situation: Situation, policy: Policy, deadline: float
-    ) -> Schedule:
+        self, snapshot: PlanRequest, situation: Situation, policy: Policy, deadline: float
+    ) -> Controls:
         previous = None
         if self._course is not None:
             schedule = self._course.schedule
@@ -232,7 +232,7 @@ class Replanner:
             self._searched = snapshot
         return refine(situation, policy, previous, search=search, deadline=deadline)
 
-    def _search_is_due(self, snapshot: Snapshot) -> bool:
+    def _search_is_due(self, snapshot: PlanRequest) -> bool:
         """Polishing follows small changes. Only a search can find another kind of flight."""
         searched, scenario = self._searched, snapshot.scenario
         if searched is None:
@@ -249,7 +249,7 @@ class Replanner:
         )
 
 
-def _along(snapshot: Snapshot, track: Array, durations: Array) -> Array:
+def _along(snapshot: PlanRequest, track: Array, durations: Array) -> Array:
     model = snapshot.scenario.information_model(FINE)
     rates = rates_on_legs(model, track[:, 1:4], track[:, TIME] - snapshot.epoch)
     return np.tensordot(durations, rates, 1)

@@ -16,7 +16,7 @@ ELLIPSE_95 = -2.0 * math.log(0.05)
 
 
 @dataclass(frozen=True, eq=False)
-class Prior:
+class Belief:
     """Independent Gaussians, one for each target.
 
     A target's unknowns are its position (x, y), its velocity if `moving`, and then one offset for
@@ -69,23 +69,23 @@ class Prior:
             result[..., first : first + 2, first : first + 2] = matrix
         return result
 
-    def mapped(self, matrix: Array) -> "Prior":
+    def mapped(self, matrix: Array) -> "Belief":
         """Return the belief about `matrix @ unknowns`."""
         halves = matrix @ self.covariances @ matrix.T / 2
-        return Prior(self.means @ matrix.T, halves + halves.swapaxes(1, 2), self.moving)
+        return Belief(self.means @ matrix.T, halves + halves.swapaxes(1, 2), self.moving)
 
-    def advanced(self, duration: float) -> "Prior":
+    def advanced(self, duration: float) -> "Belief":
         """Return the same belief, stated for a later time."""
         return self.mapped(self.transition(duration)) if self.moving else self
 
-    def with_position(self, mean: Array, covariance: Array) -> "Prior":
+    def with_position(self, mean: Array, covariance: Array) -> "Belief":
         """Return this belief with the first target's position replaced."""
         means, covariances = self.means.copy(), self.covariances.copy()
         covariances[0, :2, :] = covariances[0, :, :2] = 0.0
         means[0, :2], covariances[0, :2, :2] = mean, covariance
         return replace(self, means=means, covariances=covariances)
 
-    def checked(self) -> "Prior":
+    def checked(self) -> "Belief":
         """Return this belief with exact symmetry, or raise InputError if it is unusable."""
         if not np.all(np.abs(self.means) <= MAX_DISTANCE):
             raise InputError(f"the mean must be finite and within {MAX_DISTANCE:g} of zero")
@@ -148,7 +148,7 @@ def ellipse_95(mean: Array, covariance: Array, points: int = 64) -> Array:
     return mean[:2] + circle @ np.linalg.cholesky(covariance[:2, :2]).T
 
 
-def drift(old: Prior, new: Prior) -> float:
+def drift(old: Belief, new: Belief) -> float:
     """Return the log of the largest factor by which any variance, in any direction, has changed."""
     if old is new:
         return 0.0

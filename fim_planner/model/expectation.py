@@ -6,7 +6,7 @@ from functools import lru_cache, reduce
 
 import numpy as np
 
-from fim_planner.model.belief import Prior
+from fim_planner.model.belief import Belief
 from fim_planner.numerics.arrays import Array
 
 METHODS = ("quadrature", "taylor", "monte_carlo")
@@ -37,7 +37,7 @@ COARSE = Fineness(0.6, 64)
 
 
 def prior_points(
-    prior: Prior, expectation: Expectation, feature: float, horizon: float, fineness: Fineness
+    prior: Belief, expectation: Expectation, feature: float, horizon: float, fineness: Fineness
 ) -> Array:
     """Return points (targets, n, 5) of x, y, vx, vy and weight. Zero weights pad short rules."""
     size = prior.kinematic_size
@@ -68,7 +68,7 @@ def principal_axes(covariance: Array, horizon: float) -> tuple[Array, Array]:
     return axes / to_metres[:, None], spreads
 
 
-def widest_spread(prior: Prior, horizon: float) -> float:
+def widest_spread(prior: Belief, horizon: float) -> float:
     """Return the largest standard deviation of any target's position, now or at the horizon."""
     ends = np.concatenate([prior.covariances, prior.advanced(horizon).covariances])
     return math.sqrt(np.linalg.eigvalsh(ends[:, :2, :2]).max())

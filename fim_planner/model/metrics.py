@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fim_planner.model.belief import Prior
+from fim_planner.model.belief import Belief
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import kernel
 from fim_planner.numerics.packed import entry, invert, pack
@@ -29,7 +29,7 @@ class Metric(NamedTuple):
     """(2, size): gives the position whose variance the trace sums."""
 
 
-def make_metric(name: str, prior: Prior, horizon: float) -> Metric:
+def make_metric(name: str, prior: Belief, horizon: float) -> Metric:
     scored = prior.kinematic_size if name == "log_det" else 0
     return Metric(prior.size, scored, prior.transition(horizon)[:2].copy())
 

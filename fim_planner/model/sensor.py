@@ -50,7 +50,7 @@ class CorrelatedNoise:
 
 
 @dataclass(frozen=True)
-class Detection:
+class DetectionModel:
     """A reading arrives with the chance probability / (1 + exp((slant range − range) / edge))."""
 
     probability: float = 1.0
@@ -72,7 +72,7 @@ class Sensor:
     offset_mean: float = 0.0
     scale_sigma: float | None = None
     correlated_noise: CorrelatedNoise | None = None
-    detection: Detection | None = None
+    detection: DetectionModel | None = None
     mount: str = "stabilised"
     name: str | None = None
 

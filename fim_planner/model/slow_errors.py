@@ -74,18 +74,18 @@ def _news(model: InformationModel, index: int, states: Array, pooled: float) -> 
 @inner
 def _whiten(sensor: Any, states: Array, pooled: float, share: float, work: Workspace) -> None:
     """Replace each slope by its innovation, and each chance by the weight of that innovation."""
-    slow = doubt = sensor.slow_sigma**2
+    slow = variance = sensor.slow_sigma**2
     foreseen = np.zeros(SCALE + 1)
     for i in range(states.shape[1]):
         memory = math.exp((states[TIME, max(i - 1, 0)] - states[TIME, i]) / sensor.slow_time)
-        doubt = slow + memory**2 * (doubt - slow)
+        variance = slow + memory**2 * (variance - slow)
         # A reading that may be missed is, on average, a sure one with more white noise.
         chance = max(work.weight[i], 1e-30)
-        total = doubt + (work.variance[0, i] + slow * (1.0 - chance)) / (chance * pooled)
+        total = variance + (work.variance[0, i] + slow * (1.0 - chance)) / (chance * pooled)
         for column in range(SCALE + 1):
             if unknown_at(sensor, column) >= 0:
                 foreseen[column] *= memory
                 work.jacobian[0, column, i] -= foreseen[column]
-                foreseen[column] += doubt / total * work.jacobian[0, column, i]
-        doubt *= 1.0 - doubt / total
+                foreseen[column] += variance / total * work.jacobian[0, column, i]
+        variance *= 1.0 - variance / total
         work.weight[i] = share / total

@@ -14,16 +14,16 @@ from std_msgs.msg import Header
 from fim_planner.estimation.estimator import compile_kernels
 from fim_planner.formats.topics import seconds
 from fim_planner.mission.stamps import RateLimit
-from fim_planner.model.belief import Prior
+from fim_planner.model.belief import Belief
 from fim_planner.model.cloud import Cloud
 from fim_planner.nodes.base.health import ERROR, OK, WARN, Status
 from fim_planner.nodes.base.parameters import parameter
 from fim_planner.nodes.base.runtime import RecordingSettings, ScenarioNode, run_node
-from fim_planner.nodes.topics.belief_input import PriorInput, needs_belief_topic
+from fim_planner.nodes.topics.belief_input import BeliefInput, needs_belief_topic
 from fim_planner.nodes.topics.cloud_message import cloud_message
-from fim_planner.nodes.topics.detection_input import LogInput
+from fim_planner.nodes.topics.detection_input import DetectionInput
 from fim_planner.nodes.topics.messages import LATCHED, STREAM, belief_message, position_message
-from fim_planner.nodes.topics.pose_input import Fix, PoseInput
+from fim_planner.nodes.topics.pose_input import PoseInput, PoseUpdate
 from fim_planner.recording.absorber import Absorber, Outcome
 from fim_planner.recording.events import StatedPrior
 from fim_planner.recording.rows import Row
@@ -52,10 +52,13 @@ class EstimatorNode(ScenarioNode[Settings]):
         if needs_belief_topic(self.scenario.prior):
             self._beliefs = self.create_publisher(PointCloud2, "target_belief", LATCHED)
         self._clouds = self.create_publisher(PointCloud2, "target_cloud", LATCHED)
-        self._log, self._priors = LogInput(self, warns=True), PriorInput(self, self._on_prior)
+        self._log, self._priors = (
+            DetectionInput(self, warns=True),
+            BeliefInput(self, self._on_prior),
+        )
         if self.recorder.folder is None or self.recorder.problem:
             self._priors.recall("prior_in_use")
-        PoseInput(self, STREAM, self._on_fix)
+        PoseInput(self, STREAM, self._on_update)
         self.create_subscription(Header, "mission_start", self._on_mission_start, LATCHED)
         self.every_wall(_RESULT_PERIOD / 3, self._go_on)
         self._estimating.submit(partial(compile_kernels, self.scenario), self._on_compiled)
@@ -64,7 +67,7 @@ class EstimatorNode(ScenarioNode[Settings]):
         outcome.result()
         self._compiled = True
 
-    def _on_prior(self, prior: Prior, stamp: float | None) -> None:
+    def _on_prior(self, prior: Belief, stamp: float | None) -> None:
         """Someone else has stated a prior, so begin again from it."""
         self._begin_from(StatedPrior(prior, stamp, max(self._now, self.recorder.now)))
         self.recorder.add_event(self._stated.event())
@@ -80,16 +83,16 @@ class EstimatorNode(ScenarioNode[Settings]):
         if live.epoch is None and not (self._compiled and self._estimating.busy):
             live.epoch = seconds(message.stamp)
 
-    def _on_fix(self, fix: Fix) -> None:
-        if fix.rewound:
+    def _on_update(self, update: PoseUpdate) -> None:
+        if update.rewound:
             self._log.begin_anew()
             self._begin_from(StatedPrior(self._stated.prior, None, -math.inf))
             if self._stated.prior is not self.scenario.prior:
                 self.recorder.add_event(self._stated.event())
-            self._publish(fix.time, self._stated.prior)
+            self._publish(update.time, self._stated.prior)
         if self._resume_at == math.inf:
             self._resume_at = time.monotonic() + _OVERLAP
-        rows, self._now = self._log.rows_until(fix), fix.time
+        rows, self._now = self._log.rows_until(update), update.time
         silence_counts = self._absorber.live.learns_from_silence
         self._rows += [row for row in rows if row.measurement or silence_counts]
         self._go_on()
@@ -122,7 +125,7 @@ class EstimatorNode(ScenarioNode[Settings]):
                 self.health.warn("measurement", f"dropped a measurement: {reason}")
         self._go_on()
 
-    def _publish(self, time: float, prior: Prior, clouds: tuple[Cloud, ...] = ()) -> None:
+    def _publish(self, time: float, prior: Belief, clouds: tuple[Cloud, ...] = ()) -> None:
         frame = self.settings.frame_id
         if clouds:
             self._clouds.publish(cloud_message(time, frame, clouds, self.scenario.ground or 0.0))

@@ -22,18 +22,18 @@ from std_msgs.msg import Bool, Header
 from std_srvs.srv import Trigger
 
 from fim_planner.autopilot.announcer import Announcer
-from fim_planner.autopilot.bridge import Bridge, BridgeOptions, Phase
+from fim_planner.autopilot.bridge import Bridge, BridgeOptions, Engagement
 from fim_planner.autopilot.link import Link
 from fim_planner.autopilot.mismatch import mismatches, require_bank
 from fim_planner.autopilot.px4 import Px4
 from fim_planner.autopilot.telemetry import State
 from fim_planner.errors import InputError
-from fim_planner.model.belief import Prior, checked_covariance
+from fim_planner.model.belief import Belief, checked_covariance
 from fim_planner.model.geodesy import LocalFrame, check_position
 from fim_planner.nodes.base.health import ERROR, OK, WARN, Status
 from fim_planner.nodes.base.parameters import Pair, parameter
 from fim_planner.nodes.base.runtime import RecordingSettings, ScenarioNode, run_node
-from fim_planner.nodes.topics.belief_input import PriorInput, subscribe_to_any
+from fim_planner.nodes.topics.belief_input import BeliefInput, subscribe_to_any
 from fim_planner.nodes.topics.messages import BODY_FRAME, LATCHED, NEWEST, header, position_message
 
 _POLLS_PER_SETPOINT = 2
@@ -81,7 +81,7 @@ class MavlinkBridge(ScenarioNode[Settings]):
         self._shown_engaged = self._shown_origin = False
         # Both wait here until the origin is known.
         self._fix: NavSatFix | None = None
-        self._estimate: tuple[Prior, float | None] | None = self.scenario.prior, None
+        self._estimate: tuple[Belief, float | None] | None = self.scenario.prior, None
 
         self._poses = self.create_publisher(PoseStamped, "pose", 10)
         self._odometry = self.create_publisher(Odometry, "odom", 10)
@@ -93,7 +93,7 @@ class MavlinkBridge(ScenarioNode[Settings]):
         self._engaged.publish(Bool(data=False))
         self.create_subscription(TwistStamped, "cmd_vel", self._on_command, NEWEST)
         subscribe_to_any(self, NavSatFix, "target_fix", self._on_fix)
-        self._prior_input = PriorInput(self, self._on_estimate)
+        self._prior_input = BeliefInput(self, self._on_estimate)
         self._prior_input.recall("prior_in_use")
         for stated in self.recorder.history.priors[-1:]:
             self._on_estimate(stated.prior, stated.stamp)
@@ -135,7 +135,7 @@ class MavlinkBridge(ScenarioNode[Settings]):
         stated = np.reshape(fix.position_covariance, (3, 3))[:2, :2]
         return checked_covariance(stated) if stated.any() else self.scenario.prior.covariances[0]
 
-    def _on_estimate(self, prior: Prior, stamp: float | None) -> None:
+    def _on_estimate(self, prior: Belief, stamp: float | None) -> None:
         self._estimate = prior, stamp
         self._announcer.believe(self.scenario.with_prior(prior))
 
@@ -158,7 +158,7 @@ class MavlinkBridge(ScenarioNode[Settings]):
                 bridge.send(self._announcer.next_text(frame, now))
 
     def _show_engagement(self) -> None:
-        engaged = self._bridge.phase is Phase.ENGAGED
+        engaged = self._bridge.engagement is Engagement.ENGAGED
         if engaged != self._shown_engaged:
             self._shown_engaged = engaged
             self._engaged.publish(Bool(data=engaged))
@@ -199,9 +199,9 @@ class MavlinkBridge(ScenarioNode[Settings]):
     def _phase_text(self) -> str:
         bridge = self._bridge
         detail = bridge.reason
-        if bridge.phase is Phase.PRIMED and bridge.vehicle is not None:
+        if bridge.engagement is Engagement.PRIMED and bridge.vehicle is not None:
             detail = f"waiting for the pilot to select {bridge.vehicle.autopilot.mode_name}"
-        return ": ".join(filter(None, [bridge.phase.value, detail]))
+        return ": ".join(filter(None, [bridge.engagement.value, detail]))
 
     def status(self) -> Status:
         bridge, now, text = self._bridge, self.now(), self._phase_text()
@@ -223,7 +223,7 @@ class MavlinkBridge(ScenarioNode[Settings]):
                 self.scenario, bridge.telemetry, self.settings.max_bank
             ).items():
                 self.health.warn(subject, warning)
-        if bridge.phase is Phase.ENGAGED and bridge.commands_are_stale(now):
+        if bridge.engagement is Engagement.ENGAGED and bridge.commands_are_stale(now):
             outcome = "nothing is sent" if self.scenario.aircraft.feels_wind else "it hovers"
             return Status(WARN, f"engaged; commands are stale, so {outcome}", values)
         return Status(WARN if bridge.alarmed else OK, text, values)

@@ -17,15 +17,15 @@ from fim_planner.errors import InputError
 from fim_planner.mission.finds import Finds
 from fim_planner.mission.online import Mode, OnlinePlanner
 from fim_planner.mission.rehearsal import compile_kernels
-from fim_planner.mission.replanning import Course, Replanner, Snapshot
+from fim_planner.mission.replanning import ActivePlan, PlanRequest, Replanner
 from fim_planner.mission.stamps import RateLimit
-from fim_planner.model.belief import Prior
+from fim_planner.model.belief import Belief
 from fim_planner.nodes.base.health import ERROR, OK, WARN, Status
 from fim_planner.nodes.base.parameters import parameter
 from fim_planner.nodes.base.runtime import RecordingSettings, ScenarioNode, run_node
 from fim_planner.nodes.rviz.display import Display
-from fim_planner.nodes.topics.belief_input import PriorInput
-from fim_planner.nodes.topics.detection_input import LogInput
+from fim_planner.nodes.topics.belief_input import BeliefInput
+from fim_planner.nodes.topics.detection_input import DetectionInput
 from fim_planner.nodes.topics.messages import (
     BODY_FRAME,
     LATCHED,
@@ -35,7 +35,7 @@ from fim_planner.nodes.topics.messages import (
     position_message,
     to_stamp,
 )
-from fim_planner.nodes.topics.pose_input import Fix, PoseInput
+from fim_planner.nodes.topics.pose_input import PoseInput, PoseUpdate
 from fim_planner.planning.flight import POLICIES
 from fim_planner.recording.journal import Journal
 from fim_planner.scenario.target_keys import MAX_TARGETS
@@ -89,40 +89,40 @@ class PlannerNode(ScenarioNode[Settings]):
             self.create_subscription(String, "table_path", self._on_table_path, LATCHED)
         if settings.wait_for_engage:
             self.create_subscription(Bool, "engaged", self._on_engaged, LATCHED)
-        self._priors = PriorInput(self, self._on_prior, shaped=True)
+        self._priors = BeliefInput(self, self._on_prior, shaped=True)
         self.create_service(Trigger, "~/restart", self._on_restart)
         self._display = Display(self, self._planner)
-        self._log = LogInput(self, warns=False)
+        self._log = DetectionInput(self, warns=False)
         self._journal = Journal(self.recorder, self._planner)
         self._planning.submit(partial(compile_kernels, self.scenario), self._on_compiled)
 
     def _on_compiled(self, outcome: Future[None]) -> None:
         outcome.result()
-        self._poses = PoseInput(self, NEWEST, self._on_fix)
+        self._poses = PoseInput(self, NEWEST, self._on_update)
 
-    def _on_fix(self, fix: Fix) -> None:
+    def _on_update(self, update: PoseUpdate) -> None:
         planner, settings = self._planner, self.settings
-        if fix.rewound:
+        if update.rewound:
             self._log.begin_anew()
             self._restart(rewound=True)
-        if self._engaged and self._command_limit.allows(fix.time, settings.max_command_rate):
+        if self._engaged and self._command_limit.allows(update.time, settings.max_command_rate):
             planner.refined, planner.adaptive = settings.policy == "refined", settings.adapt
             starting = planner.present is None
-            turn_rate = planner.command(fix.time, fix.pose, fix.viewpoint.bank)
+            turn_rate = planner.command(update.time, update.pose, update.viewpoint.bank)
             if turn_rate is not None:
-                self._command.header.stamp = fix.stamp or to_stamp(fix.time)
+                self._command.header.stamp = update.stamp or to_stamp(update.time)
                 self._command.twist.angular.z = turn_rate
                 self._commands.publish(self._command)
                 self._journal.note_command(turn_rate)
                 if starting:
                     self._starts.publish(header(planner.start, settings.frame_id))
                 self._plan_wanted |= starting or self._plan_limit.allows(
-                    fix.time, settings.plan_rate
+                    update.time, settings.plan_rate
                 )
                 self._replan()
-        self._display.readings += [row for row in self._log.rows_until(fix) if row.measurement]
+        self._display.readings += [row for row in self._log.rows_until(update) if row.measurement]
 
-    def _on_prior(self, prior: Prior, stamp: float | None) -> None:
+    def _on_prior(self, prior: Belief, stamp: float | None) -> None:
         planner = self._planner
         planner.set_prior(prior, stamp, self._priors.clouds)
         self._journal.note_prior(prior, stamp)
@@ -143,12 +143,12 @@ class PlannerNode(ScenarioNode[Settings]):
             self._plan_wanted = False
             self._planning.submit(partial(self._make_plan, snapshot), self._on_plan)
 
-    def _make_plan(self, snapshot: Snapshot) -> tuple[Course, Path]:
+    def _make_plan(self, snapshot: PlanRequest) -> tuple[ActivePlan, Path]:
         course = self._replanner.replan(snapshot, time.monotonic() + self.settings.refine_budget)
         _ = course.prospects  # worked out here, off the executor's thread
         return course, path_message(course, self.settings.frame_id, self.scenario.aircraft.altitude)
 
-    def _on_plan(self, outcome: Future[tuple[Course, Path]]) -> None:
+    def _on_plan(self, outcome: Future[tuple[ActivePlan, Path]]) -> None:
         if error := outcome.exception():
             # Whatever went wrong, the table's policy can still fly.
             self.health.warn("plan", f"planning failed, so the table's policy is flown: {error!r}")

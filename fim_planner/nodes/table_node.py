@@ -14,11 +14,11 @@ from std_msgs.msg import Float32, String
 
 from fim_planner.errors import InputError
 from fim_planner.files import user_path
-from fim_planner.model.belief import Prior
+from fim_planner.model.belief import Belief
 from fim_planner.nodes.base.health import OK, Status
 from fim_planner.nodes.base.parameters import parameter
 from fim_planner.nodes.base.runtime import CommonSettings, ScenarioNode, run_node
-from fim_planner.nodes.topics.belief_input import PriorInput
+from fim_planner.nodes.topics.belief_input import BeliefInput
 from fim_planner.nodes.topics.messages import LATCHED
 from fim_planner.scenario.problem import Scenario
 from fim_planner.table.cache import TableCache, cache_folder, provide_at
@@ -46,11 +46,11 @@ class TableNode(ScenarioNode[Settings]):
         self._solved: tuple[Table, Path] | None = None
         self._wanted, self._unjudged = self.scenario, False
         self._share, self._announced, self._rested_since = 0.0, 0, -math.inf
-        PriorInput(self, self._on_prior)
+        BeliefInput(self, self._on_prior)
         self.every_wall(_TICK, self._tick)
         self._solving.submit(partial(self._solve, self.scenario), self._on_solved)
 
-    def _on_prior(self, prior: Prior, _: float | None) -> None:
+    def _on_prior(self, prior: Belief, _: float | None) -> None:
         self._wanted, self._unjudged = self.scenario.with_prior(prior), True
 
     def _tick(self) -> None:

@@ -40,7 +40,7 @@ _NEAR = 6.0  # turn radii, within which a planner finds its own way round a zone
 
 
 @dataclass(frozen=True, eq=False)
-class Schedule:
+class Controls:
     """Turn rates (n,), each held between two of the times (n + 1,)."""
 
     times: Array
@@ -54,14 +54,14 @@ class Schedule:
         return np.append(0.0, np.cumsum(self.turn_rates * np.diff(self.times)))
 
     @classmethod
-    def joined(cls, parts: Sequence["Schedule"]) -> "Schedule":
+    def joined(cls, parts: Sequence["Controls"]) -> "Controls":
         times = np.concatenate([parts[0].times[:1], *(part.times[1:] for part in parts)])
         return cls(times, np.concatenate([part.turn_rates for part in parts]))
 
-    def until(self, end: float) -> "Schedule":
+    def until(self, end: float) -> "Controls":
         count = max(min(int(np.searchsorted(self.times, end - 1e-9)), len(self.turn_rates)), 1)
         times = np.append(self.times[:count], min(end, self.times[count]))
-        return Schedule(times, self.turn_rates[:count], self.detour_end)
+        return Controls(times, self.turn_rates[:count], self.detour_end)
 
     def over(self, times: Array) -> Array:
         """Return the mean turn rates between other times: zero wherever this schedule has none."""
@@ -70,36 +70,36 @@ class Schedule:
 
 def follow_table(
     situation: Situation, policy: Policy, *, informed: bool = True, times: Array | None = None
-) -> Schedule:
+) -> Controls:
     """Return the flight that the table's policy makes. It is quicker if not `informed`."""
 
     def plain_law(pose: Pose, time: float, response: float) -> float:
         return table_rate(policy, pose, time, situation.end - time, response)[0]
 
-    informed &= bool(policy.outlook.size) and not situation.scenario.is_search
+    informed &= bool(policy.to_go.size) and not situation.scenario.is_search
     law: Law = CollectingLaw(situation, policy) if informed else plain_law
     if situation.scenario.feels_bank:
         law = rolled_into(situation.scenario, law)
     if situation.scenario.airspace:
-        return Schedule(*kept_within(situation, law, policy.centre))
+        return Controls(*kept_within(situation, law, policy.centre))
     times, pose = _fine_times(situation) if times is None else times, situation.pose
     rates = np.full(len(times) - 1, math.nan)
     if law is plain_law:
         roll_out(policy, pose, times, rates)
-        return Schedule(times, rates)
+        return Controls(times, rates)
     for i, (time, later) in enumerate(pairwise(times.tolist())):
         rates[i] = rate = law(pose, time, response_time(policy.motion, later - time))
         pose = fly_arc(policy.motion, pose, rate, later - time)
-    return Schedule(times, rates)
+    return Controls(times, rates)
 
 
-def guarded(situation: Situation, schedule: Schedule) -> Schedule:
+def guarded(situation: Situation, schedule: Controls) -> Controls:
     """Return a flight as the guard will let it be flown."""
     if situation.scenario.airspace is None:
         return schedule
     poses = fly(situation.scenario.motion, situation.pose, schedule.times, schedule.turn_rates)
     whole = replace(situation, end=float(schedule.times[-1]))
-    return Schedule(*kept_within(whole, tracking(situation, schedule.times, poses)))
+    return Controls(*kept_within(whole, tracking(situation, schedule.times, poses)))
 
 
 def is_far(
@@ -117,14 +117,14 @@ def must_approach(situation: Situation, centre: Centre) -> bool:
     return blocked or is_far(scenario, pose, centre)
 
 
-def approach(situation: Situation, centre: Centre) -> Schedule:
+def approach(situation: Situation, centre: Centre) -> Controls:
     """Return the short way toward a centre, for as long as that is far off or behind a zone."""
     scenario, motion = situation.scenario, situation.scenario.motion
     if scenario.airspace:
-        way = Schedule(*kept_within(situation, partial(homing_rate, motion, centre), centre))
+        way = Controls(*kept_within(situation, partial(homing_rate, motion, centre), centre))
     else:
         times = _fine_times(situation, coarseness=4.0)
-        way = Schedule(times, roll_out_homing(motion, centre, situation.pose, times))
+        way = Controls(times, roll_out_homing(motion, centre, situation.pose, times))
     places = fly(motion, situation.pose, way.times, way.turn_rates)[:, :2]
     distances = np.linalg.norm(places - centre[:2] - np.outer(way.times, centre[2:]), axis=1)
     open_way = (way.times >= way.detour_end) | (distances < _NEAR * scenario.aircraft.turn_radius)
@@ -132,7 +132,7 @@ def approach(situation: Situation, centre: Centre) -> Schedule:
     return way.until(way.times[1 + near[0]] if len(near) else way.times[-1])
 
 
-def hold_over(situation: Situation, centre: Centre) -> Schedule:
+def hold_over(situation: Situation, centre: Centre) -> Controls:
     """Return a circle round a centre, or as near to it as there is room."""
     scenario, motion, pose = situation.scenario, situation.scenario.motion, situation.pose
     centre = with_room(scenario, pose, situation.time, centre)
@@ -142,9 +142,9 @@ def hold_over(situation: Situation, centre: Centre) -> Schedule:
         return orbit_rate(motion, centre, pose, time, radius, response)
 
     if scenario.airspace:
-        return Schedule(*kept_within(situation, law, centre))
+        return Controls(*kept_within(situation, law, centre))
     times = _fine_times(situation)
-    return Schedule(times, roll_out_orbit(motion, centre, pose, times, radius))
+    return Controls(times, roll_out_orbit(motion, centre, pose, times, radius))
 
 
 def orbit_radius(scenario: Scenario, centre: Centre) -> float:

@@ -7,7 +7,7 @@ from fim_planner.errors import InputError, suggestion
 from fim_planner.model.aircraft import fly
 from fim_planner.model.belief import MAX_DISTANCE
 from fim_planner.model.expectation import COARSE
-from fim_planner.planning.controls import Schedule, approach, follow_table, guarded, must_approach
+from fim_planner.planning.controls import Controls, approach, follow_table, guarded, must_approach
 from fim_planner.planning.policy import Policy, place_table
 from fim_planner.planning.refinement import refine
 from fim_planner.planning.search.whole import plan_search
@@ -48,7 +48,7 @@ def plan_flight(
     return situation.assess(schedule.times, schedule.turn_rates)
 
 
-def _refined(situation: Situation, policy: Policy) -> Schedule:
+def _refined(situation: Situation, policy: Policy) -> Controls:
     if not must_approach(situation, policy.centre):
         return guarded(situation, refine(situation, policy))
     way = approach(situation, policy.centre)
@@ -57,4 +57,4 @@ def _refined(situation: Situation, policy: Policy) -> Schedule:
     x, y, heading = fly(policy.motion, situation.pose, way.times, way.turn_rates)[-1].tolist()
     collected = situation.collect(way.times, way.turn_rates, COARSE).sum(axis=0)
     near = replace(situation, pose=(x, y, heading), time=float(way.times[-1]), collected=collected)
-    return guarded(situation, Schedule.joined([way, refine(near, policy)]))
+    return guarded(situation, Controls.joined([way, refine(near, policy)]))

@@ -25,23 +25,23 @@ from fim_planner.planning.situation import Situation
 from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.lane_metric import Blocks, metric_of_sum
 from fim_planner.solver.lanes import FEW, load_few, repeat_few, store
-from fim_planner.table.information_to_go import blocks_of, to_outlook_units
+from fim_planner.table.information_to_go import blocks_of, to_stored_units
 
 _SHARES = np.linspace(-1.0, 1.0, 5)  # of the hardest turn, which are compared if the bank matters
 _NOTHING = 1e-3  # nats, which rounding alone may make
-_TELLING = 1.0  # nats; an outlook is smooth enough to trust far smaller differences than a plain φ
+_TELLING = 1.0  # nats; this φ is smooth enough to trust far smaller differences than a plain φ
 _TIE = 0.5  # of a ridge's curvature; sides that differ by less are nearly tied
 _COLLECTING_TURN = 0.25  # radians of the hardest turn between updates of the information in hand
 
 
 class InformedPolicy:
-    """Reads a table's outlook, for a flight whose `end` counts from the time of the prior."""
+    """Reads the information to go, for a flight whose `end` counts from the time of the prior."""
 
     def __init__(self, scenario: Scenario, policy: Policy, end: float) -> None:
         self._policy, self._blocks = policy, blocks_of(scenario)
         prior = scenario.prior
         turns = prior.planar_map(policy.maps @ rotation(-policy.angle))
-        self._restate = congruence(turns @ to_outlook_units(prior, end, policy.units).T)
+        self._restate = congruence(turns @ to_stored_units(prior, end, policy.units).T)
         self._model = scenario.information_model(COARSE) if scenario.feels_bank else None
 
     def rate(
@@ -50,8 +50,8 @@ class InformedPolicy:
         """Return the turn rate with triangles `known` in hand, and whether it is on the grid."""
         policy = self._policy
         if self._model is None:
-            outlook = policy, self._blocks, self._restate
-            rate, on_grid = _level_rate(*outlook, known, pose, time, time_to_go, response)
+            table = policy, self._blocks, self._restate
+            rate, on_grid = _level_rate(*table, known, pose, time, time_to_go, response)
         elif on_grid := is_on_grid(policy, pose, time):
             rate = self._banked_rate(known, pose, time, time_to_go)
         if not on_grid or math.isnan(rate):
@@ -168,7 +168,7 @@ def informed_value(
         i, a, j, b = cell_of(policy, layer, x, y)
         for corner in range(8):
             later, east, north = corner >> 2, corner >> 1 & 1, corner & 1
-            node = policy.outlook[earlier + later, policy.sources[layer], i + east, j + north]
+            node = policy.to_go[earlier + later, policy.sources[layer], i + east, j + north]
             store(work, 0, load_few(node, 0) + metric_of_sum(blocks, in_hand, node, work))
             best = work[0]
             for k in range(1, FEW):

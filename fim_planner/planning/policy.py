@@ -28,31 +28,31 @@ class Policy(NamedTuple):
     angle: float
     centre: Centre
     motion: Motion
-    outlook: Array
+    to_go: Array
     """The table's, as uint16. It is empty if there is none."""
     units: Array
     step: float
-    """Seconds, as the outlook was solved."""
+    """Seconds, of the arcs along which it was solved."""
 
 
 def place_table(table: Table, scenario: Scenario) -> Policy:
     """Return a table's policy, centred on a scenario's prior and turned to match it."""
     layout, prior = table.layout, scenario.prior
-    folding, outlook = layout.symmetry.folding(layout.nodes[2]), table.outlook
-    # A search's table is for one target, so its outlook cannot weigh several.
-    fitting = outlook if table.prior.means.shape == prior.means.shape else None
+    folding, to_go = layout.symmetry.folding(layout.nodes[2]), table.to_go
+    # A search's table is for one target, so it cannot weigh several.
+    fitting = to_go if table.prior.means.shape == prior.means.shape else None
     return Policy(
         values=table.values,
         sources=folding.sources,
         maps=folding.maps,
         extent=float(layout.extent),
-        horizon=outlook.span if outlook else float(table.problem["horizon"]),
+        horizon=to_go.span if to_go else float(table.problem["horizon"]),
         angle=float(table.angle_for(scenario)),
         centre=(*prior.centre, *prior.centre_velocity),
         motion=scenario.motion,
-        outlook=fitting.halves.view(np.uint16) if fitting else np.empty((0,) * 6, np.uint16),
-        units=np.array(outlook.units if outlook else (), float),
-        step=outlook.step if outlook else 0.0,
+        to_go=fitting.halves.view(np.uint16) if fitting else np.empty((0,) * 6, np.uint16),
+        units=np.array(to_go.units if to_go else (), float),
+        step=to_go.step if to_go else 0.0,
     )
 
 

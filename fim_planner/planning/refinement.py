@@ -13,7 +13,7 @@ from fim_planner.model.expectation import COARSE, FINE, Fineness, widest_spread
 from fim_planner.numerics.arrays import Array
 from fim_planner.planning.airspace.keeping import with_room
 from fim_planner.planning.ascent import ascend
-from fim_planner.planning.controls import Schedule, follow_table, guarded, orbit_radius
+from fim_planner.planning.controls import Controls, follow_table, guarded, orbit_radius
 from fim_planner.planning.guidance import roll_out_orbit
 from fim_planner.planning.objective import Objective, evaluate
 from fim_planner.planning.policy import Policy, roll_out
@@ -52,11 +52,11 @@ def plan_interval(scenario: Scenario) -> float:
 def refine(
     situation: Situation,
     policy: Policy,
-    previous: Schedule | None = None,
+    previous: Controls | None = None,
     *,
     search: bool = True,
     deadline: float = math.inf,
-) -> Schedule:
+) -> Controls:
     """Return the best flight found by the `deadline`, on the clock of `time.monotonic`.
 
     With a previous plan and no `search`, that plan is only polished, which is far quicker.
@@ -87,7 +87,7 @@ def refine(
     return max(fine.schedule(best), *rivals, key=partial(_exact_gain, situation))
 
 
-def _exact_gain(situation: Situation, flight: Schedule) -> float:
+def _exact_gain(situation: Situation, flight: Controls) -> float:
     flight = guarded(situation, flight)
     return situation.assess(flight.times, flight.turn_rates).metric_gain
 
@@ -97,7 +97,7 @@ def _has_antenna(scenario: Scenario) -> bool:
 
 
 def _continued(
-    rates: Array, previous: Schedule, situation: Situation, policy: Policy, times: Array
+    rates: Array, previous: Controls, situation: Situation, policy: Policy, times: Array
 ) -> Array:
     """Return the previous plan's turn rates, and the policy's where the horizon outruns it."""
     rates[times[:-1] >= previous.times[-1]] = math.nan
@@ -105,13 +105,13 @@ def _continued(
     return rates
 
 
-def _search(situation: Situation, policy: Policy, deadline: float) -> list[Schedule]:
+def _search(situation: Situation, policy: Policy, deadline: float) -> list[Controls]:
     """Return the most promising flights, found on intervals twice as long as a plan's."""
-    scenario, guided = situation.scenario, bool(policy.outlook.size)
+    scenario, guided = situation.scenario, bool(policy.to_go.size)
     times = situation.even_times(2 * plan_interval(scenario))
     climb = _Climb(situation.objective(times, _sketch(scenario)), deadline)
     breadth = _breadth(situation)
-    # An outlook's own flight is nearly always on the highest peak, but for a tour of many targets.
+    # Such a table's flight is nearly always on the highest peak, unless it tours many targets.
     brief = guided and scenario.prior.targets == 1 and not scenario.airspace
     rounds = tuple(
         (breadth * count, steps) for count, steps in (_BRIEF_ROUNDS if brief else _ROUNDS)
@@ -120,7 +120,7 @@ def _search(situation: Situation, policy: Policy, deadline: float) -> list[Sched
     for _ in range(breadth - 1 - brief):
         branches = climb.start_all(_branches(situation, policy, times, flights[0].turn_rates))
         flights = _distinct(flights + climb.tournament(branches, rounds))
-    found = [Schedule(times, flight.turn_rates) for flight in flights[: rounds[-1][0]]]
+    found = [Controls(times, flight.turn_rates) for flight in flights[: rounds[-1][0]]]
     return found + (
         [follow_table(situation, policy, times=times)] if guided and breadth > 1 else []
     )
@@ -197,7 +197,7 @@ class _Climb:
     objective: Objective
     deadline: float
 
-    def rates_of(self, schedule: Schedule) -> Array:
+    def rates_of(self, schedule: Controls) -> Array:
         """Return the turn rates that come nearest to a schedule's."""
         times, ramp = self.objective.times, self.objective.ramp
         if ramp == 1:
@@ -205,12 +205,12 @@ class _Climb:
         middles = (schedule.times[1:] + schedule.times[:-1]) / 2
         return np.interp(times[ramp::ramp], middles, schedule.turn_rates)
 
-    def schedule(self, flight: _Flight) -> Schedule:
+    def schedule(self, flight: _Flight) -> Controls:
         objective = self.objective
         rates = (
             ramped(flight.turn_rates, objective.ramp) if objective.ramp > 1 else flight.turn_rates
         )
-        return Schedule(objective.times, rates)
+        return Controls(objective.times, rates)
 
     def start(self, turn_rates: Array) -> _Flight:
         limit = self.objective.model.motion.max_turn_rate

@@ -3,7 +3,7 @@
 from matplotlib.axes import Axes
 
 from fim_planner.files import PathLike
-from fim_planner.model.belief import Prior
+from fim_planner.model.belief import Belief
 from fim_planner.numerics.arrays import Array
 from fim_planner.planning.situation import Plan, Situation
 from fim_planner.plots.drawing import (
@@ -61,7 +61,7 @@ def plot_flight(
     save(figure, path)
 
 
-def _draw_prediction(axes: Axes, at_end: Prior, plan: Plan) -> None:
+def _draw_prediction(axes: Axes, at_end: Belief, plan: Plan) -> None:
     draw_ellipses(axes, at_end.means[:1], at_end.covariances[:1], "", color=ORANGE, ls="--")
     draw_ellipses(axes, at_end.means[:1], plan.covariances[:1], "", color=GREEN)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from fim_planner.errors import LogError
 from fim_planner.estimation.live import LiveEstimator
-from fim_planner.model.belief import Prior
+from fim_planner.model.belief import Belief
 from fim_planner.model.cloud import Cloud
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.recording.folder import Folder
@@ -22,7 +22,7 @@ logger = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class Outcome:
     dropped: list[str] = field(default_factory=list)
-    posterior: tuple[float, Prior] | None = None
+    posterior: tuple[float, Belief] | None = None
     clouds: tuple[Cloud, ...] = ()
     problem: str = ""
     figures: dict[str, Any] = field(default_factory=lambda: {"measurements": 0})
@@ -36,7 +36,7 @@ class Outcome:
 class Absorber:
     """Use it from one thread at a time."""
 
-    def __init__(self, scenario: Scenario, prior: Prior, stamp: float | None) -> None:
+    def __init__(self, scenario: Scenario, prior: Belief, stamp: float | None) -> None:
         self._scenario, self.live = scenario, LiveEstimator(scenario.with_prior(prior), stamp)
         self._replayed: set[tuple[object, ...]] = set()
         self._replayed_until = -math.inf

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fim_planner.errors import LogError
-from fim_planner.model.belief import Prior
+from fim_planner.model.belief import Belief
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.recording.folder import EVENTS, Event, Folder
 
@@ -14,7 +14,7 @@ from fim_planner.recording.folder import EVENTS, Event, Folder
 class StatedPrior(NamedTuple):
     """A prior that someone gave, from which the estimator began afresh."""
 
-    prior: Prior
+    prior: Belief
     stamp: float | None
     """The time that it describes, if it said."""
     time: float
@@ -51,7 +51,7 @@ def origin_event(frame: LocalFrame) -> Event:
     return {"event": "origin", "latitude": frame.latitude, "longitude": frame.longitude}
 
 
-def read_history(folder: Folder, like: Prior) -> History:
+def read_history(folder: Folder, like: Belief) -> History:
     """`like` is the scenario's own prior."""
     priors, starts, under_way, origin = [], [], False, None
     try:
@@ -69,7 +69,7 @@ def read_history(folder: Folder, like: Prior) -> History:
     return History(priors, starts, under_way, origin)
 
 
-def _stated_prior(event: Event, like: Prior) -> StatedPrior:
+def _stated_prior(event: Event, like: Belief) -> StatedPrior:
     means, covariances = np.array(event["means"], float), np.array(event["covariances"], float)
     if means.shape != like.means.shape or covariances.shape != like.covariances.shape:
         raise LogError(
@@ -78,7 +78,7 @@ def _stated_prior(event: Event, like: Prior) -> StatedPrior:
         )
     stamp, time = event["stamp"], event["time"]
     return StatedPrior(
-        Prior(means, covariances, like.moving).checked(),
+        Belief(means, covariances, like.moving).checked(),
         None if stamp is None else float(stamp),
         -math.inf if time is None else float(time),
     )

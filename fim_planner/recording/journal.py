@@ -4,7 +4,7 @@ import math
 
 from fim_planner.mission.online import OnlinePlanner
 from fim_planner.mission.replanning import Sample
-from fim_planner.model.belief import Prior
+from fim_planner.model.belief import Belief
 from fim_planner.recording.events import StatedPrior, start_event, stop_event
 from fim_planner.recording.recorder import Recorder
 from fim_planner.recording.rows import Command
@@ -42,7 +42,7 @@ class Journal:
             self._start = None
             self._recorder.add_event(stop_event())
 
-    def note_prior(self, prior: Prior, stamp: float | None) -> None:
+    def note_prior(self, prior: Belief, stamp: float | None) -> None:
         """Only the estimator can tell a prior from its own posterior, so this stands in for it."""
         if self._recorder.estimator_is_absent:
             self._recorder.add_event(StatedPrior(prior, stamp, self._recorder.now).event())

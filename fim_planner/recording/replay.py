@@ -15,7 +15,7 @@ from fim_planner.scenario.bundle import SCENARIO_NAME
 from fim_planner.scenario.file import load_scenario
 from fim_planner.scenario.problem import Scenario
 
-_MANY_READINGS = 1000  # beyond which one review gives what the filter did, and sooner
+_MANY_READINGS = 1000  # beyond which one batch fit gives what the filter did, and sooner
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,5 +80,5 @@ def feed(live: LiveEstimator, rows: Iterable[Row], *, at_once: bool = False) -> 
             dropped += live.absorb([(viewpoint, measurement)], later=at_once)
     for target in live.estimator.targets if at_once else ():
         if target.count:
-            target.review()
+            target.refit()
     return dropped

@@ -10,7 +10,7 @@ import numpy as np
 from fim_planner.errors import ScenarioError
 from fim_planner.model.aircraft import Aircraft, Motion
 from fim_planner.model.airspace import Airspace
-from fim_planner.model.belief import Prior, ellipse_95
+from fim_planner.model.belief import Belief, ellipse_95
 from fim_planner.model.cloud import Cloud, cloud_size
 from fim_planner.model.expectation import EXACT, Expectation, Fineness, prior_points
 from fim_planner.model.footprint import Footprint, footprint
@@ -50,7 +50,7 @@ class Scenario:
 
     aircraft: Aircraft
     horizon: float
-    prior: Prior
+    prior: Belief
     sensors: tuple[Sensor, ...]
     start: Pose | None = None
     wind: tuple[float, float] = (0.0, 0.0)
@@ -188,7 +188,7 @@ class Scenario:
         x, y, heading = map(float, self.start)
         return x, y, heading
 
-    def with_prior(self, prior: Prior) -> "Scenario":
+    def with_prior(self, prior: Belief) -> "Scenario":
         """Return this scenario about another prior. The start keeps its place beside the mean."""
         start, old = self.start, self.prior
         if start is not None:

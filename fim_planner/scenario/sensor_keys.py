@@ -9,7 +9,7 @@ from fim_planner.model.belief import MAX_DISTANCE
 from fim_planner.model.sensor import (
     MOUNTS,
     CorrelatedNoise,
-    Detection,
+    DetectionModel,
     FieldOfView,
     NoiseGrowth,
     Sensor,
@@ -94,16 +94,16 @@ def _correlated_noise(value: Value) -> CorrelatedNoise | None:
     return CorrelatedNoise(sigma, time) if sigma else None
 
 
-def _detection(value: Value) -> Detection:
+def _detection(value: Value) -> DetectionModel:
     fields = value.fields([], ["probability", "range", "edge"])
     probability = fields["probability"].number(1e-4, 1.0) if "probability" in fields else 1.0
     if "range" not in fields:
         if "edge" in fields:
             fields["edge"].refuse("an edge needs a range")
-        return Detection(probability)
+        return DetectionModel(probability)
     reach = fields["range"].number(1.0, MAX_DISTANCE)
     edge = fields["edge"].number(1e-2, MAX_DISTANCE) if "edge" in fields else reach / 10
-    return Detection(probability, reach, edge)
+    return DetectionModel(probability, reach, edge)
 
 
 def _mount(value: Value) -> str:

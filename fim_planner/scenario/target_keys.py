@@ -7,7 +7,7 @@ import numpy as np
 
 from fim_planner.errors import InputError
 from fim_planner.model.aircraft import MAX_SPEED
-from fim_planner.model.belief import Prior, checked_covariance
+from fim_planner.model.belief import Belief, checked_covariance
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.regions import Area, Mixture, Region
 from fim_planner.model.sensor import Sensor, nuisances
@@ -22,7 +22,7 @@ _PLACE_KEYS = ("mean", "covariance", "area", "mixture")
 
 
 class Targets(NamedTuple):
-    prior: Prior
+    prior: Belief
     names: tuple[str, ...]
     wander: tuple[float, ...]
     regions: tuple[Region | None, ...]
@@ -49,7 +49,7 @@ def read_targets(value: Value, sensors: tuple[Sensor, ...], origin: LocalFrame |
             means[i, 2:4] = velocity["mean"].pair(MAX_SPEED)
             covariances[i, 2:4, 2:4] = _covariance(velocity["covariance"])
     wander = tuple(_wander(fields["wander"]) if "wander" in fields else 0.0 for fields in described)
-    return Targets(Prior(means, covariances, moving), _names(described), wander, regions)
+    return Targets(Belief(means, covariances, moving), _names(described), wander, regions)
 
 
 def _region(target: Value, fields: dict[str, Value], origin: LocalFrame | None) -> Region | None:

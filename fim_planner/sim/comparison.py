@@ -15,7 +15,7 @@ from fim_planner.planning.flight import POLICIES
 from fim_planner.planning.refinement import plan_interval
 from fim_planner.planning.situation import Situation
 from fim_planner.scenario.problem import Scenario
-from fim_planner.sim.mission import Outcome, fly_mission
+from fim_planner.sim.mission import MissionOutcome, fly_mission
 from fim_planner.sim.pilots import (
     GreedyPilot,
     GuardedPilot,
@@ -38,7 +38,7 @@ _Mission = tuple[str, Orbit, tuple[int, int, int]]  # a strategy, the orbit if i
 @dataclass(frozen=True, eq=False)
 class Comparison:
     orbit: Orbit
-    outcomes: dict[str, list[Outcome]]
+    outcomes: dict[str, list[MissionOutcome]]
     """Run k of every strategy has the same targets and noise. Only run 0 keeps its path."""
 
 
@@ -98,7 +98,7 @@ def _roll_out(scenario: Scenario, orbit: Orbit, times: Array) -> Array:
     return np.array(rates)
 
 
-def _fly(scenario: Scenario, table: Table, mission: _Mission) -> Outcome:
+def _fly(scenario: Scenario, table: Table, mission: _Mission) -> MissionOutcome:
     strategy, orbit, seed = mission
     outcome = fly_mission(scenario, _pilot(strategy, scenario, table, orbit), seed)
     if seed[-1] == 0:

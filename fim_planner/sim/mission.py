@@ -7,7 +7,7 @@ import numpy as np
 
 from fim_planner.estimation.live import LiveEstimator
 from fim_planner.model.aircraft import Motion
-from fim_planner.model.belief import Prior, despite_wander
+from fim_planner.model.belief import Belief, despite_wander
 from fim_planner.model.expectation import COARSE
 from fim_planner.model.information import InformationModel, rates_on_legs
 from fim_planner.model.metrics import make_metric, score
@@ -41,13 +41,13 @@ class Disturbance:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class MissionOutcome:
     """A flown mission. The truth, the posterior and the bound are stated for its end."""
 
     times: Array
     poses: Array
     truth: Array
-    posterior: Prior
+    posterior: Belief
     bound: Array
     """(targets, size, size): the inverse of the information about the true targets."""
     gain: float
@@ -59,7 +59,7 @@ def fly_mission(
     pilot: Pilot,
     seed: int | tuple[int, ...],
     disturbance: Disturbance | None = None,
-) -> Outcome:
+) -> MissionOutcome:
     """Hide targets drawn from the prior, and fly for the horizon on the estimator's belief."""
     disturbance, random = disturbance or Disturbance(), np.random.default_rng(seed)
     truth = draw_targets(scenario, random)
@@ -91,7 +91,7 @@ def fly_mission(
     flown = replace(scenario, wind=(airframe.motion.wind_x, airframe.motion.wind_y))
     information = _information_about(flown, truth, times, path)
     transition = prior.transition(scenario.horizon)
-    return Outcome(
+    return MissionOutcome(
         times=times,
         poses=path,
         truth=receiver.truth_at(scenario.horizon),
@@ -132,6 +132,6 @@ def _final_information(
     return known + despite_wander(known, steps, times, scenario.wander_rates).sum(axis=0)
 
 
-def _gain(prior: Prior, information: Array) -> float:
+def _gain(prior: Belief, information: Array) -> float:
     metric = make_metric("log_det", prior, 0.0)
     return score(metric, information) - score(metric, prior.information)

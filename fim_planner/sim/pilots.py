@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from fim_planner.model.belief import Prior
+from fim_planner.model.belief import Belief
 from fim_planner.model.cloud import Cloud
 from fim_planner.model.expectation import COARSE
 from fim_planner.numerics.arrays import Pose
@@ -19,7 +19,7 @@ from fim_planner.scenario.problem import Scenario
 
 class Pilot(Protocol):
     def steer(
-        self, time: float, pose: Pose, belief: Prior | None, clouds: tuple[Cloud, ...] = ()
+        self, time: float, pose: Pose, belief: Belief | None, clouds: tuple[Cloud, ...] = ()
     ) -> float:
         """Return a turn rate. At each decision there is also a belief, stated for this time."""
 
@@ -34,7 +34,7 @@ class GuardedPilot:
         self._epoch = 0.0
 
     def steer(
-        self, time: float, pose: Pose, belief: Prior | None, clouds: tuple[Cloud, ...] = ()
+        self, time: float, pose: Pose, belief: Belief | None, clouds: tuple[Cloud, ...] = ()
     ) -> float:
         if belief is not None:
             self._scenario, self._epoch = self._scenario.with_prior(belief), time
@@ -58,7 +58,7 @@ class OrbitPilot:
         self._belief, self._epoch = scenario.prior, 0.0
 
     def steer(
-        self, time: float, pose: Pose, belief: Prior | None, clouds: tuple[Cloud, ...] = ()
+        self, time: float, pose: Pose, belief: Belief | None, clouds: tuple[Cloud, ...] = ()
     ) -> float:
         if belief is not None:
             self._belief, self._epoch = belief, time
@@ -80,7 +80,7 @@ class GreedyPilot:
         self._step = min(max(2.0 / quickest, 0.2 / limit), 0.5 * math.pi / limit)
 
     def steer(
-        self, time: float, pose: Pose, belief: Prior | None, clouds: tuple[Cloud, ...] = ()
+        self, time: float, pose: Pose, belief: Belief | None, clouds: tuple[Cloud, ...] = ()
     ) -> float:
         if belief is not None:
             situation = Situation(self._scenario.with_prior(belief), pose, 0.0, self._step)
@@ -92,6 +92,6 @@ class GreedyPilot:
 
 class StraightPilot:
     def steer(
-        self, time: float, pose: Pose, belief: Prior | None, clouds: tuple[Cloud, ...] = ()
+        self, time: float, pose: Pose, belief: Belief | None, clouds: tuple[Cloud, ...] = ()
     ) -> float:
         return 0.0

@@ -14,7 +14,7 @@ from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.march import Progress
 from fim_planner.table.solve import Table
 
-Outcome = TypeVar("Outcome")
+Result = TypeVar("Result")
 
 _fly_one: Callable[[Any], Any]
 
@@ -23,17 +23,17 @@ _fly_one: Callable[[Any], Any]
 def mission_pool(
     scenario: Scenario,
     table: Table,
-    fly: Callable[[Scenario, Table, Any], Outcome],
+    fly: Callable[[Scenario, Table, Any], Result],
     total: int,
     progress: Progress | None,
-) -> Iterator[Callable[[Sequence[Any]], list[Outcome]]]:
+) -> Iterator[Callable[[Sequence[Any]], list[Result]]]:
     """Yield a function that flies a list of missions. `total` is how many all its calls have."""
     # A fresh copy leaves behind the scenario's caches, which hold addresses in this process.
     world, done = (fly, replace(scenario), table), 0
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None
     pool = ProcessPoolExecutor(cores, multiprocessing.get_context("spawn"), _enter, world)
 
-    def fly_all(missions: Sequence[Any]) -> list[Outcome]:
+    def fly_all(missions: Sequence[Any]) -> list[Result]:
         nonlocal done
         outcomes = []
         for outcome in pool.map(_fly, missions, chunksize=2):

@@ -15,7 +15,7 @@ from fim_planner.planning.airspace.guard import Guard
 from fim_planner.planning.guidance import homing_rate, orbit_rate, response_time
 from fim_planner.planning.search import patterns
 from fim_planner.planning.search.patches import densest_place
-from fim_planner.planning.search.search import Task
+from fim_planner.planning.search.search import Search
 from fim_planner.planning.situation import Situation
 from fim_planner.scenario.problem import Scenario
 
@@ -89,22 +89,27 @@ class PatternPilot:
     def _decide(self, pose: Pose) -> None:
         prior, clouds = self._listener.beliefs()
         scenario = self._scenario.with_prior(prior)
-        task, self._estimate = Task(Situation(scenario, pose, 0.0, scenario.horizon), clouds), None
-        if task.in_contact or not task.wanted:
-            target = task.in_contact[0] if task.in_contact else 0
+        search, self._estimate = (
+            Search(Situation(scenario, pose, 0.0, scenario.horizon), clouds),
+            None,
+        )
+        if search.in_contact or not search.wanted:
+            target = search.in_contact[0] if search.in_contact else 0
             spread = 0.7 * math.sqrt(np.trace(clouds[target].covariance))
             wide = scenario.wide_targets[target]
             self._estimate = (
                 densest_place(clouds[target], spread) if wide else prior.means[target, :2]
             )
-            if task.ways:
-                goal = task.ways.roomy(self._estimate[None])[0]
-                self._waypoints = list(task.ways.detour(task.position, goal))
+            if search.ways:
+                goal = search.ways.roomy(self._estimate[None])[0]
+                self._waypoints = list(search.ways.detour(search.position, goal))
                 self._estimate = None if self._waypoints else self._estimate
         elif not self._waypoints:
             lay_out = self._lanes if self._pattern.name == "lawnmower" else self._patch
-            route = lay_out(task.unheard_cloud, task.position)
-            self._waypoints = list(task.ways.through(task.position, route) if task.ways else route)
+            route = lay_out(search.unheard_cloud, search.position)
+            self._waypoints = list(
+                search.ways.through(search.position, route) if search.ways else route
+            )
         self._stand_offs = stand_offs(scenario, 0.0)
 
     def _lanes(self, cloud: Cloud, position: Array) -> Array:

@@ -8,7 +8,7 @@ from scipy.stats import binomtest
 
 from fim_planner.model.belief import ELLIPSE_95
 from fim_planner.numerics.arrays import Array
-from fim_planner.sim.mission import Outcome
+from fim_planner.sim.mission import MissionOutcome
 
 Interval = tuple[float, float]
 
@@ -30,12 +30,12 @@ class Summary:
     error_over_orbit_interval: Interval
 
 
-def position_errors(outcomes: Sequence[Outcome]) -> Array:
+def position_errors(outcomes: Sequence[MissionOutcome]) -> Array:
     """Return each estimate less the truth: (runs, targets, 2)."""
     return np.array([(run.posterior.means - run.truth)[:, :2] for run in outcomes])
 
 
-def summarise(outcomes: Sequence[Outcome], orbits: Sequence[Outcome]) -> Summary:
+def summarise(outcomes: Sequence[MissionOutcome], orbits: Sequence[MissionOutcome]) -> Summary:
     """Sum up one strategy. Run k of `orbits` must have had the same seed as its run k."""
     errors, gains = position_errors(outcomes), np.array([run.gain for run in outcomes])
     squares = (errors**2).sum(axis=2).mean(axis=1)

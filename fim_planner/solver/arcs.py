@@ -97,11 +97,11 @@ def compile_step(targets: int, size: int, scored: int) -> None:
     flat, nodes, mixings, state = (np.zeros(shape, np.float32) for shape in shapes)
     arcs = Arcs(flat.astype(np.int64), mixings.astype(float), mixings, flat.astype(bool))
     step_kernel(blocks)(arcs, state, (flat, flat), (state, state), (0, 0), new_scratch(blocks))
-    store_outlooks(blocks, flat, nodes, mixings.astype(np.uint16), new_scratch(blocks))
+    store_to_go(blocks, flat, nodes, mixings.astype(np.uint16), new_scratch(blocks))
 
 
 @leaf
-def store_outlooks(
+def store_to_go(
     blocks: Blocks, bases: Array, nodes: Array, halves: Array, scratch: tuple[Array, ...]
 ) -> None:
     """Fill `halves` with the ρ and C of `nodes` (n, 1 + entries, FEW), in float16."""

@@ -11,7 +11,7 @@ FEWEST_ARCS = 22
 _LONGEST_TURN = 0.27  # radians in a step
 
 
-class Pace(NamedTuple):
+class ArcSteps(NamedTuple):
     """Arcs that each end on a heading of the grid, and together outlast the horizon."""
 
     reach: int
@@ -21,7 +21,7 @@ class Pace(NamedTuple):
     slices: int
 
     @classmethod
-    def of(cls, local: Scenario, headings: int, most_slices: int) -> "Pace":
+    def of(cls, local: Scenario, headings: int, most_slices: int) -> "ArcSteps":
         turn_rate, spacing = local.aircraft.max_turn_rate, math.tau / headings
         reach = max(int(min(_LONGEST_TURN, turn_rate * local.horizon / FEWEST_ARCS) / spacing), 1)
         if local.feels_bank:  # the wings must have time to follow

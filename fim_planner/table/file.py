@@ -13,12 +13,12 @@ import numpy as np
 
 from fim_planner.errors import TableError
 from fim_planner.files import PathLike, replacing, user_path
-from fim_planner.model.belief import Prior
+from fim_planner.model.belief import Belief
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.lanes import FEW
 from fim_planner.solver.symmetry import Symmetry
-from fim_planner.table.information_to_go import Outlook
+from fim_planner.table.information_to_go import InformationToGo
 from fim_planner.table.layout import Layout
 from fim_planner.table.solve import Table
 
@@ -33,7 +33,7 @@ def save_table(table: Table, path: PathLike) -> None:
     """Write a table. Whatever goes wrong, a table that is already at `path` stays whole."""
     header = np.frombuffer(json.dumps(table_header(table)).encode(), np.uint8)
     members = {"header": header, "values": table.values}
-    members |= {"outlook": table.outlook.halves} if table.outlook else {}
+    members |= {"outlook": table.to_go.halves} if table.to_go else {}
     with replacing(path, TableError) as file, zipfile.ZipFile(file, "w") as archive:
         for name, array in members.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
@@ -56,7 +56,7 @@ def load_table(path: PathLike) -> Table:
                 table = _table(header, _read_array(archive, "values"))
                 if "outlook" not in header:
                     return table
-                return _with_outlook(table, header["outlook"], _read_array(archive, "outlook"))
+                return _with_to_go(table, header["outlook"], _read_array(archive, "outlook"))
     # Damage can surface as almost any error of zipfile, json or NumPy.
     except Exception as error:
         raise TableError(f"{path}: is not a table, or is damaged ({error})") from error
@@ -88,14 +88,12 @@ def require_replaceable(path: Path) -> None:
 
 def table_header(table: Table) -> dict[str, Any]:
     """Return all but the values, as plain data."""
-    outlook = table.outlook
+    to_go = table.to_go
     more = (
-        {"outlook": {"span": outlook.span, "step": outlook.step, "units": outlook.units}}
-        if outlook
-        else {}
+        {"outlook": {"span": to_go.span, "step": to_go.step, "units": to_go.units}} if to_go else {}
     )
     return {
-        "format": FORMAT if outlook else 1,
+        "format": FORMAT if to_go else 1,
         "problem": table.problem,
         "method": table.method,
         "layout": asdict(table.layout),
@@ -131,19 +129,19 @@ def _table(header: dict[str, Any], values: Array) -> Table:
     if not math.isfinite((angle or 0.0) + wind_x + wind_y):
         raise ValueError("the frame is not finite")
     moving = problem["prior"]["moving"]
-    prior = Prior(np.array(frame["means"]), np.array(frame["covariances"]), moving).checked()
+    prior = Belief(np.array(frame["means"]), np.array(frame["covariances"]), moving).checked()
     values = np.ascontiguousarray(values)
     return Table(values, layout, problem, dict(header["method"]), prior, (wind_x, wind_y), angle)
 
 
-def _with_outlook(table: Table, stated: dict[str, Any], halves: Array) -> Table:
+def _with_to_go(table: Table, stated: dict[str, Any], halves: Array) -> Table:
     prior, units = table.prior, tuple(map(float, stated["units"]))
     shape = *table.values.shape, 1 + prior.targets * prior.size * (prior.size + 1) // 2, FEW
     if halves.dtype != np.float16 or halves.shape != shape or len(units) != prior.size:
         raise ValueError("the outlook does not match the grid")
     if not all(0.0 < number < math.inf for number in (stated["span"], stated["step"], *units)):
         raise ValueError("the outlook's times or units are not positive")
-    outlook = Outlook(
+    to_go = InformationToGo(
         np.ascontiguousarray(halves), float(stated["span"]), float(stated["step"]), units
     )
-    return replace(table, outlook=outlook)
+    return replace(table, to_go=to_go)

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fim_planner.model.belief import Prior, major_axis, rotation
+from fim_planner.model.belief import Belief, major_axis, rotation
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.symmetry import Symmetry
@@ -69,7 +69,7 @@ def _unchanged_by(local: Scenario, matrix: Array) -> bool:
     )
 
 
-def _same(one: Prior, other: Prior) -> bool:
+def _same(one: Belief, other: Belief) -> bool:
     sigmas = np.sqrt(np.diagonal(one.covariances, axis1=1, axis2=2))
     scales = sigmas[:, :, None] * sigmas[:, None, :]
     return bool(

@@ -8,18 +8,18 @@ from functools import partial
 import numpy as np
 
 from fim_planner.model.aircraft import fly_arc
-from fim_planner.model.belief import Prior
+from fim_planner.model.belief import Belief
 from fim_planner.model.expectation import COARSE
 from fim_planner.model.metrics import make_metric, score
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.packed import congruence, pack
 from fim_planner.numerics.threads import Team
 from fim_planner.scenario.problem import Scenario
-from fim_planner.solver.arcs import Arcs, new_scratch, step_kernel, store_outlooks
+from fim_planner.solver.arcs import Arcs, new_scratch, step_kernel, store_to_go
 from fim_planner.solver.lane_metric import Blocks
 from fim_planner.solver.lanes import FEW
 from fim_planner.solver.march import Progress
-from fim_planner.table.arc_steps import Pace
+from fim_planner.table.arc_steps import ArcSteps
 from fim_planner.table.bases import typical_information
 from fim_planner.table.information_field import InformationField, View
 from fim_planner.table.layout import Layout
@@ -29,7 +29,7 @@ _MOST_SAMPLES = 4  # along an arc
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class InformationToGo:
     """A few flights onward from each node. With Z in hand, φ is the largest ρ + metric(Z + C)."""
 
     halves: Array
@@ -46,43 +46,48 @@ def blocks_of(scenario: Scenario) -> Blocks:
     return Blocks(prior.targets, prior.size, prior.kinematic_size * (scenario.metric == "log_det"))
 
 
-def to_outlook_units(prior: Prior, horizon: float, units: Array) -> Array:
-    """Return A, such that Aᵀ Z A is the information about the unknowns that an outlook has."""
+def to_stored_units(prior: Belief, horizon: float, units: Array) -> Array:
+    """Return A, such that Aᵀ Z A is the information about the unknowns as they are stored."""
     return prior.transition(-horizon) * units
 
 
 def solve_along_arcs(
     local: Scenario, layout: Layout, team: Team, progress: Progress | None, values: Array
-) -> Outlook:
+) -> InformationToGo:
     """Fill `values` with the gain from the prior alone, and return the rest of the solution."""
-    pace, blocks = Pace.of(local, layout.nodes[2], layout.time_slices), blocks_of(local)
+    arc_steps, blocks = ArcSteps.of(local, layout.nodes[2], layout.time_slices), blocks_of(local)
     typical = typical_information(
         local, layout.extent, layout.symmetry.folding(layout.nodes[2]), FEW
     )
     units = _units(local, typical[-1])
-    restate = congruence(to_outlook_units(local.prior, local.horizon, units).T)
-    bases_at = partial(_bases_at, pack(typical) @ restate, pace.duration / local.horizon)
-    arcs, gains = _arcs(local, layout, pace), _ArcGains(local, layout, pace, restate, team)
+    restate = congruence(to_stored_units(local.prior, local.horizon, units).T)
+    bases_at = partial(_bases_at, pack(typical) @ restate, arc_steps.duration / local.horizon)
+    arcs, gains = (
+        _arcs(local, layout, arc_steps),
+        _ArcGains(local, layout, arc_steps, restate, team),
+    )
     step_rows, rows = step_kernel(blocks), layout.shape[1] * layout.shape[2]
 
     halves = np.empty((*layout.shape, 1 + blocks.entries, FEW), np.float16)
     old, new = np.zeros((2, *halves.shape[1:]), np.float32)
     old[..., 0, :] = _metrics(local, typical[-1], units)
     prior_value = old[0, 0, 0, 0, 0].item()
-    for step in range(pace.steps + 1):
+    for step in range(arc_steps.steps + 1):
         bases = bases_at(step - 1), bases_at(step)
         if step:
-            gains.prepare((step - 0.5) * pace.duration)
+            gains.prepare((step - 0.5) * arc_steps.duration)
             arguments = arcs, gains.array, bases, (old, new)
             team(partial(_step_share, step_rows, arguments, blocks), rows)
             old, new = new, old
-        if step % pace.steps_per_slice == 0:
-            stored = step // pace.steps_per_slice
+        if step % arc_steps.steps_per_slice == 0:
+            stored = step // arc_steps.steps_per_slice
             team(partial(_store_share, blocks, bases[1], old, halves[stored]), rows)
             np.subtract(old[..., 0, 0], prior_value, out=values[stored])
         if progress and step:
-            progress(step / pace.steps)
-    return Outlook(halves, pace.steps * pace.duration, pace.duration, tuple(units.tolist()))
+            progress(step / arc_steps.steps)
+    return InformationToGo(
+        halves, arc_steps.steps * arc_steps.duration, arc_steps.duration, tuple(units.tolist())
+    )
 
 
 def _step_share(
@@ -100,7 +105,7 @@ def _store_share(
 ) -> None:
     nodes, out = (array.reshape(-1, *array.shape[2:])[first:stop] for array in (state, halves))
     nodes = nodes.reshape(-1, *nodes.shape[2:])
-    store_outlooks(blocks, bases, nodes, out.view(np.uint16), new_scratch(blocks))
+    store_to_go(blocks, bases, nodes, out.view(np.uint16), new_scratch(blocks))
 
 
 def _units(local: Scenario, final: Array) -> Array:
@@ -113,8 +118,8 @@ def _units(local: Scenario, final: Array) -> Array:
 
 
 def _metrics(local: Scenario, information: Array, units: Array) -> Array:
-    """Return the metric of matrices (n, targets, size, size), in an outlook's units."""
-    restate = to_outlook_units(local.prior, local.horizon, units)
+    """Return the metric of matrices (n, targets, size, size), in the stored units."""
+    restate = to_stored_units(local.prior, local.horizon, units)
     metric = make_metric(local.metric, local.prior, 0.0)
     return np.array([score(metric, restate.T @ one @ restate) for one in information])
 
@@ -127,18 +132,20 @@ def _bases_at(history: Array, share_of_a_step: float, step: int) -> Array:
     return np.ascontiguousarray(bases.reshape(FEW, -1).T, np.float32)
 
 
-def _turn_rates(local: Scenario, pace: Pace) -> Array:
-    return local.aircraft.max_turn_rate * np.linspace(-1.0, 1.0, 2 * pace.reach + 1)
+def _turn_rates(local: Scenario, arc_steps: ArcSteps) -> Array:
+    return local.aircraft.max_turn_rate * np.linspace(-1.0, 1.0, 2 * arc_steps.reach + 1)
 
 
-def _arcs(local: Scenario, layout: Layout, pace: Pace) -> Arcs:
+def _arcs(local: Scenario, layout: Layout, arc_steps: ArcSteps) -> Arcs:
     grid, headings = layout.grid, layout.nodes[2]
     folding, spacing = layout.symmetry.folding(headings), grid.spacing[:2]
-    ends = (np.arange(folding.stored)[:, None] + np.arange(-pace.reach, pace.reach + 1)) % headings
+    ends = (
+        np.arange(folding.stored)[:, None] + np.arange(-arc_steps.reach, arc_steps.reach + 1)
+    ) % headings
     ways = [
         [
-            fly_arc(local.motion, (0.0, 0.0, heading), u, pace.duration)[:2]
-            for u in _turn_rates(local, pace)
+            fly_arc(local.motion, (0.0, 0.0, heading), u, arc_steps.duration)[:2]
+            for u in _turn_rates(local, arc_steps)
         ]
         for heading in grid.axis(2)[: folding.stored]
     ]
@@ -154,15 +161,15 @@ class _ArcGains:
     """q = ∫ Q dt along each arc, in its own bank: (layers, nx, ny, turn rates, entries)."""
 
     def __init__(
-        self, local: Scenario, layout: Layout, pace: Pace, restate: Array, team: Team
+        self, local: Scenario, layout: Layout, arc_steps: ArcSteps, restate: Array, team: Team
     ) -> None:
-        self._local, self._pace, self._restate, self._team = local, pace, restate, team
+        self._local, self._arc_steps, self._restate, self._team = local, arc_steps, restate, team
         self._field = InformationField(local, layout.grid, team, COARSE)
         self._headings = layout.grid.axis(2)
-        self._turn_rates, aircraft = _turn_rates(local, pace), local.aircraft
+        self._turn_rates, aircraft = _turn_rates(local, arc_steps), local.aircraft
         shape = *layout.shape[1:], len(self._turn_rates), blocks_of(local).entries
         self.array = np.empty(shape, np.float32)
-        sweep = (aircraft.speed + aircraft.max_turn_rate * aircraft.altitude) * pace.duration
+        sweep = (aircraft.speed + aircraft.max_turn_rate * aircraft.altitude) * arc_steps.duration
         samples = min(math.ceil(sweep / (2.0 * local.feature_size)), _MOST_SAMPLES)
         self._rule = list(zip(*np.polynomial.legendre.leggauss(samples), strict=True))
 
@@ -172,7 +179,7 @@ class _ArcGains:
 
     def _fill(self, time: float, first: int, stop: int) -> None:
         _, nx, ny, turns, entries = self.array.shape
-        duration, rates = self._pace.duration, np.empty((entries, nx, ny))
+        duration, rates = self._arc_steps.duration, np.empty((entries, nx, ny))
         for layer, turn in (divmod(index, turns) for index in range(first, stop)):
             start, rate = (0.0, 0.0, self._headings[layer]), self._turn_rates[turn]
             total = np.zeros(1)

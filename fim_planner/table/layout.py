@@ -16,7 +16,7 @@ from fim_planner.solver.memory import require_memory
 from fim_planner.solver.schemes import CHARACTERISTICS, SCHEMES
 from fim_planner.solver.steered import crossing_rate
 from fim_planner.solver.symmetry import Symmetry
-from fim_planner.table.arc_steps import FEWEST_ARCS, Pace
+from fim_planner.table.arc_steps import FEWEST_ARCS, ArcSteps
 from fim_planner.table.frame import find_symmetry, frame_angle, in_frame
 
 DEFAULT_SLICES = 49
@@ -123,11 +123,11 @@ def _arc_layout(scenario: Scenario, insist: bool = False) -> Layout | None:
     choices = [(side, side, min(headings, _MOST_ARC_HEADINGS)) for side in sides]
     symmetry = find_symmetry(local, (settings.nodes or choices[0])[2])
     for nodes in [settings.nodes] if settings.nodes else choices:
-        pace = Pace.of(local, nodes[2], settings.time_slices or _ARC_SLICES)
-        layout = Layout(extent, nodes, pace.slices, symmetry)
+        arc_steps = ArcSteps.of(local, nodes[2], settings.time_slices or _ARC_SLICES)
+        layout = Layout(extent, nodes, arc_steps.slices, symmetry)
         cells = math.prod(layout.shape[1:]) * _fields(local)
-        stored = 2 * FEW * cells * pace.slices + 4 * math.prod(layout.shape)
-        work = _ARC_COST * cells * pace.steps
+        stored = 2 * FEW * cells * arc_steps.slices + 4 * math.prod(layout.shape)
+        work = _ARC_COST * cells * arc_steps.steps
         if stored <= DEFAULT_TABLE_BYTES and work <= DEFAULT_WORK:
             return layout
     if not insist:

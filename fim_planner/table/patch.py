@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fim_planner.model.belief import Prior
+from fim_planner.model.belief import Belief
 from fim_planner.model.sensor import nuisances
 from fim_planner.scenario.problem import Scenario
 
@@ -22,7 +22,7 @@ def patch_scenario(scenario: Scenario) -> Scenario:
     prior, size = scenario.prior, scenario.prior.kinematic_size
     sigmas = [_SIGMA * scenario.widest_narrow] * 2 + [0.02 * scenario.aircraft.speed] * (size - 2)
     sigmas += [sigma for _, sigma in nuisances(scenario.sensors)]
-    patch = Prior(prior.means[:1], np.diag(np.square(sigmas))[None], prior.moving)
+    patch = Belief(prior.means[:1], np.diag(np.square(sigmas))[None], prior.moving)
     horizon = min(
         scenario.horizon, float(math.ceil(_TURNS * math.tau / scenario.aircraft.max_turn_rate))
     )

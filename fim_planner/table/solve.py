@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fim_planner.errors import TableError
-from fim_planner.model.belief import Prior, drift
+from fim_planner.model.belief import Belief, drift
 from fim_planner.model.metrics import make_metric
 from fim_planner.model.sensor import Sensor
 from fim_planner.numerics.arrays import Array
@@ -23,7 +23,7 @@ from fim_planner.solver.schemes import CHARACTERISTICS, scheme_named
 from fim_planner.solver.steered import SteeredStepper, SteeredSystem
 from fim_planner.table.frame import frame_angle, in_frame, turns_freely
 from fim_planner.table.information_field import InformationField
-from fim_planner.table.information_to_go import Outlook, solve_along_arcs
+from fim_planner.table.information_to_go import InformationToGo, solve_along_arcs
 from fim_planner.table.layout import Layout, choose_layout, ground_velocities, with_scheme
 from fim_planner.table.patch import patch_scenario, table_scenario
 
@@ -42,19 +42,19 @@ class Table:
     """What a scenario must share with the table to use it."""
     method: dict[str, Any]
     """How it was solved, for the record."""
-    prior: Prior
+    prior: Belief
     """The prior that it was solved for, stated in its frame."""
     wind: tuple[float, float]
     """The wind in its frame, which moves with the prior's mean."""
     angle: float | None
     """The direction of its frame's x axis, or None if that follows the prior's long axis."""
-    outlook: Outlook | None = None
+    to_go: InformationToGo | None = None
     """What makes φ depend on the information in hand. Only `characteristics` gives one."""
 
     @property
     def size(self) -> int:
         """In bytes."""
-        return self.values.nbytes + (self.outlook.halves.nbytes if self.outlook else 0)
+        return self.values.nbytes + (self.to_go.halves.nbytes if self.to_go else 0)
 
     def angle_for(self, scenario: Scenario) -> float:
         return frame_angle(table_scenario(scenario)) if self.angle is None else self.angle
@@ -150,17 +150,17 @@ def solve_table(
     """
     scenario = with_scheme(table_scenario(scenario))
     layout, angle = choose_layout(scenario), frame_angle(scenario)
-    local, values, outlook = in_frame(scenario, angle), np.empty(layout.shape, np.float32), None
+    local, values, to_go = in_frame(scenario, angle), np.empty(layout.shape, np.float32), None
     with thread_team(threads) as team:
         if local.solver.accuracy == CHARACTERISTICS:
-            outlook = solve_along_arcs(local, layout, team, progress, values)
+            to_go = solve_along_arcs(local, layout, team, progress, values)
         else:
             _solve_by_differences(local, layout, team, progress, values)
     if not np.isfinite(values[-1]).all():
         raise TableError("the sensors' noise is too small against the prior for float32 to solve")
     problem, method = describe_problem(scenario), describe_method(scenario)
     fixed_angle = None if turns_freely(local) else angle
-    return Table(values, layout, problem, method, local.prior, local.wind, fixed_angle, outlook)
+    return Table(values, layout, problem, method, local.prior, local.wind, fixed_angle, to_go)
 
 
 def _solve_by_differences(

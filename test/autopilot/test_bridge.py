@@ -19,7 +19,7 @@ from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from bench import ARDUPLANE, BOTH, GUIDED, OFFBOARD, PX4, SCENARIO, Bench, unused_port
 from fim_planner import InputError
-from fim_planner.autopilot.bridge import Phase
+from fim_planner.autopilot.bridge import Engagement
 from fim_planner.autopilot.clock import BootClock
 from fim_planner.autopilot.link import Link
 from fim_planner.autopilot.mismatch import mismatches
@@ -134,13 +134,13 @@ def test_a_mode_change_disengages_until_the_next_call(bench, kind, mode):
 def test_px4_is_primed_with_straight_flight_until_the_pilot_switches_or_time_runs_out(bench):
     bench.engage(PX4, 3 << 16)
     assert {(round(m.afy, 6), round(m.vy, 6)) for m in bench.run(1.0, command=0.1)} == {(0, 0)}
-    assert bench.bridge.phase is Phase.PRIMED
+    assert bench.bridge.engagement is Engagement.PRIMED
     bench.run(30.0)
     assert bench.run(0.5) == []
     bench.bridge.engage(bench.now)
     bench.mode = OFFBOARD
     bench.run(0.1)
-    assert bench.bridge.phase is Phase.ENGAGED
+    assert bench.bridge.engagement is Engagement.ENGAGED
 
 
 @BOTH
@@ -154,12 +154,15 @@ def test_stale_commands_or_telemetry_silence_it(bench, kind, mode):
 def test_it_comes_back_disengaged_after_a_lost_link_or_a_reboot(bench):
     bench.engage()
     bench.run(6.0, command=0.1, reporting=False)
-    assert bench.bridge.phase is Phase.NO_LINK
+    assert bench.bridge.engagement is Engagement.NO_LINK
     assert bench.run(1.0, command=0.1) == []
     bench.bridge.engage(bench.now)
     bench.boot, origin = 1.0, bench.bridge.telemetry.frame
     assert bench.run(1.0, command=0.1) == []
-    assert (bench.bridge.phase, bench.bridge.reason) == (Phase.DISENGAGED, "the autopilot rebooted")
+    assert (bench.bridge.engagement, bench.bridge.reason) == (
+        Engagement.DISENGAGED,
+        "the autopilot rebooted",
+    )
     assert bench.bridge.telemetry.frame is origin
 
 
@@ -186,7 +189,7 @@ def test_tcp_reconnects_when_the_server_returns():
     for _ in range(2):
         bench.descriptor = None
         bench.run(4.0, reporting=False)
-        assert bench.bridge.phase is Phase.NO_LINK
+        assert bench.bridge.engagement is Engagement.NO_LINK
         assert "refused" in bench.bridge.link.problem
         with socket.create_server(("127.0.0.1", port)) as server:
             while not select.select([server], [], [], 0)[0]:

@@ -16,7 +16,7 @@ from pymavlink.dialects.v20 import ardupilotmega as mavlink
 from bench import ARDUPLANE, BOTH, GUIDED, OFFBOARD, PX4, SCENARIO, Bench, udp_bench
 from fim_planner import InputError
 from fim_planner.autopilot.announcer import Announcer
-from fim_planner.autopilot.bridge import Phase
+from fim_planner.autopilot.bridge import Engagement
 from fim_planner.autopilot.mismatch import require_bank
 from fim_planner.model.airspace import Airspace
 from fim_planner.model.geodesy import LocalFrame
@@ -74,7 +74,7 @@ def test_a_failsafe_disengages_and_is_named_though_the_mode_stays(bench, kind, m
     bench.run(0.2)
     bench.state = ACTIVE
     assert bench.run(1.0, command=0.1) == []
-    assert (bench.bridge.phase, bench.bridge.alarmed) == (Phase.DISENGAGED, True)
+    assert (bench.bridge.engagement, bench.bridge.alarmed) == (Engagement.DISENGAGED, True)
     assert bench.bridge.reason.startswith("failsafe (Battery 1 is low), in ")
 
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from fim_planner import InputError, load_scenario, plan_flight, solve_table
 from fim_planner.model.belief import rotation
-from fim_planner.planning.controls import Schedule, follow_table
+from fim_planner.planning.controls import Controls, follow_table
 from fim_planner.planning.least_information import least_informative_flight
 from fim_planner.planning.objective import evaluate
 from fim_planner.planning.policy import place_table, table_rate
@@ -162,7 +162,7 @@ def test_a_plan_keeps_to_its_own_mirror_image(way):
     situation = Situation.at_start(replace(scenario, start=(-800.0, 0.0, 0.0)))
     policy = place_table(table, scenario)
     first = refine(situation, policy)
-    second = refine(situation, policy, Schedule(first.times, way * first.turn_rates))
+    second = refine(situation, policy, Controls(first.times, way * first.turn_rates))
     assert second.turned[-1] == pytest.approx(way * first.turned[-1], abs=0.1)
     assert abs(first.turned[-1]) > 1.0
 

@@ -12,7 +12,7 @@ from fim_planner.model.aircraft import Motion, fly_arc
 from fim_planner.model.expectation import Expectation
 from fim_planner.model.information import information_rates
 from fim_planner.model.metrics import make_metric, score
-from fim_planner.model.sensor import Detection, FieldOfView, NoiseGrowth, Sensor
+from fim_planner.model.sensor import DetectionModel, FieldOfView, NoiseGrowth, Sensor
 
 from helpers import SMALL, gaussian, write
 
@@ -21,7 +21,7 @@ YAGI = {"azimuth": 0.5, "depression": 0.3, "gains": [0.0, -3.0, -11.0, -18.0, -1
 SENSORS = (
     Sensor("doppler", 2.0, 3.0, {"carrier_frequency": 406e6}, noise_growth=NoiseGrowth(300.0, 1.5)),
     Sensor("line_of_sight", 0.5, 0.04, {}, FieldOfView(0.7, 0.6, 0.5), NoiseGrowth(200.0)),
-    Sensor("range", 1.0, 30.0, detection=Detection(0.8, 400.0, 60.0)),
+    Sensor("range", 1.0, 30.0, detection=DetectionModel(0.8, 400.0, 60.0)),
     Sensor("bearing", 1.0, 0.1),
     Sensor("signal_strength", 2.0, 2.0, {"path_loss_exponent": 2.7, "antenna": YAGI}),
 )

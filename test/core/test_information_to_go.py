@@ -16,9 +16,9 @@ from fim_planner.model.information import information_rates
 from fim_planner.numerics.packed import pack
 from fim_planner.planning.policy import place_table, value_at
 from fim_planner.scenario.problem import SolverSettings
-from fim_planner.solver.arcs import new_scratch, store_outlooks
+from fim_planner.solver.arcs import new_scratch, store_to_go
 from fim_planner.solver.lane_metric import Blocks
-from fim_planner.table.arc_steps import Pace
+from fim_planner.table.arc_steps import ArcSteps
 from fim_planner.table.layout import with_scheme
 from rigs.scenarios import random_scenario
 
@@ -47,9 +47,7 @@ def test_the_stored_flights_are_float16_and_their_metric_is_numpys(seed, count, 
     bases, flights = (np.float32(pack(z).reshape(4, -1).T.copy()) for z in (in_hand, onward))
     node, blocks = np.vstack([0 * flights[:1], flights]), Blocks(count, size, scored)
     halves = np.empty(node.shape, np.float16)
-    store_outlooks(
-        blocks, bases, node[None], halves.view(np.uint16)[None, None], new_scratch(blocks)
-    )
+    store_to_go(blocks, bases, node[None], halves.view(np.uint16)[None, None], new_scratch(blocks))
     assert halves[1:] == pytest.approx(flights, rel=5e-4, abs=1e-4)
     covariances = np.linalg.inv(in_hand + onward)
     if scored:
@@ -64,7 +62,7 @@ def test_with_a_linear_metric_it_is_textbook_dynamic_programming():
     scenario = coarse("windy", accuracy="characteristics", nodes=(15, 15, 12), symmetry=False)
     scenario = replace(scenario, prior=gaussian([0, 0], np.diag([0.4, 0.1])), horizon=20.0)
     table, model = solve_table(scenario), scenario.information_model(COARSE)
-    grid, pace = table.layout.grid, Pace.of(scenario, 12, 5)
+    grid, pace = table.layout.grid, ArcSteps.of(scenario, 12, 5)
     axes = [grid.axis(0), grid.axis(1), np.linspace(0, math.tau, 13)]
     values, rates = np.zeros(grid.shape), scenario.aircraft.max_turn_rate * np.array([-1, 0, 1])
     moves = []
@@ -99,7 +97,7 @@ def test_the_policy_remembers_what_it_has_collected(tmp_path):
     scenario = load_scenario(write(tmp_path, FORGETFUL))
     table = solve_table(scenario)
     assert plan_flight(scenario, table).information_gain > 12.72
-    assert plan_flight(scenario, replace(table, outlook=None)).information_gain < 12.6
+    assert plan_flight(scenario, replace(table, to_go=None)).information_gain < 12.6
 
 
 @pytest.mark.parametrize(
@@ -142,7 +140,7 @@ def test_a_table_of_format_2_opens_whole_and_flies(tmp_path):
 
 def test_an_outlook_that_does_not_fit_its_grid_is_refused(tmp_path):
     table = load_table(DATA / "format_2.npz")
-    short = replace(table.outlook, halves=table.outlook.halves[1:])
-    save_table(replace(table, outlook=short), tmp_path / "short")
+    short = replace(table.to_go, halves=table.to_go.halves[1:])
+    save_table(replace(table, to_go=short), tmp_path / "short")
     with pytest.raises(InputError, match="the outlook does not match the grid"):
         load_table(tmp_path / "short")

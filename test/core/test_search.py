@@ -20,10 +20,10 @@ from fim_planner.model.information import information_rates
 from fim_planner.planning.policy import place_table
 from fim_planner.planning.search.annealing import Annealer
 from fim_planner.planning.search.choosing import route_along
-from fim_planner.planning.search.planner import Searcher
+from fim_planner.planning.search.planner import SearchPlanner
 from fim_planner.planning.search.prospects import swept
 from fim_planner.planning.search.rollout import BANK, COS, SIN, X, Y
-from fim_planner.planning.search.search import Task
+from fim_planner.planning.search.search import Search
 from fim_planner.planning.situation import Situation
 from fim_planner.sim.airframe import Airframe
 from fim_planner.sim.mission import Disturbance
@@ -47,13 +47,13 @@ def scenario_of(tmp_path):
     return lambda *parts, **options: load_scenario(write(tmp_path, searching(*parts, **options)))
 
 
-def first_task(scenario):
-    return Task(Situation.at_start(scenario), scenario.clouds())
+def first_search(scenario):
+    return Search(Situation.at_start(scenario), scenario.clouds())
 
 
-def scored(task, waypoints):
-    Annealer(task.search, waypoints, (1.0, 1.0), None).cost(waypoints)
-    return task.search.done.copy(), route_along(task, waypoints).schedule
+def scored(search, waypoints):
+    Annealer(search.critic, waypoints, (1.0, 1.0), None).cost(waypoints)
+    return search.critic.done.copy(), route_along(search, waypoints).schedule
 
 
 def searches(scenario, policy, runs, disturbance=None):
@@ -66,15 +66,18 @@ def searches(scenario, policy, runs, disturbance=None):
 
 @given(st.integers(0, 1000), st.floats(-8, 8))
 def test_a_route_is_flown_as_exact_arcs_are_within_the_limit(scenario_of, seed, wind):
-    task = first_task(scenario_of(FIELD, FINDER, f"wind: [{wind:.3f}, 2]"))
+    search = first_search(scenario_of(FIELD, FINDER, f"wind: [{wind:.3f}, 2]"))
     waypoints = np.random.default_rng(seed).uniform(0, 1500, (5, 2))
-    route = route_along(task, waypoints)
+    route = route_along(search, waypoints)
     poses = fly(
-        task.scenario.motion, task.situation.pose, route.schedule.times, route.schedule.turn_rates
+        search.scenario.motion,
+        search.situation.pose,
+        route.schedule.times,
+        route.schedule.turn_rates,
     )
-    looks = poses[task.pace.holds // 2 :: task.pace.holds]
+    looks = poses[search.pace.holds // 2 :: search.pace.holds]
     assert np.abs(route.schedule.turn_rates).max() <= 0.2
-    assert task.search.flown.looks[:, [X, Y]] == pytest.approx(looks[:, :2], abs=0.1)
+    assert search.critic.flown.looks[:, [X, Y]] == pytest.approx(looks[:, :2], abs=0.1)
     reached = np.isfinite(route.arrivals)
     passed = poses[np.searchsorted(route.schedule.times, route.arrivals[reached] - 1e-6), :2]
     assert reached[0]
@@ -84,11 +87,11 @@ def test_a_route_is_flown_as_exact_arcs_are_within_the_limit(scenario_of, seed, 
 def test_a_route_banks_by_the_ratio_and_rolls_no_faster_than_it_can(scenario_of):
     scenario = scenario_of(FIELD, CAMERA)
     slow = replace(scenario.aircraft, max_roll_rate=0.15, bank_ratio=1.3)
-    task = first_task(replace(scenario, aircraft=slow))
-    route = route_along(task, np.array([[1300.0, 200], [500, 700], [1400, 1000]]))
+    search = first_search(replace(scenario, aircraft=slow))
+    route = route_along(search, np.array([[1300.0, 200], [500, 700], [1400, 1000]]))
     banks = np.arctan(1.3 * 20 * route.schedule.turn_rates / GRAVITY)
     assert np.abs(np.diff(banks) / np.diff(route.schedule.times)[1:]).max() <= 0.15
-    assert np.abs(task.search.flown.looks[:, BANK]).max() == pytest.approx(np.tan(banks).max())
+    assert np.abs(search.critic.flown.looks[:, BANK]).max() == pytest.approx(np.tan(banks).max())
     assert np.isfinite(route.arrivals).all()
 
 
@@ -96,7 +99,7 @@ def test_a_search_by_the_table_rolls_no_faster_than_it_can(scenario_of):
     scenario = scenario_of(FIELD, CAMERA)
     scenario = replace(scenario, aircraft=replace(scenario.aircraft, max_roll_rate=0.15))
     table = place_table(cached_table(scenario), scenario)
-    schedule = Searcher(scenario).plan(first_task(scenario), table, 0.0).schedule
+    schedule = SearchPlanner(scenario).plan(first_search(scenario), table, 0.0).schedule
     banks = np.arctan(20 * schedule.turn_rates / GRAVITY)
     assert 0.1 < np.abs(np.diff(banks) / np.diff(schedule.times)[:-1]).max() <= 0.15
 
@@ -104,8 +107,8 @@ def test_a_search_by_the_table_rolls_no_faster_than_it_can(scenario_of):
 @pytest.mark.parametrize("sensor", [FINDER, CAMERA], ids=["finder", "banked camera"])
 def test_the_chance_of_hearing_is_that_of_each_reading_in_turn(scenario_of, sensor):
     scenario = scenario_of(FIELD, sensor)
-    task = first_task(scenario)
-    done, schedule = scored(task, np.array([[1300.0, 200], [900, 700], [1400, 1000], [200, 900]]))
+    search = first_search(scenario)
+    done, schedule = scored(search, np.array([[1300.0, 200], [900, 700], [1400, 1000], [200, 900]]))
     times = np.arange(0.0, schedule.times[-1])
     rates = schedule.over(times)
     places, unheard = scenario.regions[0].even_points(4000), 1.0
@@ -115,7 +118,7 @@ def test_the_chance_of_hearing_is_that_of_each_reading_in_turn(scenario_of, sens
         viewpoint = Viewpoint(0.0, x, y, 100.0, heading, bank=math.atan(20 * rate / GRAVITY))
         unheard = unheard * (1 - predict(scenario, 0, viewpoint, places).chances)
     poses = fly(scenario.motion, scenario.start, schedule.times, schedule.turn_rates)
-    promised = swept(scenario, task.clouds, schedule.times, poses)[2]
+    promised = swept(scenario, search.clouds, schedule.times, poses)[2]
     assert promised[-1, 0] == pytest.approx(1 - unheard.mean(), abs=0.04)
     assert done[-1, 0] == pytest.approx(promised[-1, 0], abs=0.04)  # the cost takes longer steps
 
@@ -125,12 +128,12 @@ def test_each_places_covariance_is_the_inverse_of_its_own_information(scenario_o
     scenario = scenario_of(
         "{mean: [600, 0], covariance: [[9e4, 0], [0, 4e4]]}", sensor, "goal: {radius: 0.1}"
     )
-    task = first_task(scenario)
-    scored(task, np.array([[500.0, 300], [900, -200], [300, 0]]))
-    looks, closing = task.search.flown.looks, task.search.closing
+    search = first_search(scenario)
+    scored(search, np.array([[500.0, 300], [900, -200], [300, 0]]))
+    looks, closing = search.critic.flown.looks, search.critic.closing
     poses = np.column_stack([looks[:, [X, Y]], np.arctan2(looks[:, SIN], looks[:, COS])])
     points = np.column_stack([closing.places[:4].T, np.ones(len(closing.shares))])[:, None]
-    collected = task.pace.step * information_rates(
+    collected = search.pace.step * information_rates(
         scenario.information_model()._replace(points=points), poses
     ).sum(0)
     largest = np.linalg.eigvalsh(

@@ -9,7 +9,7 @@ from fim_planner.model.metrics import score_with_slope
 from fim_planner.numerics.jit import is_compiled, kernel
 from fim_planner.planning.guidance import roll_out_orbit
 from fim_planner.planning.policy import roll_out
-from fim_planner.solver.arcs import step_kernel, store_outlooks
+from fim_planner.solver.arcs import step_kernel, store_to_go
 from fim_planner.solver.lane_metric import Blocks
 from fim_planner.table.information_to_go import blocks_of
 
@@ -17,7 +17,7 @@ from fim_planner.table.information_to_go import blocks_of
 def test_the_rehearsals_add_no_signature_to_those_of_a_real_run():
     scenario = load_scenario("paper")
     plan_flight(scenario, solve_table(scenario), policy="refined")
-    kernels = step_kernel(blocks_of(scenario)), store_outlooks, roll_out, roll_out_orbit, fly
+    kernels = step_kernel(blocks_of(scenario)), store_to_go, roll_out, roll_out_orbit, fly
     kernels += (score_with_slope,)
     before = [one.signatures for one in kernels]
     help_to_solve(*blocks_of(scenario))

@@ -3,12 +3,12 @@
 import numpy as np
 
 from fim_planner.estimation.batch.fit import ODD_JUNK, Fit
-from fim_planner.estimation.batch.multi_start import review
+from fim_planner.estimation.batch.multi_start import batch_fit
 from fim_planner.numerics.arrays import Array
 
 _FEWEST = 6  # readings of a sensor, before it is blamed
 _MOST_JUNK = 0.4  # of a sensor's readings
-_ODD_LOUDNESS, _MOST_LOUDNESS = 1.6, 10.0
+_ODD_NOISE_SCALE, _MOST_NOISE_SCALE = 1.6, 10.0
 _ODD_DISTANCE, _MOST_DISTANCE = 4.0, 6.0  # from the prior, in its σ
 _DECISIVE = 10.0  # nats, for each reason to doubt the readings as they are
 _LONGEST_HOLD = 2.0  # seconds for which a slow GPS repeats a position
@@ -23,7 +23,7 @@ def diagnose(fit: Fit) -> str:
     junk = np.bincount(readings["sensor"], ~fit.trusted, len(sensors)) / np.maximum(counts, _FEWEST)
     distance, blamable = _distance_from_prior(fit), counts >= _FEWEST
     odd = blamable & (
-        (junk > ODD_JUNK) | (fit.loudness > _ODD_LOUDNESS) | (distance > _ODD_DISTANCE)
+        (junk > ODD_JUNK) | (fit.noise_scale > _ODD_NOISE_SCALE) | (distance > _ODD_DISTANCE)
     )
     for index in np.flatnonzero(odd | ((counts > 0) & ~blamable)):
         mine, kind = readings[readings["sensor"] == index], sensors[index].kind
@@ -37,10 +37,10 @@ def diagnose(fit: Fit) -> str:
         label = sensors[index].label
         if junk[index] > _MOST_JUNK:
             return f"{label}: {junk[index]:.0%} of the readings fit no place that the others do"
-        if fit.loudness[index] > _MOST_LOUDNESS:
+        if fit.noise_scale[index] > _MOST_NOISE_SCALE:
             return (
-                f"{label}: the readings stray by {fit.loudness[index]:.0f} times the stated noise; "
-                "check their unit, sign and clock, and that they are of one target"
+                f"{label}: the readings stray by {fit.noise_scale[index]:.0f} times the stated "
+                "noise; check their unit, sign and clock, and that they are of one target"
             )
     if distance > _MOST_DISTANCE:
         return f"the readings fit only {distance:.0f} σ outside the prior of the place or an offset"
@@ -64,8 +64,11 @@ def _frozen_position(fit: Fit) -> str:
         return ""
     if (~still).sum() < _FEWEST:
         return _FROZEN if _restless(fit, still) else ""
-    moving = review(fit.target, _thinned(readings[~still])).best
-    calm = moving.loudness.max() < 0.6 * fit.loudness.max() and moving.trusted.mean() > 1 - ODD_JUNK
+    moving = batch_fit(fit.target, _thinned(readings[~still])).best
+    calm = (
+        moving.noise_scale.max() < 0.6 * fit.noise_scale.max()
+        and moving.trusted.mean() > 1 - ODD_JUNK
+    )
     blamed = (~fit.trusted[still]).mean() > _MOST_JUNK > 2 * (~moving.trusted).mean()
     return _FROZEN if calm or blamed else ""
 
@@ -76,7 +79,7 @@ def _restless(fit: Fit, still: Array) -> bool:
     steps = np.median(np.linalg.norm(np.diff(residuals, axis=0), axis=1))
     spread = np.median(np.linalg.norm(residuals - np.median(residuals, axis=0), axis=1))
     return bool(
-        spread > max(2.0 * steps, _ODD_LOUDNESS) or (~fit.trusted[still]).mean() > _MOST_JUNK
+        spread > max(2.0 * steps, _ODD_NOISE_SCALE) or (~fit.trusted[still]).mean() > _MOST_JUNK
     )
 
 
@@ -84,7 +87,7 @@ def _misreading(fit: Fit, suspects: list[int]) -> str:
     """Return the common mistake whose undoing explains the readings decisively better, if any."""
     target, readings = fit.target, _thinned(fit.readings)
     to_beat = (
-        _DECISIVE + (fit if readings is fit.readings else review(target, readings).best).evidence
+        _DECISIVE + (fit if readings is fit.readings else batch_fit(target, readings).best).evidence
     )
     cause = ""
     for index in suspects:
@@ -93,9 +96,9 @@ def _misreading(fit: Fit, suspects: list[int]) -> str:
         for misreading in sensor.kind.misreadings:
             mended = readings.copy()
             mended["value"][mine, :size] = misreading.undo(readings["value"][mine, :size])
-            rival = review(target, mended).best
-            bearable = max(_ODD_LOUDNESS, min(fit.loudness[index], _MOST_LOUDNESS) / 2)
-            if rival.evidence > to_beat and rival.loudness[index] <= bearable:
+            rival = batch_fit(target, mended).best
+            bearable = max(_ODD_NOISE_SCALE, min(fit.noise_scale[index], _MOST_NOISE_SCALE) / 2)
+            if rival.evidence > to_beat and rival.noise_scale[index] <= bearable:
                 to_beat, cause = rival.evidence, f"{sensor.label}: {misreading.cause}"
     return cause
 

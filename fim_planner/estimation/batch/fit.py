@@ -10,13 +10,15 @@ from fim_planner.estimation.batch import noise_models
 from fim_planner.estimation.batch.passes import look_back, misfit_shares, run_forward
 from fim_planner.estimation.filter.hypotheses import Hypotheses, hypotheses_of, log_total, moments
 from fim_planner.estimation.filter.kalman import new_linear
-from fim_planner.estimation.target import Belief, Target, padded
+from fim_planner.estimation.target import GaussianSum, Target, padded
 from fim_planner.numerics.arrays import Array
 
 ODD_JUNK = 0.2
 """The share of junk beyond which readings misbehave."""
 
-_WARY_LOUDNESS = 1.5  # a little under what a diagnosis looks into, so that reviews come in time
+_WARY_NOISE_SCALE = (
+    1.5  # a little under what a diagnosis looks into, so that batch fits come in time
+)
 _ROUNDS = 4  # of choosing the noise
 _STEPS = 8  # in each
 _SMALL_STEP = 0.1  # σ
@@ -63,7 +65,7 @@ class Fit:
         return moments(some.weights, some.means[:, :size], some.roots[:, :size, :size])
 
     @cached_property
-    def loudness(self) -> Array:
+    def noise_scale(self) -> Array:
         """Each sensor's likeliest noise in all, over what is stated."""
         stated = _stated_slow(self.target)
         found = noise_models.total_size(self.noises[0], np.ptp(self.readings["time"]))
@@ -71,7 +73,9 @@ class Fit:
 
     @cached_property
     def is_odd(self) -> bool:
-        return bool(self.loudness.max() > _WARY_LOUDNESS or self.trusted.mean() < 1.0 - ODD_JUNK)
+        return bool(
+            self.noise_scale.max() > _WARY_NOISE_SCALE or self.trusted.mean() < 1.0 - ODD_JUNK
+        )
 
     @cached_property
     def experienced_target(self) -> Target:
@@ -105,15 +109,15 @@ class Fit:
         root[:size, :size] = np.linalg.cholesky(covariance[:size, :size])
         sensors = self.target.scenario.sensor_records
         shares = misfit_shares(sensors, sample, mean[None].copy(), root[None].copy())
-        variances = self.loudness**2 * (1.0 + _stated_slow(self.target) ** 2)
+        variances = self.noise_scale**2 * (1.0 + _stated_slow(self.target) ** 2)
         return float((shares / variances[sample["sensor"]]).sum()) * len(readings) / max(count, 1)
 
-    def belief(self) -> Belief:
+    def gaussian_sum(self) -> GaussianSum:
         readings, clocks = self.readings, np.zeros(self.noises.shape[1] + 1)
         np.maximum.at(clocks, readings["sensor"], readings["time"])
         clocks[-1] = readings["time"][-1]
         filter_ = self.experienced_target.filter(self.noises, readings["time"][0])
-        return Belief(
+        return GaussianSum(
             self.target, filter_, Hypotheses(*map(np.copy, self.hypotheses)), clocks, len(readings)
         )
 
@@ -172,7 +176,7 @@ class _Fitter:
         """The unknowns at which the tangents were taken."""
 
     def guess_white_noise(self) -> None:
-        """Begin loose enough that sound readings pass, however loud they are."""
+        """Begin loose enough that sound readings pass, however noisy they are."""
         self.judge()
         errors = self._errors()
         for index, record in enumerate(self._records):

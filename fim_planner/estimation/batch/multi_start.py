@@ -1,7 +1,8 @@
-"""Think again about all the readings of a target, in no particular order.
+"""The batch fit: estimate a target from all of its readings at once, from several starts.
 
 A filter cannot take back what it made of its first readings, when it knew neither the place nor
-the noise. A review can: it scouts for places, fits each, and keeps what the evidence supports.
+the noise. A batch fit can. It seeds several places, fits each, and keeps those that the
+evidence supports.
 """
 
 import math
@@ -13,14 +14,14 @@ import numpy as np
 from fim_planner.estimation.batch.fit import Fit, fit_near
 from fim_planner.estimation.filter.hypotheses import Hypotheses
 from fim_planner.estimation.posterior import Posterior
-from fim_planner.estimation.target import FEW_HYPOTHESES, Belief, Target
+from fim_planner.estimation.target import FEW_HYPOTHESES, GaussianSum, Target
 from fim_planner.numerics.arrays import Array
 
-_SCOUTED = 48  # readings
-_SCOUT_TOLERANCE = 1.5  # on the noise, so that no rival place is ruled out too soon
+_SEED_READINGS = 48  # readings
+_SEED_TOLERANCE = 1.5  # on the noise, so that no rival place is ruled out too soon
 _MOST_SEEDS = 4
 _SAME_PLACE = 4.0  # σ
-_MOST_SPREAD = 2.5  # of the scout's σ over the fit's, beyond what its fewer readings explain
+_MOST_SPREAD = 2.5  # of the seeds' σ over the fit's, beyond what its fewer readings explain
 _RULED_OUT = 12.0  # nats
 _FEWEST_TO_SETTLE = 8  # trusted readings
 _MOST_CURVATURE = 0.5
@@ -28,10 +29,10 @@ _BURST = 3  # junk readings in a row
 
 
 @dataclass(frozen=True, eq=False)
-class Review:
+class BatchFit:
     best: Fit
     rivalled: bool
-    """Whether another place fits nearly as well, or the scout is far wider."""
+    """Whether another place fits nearly as well, or the seeds lie far wider."""
 
     @cached_property
     def settled(self) -> bool:
@@ -39,25 +40,25 @@ class Review:
         enough = self.best.trusted.sum() >= _FEWEST_TO_SETTLE and self.best.converged
         return bool(enough and not self.rivalled and self.best.curvature() <= _MOST_CURVATURE)
 
-    def belief(self) -> Belief:
+    def gaussian_sum(self) -> GaussianSum:
         """Return the best fit if it is settled, or else filter again with what it has taught."""
         best = self.best
         if self.settled:
-            return best.belief()
+            return best.gaussian_sum()
         readings = best.readings[~_in_bursts(~best.trusted)]
-        return best.experienced_target.belief_under(
+        return best.experienced_target.sum_under(
             *best.typical_noises(), readings, best.readings["time"][0]
         )
 
 
-def review(target: Target, readings: Array) -> Review:
-    """Review at least one READING. They must be in the order of their times."""
+def batch_fit(target: Target, readings: Array) -> BatchFit:
+    """Fit at least one READING. They must be in the order of their times."""
     quiet = np.ones(len(target.scenario.sensors))
-    seeds, spread = _scout(target, readings, quiet)
+    seeds, spread = _multi_start(target, readings, quiet)
     best = fit_near(target, readings, seeds[0])
     rivals = seeds[1:]
-    if best.loudness.max() > _SCOUT_TOLERANCE:
-        rivals, spread = _scout(target, readings, np.maximum(best.loudness, 1.0))
+    if best.noise_scale.max() > _SEED_TOLERANCE:
+        rivals, spread = _multi_start(target, readings, np.maximum(best.noise_scale, 1.0))
     others = []
     for seed in rivals:
         if not _holds(best, seed):
@@ -71,43 +72,45 @@ def review(target: Target, readings: Array) -> Review:
                 others.append(other)
     near = [other for other in others if other.evidence > best.evidence - _RULED_OUT]
     # A peak may hold little of the weight, as on a line of bearings that ends under the aircraft.
-    thinning = 1.0 if target.wander else max(len(readings) / _SCOUTED, 1.0)
+    thinning = 1.0 if target.wander else max(len(readings) / _SEED_READINGS, 1.0)
     peaked = spread > _MOST_SPREAD**2 * thinning * np.trace(best.moments[1][:2, :2])
-    return Review(best, peaked or any(not _holds(best, other.moments[0]) for other in near))
+    return BatchFit(best, peaked or any(not _holds(best, other.moments[0]) for other in near))
 
 
-def review_again(earlier: Fit, readings: Array) -> Review:
-    """Review a settled fit with more READINGs. The places that it ruled out stay so, unless the
+def batch_fit_again(earlier: Fit, readings: Array) -> BatchFit:
+    """Redo a settled fit with more READINGs. The places that it ruled out stay so, unless the
     readings now misbehave, or the target wanders.
     """
     target = earlier.target
     if not target.wander:
-        again = Review(fit_near(target, readings, earlier.moments[0]), rivalled=False)
+        again = BatchFit(fit_near(target, readings, earlier.moments[0]), rivalled=False)
         if again.settled and not again.best.is_odd and _holds(earlier, again.best.place):
             return again
-    return review(target, readings)
+    return batch_fit(target, readings)
 
 
-def _scout(target: Target, readings: Array, loudness: Array) -> tuple[list[Array], float]:
+def _multi_start(target: Target, readings: Array, noise_scale: Array) -> tuple[list[Array], float]:
     """Return the unknowns at a few places that fit a sample of readings, and the variance of all.
 
     Out of order, a burst of junk is only scattered outliers, and slow errors look white.
     """
     records, noise = target.scenario.sensor_records, target.stated_noise()
     stated = np.hypot(1.0, records["slow_sigma"] / records["noise"])
-    noise["white"] = _SCOUT_TOLERANCE * loudness * stated
-    belief = target.first_belief(noise, 0.0, target.unknowns)
-    sample = readings[-4 * _SCOUTED :] if target.wander else readings[_scattered(len(readings))]
-    belief.absorb(sample, FEW_HYPOTHESES)
-    return _distinct_places(belief.hypotheses), np.trace(
-        Posterior(belief, None).gaussian_moments[1][:2, :2]
+    noise["white"] = _SEED_TOLERANCE * noise_scale * stated
+    gaussians = target.first_sum(noise, 0.0, target.unknowns)
+    sample = (
+        readings[-4 * _SEED_READINGS :] if target.wander else readings[_scattered(len(readings))]
+    )
+    gaussians.absorb(sample, FEW_HYPOTHESES)
+    return _distinct_places(gaussians.hypotheses), np.trace(
+        Posterior(gaussians, None).gaussian_moments[1][:2, :2]
     )
 
 
 def _scattered(count: int) -> Array:
     """Return indices of which any first few are spread evenly, by the golden ratio."""
-    draws = (0.5 + np.arange(2 * _SCOUTED) * (math.sqrt(5.0) - 1.0) / 2.0) % 1.0
-    return np.array(list(dict.fromkeys((draws * count).astype(int).tolist()))[:_SCOUTED])
+    draws = (0.5 + np.arange(2 * _SEED_READINGS) * (math.sqrt(5.0) - 1.0) / 2.0) % 1.0
+    return np.array(list(dict.fromkeys((draws * count).astype(int).tolist()))[:_SEED_READINGS])
 
 
 def _distinct_places(some: Hypotheses) -> list[Array]:

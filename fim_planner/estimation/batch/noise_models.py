@@ -39,8 +39,8 @@ def candidates(errors: Array, times: Array, freedoms: int, stated_slow: float) -
     quick = math.sqrt((np.diff(errors, axis=0) ** 2).sum() / (2 * (count - 1) * freedoms))
     # A fit flatters its residuals, and a few of them say little.
     leeway = 1.0 + 8.0 / count
-    louder = range(max(_rung(whole / leeway) - 1, 1), _rung(whole * leeway) + 2)
-    models += [(_RUNG**rung, 0.0, 1.0, 0.0) for rung in louder]
+    noisier = range(max(_rung(whole / leeway) - 1, 1), _rung(whole * leeway) + 2)
+    models += [(_RUNG**rung, 0.0, 1.0, 0.0) for rung in noisier]
 
     span, spacing = float(times[-1] - times[0]), _median(np.diff(times))
     if span <= 0.0:
@@ -61,8 +61,8 @@ def candidates(errors: Array, times: Array, freedoms: int, stated_slow: float) -
 
 def log_prior(noises: Array, span: float) -> Array:
     """Return the log-chance of NOISEs against the stated one. Wilder ones are less likely."""
-    louder = np.where(noises["white"] != 1.0, _NOISIER, 1.0)
-    chances = np.where(noises["slow"], _SLOW, np.where(noises["drift"], _DRIFTING, louder))
+    noisier = np.where(noises["white"] != 1.0, _NOISIER, 1.0)
+    chances = np.where(noises["slow"], _SLOW, np.where(noises["drift"], _DRIFTING, noisier))
     return np.log(chances / np.maximum(total_size(noises, span), 1.0))
 
 

@@ -41,7 +41,7 @@ def look_back(
     size, sensors = len(mean), len(filter_.sensors)
     work, space = np.empty((2, size)), new_workspace(0.0, ZERO + 1)
     tried_mean, tried_root = np.empty(size), np.empty((size, size))
-    clocks, doubts, total = np.full(sensors + 1, readings[-1].time), np.zeros(sensors), 0.0
+    clocks, junk_chances, total = np.full(sensors + 1, readings[-1].time), np.zeros(sensors), 0.0
     sound = 0.0
     for at in range(len(readings) - 1, -1, -1):
         reading = readings[at]
@@ -60,10 +60,10 @@ def look_back(
         fit, miss, expected = update(
             filter_, reading, noise, linear, at, tried_mean, tried_root, work
         )
-        chance = junk_chance(filter_, doubts[index])
+        chance = junk_chance(filter_, junk_chances[index])
         junk = math.log(chance) + junk_likelihood(sensor, miss, expected, linear.variances[at])
         trusted[at] = fit + math.log(1.0 - chance) > junk
-        doubts[index] = not trusted[at]
+        junk_chances[index] = not trusted[at]
         total += math.log(1.0 - chance) if trusted[at] else junk
         if trusted[at]:
             copy_gaussian(tried_mean, tried_root, mean, root)

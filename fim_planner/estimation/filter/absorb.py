@@ -47,7 +47,7 @@ _UNHEARD = 0.05  # of a sensor's best chance; a place with less is the less like
 _LEAST_HEARING = 0.02
 
 
-class Limits(NamedTuple):
+class Budget(NamedTuple):
     unknowns: int
     """How much of the state is the prior's."""
     most: int
@@ -58,58 +58,63 @@ class Limits(NamedTuple):
 
 @kernel
 def absorb(
-    filter_: Filter, belief: Hypotheses, readings: Array, clocks: Array, limits: Limits
+    filter_: Filter, hypotheses: Hypotheses, readings: Array, clocks: Array, budget: Budget
 ) -> tuple[Hypotheses, Array]:
     """Return the belief after some READINGs, and the chance that each was sound when it came.
 
     The weights go on summing to the likelihood of all readings. `clocks` holds the time of each
-    sensor's last reading and then of any, and is brought up to date. `belief` is overwritten.
+    sensor's last reading and then of any, and is brought up to date. `hypotheses` is overwritten.
     """
-    soundness, work = np.empty(len(readings)), np.empty((2, belief.means.shape[1]))
+    soundness, work = np.empty(len(readings)), np.empty((2, hypotheses.means.shape[1]))
     for at in range(len(readings)):
         reading = readings[at]
-        _pass_time(filter_, belief, reading, clocks, work)
-        sound = _branch(filter_, belief, reading, limits, at < limits.heard, work)
-        belief = joined(belief, sound)
-        prune(belief, limits.most)
-        belief = living(belief)
-        merge_twins(belief)
-        belief = living(belief)
-        total, soundness[at] = log_total(belief.log_weights), 1.0
-        for i in range(len(belief.models)):
-            weight = math.exp(belief.log_weights[i] - total)
-            soundness[at] -= weight * belief.doubts[i, reading.sensor]
-    return belief, soundness
+        _pass_time(filter_, hypotheses, reading, clocks, work)
+        sound = _branch(filter_, hypotheses, reading, budget, at < budget.heard, work)
+        hypotheses = joined(hypotheses, sound)
+        prune(hypotheses, budget.most)
+        hypotheses = living(hypotheses)
+        merge_twins(hypotheses)
+        hypotheses = living(hypotheses)
+        total, soundness[at] = log_total(hypotheses.log_weights), 1.0
+        for i in range(len(hypotheses.models)):
+            weight = math.exp(hypotheses.log_weights[i] - total)
+            soundness[at] -= weight * hypotheses.junk_chances[i, reading.sensor]
+    return hypotheses, soundness
 
 
 @leaf
 def _pass_time(
-    filter_: Filter, belief: Hypotheses, reading: Any, clocks: Array, work: Array
+    filter_: Filter, hypotheses: Hypotheses, reading: Any, clocks: Array, work: Array
 ) -> None:
     index = reading.sensor
-    for i in range(len(belief.models)):
-        noise, root = filter_.noises[belief.models[i], index], belief.roots[i]
-        age(filter_, index, noise, reading.time - clocks[index], belief.means[i], root, work)
+    for i in range(len(hypotheses.models)):
+        noise, root = filter_.noises[hypotheses.models[i], index], hypotheses.roots[i]
+        age(filter_, index, noise, reading.time - clocks[index], hypotheses.means[i], root, work)
         wander(filter_.wander * (reading.time - clocks[-1]), root, work)
     clocks[index], clocks[-1] = reading.time, max(clocks[-1], reading.time)
 
 
 @inner
 def _branch(
-    filter_: Filter, belief: Hypotheses, reading: Any, limits: Limits, by_hearing: bool, work: Array
+    filter_: Filter,
+    hypotheses: Hypotheses,
+    reading: Any,
+    budget: Budget,
+    by_hearing: bool,
+    work: Array,
 ) -> Hypotheses:
     """Turn a belief into the branches where a reading is junk, and return those where it is not."""
     index, sensor = reading.sensor, filter_.sensors[reading.sensor]
-    sound = blank_like(belief, ZERO)
-    waiting = joined(belief, sound)
-    for i in range(len(belief.models)):
-        chance = junk_chance(filter_, belief.doubts[i, index])
-        belief.log_weights[i] += math.log(chance)
+    sound = blank_like(hypotheses, ZERO)
+    waiting = joined(hypotheses, sound)
+    for i in range(len(hypotheses.models)):
+        chance = junk_chance(filter_, hypotheses.junk_chances[i, index])
+        hypotheses.log_weights[i] += math.log(chance)
         waiting.log_weights[i] += math.log(1.0 - chance)
-        belief.doubts[i, index], waiting.doubts[i, index] = 1.0, 0.0
+        hypotheses.junk_chances[i, index], waiting.junk_chances[i, index] = 1.0, 0.0
     for depth in range(_SPLITS + 1):
         linear, heard = linearise_over(
-            sensor, reading, waiting.means, waiting.roots, limits.unknowns
+            sensor, reading, waiting.means, waiting.roots, budget.unknowns
         )
         if not by_hearing:
             heard.fill(1.0)
@@ -117,12 +122,12 @@ def _branch(
         _update_all(filter_, waiting, reading, linear, heard, updated, junk, work)
         if depth == 0:
             for i in range(len(junk)):
-                belief.log_weights[i] += junk[i]
-        total = max(log_total(belief.log_weights), log_total(sound.log_weights))
+                hypotheses.log_weights[i] += junk[i]
+        total = max(log_total(hypotheses.log_weights), log_total(sound.log_weights))
         total = max(total, log_total(updated.log_weights))
-        room = (2 * limits.most - len(sound.models) - len(updated.models)) * (depth < _SPLITS)
+        room = (2 * budget.most - len(sound.models) - len(updated.models)) * (depth < _SPLITS)
         widths, reaches = _choose_parts(filter_, reading, waiting, updated, linear, total, room)
-        _resolve(belief, updated, widths, total, depth == 0, work[0])
+        _resolve(hypotheses, updated, widths, total, depth == 0, work[0])
         sound = joined(sound, updated)
         waiting = living(split(waiting, widths, reaches, sensor.moving, reading.time))
         if len(waiting.models) == 0:

@@ -31,7 +31,7 @@ class Hypotheses(NamedTuple):
     """(n, size, size): lower-triangular square roots of the covariances."""
     models: Array
     """(n,): which noise model each believes in."""
-    doubts: Array
+    junk_chances: Array
     """(n, sensors): the chance that each sensor's last reading was junk."""
 
     @property
@@ -77,7 +77,7 @@ def blank_like(some: Hypotheses, count: int) -> Hypotheses:
         np.empty((count, size)),
         np.empty((count, size, size)),
         np.empty(count, np.int64),
-        np.empty((count, some.doubts.shape[1])),
+        np.empty((count, some.junk_chances.shape[1])),
     )
 
 
@@ -90,8 +90,8 @@ def copy_one(source: Hypotheses, i: int, target: Hypotheses, j: int) -> None:
         target.means[write, row] = source.means[read, row]
         for column in range(size):
             target.roots[write, row, column] = source.roots[read, row, column]
-    for sensor in range(source.doubts.shape[1]):
-        target.doubts[write, sensor] = source.doubts[read, sensor]
+    for sensor in range(source.junk_chances.shape[1]):
+        target.junk_chances[write, sensor] = source.junk_chances[read, sensor]
 
 
 @kernel
@@ -106,9 +106,9 @@ def joined(some: Hypotheses, others: Hypotheses) -> Hypotheses:
 def living(some: Hypotheses) -> Hypotheses:
     """Close up the gaps that the dropped have left, in place, and return the part in use."""
     count = _copy_living(some, some, ZERO)
-    log_weights, means, roots, models, doubts = some
+    log_weights, means, roots, models, junk_chances = some
     return Hypotheses(
-        log_weights[:count], means[:count], roots[:count], models[:count], doubts[:count]
+        log_weights[:count], means[:count], roots[:count], models[:count], junk_chances[:count]
     )
 
 
@@ -167,8 +167,10 @@ def merge(kept: Hypotheses, i: int, lost: Hypotheses, j: int, spread: Array) -> 
         spread[row] = math.sqrt(share * (1.0 - share)) * (lost.means[j, row] - mean[row])
         mean[row] += share * (lost.means[j, row] - mean[row])
     widen(root, spread)
-    for sensor in range(kept.doubts.shape[1]):
-        kept.doubts[i, sensor] += share * (lost.doubts[j, sensor] - kept.doubts[i, sensor])
+    for sensor in range(kept.junk_chances.shape[1]):
+        kept.junk_chances[i, sensor] += share * (
+            lost.junk_chances[j, sensor] - kept.junk_chances[i, sensor]
+        )
 
 
 @leaf

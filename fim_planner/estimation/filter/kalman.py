@@ -158,9 +158,9 @@ def _direction(reading: Any, linear: Linear, at: int, mean: Array) -> tuple[floa
 
 
 @inlined
-def junk_chance(filter_: Filter, doubt: float) -> float:
+def junk_chance(filter_: Filter, last_chance: float) -> float:
     """Return the chance of junk, given that of the sensor's last reading. Junk comes in bursts."""
-    return filter_.junk + doubt * (_JUNK_AFTER_JUNK - filter_.junk)
+    return filter_.junk + last_chance * (_JUNK_AFTER_JUNK - filter_.junk)
 
 
 @leaf

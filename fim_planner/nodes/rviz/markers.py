@@ -10,7 +10,7 @@ from nav_msgs.msg import OccupancyGrid
 from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
-from fim_planner.mission.replanning import Course, Sample
+from fim_planner.mission.replanning import ActivePlan, Sample
 from fim_planner.model.airspace import Circle, outline
 from fim_planner.model.belief import ellipse_95, semi_axes
 from fim_planner.model.cloud import Cloud
@@ -39,7 +39,7 @@ class Scene:
     since_epoch: float
     track: Sequence[Sample]
     """Ends with the present, if there is one."""
-    course: Course | None
+    course: ActivePlan | None
     readings: Sequence[Row]
     caption: str
 

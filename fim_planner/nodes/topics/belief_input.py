@@ -13,7 +13,7 @@ from sensor_msgs.msg import PointCloud2
 
 from fim_planner.errors import InputError
 from fim_planner.formats.topics import seconds
-from fim_planner.model.belief import Prior
+from fim_planner.model.belief import Belief
 from fim_planner.model.cloud import Cloud
 from fim_planner.nodes.base.qos_events import QUIET_SUBSCRIPTION
 from fim_planner.nodes.base.runtime import ScenarioNode
@@ -52,7 +52,7 @@ def subscribe_to_any(node: Node, kind: type, topic: str, callback: Callable[[Any
     node.create_subscription(kind, topic, lambda message: hear(message, *unmatched[::-1]), 1)
 
 
-class PriorInput:
+class BeliefInput:
     """Calls `on_prior` with each usable belief and its stamp, which is None if it has none.
 
     `clouds` is then the shape of that belief, if `shaped` and `target_cloud` has told it.
@@ -61,7 +61,7 @@ class PriorInput:
     def __init__(
         self,
         node: ScenarioNode[Any],
-        on_prior: Callable[[Prior, float | None], None],
+        on_prior: Callable[[Belief, float | None], None],
         *,
         shaped: bool = False,
     ) -> None:
@@ -140,7 +140,7 @@ class PriorInput:
             self._prior, self._stamp, self._whole, self._has_heard = prior, stamp, whole, True
             self._on_prior(prior, stamp)
 
-    def _moved(self, message: PoseWithCovarianceStamped, stamp: float | None) -> Prior:
+    def _moved(self, message: PoseWithCovarianceStamped, stamp: float | None) -> Belief:
         prior, (mean, covariance) = self._prior, read_position(message)
         if stamp is not None and self._stamp is not None and prior.targets > 1:
             prior = prior.advanced(stamp - self._stamp)
@@ -150,6 +150,6 @@ class PriorInput:
         return prior.with_position(mean, covariance).checked()
 
 
-def needs_belief_topic(prior: Prior) -> bool:
+def needs_belief_topic(prior: Belief) -> bool:
     """Whether a belief has more unknowns than one position."""
     return prior.targets * prior.size > 2

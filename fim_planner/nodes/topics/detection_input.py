@@ -17,13 +17,13 @@ from fim_planner.model.geodesy import LocalFrame
 from fim_planner.nodes.base.runtime import ScenarioNode
 from fim_planner.nodes.topics.listening import Listening
 from fim_planner.nodes.topics.messages import LATCHED, STREAM, require_frame
-from fim_planner.nodes.topics.pose_input import Fix
+from fim_planner.nodes.topics.pose_input import PoseUpdate
 from fim_planner.recording.rows import Row
 
 _POSES_A_SECOND = 5
 
 
-class LogInput:
+class DetectionInput:
     def __init__(self, node: ScenarioNode[Any], *, warns: bool) -> None:
         self._node, self._warns, self._pairing = node, warns, Pairing()
         self._listening, self._tick = Listening(node), -1
@@ -38,16 +38,16 @@ class LogInput:
         self._pairing = Pairing()
         self._node.recorder.begin_anew()
 
-    def rows_until(self, fix: Fix) -> list[Row]:
+    def rows_until(self, update: PoseUpdate) -> list[Row]:
         """Return the rows that a new pose completes."""
-        self._pairing.add_pose(fix.viewpoint)
+        self._pairing.add_pose(update.viewpoint)
         pairs, unplaced = self._pairing.take()
         if unplaced:
             self._drop("no pose is near its stamp")
         rows = [Row(viewpoint, (), measurement) for viewpoint, measurement in pairs]
-        self.listening = self._listening.at(fix.time)
+        self.listening = self._listening.at(update.time)
         # By the clock and not by a count, so that every node picks the same poses.
-        if (tick := math.floor(fix.time * _POSES_A_SECOND + 1e-3)) != self._tick:
+        if (tick := math.floor(update.time * _POSES_A_SECOND + 1e-3)) != self._tick:
             self._tick = tick
             rows.append(Row(self._pairing.latest, self.listening))
         self._node.recorder.add_rows(rows)

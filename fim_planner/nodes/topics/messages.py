@@ -11,9 +11,9 @@ from sensor_msgs.msg import PointCloud2, PointField
 from std_msgs.msg import Header
 
 from fim_planner.errors import InputError
-from fim_planner.mission.replanning import Course
+from fim_planner.mission.replanning import ActivePlan
 from fim_planner.model.attitude import quaternion_of
-from fim_planner.model.belief import Prior
+from fim_planner.model.belief import Belief
 from fim_planner.numerics.arrays import Array, Pose
 
 BODY_FRAME = "base_link"
@@ -52,7 +52,7 @@ def pose_message(
     return message
 
 
-def path_message(course: Course, frame: str, altitude: float) -> Path:
+def path_message(course: ActivePlan, frame: str, altitude: float) -> Path:
     times, poses = course.schedule.times, course.plan.poses
     shown = np.linspace(0, len(times) - 1, min(len(times), _MOST_PATH_POSES)).round().astype(int)
     stops = [pose_message(float(times[i]), frame, poses[i], altitude) for i in shown]
@@ -73,7 +73,7 @@ def read_position(message: PoseWithCovarianceStamped) -> tuple[Array, Array]:
     return np.array([position.x, position.y]), np.reshape(message.pose.covariance, (6, 6))[:2, :2]
 
 
-def belief_message(time: float, frame: str, prior: Prior) -> PointCloud2:
+def belief_message(time: float, frame: str, prior: Belief) -> PointCloud2:
     """Return a point for each target, with the `mean` and `covariance` of all its unknowns."""
     points = np.hstack([prior.means, prior.covariances.reshape(prior.targets, -1)]).astype("<f8")
     return PointCloud2(
@@ -88,7 +88,7 @@ def belief_message(time: float, frame: str, prior: Prior) -> PointCloud2:
     )
 
 
-def read_belief(message: PointCloud2, like: Prior) -> Prior:
+def read_belief(message: PointCloud2, like: Belief) -> Belief:
     size, data = like.size, bytes(message.data)
     expected = 8 * like.targets * size * (1 + size)
     if (
@@ -98,7 +98,7 @@ def read_belief(message: PointCloud2, like: Prior) -> Prior:
     ):
         raise InputError(f"it does not describe {like.targets} target(s) of {size} unknowns")
     points = np.frombuffer(data, "<f8").reshape(like.targets, -1)
-    return Prior(points[:, :size].copy(), points[:, size:].reshape(-1, size, size), like.moving)
+    return Belief(points[:, :size].copy(), points[:, size:].reshape(-1, size, size), like.moving)
 
 
 def _belief_fields(size: int) -> list[PointField]:

@@ -22,7 +22,7 @@ from fim_planner.numerics.arrays import Pose
 _ODOM_PRECEDENCE = 1.0  # wall seconds for which an odometry message silences `pose`
 
 
-class Fix(NamedTuple):
+class PoseUpdate(NamedTuple):
     viewpoint: Viewpoint
     stamp: Time | None
     """The message's own, unless it was zero."""
@@ -39,20 +39,24 @@ class Fix(NamedTuple):
 
 
 class PoseInput:
-    """Calls `on_fix` with rising times, unless the fix says `rewound`."""
+    """Calls `on_update` with rising times, unless the update says `rewound`."""
 
     def __init__(
-        self, node: ScenarioNode[Any], qos: QoSProfile, on_fix: Callable[[Fix], None]
+        self, node: ScenarioNode[Any], qos: QoSProfile, on_update: Callable[[PoseUpdate], None]
     ) -> None:
-        self._node, self._on_fix, self._stamps = node, on_fix, StampFilter(node.recorder.last_time)
+        self._node, self._on_update, self._stamps = (
+            node,
+            on_update,
+            StampFilter(node.recorder.last_time),
+        )
         self._odom_heard = -math.inf
         self.heard: float | None = None
-        """When the last fix was taken, on the node's clock."""
+        """When the last update was taken, on the node's clock."""
         node.create_subscription(PoseStamped, "pose", self._on_pose, qos)
         node.create_subscription(Odometry, "odom", self._on_odom, qos)
 
     def silence(self) -> float:
-        """Return the seconds since the last fix, or zero before the first."""
+        """Return the seconds since the last update, or zero before the first."""
         return 0.0 if self.heard is None else self._node.now() - self.heard
 
     def _on_pose(self, message: PoseStamped) -> None:
@@ -78,7 +82,7 @@ class PoseInput:
             if order is Order.REWOUND:
                 node.health.warn("time", "time jumped back; starting again")
             if order is not Order.REPEATED:
-                self._on_fix(Fix(viewpoint, stamp, order is Order.REWOUND))
+                self._on_update(PoseUpdate(viewpoint, stamp, order is Order.REWOUND))
                 self.heard = node.now()
         except InputError as error:
             node.health.warn("pose", f"dropped a pose: {error}")

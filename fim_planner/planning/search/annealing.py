@@ -9,7 +9,7 @@ import numpy as np
 
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import inlined, leaf
-from fim_planner.planning.search.cost import Search, route_cost
+from fim_planner.planning.search.cost import Critic, route_cost
 from fim_planner.planning.search.rollout import X, Y
 
 MOST_WAYPOINTS = 48
@@ -21,24 +21,24 @@ class Annealer:
     """`sites` (n, 2) are places worth flying to, and `scales` the least and most to nudge by."""
 
     def __init__(
-        self, search: Search, sites: Array, scales: tuple[float, float], random: np.random.Generator
+        self, critic: Critic, sites: Array, scales: tuple[float, float], random: np.random.Generator
     ) -> None:
-        self._search, self._sites, self._scales, self._random = search, sites, scales, random
+        self._critic, self._sites, self._scales, self._random = critic, sites, scales, random
 
     def cost(self, route: Array) -> float:
-        return route_cost(self._search, np.ascontiguousarray(route), len(route))[0]
+        return route_cost(self._critic, np.ascontiguousarray(route), len(route))[0]
 
     def improve(self, route: Array, tries: int, heat: float) -> tuple[float, Array]:
         """Return the best route met, and its cost. `heat` is a share of the cost, and cools."""
         routes, count = np.zeros((3, MOST_WAYPOINTS, 2)), min(len(route), MOST_WAYPOINTS)
         routes[:, :count], draws = route[:count], self._random.random((tries, DRAWS))
-        cost, count = _anneal(self._search, routes, count, self._sites, self._scales, heat, draws)
+        cost, count = _anneal(self._critic, routes, count, self._sites, self._scales, heat, draws)
         return cost, routes[0, :count]
 
 
 @leaf
 def _anneal(
-    search: Search,
+    critic: Critic,
     routes: Array,
     count: int,
     sites: Array,
@@ -47,12 +47,12 @@ def _anneal(
     draws: Array,
 ) -> tuple[float, int]:
     best, present, trial = routes[0], routes[1], routes[2]
-    cost, count = route_cost(search, present, count)
+    cost, count = route_cost(critic, present, count)
     least, best_count = cost, count
     for turn in range(len(draws)):
         _copy(present, trial, count)
-        trial_count = _change(search, trial, count, sites, scales, draws[turn])
-        trial_cost, trial_count = route_cost(search, trial, trial_count)
+        trial_count = _change(critic, trial, count, sites, scales, draws[turn])
+        trial_cost, trial_count = route_cost(critic, trial, trial_count)
         temperature = heat * least * 0.02 ** (turn / len(draws))
         if trial_cost < cost - temperature * math.log(1.0 - draws[turn, DRAWS - 1]):
             cost, count = trial_cost, trial_count
@@ -65,7 +65,7 @@ def _anneal(
 
 @leaf
 def _change(
-    search: Search,
+    critic: Critic,
     route: Array,
     count: int,
     sites: Array,
@@ -81,7 +81,7 @@ def _change(
         for i in range(at, min(at + 1 + (kind > 0.42), count)):
             route[i, 0], route[i, 1] = route[i, 0] + east, route[i, 1] + north
     elif kind < 0.66 and count < len(route):  # bend a leg
-        x, y = (route[at - 1, X], route[at - 1, Y]) if at else search.pace.start[:2]
+        x, y = (route[at - 1, X], route[at - 1, Y]) if at else critic.pace.start[:2]
         x, y = x + draws[4] * (route[at, X] - x), y + draws[4] * (route[at, Y] - y)
         return _insert(route, count, at, x + east, y + north)
     elif kind < 0.78 and count < len(route):  # visit a site, on the way or at the end

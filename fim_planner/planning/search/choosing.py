@@ -9,11 +9,11 @@ import numpy as np
 
 from fim_planner.model.belief import major_axis
 from fim_planner.numerics.arrays import Array
-from fim_planner.planning.controls import Schedule
+from fim_planner.planning.controls import Controls
 from fim_planner.planning.search import patterns
 from fim_planner.planning.search.annealing import MOST_WAYPOINTS, Annealer
 from fim_planner.planning.search.rollout import fly_route
-from fim_planner.planning.search.search import Task
+from fim_planner.planning.search.search import Search
 
 _CLOSING_TRIES = 160
 _TRIES_PER_WAYPOINT, _FEWEST_TRIES = 35, 200  # of a sweep
@@ -29,7 +29,7 @@ class Route:
     waypoints: Array
     arrivals: Array
     """When each is reached, or infinity."""
-    schedule: Schedule
+    schedule: Controls
     unheard: frozenset[int]
 
     def remaining(self, time: float) -> Array:
@@ -39,13 +39,13 @@ class Route:
 
 
 def choose_route(
-    task: Task, previous: Array | None, afresh: bool, seed: int, deadline: float = math.inf
+    search: Search, previous: Array | None, afresh: bool, seed: int, deadline: float = math.inf
 ) -> Route:
     """Return the best route found by the `deadline`, on the clock of `time.monotonic`."""
     random = np.random.default_rng(seed)
-    annealer = Annealer(task.search, _sites(task), _scales(task), random)
-    intricacy = _intricacy(task)
-    tries = _tries(task, None if afresh else previous, intricacy)
+    annealer = Annealer(search.critic, _sites(search), _scales(search), random)
+    intricacy = _intricacy(search)
+    tries = _tries(search, None if afresh else previous, intricacy)
 
     def improved(route: Array, share: float, heat: float) -> tuple[float, Array]:
         cost = annealer.cost(route)
@@ -56,11 +56,11 @@ def choose_route(
                 cost, route = annealer.improve(route, math.ceil(share * tries / stints), cooled)
         return cost, route
 
-    guesses = list(_guesses(task, random, afresh))
-    if ways := task.ways:
+    guesses = list(_guesses(search, random, afresh))
+    if ways := search.ways:
         # Near a target the room by the borders matters, which a roomy route gives up.
-        guesses = [ways.through(task.position, guess) for guess in guesses] + guesses * bool(
-            task.in_contact
+        guesses = [ways.through(search.position, guess) for guess in guesses] + guesses * bool(
+            search.in_contact
         )
     guesses = sorted((guess[:MOST_WAYPOINTS] for guess in guesses), key=annealer.cost)
     rivals = guesses[: 4 if afresh else 1]
@@ -70,68 +70,70 @@ def choose_route(
         cost, route = improved(previous, share, _HEAT)
         finalists.append(((1.0 - _LOYALTY) * cost, route))
     _, route = improved(min(finalists, key=lambda finalist: finalist[0])[1], 0.5, _HEAT)
-    return route_along(task, route)
+    return route_along(search, route)
 
 
-def _intricacy(task: Task) -> float:
+def _intricacy(search: Search) -> float:
     """In a sweep of many lanes each change matters less, so it needs less heat and more tries."""
-    if task.in_contact:
+    if search.in_contact:
         return 1.0
-    lanes = 4.0 * math.sqrt(np.linalg.eigvalsh(task.unheard_cloud.covariance)[-1]) / _lane(task)
+    lanes = 4.0 * math.sqrt(np.linalg.eigvalsh(search.unheard_cloud.covariance)[-1]) / _lane(search)
     return min(max(lanes / _FEW_LANES, 1.0), _MOST_INTRICACY)
 
 
-def _lane(task: Task) -> float:
-    return min(task.scenario.footprint.width, 2 * task.scenario.footprint.radius)
+def _lane(search: Search) -> float:
+    return min(search.scenario.footprint.width, 2 * search.scenario.footprint.radius)
 
 
-def _tries(task: Task, previous: Array | None, intricacy: float) -> float:
-    if task.in_contact:
+def _tries(search: Search, previous: Array | None, intricacy: float) -> float:
+    if search.in_contact:
         return _CLOSING_TRIES * (2 if previous is None else 1)
     if previous is None:
         return _AFRESH * intricacy
     return max(_TRIES_PER_WAYPOINT * len(previous), _FEWEST_TRIES)
 
 
-def route_along(task: Task, waypoints: Array) -> Route:
-    flown, waypoints = task.search.flown, np.ascontiguousarray(waypoints)
-    reached = fly_route(task.pace, waypoints, len(waypoints), flown)
+def route_along(search: Search, waypoints: Array) -> Route:
+    flown, waypoints = search.critic.flown, np.ascontiguousarray(waypoints)
+    reached = fly_route(search.pace, waypoints, len(waypoints), flown)
     arrivals = np.where(
         np.arange(len(waypoints)) < reached, flown.arrivals[: len(waypoints)], math.inf
     )
-    schedule = Schedule(task.pace.times, flown.turn_rates.copy())
-    return Route(waypoints, arrivals, schedule, frozenset(task.unheard))
+    schedule = Controls(search.pace.times, flown.turn_rates.copy())
+    return Route(waypoints, arrivals, schedule, frozenset(search.unheard))
 
 
-def _sites(task: Task) -> Array:
+def _sites(search: Search) -> Array:
     return np.concatenate(
-        [*task.samples, *([task.unheard_cloud.samples(128)] if task.unheard else [])]
+        [*search.samples, *([search.unheard_cloud.samples(128)] if search.unheard else [])]
     )
 
 
-def _scales(task: Task) -> tuple[float, float]:
-    turn, sites = task.scenario.aircraft.turn_radius, _sites(task)
+def _scales(search: Search) -> tuple[float, float]:
+    turn, sites = search.scenario.aircraft.turn_radius, _sites(search)
     spread = float(np.linalg.norm(sites.std(axis=0)))
-    return (0.2 if task.in_contact else 0.4) * turn, max(3.0 * turn, 0.7 * spread)
+    return (0.2 if search.in_contact else 0.4) * turn, max(3.0 * turn, 0.7 * spread)
 
 
-def _guesses(task: Task, random: np.random.Generator, afresh: bool) -> Iterator[Array]:
-    sweeps = list(_sweeps(task, random, afresh and not task.in_contact)) if task.unheard else []
-    if not task.in_contact:
+def _guesses(search: Search, random: np.random.Generator, afresh: bool) -> Iterator[Array]:
+    sweeps = (
+        list(_sweeps(search, random, afresh and not search.in_contact)) if search.unheard else []
+    )
+    if not search.in_contact:
         yield from sweeps
         return
-    middles = np.array([np.median(some, axis=0) for some in task.samples])
-    for tour in patterns.tours(task.position, middles, 4):
+    middles = np.array([np.median(some, axis=0) for some in search.samples])
+    for tour in patterns.tours(search.position, middles, 4):
         for sweep in sweeps or [np.empty((0, 2))]:
             yield np.vstack([tour, sweep])
     yield from sweeps
     if len(middles) == 1:
-        yield from _passes(task, middles[0], random)
+        yield from _passes(search, middles[0], random)
 
 
-def _sweeps(task: Task, random: np.random.Generator, many: bool) -> Iterator[Array]:
-    cloud = task.unheard_cloud
-    width = _lane(task)
+def _sweeps(search: Search, random: np.random.Generator, many: bool) -> Iterator[Array]:
+    cloud = search.unheard_cloud
+    width = _lane(search)
     axis = major_axis(cloud.covariance)
     angles = (
         [0.0, math.pi / 2, axis, axis + math.pi / 2]
@@ -144,18 +146,18 @@ def _sweeps(task: Task, random: np.random.Generator, many: bool) -> Iterator[Arr
         for way in (1.0, -1.0):
             yield patterns.spiral(cloud, 1.2 * width, random.uniform(0, math.tau), way, 24)
         yield next(
-            patterns.tours(task.position, cloud.samples(64)[random.choice(64, 12, False)], 1)
+            patterns.tours(search.position, cloud.samples(64)[random.choice(64, 12, False)], 1)
         )
 
 
-def _passes(task: Task, middle: Array, random: np.random.Generator) -> Iterator[Array]:
+def _passes(search: Search, middle: Array, random: np.random.Generator) -> Iterator[Array]:
     """Yield ways to go by a place and round it, and ways through a few of its samples."""
-    turn, (east, north) = task.scenario.aircraft.turn_radius, task.position - middle
-    least = task.scenario.airspace.stand_off if task.scenario.airspace else 0.0
+    turn, (east, north) = search.scenario.aircraft.turn_radius, search.position - middle
+    least = search.scenario.airspace.stand_off if search.scenario.airspace else 0.0
     for extra in (turn, 2.0 * turn, max(3.0 * turn, 0.4 * math.hypot(east, north))):
         radius = least + extra
         for way in (1.0, -1.0):
             angles = math.atan2(north, east) + way * np.arange(1, 7) * math.tau / 5
             yield middle + radius * np.column_stack([np.cos(angles), np.sin(angles)])
     for _ in range(6):
-        yield next(patterns.tours(task.position, random.choice(task.samples[0], 3, False), 1))
+        yield next(patterns.tours(search.position, random.choice(search.samples[0], 3, False), 1))

@@ -24,7 +24,7 @@ _DONE = 0.999
 _ROOT = 0.2
 
 
-class Search(NamedTuple):
+class Critic(NamedTuple):
     pace: Pace
     sweep: Sweep
     closing: Closing
@@ -37,24 +37,24 @@ class Search(NamedTuple):
 
 
 @leaf
-def route_cost(search: Search, waypoints: Array, count: int) -> tuple[float, int]:
+def route_cost(critic: Critic, waypoints: Array, count: int) -> tuple[float, int]:
     """Return the cost of the first `count` waypoints, and how many of them it depends on."""
-    pace, closing, swept = search.pace, search.closing, search.sweep.masses.shape[2]
-    reached = fly_route(pace, waypoints, count, search.flown)
-    fill_trespass(search.limits, pace, search.flown)
-    search.visit[0] += 1
+    pace, closing, swept = critic.pace, critic.closing, critic.sweep.masses.shape[2]
+    reached = fly_route(pace, waypoints, count, critic.flown)
+    fill_trespass(critic.limits, pace, critic.flown)
+    critic.visit[0] += 1
     begin_closing(closing)
-    cost, undone, targets = 0.0, 1.0, search.done.shape[1]
+    cost, undone, targets = 0.0, 1.0, critic.done.shape[1]
     for step in range(pace.steps):
-        look, done = search.flown.looks[step], search.done[step]
+        look, done = critic.flown.looks[step], critic.done[step]
         for target in range(targets):
-            done[target] = search.done[step - 1, target] if step and target < swept else 0.0
+            done[target] = critic.done[step - 1, target] if step and target < swept else 0.0
         if undone < 1.0 - _DONE:
             done[:] = 1.0
             continue
-        cost += _TRESPASS * search.flown.trespass[step] * undone
+        cost += _TRESPASS * critic.flown.trespass[step] * undone
         if swept:
-            sweep_look(search.sweep, look, search.visit[0], done)
+            sweep_look(critic.sweep, look, critic.visit[0], done)
         if swept < targets:
             close_look(closing, pace, look)
             for i in range(len(closing.shares)):
@@ -64,7 +64,7 @@ def route_cost(search: Search, waypoints: Array, count: int) -> tuple[float, int
     for i in range(len(closing.shares)):
         left = closing.shares[i] * (1.0 - _worth(closing.progress[i])) / targets
         cost += left / (closing.work.geometry[NEARNESS, i] * pace.motion.speed)
-    while reached > 0 and search.flown.arrivals[reached - 1] > pace.time + (last + 1) * pace.step:
+    while reached > 0 and critic.flown.arrivals[reached - 1] > pace.time + (last + 1) * pace.step:
         reached -= 1
     return cost + _AFTERMATH * pace.steps * pace.step * undone, min(reached + 1, count)
 

@@ -8,9 +8,9 @@ from scipy.spatial import cKDTree
 from fim_planner.model.cloud import Cloud
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import leaf
-from fim_planner.planning.search.cost import Search
+from fim_planner.planning.search.cost import Critic
 from fim_planner.planning.search.rollout import fly_route
-from fim_planner.planning.search.search import Task
+from fim_planner.planning.search.search import Search
 from fim_planner.planning.search.sweeping import sweep_look
 
 _DIRECTIONS = 24
@@ -26,42 +26,42 @@ def densest_place(cloud: Cloud, radius: float) -> Array:
     return places[max(neighbours, key=len)].mean(axis=0)
 
 
-def likeliest_patch(task: Task, previous: Array | None) -> Array:
+def likeliest_patch(search: Search, previous: Array | None) -> Array:
     """Return the nearest target in contact, or else where most is heard for each second flown."""
-    scenario = task.scenario
-    if task.in_contact:
-        target = task.in_contact[0]
+    scenario = search.scenario
+    if search.in_contact:
+        target = search.in_contact[0]
         if not scenario.wide_targets[target]:
             return scenario.prior.means[target, :2]
-        cloud = task.clouds[target]
+        cloud = search.clouds[target]
         return densest_place(cloud, 0.7 * math.sqrt(np.trace(cloud.covariance)))
-    angles = task.situation.pose[2] + np.arange(_DIRECTIONS) * math.tau / _DIRECTIONS
+    angles = search.situation.pose[2] + np.arange(_DIRECTIONS) * math.tau / _DIRECTIONS
     fan = scenario.aircraft.turn_radius * np.column_stack([np.cos(angles), np.sin(angles)])
-    ahead = [task.position + distance * fan for distance in _DISTANCES]
+    ahead = [search.position + distance * fan for distance in _DISTANCES]
     patches = np.vstack(
-        [*ahead, task.unheard_cloud.samples(32), *([] if previous is None else [previous])]
+        [*ahead, search.unheard_cloud.samples(32), *([] if previous is None else [previous])]
     )
-    if task.ways:
-        patches = task.ways.roomy(patches)
+    if search.ways:
+        patches = search.ways.roomy(patches)
     yields = np.zeros(len(patches))
-    _fill_yields(task.search, patches, yields)
+    _fill_yields(search.critic, patches, yields)
     if previous is not None:
         yields[-1] *= _LOYALTY
     return patches[yields.argmax()]
 
 
 @leaf
-def _fill_yields(search: Search, patches: Array, yields: Array) -> None:
+def _fill_yields(critic: Critic, patches: Array, yields: Array) -> None:
     """Fill in the chance of hearing a target on the way to each patch, for each second."""
-    pace, heard = search.pace, search.done[0]
+    pace, heard = critic.pace, critic.done[0]
     shortest = math.pi / pace.motion.max_turn_rate / 2
     for i in range(len(patches)):
-        reached = fly_route(pace, patches[i : i + 1], 1, search.flown)
-        seconds = search.flown.arrivals[0] - pace.time if reached else pace.steps * pace.step
+        reached = fly_route(pace, patches[i : i + 1], 1, critic.flown)
+        seconds = critic.flown.arrivals[0] - pace.time if reached else pace.steps * pace.step
         steps = min(math.ceil(seconds / pace.step), pace.steps)
-        search.visit[0] += 1
+        critic.visit[0] += 1
         heard[:] = 0.0
         for step in range(steps):
-            sweep_look(search.sweep, search.flown.looks[step], search.visit[0], heard)
+            sweep_look(critic.sweep, critic.flown.looks[step], critic.visit[0], heard)
         for chance in heard:
             yields[i] += chance / max(steps * pace.step, shortest)

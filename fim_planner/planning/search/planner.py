@@ -7,7 +7,7 @@ from functools import cached_property
 
 from fim_planner.model.cloud import Cloud
 from fim_planner.numerics.arrays import Array
-from fim_planner.planning.controls import Schedule, approach, follow_table, hold_over, is_far
+from fim_planner.planning.controls import Controls, approach, follow_table, hold_over, is_far
 from fim_planner.planning.guidance import Centre
 from fim_planner.planning.policy import Policy
 from fim_planner.planning.search.choosing import Route, choose_route, route_along
@@ -19,7 +19,7 @@ from fim_planner.planning.search.prospects import (
     swept,
     unheard_at,
 )
-from fim_planner.planning.search.search import Task
+from fim_planner.planning.search.search import Search
 from fim_planner.planning.situation import Situation
 from fim_planner.scenario.problem import Scenario
 
@@ -40,16 +40,16 @@ class Phase(Enum):
 class Leg:
     """The next stretch of a search. Times count from that of the belief."""
 
-    task: Task
+    search: Search
     phase: Phase
-    schedule: Schedule
+    schedule: Controls
     patch: Centre
     """What the table is placed on, or what is circled."""
     route_end: float = math.inf
     """When its last waypoint is reached, after which the schedule has no aim."""
 
 
-class Searcher:
+class SearchPlanner:
     """Remembers what successive plans share."""
 
     def __init__(self, scenario: Scenario) -> None:
@@ -59,51 +59,56 @@ class Searcher:
         self._patch: Array | None = None
 
     def plan(
-        self, task: Task, table: Policy | None, epoch: float = 0.0, deadline: float = math.inf
+        self, search: Search, table: Policy | None, epoch: float = 0.0, deadline: float = math.inf
     ) -> Leg:
         """Follow the `table` if there is one, and else refine. `epoch` is the belief's time."""
-        situation, prior = task.situation, task.scenario.prior
-        if not task.wanted:
-            nearest = min(range(prior.targets), key=task.distance_to)
-            centre = _centre(task, prior.means[nearest, :2], nearest)
-            return Leg(task, Phase.HOLD, hold_over(_until(situation, _HOLD_TURNS), centre), centre)
-        phase, nearest_place = Phase.CLOSE if task.in_contact else Phase.SEARCH, task.nearest_place
-        centre = _centre(task, nearest_place, task.wanted[0])
-        if is_far(task.scenario, task.position, nearest_place):
+        situation, prior = search.situation, search.scenario.prior
+        if not search.wanted:
+            nearest = min(range(prior.targets), key=search.distance_to)
+            centre = _centre(search, prior.means[nearest, :2], nearest)
+            return Leg(
+                search, Phase.HOLD, hold_over(_until(situation, _HOLD_TURNS), centre), centre
+            )
+        phase, nearest_place = (
+            Phase.CLOSE if search.in_contact else Phase.SEARCH,
+            search.nearest_place,
+        )
+        centre = _centre(search, nearest_place, search.wanted[0])
+        if is_far(search.scenario, search.position, nearest_place):
             self._route = None
-            return Leg(task, Phase.APPROACH, approach(situation, centre), centre)
+            return Leg(search, Phase.APPROACH, approach(situation, centre), centre)
         if table is None:
-            route = self._refined(task, epoch, deadline)
-            return Leg(task, phase, route.schedule, centre, float(route.arrivals[-1]))
-        self._patch = likeliest_patch(task, None if task.in_contact else self._patch)
-        centre = _centre(task, self._patch, task.wanted[0])
-        window = _until(situation, _PATCH_TURNS, math.dist(task.position, self._patch))
-        return Leg(task, phase, follow_table(window, table._replace(centre=centre)), centre)
+            route = self._refined(search, epoch, deadline)
+            return Leg(search, phase, route.schedule, centre, float(route.arrivals[-1]))
+        self._patch = likeliest_patch(search, None if search.in_contact else self._patch)
+        centre = _centre(search, self._patch, search.wanted[0])
+        window = _until(situation, _PATCH_TURNS, math.dist(search.position, self._patch))
+        return Leg(search, phase, follow_table(window, table._replace(centre=centre)), centre)
 
     def prospects(self, leg: Leg) -> Prospects:
-        return prospects(leg.task, leg.schedule, self._closing_time)
+        return prospects(leg.search, leg.schedule, self._closing_time)
 
     @cached_property
     def _closing_time(self) -> float:
         return closing_time(self._scenario)
 
-    def _refined(self, task: Task, epoch: float, deadline: float) -> Route:
-        last, now = self._route, epoch + task.situation.time
+    def _refined(self, search: Search, epoch: float, deadline: float) -> Route:
+        last, now = self._route, epoch + search.situation.time
         previous = last.remaining(now - self._epoch) if last else None
-        afresh = last is None or last.unheard != frozenset(task.unheard)
+        afresh = last is None or last.unheard != frozenset(search.unheard)
         # Against the clock, plans come every second, and a new route each time rocks the wings.
-        recent = (now - self._chosen_at) * task.scenario.aircraft.max_turn_rate < _SETTLING
+        recent = (now - self._chosen_at) * search.scenario.aircraft.max_turn_rate < _SETTLING
         if (
             previous is not None
             and recent
-            and task.in_contact
+            and search.in_contact
             and not afresh
             and deadline < math.inf
         ):
-            self._route = route_along(task, previous)
+            self._route = route_along(search, previous)
         else:
             self._plans, self._chosen_at = self._plans + 1, now
-            self._route = choose_route(task, previous, afresh, self._plans, deadline)
+            self._route = choose_route(search, previous, afresh, self._plans, deadline)
         self._epoch = epoch
         return self._route
 
@@ -131,7 +136,7 @@ def _until(situation: Situation, turns: float, distance: float = 0.0) -> Situati
     return replace(situation, end=min(situation.end, situation.time + seconds))
 
 
-def _centre(task: Task, place: Array, target: int) -> Centre:
-    prior = task.scenario.prior
+def _centre(search: Search, place: Array, target: int) -> Centre:
+    prior = search.scenario.prior
     east, north = prior.means[target, 2:4] if prior.moving else (0.0, 0.0)
     return float(place[0]), float(place[1]), float(east), float(north)

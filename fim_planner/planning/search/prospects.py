@@ -9,15 +9,15 @@ import numpy as np
 
 from fim_planner.model.aircraft import fly
 from fim_planner.model.airspace import Airspace
-from fim_planner.model.belief import Prior
+from fim_planner.model.belief import Belief
 from fim_planner.model.cloud import Cloud
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import ZERO, leaf
-from fim_planner.planning.controls import Schedule
+from fim_planner.planning.controls import Controls
 from fim_planner.planning.search.choosing import choose_route
 from fim_planner.planning.search.closing import Closing, begin_closing, close_look
 from fim_planner.planning.search.rollout import Pace
-from fim_planner.planning.search.search import Task, look_interval
+from fim_planner.planning.search.search import Search, look_interval
 from fim_planner.planning.search.sweeping import Sweep, new_sweep, sweep_look
 from fim_planner.planning.situation import Situation
 from fim_planner.scenario.problem import Scenario
@@ -69,31 +69,31 @@ def _sweep_all(sweep: Sweep, looks: Array, heard: Array) -> None:
         sweep_look(sweep, looks[i], ZERO + 1, heard[i + 1])
 
 
-def prospects(task: Task, schedule: Schedule, closing_time: float) -> Prospects:
+def prospects(search: Search, schedule: Controls, closing_time: float) -> Prospects:
     """Return the chances of a search that begins with a schedule, and replans as it hears."""
-    end, times = task.situation.end, schedule.times
-    poses = fly(task.scenario.motion, task.situation.pose, times, schedule.turn_rates)
-    delay = _OTHERS_DELAY * (len(task.wanted) - 1)
+    end, times = search.situation.end, schedule.times
+    poses = fly(search.scenario.motion, search.situation.pose, times, schedule.turn_rates)
+    delay = _OTHERS_DELAY * (len(search.wanted) - 1)
     hearing, fixes = 1.0, np.ones(len(_SPREADS))
     deadlines = (
         end - closing_time * (_SPREADS + delay) if closing_time < math.inf else -math.inf * _SPREADS
     )
-    if task.unheard:
-        heard = _heard_by(task, times, poses, np.append(end, deadlines))
+    if search.unheard:
+        heard = _heard_by(search, times, poses, np.append(end, deadlines))
         hearing, fixes = float(heard[0].prod()), heard[1:].prod(axis=1)
-    if task.in_contact:
-        fixes = fixes * _fixed_by(task, times, poses, deadlines)
+    if search.in_contact:
+        fixes = fixes * _fixed_by(search, times, poses, deadlines)
     return Prospects(hearing, float(fixes.mean()))
 
 
-def _heard_by(task: Task, times: Array, poses: Array, deadlines: Array) -> Array:
+def _heard_by(search: Search, times: Array, poses: Array, deadlines: Array) -> Array:
     """Return the chances (deadlines, targets). Beyond the path, the likeliest ground is swept."""
-    scenario, clouds = task.scenario, [task.clouds[target] for target in task.unheard]
+    scenario, clouds = search.scenario, [search.clouds[target] for target in search.unheard]
     sweep, when, heard = swept(scenario, clouds, times, poses)
     left = (sweep.masses * sweep.unheard[..., None]).reshape(-1, len(clouds))
-    if task.ways:
+    if search.ways:
         cells = np.indices(sweep.unheard.shape).reshape(2, -1).T
-        left = left[task.within_hearing(sweep.corner + sweep.cell * cells)]
+        left = left[search.within_hearing(sweep.corner + sweep.cell * cells)]
     left = left[np.argsort(-left.sum(axis=1))]
     width = min(scenario.footprint.width, 2.0 * scenario.footprint.radius)
     each = sweep.cell**2 / (_SWEEPING_EFFICIENCY * width * scenario.aircraft.speed)
@@ -102,13 +102,13 @@ def _heard_by(task: Task, times: Array, poses: Array, deadlines: Array) -> Array
     return np.column_stack([np.interp(deadlines, when, column) for column in heard.T]).clip(0, 1)
 
 
-def _fixed_by(task: Task, times: Array, poses: Array, deadlines: Array) -> Array:
+def _fixed_by(search: Search, times: Array, poses: Array, deadlines: Array) -> Array:
     """A place is fixed in time if this flight does it, or if there is time to go and close in."""
-    closing, situation, scenario = task.search.closing, task.situation, task.scenario
-    looks = looks_along(scenario, times, poses, task.pace.step)
+    closing, situation, scenario = search.critic.closing, search.situation, search.scenario
+    looks = looks_along(scenario, times, poses, search.pace.step)
     planned = np.full(len(closing.shares), math.inf)
-    _fill_fix_times(closing, task.pace, looks, planned)
-    distances = np.linalg.norm(closing.places[:2].T - task.position, axis=1)
+    _fill_fix_times(closing, search.pace, looks, planned)
+    distances = np.linalg.norm(closing.places[:2].T - search.position, axis=1)
     arrivals = (
         situation.time
         + np.maximum(distances - _first_distance(scenario), 0.0) / scenario.aircraft.speed
@@ -118,7 +118,8 @@ def _fixed_by(task: Task, times: Array, poses: Array, deadlines: Array) -> Array
         <= situation.end
     )
     return np.prod(
-        [in_time[:, closing.targets == k].mean(axis=1) for k in range(len(task.in_contact))], axis=0
+        [in_time[:, closing.targets == k].mean(axis=1) for k in range(len(search.in_contact))],
+        axis=0,
     )
 
 
@@ -144,21 +145,21 @@ def closing_time(scenario: Scenario) -> float:
     covariances[0, :2, :2] = max(distance, 2.0 * scenario.fix_radius) ** 2 * np.eye(2)
     alone = replace(
         scenario,
-        prior=Prior(means, covariances, prior.moving),
+        prior=Belief(means, covariances, prior.moving),
         regions=(),
         airspace=scenario.airspace and Airspace(stand_off=scenario.airspace.stand_off),
         wander=scenario.wander[:1],
     )
     known = Cloud(np.zeros((1, 2)), np.ones(1), heard=True)
-    task = Task(
+    search = Search(
         Situation(alone, (-0.8 * distance, 0.6 * distance, 0.0), 0.0, scenario.horizon), [known]
     )
-    choose_route(task, None, True, 0)
+    choose_route(search, None, True, 0)
     # A goal may take longer than a plan lasts, so the plan's last stretch is flown over and over.
-    looks, times = task.search.flown.looks, np.full(len(task.search.closing.shares), math.inf)
+    looks, times = search.critic.flown.looks, np.full(len(search.critic.closing.shares), math.inf)
     nearest = np.argsort(np.hypot(*looks[:, :2].T))[: max(len(looks) // 3, 1)]
-    repeats = math.ceil(scenario.horizon / (task.pace.step * len(nearest)))
+    repeats = math.ceil(scenario.horizon / (search.pace.step * len(nearest)))
     _fill_fix_times(
-        task.search.closing, task.pace, np.vstack([looks, *[looks[nearest]] * repeats]), times
+        search.critic.closing, search.pace, np.vstack([looks, *[looks[nearest]] * repeats]), times
     )
     return _HINDSIGHT * float(times[0])

@@ -14,7 +14,7 @@ from fim_planner.planning.airspace.escape import planning_limits
 from fim_planner.planning.airspace.ways import Ways, ways_from
 from fim_planner.planning.search.annealing import MOST_WAYPOINTS
 from fim_planner.planning.search.closing import new_closing
-from fim_planner.planning.search.cost import Search
+from fim_planner.planning.search.cost import Critic
 from fim_planner.planning.search.rollout import Flown, Pace
 from fim_planner.planning.search.sweeping import new_sweep
 from fim_planner.planning.situation import Situation
@@ -41,7 +41,7 @@ def look_interval(scenario: Scenario) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
+class Search:
     """The scenario's prior and the `clouds` describe the same beliefs, at time zero."""
 
     situation: Situation
@@ -164,9 +164,9 @@ class Task:
         )
 
     @cached_property
-    def search(self) -> Search:
+    def critic(self) -> Critic:
         scenario, pace = self.scenario, self.pace
-        return Search(
+        return Critic(
             pace=pace,
             sweep=new_sweep(scenario, self.sought, pace.step, rough=True),
             closing=new_closing(scenario, self.in_contact, self.samples),

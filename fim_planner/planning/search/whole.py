@@ -10,10 +10,10 @@ from fim_planner.model.expectation import COARSE
 from fim_planner.model.information import information_rates
 from fim_planner.model.metrics import make_metric, score
 from fim_planner.numerics.arrays import Array
-from fim_planner.planning.controls import Schedule, guarded
+from fim_planner.planning.controls import Controls, guarded
 from fim_planner.planning.policy import Policy
-from fim_planner.planning.search.planner import Leg, Phase, Searcher, faded
-from fim_planner.planning.search.search import Task
+from fim_planner.planning.search.planner import Leg, Phase, SearchPlanner, faded
+from fim_planner.planning.search.search import Search
 from fim_planner.planning.situation import Plan, Situation
 from fim_planner.scenario.problem import Scenario
 
@@ -23,41 +23,44 @@ _MOST_LEGS, _MOST_ROUTES = 400, 20
 
 def plan_search(scenario: Scenario, table: Policy | None) -> Plan:
     """Return the search that follows a table from patch to patch, or with none the refined one."""
-    first = Task(Situation.at_start(scenario), scenario.clouds())
-    searcher, task, parts = Searcher(scenario), first, []
-    while (situation := task.situation).time < situation.end - 1e-9:
-        leg = searcher.plan(task, table)
+    first = Search(Situation.at_start(scenario), scenario.clouds())
+    searcher, search, parts = SearchPlanner(scenario), first, []
+    while (situation := search.situation).time < situation.end - 1e-9:
+        leg = searcher.plan(search, table)
         part = leg.schedule.until(min(_next_plan(leg, table), situation.end))
         parts.append(part := guarded(situation, part))
         poses = fly(scenario.motion, situation.pose, part.times, part.turn_rates)
         later = replace(situation, pose=tuple(poses[-1].tolist()), time=float(part.times[-1]))
-        task = Task(later, faded(scenario, tuple(task.clouds), part.times, poses))
-    schedule = Schedule.joined(parts)
-    chances = searcher.prospects(replace(leg, task=first, schedule=schedule))
+        search = Search(later, faded(scenario, tuple(search.clouds), part.times, poses))
+    schedule = Controls.joined(parts)
+    chances = searcher.prospects(replace(leg, search=first, schedule=schedule))
     plan = _assessed(first, schedule)
     return replace(plan, chance_of_hearing=chances.hearing, chance_of_fix=chances.fix)
 
 
 def _next_plan(leg: Leg, table: Policy | None) -> float:
-    times, scenario = leg.schedule.times, leg.task.scenario
+    times, scenario = leg.schedule.times, leg.search.scenario
     if leg.phase in (Phase.APPROACH, Phase.HOLD):
         return float(times[-1])
     if table is not None:
         return times[0] + max(1.0 / scenario.aircraft.max_turn_rate, scenario.horizon / _MOST_LEGS)
     # The end of a plan is its worst part, as it takes no thought for what follows.
-    reaches_horizon = times[-1] >= leg.task.situation.end
+    reaches_horizon = times[-1] >= leg.search.situation.end
     end = times[-1] if reaches_horizon or leg.phase is Phase.CLOSE else times[len(times) // 2]
     return float(min(end, max(leg.route_end, times[0] + scenario.horizon / _MOST_ROUTES)))
 
 
-def _assessed(task: Task, schedule: Schedule) -> Plan:
+def _assessed(search: Search, schedule: Controls) -> Plan:
     """Give a wide target the mean of what its places would each learn, lucky and unlucky alike."""
-    scenario, situation = task.scenario, task.situation
+    scenario, situation = search.scenario, search.situation
     if not scenario.wide_targets.any():
         return situation.assess(schedule.times, schedule.turn_rates)
     prior, poses = scenario.prior, situation.poses(schedule.times, schedule.turn_rates)
     informations = np.array(
-        [_informations(scenario, k, cloud, schedule, poses) for k, cloud in enumerate(task.clouds)]
+        [
+            _informations(scenario, k, cloud, schedule, poses)
+            for k, cloud in enumerate(search.clouds)
+        ]
     )
 
     def mean_gain(name: str) -> float:
@@ -72,7 +75,7 @@ def _assessed(task: Task, schedule: Schedule) -> Plan:
 
 
 def _informations(
-    scenario: Scenario, target: int, cloud: Cloud, schedule: Schedule, poses: Array
+    scenario: Scenario, target: int, cloud: Cloud, schedule: Controls, poses: Array
 ) -> Array:
     """Return the final information (places, size, size) at each of a target's sampled places."""
     prior, points = scenario.prior, np.ones((_SCORED_PLACES, 1, 5))

@@ -34,7 +34,7 @@ class Writer:
         self._commands: deque[Command] = deque(maxlen=_MOST_WAITING)
         self._events: deque[Event] = deque(maxlen=_MOST_WAITING)
         self._files: dict[str, bytes] = {}
-        self._baton: int | None = None
+        self._log_lock: int | None = None
         self._written: set[tuple[object, ...]] = set()
         self._size_left = -1
         self.problem = ""
@@ -67,8 +67,8 @@ class Writer:
             self._look_for_estimator()
             self._flush()
         self._flush()
-        if self._baton is not None:
-            os.close(self._baton)
+        if self._log_lock is not None:
+            os.close(self._log_lock)
 
     def _look_for_estimator(self) -> None:
         if locks.is_held(self._folder.presence("estimator_node")):
@@ -95,16 +95,16 @@ class Writer:
         )
 
     def _flush_log(self) -> None:
-        if self._rows and self._baton is None:
-            self._baton = locks.take(self._folder.lock("log"))
-            if self._baton is not None:
+        if self._rows and self._log_lock is None:
+            self._log_lock = locks.take(self._folder.lock("log"))
+            if self._log_lock is not None:
                 self._catch_up()
-        if self._baton is not None:
+        if self._log_lock is not None:
             _drain(self._rows, self._write_rows)
             if self._gives_way and time.monotonic() - self.estimator_seen < 2 * PERIOD:
-                os.close(self._baton)
-                self._baton = None
-        while self._baton is None and self._rows:
+                os.close(self._log_lock)
+                self._log_lock = None
+        while self._log_lock is None and self._rows:
             if time.monotonic() - self._rows[0][0] < _STANDBY_MEMORY:
                 break
             self._rows.popleft()
