@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from fim_planner import load_scenario, plan_flight, solve_table
-from fim_planner.mission.inline import InlinePlanner
+from fim_planner.mission.online import OnlinePlanner
 from fim_planner.planning.controls import Controls
 from fim_planner.scenario.problem import Scenario
 from fim_planner.sim.mission import Disturbance, fly_mission, gain_about
 from fim_planner.table.solve import Table
 from rigs import report
+from rigs.pilots import PriorPlanner
 from rigs.shooting import Shooting
 
 TURN_LAG = 1.5
@@ -40,7 +41,7 @@ def _shortfalls(scenario: Scenario, table: Table, wind: tuple[float, float]) -> 
     best_path = shooting.path(shooting.times, best)
 
     def fly(seed: int, estimating: bool) -> Any:
-        pilot = InlinePlanner(scenario, table, refined=True, estimating=estimating)
+        pilot = (OnlinePlanner if estimating else PriorPlanner)(scenario, table, refined=True)
         return fly_mission(scenario, pilot, seed, disturbance)
 
     fixed = fly(0, estimating=False)

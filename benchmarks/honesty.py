@@ -68,7 +68,7 @@ def live_table(folder: Path, targets: int) -> None:
 
 
 def _live_distances(whole: TargetEstimator, truth: Array) -> Iterator[float]:
-    live = TargetEstimator(whole.target, 0.0)
+    live = TargetEstimator(whole.target, whole.target.scenario.heights.settled())
     for reading in np.split(whole.fit.readings, whole.count):
         live.update(reading)
         if live.count in MOMENTS:

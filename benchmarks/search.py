@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from fim_planner import load_scenario, plan_flight
-from fim_planner.mission.listener import Listener
-from fim_planner.mission.navigator import Helm
+from fim_planner.mission.online import OnlinePlanner
 from fim_planner.planning.flight import POLICIES
 from fim_planner.scenario.problem import Scenario
 from fim_planner.sim.mission import Disturbance
@@ -46,9 +45,9 @@ def trial(path: Path, policy: str, runs: int) -> dict[str, Any]:
 
 
 def _fly(scenario: Scenario, table: Table, mission: tuple[str, int]) -> SearchOutcome:
-    (policy, seed), listener = mission, Listener(scenario)
-    helm = Helm(scenario, table, listener, refined=policy == "refined")
-    return fly_search(scenario, listener, helm.steer, seed, WORLD)
+    policy, seed = mission
+    planner = OnlinePlanner(scenario, table, refined=policy == "refined")
+    return fly_search(scenario, planner, seed, WORLD)
 
 
 def main() -> None:

@@ -18,6 +18,7 @@ from fim_planner.formats.logs.csv_log import log_of_sheet, log_of_sheet_and_trac
 from fim_planner.formats.logs.log import Log
 from fim_planner.formats.logs.sheet import read_sheet
 from fim_planner.model.geodesy import LocalFrame
+from fim_planner.model.heights import Heights
 from fim_planner.numerics.arrays import Array
 from fim_planner.recording.folder import Folder
 from fim_planner.recording.replay import Recording
@@ -121,9 +122,11 @@ def _locate_in_flight(recording: Recording, progress: Progress) -> Located:
     if not recording.rows:
         raise LogError(f"{recording.folder.path}: no pose was recorded")
     progress(_READING_SHARE)
-    estimator, origin = recording.final_estimator().estimator, recording.scenario.origin
+    estimator, origin = recording.final_tracker().estimator, recording.scenario.origin
     progress(1.0)
-    track = np.array([row.viewpoint[1:3] for row in recording.rows if not row.measurement])
+    track = np.array(
+        [(row.viewpoint.x, row.viewpoint.y) for row in recording.rows if not row.detection]
+    )
     return Located(fixes_of(estimator, origin), tuple(estimator.targets), track, origin)
 
 
@@ -152,7 +155,9 @@ def _estimate(scenario: Scenario, log: Log, progress: Progress) -> Located:
     for number, (label, readings) in named if log.numbered else sorted(named, key=_natural):
         index = number if log.numbered else _index_of(scenario, label)
         part = _part(progress, done / total, (done + len(readings)) / total)
-        estimators.append(_estimator(Target.of(scenario, index), log.ground, readings, part))
+        estimators.append(
+            _estimator(Target.of(scenario, scenario.prior, index), log.heights, readings, part)
+        )
         fixes.append(Fix.of(label, estimators[-1], log.origin))
         done += len(readings)
     progress(1.0)
@@ -171,7 +176,7 @@ def _index_of(scenario: Scenario, label: str) -> int | None:
 
 
 def _estimator(
-    target: Target, ground: float | None, readings: Array, progress: Progress
+    target: Target, heights: Heights, readings: Array, progress: Progress
 ) -> TargetEstimator:
     passes = 0.0
 
@@ -180,7 +185,7 @@ def _estimator(
         passes += count / len(readings)
         progress(1.0 - math.exp(-passes / _USUAL_PASSES))
 
-    estimator = TargetEstimator(replace(target, on_work=note), ground)
+    estimator = TargetEstimator(replace(target, on_work=note), heights)
     if len(readings):
         estimator.take_all(readings)
     return estimator

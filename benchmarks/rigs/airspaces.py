@@ -9,16 +9,21 @@ import numpy as np
 from shapely.geometry import LineString, Point
 
 from fim_planner import load_scenario, solve_table
-from fim_planner.mission.inline import InlinePlanner
+from fim_planner.mission.online import OnlinePlanner
 from fim_planner.model.aircraft import Aircraft
 from fim_planner.model.airspace import Airspace, Circle, Zone, escape_radius
+from fim_planner.model.heights import Heights
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario, SolverSettings
 from fim_planner.sim.airframe import Airframe
 from fim_planner.sim.mission import Disturbance
 from fim_planner.table.solve import Table
 
-_AIRCRAFT = (Aircraft(20.0, 0.2, 150.0), Aircraft(14.0, 0.35, 80.0), Aircraft(30.0, 0.14, 200.0))
+_AIRCRAFT = (
+    (Aircraft(20.0, 0.2), 150.0),
+    (Aircraft(14.0, 0.35), 80.0),
+    (Aircraft(30.0, 0.14), 200.0),
+)
 _TURNS = 1.0  # in the horizon, after which the aircraft goes on to orbit
 _STEP, _STEPS_BETWEEN_PLANS = 0.5, 24
 
@@ -31,13 +36,14 @@ class World(NamedTuple):
 
 
 @cache
-def _solved(aircraft: Aircraft, goal: float | None) -> tuple[Scenario, Table]:
+def _solved(aircraft: Aircraft, altitude: float, goal: float | None) -> tuple[Scenario, Table]:
     scenario = load_scenario("camera")
     scenario = replace(
         scenario,
         prior=replace(scenario.prior, covariances=np.diag([100.0, 25.0])[None]),
         goal=goal,
         aircraft=aircraft,
+        heights=Heights(altitude),
         horizon=_TURNS * math.tau / aircraft.max_turn_rate,
         solver=SolverSettings(nodes=(31, 31, 24), time_slices=7),
     )
@@ -59,7 +65,7 @@ def _zone(random: np.random.Generator, centre: Array, size: float, spikiness: fl
 def random_world(seed: int) -> World:
     """The target is at the origin, which is often forbidden. The start is near a border."""
     random = np.random.default_rng(seed)
-    scenario, table = _solved(_AIRCRAFT[seed % len(_AIRCRAFT)], 1.0 if seed % 5 else None)
+    scenario, table = _solved(*_AIRCRAFT[seed % len(_AIRCRAFT)], 1.0 if seed % 5 else None)
     speed, turn = scenario.aircraft.speed, scenario.aircraft.turn_radius
     wind = random.uniform(0, 0.35) * speed * np.exp(1j * random.uniform(0, math.tau))
     disturbance = Disturbance(random.uniform(0.0, 2.5), (wind.real, wind.imag))
@@ -88,15 +94,15 @@ def random_world(seed: int) -> World:
 def fly(world: World, policy: str, horizons: float = 2.0) -> Array:
     """Return the positions (n, 2)."""
     scenario, table, disturbance = world
-    pilot = InlinePlanner(scenario, table, refined=policy == "refined", estimating=False)
+    pilot = OnlinePlanner(scenario, table, refined=policy == "refined")
     airframe = Airframe(
         disturbance.motion(scenario), scenario.required_start(), disturbance.turn_lag
     )
     poses = [airframe.pose]
     for step in range(round(horizons * scenario.horizon / _STEP)):
-        # The first plan comes late.
-        belief = scenario.prior if step % _STEPS_BETWEEN_PLANS == 8 else None
-        airframe.step(pilot.steer(step * _STEP, airframe.pose, belief), _STEP)
+        # The first plan comes late, and the others seldom.
+        answer = pilot.steer if step % _STEPS_BETWEEN_PLANS == 8 else pilot.command
+        airframe.step(answer(step * _STEP, airframe.pose), _STEP)
         poses.append(airframe.pose)
     return np.array(poses)[:, :2]
 

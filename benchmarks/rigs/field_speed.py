@@ -14,9 +14,8 @@ import numpy as np
 
 from fim_planner import load_scenario
 from fim_planner.estimation.estimator import Estimator
-from fim_planner.estimation.inputs.pairing import Pair
-from fim_planner.mission.listener import Listener
-from fim_planner.mission.navigator import Helm
+from fim_planner.mission.feed import Row
+from fim_planner.mission.online import OnlinePlanner
 from fim_planner.mission.replanning import Replanner
 from fim_planner.model.belief import Belief
 from fim_planner.model.regions import Area
@@ -45,10 +44,10 @@ def replan_seconds(peer: Callable[[], Any]) -> tuple[Array, float]:
     seconds, peer_seconds, replan = [], [], Replanner.replan
 
     def timed(*arguments: Any) -> Any:
-        start, course = time.perf_counter(), replan(*arguments)
+        start, plan = time.perf_counter(), replan(*arguments)
         seconds.append(time.perf_counter() - start)
         peer_seconds.append(report.timed(peer))
-        return course
+        return plan
 
     for scenario in map(load_scenario, _TRIALS):
         _search(scenario, 0)  # which compiles
@@ -59,10 +58,8 @@ def replan_seconds(peer: Callable[[], Any]) -> tuple[Array, float]:
 
 
 def _search(scenario: Scenario, seed: int, seconds: float = math.inf) -> None:
-    listener = Listener(scenario)
-    helm = Helm(scenario, None, listener, refined=True)
     flown = replace(scenario, horizon=min(scenario.horizon, seconds))
-    fly_search(flown, listener, helm.steer, seed, _WORLD)
+    fly_search(flown, OnlinePlanner(scenario, refined=True), seed, _WORLD)
 
 
 def search_growth() -> dict[str, Any]:
@@ -70,10 +67,10 @@ def search_growth() -> dict[str, Any]:
     herd = load_scenario("herd")
 
     def case(side: float = 1.0, targets: int = 2, horizon: float = 1.0) -> Scenario:
-        area = Area(side * herd.regions[0].corners)
+        area = Area(side * herd.prior.regions[0].corners)
         mean, covariance = (np.repeat(moment[None], targets, 0) for moment in area.moments)
-        changes = {"regions": (area,) * targets, "wander": (), "horizon": horizon * herd.horizon}
-        return replace(herd, prior=Belief(mean, covariance), **changes)
+        prior = Belief(mean, covariance, regions=(area,) * targets)
+        return replace(herd, prior=prior, wander=(), horizon=horizon * herd.horizon)
 
     cases = {
         "base": case(),
@@ -104,13 +101,14 @@ def estimator() -> dict[str, Any]:
 
     prior = Belief(np.zeros((1, 2)), 500.0**2 * np.eye(2)[None])
     sensors = (Sensor("bearing", rate=1.0, noise=0.1),)
-    scenario = replace(load_scenario("camera"), prior=prior, sensors=sensors, ground=0.0)
+    camera = load_scenario("camera")
+    scenario = replace(camera, prior=prior, sensors=sensors, heights=camera.heights.settled())
     truths, sorties = zip(*(_sortie(scenario, seed) for seed in range(_SORTIES)), strict=True)
-    theirs = [detections(scenario, pairs) for pairs in sorties]
+    theirs = [detections(scenario, rows) for rows in sorties]
 
     misses = [
-        math.dist(_estimate(scenario, pairs), truth)
-        for pairs, truth in zip(sorties, truths, strict=True)
+        math.dist(_estimate(scenario, rows), truth)
+        for rows, truth in zip(sorties, truths, strict=True)
     ]
     allowed = _MATCH**2 * np.square(misses).sum()
 
@@ -128,7 +126,7 @@ def estimator() -> dict[str, Any]:
     seconds = report.medians(
         3,
         stone_soup=lambda: [filtered(scenario, one, count, jitter) for one in theirs[:2]],
-        ours=lambda: [_estimate(scenario, pairs) for pairs in sorties[:2]],
+        ours=lambda: [_estimate(scenario, rows) for rows in sorties[:2]],
     )
     return {
         "estimator_speedup": seconds["stone_soup"] / seconds["ours"],
@@ -137,20 +135,20 @@ def estimator() -> dict[str, Any]:
     }
 
 
-def _sortie(scenario: Scenario, seed: int) -> tuple[Array, list[Pair]]:
+def _sortie(scenario: Scenario, seed: int) -> tuple[Array, list[Row]]:
     """Circle the prior's mean at 400 m."""
     random, speed = np.random.default_rng(seed), scenario.aircraft.speed
     truth, airframe = draw_targets(scenario, random), Airframe(scenario.motion, (0.0, -400.0, 0.0))
-    receiver, pairs = Receiver(scenario, truth, random), []
+    receiver, rows = Receiver(scenario, truth, random), []
     for second in range(1, _BEARINGS + 1):
         airframe.step(speed / 400.0, 1.0)
         view = airframe.viewpoint(float(second), 10.0)  # from where both take the noise as even
-        pairs += [(view, heard) for heard in receiver.measure(view)]
-    return truth[0], pairs
+        rows += [Row(view, (), heard) for heard in receiver.measure(view)]
+    return truth[0], rows
 
 
-def _estimate(scenario: Scenario, pairs: list[Pair]) -> Array:
+def _estimate(scenario: Scenario, rows: list[Row]) -> Array:
     ours = Estimator(scenario)
-    for pair in pairs:
-        ours.update(*pair)
+    for row in rows:
+        ours.update(row.viewpoint, row.detection)
     return ours.posterior(0.0).means[0]

@@ -13,16 +13,16 @@ from stonesoup.types.hypothesis import SingleHypothesis
 from stonesoup.types.state import ParticleState
 from stonesoup.updater.particle import ParticleUpdater
 
-from fim_planner.estimation.inputs.pairing import Pair
+from fim_planner.mission.feed import Row
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
 
 _START = datetime(2000, 1, 1)
 
 
-def detections(scenario: Scenario, pairs: list[Pair]) -> list[Detection]:
+def detections(scenario: Scenario, rows: list[Row]) -> list[Detection]:
     found = []
-    for view, heard in pairs:
+    for view, _, heard in rows:
         model = Cartesian2DToBearing(
             ndim_state=2,
             mapping=(0, 1),

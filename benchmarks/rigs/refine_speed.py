@@ -10,7 +10,6 @@ import numpy as np
 
 from fim_planner import load_scenario, plan_flight, solve_table
 from fim_planner.mission.online import OnlinePlanner
-from fim_planner.mission.replanning import Replanner
 from fim_planner.model.aircraft import fly_arc
 from fim_planner.planning.controls import Controls
 from fim_planner.scenario.problem import Scenario
@@ -27,15 +26,21 @@ def refinement() -> dict[str, Any]:
     table, shooting = solve_table(scenario), Shooting(scenario, order=1)
     # IPOPT starts from a full turn to the right, which is already close to the best flight.
     arguments = shooting.arguments(np.full(90, -scenario.aircraft.max_turn_rate))
-    planner = OnlinePlanner(scenario, refined=True)
-    replanner = Replanner()
-    pose = scenario.required_start()
-    planner.set_table(table)
+    planner, pose = OnlinePlanner(scenario, table, refined=True), scenario.required_start()
     for step in range(21):
-        rate = planner.command(0.05 * step, pose)
-        pose, snapshot = fly_arc(scenario.motion, pose, rate, 0.05), planner.snapshot()
-        if step == 0:
-            planner.course = replanner.replan(snapshot)
+        pose = fly_arc(scenario.motion, pose, planner.steer(0.05 * step, pose), 0.05)
+    request = planner.request(due_or_not=True)
+    # Like a replan, IPOPT then starts a second later from its own last answer, multipliers and all.
+    optimum = shooting.optimum(arguments)
+    last = Controls(shooting.times - request.time, shooting.solve(arguments))
+    times, poses = shooting.path(shooting.times, last.turn_rates)
+    start = tuple(np.interp(request.time, times, column) for column in poses.T)
+    later = replace(scenario, start=start, horizon=scenario.horizon - request.time)
+    warm = Shooting(later, order=1, warm=True)
+    warm_arguments = warm.arguments(last.over(warm.times)) | {
+        "lam_x0": optimum["lam_x"],
+        "lam_g0": optimum["lam_g"],
+    }
 
     def refine() -> Any:
         return plan_flight(replace(scenario), table, policy="refined")  # a copy has no caches
@@ -44,7 +49,8 @@ def refinement() -> dict[str, Any]:
         31,
         ipopt=partial(shooting.solve, arguments),
         refine=refine,
-        replan=lambda: copy.copy(replanner).replan(snapshot),
+        replan=lambda: copy.copy(planner.replanner).replan(request),
+        warm_ipopt=partial(warm.solve, warm_arguments),
     )
     every_replan, ipopt_beside = replan_seconds(partial(shooting.solve, arguments))
     replans = np.percentile(every_replan, [50, 99]).tolist()
@@ -54,7 +60,7 @@ def refinement() -> dict[str, Any]:
     }
     return {
         "refine_speedup": seconds["ipopt"] / seconds["refine"],
-        "replan_speedup": seconds["ipopt"] / seconds["replan"],
+        "replan_speedup": seconds["warm_ipopt"] / seconds["replan"],
         "search_replan_cost": replans[1] / ipopt_beside,
         "search_replan_seconds": {"median": replans[0], "p99": replans[1], "ipopt": ipopt_beside},
         "refine_seconds": seconds,

@@ -1,6 +1,7 @@
 """The best flight by direct multiple shooting, with CasADi and IPOPT."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -10,6 +11,12 @@ from fim_planner.scenario.problem import Scenario
 from rigs.symbolic import Scorer, metric_gain, whitened_rates
 
 _SUBSTEPS = 8  # in each interval of a path that is scored
+_WARM = {
+    "ipopt.warm_start_init_point": "yes",
+    "ipopt.mu_init": 1e-6,
+    "ipopt.warm_start_bound_push": 1e-6,
+    "ipopt.warm_start_mult_bound_push": 1e-6,
+}
 
 
 class Shooting:
@@ -23,7 +30,9 @@ class Shooting:
         intervals: int = 90,
         wind: tuple[float, float] | None = None,
         turn_lag: float = 0.0,
+        warm: bool = False,
     ) -> None:
+        """If `warm`, IPOPT trusts its first guess and the multipliers that come with it."""
         self._scenario, self._turn_lag, self._wind = scenario, turn_lag, wind or scenario.wind
         self.times = np.linspace(0.0, scenario.horizon, intervals + 1)
         self._moving = 4 if turn_lag else 3
@@ -48,7 +57,7 @@ class Shooting:
         final[lower.tolist()] = state[self._moving :]
         blocks = [block + block.T - ca.diag(ca.diag(block)) for block in ca.horzsplit(final, size)]
         gain = ca.Function("final", [state], [metric_gain(scenario)(ca.horzcat(*blocks))])
-        self._solver = self._build_solver(gain, intervals)
+        self._solver = self._build_solver(gain, intervals, _WARM if warm else {})
 
     def _motion_step(self) -> ca.Function:
         """Return one Runge-Kutta step of the aircraft."""
@@ -66,7 +75,9 @@ class Shooting:
         after = state + step / 6 * (k1 + 2 * k2 + 2 * k3 + slope(state + step * k3))
         return ca.Function("fly", [state, command, step], [after])
 
-    def _build_solver(self, gain: ca.Function, intervals: int) -> ca.Function:
+    def _build_solver(
+        self, gain: ca.Function, intervals: int, options: dict[str, Any]
+    ) -> ca.Function:
         aircraft, width = self._scenario.aircraft, len(self._start)
         self._scale = np.pad([aircraft.turn_radius] * 2, (0, width - 2), constant_values=1.0)
         scaled, shares = ca.MX.sym("states", width, intervals), ca.MX.sym("shares", 1, intervals)
@@ -87,7 +98,7 @@ class Shooting:
             "ipopt.sb": "yes",
         }
         settings = {"expand": True, "ipopt.tol": 1e-6, "ipopt.max_iter": 200}
-        return ca.nlpsol("shooting", "ipopt", problem, quiet | settings)
+        return ca.nlpsol("shooting", "ipopt", problem, quiet | settings | options)
 
     def arguments(self, turn_rates: Array) -> dict[str, Array | float]:
         """Return a consistent first guess, and the bounds."""
@@ -97,8 +108,11 @@ class Shooting:
         bounds = np.append(np.ones(len(shares)), np.full(states.size, np.inf))
         return {"x0": guess, "lbx": -bounds, "ubx": bounds, "lbg": 0.0, "ubg": 0.0}
 
+    def optimum(self, arguments: dict[str, Array | float]) -> dict[str, Any]:
+        return self._solver(**arguments)
+
     def solve(self, arguments: dict[str, Array | float]) -> Array:
-        shares = self._solver(**arguments)["x"].full()[: len(self.times) - 1, 0]
+        shares = self.optimum(arguments)["x"].full()[: len(self.times) - 1, 0]
         return self._scenario.aircraft.max_turn_rate * np.clip(shares, -1.0, 1.0)
 
     def path(self, times: Array, turn_rates: Array) -> tuple[Array, Array]:

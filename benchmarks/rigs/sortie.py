@@ -45,7 +45,9 @@ class Sortie:
         aircraft, (east, north, heading) = self.scenario.aircraft, self.scenario.required_start()
         self.connection = f"udpin:127.0.0.1:{port}"
         self.bridge = self.start("mavlink_bridge", connection=self.connection, **bridge)
-        cessna = Cessna(aircraft.speed, aircraft.altitude, math.pi / 2 - heading, wind[::-1])
+        cessna = Cessna(
+            aircraft.speed, self.scenario.heights.flight_z, math.pi / 2 - heading, wind[::-1]
+        )
         self.front = MavlinkFront(kind, cessna, port, (north, east))
         probe.callback(self.front.close)
         self.poses = probe.record(PoseStamped, "pose")

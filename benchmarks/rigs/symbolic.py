@@ -21,7 +21,7 @@ def information_about(scenario: Scenario, wind: tuple[float, float] | None = Non
     drift = unknowns[2:4] if prior.moving else ca.DM.zeros(2)
     nose = ca.vertcat(ca.cos(pose[2]), ca.sin(pose[2]))
     velocity = aircraft.speed * nose + ca.DM(wind or scenario.wind) - drift
-    offset = ca.vertcat(unknowns[:2] + time * drift - pose[:2], -aircraft.altitude)
+    offset = ca.vertcat(unknowns[:2] + time * drift - pose[:2], -scenario.heights.altitude)
     total, next_offset = 0, prior.kinematic_size
     next_scale = next_offset + sum(sensor.offset_sigma is not None for sensor in scenario.sensors)
     for sensor in scenario.sensors:

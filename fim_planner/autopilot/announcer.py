@@ -11,7 +11,7 @@ from typing import Any
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from fim_planner.mission.finds import Finds
-from fim_planner.model.belief import semi_axes
+from fim_planner.model.belief import Belief
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.scenario.problem import Scenario
 
@@ -22,14 +22,14 @@ _NEWS = 0.2  # of its radius, by which an estimate must move or shrink
 
 class Announcer:
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._finds, self._said_at = scenario, Finds(), -math.inf
+        self._scenario, self._finds, self._said_at = scenario, Finds(scenario), -math.inf
+        self._belief = scenario.prior
         self._fresh: deque[int] = deque()
         self._told: dict[int, tuple[float, float, float, float]] = {}
 
-    def believe(self, scenario: Scenario) -> None:
-        """Take the scenario with the latest belief."""
-        self._scenario = scenario
-        self._fresh.extend(self._finds.fresh(scenario))
+    def believe(self, belief: Belief) -> None:
+        self._belief = belief
+        self._fresh.extend(self._finds.fresh(belief))
 
     def next_text(self, frame: LocalFrame, now: float) -> Any:
         """Return the message that is due, if any. Each is repeated, lest it be lost."""
@@ -52,12 +52,8 @@ class Announcer:
         )
 
     def _estimate(self, target: int) -> tuple[float, float, float]:
-        prior = self._scenario.prior
-        return (
-            prior.means[target, 0],
-            prior.means[target, 1],
-            semi_axes(prior.covariances[target])[0],
-        )
+        x, y = self._belief.means[target, :2]
+        return x, y, self._belief.radii[target]
 
     def _is_due(self, target: int, now: float) -> bool:
         if target not in self._told:

@@ -13,7 +13,7 @@ _TOLERANCE = 0.15  # of the airspeed, for airspeed and wind, and of the altitude
 def mismatches(scenario: Scenario, telemetry: Telemetry, max_bank: float) -> dict[str, str]:
     """Return a sentence for each subject that is far from the scenario."""
     aircraft, found = scenario.aircraft, {}
-    speed, altitude = aircraft.speed, aircraft.altitude
+    speed, altitude = aircraft.speed, scenario.heights.altitude
     airspeed = telemetry.airspeed if aircraft.feels_wind else None
     if airspeed is not None and abs(airspeed - speed) > _TOLERANCE * speed:
         found["airspeed"] = f"airspeed is {airspeed:.0f} m/s, not the scenario's {speed:g}"

@@ -26,7 +26,7 @@ def run(arguments: Namespace) -> None:
     title = f"{Path(arguments.scenario).stem}, {arguments.runs} runs"
     data: dict[str, Any] = {"runs": arguments.runs, "seed": arguments.seed, "strategies": {}}
     texts = []
-    if scenario.goal is None and not any(scenario.regions):
+    if scenario.goal is None and not any(scenario.prior.regions):
         texts.append(_compare_errors(arguments, scenario, table, title, data))
     if scenario.is_search or not texts:
         texts.append(_compare_times(arguments, scenario, table, title, data))

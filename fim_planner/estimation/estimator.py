@@ -1,7 +1,7 @@
 """Turn readings into a posterior: filter each as it comes, and refit them all now and then."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,19 +10,17 @@ from fim_planner.errors import InputError
 from fim_planner.estimation.batch.diagnosis import diagnose
 from fim_planner.estimation.batch.fit import ODD_JUNK, Fit
 from fim_planner.estimation.batch.multi_start import BatchFit, batch_fit, batch_fit_again
-from fim_planner.estimation.inputs.readings import (
-    READING,
-    Measurement,
-    Viewpoint,
-    as_reading,
-    predict,
-)
+from fim_planner.estimation.inputs.readings import READING, as_reading
 from fim_planner.estimation.negative_information import NegativeInformation
 from fim_planner.estimation.posterior import Posterior
 from fim_planner.estimation.target import Target
 from fim_planner.model.belief import Belief
 from fim_planner.model.cloud import Cloud
+from fim_planner.model.detection import Detection
+from fim_planner.model.hearing import predict
+from fim_planner.model.heights import Heights
 from fim_planner.model.sensor_kind import SensorKind
+from fim_planner.model.viewpoint import Viewpoint
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
 
@@ -34,20 +32,15 @@ _WARY_GROWTH = 1.33  # while they are noisier or more often junk than the scenar
 _UNSETTLED_GROWTH = 1.5  # as such a belief has too few noise models to notice a slow error itself
 _ALARM = 5  # junk readings in a row that bring a batch fit forward
 _LEAST_GROWTH = 1.05
-_SAME_GROUND = 0.02  # altitudes
 _DECISIVE = 6.0  # nats
 
 
 class TargetEstimator:
-    """All that is known of one target. Times count from that of the prior.
+    """All that is known of one target. Times count from that of the prior."""
 
-    `ground` is the target's own z. If it is None, the readings' usual z is taken to be the
-    scenario's altitude, unless they fit decisively better otherwise.
-    """
-
-    def __init__(self, target: Target, ground: float | None, stagger: float = 0.0) -> None:
+    def __init__(self, target: Target, heights: Heights, stagger: float = 0.0) -> None:
         """`stagger`, from 0 to 1, keeps the batch fits of many targets from falling together."""
-        self.target, self._stated_ground, self.ground = target, ground, ground
+        self.target, self._stated_heights, self._heights = target, heights, heights
         self.gaussians = target.first_sum()
         self._batch: BatchFit | None = None
         self._posterior: Posterior | None = None
@@ -72,8 +65,7 @@ class TargetEstimator:
             return bool(
                 self.fit.trusted[np.flatnonzero(self.fit.readings["time"] == reading["time"])[-1]]
             )
-        self.ground = self._ground_for(reading)
-        sound = bool(self.gaussians.absorb(_above(reading, self.ground))[0])
+        sound = bool(self.gaussians.absorb(self._above_ground(reading))[0])
         self.rejected += not sound
         self._junk_run = 0 if sound else self._junk_run + 1
         return sound
@@ -97,7 +89,7 @@ class TargetEstimator:
         """Keep an array of one READING for the next batch fit."""
         self._keep(reading)
         if self._silence is not None:
-            self._silence.hear(_above(reading, self._ground_for(reading)))
+            self._silence.hear(self._above_ground(reading))
 
     def take_all(self, readings: Array) -> None:
         """Absorb a whole log of READINGs, which needs only one batch fit."""
@@ -107,26 +99,26 @@ class TargetEstimator:
     def refit(self) -> None:
         kept = np.frombuffer(bytes(self._kept), READING)
         readings = kept[np.argsort(kept["time"], kind="stable")]
-        usual, *others = self._grounds(readings["z"])
-        self.ground, best = usual, self._fit_over(usual, readings)
+        usual, *others = self._stated_heights.grounds_to_try(readings["z"])
+        self._heights, best = usual, self._fit_over(usual, readings)
         to_beat = best.best.evidence + _DECISIVE
-        for ground in others:
-            rival = batch_fit(self.target, _above(readings, ground))
+        for heights in others:
+            rival = batch_fit(self.target, _above(readings, heights))
             if rival.best.evidence > to_beat:
-                self.ground, best, to_beat = ground, rival, rival.best.evidence
+                self._heights, best, to_beat = heights, rival, rival.best.evidence
         self._batch, self.gaussians, self.problem = best, best.gaussian_sum(), diagnose(best.best)
         self.rejected = int(np.count_nonzero(~best.best.trusted))
         self._junk_run, self._posterior = 0, None
 
-    def _fit_over(self, ground: float, readings: Array) -> BatchFit:
+    def _fit_over(self, heights: Heights, readings: Array) -> BatchFit:
         if self._batch and self._batch.settled and not self._wary:
-            return batch_fit_again(self._batch.best, _above(readings, ground))
-        return batch_fit(self.target, _above(readings, ground))
+            return batch_fit_again(self._batch.best, _above(readings, heights))
+        return batch_fit(self.target, _above(readings, heights))
 
     def listen(self, reading: Array, seconds: float) -> None:
         """Note that the sensor of an empty READING has listened for some time."""
         if self._silence is not None:
-            self._silence.listen(_above(reading, self._ground_for(reading)), seconds)
+            self._silence.listen(self._above_ground(reading), seconds)
             self._posterior = None
 
     @property
@@ -145,9 +137,12 @@ class TargetEstimator:
         gap = mean - unread[0]
         return mean, (covariance + unread[1] + np.outer(gap, gap)) / 2
 
+    def in_contact(self, time: float) -> bool:
+        """Return whether the target has been heard lately."""
+        return self.count > 0 and time - self.latest <= self.target.scenario.contact_time
+
     def cloud(self, time: float) -> Cloud:
-        lately = self.count > 0 and time - self.latest <= self.target.scenario.contact_time
-        return replace(self.posterior.cloud(time), heard=lately)
+        return replace(self.posterior.cloud(time), heard=self.in_contact(time))
 
     def _caution(self, covariance: Array) -> float:
         """Return the scenario's caution, unless that would undo what the readings have taught."""
@@ -156,57 +151,39 @@ class TargetEstimator:
 
     @cached_property
     def _silence(self) -> NegativeInformation | None:
-        return (
-            NegativeInformation(self.target) if self.target.scenario.learns_from_silence else None
-        )
+        return NegativeInformation(self.target) if self.target.learns_from_silence else None
 
-    def _ground_for(self, reading: Array) -> float:
-        if self.ground is not None:
-            return self.ground
-        return float(reading["z"][0]) - self.target.scenario.aircraft.altitude
+    def _above_ground(self, reading: Array) -> Array:
+        if self._heights.ground is None:  # until a batch fit can tell
+            self._heights = self._heights.grounds_to_try(reading["z"])[0]
+        return _above(reading, self._heights)
 
     def _keep(self, readings: Array) -> None:
         self._kept += readings.tobytes()
         self.count, self._posterior = self.count + len(readings), None
         self.latest = max([self.latest, *readings["time"].tolist()])
 
-    def _grounds(self, zs: Array) -> list[float]:
-        """Return what the target's z may be. A z that is always zero says nothing of the height."""
-        if self._stated_ground is not None:
-            return [self._stated_ground]
-        altitude = self.target.scenario.aircraft.altitude
-        grounds = [float(np.median(zs)) - altitude]
-        for other in (0.0, float(zs[-1]) - altitude) if zs.any() else ():
-            if all(abs(other - ground) > _SAME_GROUND * altitude for ground in grounds):
-                grounds.append(other)
-        return grounds
 
-
-def _above(readings: Array, ground: float) -> Array:
-    if not ground:
-        return readings
+def _above(readings: Array, heights: Heights) -> Array:
+    """Return READINGs with the height above the ground in place of their z."""
     lowered = readings.copy()
-    lowered["z"] -= ground
+    lowered["z"] = heights.above_ground(readings["z"])
     return lowered
 
 
-@dataclass(frozen=True, eq=False)
 class Estimator:
-    """An estimator for each of a scenario's targets."""
+    """An estimator for each of a scenario's targets, from its prior or from another."""
 
-    scenario: Scenario
-
-    @cached_property
-    def targets(self) -> list[TargetEstimator]:
-        scenario, count = self.scenario, self.scenario.prior.targets
-        return [
-            TargetEstimator(Target.of(scenario, index), scenario.ground, index / count)
-            for index in range(count)
+    def __init__(
+        self, scenario: Scenario, prior: Belief | None = None, heights: Heights | None = None
+    ) -> None:
+        self.scenario, self._kinds = scenario, [sensor.kind for sensor in scenario.sensors]
+        self.prior = prior = (prior or scenario.prior).with_regions_of(scenario.prior)
+        self.is_search, heights = scenario.needs_search(prior), heights or scenario.heights
+        self.targets = [
+            TargetEstimator(Target.of(scenario, prior, index), heights, index / prior.targets)
+            for index in range(prior.targets)
         ]
-
-    @cached_property
-    def _kinds(self) -> list[SensorKind]:
-        return [sensor.kind for sensor in self.scenario.sensors]
 
     @property
     def problem(self) -> str:
@@ -231,14 +208,16 @@ class Estimator:
                 figures[f"noise factor of sensor_{index}"] = noise_scale
         return figures
 
-    def update(self, viewpoint: Viewpoint, measurement: Measurement, later: bool = False) -> bool:
-        """Absorb a measurement, now or at a `later` batch fit, and say whether it seems sound.
+    def update(self, viewpoint: Viewpoint, detection: Detection, later: bool = False) -> bool:
+        """Absorb a detection, now or at a `later` batch fit, and say whether it seems sound.
 
         Raises InputError for nonsense.
         """
-        kind, target = self._kinds[measurement.sensor], self.targets[measurement.target]
-        value = checked_values(kind, np.array([measurement.value], float))[0]
-        reading = as_reading(viewpoint, measurement.sensor, value.tolist())
+        kind, target = self._kinds[detection.sensor], self.targets[detection.target]
+        if detection.sigma is not None and not 0.0 < detection.sigma < MAX_READING:
+            raise InputError(f"its σ is {detection.sigma:g}, and must be above zero")
+        value = checked_values(kind, np.array([detection.value], float))[0]
+        reading = as_reading(viewpoint, detection.sensor, value.tolist(), detection.sigma or 0.0)
         if later:
             target.note(reading)
         return later or target.update(reading)
@@ -250,22 +229,19 @@ class Estimator:
             for target in self.targets:
                 target.listen(reading, seconds)
 
-    def clouds(self, time: float) -> tuple[Cloud, ...]:
-        """Return the whole shape of each target's belief, if the scenario is a search."""
-        return tuple(one.cloud(time) for one in self.targets) if self.scenario.is_search else ()
-
     def posterior(self, time: float) -> Belief:
-        """Return the mean and covariance of the belief, stated for a time."""
+        """Return the belief, stated for a time. In a search it has each target's whole shape."""
         means, covariances = zip(*(target.moments(time) for target in self.targets), strict=True)
-        return Belief(np.array(means), np.array(covariances), self.scenario.prior.moving)
+        clouds = tuple(target.cloud(time) for target in self.targets) if self.is_search else ()
+        return Belief(np.array(means), np.array(covariances), self.prior.moving, clouds=clouds)
 
 
 def compile_kernels(scenario: Scenario) -> None:
-    """Make a node wait for Numba as it starts, and not at its first measurement."""
-    target = Target.of(scenario, 0)
-    estimator, (x, y) = TargetEstimator(target, 0.0), target.means[0, :2]
+    """Make a node wait for Numba as it starts, and not at its first detection."""
+    target = Target.of(scenario, scenario.prior, 0)
+    estimator, (x, y) = TargetEstimator(target, scenario.heights.settled()), target.means[0, :2]
     viewpoint = Viewpoint(0.0, x + 100.0, y, 100.0, 0.0)
-    value = predict(scenario, 0, viewpoint, target.means[:1]).means[0]
+    value = predict(scenario.sensor_records, 0, viewpoint, target.means[:1]).means[0]
     estimator.take_all(as_reading(viewpoint, 0, value))
     assert estimator.fit is not None
     estimator.fit.curvature()

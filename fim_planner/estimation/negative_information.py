@@ -9,14 +9,15 @@ import math
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from fim_planner.estimation.inputs.readings import fill_viewpoint
 from fim_planner.estimation.target import Target
-from fim_planner.model import geometry as rows
 from fim_planner.model.footprint import softened
-from fim_planner.model.geometry import fill_nearness
-from fim_planner.model.measurement import fill_chance
+from fim_planner.model.geometry import GEOMETRY_ROWS, blank_places, look_at_each, view_from
+from fim_planner.model.hearing import fill_chance
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import kernel
+from fim_planner.scenario.problem import Scenario
+
+LONGEST_INTERVAL = 1.0  # seconds
 
 _EFFICIENCIES = np.array([1.0, 0.3, 0.03])
 _EFFICIENCY_WEIGHTS = np.array([0.95, 0.04, 0.01])
@@ -24,6 +25,11 @@ _FALSE_ALARM = 0.002  # the chance of a reading from a place that is out of hear
 _FLOOR = 1e-4  # of the likeliest place's factor
 _MOST_CELLS = 256  # on a side
 _MARGIN = 4.0  # σ
+
+
+def listening_interval(scenario: Scenario) -> float:
+    """Return the seconds of silence that may be taken together, as if from one viewpoint."""
+    return min(LONGEST_INTERVAL, scenario.grain / scenario.aircraft.speed)
 
 
 class NegativeInformation:
@@ -40,7 +46,7 @@ class NegativeInformation:
         spans = np.maximum(far_corner - self._corner, 1.0)
         self.cell = max(float(spans.max()) / _MOST_CELLS, scenario.grain)
         shape = tuple(np.ceil(spans / self.cell).astype(int) + 1)
-        self._sensors = softened(scenario.sensor_records, scenario.aircraft.altitude, self.cell)
+        self._sensors = softened(scenario.sensor_records, scenario.heights.altitude, self.cell)
         self._expected, self._log_chances = np.zeros(shape), np.zeros(shape)
         self._heard, self._spread, self._time = 0, 0.0, 0.0
         self._factors: Array | None = None
@@ -72,7 +78,7 @@ class NegativeInformation:
         reach = 1.5 * self._target.scenario.footprint.reach + self.cell
         if self._sensors["on_body"][index] and self._sensors["edge"][index]:
             reach *= 1.0 + 8.0 * math.hypot(reading["bank"][0], reading["pitch"][0])
-        reach *= max(reading["z"][0] / self._target.scenario.aircraft.altitude, 1.0)
+        reach *= max(reading["z"][0] / self._target.scenario.heights.altitude, 1.0)
         _add_chances(self._sensors, reading, east, north, self.cell, reach, amount, logarithm, grid)
         self._factors = None
 
@@ -103,19 +109,21 @@ def _add_chances(
 ) -> None:
     """Add a multiple of each cell's chance, or its logarithm over that of a false alarm."""
     reading = readings[0]
-    east, north = east - reading.x, north - reading.y
-    first = max(math.ceil((-reach - north) / cell), 0)
-    count = min(math.ceil((reach - north) / cell), grid.shape[1]) - first
+    first = max(math.ceil((reading.y - reach - north) / cell), 0)
+    count = min(math.ceil((reading.y + reach - north) / cell), grid.shape[1]) - first
     if count <= 0:
         return
-    geometry, chances = np.zeros((rows.GEOMETRY_ROWS, count)), np.empty(count)
-    fill_viewpoint(reading, geometry, count)
+    geometry, places, chances = (
+        np.empty((GEOMETRY_ROWS, count)),
+        blank_places(count),
+        np.empty(count),
+    )
+    view_from(reading, geometry, count)
     for row in range(len(grid)):
-        if abs(east + row * cell) <= reach:
+        if abs(east + row * cell - reading.x) <= reach:
             for i in range(count):
-                geometry[rows.EAST, i] = east + row * cell
-                geometry[rows.NORTH, i] = north + (first + i) * cell
-            fill_nearness(geometry, count)
+                places.x[i], places.y[i] = east + row * cell, north + (first + i) * cell
+            look_at_each(places, geometry, count)
             fill_chance(sensors[reading.sensor], geometry, count, chances)
             for i in range(count):
                 added = math.log1p(chances[i] / _FALSE_ALARM) if logarithm else chances[i]

@@ -53,7 +53,7 @@ class Posterior:
         )
 
     def _wandered(self, time: float) -> float:
-        return self.gaussians.target.wander * max(time - self.gaussians.clocks[-1], 0.0)
+        return self.gaussians.target.wander * max(time - self.gaussians.clocks.latest[0], 0.0)
 
     @cached_property
     def _parts(self) -> _Sum:

@@ -14,7 +14,16 @@ from fim_planner.estimation.filter.hypotheses import (
     log_total,
     moments,
 )
-from fim_planner.estimation.filter.kalman import FOUND, NOISE, STATED, USUAL_JUNK, Filter
+from fim_planner.estimation.filter.kalman import (
+    FOUND,
+    NOISE,
+    STATED,
+    USUAL_JUNK,
+    Clocks,
+    Filter,
+    clocks_at,
+)
+from fim_planner.model.belief import Belief
 from fim_planner.model.regions import Area, Mixture
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
@@ -36,17 +45,18 @@ class Target:
     wander: float
     area: Area | None = None
     """If there is one, it is the real prior, and the one Gaussian has its moments."""
+    learns_from_silence: bool = False
     junk: float = USUAL_JUNK
     on_work: Callable[[int], None] = lambda count: None
     """Told how many readings each stint of work has passed over. It may raise to give up."""
 
     @classmethod
-    def of(cls, scenario: Scenario, index: int | None) -> "Target":
-        """Return one of a scenario's targets, or with no index one that may be any of them."""
-        prior, parts = scenario.prior, []
+    def of(cls, scenario: Scenario, prior: Belief, index: int | None) -> "Target":
+        """Return one of a prior's targets, or with no index one that may be any of them."""
+        parts = []
         chosen = range(prior.targets) if index is None else [index]
         for one in chosen:
-            region, shares = scenario.region(one), np.ones(1)
+            region, shares = prior.region(one), np.ones(1)
             means, covariances = prior.means[[one]], prior.covariances[[one]]
             if isinstance(region, Mixture):
                 shares = region.weights
@@ -57,9 +67,8 @@ class Target:
             parts.append((shares / len(chosen), means, covariances))
         weights, means, covariances = map(np.concatenate, zip(*parts, strict=True))
         area = region if isinstance(region, Area) and len(chosen) == 1 else None
-        return cls(
-            scenario, weights, means, covariances, float(scenario.wander_rates[chosen].max()), area
-        )
+        wander, silence = scenario.wander_rates[chosen].max(), scenario.learns_from_silence(prior)
+        return cls(scenario, weights, means, covariances, float(wander), area, silence)
 
     @property
     def unknowns(self) -> int:
@@ -108,7 +117,7 @@ class Target:
         means, roots = padded(self.means, self.roots, size or self.state_size(noise))
         hypotheses = hypotheses_of(np.log(self.weights), means, roots, len(noise))
         return GaussianSum(
-            self, self.filter(noise, first_time), hypotheses, np.zeros(len(noise) + 1)
+            self, self.filter(noise, first_time), hypotheses, clocks_at(0.0, len(noise))
         )
 
     def sum_under(
@@ -146,8 +155,7 @@ class GaussianSum:
     target: Target
     filter: Filter
     hypotheses: Hypotheses
-    clocks: Array
-    """The time of each sensor's last reading, and then of any."""
+    clocks: Clocks
     absorbed: int = 0
 
     def absorb(self, readings: Array, most: int = MOST_HYPOTHESES) -> Array:

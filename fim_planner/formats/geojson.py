@@ -20,17 +20,17 @@ Feature = dict[str, Any]
 def plan_as_geojson(scenario: Scenario, plan: Plan, frame: LocalFrame) -> dict[str, Any]:
     """Return the path, the airspace and each prior. A narrow one has its predicted ellipse too."""
     facts: dict[str, Any] = {
-        "altitude": scenario.aircraft.altitude,
+        "altitude": scenario.heights.altitude,
         "information_gain": plan.information_gain,
     }
     if scenario.is_search:
         facts |= {"chance_of_hearing": plan.chance_of_hearing, "chance_of_fix": plan.chance_of_fix}
     features = [_line(frame, plan.poses, plan.times, name="path", **facts)]
     for target in range(scenario.prior.targets):
-        for corners, weight in scenario.prior_outlines(target):
+        for corners, weight in scenario.prior.outlines(target):
             features.append(_polygon(frame, corners, name="prior", target=target, weight=weight))
     ends = scenario.prior.advanced(scenario.horizon).means
-    for target in np.flatnonzero(~scenario.wide_targets).tolist():
+    for target in np.flatnonzero(~scenario.wide_targets(scenario.prior)).tolist():
         ellipse = ellipse_95(ends[target], plan.covariances[target])
         features.append(_polygon(frame, ellipse[:-1], name="predicted", target=target))
     if airspace := scenario.airspace:

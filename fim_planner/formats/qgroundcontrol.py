@@ -30,13 +30,15 @@ def qgc_plan(
 ) -> dict[str, Any]:
     """Return waypoints along the plan, at its altitude above home, and a landing."""
     aircraft = scenario.aircraft
-    items = [(_WAYPOINT, x, y, aircraft.altitude) for x, y, _ in _waypoints(plan).tolist()]
+    items = [(_WAYPOINT, x, y, scenario.heights.altitude) for x, y, _ in _waypoints(plan).tolist()]
     if landing is None:
         logger.warning(
             "no --landing is given, so the mission ends in an endless loiter. A landing follows "
             "it, as PX4 demands: move that to your runway before you fly"
         )
-        items.append((_LOITER_FOR_EVER, *_with_room(scenario, plan.poses[-1]), aircraft.altitude))
+        items.append(
+            (_LOITER_FOR_EVER, *_with_room(scenario, plan.poses[-1]), scenario.heights.altitude)
+        )
     items += _landing(scenario, np.array(items[-1][1:3]), landing or _placeholder(scenario, plan))
     return {
         "fileType": "Plan",
@@ -102,7 +104,7 @@ def _landing(scenario: Scenario, start: Array, pose: Pose) -> list[_Item]:
             "give a --landing that has room"
         )
     corners = ways.detour(start, ways.roomy(entrance[None])[0]).tolist() if ways else []
-    items = [(_WAYPOINT, x, y, scenario.aircraft.altitude) for x, y in corners]
+    items = [(_WAYPOINT, x, y, scenario.heights.altitude) for x, y in corners]
     return [*items, (_WAYPOINT, entrance[0], entrance[1], height), (_LAND, pose[0], pose[1], 0.0)]
 
 
@@ -110,8 +112,8 @@ def _approach(scenario: Scenario, pose: Pose) -> tuple[Array, float]:
     """Return where a landing begins, and at what height."""
     aircraft, (x, y, heading) = scenario.aircraft, pose
     if not aircraft.feels_wind:
-        return np.array([x, y]), aircraft.altitude
-    height = min(_APPROACH_HEIGHT, aircraft.altitude)
+        return np.array([x, y]), scenario.heights.altitude
+    height = min(_APPROACH_HEIGHT, scenario.heights.altitude)
     length = height / math.tan(_GLIDE)
     return np.array([x - length * math.cos(heading), y - length * math.sin(heading)]), height
 

@@ -5,15 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fim_planner.mission.flown import LONGEST_STEP, steps_of
 from fim_planner.model.aircraft import GRAVITY, Motion, fly_arc
 from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.numerics.jit import kernel
 from fim_planner.scenario.problem import Scenario
-
-# The columns of a track. COMMANDED is the integral of the turn rates that were asked for.
-TIME, X, Y, HEADING, COMMANDED, BANK = range(6)
-LONGEST_GAP = 2.0
-"""Seconds between poses. What happened during a longer gap is unknown."""
 
 _WINDOW = 40.0  # seconds
 _LAGS = np.append(0.0, np.geomspace(0.2, 4.0, 24))
@@ -41,6 +37,7 @@ class Handling:
         return fly_arc(self.motion, pose, turn_rate, self.turn_lag) if self.turn_lag else pose
 
     def applied_to(self, scenario: Scenario) -> Scenario:
+        """Return the problem to plan for: a copy, with the aircraft and the wind as they are."""
         if self.motion == scenario.motion and not scenario.feels_bank:
             return scenario
         aircraft = replace(scenario.aircraft, speed=self.motion.speed)
@@ -55,16 +52,16 @@ class Handling:
 
 
 def learn_handling(told: Motion, track: Array) -> tuple[Handling, float]:
-    """Return the handling that explains a track (n, 6), and the turn rate at its end."""
-    gaps = np.flatnonzero(np.diff(track[:, TIME]) > LONGEST_GAP)
-    first = max([np.searchsorted(track[:, TIME], track[-1, TIME] - _WINDOW), *(gaps[-1:] + 1)])
-    steps = np.diff(track[first:], axis=0)
+    """Return the handling that explains a track of SAMPLEs, and the turn rate at its end."""
+    gaps = np.flatnonzero(np.diff(track["time"]) > LONGEST_STEP)
+    first = max([np.searchsorted(track["time"], track["time"][-1] - _WINDOW), *(gaps[-1:] + 1)])
+    steps = steps_of(track[first:])
     if len(steps) == 0:
         return Handling(told), 0.0
-    steps[:, HEADING] -= math.tau * np.round(steps[:, HEADING] / math.tau)
+    steps["heading"] -= math.tau * np.round(steps["heading"] / math.tau)
     turn_lag, turn_rate = _fit_lag(steps, _LAGS)
-    motion = _fit_motion(told, track[first:-1, HEADING], steps)
-    bank_ratio = _fit_bank_ratio(motion.speed, track[first:, BANK], steps)
+    motion = _fit_motion(told, track["heading"][first:-1], steps)
+    bank_ratio = _fit_bank_ratio(motion.speed, track["bank"][first:], steps)
     return Handling(motion, turn_lag, bank_ratio), turn_rate
 
 
@@ -74,17 +71,17 @@ def _fit_bank_ratio(speed: float, banks: Array, steps: Array) -> float | None:
         return None
     tangents = np.tan(np.clip(banks, -_STEEPEST, _STEEPEST))
     weights = (tangents[1:] + tangents[:-1]) / 2
-    banked, turned = weights @ (tangents[1:] * steps[:, TIME]), weights @ steps[:, HEADING]
+    banked, turned = weights @ (tangents[1:] * steps["time"]), weights @ steps["heading"]
     ratio = banked * GRAVITY / (speed * turned) if turned > _LEAST_BANKING else 0.0
     return round(float(ratio), 2) if 0.5 <= ratio <= 2.0 else None
 
 
 def _fit_motion(told: Motion, headings: Array, steps: Array) -> Motion:
     """Fit corrections to the wind and airspeed by least squares, with a pull toward none."""
-    durations, turns = steps[:, TIME], steps[:, HEADING]
+    durations, turns = steps["time"], steps["heading"]
     noses = np.sinc(turns / math.tau) * np.exp(1j * (headings + turns / 2))
     expected = told.speed * noses + complex(told.wind_x, told.wind_y)
-    surprises = (steps[:, X] + 1j * steps[:, Y]) / durations - expected
+    surprises = (steps["x"] + 1j * steps["y"]) / durations - expected
     weights = durations * (np.abs(surprises) < _MOST_SURPRISE * told.speed)
     effects = np.stack([np.ones_like(noses), np.full_like(noses, 1j), noses])
     weighted = effects.conj() * weights
@@ -101,16 +98,16 @@ def _fit_lag(steps: Array, lags: Array) -> tuple[float, float]:
     """Return the lag under which the commands best explain the turns, and its final turn rate."""
     best_lag, best_rate, least, turning, commanded = 0.0, 0.0, math.inf, 0.0, 0.0
     for step in steps:
-        turning += step[HEADING] ** 2 / step[TIME]
-        commanded += abs(step[COMMANDED])
+        turning += step.heading**2 / step.time
+        commanded += abs(step.commanded)
     for lag in lags:
-        rate, unexplained = steps[0, HEADING] / steps[0, TIME], 0.0
+        rate, unexplained = steps[0].heading / steps[0].time, 0.0
         for step in steps:
-            command = step[COMMANDED] / step[TIME]
-            remaining = math.exp(-step[TIME] / lag) if lag > 0.0 else 0.0
-            turn = step[COMMANDED] + (rate - command) * lag * (1.0 - remaining)
+            command = step.commanded / step.time
+            remaining = math.exp(-step.time / lag) if lag > 0.0 else 0.0
+            turn = step.commanded + (rate - command) * lag * (1.0 - remaining)
             rate = command + (rate - command) * remaining
-            unexplained += (step[HEADING] - turn) ** 2 / step[TIME]
+            unexplained += (step.heading - turn) ** 2 / step.time
         # In a steady turn all lags explain as much, and the shortest should win.
         unexplained += 1e-4 * lag * turning
         if unexplained < least:

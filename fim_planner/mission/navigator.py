@@ -4,21 +4,21 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from fim_planner.errors import InputError
-from fim_planner.mission.inline import InlinePlanner
-from fim_planner.mission.listener import Listener, require_index
-from fim_planner.model.belief import semi_axes
-from fim_planner.numerics.arrays import Array, Pose
+from fim_planner.estimation.estimator import checked_values
+from fim_planner.mission.loop import Loop
+from fim_planner.mission.online import OnlinePlanner
+from fim_planner.model.belief import MAX_DISTANCE, semi_axes
+from fim_planner.model.detection import Detection
+from fim_planner.model.viewpoint import Viewpoint
+from fim_planner.numerics.arrays import Array
 from fim_planner.planning.airspace.guard import Action
 from fim_planner.planning.flight import check_policy
-from fim_planner.planning.search.planner import Phase
 from fim_planner.scenario.problem import Scenario
 from fim_planner.table.cache import cached_table
 from fim_planner.table.solve import Table
-
-_PLANS_PER_HORIZON = 40  # on a narrow belief
-_CLOSING_PERIOD, _SWEEPING_PERIOD = 0.8, 1.7  # radians of the hardest turn
-_LONGEST_PERIOD = 9.0  # seconds, after which a course would be out of date
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,34 +37,6 @@ class Estimate:
     cause: str
 
 
-class Helm:
-    """Steers on what a listener believes, and decides when that calls for a new plan."""
-
-    def __init__(
-        self, scenario: Scenario, table: Table | None, listener: Listener, *, refined: bool
-    ) -> None:
-        self._scenario, self._listener, self._refined = scenario, listener, refined
-        self._inline = InlinePlanner(scenario, table, refined=refined)
-        self.planner, self._due, self._surprises = self._inline.planner, -math.inf, 0
-
-    def steer(self, time: float, pose: Pose, bank: float = 0.0) -> float:
-        # A plan made before the first reading is worthless after it.
-        surprised = self._listener.surprises > self._surprises and self.planner.scenario.is_search
-        if time < self._due and not surprised:
-            return self._inline.steer(time, pose, None, bank=bank)
-        rate = self._inline.steer(time, pose, *self._listener.beliefs(), bank=bank)
-        self._due, self._surprises = time + self._period(), self._listener.surprises
-        return rate
-
-    def _period(self) -> float:
-        course, scenario = self.planner.course, self._scenario
-        if course is None or course.leg is None:
-            return min(max(scenario.horizon / _PLANS_PER_HORIZON, 1.0), _LONGEST_PERIOD)
-        sweeping = self._refined and course.leg.phase is not Phase.CLOSE
-        turn = _SWEEPING_PERIOD if sweeping else _CLOSING_PERIOD
-        return min(turn / scenario.aircraft.max_turn_rate, _LONGEST_PERIOD)
-
-
 class Navigator:
     """Flies a mission from poses and readings, as the nodes do together. See docs/python.md.
 
@@ -79,8 +51,8 @@ class Navigator:
         self._scenario, refined = scenario, check_policy(policy) == "refined"
         if table is None and not (refined and scenario.goal):
             table = cached_table(scenario)
-        self._listener = Listener(scenario)
-        self._helm = Helm(scenario, table, self._listener, refined=refined)
+        self._planner = OnlinePlanner(scenario, table, refined=refined)
+        self._loop = Loop(scenario, self._planner)
 
     def steer(
         self,
@@ -100,19 +72,35 @@ class Navigator:
         """
         if len(pose) != 3:
             raise InputError("the pose must be three numbers: x, y and heading")
-        time, here = float(time), (float(pose[0]), float(pose[1]), float(pose[2]))
-        height = self._scenario.aircraft.altitude if height is None else height
-        self._listener.see(time, here, float(bank), float(height), listening)
-        return self._helm.steer(time, here, float(bank))
+        heights, now = self._scenario.heights, self._loop.now
+        z = heights.flight_z if height is None else heights.z_of(float(height))
+        time, x, y, heading, bank = map(float, (time, *pose, bank))
+        if not (math.isfinite(time) and all(abs(v) <= MAX_DISTANCE for v in (*pose, bank, z))):
+            raise InputError("the time, pose, bank and height must be finite")
+        if now is not None and time < now:
+            raise InputError(f"time must not go back: {time:g} follows {now:g}")
+        velocity = (math.nan,) * 3  # which the feed takes from the change of position
+        return self._loop.steer(Viewpoint(time, x, y, z, heading, *velocity, bank), listening)
 
     def measure(self, time: float, sensor: int, value: Sequence[float], target: int = 0) -> None:
         """Take a reading, after a `steer` at or past its time. Indices are into the scenario."""
-        self._listener.hear(time, sensor, value, target)
+        sensors, values = self._scenario.sensors, np.array(value, float).reshape(1, -1)
+        _require_index("sensor", sensor, len(sensors))
+        _require_index("target", target, self._scenario.prior.targets)
+        kind, now = sensors[sensor].kind, self._loop.now
+        if values.size != kind.components:
+            label = sensors[sensor].label
+            raise InputError(f"{label} reads {kind.components} number(s), not {values.size}")
+        if now is None or not time <= now + 1e-9:
+            raise InputError(f"a reading at {time:g} must follow a steer at or past that time")
+        self._loop.detect(
+            Detection(min(time, now), sensor, target, checked_values(kind, values)[0])
+        )
 
     def estimate(self, target: int = 0) -> Estimate:
-        require_index("target", target, self._scenario.prior.targets)
-        estimator, goal = self._listener.estimator.targets[target], self._scenario.goal
-        mean, covariance = estimator.moments(self._listener.elapsed)
+        _require_index("target", target, self._scenario.prior.targets)
+        estimator, goal = self._loop.estimator.targets[target], self._scenario.goal
+        mean, covariance = estimator.moments(self._loop.elapsed)
         found = goal is not None and semi_axes(covariance)[0] <= goal
         return Estimate(
             mean[:2], covariance[:2, :2], found, not estimator.problem, estimator.problem
@@ -121,15 +109,20 @@ class Navigator:
     @property
     def mode(self) -> str:
         """What it is doing, in the words of the planner node's status."""
-        mode = self._helm.planner.mode
+        mode = self._planner.mode
         return "ready" if mode is None else mode.value
 
     @property
     def guarding(self) -> bool:
         """Whether the airspace's guard has overruled the policy in the last second or so."""
-        return self._helm.planner.guard_action is not Action.PASSED
+        return self._planner.guard_action is not Action.PASSED
 
     def chances(self) -> tuple[float, float] | None:
         """Return the chances of hearing and of fixing every target by the horizon, in a search."""
-        course = self._helm.planner.current_course
-        return course.prospects if course else None
+        plan = self._planner.current_plan
+        return plan.prospects if plan else None
+
+
+def _require_index(name: str, index: int, count: int) -> None:
+    if not isinstance(index, int | np.integer) or not 0 <= index < count:
+        raise InputError(f"{name} {index!r} is not one of the scenario's, 0 to {count - 1}")

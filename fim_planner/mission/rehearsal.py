@@ -1,18 +1,20 @@
 """Fly every mode once on a blank table, so that no pose ever waits for Numba."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from fim_planner.mission.handling import Handling
 from fim_planner.mission.online import OnlinePlanner
-from fim_planner.mission.replanning import Replanner
 from fim_planner.model.aircraft import fly
+from fim_planner.model.belief import Belief
 from fim_planner.numerics.arrays import Pose
 from fim_planner.planning.airspace.ways import ways_from
 from fim_planner.planning.controls import approach
 from fim_planner.planning.guidance import homing_rate, roll_out_orbit
 from fim_planner.planning.policy import place_table, roll_out
+from fim_planner.planning.search.silent_flight import SilentFlight
 from fim_planner.planning.situation import Situation
 from fim_planner.scenario.file import load_scenario
 from fim_planner.scenario.problem import Scenario
@@ -29,13 +31,16 @@ def compile_kernels(scenario: Scenario) -> None:
     motion, centre, pose = brief.motion, (*brief.prior.centre, 0.0, 0.0), (*brief.prior.centre, 0.0)
     Handling(motion, turn_lag=1.0).lead(pose, 0.0)
     homing_rate(motion, centre, pose, 0.0, 1.0)
-    approach(Situation(brief, pose, 0.0, 1.0), centre)
-    _rehearse(brief, pose)
+    approach(Situation(brief, brief.prior, pose, 0.0, 1.0), centre)
+    _rehearse(brief, brief.prior, pose)
+    silent_flight = SilentFlight(brief, brief.prior)
+    silent_flight.fly(np.arange(2.0), np.array([pose, pose]))
+    _ = silent_flight.belief
     if ways := ways_from(brief, np.array(pose[:2])):
         ways.detour(np.array(pose[:2]), np.array(pose[:2]))
     if brief.is_search and brief.goal is None:  # it will end on a narrow belief
         patch = patch_scenario(brief).prior.covariances.repeat(brief.prior.targets, 0)
-        _rehearse(brief.with_prior(replace(brief.prior, covariances=patch)), pose)
+        _rehearse(brief, Belief(brief.prior.means, patch, brief.prior.moving), pose)
 
 
 def compile_roll_outs() -> None:
@@ -47,15 +52,15 @@ def compile_roll_outs() -> None:
     fly(policy.motion, pose, times, rates)
 
 
-def _rehearse(brief: Scenario, pose: Pose) -> None:
-    planner, replanner = OnlinePlanner(brief), Replanner()
-    planner.set_table(_blank_table(brief))
+def _rehearse(brief: Scenario, belief: Belief, pose: Pose) -> None:
+    planner = OnlinePlanner(brief, _blank_table(brief))
+    planner.believe(belief, None)
     for time in (0.0, 0.1, 0.2, 2.0):
         planner.refined = time > 0.0
         planner.command(time, pose)
-        if snapshot := planner.snapshot():
-            planner.course = replanner.replan(snapshot)
-            _ = planner.course.prospects
+        if request := planner.request(due_or_not=True):
+            planner.adopt(partial(planner.replanner.replan, request))
+            _ = planner.plan and planner.plan.prospects
 
 
 def _blank_table(scenario: Scenario) -> Table:

@@ -16,11 +16,10 @@ KINDS = ("fixed_wing", "multirotor")
 
 @dataclass(frozen=True)
 class Aircraft:
-    """Airspeed in m/s, turn rate in rad/s, and height above the target in metres."""
+    """Airspeed in m/s, and turn rate in rad/s."""
 
     speed: float
     max_turn_rate: float
-    altitude: float
     kind: str = "fixed_wing"
     max_roll_rate: float = 0.8
     bank_ratio: float = 1.0

@@ -1,4 +1,4 @@
-"""The Gaussian belief about the unknowns."""
+"""What is believed of the targets at one time: the prior at first, and then each posterior."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,6 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from fim_planner.errors import InputError
+from fim_planner.model.cloud import Cloud, cloud_size
+from fim_planner.model.regions import Area, Mixture, Region
 from fim_planner.numerics.arrays import Array
 
 MAX_DISTANCE = 1e7
@@ -21,11 +23,16 @@ class Belief:
 
     A target's unknowns are its position (x, y), its velocity if `moving`, and then one offset for
     each sensor that has one. `means` is (targets, size) and `covariances` (targets, size, size).
+    Where a position is not Gaussian, those are its moments, and its shape comes with them.
     """
 
     means: Array
     covariances: Array
     moving: bool = False
+    regions: tuple[Region | None, ...] = ()
+    """Empty, or for each target the area or mixture that a scenario gave."""
+    clouds: tuple[Cloud, ...] = ()
+    """Empty, or for each target the shape that an estimator found."""
 
     @property
     def targets(self) -> int:
@@ -55,6 +62,47 @@ class Belief:
         x, y = self.means[:, 2:4].mean(axis=0) if self.moving else (0.0, 0.0)
         return float(x), float(y)
 
+    @cached_property
+    def long_sigmas(self) -> Array:
+        """The σ of each target's position, along its long axis."""
+        return np.sqrt(np.linalg.eigvalsh(self.covariances[:, :2, :2])[:, -1])
+
+    @property
+    def radii(self) -> Array:
+        """The longer semi-axis of each target's 95 % ellipse."""
+        return math.sqrt(ELLIPSE_95) * self.long_sigmas
+
+    def region(self, target: int) -> Region | None:
+        return self.regions[target] if self.regions else None
+
+    def outlines(self, target: int) -> list[tuple[Array, float]]:
+        """Return the corners (n, 2) and weight of a target's area, or of each 95 % ellipse."""
+        region = self.region(target)
+        if isinstance(region, Area):
+            return [(region.corners, 1.0)]
+        parts = region or Mixture(np.ones(1), self.means[[target]], self.covariances[[target]])
+        ellipses = (ellipse[:-1] for ellipse in map(ellipse_95, parts.means, parts.covariances))
+        return list(zip(ellipses, parts.weights.tolist(), strict=True))
+
+    def as_clouds(self) -> tuple[Cloud, ...]:
+        """Return each target's position as points, from the best description that there is."""
+        count = cloud_size(self.targets)
+        return self.clouds or tuple(
+            Cloud.of(region, count)
+            if (region := self.region(target))
+            else Cloud.of_gaussian(*gaussian, count)
+            for target, gaussian in enumerate(zip(self.means, self.covariances, strict=True))
+        )
+
+    def with_regions_of(self, earlier: "Belief") -> "Belief":
+        """Messages carry no regions, so take them back for the targets that have not changed."""
+        if self is earlier or not any(earlier.regions):
+            return self
+        same = (self.means == earlier.means).all(axis=1)
+        same &= (self.covariances == earlier.covariances).all(axis=(1, 2))
+        kept = (one if fits else None for one, fits in zip(earlier.regions, same, strict=True))
+        return replace(self, regions=tuple(kept))
+
     def transition(self, duration: float) -> Array:
         """Return the matrix that carries a target's unknowns forward in time."""
         matrix = np.eye(self.size)
@@ -83,7 +131,7 @@ class Belief:
         means, covariances = self.means.copy(), self.covariances.copy()
         covariances[0, :2, :] = covariances[0, :, :2] = 0.0
         means[0, :2], covariances[0, :2, :2] = mean, covariance
-        return replace(self, means=means, covariances=covariances)
+        return Belief(means, covariances, self.moving).with_regions_of(self)
 
     def checked(self) -> "Belief":
         """Return this belief with exact symmetry, or raise InputError if it is unusable."""

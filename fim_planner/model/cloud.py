@@ -48,6 +48,11 @@ class Cloud:
         gaps = self.points - self.mean
         return (gaps.T * self.weights) @ gaps
 
+    def in_single_precision(self) -> "Cloud":
+        """Return the cloud as it is after a trip over a topic."""
+        points, weights = (a.astype(np.float32).astype(float) for a in (self.points, self.weights))
+        return Cloud(points, weights / weights.sum(), self.heard)
+
     def resembles(self, mean: Array, covariance: Array) -> bool:
         """Whether a Gaussian has roughly the same middle and size."""
         ours, theirs = np.trace(self.covariance), np.trace(covariance[:2, :2])

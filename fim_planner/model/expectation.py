@@ -16,7 +16,7 @@ TAYLOR_LIMIT = 0.3
 
 @dataclass(frozen=True)
 class Expectation:
-    """How to average over the prior. `samples` and `seed` serve `monte_carlo` alone."""
+    """How to average over the belief. `samples` and `seed` serve `monte_carlo` alone."""
 
     method: str = "quadrature"
     samples: int = 512
@@ -36,22 +36,22 @@ FINE = Fineness(1.0, 600)
 COARSE = Fineness(0.6, 64)
 
 
-def prior_points(
-    prior: Belief, expectation: Expectation, feature: float, horizon: float, fineness: Fineness
+def belief_points(
+    belief: Belief, expectation: Expectation, feature: float, horizon: float, fineness: Fineness
 ) -> Array:
     """Return points (targets, n, 5) of x, y, vx, vy and weight. Zero weights pad short rules."""
-    size = prior.kinematic_size
+    size = belief.kinematic_size
     rules = []
-    for mean, covariance in zip(prior.means, prior.covariances, strict=True):
+    for mean, covariance in zip(belief.means, belief.covariances, strict=True):
         axes, spreads = principal_axes(covariance[:size, :size], horizon)
         if expectation.method == "taylor":
             nodes, weights = _taylor_rule(spreads / feature)
         elif expectation.method == "monte_carlo":
             nodes, weights = _random_rule(size, expectation.samples, expectation.seed)
         else:
-            nodes, weights = _quadrature_rule(spreads / feature, prior.moving, fineness)
+            nodes, weights = _quadrature_rule(spreads / feature, belief.moving, fineness)
         rules.append((mean[:size] + nodes @ axes.T, weights))
-    points = np.zeros((prior.targets, max(len(weights) for _, weights in rules), 5))
+    points = np.zeros((belief.targets, max(len(weights) for _, weights in rules), 5))
     for target, (states, weights) in zip(points, rules, strict=True):
         target[: len(weights), :size], target[: len(weights), 4] = states, weights
     return points
@@ -68,9 +68,9 @@ def principal_axes(covariance: Array, horizon: float) -> tuple[Array, Array]:
     return axes / to_metres[:, None], spreads
 
 
-def widest_spread(prior: Belief, horizon: float) -> float:
+def widest_spread(belief: Belief, horizon: float) -> float:
     """Return the largest standard deviation of any target's position, now or at the horizon."""
-    ends = np.concatenate([prior.covariances, prior.advanced(horizon).covariances])
+    ends = np.concatenate([belief.covariances, belief.advanced(horizon).covariances])
     return math.sqrt(np.linalg.eigvalsh(ends[:, :2, :2]).max())
 
 

@@ -5,11 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fim_planner.model import geometry as rows
-from fim_planner.model.geometry import fill_level_flight, fill_nearness
-from fim_planner.model.measurement import fill_chance
+from fim_planner.model.hearing import chances_of
+from fim_planner.model.viewpoint import Viewpoint
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import kernel
 
 FARTHEST = 1e5
 """Metres. A sensor that hears this far hears everywhere."""
@@ -37,9 +35,8 @@ def footprint(sensors: Array, altitude: float) -> Footprint:
     ahead, left = (np.outer(_RINGS, way(angles)).ravel() for way in (np.cos, np.sin))
     chances = np.ones((1, len(ahead)))
     if sensors["edge"].any() or sensors["reach_edge"].any():  # or else spare the compiler
-        chances = (
-            chances_around(sensors, altitude, 0.0, ahead, left) / sensors["probability"][:, None]
-        )
+        overhead, places = Viewpoint(0.0, 0.0, 0.0, altitude, 0.0), np.column_stack([ahead, left])
+        chances = chances_of(sensors, overhead, places) / sensors["probability"][:, None]
     heard = chances.max(axis=0).reshape(len(_RINGS), _SPOKES)
     heard[heard < _FAINT * heard.max()] = 0.0
     areas = heard * (np.diff(_RINGS**2, prepend=0.0) * math.pi / _SPOKES)[:, None]
@@ -54,21 +51,3 @@ def softened(sensors: Array, altitude: float, cell: float) -> Array:
     for name, least in (("reach_edge", cell / 4), ("edge", min(cell / (8 * altitude), 0.15))):
         soft[name] = np.where(soft[name] > 0.0, np.maximum(soft[name], least), 0.0)
     return soft
-
-
-@kernel
-def chances_around(
-    sensors: Array, altitude: float, bank: float, ahead: Array, left: Array
-) -> Array:
-    """Return each sensor's chance (sensors, n) of hearing places that lie from the aircraft so."""
-    count = len(ahead)
-    geometry, chances = np.empty((rows.GEOMETRY_ROWS, count)), np.empty((len(sensors), count))
-    fill_level_flight(altitude, geometry)
-    for i in range(count):
-        geometry[rows.EAST, i], geometry[rows.NORTH, i] = ahead[i], left[i]
-        geometry[rows.NOSE_EAST, i], geometry[rows.NOSE_NORTH, i] = 1.0, 0.0
-        geometry[rows.BANK_COS, i], geometry[rows.BANK_SIN, i] = math.cos(bank), math.sin(bank)
-    fill_nearness(geometry, count)
-    for index in range(len(sensors)):
-        fill_chance(sensors[index], geometry, count, chances[index])
-    return chances

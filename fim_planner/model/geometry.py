@@ -1,27 +1,58 @@
-"""Batches of geometries: where a target lies from the aircraft, and how that moves and is turned.
+"""Batches of geometries: where an aircraft is, and how a place on the ground lies from it.
 
-A batch has one row for each name below, and one column for each geometry.
+A batch has one row for each name below, and one column for each geometry. It is made in two steps.
+`view_from` or `fly_level` sets the aircraft, and then `look_at` or `look_at_each` sets the place.
 """
 
 import math
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from fim_planner.model.aircraft import Motion
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import inlined, inner
 
-EAST, NORTH, UP = 0, 1, 2
-"""The target's offset from the aircraft."""
-SPEED_EAST, SPEED_NORTH, SPEED_UP = 3, 4, 5
-"""The aircraft's velocity relative to the target."""
-NOSE_EAST, NOSE_NORTH, BANK_COS, BANK_SIN, PITCH_COS, PITCH_SIN = 6, 7, 8, 9, 10, 11
+X, Y, NOSE_EAST, NOSE_NORTH, TIME, TURN_RATE, STATE_ROWS = range(7)
+"""The aircraft's state, at a time that counts from the belief's. A batch of states ends here."""
+HEIGHT, VX, VY = 6, 7, 8
+"""Its height above the ground, and its velocity over it."""
+BANK_COS, BANK_SIN, PITCH_COS, PITCH_SIN = 9, 10, 11, 12
 """Bank is positive with the left wing down, and pitch with the nose up."""
-NEARNESS = 12
+EAST, NORTH, UP = 13, 14, 15
+"""The place's offset from the aircraft. The place itself is at X + EAST and Y + NORTH."""
+SPEED_EAST, SPEED_NORTH, SPEED_UP = 16, 17, 18
+"""The aircraft's velocity relative to a target there."""
+NEARNESS = 19
 """The reciprocal of the slant range."""
-GEOMETRY_ROWS = 13
+GEOMETRY_ROWS = 20
 
 Axis = tuple[float, float, float]
 """A unit vector: forward, left and up."""
 
 _TOUCHING = 1e-12  # m², which keeps a receiver on top of its target finite
+
+
+class Places(NamedTuple):
+    """Where targets may be at time zero, and how they would move. Each is (n,)."""
+
+    x: Array
+    y: Array
+    vx: Array
+    vy: Array
+
+    @classmethod
+    def of(cls, unknowns: Array, moving: bool = False) -> "Places":
+        """Take them from the first columns of (n, size)."""
+        rows, size = np.zeros((4, len(unknowns))), 4 if moving else 2
+        rows[:size] = unknowns[:, :size].T
+        return cls(*rows)
+
+
+@inner
+def blank_places(count: int) -> Places:
+    rows = np.zeros((4, count))
+    return Places(rows[0], rows[1], rows[2], rows[3])
 
 
 def axis_toward(azimuth: float, depression: float) -> Axis:
@@ -30,17 +61,87 @@ def axis_toward(azimuth: float, depression: float) -> Axis:
 
 
 @inner
-def fill_level_flight(altitude: float, geometry: Array) -> None:
-    for i in range(geometry.shape[1]):
-        geometry[UP, i], geometry[SPEED_UP, i] = -altitude, 0.0
+def level_geometry(height: float, count: int) -> Array:
+    """Return a batch for an aircraft that holds its height, with its wings level."""
+    geometry = np.empty((GEOMETRY_ROWS, count))
+    for i in range(count):
+        geometry[HEIGHT, i], geometry[SPEED_UP, i] = height, 0.0
         geometry[BANK_COS, i] = geometry[PITCH_COS, i] = 1.0
         geometry[BANK_SIN, i] = geometry[PITCH_SIN, i] = 0.0
+    return geometry
 
 
 @inner
-def fill_nearness(geometry: Array, count: int) -> None:
+def fly_level(motion: Motion, lean: float, geometry: Array, count: int) -> None:
+    """Set the velocity and the bank that go with the states in a `level_geometry`.
+
+    `lean` is the tangent of the bank for each rad/s of turn.
+    """
+    for axis, wind in enumerate((motion.wind_x, motion.wind_y)):
+        for i in range(count):
+            geometry[VX + axis, i] = motion.speed * geometry[NOSE_EAST + axis, i] + wind
+    for i in range(count if lean else 0):
+        tangent = lean * geometry[TURN_RATE, i]
+        geometry[BANK_COS, i] = 1.0 / math.sqrt(1.0 + tangent * tangent)
+        geometry[BANK_SIN, i] = tangent * geometry[BANK_COS, i]
+
+
+@inner
+def view_from(viewpoint: Any, geometry: Array, count: int) -> None:
+    """Set the aircraft from a VIEWPOINT, whose z is its height above the ground."""
+    east, north = math.cos(viewpoint.heading), math.sin(viewpoint.heading)
+    bank_cos, bank_sin = math.cos(viewpoint.bank), math.sin(viewpoint.bank)
+    pitch_cos, pitch_sin = math.cos(viewpoint.pitch), math.sin(viewpoint.pitch)
+    for row, value in (
+        (X, viewpoint.x),
+        (Y, viewpoint.y),
+        (HEIGHT, viewpoint.z),
+        (TIME, viewpoint.time),
+        (VX, viewpoint.speed_east),
+        (VY, viewpoint.speed_north),
+        (SPEED_UP, viewpoint.climb),
+        (NOSE_EAST, east),
+        (NOSE_NORTH, north),
+        (BANK_COS, bank_cos),
+        (BANK_SIN, bank_sin),
+        (PITCH_COS, pitch_cos),
+        (PITCH_SIN, pitch_sin),
+    ):
+        for i in range(count):
+            geometry[row, i] = value
+
+
+@inner
+def look_at(x: float, y: float, vx: float, vy: float, geometry: Array, count: int) -> None:
+    """Set the same place in every column."""
+    for axis, (position, velocity) in enumerate(((x, vx), (y, vy))):
+        for i in range(count):
+            _set_axis(axis, position, velocity, geometry, i)
+    _set_range(geometry, count)
+
+
+@inner
+def look_at_each(places: Places, geometry: Array, count: int) -> None:
+    """Set a place of its own in each column."""
     for i in range(count):
-        squared = geometry[EAST, i] ** 2 + geometry[NORTH, i] ** 2 + geometry[UP, i] ** 2
+        _set_axis(0, places.x[i], places.vx[i], geometry, i)
+    for i in range(count):
+        _set_axis(1, places.y[i], places.vy[i], geometry, i)
+    _set_range(geometry, count)
+
+
+@inlined
+def _set_axis(axis: int, position: float, velocity: float, geometry: Array, i: int) -> None:
+    geometry[EAST + axis, i] = position + velocity * geometry[TIME, i] - geometry[X + axis, i]
+    geometry[SPEED_EAST + axis, i] = geometry[VX + axis, i] - velocity
+
+
+@inner
+def _set_range(geometry: Array, count: int) -> None:
+    """Only here is the ground taken to be flat."""
+    for i in range(count):
+        geometry[UP, i] = up = -geometry[HEIGHT, i]
+        squared = geometry[EAST, i] ** 2 + geometry[NORTH, i] ** 2 + up**2
         geometry[NEARNESS, i] = 1.0 / math.sqrt(squared + _TOUCHING)
 
 

@@ -1,29 +1,149 @@
-"""How a sensor's range and field of view lower the chance of a reading.
+"""What a sensor would hear of a place from a viewpoint: its mean, slopes, noise and chance.
 
-Kernels call these by address, so each is compiled only if some sensor needs it, and only once.
+The table, the search, the estimator and the simulator all ask here. Kernels pass a batch of
+geometries, and Python calls `predict` or `chances_of`.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
-from fim_planner.model.geometry import NEARNESS, cosine_off_axis, tilted
+import numpy as np
+
+from fim_planner.model.geometry import (
+    GEOMETRY_ROWS,
+    NEARNESS,
+    Places,
+    blank_places,
+    look_at_each,
+    view_from,
+)
+from fim_planner.model.sensor_record import fill_rows_at, fill_slopes_at, limit_chances_at
+from fim_planner.model.viewpoint import VIEWPOINT, Viewpoint
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.elementary import acos, falling
+from fim_planner.numerics.jit import ZERO, inlined, inner, kernel
+
+_CHUNK = 200  # geometries that fit in the first-level cache
 
 
-def limit_to_range(sensor: Any, geometry: Array, count: int, chances: Array) -> None:
-    reach, sharpness = sensor.reach, 1.0 / sensor.reach_edge
-    for i in range(count):
-        chances[i] *= falling((1.0 / geometry[NEARNESS, i] - reach) * sharpness)
+class Prediction(NamedTuple):
+    means: Array
+    """(n, components), with any offset and scale."""
+    noises: Array
+    chances: Array
 
 
-def limit_to_view(sensor: Any, geometry: Array, count: int, chances: Array) -> None:
-    axis = sensor.forward, sensor.left, sensor.up
-    half_angle, sharpness = sensor.half_angle, 1.0 / sensor.edge
-    if sensor.on_body:
+def predict(sensors: Array, sensor: int, viewpoint: Viewpoint, unknowns: Array) -> Prediction:
+    """Return what one of some RECORDs would read of targets whose unknowns are (n, size)."""
+    unknowns = np.ascontiguousarray(unknowns, float)
+    means, variances, chances = _predict(
+        sensors, sensor, np.array([viewpoint], VIEWPOINT), unknowns
+    )
+    return Prediction(means.T, np.sqrt(variances[0]), chances)
+
+
+def chances_of(sensors: Array, viewpoint: Viewpoint, places: Array) -> Array:
+    """Return the chances (sensors, n) that RECORDs get a reading from places (n, 2)."""
+    return _chances_of(sensors, np.array([viewpoint], VIEWPOINT), Places.of(places))
+
+
+@inlined
+def fill_mean(sensor: Any, geometry: Array, count: int, mean: Array) -> None:
+    """Fill `mean` (components, n) with the noise-free readings, leaving out offset and scale."""
+    fill_rows_at(sensor.mean_address, (sensor, geometry, count, mean))
+
+
+@inner
+def fill_jacobian(sensor: Any, geometry: Array, count: int, jacobian: Array) -> None:
+    """Fill `jacobian` (components, 4, n): the mean's slope in the target's x, y, vx and vy.
+
+    The last two columns are filled only for a moving target.
+    """
+    for row in range(sensor.components * sensor.moving):
         for i in range(count):
-            cosine = cosine_off_axis(tilted(axis, geometry, i), geometry, i)
-            chances[i] *= falling((acos(cosine) - half_angle) * sharpness)
+            jacobian[row, 2, i] = jacobian[row, 3, i] = 0.0
+    fill_slopes_at(sensor.slope_address, (sensor, geometry, count, jacobian))
+
+
+@inner
+def fill_variance(sensor: Any, geometry: Array, count: int, out: Array) -> None:
+    """Fill `out` (1, n) with the variance of the white noise."""
+    even = sensor.noise**2
+    if sensor.dilution_address:
+        fill_rows_at(sensor.dilution_address, (sensor, geometry, count, out))
+        for i in range(count):
+            out[0, i] *= even
     else:
         for i in range(count):
-            cosine = cosine_off_axis(axis, geometry, i)
-            chances[i] *= falling((acos(cosine) - half_angle) * sharpness)
+            out[0, i] = even
+    if sensor.exponent != 0.0:
+        for i in range(count):
+            out[0, i] *= (geometry[NEARNESS, i] * sensor.reference_range) ** (-2 * sensor.exponent)
+
+
+@inner
+def fill_chance(sensor: Any, geometry: Array, count: int, out: Array) -> None:
+    """Fill `out` (n) with the chance that a reading arrives."""
+    probability = sensor.probability
+    for i in range(count):
+        out[i] = probability
+    for address in (sensor.range_address, sensor.view_address):
+        if address:
+            limit_chances_at(address, (sensor, geometry, count, out))
+
+
+@inlined
+def subtract(sensor: Any, one: float, other: float) -> float:
+    """Return the difference of two readings, the short way round if they are angles."""
+    difference = one - other
+    if sensor.period != 0.0:
+        difference -= sensor.period * np.rint(difference / sensor.period)
+    return difference
+
+
+@inlined
+def stretch(sensor: Any, unknowns: Array) -> float:
+    return 1.0 + unknowns[sensor.scale_index] if sensor.scale_index else 1.0
+
+
+@inlined
+def offset(sensor: Any, unknowns: Array) -> float:
+    return unknowns[sensor.offset_index] if sensor.offset_index else sensor.known_offset
+
+
+@inlined
+def velocity_of(sensor: Any, unknowns: Array) -> tuple[float, float]:
+    return (unknowns[2], unknowns[3]) if sensor.moving else (0.0, 0.0)
+
+
+@kernel
+def _predict(
+    sensors: Array, index: int, viewpoints: Array, unknowns: Array
+) -> tuple[Array, Array, Array]:
+    sensor, count = sensors[index], len(unknowns)
+    geometry, places = np.empty((GEOMETRY_ROWS, count)), blank_places(count)
+    for i in range(count):
+        places.x[i], places.y[i] = unknowns[i, 0], unknowns[i, 1]
+        places.vx[i], places.vy[i] = velocity_of(sensor, unknowns[i])
+    view_from(viewpoints[0], geometry, count)
+    look_at_each(places, geometry, count)
+    means, variances = np.empty((sensor.components, count)), np.empty((1, count))
+    chances = np.empty(count)
+    fill_mean(sensor, geometry, count, means)
+    fill_variance(sensor, geometry, count, variances)
+    fill_chance(sensor, geometry, count, chances)
+    for i in range(count):
+        means[0, i] = means[0, i] * stretch(sensor, unknowns[i]) + offset(sensor, unknowns[i])
+    return means, variances, chances
+
+
+@kernel
+def _chances_of(sensors: Array, viewpoints: Array, places: Places) -> Array:
+    total = len(places.x)
+    geometry, chances = np.empty((GEOMETRY_ROWS, _CHUNK)), np.empty((len(sensors), total))
+    view_from(viewpoints[0], geometry, ZERO + _CHUNK)
+    for first in range(0, total, _CHUNK):
+        count = min(_CHUNK, total - first)
+        some = Places(places.x[first:], places.y[first:], places.vx[first:], places.vy[first:])
+        look_at_each(some, geometry, count)
+        for index in range(len(sensors)):
+            fill_chance(sensors[index], geometry, count, chances[index, first:])
+    return chances

@@ -13,18 +13,21 @@ import numpy as np
 
 from fim_planner.model.aircraft import Motion
 from fim_planner.model.geometry import (
-    BANK_COS,
-    BANK_SIN,
     EAST,
-    GEOMETRY_ROWS,
     NEARNESS,
     NORTH,
     NOSE_EAST,
-    SPEED_EAST,
-    fill_level_flight,
-    fill_nearness,
+    NOSE_NORTH,
+    STATE_ROWS,
+    TIME,
+    TURN_RATE,
+    X,
+    Y,
+    fly_level,
+    level_geometry,
+    look_at,
 )
-from fim_planner.model.measurement import fill_chance, fill_jacobian, fill_mean, fill_variance
+from fim_planner.model.hearing import fill_chance, fill_jacobian, fill_mean, fill_variance
 from fim_planner.model.sensor_kind import MAX_COMPONENTS
 from fim_planner.model.sensor_record import RECORD
 from fim_planner.numerics.arrays import Array
@@ -32,13 +35,10 @@ from fim_planner.numerics.compiler import numba, types
 from fim_planner.numerics.jit import ZERO, address_of, caller, inlined, inner, kernel
 from fim_planner.numerics.packed import clip_eigenvalues, entry, unpack
 
-# The rows of a batch of aircraft states. Time counts from the moment that the prior describes.
-X, Y, COS, SIN, TIME, TURN, STATE_ROWS = range(7)
-
 # The columns of a Jacobian that follow x, y, vx and vy.
 OFFSET, SCALE = 4, 5
 
-_CHUNK = 200  # states whose scratch arrays fit in the first-level cache
+_CHUNK = 168  # states whose scratch arrays fit in the first-level cache
 
 
 class InformationModel(NamedTuple):
@@ -48,7 +48,7 @@ class InformationModel(NamedTuple):
     altitude: float
     sensors: Array
     points: Array
-    """(targets, n, 5), from `prior_points`."""
+    """(targets, n, 5), from `belief_points`."""
     size: int
     lean: float
     """The tangent of the bank for each rad/s of turn, or zero if no sensor feels the bank."""
@@ -84,8 +84,7 @@ class Workspace(NamedTuple):
 
 @kernel
 def new_workspace(altitude: float, count: int) -> Workspace:
-    geometry = np.empty((GEOMETRY_ROWS, count))
-    fill_level_flight(altitude, geometry)
+    geometry = level_geometry(altitude, count)
     jacobian = np.empty((MAX_COMPONENTS + 1, SCALE + 1, count))
     mean = np.empty((MAX_COMPONENTS, count))
     return Workspace(geometry, jacobian, np.empty(count), np.empty((1, count)), mean)
@@ -94,8 +93,13 @@ def new_workspace(altitude: float, count: int) -> Workspace:
 def aircraft_states(poses: Array, times: Array | float, turn_rates: Array | float = 0.0) -> Array:
     """Return the batch (STATE_ROWS, n) for poses (n, 3)."""
     states = np.empty((STATE_ROWS, len(poses)))
-    states[X], states[Y], states[TIME], states[TURN] = poses[:, 0], poses[:, 1], times, turn_rates
-    states[COS], states[SIN] = np.cos(poses[:, 2]), np.sin(poses[:, 2])
+    states[X], states[Y], states[TIME], states[TURN_RATE] = (
+        poses[:, 0],
+        poses[:, 1],
+        times,
+        turn_rates,
+    )
+    states[NOSE_EAST], states[NOSE_NORTH] = np.cos(poses[:, 2]), np.sin(poses[:, 2])
     return states
 
 
@@ -136,31 +140,31 @@ def packed_rates(model: InformationModel, states: Array) -> Array:
 
 def _fill_rates(model: InformationModel, states: Array, rates: Array) -> None:
     total, work = states.shape[1], new_workspace(model.altitude, ZERO + _CHUNK)
-    chunk, summed = np.empty((STATE_ROWS, _CHUNK)), np.empty((rates.shape[1], _CHUNK))
+    summed = np.empty((rates.shape[1], _CHUNK))
     for first in range(0, total, _CHUNK):
         count = min(_CHUNK, total - first)
-        _copy_columns(states, first, chunk, ZERO, count)
-        fill_bank(model.lean, chunk, count, work.geometry)
+        copy_columns(states, first, work.geometry, ZERO, count)
+        fly_level(model.motion, model.lean, work.geometry, count)
         for target in range(len(model.points)):
             summed.fill(0.0)
             for point in model.points[target]:
                 if point[4] != 0.0:
-                    fill_geometry(model.motion, point, chunk, count, work.geometry)
+                    look_at(point[0], point[1], point[2], point[3], work.geometry, count)
                     for sensor in model.sensors:
-                        fill_slopes(sensor, chunk, count, work)
+                        fill_slopes(sensor, count, work)
                         _weigh(sensor, point[4], model.motion.speed, count, work)
                         rows = sensor.components
                         if sensor.exponent != 0.0:
-                            _add_noise_row(sensor, chunk, count, work)
+                            _add_noise_row(sensor, count, work)
                             rows += 1
                         accumulate(sensor, rows, count, work, summed)
             if model.clip_address:
                 _clip_at(model.clip_address, (summed, model.size))
-            _copy_columns(summed, ZERO, rates[target], first, count)
+            copy_columns(summed, ZERO, rates[target], first, count)
 
 
 @inner
-def _copy_columns(source: Array, first: int, target: Array, at: int, count: int) -> None:
+def copy_columns(source: Array, first: int, target: Array, at: int, count: int) -> None:
     for row in range(len(source)):
         read, write = source[row, first:], target[row, at:]
         for i in range(count):
@@ -168,28 +172,7 @@ def _copy_columns(source: Array, first: int, target: Array, at: int, count: int)
 
 
 @inner
-def fill_bank(lean: float, states: Array, count: int, geometry: Array) -> None:
-    for i in range(count if lean else 0):
-        tangent = lean * states[TURN, i]
-        geometry[BANK_COS, i] = 1.0 / math.sqrt(1.0 + tangent * tangent)
-        geometry[BANK_SIN, i] = tangent * geometry[BANK_COS, i]
-
-
-@inner
-def fill_geometry(motion: Motion, point: Array, states: Array, count: int, geometry: Array) -> None:
-    """Fill in how a target at `point` (x, y, vx, vy) lies from each state."""
-    speed = motion.speed
-    for axis, wind in enumerate((motion.wind_x, motion.wind_y)):
-        position, velocity = point[axis], point[2 + axis]
-        for i in range(count):
-            geometry[EAST + axis, i] = position + velocity * states[TIME, i] - states[X + axis, i]
-            geometry[NOSE_EAST + axis, i] = states[COS + axis, i]
-            geometry[SPEED_EAST + axis, i] = speed * states[COS + axis, i] + wind - velocity
-    fill_nearness(geometry, count)
-
-
-@inner
-def fill_slopes(sensor: Any, states: Array, count: int, work: Workspace) -> None:
+def fill_slopes(sensor: Any, count: int, work: Workspace) -> None:
     """Fill the Jacobian in all the unknowns, as they were at time zero."""
     jacobian = work.jacobian
     fill_jacobian(sensor, work.geometry, count, jacobian)
@@ -197,7 +180,7 @@ def fill_slopes(sensor: Any, states: Array, count: int, work: Workspace) -> None
     for row in range(sensor.components * sensor.moving):
         for axis in range(2):
             for i in range(count):
-                jacobian[row, 2 + axis, i] += states[TIME, i] * jacobian[row, axis, i]
+                jacobian[row, 2 + axis, i] += work.geometry[TIME, i] * jacobian[row, axis, i]
     if sensor.offset_index:
         for i in range(count):
             jacobian[0, OFFSET, i] = 1.0
@@ -231,14 +214,14 @@ def _weigh(sensor: Any, share: float, speed: float, count: int, work: Workspace)
 
 
 @inner
-def _add_noise_row(sensor: Any, states: Array, count: int, work: Workspace) -> None:
+def _add_noise_row(sensor: Any, count: int, work: Workspace) -> None:
     """The noise's own information has the form of a measurement's, so it is one more row."""
     geometry, row = work.geometry, work.jacobian[sensor.components]
     for i in range(count):
         noise = math.sqrt(2.0 * sensor.freedoms * work.variance[0, i])
         slope = noise * sensor.exponent * geometry[NEARNESS, i] ** 2
         row[0, i], row[1, i] = slope * geometry[EAST, i], slope * geometry[NORTH, i]
-        row[2, i], row[3, i] = states[TIME, i] * row[0, i], states[TIME, i] * row[1, i]
+        row[2, i], row[3, i] = geometry[TIME, i] * row[0, i], geometry[TIME, i] * row[1, i]
         row[OFFSET, i] = row[SCALE, i] = 0.0
 
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from fim_planner.model.geometry import axis_toward
-from fim_planner.model.hearing import limit_to_range, limit_to_view
 from fim_planner.model.sensor import Sensor
 from fim_planner.model.sensor_kind import MAX_CONSTANTS
+from fim_planner.model.sensor_limits import limit_to_range, limit_to_view
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.compiler import numba, types
 from fim_planner.numerics.jit import address_of, caller

@@ -9,23 +9,22 @@ from typing import Any
 
 import numpy as np
 
+from fim_planner.model.geometry import TIME, fly_level, look_at
+from fim_planner.model.hearing import fill_chance, fill_variance
 from fim_planner.model.information import (
     SCALE,
-    TIME,
     InformationModel,
     Workspace,
     accumulate,
     aircraft_states,
-    fill_bank,
-    fill_geometry,
+    copy_columns,
     fill_slopes,
     new_workspace,
     turn_rates_between,
     unknown_at,
 )
-from fim_planner.model.measurement import fill_chance, fill_variance
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import inner, kernel
+from fim_planner.numerics.jit import ZERO, inner, kernel
 from fim_planner.numerics.packed import entry, unpack
 
 _MOST_READINGS = 5000  # beyond which neighbours are pooled
@@ -57,13 +56,14 @@ def _news(model: InformationModel, index: int, states: Array, pooled: float) -> 
     """Return lower triangles (targets, entries, n), for states that each take `pooled` readings."""
     sensor, count = model.sensors[index], states.shape[1]
     work = new_workspace(model.altitude, count)
-    fill_bank(model.lean, states, count, work.geometry)
+    copy_columns(states, ZERO, work.geometry, ZERO, count)
+    fly_level(model.motion, model.lean, work.geometry, count)
     news = np.zeros((len(model.points), entry(model.size, 0), count))
     for target in range(len(model.points)):
         for point in model.points[target]:
             if point[4] != 0.0:
-                fill_geometry(model.motion, point, states, count, work.geometry)
-                fill_slopes(sensor, states, count, work)
+                look_at(point[0], point[1], point[2], point[3], work.geometry, count)
+                fill_slopes(sensor, count, work)
                 fill_chance(sensor, work.geometry, count, work.weight)
                 fill_variance(sensor, work.geometry, count, work.variance)
                 _whiten(sensor, states, pooled, point[4], work)

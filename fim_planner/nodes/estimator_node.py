@@ -13,9 +13,9 @@ from std_msgs.msg import Header
 
 from fim_planner.estimation.estimator import compile_kernels
 from fim_planner.formats.topics import seconds
-from fim_planner.mission.stamps import RateLimit
+from fim_planner.mission.feed import Row
+from fim_planner.mission.tracker import BELIEF_RATE
 from fim_planner.model.belief import Belief
-from fim_planner.model.cloud import Cloud
 from fim_planner.nodes.base.health import ERROR, OK, WARN, Status
 from fim_planner.nodes.base.parameters import parameter
 from fim_planner.nodes.base.runtime import RecordingSettings, ScenarioNode, run_node
@@ -24,9 +24,8 @@ from fim_planner.nodes.topics.cloud_message import cloud_message
 from fim_planner.nodes.topics.detection_input import DetectionInput
 from fim_planner.nodes.topics.messages import LATCHED, STREAM, belief_message, position_message
 from fim_planner.nodes.topics.pose_input import PoseInput, PoseUpdate
-from fim_planner.recording.absorber import Absorber, Outcome
 from fim_planner.recording.events import StatedPrior
-from fim_planner.recording.rows import Row
+from fim_planner.recording.recorded_tracker import RecordedTracker, TrackerReport
 
 _RESULT_PERIOD = 0.7  # wall seconds, as is the next
 _OVERLAP = 0.8  # for which it listens before it resumes, so that the log has all that it missed
@@ -34,7 +33,7 @@ _OVERLAP = 0.8  # for which it listens before it resumes, so that the log has al
 
 @dataclass
 class Settings(RecordingSettings):
-    publish_rate: float = parameter(1.0, "Most posteriors a second", (0.01, 100), live=True)
+    publish_rate: float = parameter(BELIEF_RATE, "Most posteriors a second", (0.01, 100), live=True)
 
 
 class EstimatorNode(ScenarioNode[Settings]):
@@ -42,7 +41,7 @@ class EstimatorNode(ScenarioNode[Settings]):
 
     def __init__(self) -> None:
         super().__init__("estimator_node", Settings)
-        self._limit, self._estimating = RateLimit(), self.new_worker()
+        self._estimating = self.new_worker()
         self._now, self._result_due, self._compiled = -math.inf, 0.0, False
         unstated = StatedPrior(self.scenario.prior, None, -math.inf)
         self._begin_from([unstated, *self.recorder.history.priors][-1])
@@ -52,13 +51,11 @@ class EstimatorNode(ScenarioNode[Settings]):
         if needs_belief_topic(self.scenario.prior):
             self._beliefs = self.create_publisher(PointCloud2, "target_belief", LATCHED)
         self._clouds = self.create_publisher(PointCloud2, "target_cloud", LATCHED)
-        self._log, self._priors = (
-            DetectionInput(self, warns=True),
-            BeliefInput(self, self._on_prior),
-        )
+        self._detections = DetectionInput(self, self._on_rows, warns=True)
+        self._priors = BeliefInput(self, self._on_prior)
         if self.recorder.folder is None or self.recorder.problem:
             self._priors.recall("prior_in_use")
-        PoseInput(self, STREAM, self._on_update)
+        PoseInput(self, STREAM, self._on_pose)
         self.create_subscription(Header, "mission_start", self._on_mission_start, LATCHED)
         self.every_wall(_RESULT_PERIOD / 3, self._go_on)
         self._estimating.submit(partial(compile_kernels, self.scenario), self._on_compiled)
@@ -73,62 +70,67 @@ class EstimatorNode(ScenarioNode[Settings]):
         self.recorder.add_event(self._stated.event())
 
     def _begin_from(self, stated: StatedPrior) -> None:
-        self._stated, self._absorber = stated, Absorber(self.scenario, stated.prior, stated.stamp)
-        self._outcome, self._news, self._unsaved = Outcome(), False, False
+        self._stated, self._recorded = (
+            stated,
+            RecordedTracker(self.scenario, stated.prior, stated.stamp),
+        )
+        self._last, self._unsaved = TrackerReport(), False
         self._rows: list[Row] = []
         self._resume_at = None
 
     def _on_mission_start(self, message: Header) -> None:
-        live = self._absorber.live
-        if live.epoch is None and not (self._compiled and self._estimating.busy):
-            live.epoch = seconds(message.stamp)
+        tracker = self._recorded.tracker
+        if tracker.epoch is None and not (self._compiled and self._estimating.busy):
+            tracker.epoch = seconds(message.stamp)
 
-    def _on_update(self, update: PoseUpdate) -> None:
+    def _on_pose(self, update: PoseUpdate) -> None:
         if update.rewound:
-            self._log.begin_anew()
+            self._detections.begin_anew()
             self._begin_from(StatedPrior(self._stated.prior, None, -math.inf))
             if self._stated.prior is not self.scenario.prior:
                 self.recorder.add_event(self._stated.event())
             self._publish(update.time, self._stated.prior)
         if self._resume_at == math.inf:
             self._resume_at = time.monotonic() + _OVERLAP
-        rows, self._now = self._log.rows_until(update), update.time
-        silence_counts = self._absorber.live.learns_from_silence
-        self._rows += [row for row in rows if row.measurement or silence_counts]
+        self._now = update.time
+        self._detections.add_pose(update.viewpoint)
+
+    def _on_rows(self, rows: list[Row]) -> None:
+        self._rows += rows
         self._go_on()
 
     def _go_on(self) -> None:
-        posterior, now = self._outcome.posterior, time.monotonic()
-        if self._news and posterior and self._limit.allows(self._now, self.settings.publish_rate):
-            self._news = False
-            self._publish(*posterior, self._outcome.clouds)
+        now = time.monotonic()
         if self._estimating.busy or now < (self._resume_at or now):
             return
-        absorber, folder = self._absorber, self.recorder.folder
+        recorded, folder = self._recorded, self.recorder.folder
         if self._resume_at and folder:
             self._resume_at, self._unsaved = None, True
-            self._estimating.submit(partial(absorber.resume, folder), Future.result)
+            self._estimating.submit(partial(recorded.resume, folder), Future.result)
             return
         saving = folder is not None and now >= self._result_due
         if self._rows or (saving and self._unsaved):
-            job = partial(absorber.absorb, self._rows, self.recorder.origin, saving)
-            self._estimating.submit(job, partial(self._on_outcome, absorber))
+            job = partial(
+                recorded.take, self._rows, self.settings.publish_rate, self.recorder.origin, saving
+            )
+            self._estimating.submit(job, partial(self._on_report, recorded))
             self._rows, self._unsaved = [], not saving
             self._result_due = now + _RESULT_PERIOD if saving else self._result_due
 
-    def _on_outcome(self, absorber: Absorber, outcome: Future[Outcome]) -> None:
-        if absorber is self._absorber:
-            before, self._outcome = self._outcome, outcome.result()
-            self._news |= self._outcome.differs_from(before)
-            self.recorder.replace(self._outcome.files)
-            for reason in self._outcome.dropped:
+    def _on_report(self, recorded: RecordedTracker, outcome: Future[TrackerReport]) -> None:
+        if recorded is self._recorded:
+            self._last = report = outcome.result()
+            if report.news:
+                self._publish(*report.news)
+            self.recorder.replace(report.files)
+            for reason in report.dropped:
                 self.health.warn("measurement", f"dropped a measurement: {reason}")
         self._go_on()
 
-    def _publish(self, time: float, prior: Belief, clouds: tuple[Cloud, ...] = ()) -> None:
-        frame = self.settings.frame_id
-        if clouds:
-            self._clouds.publish(cloud_message(time, frame, clouds, self.scenario.ground or 0.0))
+    def _publish(self, time: float, prior: Belief) -> None:
+        frame, ground = self.settings.frame_id, self.scenario.heights.ground_z
+        if prior.clouds:
+            self._clouds.publish(cloud_message(time, frame, prior.clouds, ground))
         if needs_belief_topic(prior):
             self._priors.own.append(belief := belief_message(time, frame, prior))
             self._beliefs.publish(belief)
@@ -137,27 +139,29 @@ class EstimatorNode(ScenarioNode[Settings]):
         self._positions.publish(position)
 
     def status(self) -> Status:
-        outcome, live = self._outcome, self._absorber.live
+        report, tracker = self._last, self._recorded.tracker
         east, north = self._stated.prior.means[0, :2]
-        values = {"prior": f"{east:.0f}, {north:.0f}", **outcome.figures}
+        values = {"prior": f"{east:.0f}, {north:.0f}", **report.figures}
         if not self._compiled:
             return Status(WARN, "compiling", values)
-        if outcome.problem:
-            return Status(ERROR, f"the readings fit no place: {outcome.problem}", values)
+        if report.problem:
+            return Status(ERROR, f"the readings fit no place: {report.problem}", values)
         sensors = enumerate(self.scenario.sensors)
-        deaf = ", ".join(sensor.label for i, sensor in sensors if i not in self._log.listening)
-        searching = live.estimator.scenario.is_search and live.learns_from_silence
+        deaf = ", ".join(
+            sensor.label for i, sensor in sensors if i not in self._detections.feed.listening
+        )
+        searching = tracker.estimator.is_search and tracker.learns_from_silence
         if deaf and searching and math.isfinite(self._now):
             text = f"not known to be listening, so silence does not count: {deaf}"
             return Status(WARN, text, values)
-        if outcome.posterior:
+        if report.has_evidence:
             return Status(OK, "estimating", values)
         return Status(WARN, "waiting for poses and measurements", values)
 
     def finish(self) -> None:
         if self._compiled and self._resume_at is None:
             self.recorder.replace(
-                self._absorber.absorb(self._rows, self.recorder.origin, True).files
+                self._recorded.take(self._rows, BELIEF_RATE, self.recorder.origin, True).files
             )
 
 

@@ -137,7 +137,7 @@ class MavlinkBridge(ScenarioNode[Settings]):
 
     def _on_estimate(self, prior: Belief, stamp: float | None) -> None:
         self._estimate = prior, stamp
-        self._announcer.believe(self.scenario.with_prior(prior))
+        self._announcer.believe(prior)
 
     def _poll(self) -> None:
         now, bridge = self.now(), self._bridge

@@ -1,5 +1,6 @@
 """The online node: poses in, turn rates and plans out."""
 
+import math
 import sys
 import time
 from concurrent.futures import Future
@@ -8,16 +9,15 @@ from functools import partial
 from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped, TwistStamped
-from nav_msgs.msg import Path
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Bool, Header, String
 from std_srvs.srv import Trigger
 
 from fim_planner.errors import InputError
+from fim_planner.mission.active_plan import ActivePlan, PlanRequest
 from fim_planner.mission.finds import Finds
-from fim_planner.mission.online import Mode, OnlinePlanner
+from fim_planner.mission.online import OnlinePlanner
 from fim_planner.mission.rehearsal import compile_kernels
-from fim_planner.mission.replanning import ActivePlan, PlanRequest, Replanner
 from fim_planner.mission.stamps import RateLimit
 from fim_planner.model.belief import Belief
 from fim_planner.nodes.base.health import ERROR, OK, WARN, Status
@@ -31,12 +31,13 @@ from fim_planner.nodes.topics.messages import (
     LATCHED,
     NEWEST,
     header,
-    path_message,
     position_message,
     to_stamp,
 )
+from fim_planner.nodes.topics.plan_output import PlanOutput
 from fim_planner.nodes.topics.pose_input import PoseInput, PoseUpdate
 from fim_planner.planning.flight import POLICIES
+from fim_planner.planning.mode import Mode
 from fim_planner.recording.journal import Journal
 from fim_planner.scenario.target_keys import MAX_TARGETS
 from fim_planner.table.file import load_table, load_table_for
@@ -56,7 +57,9 @@ class Settings(RecordingSettings):
         1.0, "Seconds without a pose before it is reported", (0.01, 3600), live=True
     )
     max_command_rate: float = parameter(50.0, "Most commands a second", (0.5, 1e4), live=True)
-    plan_rate: float = parameter(1.0, "Plans a second", (0.1, 50), live=True)
+    plan_rate: float = parameter(
+        1.0, "Paths a second on `plan`, beside each new plan", (0.1, 50), live=True
+    )
     refine_budget: float = parameter(0.5, "Wall seconds for one refined plan", (0, 60), live=True)
     adapt: bool = parameter(True, "Learn wind, airspeed and turn lag from the poses", live=True)
     wait_for_engage: bool = parameter(False, "Command only while the topic `engaged` says true")
@@ -67,9 +70,9 @@ class PlannerNode(ScenarioNode[Settings]):
         super().__init__("planner_node", Settings)
         settings = self.settings
         self._planner = OnlinePlanner(self.scenario, receding=settings.horizon_mode == "receding")
-        self._replanner, self._planning = Replanner(), self.new_worker()
+        self._planning, self._paths = self.new_worker(), PlanOutput(self, self._planner)
         self._command_limit, self._plan_limit = RateLimit(), RateLimit()
-        self._plan_wanted = self._told_of_engagement = False
+        self._told_of_engagement = False
         self._engaged = not settings.wait_for_engage
         self._poses: PoseInput | None = None
         self._table_name, self._refusal = settings.table, ""
@@ -77,11 +80,10 @@ class PlannerNode(ScenarioNode[Settings]):
         self._command.twist.linear.x = float(self.scenario.aircraft.speed)
 
         self._commands = self.create_publisher(TwistStamped, "cmd_vel", 1)
-        self._plans = self.create_publisher(Path, "plan", LATCHED)
         self._starts = self.create_publisher(Header, "mission_start", LATCHED)
         self._in_use = self.create_publisher(PoseWithCovarianceStamped, "prior_in_use", LATCHED)
         self._announcements = self.create_publisher(String, "found", _EVERY_FIND)
-        self._finds = Finds()
+        self._finds = Finds(self.scenario)
         if settings.table:
             self._planner.set_table(load_table_for(self.scenario, settings.table))
         else:
@@ -89,74 +91,62 @@ class PlannerNode(ScenarioNode[Settings]):
             self.create_subscription(String, "table_path", self._on_table_path, LATCHED)
         if settings.wait_for_engage:
             self.create_subscription(Bool, "engaged", self._on_engaged, LATCHED)
-        self._priors = BeliefInput(self, self._on_prior, shaped=True)
+        BeliefInput(self, self._on_belief, shaped=True)
         self.create_service(Trigger, "~/restart", self._on_restart)
         self._display = Display(self, self._planner)
-        self._log = DetectionInput(self, warns=False)
+        self._detections = DetectionInput(self, self._display.add_rows, warns=False)
         self._journal = Journal(self.recorder, self._planner)
         self._planning.submit(partial(compile_kernels, self.scenario), self._on_compiled)
 
     def _on_compiled(self, outcome: Future[None]) -> None:
-        outcome.result()
-        self._poses = PoseInput(self, NEWEST, self._on_update)
+        if error := outcome.exception():
+            self.health.warn("compile", f"the planner failed in its rehearsal: {error!r}")
+        self._poses = PoseInput(self, NEWEST, self._on_pose)
 
-    def _on_update(self, update: PoseUpdate) -> None:
-        planner, settings = self._planner, self.settings
+    def _on_pose(self, update: PoseUpdate) -> None:
         if update.rewound:
-            self._log.begin_anew()
+            self._detections.begin_anew()
             self._restart(rewound=True)
-        if self._engaged and self._command_limit.allows(update.time, settings.max_command_rate):
-            planner.refined, planner.adaptive = settings.policy == "refined", settings.adapt
-            starting = planner.present is None
-            turn_rate = planner.command(update.time, update.pose, update.viewpoint.bank)
-            if turn_rate is not None:
-                self._command.header.stamp = update.stamp or to_stamp(update.time)
-                self._command.twist.angular.z = turn_rate
-                self._commands.publish(self._command)
-                self._journal.note_command(turn_rate)
-                if starting:
-                    self._starts.publish(header(planner.start, settings.frame_id))
-                self._plan_wanted |= starting or self._plan_limit.allows(
-                    update.time, settings.plan_rate
-                )
-                self._replan()
-        self._display.readings += [row for row in self._log.rows_until(update) if row.measurement]
+        ready = self._engaged and self._planner.table is not None
+        if ready and self._command_limit.allows(update.time, self.settings.max_command_rate):
+            self._answer(update)
+        self._detections.add_pose(update.viewpoint)
 
-    def _on_prior(self, prior: Belief, stamp: float | None) -> None:
-        planner = self._planner
-        planner.set_prior(prior, stamp, self._priors.clouds)
-        self._journal.note_prior(prior, stamp)
-        self._show_prior(stamp)
-        self._plan_wanted |= planner.refined or planner.scenario.is_search
-        for text in self._finds.news(planner.scenario):
+    def _answer(self, update: PoseUpdate) -> None:
+        planner, settings, starting = self._planner, self.settings, self._planner.present is None
+        planner.refined, planner.adaptive = settings.policy == "refined", settings.adapt
+        turn_rate = planner.command(update.time, update.viewpoint.pose, update.viewpoint.bank)
+        self._command.header.stamp = update.stamp or to_stamp(update.time)
+        self._command.twist.angular.z = turn_rate
+        self._commands.publish(self._command)
+        self._journal.note_command(turn_rate)
+        if starting:
+            self._starts.publish(header(planner.start, settings.frame_id))
+        if self._plan_limit.allows(update.time, settings.plan_rate):
+            self._paths.show(update.time)
+        if not self._planning.busy and (request := planner.request()):
+            self._planning.submit(partial(self._make_plan, request), self._on_plan)
+
+    def _make_plan(self, request: PlanRequest) -> ActivePlan:
+        deadline = time.monotonic() + self.settings.refine_budget
+        plan = self._planner.replanner.replan(request, deadline)
+        _ = plan.prospects  # worked out here, off the executor's thread
+        return plan
+
+    def _on_plan(self, outcome: Future[ActivePlan]) -> None:
+        self._planner.adopt(outcome.result)
+        self._paths.show(-math.inf)
+
+    def _on_belief(self, belief: Belief, stamp: float | None) -> None:
+        self._planner.believe(belief, stamp)
+        self._journal.note_prior(belief, stamp)
+        mean, covariance = belief.means[0], belief.covariances[0]
+        self._in_use.publish(
+            position_message(stamp or 0.0, self.settings.frame_id, mean, covariance)
+        )
+        for text in self._finds.news(belief):
             self.get_logger().info(text)
             self._announcements.publish(String(data=text))
-
-    def _show_prior(self, stamp: float | None) -> None:
-        prior, frame = self._planner.scenario.prior, self.settings.frame_id
-        self._in_use.publish(
-            position_message(stamp or 0.0, frame, prior.means[0], prior.covariances[0])
-        )
-
-    def _replan(self) -> None:
-        if self._plan_wanted and not self._planning.busy and (snapshot := self._planner.snapshot()):
-            self._plan_wanted = False
-            self._planning.submit(partial(self._make_plan, snapshot), self._on_plan)
-
-    def _make_plan(self, snapshot: PlanRequest) -> tuple[ActivePlan, Path]:
-        course = self._replanner.replan(snapshot, time.monotonic() + self.settings.refine_budget)
-        _ = course.prospects  # worked out here, off the executor's thread
-        return course, path_message(course, self.settings.frame_id, self.scenario.aircraft.altitude)
-
-    def _on_plan(self, outcome: Future[tuple[ActivePlan, Path]]) -> None:
-        if error := outcome.exception():
-            # Whatever went wrong, the table's policy can still fly.
-            self.health.warn("plan", f"planning failed, so the table's policy is flown: {error!r}")
-            self._planner.course, self._replanner = None, Replanner()
-            return
-        self._planner.course, path = outcome.result()
-        if self._planner.in_mission(self._planner.course):
-            self._plans.publish(path)
 
     def _on_table_path(self, message: String) -> None:
         self._loading.submit(
@@ -186,21 +176,21 @@ class PlannerNode(ScenarioNode[Settings]):
         self._planner.restart(rewound=rewound)
         self._journal.note_stop()
         self._display.readings.clear()
-        self._plans.publish(Path(header=header(self.now(), self.settings.frame_id)))
+        self._paths.clear()
 
     def status(self) -> Status:
         planner = self._planner
         values: dict[str, Any] = {"table": self._table_name, "time to go": planner.time_to_go}
-        if course := planner.current_course:
-            if course.prospects:
-                values["chance of hearing"], values["chance of a fix"] = course.prospects
+        if plan := planner.current_plan:
+            if plan.prospects:
+                values["chance of hearing"], values["chance of a fix"] = plan.prospects
             else:
-                values["predicted gain"] = course.plan.information_gain
-                values["optimality gap"] = course.optimality_gap
-            speed, _, wind_x, wind_y = course.handling.motion
+                values["predicted gain"] = plan.foreseen.information_gain
+                values["optimality gap"] = plan.optimality_gap
+            speed, _, wind_x, wind_y = plan.handling.motion
             values |= {"airspeed": speed, "wind east": wind_x, "wind north": wind_y}
-            values["turn lag"] = course.handling.turn_lag
-            values["bank ratio"] = course.handling.bank_ratio or self.scenario.aircraft.bank_ratio
+            values["turn lag"] = plan.handling.turn_lag
+            values["bank ratio"] = plan.handling.bank_ratio or self.scenario.aircraft.bank_ratio
         if self.scenario.goal:
             values["targets found"] = len(self._finds.found)
         if self._poses is None:
@@ -213,6 +203,8 @@ class PlannerNode(ScenarioNode[Settings]):
             return Status(WARN, "waiting for a pose", values)
         if abs(self._poses.silence()) > self.settings.pose_timeout:
             return Status(ERROR, "pose timeout: not commanding", values)
+        if planner.mode is not None and planner.fault:
+            return Status(ERROR, f"{planner.mode.value}; {planner.fault}", values)
         if planner.mode is None:
             return Status(OK, "ready" if self._engaged else "waiting to be engaged", values)
         if action := planner.guard_action.value:

@@ -11,9 +11,9 @@ from geometry_msgs.msg import PoseArray, PoseStamped, TwistStamped, Vector3, Vec
 from std_msgs.msg import Bool, Header
 from visualization_msgs.msg import MarkerArray
 
-from fim_planner.estimation.inputs.readings import Measurement
 from fim_planner.formats.topics import listening_topic, measurement_topics
 from fim_planner.model.belief import MAX_DISTANCE
+from fim_planner.model.detection import Detection
 from fim_planner.nodes.base.health import OK, WARN, Status
 from fim_planner.nodes.base.parameters import Pair, parameter
 from fim_planner.nodes.base.runtime import RecordingSettings, ScenarioNode, run_node
@@ -129,8 +129,8 @@ class SimNode(ScenarioNode[Settings]):
             self._reset()
         world = self._world
         world.step(step, self.settings.command_timeout)
-        altitude = self.scenario.aircraft.altitude
-        heard = world.receiver.measure(world.airframe.viewpoint(world.flown, altitude))
+        z = self.scenario.heights.flight_z
+        heard = world.receiver.measure(world.airframe.viewpoint(world.flown, z))
         if self._state_file:  # before anything is said, so that a restart takes nothing back
             with suppress(OSError):
                 self._state_file.save([self._identity, self._ticks, time, world.state()])
@@ -139,18 +139,18 @@ class SimNode(ScenarioNode[Settings]):
             self._truth_shown = world.flown
             self._publish_each_second(header(time, self.settings.frame_id))
 
-    def _publish(self, time: float, heard: list[Measurement]) -> None:
+    def _publish(self, time: float, heard: list[Detection]) -> None:
         scenario, airframe, frame = self.scenario, self._world.airframe, self.settings.frame_id
         if self.settings.publish_clock:
             self._sim_clock.publish(time)
         # The wings are drawn level unless a sensor feels the bank.
         bank = airframe.bank * scenario.feels_bank
-        z = (scenario.ground or 0.0) + scenario.aircraft.altitude
+        z = scenario.heights.flight_z
         self._poses.publish(pose_message(time, frame, airframe.pose, z, bank))
-        for sensor, target, value in heard:
-            vector = Vector3(**dict(zip("xyz", value.tolist(), strict=False)))
+        for detection in heard:
+            vector = Vector3(**dict(zip("xyz", detection.value.tolist(), strict=False)))
             message = Vector3Stamped(header=header(time, frame), vector=vector)
-            self._measurements[sensor, target].publish(message)
+            self._measurements[detection.sensor, detection.target].publish(message)
 
     def _publish_each_second(self, stamped: Header) -> None:
         world = self._world

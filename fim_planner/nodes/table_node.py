@@ -22,6 +22,7 @@ from fim_planner.nodes.topics.belief_input import BeliefInput
 from fim_planner.nodes.topics.messages import LATCHED
 from fim_planner.scenario.problem import Scenario
 from fim_planner.table.cache import TableCache, cache_folder, provide_at
+from fim_planner.table.patch import table_scenario
 from fim_planner.table.solve import Table
 
 _TICK = 0.1  # wall seconds
@@ -46,12 +47,12 @@ class TableNode(ScenarioNode[Settings]):
         self._solved: tuple[Table, Path] | None = None
         self._wanted, self._unjudged = self.scenario, False
         self._share, self._announced, self._rested_since = 0.0, 0, -math.inf
-        BeliefInput(self, self._on_prior)
+        BeliefInput(self, self._on_belief)
         self.every_wall(_TICK, self._tick)
         self._solving.submit(partial(self._solve, self.scenario), self._on_solved)
 
-    def _on_prior(self, prior: Belief, _: float | None) -> None:
-        self._wanted, self._unjudged = self.scenario.with_prior(prior), True
+    def _on_belief(self, belief: Belief, _: float | None) -> None:
+        self._wanted, self._unjudged = table_scenario(self.scenario, belief), True
 
     def _tick(self) -> None:
         if self._solving.busy or self._solved is None:

@@ -35,7 +35,7 @@ from fim_planner.planning.situation import Situation
 from fim_planner.scenario.problem import Scenario
 
 _MAX_STEPS = 20_000
-_FAR = 30.0  # altitudes, or turn radii if those are longer
+_FAR = 30.0  # length scales
 _NEAR = 6.0  # turn radii, within which a planner finds its own way round a zone
 
 
@@ -64,7 +64,7 @@ class Controls:
         return Controls(times, self.turn_rates[:count], self.detour_end)
 
     def over(self, times: Array) -> Array:
-        """Return the mean turn rates between other times: zero wherever this schedule has none."""
+        """Return the mean turn rates between other times: zero wherever there are none."""
         return np.diff(np.interp(times, self.times, self.turned)) / np.diff(times)
 
 
@@ -76,7 +76,7 @@ def follow_table(
     def plain_law(pose: Pose, time: float, response: float) -> float:
         return table_rate(policy, pose, time, situation.end - time, response)[0]
 
-    informed &= bool(policy.to_go.size) and not situation.scenario.is_search
+    informed &= bool(policy.to_go.size) and not situation.is_search
     law: Law = CollectingLaw(situation, policy) if informed else plain_law
     if situation.scenario.feels_bank:
         law = rolled_into(situation.scenario, law)
@@ -93,13 +93,13 @@ def follow_table(
     return Controls(times, rates)
 
 
-def guarded(situation: Situation, schedule: Controls) -> Controls:
+def guarded(situation: Situation, controls: Controls) -> Controls:
     """Return a flight as the guard will let it be flown."""
     if situation.scenario.airspace is None:
-        return schedule
-    poses = fly(situation.scenario.motion, situation.pose, schedule.times, schedule.turn_rates)
-    whole = replace(situation, end=float(schedule.times[-1]))
-    return Controls(*kept_within(whole, tracking(situation, schedule.times, poses)))
+        return controls
+    poses = fly(situation.scenario.motion, situation.pose, controls.times, controls.turn_rates)
+    whole = replace(situation, end=float(controls.times[-1]))
+    return Controls(*kept_within(whole, tracking(situation, controls.times, poses)))
 
 
 def is_far(
@@ -154,8 +154,7 @@ def orbit_radius(scenario: Scenario, centre: Centre) -> float:
 
 
 def _far(scenario: Scenario) -> float:
-    aircraft, footprint = scenario.aircraft, scenario.footprint
-    far = _FAR * max(aircraft.altitude, aircraft.turn_radius)
+    footprint, far = scenario.footprint, _FAR * scenario.length_scale
     return max(far, 1.5 * footprint.reach) if footprint.reach < FARTHEST else far
 
 

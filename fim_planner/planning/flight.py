@@ -44,8 +44,8 @@ def plan_flight(
     refined = check_policy(policy) == "refined"
     if scenario.is_search:
         return plan_search(scenario, None if refined else placed)
-    schedule = _refined(situation, placed) if refined else follow_table(situation, placed)
-    return situation.assess(schedule.times, schedule.turn_rates)
+    controls = _refined(situation, placed) if refined else follow_table(situation, placed)
+    return situation.assess(controls.times, controls.turn_rates)
 
 
 def _refined(situation: Situation, policy: Policy) -> Controls:

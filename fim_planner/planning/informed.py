@@ -22,7 +22,6 @@ from fim_planner.planning.policy import (
     split,
 )
 from fim_planner.planning.situation import Situation
-from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.lane_metric import Blocks, metric_of_sum
 from fim_planner.solver.lanes import FEW, load_few, repeat_few, store
 from fim_planner.table.information_to_go import blocks_of, to_stored_units
@@ -35,14 +34,14 @@ _COLLECTING_TURN = 0.25  # radians of the hardest turn between updates of the in
 
 
 class InformedPolicy:
-    """Reads the information to go, for a flight whose `end` counts from the time of the prior."""
+    """Reads the table's information to go, for the rest of one flight."""
 
-    def __init__(self, scenario: Scenario, policy: Policy, end: float) -> None:
+    def __init__(self, situation: Situation, policy: Policy) -> None:
+        scenario, belief = situation.scenario, situation.belief
         self._policy, self._blocks = policy, blocks_of(scenario)
-        prior = scenario.prior
-        turns = prior.planar_map(policy.maps @ rotation(-policy.angle))
-        self._restate = congruence(turns @ to_stored_units(prior, end, policy.units).T)
-        self._model = scenario.information_model(COARSE) if scenario.feels_bank else None
+        turns = belief.planar_map(policy.maps @ rotation(-policy.angle))
+        self._restate = congruence(turns @ to_stored_units(belief, situation.end, policy.units).T)
+        self._model = situation.information_model(COARSE) if scenario.feels_bank else None
 
     def rate(
         self, known: Array, pose: Pose, time: float, time_to_go: float, response: float
@@ -87,10 +86,10 @@ class CollectingLaw:
 
     def __init__(self, situation: Situation, policy: Policy) -> None:
         self._scenario, self._end = situation.scenario, situation.end
-        self._informed = InformedPolicy(self._scenario, policy, situation.end)
+        self._informed = InformedPolicy(situation, policy)
         self._known = pack(situation.known)
         self._period = _COLLECTING_TURN / policy.motion.max_turn_rate
-        self._model, self._counted_until = self._scenario.information_model(COARSE), situation.time
+        self._model, self._counted_until = situation.information_model(COARSE), situation.time
         self._states: list[tuple[float, ...]] = []
         self._last: tuple[float, Pose] | None = None
 

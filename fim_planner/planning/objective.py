@@ -16,17 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fim_planner.model.aircraft import Motion, sinc
-from fim_planner.model.information import (
-    COS,
-    SIN,
-    STATE_ROWS,
-    TIME,
-    TURN,
-    InformationModel,
-    X,
-    Y,
-    packed_rates,
-)
+from fim_planner.model.geometry import NOSE_EAST, NOSE_NORTH, STATE_ROWS, TIME, TURN_RATE, X, Y
+from fim_planner.model.information import InformationModel, packed_rates
 from fim_planner.model.metrics import Metric, score_with_slope
 from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.numerics.jit import inlined, inner, kernel
@@ -57,8 +48,8 @@ class Objective(NamedTuple):
 
 def sampling_rule(scenario: Scenario, interval: float, resolution: float) -> tuple[Array, Array]:
     """Return Gauss-Legendre places and weights that resolve Q over an interval of that length."""
-    aircraft = scenario.aircraft
-    sweep = aircraft.speed + math.hypot(*scenario.wind) + aircraft.max_turn_rate * aircraft.altitude
+    aircraft, altitude = scenario.aircraft, scenario.heights.altitude
+    sweep = aircraft.speed + math.hypot(*scenario.wind) + aircraft.max_turn_rate * altitude
     pace = max(sweep / scenario.feature_size, aircraft.max_turn_rate)
     return _gauss_legendre(min(math.ceil(2.0 * resolution * pace * interval), 64))
 
@@ -109,7 +100,11 @@ def sample_path(objective: Objective, turn_rates: Array, states: Array, ways: Ar
             if k < len(places):
                 at = i * len(places) + k
                 states[X, at], states[Y, at], states[TIME, at] = east, north, times[i] + elapsed
-                states[COS, at], states[SIN, at], states[TURN, at] = c, s, turn_rates[i]
+                states[NOSE_EAST, at], states[NOSE_NORTH, at], states[TURN_RATE, at] = (
+                    c,
+                    s,
+                    turn_rates[i],
+                )
             else:
                 x, y, cos, sin = east, north, c, s
 
@@ -147,10 +142,10 @@ def _add_nudged_copies(states: Array, count: int, step: float) -> None:
             there, turn = copy * count + at, _NUDGE * (copy == 3)
             states[X, there] = states[X, at] + step * (copy == 1)
             states[Y, there] = states[Y, at] + step * (copy == 2)
-            states[COS, there] = states[COS, at] - turn * states[SIN, at]
-            states[SIN, there] = states[SIN, at] + turn * states[COS, at]
+            states[NOSE_EAST, there] = states[NOSE_EAST, at] - turn * states[NOSE_NORTH, at]
+            states[NOSE_NORTH, there] = states[NOSE_NORTH, at] + turn * states[NOSE_EAST, at]
             states[TIME, there] = states[TIME, at]
-            states[TURN, there] = states[TURN, at] + _NUDGE * (copy == 4)
+            states[TURN_RATE, there] = states[TURN_RATE, at] + _NUDGE * (copy == 4)
 
 
 @inner
@@ -210,7 +205,9 @@ def _trespass(
 
 @inlined
 def _shortfall_at(limits: Limits, motion: Motion, states: Array, at: int) -> float:
-    return shortfall(limits, motion, states[X, at], states[Y, at], states[COS, at], states[SIN, at])
+    return shortfall(
+        limits, motion, states[X, at], states[Y, at], states[NOSE_EAST, at], states[NOSE_NORTH, at]
+    )
 
 
 @inner

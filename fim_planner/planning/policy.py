@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fim_planner.model.aircraft import Motion, fly_arc
+from fim_planner.model.belief import Belief
 from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.numerics.jit import inlined, kernel
 from fim_planner.planning.guidance import Centre, clamp, homing_rate, offset_from, response_time
@@ -18,7 +19,7 @@ _INDIFFERENCE = 0.01  # curvature of φ in heading, relative to φ, below which 
 
 
 class Policy(NamedTuple):
-    """A table placed on a prior, in the form that kernels take. Time zero is the prior's."""
+    """A table placed on a belief, in the form that kernels take. Time zero is the belief's."""
 
     values: Array
     sources: Array
@@ -35,20 +36,20 @@ class Policy(NamedTuple):
     """Seconds, of the arcs along which it was solved."""
 
 
-def place_table(table: Table, scenario: Scenario) -> Policy:
-    """Return a table's policy, centred on a scenario's prior and turned to match it."""
-    layout, prior = table.layout, scenario.prior
+def place_table(table: Table, scenario: Scenario, belief: Belief | None = None) -> Policy:
+    """Return a table's policy, centred on a belief or else the prior, and turned to match it."""
+    layout, belief = table.layout, belief or scenario.prior
     folding, to_go = layout.symmetry.folding(layout.nodes[2]), table.to_go
     # A search's table is for one target, so it cannot weigh several.
-    fitting = to_go if table.prior.means.shape == prior.means.shape else None
+    fitting = to_go if table.prior.means.shape == belief.means.shape else None
     return Policy(
         values=table.values,
         sources=folding.sources,
         maps=folding.maps,
         extent=float(layout.extent),
         horizon=to_go.span if to_go else float(table.problem["horizon"]),
-        angle=float(table.angle_for(scenario)),
-        centre=(*prior.centre, *prior.centre_velocity),
+        angle=float(table.angle_for(scenario, belief)),
+        centre=(*belief.centre, *belief.centre_velocity),
         motion=scenario.motion,
         to_go=fitting.halves.view(np.uint16) if fitting else np.empty((0,) * 6, np.uint16),
         units=np.array(to_go.units if to_go else (), float),

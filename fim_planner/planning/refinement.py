@@ -29,6 +29,7 @@ _BRIEF_ROUNDS = ((5, 5), (2, 12), (1, 25))
 _FINALS = ((4, 12), (1, 40))
 _FINAL_EVALUATIONS, _LAST_EVALUATIONS = 100, 4
 _WARM_EVALUATIONS = 20
+_STINT = 50  # evaluations between looks at the clock
 _TOLERANCE = 1e-6
 _MANY_INTERVALS = 200  # over which polishing may not win back what coarser steps have lost
 _SKETCHES = ((0.45, 1), (0.7, 4), (1.2, 9), (2.0, 16))  # σ in feature sizes, and points for that
@@ -54,12 +55,12 @@ def refine(
     policy: Policy,
     previous: Controls | None = None,
     *,
-    search: bool = True,
+    multi_start: bool = True,
     deadline: float = math.inf,
 ) -> Controls:
     """Return the best flight found by the `deadline`, on the clock of `time.monotonic`.
 
-    With a previous plan and no `search`, that plan is only polished, which is far quicker.
+    With a previous plan and no `multi_start`, that plan is only polished, which is far quicker.
     """
     times = situation.even_times(plan_interval(situation.scenario))
     ramp = _RAMP if situation.scenario.feels_bank else 1
@@ -68,10 +69,10 @@ def refine(
         incumbent = fine.start(
             _continued(fine.rates_of(previous), previous, situation, policy, times)
         )
-        fine.improve(incumbent, _FINAL_EVALUATIONS if search else _WARM_EVALUATIONS)
-        if not search:
-            return fine.schedule(incumbent)
-    found = _search(situation, policy, deadline)
+        fine.improve(incumbent, _FINAL_EVALUATIONS if multi_start else _WARM_EVALUATIONS)
+        if not multi_start:
+            return fine.controls(incumbent)
+    found = _multi_start(situation, policy, deadline)
     # Over a long horizon, the table's own finely stepped flight can beat all that were searched.
     # So it can with an antenna, whose kinks let a climb profit from the errors of the quadrature.
     rivalled = len(times) > _MANY_INTERVALS or _has_antenna(situation.scenario)
@@ -81,10 +82,10 @@ def refine(
     best = fine.start(coarse.tournament(finalists, _FINALS)[0].turn_rates)
     fine.improve(best, _LAST_EVALUATIONS)
     if incumbent is not None and best.value < incumbent.value + LOYALTY:
-        return fine.schedule(incumbent)
+        return fine.controls(incumbent)
     if not rivals:
-        return fine.schedule(best)
-    return max(fine.schedule(best), *rivals, key=partial(_exact_gain, situation))
+        return fine.controls(best)
+    return max(fine.controls(best), *rivals, key=partial(_exact_gain, situation))
 
 
 def _exact_gain(situation: Situation, flight: Controls) -> float:
@@ -105,11 +106,11 @@ def _continued(
     return rates
 
 
-def _search(situation: Situation, policy: Policy, deadline: float) -> list[Controls]:
+def _multi_start(situation: Situation, policy: Policy, deadline: float) -> list[Controls]:
     """Return the most promising flights, found on intervals twice as long as a plan's."""
     scenario, guided = situation.scenario, bool(policy.to_go.size)
     times = situation.even_times(2 * plan_interval(scenario))
-    climb = _Climb(situation.objective(times, _sketch(scenario)), deadline)
+    climb = _Climb(situation.objective(times, _sketch(situation)), deadline)
     breadth = _breadth(situation)
     # Such a table's flight is nearly always on the highest peak, unless it tours many targets.
     brief = guided and scenario.prior.targets == 1 and not scenario.airspace
@@ -126,9 +127,10 @@ def _search(situation: Situation, policy: Policy, deadline: float) -> list[Contr
     )
 
 
-def _sketch(scenario: Scenario) -> Fineness:
-    """A few points of the prior tell good flights from bad, unless it blurs the view."""
-    width = widest_spread(scenario.prior, scenario.horizon) / scenario.feature_size
+def _sketch(situation: Situation) -> Fineness:
+    """A few points of the belief tell good flights from bad, unless it blurs the view."""
+    scenario = situation.scenario
+    width = widest_spread(situation.belief, scenario.horizon) / scenario.feature_size
     if scenario.prior.moving or _has_antenna(scenario):
         return COARSE
     points = next((count for widest, count in _SKETCHES if width <= widest), COARSE.max_points)
@@ -143,7 +145,7 @@ def _breadth(situation: Situation) -> int:
         return 3
     # A second loop can go either way, and drift makes its placing matter.
     loops = (situation.end - situation.time) * scenario.aircraft.max_turn_rate / math.tau
-    drift = math.dist(scenario.wind, scenario.prior.centre_velocity) / scenario.aircraft.speed
+    drift = math.dist(scenario.wind, situation.belief.centre_velocity) / scenario.aircraft.speed
     return 2 if loops > 1.0 or drift > 0.02 else 1
 
 
@@ -197,15 +199,15 @@ class _Climb:
     objective: Objective
     deadline: float
 
-    def rates_of(self, schedule: Controls) -> Array:
-        """Return the turn rates that come nearest to a schedule's."""
+    def rates_of(self, controls: Controls) -> Array:
+        """Return the turn rates that come nearest to some controls."""
         times, ramp = self.objective.times, self.objective.ramp
         if ramp == 1:
-            return schedule.over(times)
-        middles = (schedule.times[1:] + schedule.times[:-1]) / 2
-        return np.interp(times[ramp::ramp], middles, schedule.turn_rates)
+            return controls.over(times)
+        middles = (controls.times[1:] + controls.times[:-1]) / 2
+        return np.interp(times[ramp::ramp], middles, controls.turn_rates)
 
-    def schedule(self, flight: _Flight) -> Controls:
+    def controls(self, flight: _Flight) -> Controls:
         objective = self.objective
         rates = (
             ramped(flight.turn_rates, objective.ramp) if objective.ramp > 1 else flight.turn_rates
@@ -228,7 +230,7 @@ class _Climb:
 
     def improve(self, flight: _Flight, evaluations: int) -> None:
         """Climb in stints, so that a deadline is overrun by at most one of them."""
-        stint = evaluations if self.deadline == math.inf else min(evaluations, 25)
+        stint = min(evaluations, _STINT)
         for _ in range(0, evaluations, stint):
             if time.monotonic() <= self.deadline:
                 flight.value = ascend(self.objective, flight.turn_rates, stint, _TOLERANCE)

@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from fim_planner.model.aircraft import fly
-from fim_planner.model.belief import despite_wander
+from fim_planner.model.belief import Belief, despite_wander
 from fim_planner.model.expectation import COARSE, EXACT, FINE, Fineness
-from fim_planner.model.information import STATE_ROWS, packed_rates
+from fim_planner.model.geometry import STATE_ROWS
+from fim_planner.model.information import InformationModel, packed_rates
 from fim_planner.model.metrics import make_metric, score
 from fim_planner.model.slow_errors import information_despite_slow_errors, without_slow_errors
 from fim_planner.numerics.arrays import Array, Pose
@@ -62,22 +63,32 @@ def percent(chance: float | None) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Situation:
-    """An aircraft at a pose. Times count from the moment that the scenario's prior describes."""
+    """An aircraft at a pose. Times count from the moment that the belief describes."""
 
     scenario: Scenario
+    belief: Belief
     pose: Pose
     time: float
     end: float
     collected: Array | float = 0.0
-    """Information (targets, size, size) that has been collected and is not in the prior."""
+    """Information (targets, size, size) that has been collected and is not in the belief."""
 
     @classmethod
     def at_start(cls, scenario: Scenario) -> "Situation":
-        return cls(scenario, scenario.required_start(), 0.0, float(scenario.horizon))
+        return cls(
+            scenario, scenario.prior, scenario.required_start(), 0.0, float(scenario.horizon)
+        )
 
     @cached_property
     def known(self) -> Array:
-        return self.scenario.prior.information + self.collected
+        return self.belief.information + self.collected
+
+    @property
+    def is_search(self) -> bool:
+        return self.scenario.needs_search(self.belief)
+
+    def information_model(self, fineness: Fineness) -> InformationModel:
+        return self.scenario.information_model(fineness, self.belief)
 
     def even_times(self, interval: float) -> Array:
         """Return times to the end, counted back from it so that successive plans share them."""
@@ -93,13 +104,13 @@ class Situation:
             )
         typical_interval = (times[-1] - times[0]) / (len(times) - 1)
         return Objective(
-            scenario.information_model(fineness),
-            make_metric(scenario.metric, scenario.prior, self.end),
+            self.information_model(fineness),
+            make_metric(scenario.metric, self.belief, self.end),
             pack(self.known),
             self.pose,
             times,
             *sampling_rule(scenario, typical_interval, fineness.resolution),
-            planning_limits(scenario, self.time),
+            planning_limits(scenario, self.belief, self.time),
             ramp,
         )
 
@@ -113,16 +124,15 @@ class Situation:
         means = rates.reshape(*rates.shape[:2], -1, samples) @ objective.sample_weights
         steps = unpack((means * np.diff(times)).transpose(2, 0, 1))
         if model.sensors["slow_sigma"].any():
-            model = scenario.information_model(COARSE if fineness is COARSE else FINE)
+            model = self.information_model(COARSE if fineness is COARSE else FINE)
             poses = fly(scenario.motion, self.pose, times, turn_rates)
             steps += information_despite_slow_errors(model, poses, times)
         return despite_wander(self.known, steps, times, scenario.wander_rates)
 
     def gain(self, collected: Array, metric: str = "log_det") -> float:
-        """Return how far a metric rises over the prior's when more information is collected."""
-        prior = self.scenario.prior
-        measure = make_metric(metric, prior, self.end)
-        return score(measure, self.known + collected) - score(measure, prior.information)
+        """Return how far a metric rises over the belief's when more information is collected."""
+        measure = make_metric(metric, self.belief, self.end)
+        return score(measure, self.known + collected) - score(measure, self.belief.information)
 
     def gain_history(self, plan: Plan) -> Array:
         """Return the gain in the scenario's metric at each of a plan's times."""
@@ -139,7 +149,7 @@ class Situation:
     def assess(self, times: Array, turn_rates: Array, fineness: Fineness = EXACT) -> Plan:
         """Fly the turn rates, and integrate the information along the path."""
         collected = self.collect(times, turn_rates, fineness).sum(axis=0)
-        transition = self.scenario.prior.transition(self.end)
+        transition = self.belief.transition(self.end)
         return Plan(
             times=times,
             poses=self.poses(times, turn_rates),

@@ -69,7 +69,7 @@ def draw_airspace(axes: Axes, scenario: Scenario) -> None:
         axes.plot(*np.vstack([corners, corners[:1]]).T, color=RED, label=None if i else "keep in")
     for i, corners in enumerate(map(outline, airspace.keep_out)):
         axes.fill(*corners.T, fill=False, color=RED, hatch="///", label=None if i else "keep out")
-    for i, (x, y, radius, _) in enumerate(stand_offs(scenario, 0.0)):
+    for i, (x, y, radius, _) in enumerate(stand_offs(scenario, scenario.prior, 0.0)):
         label = None if i else "stand-off"
         axes.add_patch(Circle((x, y), radius, fill=False, color=RED, ls=":", label=label))
     if max(axes.dataLim.size) > 3.0 * max(view.size):

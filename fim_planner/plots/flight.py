@@ -30,7 +30,7 @@ def plot_flight(
     """`found` is the first target's true position, with an estimate's mean and covariance."""
     figure = new_figure(title, 12.5, 5.5)
     panels = figure.subplot_mosaic("MMEG;MMET")
-    prior = situation.scenario.prior
+    prior = situation.belief
     at_end = prior.advanced(situation.end)
 
     draw_path(panels["M"], plan.poses, BLUE, label="path")

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fim_planner.estimation.inputs.readings import Measurement, Viewpoint
 from fim_planner.model.airspace import outline
+from fim_planner.model.detection import Detection
 from fim_planner.model.sensor import FieldOfView, Sensor
+from fim_planner.model.viewpoint import Viewpoint
 from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.scenario.problem import Scenario
 from fim_planner.table.layout import table_extent
@@ -27,7 +28,7 @@ def scene_square(scenario: Scenario) -> Square:
     prior, aircraft = scenario.prior, scenario.aircraft
     places = [prior.advanced(scenario.horizon).means[:, :2]]
     for target in range(prior.targets):
-        places += [corners for corners, _ in scenario.prior_outlines(target)]
+        places += [corners for corners, _ in scenario.prior.outlines(target)]
     room = (2.0 if scenario.is_search else 0.5) * aircraft.turn_radius
     if not scenario.is_search:
         places.append(prior.centre + table_extent(scenario) * np.array([[-1, -1], [1, 1]]))
@@ -45,12 +46,12 @@ def _square(points: Array, room: float) -> Square:
     return Square(x, y, float((highest - lowest).max()) + 2.0 * room)
 
 
-def direction_of(sensor: Sensor, viewpoint: Viewpoint, measurement: Measurement) -> float | None:
+def direction_of(sensor: Sensor, viewpoint: Viewpoint, detection: Detection) -> float | None:
     """Return the angle from east at which a reading puts the target, if it is a direction."""
     if sensor.kind.period:
-        return viewpoint.heading + float(measurement.value[0]) - sensor.offset_mean
+        return viewpoint.heading + float(detection.value[0]) - sensor.offset_mean
     if sensor.kind.unit_vector:
-        return math.atan2(measurement.value[1], measurement.value[0])
+        return math.atan2(detection.value[1], detection.value[0])
     return None
 
 

@@ -10,14 +10,14 @@ import numpy as np
 
 from fim_planner.errors import LogError
 from fim_planner.estimation.estimator import Estimator
-from fim_planner.estimation.live import LiveEstimator
 from fim_planner.formats.fix import Fix, printable
+from fim_planner.mission.tracker import Tracker
 from fim_planner.model.airspace import outline
 from fim_planner.model.belief import major_axis, semi_axes
 from fim_planner.numerics.arrays import Array
 from fim_planner.plots.heat import heat_map
 from fim_planner.plots.overlay import direction_of
-from fim_planner.recording.replay import Recording, feed, time_of
+from fim_planner.recording.replay import Recording
 from fim_planner.recording.result import fixes_of
 from fim_planner.solver.march import Progress
 
@@ -34,15 +34,15 @@ def report_data(recording: Recording, progress: Progress) -> tuple[dict[str, Any
     if not recording.rows:
         raise LogError(f"{recording.folder.path}: no pose was recorded")
     scenario, zero = recording.scenario, _beginning(recording)
-    recording = replace(recording, rows=[row for row in recording.rows if time_of(row) >= zero])
+    recording = replace(recording, rows=[row for row in recording.rows if row.time >= zero])
     frames = []
-    for time, live in _beliefs(recording, progress):
-        frames.append({"time": round(time - zero, 2)} | _frame(recording, live, time))
-    poses = [row.viewpoint for row in recording.rows if not row.measurement]
+    for time, tracker in _beliefs(recording, progress):
+        frames.append({"time": round(time - zero, 2)} | _frame(recording, tracker, time))
+    poses = [row.viewpoint for row in recording.rows if not row.detection]
     readings = [
         (row.viewpoint, heard, direction_of(scenario.sensors[heard.sensor], row.viewpoint, heard))
-        for row in _thinned([row for row in recording.rows if row.measurement])
-        if (heard := row.measurement)
+        for row in _thinned([row for row in recording.rows if row.detection])
+        if (heard := row.detection)
     ]
     commands, airspace = recording.commands, scenario.airspace
     data = {
@@ -61,42 +61,45 @@ def report_data(recording: Recording, progress: Progress) -> tuple[dict[str, Any
         ],
         "frames": frames,
     }
-    return data, fixes_of(live.estimator, scenario.origin)
+    return data, fixes_of(tracker.estimator, scenario.origin)
 
 
 def _beginning(recording: Recording) -> float:
     """Leave out any wait before the first command, if no sensor was listening then."""
-    first, last = time_of(recording.rows[0]), time_of(recording.rows[-1])
-    alert = (time_of(row) for row in recording.rows if row.measurement or row.listening)
+    first, last = recording.rows[0].time, recording.rows[-1].time
+    alert = (row.time for row in recording.rows if row.detection or row.listening)
     return min(*recording.history.starts[:1] or [first], next(alert, last), last)
 
 
-def _beliefs(recording: Recording, progress: Progress) -> Iterator[tuple[float, LiveEstimator]]:
+def _beliefs(recording: Recording, progress: Progress) -> Iterator[tuple[float, Tracker]]:
     """Yield the estimator as it was now and then, and at the end."""
     rows, waiting = recording.rows, recording.priors[:0:-1]
-    live = recording.estimator_from(recording.priors[0])
-    step = (time_of(rows[-1]) - time_of(rows[0])) / _EVEN_FRAMES
+    tracker = recording.tracker_from(recording.priors[0])
+    step = (rows[-1].time - rows[0].time) / _EVEN_FRAMES
     shown, width = -math.inf, math.inf
     for count, row in enumerate(rows, start=1):
-        time, last = time_of(row), count == len(rows)
+        time, last = row.time, count == len(rows)
         while waiting and (waiting[-1].time < time or last):
-            live = recording.estimator_from(waiting.pop())
-        feed(live, [row])
+            tracker = recording.tracker_from(waiting.pop())
+        tracker.take([row])
         # A belief may collapse in seconds, in a flight of an hour.
-        sudden = row.measurement and time - shown > step / 8 and _width(live.estimator) < width
+        sudden = row.detection and time - shown > step / 8 and _width(tracker.estimator) < width
         if time - shown >= step or sudden or last:
-            shown, width = time, _width(live.estimator) / _NARROWING
+            shown, width = time, _width(tracker.estimator) / _NARROWING
             progress(count / len(rows))
-            yield time, live
+            yield time, tracker
 
 
 def _width(estimator: Estimator) -> float:
     return sum(semi_axes(one.moments(one.latest)[1])[0] for one in estimator.targets)
 
 
-def _frame(recording: Recording, live: LiveEstimator, time: float) -> dict[str, Any]:
-    since, origin = time - (time if live.epoch is None else live.epoch), recording.scenario.origin
-    targets, estimates = live.estimator.targets, []
+def _frame(recording: Recording, tracker: Tracker, time: float) -> dict[str, Any]:
+    since, origin = (
+        time - (time if tracker.epoch is None else tracker.epoch),
+        recording.scenario.origin,
+    )
+    targets, estimates = tracker.estimator.targets, []
     for target in targets:
         mean, covariance = target.moments(since)
         estimates.append(

@@ -41,9 +41,9 @@ def plot_search(
 ) -> None:
     """`found` is the first target's true position, with an estimate's mean and covariance."""
     figure = new_figure(title, 13.0, 6.0)
-    panels, clouds = figure.subplot_mosaic("MMH;MMT"), scenario.clouds()
+    panels, clouds = figure.subplot_mosaic("MMH;MMT"), scenario.prior.as_clouds()
     draw_belief(panels["M"], clouds, bounds_of(clouds))
-    sweep, times, heard = swept(scenario, clouds, plan.times, plan.poses)
+    sweep, times, heard = swept(scenario, scenario.prior, plan.times, plan.poses)
     if not scenario.footprint.everywhere and min(sweep.unheard.shape) > 1:
         xs, ys = (
             start + sweep.cell * np.arange(n)
@@ -81,7 +81,7 @@ def plot_search_comparison(
 ) -> None:
     figure = new_figure(title, 13.0, 6.0)
     overview, curves = figure.subplots(1, 2)
-    draw_belief(overview, scenario.clouds(), bounds_of(scenario.clouds()))
+    draw_belief(overview, scenario.prior.as_clouds(), bounds_of(scenario.prior.as_clouds()))
     for (name, outcomes), colour in zip(
         result.outcomes.items(), (BLUE, GREEN, GREY, PURPLE), strict=True
     ):

@@ -2,8 +2,8 @@
 
 import math
 
+from fim_planner.mission.flown import Sample
 from fim_planner.mission.online import OnlinePlanner
-from fim_planner.mission.replanning import Sample
 from fim_planner.model.belief import Belief
 from fim_planner.recording.events import StatedPrior, start_event, stop_event
 from fim_planner.recording.recorder import Recorder
@@ -19,7 +19,7 @@ class Journal:
         self._noted = -math.inf
         for stated in history.priors[-1:]:
             arrival = stated.time if math.isfinite(stated.time) else None
-            planner.set_prior(stated.prior, stated.stamp or arrival)
+            planner.believe(stated.prior, stated.stamp or arrival)
         if self._start is not None:
             flown = [Sample(*one[:4], one.commanded) for one in recorder.latest_commands()]
             planner.resume(self._start, flown)

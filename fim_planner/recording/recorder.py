@@ -10,11 +10,11 @@ from typing import TypeVar
 
 from fim_planner.errors import LogError
 from fim_planner.formats.fix import printable
+from fim_planner.mission.feed import Row
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.recording.events import History, origin_event, read_history
 from fim_planner.recording.folder import COMMANDS, LOG, RESULT_TEXT, Event, Folder
-from fim_planner.recording.replay import time_of
-from fim_planner.recording.rows import Command, LogRows, Row, read_commands
+from fim_planner.recording.rows import Command, LogRows, read_commands
 from fim_planner.recording.sharing.membership import KEEPERS, Membership, make_room
 from fim_planner.recording.sharing.writer import Writer
 from fim_planner.scenario.problem import Scenario
@@ -54,9 +54,7 @@ class Recorder:
         self.origin = self.origin or self.history.origin
         if node in KEEPERS:
             rows: list[Row] = self._read(lambda: [*self._rows.read(folder / LOG, tail=True)], [])
-            self.last_time = max(
-                (time_of(row) for row in rows if not row.measurement), default=None
-            )
+            self.last_time = max((row.time for row in rows if not row.detection), default=None)
             self.now = self.last_time or self.now
             self._start_writing(folder)
 
@@ -85,7 +83,7 @@ class Recorder:
         return self._read(lambda: list(read_commands(folder / COMMANDS, tail=True)), [])
 
     def add_rows(self, rows: list[Row]) -> None:
-        self.now = time_of(rows[-1]) if rows else self.now
+        self.now = max([self.now, *(row.time for row in rows)])
         if self._writer:
             self._writer.add_rows(rows)
 

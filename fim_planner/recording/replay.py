@@ -1,16 +1,17 @@
 """Read a recorded flight, and learn from it again what the estimator learnt."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 from fim_planner.errors import LogError
-from fim_planner.estimation.live import LiveEstimator
+from fim_planner.estimation.estimator import Estimator
 from fim_planner.files import PathLike, user_path
+from fim_planner.mission.feed import Row
+from fim_planner.mission.tracker import Tracker
 from fim_planner.recording.events import History, StatedPrior, read_history
 from fim_planner.recording.folder import COMMANDS, LOG, Folder
-from fim_planner.recording.rows import Command, LogRows, Row, read_commands
+from fim_planner.recording.rows import Command, LogRows, read_commands
 from fim_planner.scenario.bundle import SCENARIO_NAME
 from fim_planner.scenario.file import load_scenario
 from fim_planner.scenario.problem import Scenario
@@ -38,7 +39,7 @@ class Recording:
         except OSError as error:
             raise LogError(f"{error.filename}: cannot be read: {error.strerror}") from error
         scenario = replace(scenario, origin=scenario.origin or history.origin)
-        return cls(folder, scenario, history, sorted(rows.values(), key=time_of))
+        return cls(folder, scenario, history, sorted(rows.values(), key=lambda row: row.time))
 
     @cached_property
     def commands(self) -> list[Command]:
@@ -49,36 +50,18 @@ class Recording:
         """The scenario's, and then each that was given."""
         return [StatedPrior(self.scenario.prior, None, -math.inf), *self.history.priors]
 
-    def estimator_from(self, stated: StatedPrior) -> LiveEstimator:
-        """Return an estimator as it was once a prior had come."""
+    def tracker_from(self, stated: StatedPrior) -> Tracker:
+        """Return a tracker as it was once a prior had come."""
         started = next((start for start in self.history.starts if start >= stated.time), math.inf)
-        heard = (row for row in self.rows if row.measurement and time_of(row) > stated.time)
-        first = next(map(time_of, heard), math.inf)
+        heard = (row for row in self.rows if row.detection and row.time > stated.time)
+        first = next((row.time for row in heard), math.inf)
         epoch = stated.stamp or (started if started <= first and math.isfinite(started) else None)
-        return LiveEstimator(self.scenario.with_prior(stated.prior), epoch)
+        return Tracker(Estimator(self.scenario, stated.prior), epoch)
 
-    def final_estimator(self) -> LiveEstimator:
-        """Return the estimator after the last prior and all that followed it."""
+    def final_tracker(self) -> Tracker:
+        """Return the tracker after the last prior and all that followed it."""
         stated = self.priors[-1]
-        live = self.estimator_from(stated)
-        rows = [row for row in self.rows if time_of(row) > stated.time]
-        feed(live, rows, at_once=sum(bool(row.measurement) for row in rows) > _MANY_READINGS)
-        return live
-
-
-def time_of(row: Row) -> float:
-    return row.viewpoint.time
-
-
-def feed(live: LiveEstimator, rows: Iterable[Row], *, at_once: bool = False) -> list[str]:
-    """Give an estimator rows, and return why any was dropped. `at_once` is quicker for many."""
-    dropped = []
-    for viewpoint, listening, measurement in rows:
-        if measurement is None:
-            live.listen(viewpoint, listening)
-        else:
-            dropped += live.absorb([(viewpoint, measurement)], later=at_once)
-    for target in live.estimator.targets if at_once else ():
-        if target.count:
-            target.refit()
-    return dropped
+        tracker = self.tracker_from(stated)
+        rows = [row for row in self.rows if row.time > stated.time]
+        tracker.take(rows, at_once=sum(bool(row.detection) for row in rows) > _MANY_READINGS)
+        return tracker

@@ -2,36 +2,24 @@
 
 import csv
 import math
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from fim_planner.errors import LogError
-from fim_planner.estimation.inputs.readings import Measurement, Viewpoint
 from fim_planner.formats.fix import printable
 from fim_planner.formats.logs.columns import reading_columns
+from fim_planner.mission.feed import Row
+from fim_planner.model.detection import Detection
+from fim_planner.model.viewpoint import Viewpoint
 from fim_planner.recording.lines import whole_lines
 from fim_planner.scenario.problem import Scenario
 
 _VIEWPOINT = "time,x,y,z,heading,vx,vy,vz,bank,pitch"
 _DECIMALS = 6, 3, 3, 3, 6, 4, 4, 4, 5, 5
 _FIRST_READING = len(_DECIMALS) + 2
-
-
-class Row(NamedTuple):
-    """A pose with the sensors that were listening there, or else a reading."""
-
-    viewpoint: Viewpoint
-    listening: Collection[int] = ()
-    measurement: Measurement | None = None
-
-    @property
-    def key(self) -> tuple[object, ...]:
-        """The same for one pose or reading, whichever node saw it."""
-        time, heard = round(self.viewpoint.time, 6), self.measurement
-        return (time, heard.sensor, heard.target, float(heard.value[0])) if heard else (time,)
 
 
 class Command(NamedTuple):
@@ -64,7 +52,7 @@ class LogRows:
         self.header = ",".join([_VIEWPOINT, "listening_mask", "target", *names])
 
     def line(self, row: Row) -> str:
-        cells, heard = list(map(_number, row.viewpoint, _DECIMALS)), row.measurement
+        cells, heard = list(map(_number, row.viewpoint, _DECIMALS)), row.detection
         readings = [""] * self._ends[-1]
         if heard is None:
             return ",".join([*cells, str(sum(1 << i for i in row.listening)), "", *readings])
@@ -90,7 +78,7 @@ class LogRows:
         readings = cells[_FIRST_READING:]
         sensor = next(i for i, first in enumerate(self._ends[:-1]) if readings[first])
         value = np.array([float(readings[i]) for i in range(*self._ends[sensor : sensor + 2])])
-        return Row(viewpoint, (), Measurement(sensor, self._targets[label], value))
+        return Row(viewpoint, (), Detection(viewpoint.time, sensor, self._targets[label], value))
 
 
 def read_commands(path: Path, *, tail: bool = False) -> Iterator[Command]:

@@ -14,6 +14,7 @@ from fim_planner.model.aircraft import KINDS, MAX_SPEED, Aircraft
 from fim_planner.model.belief import MAX_DISTANCE
 from fim_planner.model.expectation import METHODS, TAYLOR_LIMIT, Expectation, widest_spread
 from fim_planner.model.geodesy import LocalFrame
+from fim_planner.model.heights import Heights
 from fim_planner.model.metrics import METRICS
 from fim_planner.numerics.arrays import Pose
 from fim_planner.scenario.airspace_keys import read_airspace
@@ -44,13 +45,13 @@ def load_scenario(path: PathLike) -> Scenario:
     Raises ScenarioError, naming the file, line and key.
     """
     fields = scenario_fields(path)
-    aircraft = _aircraft(fields["aircraft"])
+    aircraft, altitude = _aircraft(fields["aircraft"])
+    ground = fields["ground"].number(-1e5, 1e5) if "ground" in fields else None
     sensors = read_sensors(fields["sensors"])
     origin = read_origin(fields["origin"]) if "origin" in fields else None
     targets = read_targets(fields["prior"], sensors, origin)
     readers: dict[str, Any] = {
         "start": lambda value: _start(value, origin),
-        "ground": lambda value: value.number(-1e5, 1e5),
         "goal": lambda value: value.fields(["radius"])["radius"].number(1e-3, MAX_DISTANCE),
         "wind": lambda value: _wind(value, aircraft),
         "metric": lambda value: value.choice(METRICS),
@@ -59,11 +60,11 @@ def load_scenario(path: PathLike) -> Scenario:
     }
     scenario = Scenario(
         aircraft=aircraft,
+        heights=Heights(altitude, ground),
         horizon=fields["horizon"].number(0.1, MAX_HORIZON),
         prior=targets.prior,
         target_names=targets.names,
         wander=targets.wander,
-        regions=targets.regions,
         origin=origin,
         sensors=sensors,
         **{name: read(fields[name]) for name, read in readers.items() if name in fields},
@@ -90,7 +91,7 @@ def _locate(path: PathLike) -> Path:
     return shipped[str(path)]
 
 
-def _aircraft(value: Value) -> Aircraft:
+def _aircraft(value: Value) -> tuple[Aircraft, float]:
     fields = value.fields(["speed", "max_turn_rate", "altitude"], ["kind", *_HANDLING])
     speed = fields["speed"].number(0.1, MAX_SPEED)
     turn_rate = fields["max_turn_rate"].number(1e-4)
@@ -100,7 +101,7 @@ def _aircraft(value: Value) -> Aircraft:
     altitude = max(fields["altitude"].number(0.0, 1e5), _LEAST_ALTITUDE)
     kind = fields["kind"].choice(KINDS) if "kind" in fields else KINDS[0]
     handling = {key: fields[key].number(*_HANDLING[key]) for key in _HANDLING if key in fields}
-    return Aircraft(speed, turn_rate, altitude, kind, **handling)
+    return Aircraft(speed, turn_rate, kind, **handling), altitude
 
 
 def _start(value: Value, origin: LocalFrame | None) -> Pose:

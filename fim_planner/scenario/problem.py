@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -10,18 +10,17 @@ import numpy as np
 from fim_planner.errors import ScenarioError
 from fim_planner.model.aircraft import Aircraft, Motion
 from fim_planner.model.airspace import Airspace
-from fim_planner.model.belief import Belief, ellipse_95
-from fim_planner.model.cloud import Cloud, cloud_size
-from fim_planner.model.expectation import EXACT, Expectation, Fineness, prior_points
+from fim_planner.model.belief import Belief
+from fim_planner.model.expectation import EXACT, Expectation, Fineness, belief_points
 from fim_planner.model.footprint import Footprint, footprint
 from fim_planner.model.geodesy import LocalFrame
+from fim_planner.model.heights import Heights
 from fim_planner.model.information import InformationModel, kernel_addresses
-from fim_planner.model.regions import Area, Mixture, Region
 from fim_planner.model.sensor import Sensor, feature_size
 from fim_planner.model.sensor_record import RECORD, sensor_records
 from fim_planner.numerics.arrays import Array, Pose
 
-_WIDE = 1.5  # altitudes, or turn radii if those are longer
+_WIDE = 1.5  # length scales
 _WIDE_IN_FOOTPRINTS = 0.9
 _USUAL_GOAL = 0.25  # of that σ
 _CAUTION = 1.4
@@ -46,9 +45,13 @@ class SolverSettings:
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """A checked scenario, as `load_scenario` returns it. docs/scenario.md describes each field."""
+    """A checked scenario, as `load_scenario` returns it. docs/scenario.md describes each field.
+
+    It never changes. What is believed later in a flight is a Belief of its own, passed beside it.
+    """
 
     aircraft: Aircraft
+    heights: Heights
     horizon: float
     prior: Belief
     sensors: tuple[Sensor, ...]
@@ -58,13 +61,10 @@ class Scenario:
     expectation: Expectation = field(default_factory=Expectation)
     solver: SolverSettings = field(default_factory=SolverSettings)
     origin: LocalFrame | None = None
-    ground: float | None = None
     target_names: tuple[str, ...] = ()
     """Empty, or one for each target."""
     wander: tuple[float, ...] = ()
     """Empty, or for each target the variance in m² that a second adds to its x and to its y."""
-    regions: tuple[Region | None, ...] = ()
-    """Empty, or for each target the real shape of a prior of which `prior` has only the moments."""
     goal: float | None = None
     """The longest semi-axis of a 95 % ellipse with which a target counts as found."""
     airspace: Airspace | None = None
@@ -76,7 +76,12 @@ class Scenario:
 
     @cached_property
     def feature_size(self) -> float:
-        return feature_size(self.sensors, self.aircraft.altitude)
+        return feature_size(self.sensors, self.heights.altitude)
+
+    @property
+    def length_scale(self) -> float:
+        """The size of a manoeuvre round a target: the altitude, or the turn radius if longer."""
+        return max(self.heights.altitude, self.aircraft.turn_radius)
 
     @cached_property
     def feels_bank(self) -> bool:
@@ -92,26 +97,32 @@ class Scenario:
 
     @cached_property
     def footprint(self) -> Footprint:
-        return _footprint(self.sensor_records.tobytes(), float(self.aircraft.altitude))
+        return _footprint(self.sensor_records.tobytes(), float(self.heights.altitude))
 
     @cached_property
     def widest_narrow(self) -> float:
         """The σ beyond which what is learnt of one likely place says little of another."""
-        aircraft = self.aircraft
-        widest = _WIDE * max(aircraft.altitude, aircraft.turn_radius)
+        widest = _WIDE * self.length_scale
         if not self.sensor_records["edge"].any() and not self.sensor_records["reach"].any():
             return widest
         return min(widest, _WIDE_IN_FOOTPRINTS * self.footprint.radius)
 
-    @cached_property
-    def wide_targets(self) -> Array:
-        """Whether each target's prior is wide."""
-        return np.linalg.eigvalsh(self.prior.covariances[:, :2, :2])[:, -1] > self.widest_narrow**2
+    def wide_targets(self, belief: Belief) -> Array:
+        """Return whether the belief about each target is wide."""
+        return belief.long_sigmas > self.widest_narrow
+
+    def found_targets(self, belief: Belief) -> list[int]:
+        """Return the targets whose 95 % ellipse is small enough for a fix."""
+        return np.flatnonzero(belief.radii <= self.fix_radius).tolist()
+
+    def needs_search(self, belief: Belief) -> bool:
+        """Whether to fly for the earliest fix, and not for the most information at the horizon."""
+        return self.goal is not None or bool(self.wide_targets(belief).any())
 
     @cached_property
     def is_search(self) -> bool:
-        """Whether to fly for the earliest fix, and not for the most information at the horizon."""
-        return self.goal is not None or bool(self.wide_targets.any())
+        """Whether the flight begins as a search."""
+        return self.needs_search(self.prior)
 
     @property
     def fix_radius(self) -> float:
@@ -126,17 +137,16 @@ class Scenario:
         """
         return 1.0 if self.goal is None else _CAUTION
 
-    @cached_property
-    def learns_from_silence(self) -> bool:
-        widest = np.linalg.eigvalsh(self.prior.covariances[:, :2, :2]).max()
-        return not self.footprint.everywhere and widest > (2.0 * self.grain) ** 2
+    def learns_from_silence(self, prior: Belief) -> bool:
+        """Whether hearing nothing can favour one part of a prior over another."""
+        return not self.footprint.everywhere and prior.long_sigmas.max() > 2.0 * self.grain
 
     @cached_property
     def grain(self) -> float:
         """The finest detail, in metres, that hearing or not hearing a target can show."""
         edges = self.sensor_records["reach_edge"]
         return (
-            self.aircraft.altitude / 6
+            self.heights.altitude / 6
             if self.sensor_records["edge"].any() or not edges.any()
             else float(edges[edges > 0].min()) / 2
         )
@@ -146,28 +156,6 @@ class Scenario:
         """Seconds for which a target counts as in contact after a reading."""
         quickest = (self.sensor_records["rate"] * self.sensor_records["probability"]).max()
         return max(math.tau / self.aircraft.max_turn_rate, 5.0 / float(quickest))
-
-    def region(self, target: int) -> Region | None:
-        return self.regions[target] if self.regions else None
-
-    def prior_outlines(self, target: int) -> list[tuple[Array, float]]:
-        """Return the corners (n, 2) and weight of a target's area, or of each 95 % ellipse."""
-        region, prior = self.region(target), self.prior
-        if isinstance(region, Area):
-            return [(region.corners, 1.0)]
-        parts = region or Mixture(np.ones(1), prior.means[[target]], prior.covariances[[target]])
-        ellipses = (ellipse[:-1] for ellipse in map(ellipse_95, parts.means, parts.covariances))
-        return list(zip(ellipses, parts.weights.tolist(), strict=True))
-
-    def clouds(self) -> tuple[Cloud, ...]:
-        """Return each target's prior as points."""
-        prior, count = self.prior, cloud_size(self.prior.targets)
-        return tuple(
-            Cloud.of(region, count)
-            if (region := self.region(target))
-            else Cloud.of_gaussian(*gaussian, count)
-            for target, gaussian in enumerate(zip(prior.means, prior.covariances, strict=True))
-        )
 
     def target_name(self, target: int) -> str:
         return self.target_names[target] if self.target_names else str(target)
@@ -188,46 +176,26 @@ class Scenario:
         x, y, heading = map(float, self.start)
         return x, y, heading
 
-    def with_prior(self, prior: Belief) -> "Scenario":
-        """Return this scenario about another prior. The start keeps its place beside the mean."""
-        start, old = self.start, self.prior
-        if start is not None:
-            x, y = np.add(start[:2], prior.centre) - old.centre
-            start = float(x), float(y), start[2]
-        regions = tuple(
-            region
-            if np.array_equal(old.covariances[i], prior.covariances[i])
-            and np.array_equal(old.means[i], prior.means[i])
-            else None
-            for i, region in enumerate(self.regions)
-        )
-        return replace(self, prior=prior, start=start, regions=regions)
-
-    def information_model(self, fineness: Fineness = EXACT) -> InformationModel:
-        """Return the model of Q, averaged over this scenario's prior."""
-        if fineness not in self._models:
-            self._models[fineness] = self._build_model(fineness)
-        return self._models[fineness]
-
-    @cached_property
-    def _models(self) -> dict[Fineness, InformationModel]:
-        return {}
-
-    def _build_model(self, fineness: Fineness) -> InformationModel:
-        prior = self.prior
-        points = prior_points(prior, self.expectation, self.feature_size, self.horizon, fineness)
+    def information_model(
+        self, fineness: Fineness = EXACT, belief: Belief | None = None
+    ) -> InformationModel:
+        """Return the model of Q, averaged over a belief or else over the prior."""
+        belief = belief or self.prior
         return InformationModel(
             self.motion,
-            float(self.aircraft.altitude),
+            float(self.heights.altitude),
             self.sensor_records,
-            np.array(points, float, order="C"),
-            prior.size,
+            _points(belief, self.expectation, self.feature_size, self.horizon, fineness),
+            belief.size,
             float(self.aircraft.lean * self.feels_bank),
             *kernel_addresses(signed_weights=self.expectation.method == "taylor"),
         )
 
 
+_points = lru_cache(maxsize=8)(belief_points)
+
+
 @lru_cache(maxsize=16)
 def _footprint(records: bytes, altitude: float) -> Footprint:
-    """Every new belief makes a new scenario, with the same sensors."""
+    """Plans for a learnt wind have copies of the scenario, with the same sensors."""
     return footprint(np.frombuffer(records, RECORD).copy(), altitude)

@@ -25,7 +25,6 @@ class Targets(NamedTuple):
     prior: Belief
     names: tuple[str, ...]
     wander: tuple[float, ...]
-    regions: tuple[Region | None, ...]
 
 
 def read_targets(value: Value, sensors: tuple[Sensor, ...], origin: LocalFrame | None) -> Targets:
@@ -49,7 +48,7 @@ def read_targets(value: Value, sensors: tuple[Sensor, ...], origin: LocalFrame |
             means[i, 2:4] = velocity["mean"].pair(MAX_SPEED)
             covariances[i, 2:4, 2:4] = _covariance(velocity["covariance"])
     wander = tuple(_wander(fields["wander"]) if "wander" in fields else 0.0 for fields in described)
-    return Targets(Belief(means, covariances, moving), _names(described), wander, regions)
+    return Targets(Belief(means, covariances, moving, regions), _names(described), wander)
 
 
 def _region(target: Value, fields: dict[str, Value], origin: LocalFrame | None) -> Region | None:

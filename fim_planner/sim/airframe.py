@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from fim_planner.estimation.inputs.readings import Viewpoint
 from fim_planner.model.aircraft import GRAVITY, Motion, fly_arc, wrap_angle
+from fim_planner.model.viewpoint import Viewpoint
 from fim_planner.numerics.arrays import Pose
 
 
@@ -35,7 +35,7 @@ class Airframe:
         """Positive with the left wing down."""
         return math.atan(self.bank_ratio * self.motion.speed * self.turn_rate / GRAVITY)
 
-    def viewpoint(self, time: float, height: float) -> Viewpoint:
+    def viewpoint(self, time: float, z: float) -> Viewpoint:
         (speed, _, wind_x, wind_y), (x, y, heading) = self.motion, self.pose
         east, north = speed * math.cos(heading) + wind_x, speed * math.sin(heading) + wind_y
-        return Viewpoint(time, x, y, height, heading, east, north, bank=self.bank)
+        return Viewpoint(time, x, y, z, heading, east, north, bank=self.bank)

@@ -7,8 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from fim_planner.mission.inline import InlinePlanner
+from fim_planner.mission.loop import Pilot
+from fim_planner.mission.online import OnlinePlanner
 from fim_planner.model.aircraft import fly_arc
+from fim_planner.model.belief import Belief
 from fim_planner.model.expectation import COARSE
 from fim_planner.numerics.arrays import Array
 from fim_planner.planning.flight import POLICIES
@@ -16,14 +18,7 @@ from fim_planner.planning.refinement import plan_interval
 from fim_planner.planning.situation import Situation
 from fim_planner.scenario.problem import Scenario
 from fim_planner.sim.mission import MissionOutcome, fly_mission
-from fim_planner.sim.pilots import (
-    GreedyPilot,
-    GuardedPilot,
-    Orbit,
-    OrbitPilot,
-    Pilot,
-    StraightPilot,
-)
+from fim_planner.sim.pilots import Baseline, GreedyPilot, Orbit, OrbitPilot
 from fim_planner.sim.pool import mission_pool
 from fim_planner.solver.march import Progress
 from fim_planner.table.solve import Table
@@ -70,7 +65,7 @@ def _promising_orbits(scenario: Scenario) -> list[Orbit]:
     turn = aircraft.turn_radius
     # Chasing a circle too tight to hold keeps passing over the target, which suits a belly camera.
     too_tight = 0.05 * turn, 0.2 * turn, 0.4 * turn, 0.6 * turn
-    widest = 6.0 * max(turn, aircraft.altitude)
+    widest = 6.0 * scenario.length_scale
     orbits = [
         Orbit(way * size, join)
         for size in [*too_tight, *np.geomspace(0.8 * turn, widest, 24).tolist()]
@@ -80,20 +75,20 @@ def _promising_orbits(scenario: Scenario) -> list[Orbit]:
     situation = Situation.at_start(scenario)
     times = situation.even_times(plan_interval(scenario) / 2)
     flights = {orbit: _roll_out(scenario, orbit, times) for orbit in orbits}
-    found = scenario.with_prior(replace(prior, covariances=prior.covariances / 100))
+    found = Belief(prior.means, prior.covariances / 100, prior.moving)
 
     def gain(viewer: Situation, orbit: Orbit) -> float:
         collected = viewer.collect(times, flights[orbit], COARSE).sum(axis=0)
         return situation.gain(collected, scenario.metric)
 
-    viewers = (situation, Situation.at_start(found))
+    viewers = (situation, replace(situation, belief=found))
     return sorted({best for v in viewers for best in sorted(orbits, key=partial(gain, v))[-4:]})
 
 
 def _roll_out(scenario: Scenario, orbit: Orbit, times: Array) -> Array:
     pilot, pose, rates = OrbitPilot(scenario, orbit), scenario.required_start(), []
     for time, later in pairwise(times.tolist()):
-        rates.append(pilot.steer(time, pose, None))
+        rates.append(pilot.wanted_rate(time, pose))
         pose = fly_arc(scenario.motion, pose, rates[-1], later - time)
     return np.array(rates)
 
@@ -108,10 +103,7 @@ def _fly(scenario: Scenario, table: Table, mission: _Mission) -> MissionOutcome:
 
 def _pilot(strategy: str, scenario: Scenario, table: Table, orbit: Orbit) -> Pilot:
     if strategy in POLICIES:
-        return InlinePlanner(scenario, table, refined=strategy == "refined")
-    pilot: Pilot = StraightPilot()
+        return OnlinePlanner(scenario, table, refined=strategy == "refined")
     if strategy == "orbit":
-        pilot = OrbitPilot(scenario, orbit)
-    elif strategy == "greedy":
-        pilot = GreedyPilot(scenario)
-    return GuardedPilot(scenario, pilot) if scenario.airspace else pilot
+        return OrbitPilot(scenario, orbit)
+    return GreedyPilot(scenario) if strategy == "greedy" else Baseline(scenario)

@@ -1,11 +1,11 @@
-"""One closed-loop mission without ROS: aircraft, receiver, estimator and a pilot."""
+"""One simulated mission without ROS: an aircraft and a receiver, round the closed loop."""
 
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fim_planner.estimation.live import LiveEstimator
+from fim_planner.mission.loop import Loop, Pilot
 from fim_planner.model.aircraft import Motion
 from fim_planner.model.belief import Belief, despite_wander
 from fim_planner.model.expectation import COARSE
@@ -15,13 +15,11 @@ from fim_planner.model.slow_errors import information_despite_slow_errors, witho
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
 from fim_planner.sim.airframe import Airframe
-from fim_planner.sim.pilots import Pilot
 from fim_planner.sim.receiver import Receiver, draw_targets
 
 _STEP = 0.25  # seconds
 _MAX_STEPS = 4000
-_DECISIONS = 40
-_LONGEST_SEARCH_PERIOD = 6.0  # seconds between decisions
+_LONGEST_STEP = 1.0  # seconds
 
 
 @dataclass(frozen=True)
@@ -64,28 +62,24 @@ def fly_mission(
     disturbance, random = disturbance or Disturbance(), np.random.default_rng(seed)
     truth = draw_targets(scenario, random)
     receiver = Receiver(scenario, truth, random, disturbance.junk)
-    live = LiveEstimator(replace(scenario, ground=0.0), epoch=0.0)
-    estimator = live.estimator
+    loop, z = Loop(scenario, pilot), scenario.heights.flight_z
     airframe = Airframe(
         disturbance.motion(scenario),
         scenario.required_start(),
         disturbance.turn_lag,
         bank_ratio=scenario.aircraft.bank_ratio,
     )
-    steps = min(math.ceil(scenario.horizon / _STEP), _MAX_STEPS)
+    steps = math.ceil(
+        scenario.horizon / min(max(_STEP, scenario.horizon / _MAX_STEPS), _LONGEST_STEP)
+    )
     times, poses = np.linspace(0.0, scenario.horizon, steps + 1), [airframe.pose]
-    between_decisions = max(steps // _DECISIONS, 4)
-    if scenario.is_search:
-        between_decisions = min(between_decisions, math.ceil(_LONGEST_SEARCH_PERIOD / times[1]))
-    for step, time in enumerate(times[:-1].tolist()):
-        deciding = step % between_decisions == 0
-        beliefs = (estimator.posterior(time), estimator.clouds(time)) if deciding else (None, ())
-        airframe.step(pilot.steer(time, airframe.pose, *beliefs), scenario.horizon / steps)
-        poses.append(airframe.pose)
-        viewpoint = airframe.viewpoint(times[step + 1], scenario.aircraft.altitude)
-        live.listen(viewpoint, range(len(scenario.sensors)))
-        for measurement in receiver.measure(viewpoint):
-            estimator.update(viewpoint, measurement)
+    for step, time in enumerate(times.tolist()):
+        turn_rate = loop.steer(viewpoint := airframe.viewpoint(time, z))
+        for detection in receiver.measure(viewpoint):
+            loop.detect(detection)
+        if step < steps:
+            airframe.step(turn_rate, scenario.horizon / steps)
+            poses.append(airframe.pose)
 
     prior, path = scenario.prior, np.array(poses)
     flown = replace(scenario, wind=(airframe.motion.wind_x, airframe.motion.wind_y))
@@ -95,7 +89,7 @@ def fly_mission(
         times=times,
         poses=path,
         truth=receiver.truth_at(scenario.horizon),
-        posterior=estimator.posterior(scenario.horizon),
+        posterior=loop.estimator.posterior(scenario.horizon),
         bound=transition @ np.linalg.inv(information) @ transition.T,
         gain=_gain(prior, information),
     )

@@ -1,12 +1,14 @@
-"""Hidden targets, and the noisy measurements that they give."""
+"""Hidden targets, and the noisy detections that they give."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from fim_planner.estimation.inputs.readings import Measurement, Viewpoint, predict
 from fim_planner.model.aircraft import fly_arc
+from fim_planner.model.detection import Detection
+from fim_planner.model.hearing import predict
+from fim_planner.model.viewpoint import Viewpoint
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
 
@@ -16,7 +18,7 @@ def draw_targets(scenario: Scenario, random: np.random.Generator) -> Array:
     prior = scenario.prior
     draws = random.standard_normal((*prior.means.shape, 1))
     truth = prior.means + (np.linalg.cholesky(prior.covariances) @ draws)[..., 0]
-    for unknowns, region in zip(truth, scenario.regions, strict=False):
+    for unknowns, region in zip(truth, scenario.prior.regions, strict=False):
         if region is not None:
             unknowns[:2] = region.draw(random)
     return truth
@@ -25,7 +27,12 @@ def draw_targets(scenario: Scenario, random: np.random.Generator) -> Array:
 def rehearse(scenario: Scenario) -> None:
     """Make a node wait for Numba as it starts, and not at its first measurement."""
     pose = fly_arc(scenario.motion, (0.0, 0.0, 0.0), 0.0, 1.0)
-    predict(scenario, 0, Viewpoint(0.0, pose[0], pose[1], 1.0, pose[2]), scenario.prior.means)
+    predict(
+        scenario.sensor_records,
+        0,
+        Viewpoint(0.0, pose[0], pose[1], 1.0, pose[2]),
+        scenario.prior.means,
+    )
 
 
 class Receiver:
@@ -49,15 +56,15 @@ class Receiver:
         """Return the true unknowns (targets, size), at or after the latest viewpoint."""
         return self._truth @ self._scenario.prior.transition(time).T
 
-    def measure(self, viewpoint: Viewpoint) -> list[Measurement]:
-        """Return the measurements that have fallen due since the last call."""
+    def measure(self, viewpoint: Viewpoint) -> list[Detection]:
+        """Return the detections that have fallen due since the last call."""
         self._wander_until(viewpoint.time)
-        measurements = []
+        detections, height = [], self._scenario.heights.above_ground(viewpoint.z)
         for index, sensor in enumerate(self._scenario.sensors):
             while self._taken[index] + 0.5 <= viewpoint.time * sensor.rate + 1e-9:
                 self._taken[index] += 1
-                measurements += self._sample(index, viewpoint)
-        return measurements
+                detections += self._sample(index, viewpoint._replace(z=height))
+        return detections
 
     def state(self) -> list[Any]:
         """Return, as plain data, all that changes."""
@@ -73,8 +80,10 @@ class Receiver:
             sigmas, self._wandered = np.sqrt(rates * (time - self._wandered)), time
             self._truth[:, :2] += sigmas[:, None] * self._random.standard_normal((len(rates), 2))
 
-    def _sample(self, index: int, viewpoint: Viewpoint) -> list[Measurement]:
-        means, noises, chances = predict(self._scenario, index, viewpoint, self._truth)
+    def _sample(self, index: int, viewpoint: Viewpoint) -> list[Detection]:
+        means, noises, chances = predict(
+            self._scenario.sensor_records, index, viewpoint, self._truth
+        )
         # Drawn whether seen or not, so that different flights of one seed share their noise.
         errors = noises[:, None] * self._random.standard_normal(means.shape)
         if self._junk:
@@ -89,7 +98,10 @@ class Receiver:
             values /= np.linalg.norm(values, axis=1, keepdims=True)
         if kind.period:
             values -= kind.period * np.rint(values / kind.period)
-        return [Measurement(index, int(target), values[target]) for target in np.flatnonzero(seen)]
+        return [
+            Detection(viewpoint.time, index, int(target), values[target])
+            for target in np.flatnonzero(seen)
+        ]
 
     def _next_slow_errors(self, index: int) -> Array:
         sensor, errors = self._scenario.sensors[index], self._slow_errors[index]

@@ -6,18 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fim_planner.mission.listener import Listener
 from fim_planner.model.belief import major_axis, semi_axes
 from fim_planner.model.cloud import Cloud
 from fim_planner.numerics.arrays import Array, Pose
-from fim_planner.planning.airspace.escape import stand_offs
-from fim_planner.planning.airspace.guard import Guard
 from fim_planner.planning.guidance import homing_rate, orbit_rate, response_time
 from fim_planner.planning.search import patterns
 from fim_planner.planning.search.patches import densest_place
 from fim_planner.planning.search.search import Search
 from fim_planner.planning.situation import Situation
 from fim_planner.scenario.problem import Scenario
+from fim_planner.sim.pilots import Baseline
 
 BASELINES = ("lawnmower", "likeliest")
 
@@ -53,23 +51,18 @@ def orbits_to_try(scenario: Scenario) -> list[float]:
     return [size * scenario.aircraft.turn_radius for size in _ORBITS]
 
 
-class PatternPilot:
+class PatternPilot(Baseline):
     """Flies its pattern until a target is in contact, and then goes round the nearest estimate."""
 
-    def __init__(self, scenario: Scenario, pattern: Pattern, listener: Listener) -> None:
-        self._scenario, self._pattern, self._listener = scenario, pattern, listener
+    def __init__(self, scenario: Scenario, pattern: Pattern) -> None:
+        super().__init__(scenario)
+        self._pattern = pattern
         self._response, self._decided = response_time(scenario.motion, 0.5), -math.inf
         self._waypoints: list[Array] = []
         self._estimate: Array | None = None
-        self._guard = Guard(scenario) if scenario.airspace else None
-        self._stand_offs = stand_offs(scenario, 0.0)
 
-    def steer(self, time: float, pose: Pose) -> float:
-        rate = self._wanted_rate(time, pose)
-        return self._guard.protect(time, pose, rate, self._stand_offs) if self._guard else rate
-
-    def _wanted_rate(self, time: float, pose: Pose) -> float:
-        scenario, motion = self._scenario, self._scenario.motion
+    def wanted_rate(self, time: float, pose: Pose) -> float:
+        scenario, motion = self.scenario, self.scenario.motion
         if self._waypoints and _is_reached(scenario, pose, self._waypoints[0]):
             self._waypoints.pop(0)
         if time - self._decided >= _DECISION_PERIOD or (
@@ -87,18 +80,15 @@ class PatternPilot:
         return homing_rate(motion, (x, y, 0.0, 0.0), pose, 0.0, self._response)
 
     def _decide(self, pose: Pose) -> None:
-        prior, clouds = self._listener.beliefs()
-        scenario = self._scenario.with_prior(prior)
-        search, self._estimate = (
-            Search(Situation(scenario, pose, 0.0, scenario.horizon), clouds),
-            None,
-        )
+        scenario, belief = self.scenario, self.belief
+        search = Search(Situation(scenario, belief, pose, 0.0, scenario.horizon))
+        clouds, self._estimate = search.clouds, None
         if search.in_contact or not search.wanted:
             target = search.in_contact[0] if search.in_contact else 0
             spread = 0.7 * math.sqrt(np.trace(clouds[target].covariance))
-            wide = scenario.wide_targets[target]
+            wide = scenario.wide_targets(belief)[target]
             self._estimate = (
-                densest_place(clouds[target], spread) if wide else prior.means[target, :2]
+                densest_place(clouds[target], spread) if wide else belief.means[target, :2]
             )
             if search.ways:
                 goal = search.ways.roomy(self._estimate[None])[0]
@@ -110,7 +100,6 @@ class PatternPilot:
             self._waypoints = list(
                 search.ways.through(search.position, route) if search.ways else route
             )
-        self._stand_offs = stand_offs(scenario, 0.0)
 
     def _lanes(self, cloud: Cloud, position: Array) -> Array:
         """Return the quickest way to mow a belief, by the lanes' direction and the first corner."""
@@ -129,7 +118,7 @@ class PatternPilot:
         masses = (np.linalg.norm(places[:, None] - places, axis=2) < lane / 2).sum(axis=1)
         distances = np.linalg.norm(places - position, axis=1)
         worth = masses / (1.0 + distances / (self._pattern.breadth * lane))
-        return places[[np.argmax(worth * (distances > 2.0 * self._scenario.aircraft.turn_radius))]]
+        return places[[np.argmax(worth * (distances > 2.0 * self.scenario.aircraft.turn_radius))]]
 
 
 def _is_reached(scenario: Scenario, pose: Pose, place: Array) -> bool:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fim_planner.mission.listener import Listener
-from fim_planner.mission.navigator import Helm
+from fim_planner.mission.loop import Pilot
+from fim_planner.mission.online import OnlinePlanner
 from fim_planner.numerics.arrays import Array
 from fim_planner.planning.flight import POLICIES
 from fim_planner.planning.search.prospects import swept
@@ -112,16 +112,15 @@ def _mean_wait(scenario: Scenario, poses: Array) -> float:
     """Return the mean seconds along a path until every target has been heard."""
     if scenario.footprint.everywhere:
         return 0.0
-    _, times, heard = swept(scenario, scenario.clouds(), STEP * np.arange(len(poses)), poses)
+    _, times, heard = swept(scenario, scenario.prior, STEP * np.arange(len(poses)), poses)
     return float(np.mean(1.0 - heard.prod(axis=1)) * times[-1])
 
 
 def _fly(scenario: Scenario, table: Table, mission: _Mission) -> SearchOutcome:
-    (strategy, seed), listener = mission, Listener(scenario)
-    pilot: PatternPilot | Helm
+    strategy, seed = mission
     if isinstance(strategy, Pattern):
-        pilot = PatternPilot(scenario, strategy, listener)
+        pilot: Pilot = PatternPilot(scenario, strategy)
     else:
-        pilot = Helm(scenario, table, listener, refined=strategy == "refined")
-    outcome = fly_search(scenario, listener, pilot.steer, seed)
+        pilot = OnlinePlanner(scenario, table, refined=strategy == "refined")
+    outcome = fly_search(scenario, pilot, seed)
     return outcome if seed is None or seed[-1] == 0 else replace(outcome, poses=outcome.poses[:0])

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fim_planner.mission.listener import Listener
+from fim_planner.mission.loop import Loop, Pilot
 from fim_planner.model.belief import ELLIPSE_95, semi_axes
-from fim_planner.numerics.arrays import Array, Pose
+from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
 from fim_planner.sim.airframe import Airframe
 from fim_planner.sim.mission import Disturbance
@@ -16,8 +16,6 @@ from fim_planner.sim.receiver import Receiver, draw_targets
 
 STEP = 0.5  # seconds
 _STEPS_BETWEEN_CHECKS = 4
-
-Steer = Callable[[float, Pose], float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,22 +35,21 @@ class SearchOutcome:
 
 def fly_search(
     scenario: Scenario,
-    listener: Listener,
-    steer: Steer,
+    pilot: Pilot,
     seed: int | tuple[int, ...] | None,
     disturbance: Disturbance | None = None,
-    watch: Callable[[float, Airframe, Array], None] | None = None,
+    watch: Callable[[Loop], None] | None = None,
 ) -> SearchOutcome:
-    """`steer` may read the `listener`, which has seen each pose by then. `watch` sees the truth.
-
-    With no seed, nothing is ever heard.
-    """
+    """With no seed, nothing is ever heard. `watch` is called after each step."""
     disturbance, random = disturbance or Disturbance(), np.random.default_rng(seed or 0)
     receiver = Receiver(scenario, draw_targets(scenario, random), random, disturbance.junk)
     airframe = Airframe(
-        disturbance.motion(scenario), scenario.required_start(), disturbance.turn_lag
+        disturbance.motion(scenario),
+        scenario.required_start(),
+        disturbance.turn_lag,
+        bank_ratio=scenario.aircraft.bank_ratio,
     )
-    targets, altitude = scenario.prior.targets, scenario.aircraft.altitude
+    loop, targets = Loop(scenario, pilot), scenario.prior.targets
     times = np.full(targets, math.inf)
     errors = np.full(targets, math.nan)
     covered = np.zeros(targets, bool)
@@ -60,22 +57,21 @@ def fly_search(
     for step in range(math.floor(scenario.horizon / STEP) + 1):
         time = step * STEP
         poses.append(airframe.pose)
-        listener.see(time, airframe.pose, airframe.bank, altitude)
-        readings = receiver.measure(airframe.viewpoint(time, altitude))
-        for sensor, target, value in () if seed is None else readings:
-            listener.hear(time, sensor, value, target)
-            heard.add(target)
+        turn_rate = loop.steer(viewpoint := airframe.viewpoint(time, scenario.heights.flight_z))
+        for detection in () if seed is None else receiver.measure(viewpoint):
+            loop.detect(detection)
+            heard.add(detection.target)
         truth = receiver.truth_at(time)[:, :2]
         for target in heard if step % _STEPS_BETWEEN_CHECKS == 0 else ():
             if times[target] == math.inf:
-                mean, covariance = listener.estimator.targets[target].moments(time)
+                mean, covariance = loop.estimator.targets[target].moments(time)
                 if semi_axes(covariance)[0] <= scenario.fix_radius:
                     miss = mean[:2] - truth[target]
                     times[target], errors[target] = time, np.linalg.norm(miss)
                     covered[target] = miss @ np.linalg.solve(covariance[:2, :2], miss) <= ELLIPSE_95
         if watch:
-            watch(time, airframe, truth)
+            watch(loop)
         if np.isfinite(times).all():
             break
-        airframe.step(steer(time, airframe.pose), STEP)
+        airframe.step(turn_rate, STEP)
     return SearchOutcome(np.array(poses), truth, len(heard) == targets, times, errors, covered)

@@ -50,9 +50,7 @@ def _random_flights(local: Scenario, extent: float) -> tuple[Array, Array]:
         return reach * random.random(_FLIGHTS) * np.exp(1j * random.uniform(0, math.tau, _FLIGHTS))
 
     def new_aims() -> Array:
-        return random.choice(targets, _FLIGHTS) + around(
-            2.0 * max(aircraft.turn_radius, aircraft.altitude)
-        )
+        return random.choice(targets, _FLIGHTS) + around(2.0 * local.length_scale)
 
     places, noses, aims = around(extent), np.exp(1j * np.angle(around(1.0))), new_aims()
     poses = np.empty((_SAMPLES, _FLIGHTS, 3))

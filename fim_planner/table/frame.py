@@ -36,7 +36,7 @@ def in_frame(scenario: Scenario, angle: float) -> Scenario:
     kinematics = prior.means[:, : prior.kinematic_size]
     means[:, : prior.kinematic_size] = kinematics - kinematics.mean(axis=0)
     wind_x, wind_y = turn @ np.subtract(scenario.wind, prior.centre_velocity)
-    centred = replace(prior, means=means).mapped(prior.planar_map(turn))
+    centred = Belief(means, prior.covariances, prior.moving).mapped(prior.planar_map(turn))
     return replace(scenario, prior=centred, wind=(float(wind_x), float(wind_y)), start=None)
 
 

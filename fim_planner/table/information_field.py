@@ -7,17 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fim_planner.model.expectation import COARSE, FINE, Fineness
-from fim_planner.model.information import (
-    COS,
-    SIN,
-    STATE_ROWS,
-    TIME,
-    TURN,
-    InformationModel,
-    X,
-    Y,
-    packed_rates,
-)
+from fim_planner.model.geometry import NOSE_EAST, NOSE_NORTH, STATE_ROWS, TIME, TURN_RATE, X, Y
+from fim_planner.model.information import InformationModel, packed_rates
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.threads import Team
 from fim_planner.scenario.problem import Scenario
@@ -117,7 +108,7 @@ def _evaluate(model: InformationModel, xs: Array, ys: Array, view: View, out: Ar
         some = xs[first : first + rows]
         states = np.empty((STATE_ROWS, len(some), len(ys)))
         states[X], states[Y] = some[:, None], ys
-        states[COS], states[SIN] = math.cos(view.heading), math.sin(view.heading)
-        states[TIME], states[TURN] = view.time, view.turn_rate
+        states[NOSE_EAST], states[NOSE_NORTH] = math.cos(view.heading), math.sin(view.heading)
+        states[TIME], states[TURN_RATE] = view.time, view.turn_rate
         rates = packed_rates(model, states.reshape(STATE_ROWS, -1))
         out[:, first : first + rows] = rates.reshape(-1, len(some), len(ys))

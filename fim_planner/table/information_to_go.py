@@ -169,7 +169,9 @@ class _ArcGains:
         self._turn_rates, aircraft = _turn_rates(local, arc_steps), local.aircraft
         shape = *layout.shape[1:], len(self._turn_rates), blocks_of(local).entries
         self.array = np.empty(shape, np.float32)
-        sweep = (aircraft.speed + aircraft.max_turn_rate * aircraft.altitude) * arc_steps.duration
+        sweep = (
+            aircraft.speed + aircraft.max_turn_rate * local.heights.altitude
+        ) * arc_steps.duration
         samples = min(math.ceil(sweep / (2.0 * local.feature_size)), _MOST_SAMPLES)
         self._rule = list(zip(*np.polynomial.legendre.leggauss(samples), strict=True))
 

@@ -141,7 +141,9 @@ def table_extent(scenario: Scenario) -> float:
     aircraft, prior = scenario.aircraft, scenario.prior
     ends = (prior, prior.advanced(scenario.horizon))
     scatter = max(np.linalg.norm(end.means[:, :2] - end.centre, axis=1).max() for end in ends)
-    useful = max(2.0 * aircraft.turn_radius, 1.5 * aircraft.altitude, _view_distance(scenario))
+    useful = max(
+        2.0 * aircraft.turn_radius, 1.5 * scenario.heights.altitude, _view_distance(scenario)
+    )
     useful += scatter + 1.5 * widest_spread(prior, scenario.horizon)
     if scenario.start is not None:
         # From much farther out the way is simply inward, and a wider grid is only a coarser one.
@@ -154,12 +156,12 @@ def _view_distance(scenario: Scenario) -> float:
     """Return how far off a target must be before every field of view can take it in."""
     views = [sensor.field_of_view for sensor in scenario.sensors if sensor.field_of_view]
     steepest = min([math.pi / 2, *(view.depression + view.half_angle for view in views)])
-    return 1.5 * scenario.aircraft.altitude / math.tan(max(steepest, 0.1))
+    return 1.5 * scenario.heights.altitude / math.tan(max(steepest, 0.1))
 
 
 def _finest_nodes(local: Scenario, extent: float) -> tuple[int, int, int]:
     aircraft = local.aircraft
-    detail = min(aircraft.turn_radius, aircraft.altitude, 3.0 * local.feature_size)
+    detail = min(aircraft.turn_radius, local.heights.altitude, 3.0 * local.feature_size)
     cells = 16 if find_symmetry(local, _HEADINGS).rotation else 10
     side = 2 * min(math.ceil(extent / detail * cells), 200) + 1
     return side, side, _HEADINGS

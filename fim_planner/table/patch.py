@@ -17,9 +17,9 @@ _SIGMA = 0.4  # of the widest narrow belief
 _TURNS = 2.0
 
 
-def patch_scenario(scenario: Scenario) -> Scenario:
-    """It does not depend on the belief, so one table serves a whole search."""
-    prior, size = scenario.prior, scenario.prior.kinematic_size
+def patch_scenario(scenario: Scenario, belief: Belief | None = None) -> Scenario:
+    """Only a belief's velocity matters to it, so one table serves a whole search."""
+    prior, size = belief or scenario.prior, scenario.prior.kinematic_size
     sigmas = [_SIGMA * scenario.widest_narrow] * 2 + [0.02 * scenario.aircraft.speed] * (size - 2)
     sigmas += [sigma for _, sigma in nuisances(scenario.sensors)]
     patch = Belief(prior.means[:1], np.diag(np.square(sigmas))[None], prior.moving)
@@ -34,12 +34,19 @@ def patch_scenario(scenario: Scenario) -> Scenario:
         solver=replace(scenario.solver, accuracy=scenario.solver.accuracy or "upwind"),
         goal=None,
         airspace=None,
-        regions=(),
         wander=(),
         target_names=(),
     )
 
 
-def table_scenario(scenario: Scenario) -> Scenario:
-    """Return the problem that a scenario's table is for."""
-    return patch_scenario(scenario) if scenario.is_search else scenario
+def table_scenario(scenario: Scenario, belief: Belief | None = None) -> Scenario:
+    """Return the problem whose table serves a scenario, at its start or on a later belief."""
+    belief, start = belief or scenario.prior, scenario.start
+    if scenario.needs_search(belief):
+        return patch_scenario(scenario, belief)
+    if belief is scenario.prior:
+        return scenario
+    if start is not None:  # it sets the grid's size, so it keeps its place beside the mean
+        x, y = np.add(start[:2], belief.centre) - scenario.prior.centre
+        start = float(x), float(y), start[2]
+    return replace(scenario, prior=belief, start=start)

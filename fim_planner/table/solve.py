@@ -56,8 +56,8 @@ class Table:
         """In bytes."""
         return self.values.nbytes + (self.to_go.halves.nbytes if self.to_go else 0)
 
-    def angle_for(self, scenario: Scenario) -> float:
-        return frame_angle(table_scenario(scenario)) if self.angle is None else self.angle
+    def angle_for(self, scenario: Scenario, belief: Belief | None = None) -> float:
+        return frame_angle(table_scenario(scenario, belief)) if self.angle is None else self.angle
 
     def require_fit(self, scenario: Scenario, name: str = "the table") -> None:
         """Raise TableError, naming each field that differs, unless the table serves a scenario."""
@@ -89,7 +89,7 @@ class Table:
         )
         return max(
             drift(self.prior, local.prior) / STALE_DRIFT,
-            float(moved) / (0.5 * aircraft.altitude),
+            float(moved) / (0.5 * scenario.heights.altitude),
             math.dist(self.wind, local.wind) / (0.15 * aircraft.speed),
         )
 
@@ -98,7 +98,9 @@ def describe_problem(scenario: Scenario) -> dict[str, Any]:
     """Return, as plain data, what cannot change without making a table wrong."""
     description = {
         "aircraft": {
-            key: getattr(scenario.aircraft, key) for key in ("speed", "max_turn_rate", "altitude")
+            "speed": scenario.aircraft.speed,
+            "max_turn_rate": scenario.aircraft.max_turn_rate,
+            "altitude": scenario.heights.altitude,
         },
         "horizon": scenario.horizon,
         "sensors": [_describe_sensor(sensor) for sensor in scenario.sensors],

@@ -249,7 +249,7 @@ def test_the_ground_station_is_told_the_estimate_and_each_find():
     announcer, texts = Announcer(scenario), {}
     for time in range(60):
         if time == 25:
-            announcer.believe(scenario.with_prior(gaussian([0, 1112], 100 * np.eye(2))))
+            announcer.believe(gaussian([0, 1112], 100 * np.eye(2)))
         if message := announcer.next_text(LocalFrame(47, 8), float(time)):
             texts[time] = message.severity, message.text
     assert list(texts) == [5, 25]

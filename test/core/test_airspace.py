@@ -11,8 +11,7 @@ from hypothesis import strategies as st
 from shapely.geometry import Point
 
 from fim_planner import InputError, Navigator, load_scenario, plan_flight
-from fim_planner.mission.listener import Listener
-from fim_planner.mission.navigator import Helm
+from fim_planner.mission.online import OnlinePlanner
 from fim_planner.model.airspace import clearances
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.planning.airspace.guard import Action, Guard
@@ -176,8 +175,8 @@ def test_a_search_finds_targets_on_both_sides_of_a_wall(tmp_path, policy):
     assert least_clearance(scenario.airspace, plan.poses) > 0.0
     assert plan.chance_of_hearing > 0.9
     for seed in range(4):
-        helm = Helm(scenario, table, listener := Listener(scenario), refined=policy == "refined")
-        outcome = fly_search(scenario, listener, helm.steer, seed, Disturbance(1.5, (2.0, 3.0)))
+        planner = OnlinePlanner(scenario, table, refined=policy == "refined")
+        outcome = fly_search(scenario, planner, seed, Disturbance(1.5, (2.0, 3.0)))
         assert least_clearance(scenario.airspace, outcome.poses) > 0.0
         assert outcome.times[0] < 400
 

@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from fim_planner import load_scenario, plan_flight, solve_table
+from fim_planner.mission.flown import SAMPLE
 from fim_planner.mission.handling import learn_handling
-from fim_planner.mission.inline import InlinePlanner
+from fim_planner.mission.online import OnlinePlanner
 from fim_planner.model.information import information_rates
 from fim_planner.planning.objective import evaluate
 from fim_planner.planning.situation import Situation
@@ -84,19 +85,20 @@ def test_the_bank_ratio_is_learnt_despite_noise_unless_the_poses_are_level(ratio
         noise = 0.005 * random.standard_normal(2)
         x, y, heading = airframe.pose
         track.append((time, x, y, heading + noise[0], 0.0, airframe.bank + noise[1] * ratio))
-    assert learn_handling(motion, np.array(track))[0].bank_ratio == pytest.approx(learnt, abs=0.04)
+    assert learn_handling(motion, np.array(track, SAMPLE))[0].bank_ratio == pytest.approx(
+        learnt, abs=0.04
+    )
 
 
 @pytest.mark.parametrize("refined", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_an_aircraft_that_banks_more_and_lags_still_gains_nearly_all(refined):
     scenario, truth = on_body("belly_camera"), on_body("belly_camera", bank_ratio=1.33)
-    pilot = InlinePlanner(scenario, table_of("belly_camera"), refined=refined, estimating=False)
+    pilot = OnlinePlanner(scenario, table_of("belly_camera"), refined=refined)
     airframe = Airframe(scenario.motion, scenario.start, 0.7, bank_ratio=1.33)
     times, poses = np.arange(0.0, 80.1, 0.25), [scenario.start]
     for time in times[:-1].tolist():
-        belief = None if time % 2 else scenario.prior
-        airframe.step(pilot.steer(time, airframe.pose, belief, bank=airframe.bank), 0.25)
+        airframe.step(pilot.steer(time, airframe.pose, airframe.bank), 0.25)
         poses.append(airframe.pose)
-    assert pilot.planner.course.handling.bank_ratio == pytest.approx(1.33, abs=0.02)
+    assert pilot.plan.handling.bank_ratio == pytest.approx(1.33, abs=0.02)
     best = plan_flight(truth, table_of("belly_camera"), policy="refined").information_gain
     assert flown_gain(truth, times, np.array(poses)) > best - (0.1 if refined else 0.3)

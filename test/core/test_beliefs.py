@@ -1,7 +1,6 @@
 """Areas, mixtures and silence."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,9 +10,11 @@ from shapely.geometry import Point, Polygon
 
 from fim_planner import InputError, load_scenario
 from fim_planner.estimation.estimator import Estimator
-from fim_planner.estimation.inputs.readings import Measurement, Viewpoint, predict
 from fim_planner.model.belief import ELLIPSE_95
+from fim_planner.model.detection import Detection
+from fim_planner.model.hearing import predict
 from fim_planner.model.regions import Area
+from fim_planner.model.viewpoint import Viewpoint
 
 from helpers import searching, write
 
@@ -74,11 +75,14 @@ def test_silence_fades_the_ground_as_bayes_rule_on_a_fine_grid_does(tmp_path):
     scenario = scenario_of(tmp_path, f"{{area: {ELL}}}")
     places = np.mgrid[10:3000:20, 10:2500:20].reshape(2, -1).T.astype(float)
     places = places[(places[:, 0] < 1000) | (places[:, 1] < 1000)]
-    estimator, unheard = Estimator(replace(scenario, ground=0.0)), np.ones(len(places))
+    estimator, unheard = (
+        Estimator(scenario, heights=scenario.heights.settled()),
+        np.ones(len(places)),
+    )
     for time in range(90):
         estimator.listen(eastward(time), [0], 1.0)
-        unheard *= 1 - predict(scenario, 0, eastward(time), places).chances
-    (cloud,), posterior = estimator.clouds(90.0), estimator.posterior(90.0)
+        unheard *= 1 - predict(scenario.sensor_records, 0, eastward(time), places).chances
+    (cloud,), posterior = estimator.posterior(90.0).clouds, estimator.posterior(90.0)
     assert posterior.means[0] == pytest.approx(np.average(places, 0, unheard), abs=25)
     assert posterior.covariances[0] == pytest.approx(np.cov(places.T, aweights=unheard), rel=0.06)
     searched = np.abs(cloud.points - (900, 500)).max(axis=1) < 300
@@ -96,7 +100,7 @@ def test_a_target_that_wanders_may_enter_searched_ground(tmp_path):
         estimator = Estimator(scenario_of(tmp_path, f"{{area: {ELL}{wander}}}"))
         for time in range(600):
             estimator.listen(eastward(time), [0], 1.0)
-        (cloud,) = estimator.clouds(0.0)
+        (cloud,) = estimator.posterior(0.0).clouds
         shares.append(cloud.weights[cloud.points[:, 1] < 900].sum())
     assert shares[0] < 0.02 < 0.2 < shares[1]
 
@@ -108,7 +112,7 @@ def test_a_mixture_keeps_its_places_apart(tmp_path):
     assert estimator.posterior(0.0).means[0] == pytest.approx([2250, 0])
     for time in range(40):
         estimator.listen(eastward(time, y=0.0), [0], 1.0)
-    (cloud,) = estimator.clouds(40.0)
+    (cloud,) = estimator.posterior(40.0).clouds
     assert cloud.weights[np.abs(cloud.points[:, 0] - 9000) < 100].sum() > 0.97
 
 
@@ -123,10 +127,10 @@ def test_a_few_glimpses_fix_a_target_in_an_area_of_any_size(tmp_path, side):
         for time in range(5):
             viewpoint = Viewpoint(time, *(truth[0] + (20 * time - 50, 30)), 100.0, 0.0)
             estimator.listen(viewpoint, [0], 1.0)
-            value = predict(scenario, 0, viewpoint, truth).means[0] + 0.03 * random.standard_normal(
-                3
-            )
-            estimator.update(viewpoint, Measurement(0, 0, value))
+            value = predict(scenario.sensor_records, 0, viewpoint, truth).means[
+                0
+            ] + 0.03 * random.standard_normal(3)
+            estimator.update(viewpoint, Detection(0.0, 0, 0, value))
         posterior = estimator.posterior(5.0)
         miss, covariance = posterior.means[0] - truth[0], posterior.covariances[0]
         assert np.trace(covariance) < 25
@@ -140,9 +144,9 @@ def test_flying_down_a_line_of_bearings_never_gives_a_confident_wrong_answer(tmp
     for _ in range(12):
         estimator, truth = Estimator(scenario), np.array([[random.uniform(500, 700), 500.0]])
         for time in range(20):
-            means, noises, _ = predict(scenario, 0, eastward(time), truth)
+            means, noises, _ = predict(scenario.sensor_records, 0, eastward(time), truth)
             estimator.update(
-                eastward(time), Measurement(0, 0, means[0] + noises * random.standard_normal())
+                eastward(time), Detection(0.0, 0, 0, means[0] + noises * random.standard_normal())
             )
             posterior = estimator.posterior(time)
             miss = posterior.means[0] - truth[0]
@@ -154,10 +158,10 @@ def test_a_target_that_is_heard_from_beyond_the_stated_range_is_still_found(tmp_
     scenario, random = scenario_of(tmp_path, f"{{area: {ELL}}}"), np.random.default_rng(0)
     estimator, truth = Estimator(scenario), np.array([[700.0, 1900.0]])
     for time in range(80):
-        means, noises, _ = predict(scenario, 0, eastward(time), truth)
+        means, noises, _ = predict(scenario.sensor_records, 0, eastward(time), truth)
         estimator.listen(eastward(time), [0], 1.0)
         estimator.update(
-            eastward(time), Measurement(0, 0, means[0] + noises * random.standard_normal())
+            eastward(time), Detection(0.0, 0, 0, means[0] + noises * random.standard_normal())
         )
     posterior = estimator.posterior(80.0)
     miss = posterior.means[0] - truth[0]

@@ -7,10 +7,12 @@ import pytest
 
 from fim_planner import InputError, load_scenario
 from fim_planner.estimation.estimator import Estimator
-from fim_planner.estimation.inputs.pairing import Pairing
-from fim_planner.estimation.inputs.readings import Measurement, Viewpoint, predict
-from fim_planner.estimation.live import LiveEstimator
+from fim_planner.mission.feed import Feed
+from fim_planner.mission.tracker import Tracker
+from fim_planner.model.detection import Detection
+from fim_planner.model.hearing import predict
 from fim_planner.model.sensor import NoiseGrowth
+from fim_planner.model.viewpoint import Viewpoint
 from fim_planner.sim.airframe import Airframe
 from fim_planner.sim.mission import fly_mission
 from fim_planner.sim.pilots import Orbit, OrbitPilot
@@ -27,7 +29,7 @@ def listen(scenario, truth, turn_rates, step=0.5, seed=0):
     receiver = Receiver(scenario, np.array([truth], float), np.random.default_rng(seed))
     for count, rate in enumerate(turn_rates, start=1):
         airframe.step(rate, step)
-        viewpoint = airframe.viewpoint(count * step, scenario.aircraft.altitude)
+        viewpoint = airframe.viewpoint(count * step, scenario.heights.altitude)
         yield viewpoint, receiver.measure(viewpoint)
 
 
@@ -46,7 +48,7 @@ def test_each_sensor_keeps_its_rate_and_its_noise():
     )
     for index, sensor in enumerate(scenario.sensors):
         errors = [m.value for m in heard if m.sensor == index] - predict(
-            scenario, index, OVERHEAD, truth
+            scenario.sensor_records, index, OVERHEAD, truth
         ).means
         assert len(errors) == 2000 * sensor.rate
         assert np.sqrt((errors**2).sum(axis=1).mean() / sensor.kind.freedoms) == pytest.approx(
@@ -73,7 +75,13 @@ def test_doppler_keeps_both_sides_of_a_straight_track_as_exact_bayes_does():
             assert estimator.update(viewpoint, measurement)
             logs -= (
                 0.5
-                * ((predict(scenario, 0, viewpoint, places).means[:, 0] - measurement.value) / 4.0)
+                * (
+                    (
+                        predict(scenario.sensor_records, 0, viewpoint, places).means[:, 0]
+                        - measurement.value
+                    )
+                    / 4.0
+                )
                 ** 2
             )
         if viewpoint.time in (35.0, 70.0):
@@ -121,7 +129,7 @@ def test_a_clock_offset_of_whole_seconds_costs_no_digits():
     scenario = load_scenario("pulse_timing")
     covariances = scenario.prior.covariances.copy()
     covariances[0, 2, 2] = 1.0
-    loose = scenario.with_prior(replace(scenario.prior, covariances=covariances))
+    loose = replace(scenario, prior=replace(scenario.prior, covariances=covariances))
     tight, wide = (
         fly_mission(s, OrbitPilot(s, Orbit(130.0, np.inf)), 3).posterior for s in (scenario, loose)
     )
@@ -131,38 +139,56 @@ def test_a_clock_offset_of_whole_seconds_costs_no_digits():
 def test_outliers_and_nonsense_leave_the_belief_alone():
     estimator = Estimator(load_scenario("paper"))
     assert not any(
-        estimator.update(OVERHEAD, Measurement(0, 0, np.array([1e9]))) for _ in range(20)
+        estimator.update(OVERHEAD, Detection(0.0, 0, 0, np.array([1e9]))) for _ in range(20)
     )
     assert not Estimator(load_scenario("paper")).update(
-        OVERHEAD, Measurement(0, 0, np.array([60.0]))
+        OVERHEAD, Detection(0.0, 0, 0, np.array([60.0]))
     )
     with pytest.raises(InputError, match="not finite"):
-        estimator.update(OVERHEAD, Measurement(0, 0, np.array([np.nan])))
+        estimator.update(OVERHEAD, Detection(0.0, 0, 0, np.array([np.nan])))
     assert estimator.posterior(0.0).covariances[0] == pytest.approx(100 * np.eye(2))
 
 
 def test_splitting_keeps_the_prior():
     prior = gaussian([30, -40], [[250_000, 90_000], [90_000, 50_000]])
-    posterior = Estimator(load_scenario("wide_prior").with_prior(prior)).posterior(0.0)
+    posterior = Estimator(load_scenario("wide_prior"), prior).posterior(0.0)
     assert posterior.means == pytest.approx(prior.means)
     assert posterior.covariances == pytest.approx(prior.covariances)
 
 
 def test_streams_give_the_estimate_of_exact_viewpoints_though_the_wind_is_unknown():
-    told = load_scenario("low_doppler")
-    exact, live, pairing = Estimator(told), LiveEstimator(told), Pairing()
+    told, unplaced = load_scenario("low_doppler"), []
+    exact, tracker = Estimator(told), Tracker(Estimator(told))
+    feed = Feed(1, lambda: unplaced.append(True))
     steps = listen(replace(told, wind=(4.0, 0.0)), [30, -20], [-0.1] * 1200, step=0.05)
-    for count, (viewpoint, measurements) in enumerate(steps):
-        for measurement in measurements:
-            exact.update(viewpoint, measurement)
-            pairing.add_measurement(1e9 + viewpoint.time, measurement)
-        if count % 4 == 0:  # measurements fall between the poses
+    for count, (viewpoint, detections) in enumerate(steps):
+        for detection in detections:
+            exact.update(viewpoint, detection)
+            assert (
+                tracker.take(feed.add_detection(detection._replace(time=1e9 + viewpoint.time)))
+                == []
+            )
+        if count % 4 == 0:  # detections fall between the poses
             blind = dict.fromkeys(["speed_east", "speed_north", "climb"], np.nan)
-            pairing.add_pose(viewpoint._replace(time=1e9 + viewpoint.time, **blind))
-            pairs, unplaced = pairing.take()
-            assert (live.absorb(pairs), unplaced) == ([], 0)
-    time, posterior = live.posterior()
+            rows = feed.add_pose(viewpoint._replace(time=1e9 + viewpoint.time, **blind))
+            assert (tracker.take(rows), unplaced) == ([], [])
+    time, posterior = tracker.belief()
     assert time == pytest.approx(1e9 + 59.5, abs=1e-3)
     assert posterior.means == pytest.approx(exact.posterior(0.0).means, abs=0.05)
-    pairing.add_measurement(5.0, measurement)
-    assert pairing.take() == ([], 1)
+    assert (feed.add_detection(detection._replace(time=5.0)), unplaced) == ([], [True])
+
+
+@pytest.mark.parametrize("readings", [4, 40], ids=["filter", "batch fit"])
+def test_a_detections_own_sigma_counts_as_the_sensors_noise_would(readings):
+    told = load_scenario("camera")
+    true = replace(told, sensors=(replace(told.sensors[0], noise=3 * told.sensors[0].noise),))
+    stating, knowing = Estimator(told), Estimator(true)
+    for viewpoint, detections in listen(true, [10, -5], [0.02] * readings, step=1.0):
+        for detection in detections:
+            stating.update(viewpoint, detection._replace(sigma=true.sensors[0].noise))
+            knowing.update(viewpoint, detection)
+    ours, theirs = stating.posterior(0.0), knowing.posterior(0.0)
+    assert ours.covariances == pytest.approx(theirs.covariances, rel=0.02)
+    assert ours.means == pytest.approx(theirs.means, abs=0.1)
+    with pytest.raises(InputError, match="must be above zero"):
+        stating.update(viewpoint, detection._replace(sigma=-1.0))

@@ -14,9 +14,10 @@ from fim_planner import load_scenario, locate
 from fim_planner.estimation.estimator import Estimator, TargetEstimator
 from fim_planner.estimation.filter.hypotheses import hypotheses_of, moments
 from fim_planner.estimation.filter.splitting import split
-from fim_planner.estimation.inputs.readings import Measurement, Viewpoint
 from fim_planner.estimation.target import Target
 from fim_planner.model.belief import ELLIPSE_95
+from fim_planner.model.detection import Detection
+from fim_planner.model.viewpoint import Viewpoint
 from fim_planner.numerics.roots import condition, widen
 from rigs import faulty_receiver as rig
 from rigs.faulty_receiver import BEARING, CAMERA, DOPPLER, RANGE, STRENGTH
@@ -122,7 +123,10 @@ def test_readings_that_fit_no_place_are_reported_with_the_cause(tmp_path, sensor
 def test_reading_by_reading_it_comes_to_what_locate_does(tmp_path, sensor, fault):
     _, result = located(tmp_path, sensor, fault, 3)
     for fix, whole in zip(result.targets, result.estimators, strict=True):
-        live = TargetEstimator(Target.of(whole.target.scenario, 0), 0.0)
+        live = TargetEstimator(
+            Target.of(scenario := whole.target.scenario, scenario.prior, 0),
+            scenario.heights.settled(),
+        )
         for reading in np.split(whole.fit.readings, whole.count):
             live.update(reading)
         mean, covariance = live.moments(fix.time)
@@ -146,10 +150,11 @@ def test_a_pose_gives_the_real_height_whatever_its_z_counts_from(
     tmp_path, fault, z_of_height, ground
 ):
     recording, result = located(tmp_path, RANGE, fault)
-    estimator = Estimator(replace(load_scenario(tmp_path / "scenario.yaml"), ground=ground))
+    told = load_scenario(tmp_path / "scenario.yaml")
+    estimator = Estimator(told, heights=replace(told.heights, ground=ground))
     for time, x, y, height, heading, value, _ in recording.rows:
         viewpoint = Viewpoint(time, x, y, z_of_height(height), heading)
-        estimator.update(viewpoint, Measurement(0, 0, np.array([value])))
+        estimator.update(viewpoint, Detection(0.0, 0, 0, np.array([value])))
     assert estimator.posterior(0.0).means[0] == pytest.approx(result.targets[0].mean, abs=0.1)
     assert estimator.problem == ""
 
@@ -194,7 +199,9 @@ def test_any_readings_at_all_leave_a_finite_belief(tmp_path, seed, count):
     for _ in range(count):
         scales = random.choice([0.0, 1.0, 300.0, 1e6], 4)
         viewpoint = Viewpoint(random.integers(3), *(scales[:3] * random.standard_normal(3)), 0.0)
-        estimator.update(viewpoint, Measurement(0, 0, scales[3] * random.standard_normal(3) + 1e-3))
+        estimator.update(
+            viewpoint, Detection(0.0, 0, 0, scales[3] * random.standard_normal(3) + 1e-3)
+        )
     estimator.posterior(1.0).checked()
 
 
@@ -239,7 +246,7 @@ def test_a_settled_place_gives_way_when_later_readings_all_point_elsewhere(tmp_p
     recording = rig.record(BEARING, another_target_at_first, 3)
     result = locate(*recording.save(tmp_path))
     for fix, whole in zip(result.targets, result.estimators, strict=True):
-        live = TargetEstimator(whole.target, 0.0)
+        live = TargetEstimator(whole.target, whole.target.scenario.heights.settled())
         for reading in np.split(whole.fit.readings, whole.count):
             live.update(reading)
         assert math.dist(live.moments(fix.time)[0][:2], recording.truths[fix.name]) < 15

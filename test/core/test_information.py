@@ -39,8 +39,8 @@ def rates(scenario, pose, time=0.0):
 
 def pinned(scenario):
     """The same scenario with a prior so narrow that the expectation is the value at its mean."""
-    return scenario.with_prior(
-        replace(scenario.prior, covariances=scenario.prior.covariances * 1e-14)
+    return replace(
+        scenario, prior=replace(scenario.prior, covariances=scenario.prior.covariances * 1e-14)
     )
 
 

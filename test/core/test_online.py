@@ -12,14 +12,15 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from fim_planner import InputError, plan_flight, save_table, solve_table
-from fim_planner.mission.online import COURSE_LIFETIME, Mode, OnlinePlanner
-from fim_planner.mission.replanning import Replanner
+from fim_planner.mission.online import PLAN_PATIENCE, OnlinePlanner
 from fim_planner.mission.stamps import Order, RateLimit, StampFilter
 from fim_planner.model.attitude import angles_of
 from fim_planner.model.information import information_rates
+from fim_planner.planning.mode import Mode
 from fim_planner.planning.situation import Situation
 from fim_planner.sim.airframe import Airframe
 from fim_planner.sim.mission import Disturbance, flown_gain
+from fim_planner.table.patch import table_scenario
 
 from helpers import gaussian, python, solved
 
@@ -28,27 +29,25 @@ class Flight:
     def __init__(self, name="low_doppler", disturbance=None, **options):
         self.scenario, table = solved(name)
         disturbance = disturbance or Disturbance()
-        self.planner, self.replanner = OnlinePlanner(self.scenario, **options), Replanner()
-        self.planner.set_table(table)
+        self.planner = OnlinePlanner(self.scenario, table, **options)
         self.airframe = Airframe(
             disturbance.motion(self.scenario), self.scenario.start, disturbance.turn_lag
         )
         self.time = 1.7e9
 
-    def fly(self, duration, plan_every=10, step=0.1):
+    def fly(self, duration, planning=True, step=0.1):
         poses = [self.airframe.pose]
-        for count in range(round(duration / step)):
-            self.airframe.step(self.planner.command(self.time, self.airframe.pose), step)
-            if plan_every and count % plan_every == 0:
-                self.replan()
+        for _ in range(round(duration / step)):
+            answer = self.planner.steer if planning else self.planner.command
+            self.airframe.step(answer(self.time, self.airframe.pose), step)
             self.time += step
             poses.append(self.airframe.pose)
         return step * np.arange(len(poses)), np.array(poses)
 
     def replan(self):
-        if snapshot := self.planner.snapshot():
-            self.planner.course = self.replanner.replan(snapshot)
-        return self.planner.course
+        request = self.planner.request(due_or_not=True)
+        self.planner.adopt(lambda: self.planner.replanner.replan(request))
+        return self.planner.plan
 
 
 @pytest.mark.parametrize("policy", ["bang_bang", "refined"])
@@ -58,15 +57,9 @@ def test_the_flight_gains_what_was_planned_offline(policy):
     assert flown_gain(flight.scenario, *flight.fly(60)) == pytest.approx(planned, abs=0.02)
 
 
-def test_without_a_table_there_is_no_command_and_no_countdown():
-    planner = OnlinePlanner(solved("paper")[0])
-    assert [planner.command(time, (0.0, 0.0, 0.0)) for time in (1.0, 50.0)] == [None, None]
-    assert planner.time_to_go == 120.0
-
-
 def test_after_the_horizon_it_orbits_until_restarted():
     flight = Flight("windy")
-    _, poses = flight.fly(250, plan_every=0)
+    _, poses = flight.fly(250, planning=False)
     distances = np.hypot(*poses[-600:, :2].T)
     assert flight.planner.mode is Mode.ORBIT
     assert np.ptp(distances) < 0.15 * distances.mean()
@@ -78,17 +71,19 @@ def test_after_the_horizon_it_orbits_until_restarted():
 
 def test_it_follows_a_moved_mean():
     flight = Flight(receding=True)
-    flight.planner.set_prior(gaussian([2000, 1000], flight.scenario.prior.covariances[0]), None)
-    assert math.dist(flight.fly(200, plan_every=0)[1][-1, :2], (2000, 1000)) < 400
+    flight.planner.believe(gaussian([2000, 1000], flight.scenario.prior.covariances[0]), None)
+    assert math.dist(flight.fly(200, planning=False)[1][-1, :2], (2000, 1000)) < 400
     assert flight.planner.time_to_go == 60.0
 
 
 def test_the_predicted_gain_counts_what_was_flown_exactly_once():
     flight = Flight(refined=True)
     flight.fly(0.1)
-    whole = flight.planner.course.plan
+    whole = flight.planner.plan.foreseen
     flight.fly(35)
-    assert flight.replan().plan.information_gain == pytest.approx(whole.information_gain, abs=0.01)
+    assert flight.replan().foreseen.information_gain == pytest.approx(
+        whole.information_gain, abs=0.01
+    )
 
     # A posterior stamped 5 s ago holds all that was collected until then.
     track = np.array(flight.planner.track)[:-50]
@@ -96,27 +91,29 @@ def test_the_predicted_gain_counts_what_was_flown_exactly_once():
         axis=0
     )
     posterior = gaussian([0, 0], np.linalg.inv(flight.scenario.prior.information + collected)[0])
-    flight.planner.set_prior(posterior, track[-1, 0])
-    areas = [np.linalg.slogdet(plan.covariance)[1] for plan in (flight.replan().plan, whole)]
+    flight.planner.believe(posterior, track[-1, 0])
+    areas = [np.linalg.slogdet(plan.covariance)[1] for plan in (flight.replan().foreseen, whole)]
     assert areas[0] == pytest.approx(areas[1], abs=0.25)  # counted twice, it would be off by 0.7
 
 
 def test_a_new_covariance_changes_the_next_refined_plan():
     flight = Flight(refined=True)
     flight.fly(1)
-    before = flight.replan().plan
-    flight.planner.set_prior(gaussian([0, 0], np.diag([2500.0, 1.0])), None)
-    after = flight.replan().plan
-    situation = Situation(flight.planner.scenario, tuple(before.poses[0]), *before.times[[0, -1]])
+    before = flight.replan().foreseen
+    flight.planner.believe(gaussian([0, 0], np.diag([2500.0, 1.0])), None)
+    after = flight.replan().foreseen
+    situation = Situation(
+        flight.scenario, flight.planner.belief, tuple(before.poses[0]), *before.times[[0, -1]]
+    )
     unchanged = situation.assess(before.times, before.turn_rates)
     assert after.information_gain > unchanged.information_gain + 0.05
 
 
-def test_a_course_that_is_not_renewed_gives_way_to_the_table():
+def test_a_plan_that_is_not_renewed_gives_way_to_the_table():
     flight = Flight(refined=True)
     flight.fly(2)
     assert flight.planner.mode is Mode.REFINED
-    flight.fly(COURSE_LIFETIME, plan_every=0)
+    flight.fly(PLAN_PATIENCE + 1.5, planning=False)
     assert flight.planner.mode is Mode.TABLE
 
 
@@ -126,7 +123,7 @@ def test_a_table_swapped_in_mid_flight_keeps_the_countdown():
     with pytest.raises(InputError, match=r"aircraft\.speed"):
         flight.planner.set_table(solved("paper")[1])
     flight.planner.set_table(
-        solve_table(flight.scenario.with_prior(gaussian([0, 0], 100 * np.eye(2))))
+        solve_table(table_scenario(flight.scenario, gaussian([0, 0], 100 * np.eye(2))))
     )
     flight.fly(1)
     assert flight.planner.time_to_go == pytest.approx(49.1, abs=1e-3)
@@ -136,7 +133,7 @@ def test_a_table_swapped_in_mid_flight_keeps_the_countdown():
 def test_it_learns_a_lag_and_a_wind_that_it_was_not_told_of(name):
     flight = Flight(name, Disturbance(1.5, (0.0, -3.0)), refined=True)
     times, poses = flight.fly(flight.scenario.horizon / 2)
-    handling = flight.planner.course.handling
+    handling = flight.planner.plan.handling
     assert handling.turn_lag == pytest.approx(1.5, abs=0.2)
     assert handling.motion == pytest.approx((20.0, 0.2, 0.0, -3.0), abs=0.3)
     later, more = flight.fly(flight.scenario.horizon / 2)
@@ -171,16 +168,15 @@ import gc, sys
 from numba.core.dispatcher import Dispatcher
 from fim_planner import load_scenario, load_table
 from fim_planner.mission.rehearsal import compile_kernels
-from fim_planner.mission.inline import InlinePlanner
+from fim_planner.mission.online import OnlinePlanner
 count = lambda: sum(len(x.signatures) for x in gc.get_objects() if isinstance(x, Dispatcher))
 scenario, table = load_scenario("moving_target"), load_table(sys.argv[1])
 compile_kernels(scenario)
 before = count()
 for refined in (False, True):
-    pilot = InlinePlanner(scenario, table, refined=refined)
+    pilot = OnlinePlanner(scenario, table, refined=refined)
     for step in range(100):
-        belief = scenario.prior if step < 9 else None
-        pilot.steer(float(step), (20.0 * step - 900.0, 0.0, 0.0), belief)
+        pilot.steer(float(step), (20.0 * step - 900.0, 0.0, 0.0))
 print(before > 0, count() - before)
 """
     assert python("-c", script, tmp_path / "table").stdout == "True 0\n"
@@ -191,7 +187,7 @@ def test_memory_is_flat_over_a_simulated_hour():
     flight = Flight("camera", refined=True, receding=True)
     blocks, sizes = [], []
     for duration in (900, 2700):
-        flight.fly(duration, plan_every=200)
+        flight.fly(duration)
         gc.collect()
         sys._clear_type_cache()
         # Not tracemalloc: under it, Humble's Numba misses its cache of types, which then grows.

@@ -16,12 +16,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fim_planner import InputError, load_scenario, locate
-from fim_planner.estimation.live import LiveEstimator
+from fim_planner.estimation.estimator import Estimator
+from fim_planner.mission.feed import Row
+from fim_planner.mission.tracker import Tracker
 from fim_planner.recording.events import StatedPrior, start_event
 from fim_planner.recording.lines import append_lines, whole_lines
 from fim_planner.recording.recorder import Recorder
-from fim_planner.recording.replay import Recording, feed
-from fim_planner.recording.rows import Row
+from fim_planner.recording.replay import Recording
 from fim_planner.scenario.bundle import bundle
 from fim_planner.sim.airframe import Airframe
 from fim_planner.sim.receiver import Receiver
@@ -93,9 +94,9 @@ def test_a_file_cut_anywhere_gives_whole_lines_and_can_go_on(tmp_path_factory, c
 @pytest.mark.parametrize(("seconds", "many"), [(15, 1000), (35, 1000), (70, 10)])
 def test_locate_on_the_folder_agrees_with_the_live_estimate(path, monkeypatch, seconds, many):
     monkeypatch.setattr("fim_planner.recording.replay._MANY_READINGS", many)
-    rows, live = rows_of(path, seconds), LiveEstimator(load_scenario(path))
-    feed(live, rows)
-    (fix,), (_, belief) = locate(record(path, rows)).targets, live.posterior()
+    rows, live = rows_of(path, seconds), Tracker(Estimator(load_scenario(path)))
+    live.take(rows)
+    (fix,), (_, belief) = locate(record(path, rows)).targets, live.belief()
     assert fix.name == NAME
     assert math.dist(fix.mean, belief.means[0]) < 0.2 * fix.semi_major
     assert np.trace(fix.covariance) == pytest.approx(np.trace(belief.covariances[0]), rel=0.2)

@@ -10,19 +10,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fim_planner import InputError, Navigator, load_scenario, load_table, plan_flight, solve_table
-from fim_planner.estimation.inputs.readings import Viewpoint, predict
 from fim_planner.mission.finds import Finds
-from fim_planner.mission.listener import Listener
-from fim_planner.mission.navigator import Helm
+from fim_planner.mission.online import OnlinePlanner
 from fim_planner.model.aircraft import GRAVITY, fly
 from fim_planner.model.belief import ELLIPSE_95
+from fim_planner.model.hearing import predict
 from fim_planner.model.information import information_rates
+from fim_planner.model.viewpoint import Viewpoint
 from fim_planner.planning.policy import place_table
 from fim_planner.planning.search.annealing import Annealer
-from fim_planner.planning.search.choosing import route_along
 from fim_planner.planning.search.planner import SearchPlanner
 from fim_planner.planning.search.prospects import swept
-from fim_planner.planning.search.rollout import BANK, COS, SIN, X, Y
+from fim_planner.planning.search.route import Route
 from fim_planner.planning.search.search import Search
 from fim_planner.planning.situation import Situation
 from fim_planner.sim.airframe import Airframe
@@ -30,6 +29,7 @@ from fim_planner.sim.mission import Disturbance
 from fim_planner.sim.receiver import Receiver
 from fim_planner.sim.search_mission import fly_search
 from fim_planner.table.cache import cached_table
+from fim_planner.table.patch import table_scenario
 
 from helpers import DATA, ROOT, gaussian, python, searching, solved, write
 
@@ -48,38 +48,44 @@ def scenario_of(tmp_path):
 
 
 def first_search(scenario):
-    return Search(Situation.at_start(scenario), scenario.clouds())
+    return Search(Situation.at_start(scenario))
+
+
+def poses_of_looks(search):
+    looks = search.critic.flown.looks
+    return np.column_stack(
+        [looks["x"], looks["y"], np.arctan2(looks["nose_north"], looks["nose_east"])]
+    )
 
 
 def scored(search, waypoints):
     Annealer(search.critic, waypoints, (1.0, 1.0), None).cost(waypoints)
-    return search.critic.done.copy(), route_along(search, waypoints).schedule
+    return search.critic.done.copy(), Route.through(search, waypoints).controls
 
 
 def searches(scenario, policy, runs, disturbance=None):
     table = cached_table(scenario)
     for seed in range(runs):
-        listener = Listener(scenario)
-        helm = Helm(scenario, table, listener, refined=policy == "refined")
-        yield fly_search(scenario, listener, helm.steer, seed, disturbance)
+        planner = OnlinePlanner(scenario, table, refined=policy == "refined")
+        yield fly_search(scenario, planner, seed, disturbance)
 
 
 @given(st.integers(0, 1000), st.floats(-8, 8))
 def test_a_route_is_flown_as_exact_arcs_are_within_the_limit(scenario_of, seed, wind):
     search = first_search(scenario_of(FIELD, FINDER, f"wind: [{wind:.3f}, 2]"))
     waypoints = np.random.default_rng(seed).uniform(0, 1500, (5, 2))
-    route = route_along(search, waypoints)
+    route = Route.through(search, waypoints)
     poses = fly(
         search.scenario.motion,
         search.situation.pose,
-        route.schedule.times,
-        route.schedule.turn_rates,
+        route.controls.times,
+        route.controls.turn_rates,
     )
     looks = poses[search.pace.holds // 2 :: search.pace.holds]
-    assert np.abs(route.schedule.turn_rates).max() <= 0.2
-    assert search.critic.flown.looks[:, [X, Y]] == pytest.approx(looks[:, :2], abs=0.1)
+    assert np.abs(route.controls.turn_rates).max() <= 0.2
+    assert poses_of_looks(search)[:, :2] == pytest.approx(looks[:, :2], abs=0.1)
     reached = np.isfinite(route.arrivals)
-    passed = poses[np.searchsorted(route.schedule.times, route.arrivals[reached] - 1e-6), :2]
+    passed = poses[np.searchsorted(route.controls.times, route.arrivals[reached] - 1e-6), :2]
     assert reached[0]
     assert np.linalg.norm(passed - waypoints[reached], axis=1).max() < 3 * 100
 
@@ -88,10 +94,12 @@ def test_a_route_banks_by_the_ratio_and_rolls_no_faster_than_it_can(scenario_of)
     scenario = scenario_of(FIELD, CAMERA)
     slow = replace(scenario.aircraft, max_roll_rate=0.15, bank_ratio=1.3)
     search = first_search(replace(scenario, aircraft=slow))
-    route = route_along(search, np.array([[1300.0, 200], [500, 700], [1400, 1000]]))
-    banks = np.arctan(1.3 * 20 * route.schedule.turn_rates / GRAVITY)
-    assert np.abs(np.diff(banks) / np.diff(route.schedule.times)[1:]).max() <= 0.15
-    assert np.abs(search.critic.flown.looks[:, BANK]).max() == pytest.approx(np.tan(banks).max())
+    route = Route.through(search, np.array([[1300.0, 200], [500, 700], [1400, 1000]]))
+    banks = np.arctan(1.3 * 20 * route.controls.turn_rates / GRAVITY)
+    assert np.abs(np.diff(banks) / np.diff(route.controls.times)[1:]).max() <= 0.15
+    assert np.abs(search.critic.flown.looks["turn_rate"]).max() == pytest.approx(
+        np.abs(route.controls.turn_rates).max()
+    )
     assert np.isfinite(route.arrivals).all()
 
 
@@ -99,26 +107,26 @@ def test_a_search_by_the_table_rolls_no_faster_than_it_can(scenario_of):
     scenario = scenario_of(FIELD, CAMERA)
     scenario = replace(scenario, aircraft=replace(scenario.aircraft, max_roll_rate=0.15))
     table = place_table(cached_table(scenario), scenario)
-    schedule = SearchPlanner(scenario).plan(first_search(scenario), table, 0.0).schedule
-    banks = np.arctan(20 * schedule.turn_rates / GRAVITY)
-    assert 0.1 < np.abs(np.diff(banks) / np.diff(schedule.times)[:-1]).max() <= 0.15
+    controls = SearchPlanner(scenario).plan(Situation.at_start(scenario), table, 0.0).controls
+    banks = np.arctan(20 * controls.turn_rates / GRAVITY)
+    assert 0.1 < np.abs(np.diff(banks) / np.diff(controls.times)[:-1]).max() <= 0.15
 
 
 @pytest.mark.parametrize("sensor", [FINDER, CAMERA], ids=["finder", "banked camera"])
 def test_the_chance_of_hearing_is_that_of_each_reading_in_turn(scenario_of, sensor):
     scenario = scenario_of(FIELD, sensor)
     search = first_search(scenario)
-    done, schedule = scored(search, np.array([[1300.0, 200], [900, 700], [1400, 1000], [200, 900]]))
-    times = np.arange(0.0, schedule.times[-1])
-    rates = schedule.over(times)
-    places, unheard = scenario.regions[0].even_points(4000), 1.0
+    done, controls = scored(search, np.array([[1300.0, 200], [900, 700], [1400, 1000], [200, 900]]))
+    times = np.arange(0.0, controls.times[-1])
+    rates = controls.over(times)
+    places, unheard = scenario.prior.regions[0].even_points(4000), 1.0
     for (x, y, heading), rate in zip(
         fly(scenario.motion, scenario.start, times, rates), rates, strict=False
     ):
         viewpoint = Viewpoint(0.0, x, y, 100.0, heading, bank=math.atan(20 * rate / GRAVITY))
-        unheard = unheard * (1 - predict(scenario, 0, viewpoint, places).chances)
-    poses = fly(scenario.motion, scenario.start, schedule.times, schedule.turn_rates)
-    promised = swept(scenario, search.clouds, schedule.times, poses)[2]
+        unheard = unheard * (1 - predict(scenario.sensor_records, 0, viewpoint, places).chances)
+    poses = fly(scenario.motion, scenario.start, controls.times, controls.turn_rates)
+    promised = swept(scenario, scenario.prior, controls.times, poses)[2]
     assert promised[-1, 0] == pytest.approx(1 - unheard.mean(), abs=0.04)
     assert done[-1, 0] == pytest.approx(promised[-1, 0], abs=0.04)  # the cost takes longer steps
 
@@ -131,8 +139,8 @@ def test_each_places_covariance_is_the_inverse_of_its_own_information(scenario_o
     search = first_search(scenario)
     scored(search, np.array([[500.0, 300], [900, -200], [300, 0]]))
     looks, closing = search.critic.flown.looks, search.critic.closing
-    poses = np.column_stack([looks[:, [X, Y]], np.arctan2(looks[:, SIN], looks[:, COS])])
-    points = np.column_stack([closing.places[:4].T, np.ones(len(closing.shares))])[:, None]
+    poses = poses_of_looks(search)
+    points = np.column_stack([*closing.places, np.ones(len(closing.shares))])[:, None]
     collected = search.pace.step * information_rates(
         scenario.information_model()._replace(points=points), poses
     ).sum(0)
@@ -140,7 +148,7 @@ def test_each_places_covariance_is_the_inverse_of_its_own_information(scenario_o
         np.linalg.inv(scenario.caution * scenario.prior.information + collected)[:, :2, :2]
     )[:, 1]
     assert closing.goal / closing.progress == pytest.approx(largest, rel=1e-6)
-    assert np.abs(looks[:, BANK]).max() == pytest.approx(20 * 0.2 / GRAVITY)
+    assert np.abs(looks["turn_rate"]).max() == pytest.approx(0.2)
 
 
 @pytest.mark.slow
@@ -214,7 +222,7 @@ def test_a_wide_plan_prints_chances_and_exports_the_area_but_no_lucky_ellipse(cl
 
 def test_a_stored_table_still_serves_when_its_prior_turns_out_wide():
     scenario = load_scenario(DATA / "format_1.yaml")
-    scenario = scenario.with_prior(scenario.prior.with_position(np.zeros(2), 1e6 * np.eye(2)))
+    scenario = replace(scenario, prior=scenario.prior.with_position(np.zeros(2), 1e6 * np.eye(2)))
     plan = plan_flight(scenario, load_table(DATA / "format_1.npz"))
     assert plan.chance_of_hearing == 1.0
     assert plan.information_gain > 1.0
@@ -223,8 +231,8 @@ def test_a_stored_table_still_serves_when_its_prior_turns_out_wide():
 def test_one_table_serves_a_whole_search():
     scenario = load_scenario("herd")
     table = solve_table(scenario)
-    narrower = scenario.with_prior(
-        replace(scenario.prior, covariances=scenario.prior.covariances / 1e4)
+    narrower = table_scenario(
+        scenario, replace(scenario.prior, covariances=scenario.prior.covariances / 1e4)
     )
     assert table.staleness(narrower) < 1e-6
 
@@ -234,10 +242,8 @@ def fly_navigator(navigator, scenario, truth, seconds, listening=True):
     receiver, poses = Receiver(scenario, np.array(truth, float), np.random.default_rng(0)), []
     for time in np.arange(0.0, seconds, 0.5).tolist():
         rate = navigator.steer(1e9 + time, airframe.pose, airframe.bank, listening=listening)
-        for sensor, target, value in receiver.measure(
-            airframe.viewpoint(time, scenario.aircraft.altitude)
-        ):
-            navigator.measure(1e9 + time, sensor, tuple(value), target)
+        for heard in receiver.measure(airframe.viewpoint(time, scenario.heights.altitude)):
+            navigator.measure(1e9 + time, heard.sensor, tuple(heard.value), heard.target)
         modes += [navigator.mode] * (navigator.mode not in modes[-1:])
         poses.append(airframe.pose)
         airframe.step(rate, 0.5)
@@ -306,11 +312,8 @@ def test_the_navigator_names_bad_input_and_goes_on(scenario_of):
 
 
 def test_each_find_is_announced_once(scenario_of):
-    scenario, finds = scenario_of(FIELD, FINDER, GOAL), Finds()
-    news = [
-        finds.news(scenario.with_prior(gaussian([5, 7], sigma**2 * np.eye(2))))
-        for sigma in (50, 9, 11, 8, 40, 4)
-    ]
+    finds = Finds(scenario_of(FIELD, FINDER, GOAL))
+    news = [finds.news(gaussian([5, 7], sigma**2 * np.eye(2))) for sigma in (50, 9, 11, 8, 40, 4)]
     assert [len(some) for some in news] == [0, 1, 0, 0, 0, 1]
     assert news[1] == ["found target 0 at x 5 m, y 7 m, to within 22 m"]
 

@@ -11,9 +11,10 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from fim_planner import InputError, load_scenario
-from fim_planner.estimation.inputs.readings import Viewpoint, predict
 from fim_planner.model.attitude import angles_of, quaternion_of, to_world
+from fim_planner.model.hearing import predict
 from fim_planner.model.information import information_rates
+from fim_planner.model.viewpoint import Viewpoint
 from fim_planner.numerics.elementary import atan2
 from fim_planner.planning.situation import Situation
 from fim_planner.sim.mission import fly_mission
@@ -34,14 +35,16 @@ def scenario_with(tmp_path):
 
 
 def mean(scenario, target, viewpoint=LEVEL):
-    return predict(scenario, 0, viewpoint, np.array([target], float)).means[0, 0]
+    return predict(scenario.sensor_records, 0, viewpoint, np.array([target], float)).means[0, 0]
 
 
 def test_a_bearing_is_positive_to_the_left_and_noisier_when_steep(scenario_with):
     scenario = scenario_with("type: bearing, noise: 0.1, offset_mean: 0.02")
     assert mean(scenario, (0, 75)) == pytest.approx(math.pi / 2 + 0.02)
     assert mean(scenario, (0, 75), LEVEL._replace(heading=2.0)) == pytest.approx(math.pi / 2 - 1.98)
-    assert predict(scenario, 0, LEVEL, [[0, 75]]).noises == pytest.approx([0.1 * 125 / 75])
+    assert predict(scenario.sensor_records, 0, LEVEL, [[0, 75]]).noises == pytest.approx(
+        [0.1 * 125 / 75]
+    )
     overhead = scenario.information_model()._replace(points=np.array([[[0, 0, 0, 0, 1.0]]]))
     assert not information_rates(overhead, np.zeros((1, 3))).any()
 
@@ -66,7 +69,7 @@ def test_only_a_sensor_on_the_body_turns_with_it(scenario_with, heading, bank, p
             f"gains: [0, -18]}}, field_of_view: {{{pointing}, half_angle: 1, edge: 0.5}}"
         )
         viewpoint = LEVEL._replace(heading=heading, bank=bank, pitch=pitch)
-        seen = predict(scenario, 0, viewpoint, [sight[:2]])
+        seen = predict(scenario.sensor_records, 0, viewpoint, [sight[:2]])
         angle = math.acos(turn.apply(axis) @ sight / np.linalg.norm(sight))
         assert seen.means[0, 0] == pytest.approx(
             -10 * math.log10(2e4) - 18 * angle / math.pi, abs=1e-5
@@ -172,9 +175,10 @@ def test_a_users_sensor_keeps_its_meaning_under_a_name_that_is_now_built_in(tmp_
     script = """
 import sys
 from fim_planner import load_scenario
-from fim_planner.estimation.inputs.readings import Viewpoint, predict
-scenario = load_scenario(sys.argv[1])
-means = [predict(scenario, i, Viewpoint(0, 0, 0, 40, 0), [[30, 0]]).means for i in range(3)]
+from fim_planner.model.hearing import predict
+from fim_planner.model.viewpoint import Viewpoint
+sensors = load_scenario(sys.argv[1]).sensor_records
+means = [predict(sensors, i, Viewpoint(0, 0, 0, 40, 0), [[30, 0]]).means for i in range(3)]
 print([mean.round(3).item() for mean in means])
 """
     sensors = "type: bearing, noise: 5, rate: 1}\n- {type: signal_strength, noise: 1, rate: 1}\n"

@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 from fim_planner import InputError, load_scenario, load_table, plan_flight, save_table, solve_table
 from fim_planner.table.cache import TableCache, cache_folder, provide_at
 from fim_planner.table.file import table_header
+from fim_planner.table.patch import table_scenario
 
 from helpers import DATA, coarse, gaussian, python, write
 
@@ -141,7 +142,7 @@ def test_two_writers_of_one_file_never_corrupt_it(table, tmp_path):
 def test_the_cache_reuses_a_table_for_a_moved_prior_and_mends_a_damaged_one(tmp_path, caplog):
     cache, scenario, steps = TableCache(tmp_path), coarse("long_ellipse"), []
     table, path = cache.provide(scenario)
-    moved = scenario.with_prior(replace(scenario.prior, means=scenario.prior.means + 500))
+    moved = table_scenario(scenario, replace(scenario.prior, means=scenario.prior.means + 500))
     assert cache.provide(moved, steps.append)[1] == path
     assert steps == []
     path.write_bytes(path.read_bytes()[:1000])
@@ -156,7 +157,7 @@ def test_the_cache_is_bounded_and_spares_other_files(tmp_path):
     (tmp_path / "table-mine.npz").touch()
     cache = TableCache(tmp_path, max_files=2)
     paths = [
-        cache.provide(coarse("paper").with_prior(gaussian([0, 0], k * np.eye(2))))[1]
+        cache.provide(table_scenario(coarse("paper"), gaussian([0, 0], k * np.eye(2))))[1]
         for k in (1, 2, 3, 4)
     ]
     assert len(set(paths)) == 4

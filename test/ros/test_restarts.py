@@ -92,7 +92,7 @@ def test_a_mission_outlives_each_of_its_nodes_and_the_next_starts_afresh(probe, 
     first, last = recording.commands[0], recording.commands[-1]
     assert first.time + first.time_to_go == pytest.approx(recording.history.starts[0] + 30)
     assert last.time_to_go == 0.0
-    heard = [row.viewpoint.time for row in recording.rows if row.measurement]
+    heard = [row.viewpoint.time for row in recording.rows if row.detection]
     # A new simulator speaks before anyone has found it, but until then no reading is lost.
     assert np.diff([time for time in heard if time <= last_kill]) == pytest.approx(1.0, abs=0.1)
     assert np.count_nonzero(np.diff(heard) > 1.1) <= 1

@@ -80,7 +80,7 @@ def test_the_planner_flies_for_the_cloud_and_then_for_an_operators_prior(probe, 
         return min(math.dist(stop, place) for stop in stops) < 400
 
     # Two places, with nothing at their mean.
-    (blob,) = load_scenario("camera").clouds()
+    (blob,) = load_scenario("camera").prior.as_clouds()
     places = np.array([[-200.0, -1800.0], [2400.0, -1800.0]])
     cloud = Cloud((blob.points[:200, None] + places).reshape(-1, 2), np.full(400, 1 / 400))
     priors = probe.publisher(PoseWithCovarianceStamped, "target_prior", LATCHED)

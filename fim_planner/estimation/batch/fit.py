@@ -9,7 +9,7 @@ import numpy as np
 from fim_planner.estimation.batch import noise_models
 from fim_planner.estimation.batch.passes import look_back, misfit_shares, run_forward
 from fim_planner.estimation.filter.hypotheses import Hypotheses, hypotheses_of, log_total, moments
-from fim_planner.estimation.filter.kalman import new_linear
+from fim_planner.estimation.filter.kalman import clocks_at, new_linear
 from fim_planner.estimation.target import GaussianSum, Target, padded
 from fim_planner.numerics.arrays import Array
 
@@ -113,9 +113,9 @@ class Fit:
         return float((shares / variances[sample["sensor"]]).sum()) * len(readings) / max(count, 1)
 
     def gaussian_sum(self) -> GaussianSum:
-        readings, clocks = self.readings, np.zeros(self.noises.shape[1] + 1)
-        np.maximum.at(clocks, readings["sensor"], readings["time"])
-        clocks[-1] = readings["time"][-1]
+        readings, clocks = self.readings, clocks_at(0.0, self.noises.shape[1])
+        np.maximum.at(clocks.sensors, readings["sensor"], readings["time"])
+        clocks.latest[0] = readings["time"][-1]
         filter_ = self.experienced_target.filter(self.noises, readings["time"][0])
         return GaussianSum(
             self.target, filter_, Hypotheses(*map(np.copy, self.hypotheses)), clocks, len(readings)

@@ -5,9 +5,11 @@ import math
 import numpy as np
 
 from fim_planner.estimation.filter.kalman import (
+    Clocks,
     Filter,
     Linear,
     age,
+    clocks_at,
     copy_gaussian,
     junk_chance,
     junk_likelihood,
@@ -15,8 +17,8 @@ from fim_planner.estimation.filter.kalman import (
     wander,
 )
 from fim_planner.estimation.filter.linearise import linearise_at, linearise_over
+from fim_planner.model.hearing import subtract
 from fim_planner.model.information import new_workspace
-from fim_planner.model.measurement import subtract
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import ZERO, kernel, leaf
 
@@ -41,15 +43,15 @@ def look_back(
     size, sensors = len(mean), len(filter_.sensors)
     work, space = np.empty((2, size)), new_workspace(0.0, ZERO + 1)
     tried_mean, tried_root = np.empty(size), np.empty((size, size))
-    clocks, junk_chances, total = np.full(sensors + 1, readings[-1].time), np.zeros(sensors), 0.0
+    clocks, junk_chances, total = clocks_at(readings[-1].time, sensors), np.zeros(sensors), 0.0
     sound = 0.0
     for at in range(len(readings) - 1, -1, -1):
         reading = readings[at]
         index = reading.sensor
         sensor, noise = filter_.sensors[index], filter_.noises[0, index]
-        age(filter_, index, noise, reading.time - clocks[index], mean, root, work)
-        wander(filter_.wander * (clocks[-1] - reading.time), root, work)
-        clocks[index] = clocks[-1] = reading.time
+        age(filter_, index, noise, reading.time - clocks.sensors[index], mean, root, work)
+        wander(filter_.wander * (clocks.latest[0] - reading.time), root, work)
+        clocks.sensors[index] = clocks.latest[0] = reading.time
         linearise_at(sensor, reading, mean, linear, at, space)
         for row in range(sensor.components):
             explained = 0.0
@@ -78,7 +80,7 @@ def run_forward(
     """Take a prior for each noise model through the trusted readings, and return the evidences."""
     work, evidences = np.empty((2, means.shape[1])), np.zeros(len(means))
     for model in range(len(means)):
-        clocks, mean, root = np.zeros(len(filter_.sensors) + 1), means[model], roots[model]
+        clocks, mean, root = clocks_at(0.0, len(filter_.sensors)), means[model], roots[model]
         evidences[model] = _run_one(
             filter_, model, readings, linear, trusted, mean, root, clocks, work
         )
@@ -94,7 +96,7 @@ def _run_one(
     trusted: Array,
     mean: Array,
     root: Array,
-    clocks: Array,
+    clocks: Clocks,
     work: Array,
 ) -> float:
     evidence = 0.0
@@ -102,9 +104,9 @@ def _run_one(
         reading = readings[at]
         index = reading.sensor
         noise = filter_.noises[model, index]
-        age(filter_, index, noise, reading.time - clocks[index], mean, root, work)
-        wander(filter_.wander * (reading.time - clocks[-1]), root, work)
-        clocks[index] = clocks[-1] = reading.time
+        age(filter_, index, noise, reading.time - clocks.sensors[index], mean, root, work)
+        wander(filter_.wander * (reading.time - clocks.latest[0]), root, work)
+        clocks.sensors[index] = clocks.latest[0] = reading.time
         if trusted[at]:
             evidence += update(filter_, reading, noise, linear, at, mean, root, work)[0]
     return evidence

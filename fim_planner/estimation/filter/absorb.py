@@ -25,6 +25,7 @@ from fim_planner.estimation.filter.hypotheses import (
     prune,
 )
 from fim_planner.estimation.filter.kalman import (
+    Clocks,
     Filter,
     Linear,
     age,
@@ -58,12 +59,12 @@ class Budget(NamedTuple):
 
 @kernel
 def absorb(
-    filter_: Filter, hypotheses: Hypotheses, readings: Array, clocks: Array, budget: Budget
+    filter_: Filter, hypotheses: Hypotheses, readings: Array, clocks: Clocks, budget: Budget
 ) -> tuple[Hypotheses, Array]:
     """Return the belief after some READINGs, and the chance that each was sound when it came.
 
-    The weights go on summing to the likelihood of all readings. `clocks` holds the time of each
-    sensor's last reading and then of any, and is brought up to date. `hypotheses` is overwritten.
+    The weights go on summing to the likelihood of all readings. The `clocks` are brought up to
+    date, and `hypotheses` is overwritten.
     """
     soundness, work = np.empty(len(readings)), np.empty((2, hypotheses.means.shape[1]))
     for at in range(len(readings)):
@@ -84,14 +85,22 @@ def absorb(
 
 @leaf
 def _pass_time(
-    filter_: Filter, hypotheses: Hypotheses, reading: Any, clocks: Array, work: Array
+    filter_: Filter, hypotheses: Hypotheses, reading: Any, clocks: Clocks, work: Array
 ) -> None:
     index = reading.sensor
     for i in range(len(hypotheses.models)):
         noise, root = filter_.noises[hypotheses.models[i], index], hypotheses.roots[i]
-        age(filter_, index, noise, reading.time - clocks[index], hypotheses.means[i], root, work)
-        wander(filter_.wander * (reading.time - clocks[-1]), root, work)
-    clocks[index], clocks[-1] = reading.time, max(clocks[-1], reading.time)
+        age(
+            filter_,
+            index,
+            noise,
+            reading.time - clocks.sensors[index],
+            hypotheses.means[i],
+            root,
+            work,
+        )
+        wander(filter_.wander * (reading.time - clocks.latest[0]), root, work)
+    clocks.sensors[index], clocks.latest[0] = reading.time, max(clocks.latest[0], reading.time)
 
 
 @inner

@@ -12,7 +12,7 @@ import numpy as np
 
 from fim_planner.model.sensor_kind import MAX_COMPONENTS
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import inlined, kernel, leaf
+from fim_planner.numerics.jit import inlined, inner, kernel, leaf
 from fim_planner.numerics.roots import condition, widen
 
 NOISE = np.dtype([(name, np.float64) for name in ("white", "slow", "time", "drift")])
@@ -42,6 +42,20 @@ class Filter(NamedTuple):
     """The variance that a second adds to x and to y."""
     junk: float
     """The chance of junk after a sound reading."""
+
+
+class Clocks(NamedTuple):
+    """When a filter last took a reading. Both are arrays, so that kernels can wind them on."""
+
+    sensors: Array
+    """(sensors,): from each."""
+    latest: Array
+    """(1,): from any."""
+
+
+@inner
+def clocks_at(time: float, sensors: int) -> Clocks:
+    return Clocks(np.full(sensors, time), np.full(1, time))
 
 
 class Linear(NamedTuple):

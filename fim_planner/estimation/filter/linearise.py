@@ -6,16 +6,26 @@ from typing import Any
 import numpy as np
 
 from fim_planner.estimation.filter.kalman import Linear, new_linear
-from fim_planner.estimation.inputs.readings import fill_viewpoint, offset, place_target, stretch
-from fim_planner.model.geometry import EAST, GEOMETRY_ROWS, NORTH, fill_nearness
-from fim_planner.model.information import Workspace
-from fim_planner.model.measurement import (
+from fim_planner.estimation.inputs.readings import variance_ratio
+from fim_planner.model.geometry import (
+    GEOMETRY_ROWS,
+    Places,
+    blank_places,
+    look_at,
+    look_at_each,
+    view_from,
+)
+from fim_planner.model.hearing import (
     fill_chance,
     fill_jacobian,
     fill_mean,
     fill_variance,
+    offset,
+    stretch,
     subtract,
+    velocity_of,
 )
+from fim_planner.model.information import Workspace
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import inlined, inner, leaf
 
@@ -44,7 +54,10 @@ def linearise_over(
     """Fit a plane to the mean reading over each Gaussian. Also return each chance of a reading."""
     count = len(means)
     geometry, shapes = np.empty((GEOMETRY_ROWS, _POINTS * count)), np.empty((count, 3))
-    _scatter_points(sensor.moving, reading, means, roots, geometry, shapes)
+    places = blank_places(_POINTS * count)
+    _scatter_points(sensor, reading.time, means, roots, places, shapes)
+    view_from(reading, geometry, _POINTS * count)
+    look_at_each(places, geometry, _POINTS * count)
     read, variances = np.empty((sensor.components, _POINTS * count)), np.empty((1, count))
     chances, jacobian = np.empty(_POINTS * count), np.empty((sensor.components, 4, count))
     fill_mean(sensor, geometry, _POINTS * count, read)
@@ -54,7 +67,7 @@ def linearise_over(
         fill_jacobian(sensor, geometry, count, jacobian)
     linear, heard = new_linear(count, sensor.components, unknowns), np.zeros(count)
     for i in range(count):
-        linear.variances[i] = variances[0, i]
+        linear.variances[i] = variances[0, i] * variance_ratio(sensor, reading)
         for point in range(_POINTS):
             heard[i] += chances[point * count + i] / _POINTS
     _fit_planes(sensor, reading, means, shapes, read, jacobian, linear)
@@ -83,22 +96,20 @@ def _fit_planes(
 
 @leaf
 def _scatter_points(
-    moving: int, reading: Any, means: Array, roots: Array, geometry: Array, shapes: Array
+    sensor: Any, time: float, means: Array, roots: Array, places: Places, shapes: Array
 ) -> None:
     """Fill in the hexagons, centres first, and in `shapes` the root that stretches each."""
     count = len(means)
-    fill_viewpoint(reading, geometry, _POINTS * count)
     for i in range(count):
-        xx, xy, yy = place_covariance(roots[i], moving, reading.time)
+        xx, xy, yy = place_covariance(roots[i], sensor.moving, time)
         east = math.sqrt(xx + 1e-12)
         shear, north = xy / east, math.sqrt(max(yy - (xy / east) ** 2, 0.0) + 1e-12)
         shapes[i, 0], shapes[i, 1], shapes[i, 2] = east, shear, north
         for point in range(_POINTS):
             at = point * count + i
-            place_target(reading, moving, means[i], geometry, at)
-            geometry[EAST, at] += east * _ALONG[point]
-            geometry[NORTH, at] += shear * _ALONG[point] + north * _ACROSS[point]
-    fill_nearness(geometry, _POINTS * count)
+            places.x[at] = means[i, 0] + east * _ALONG[point]
+            places.y[at] = means[i, 1] + shear * _ALONG[point] + north * _ACROSS[point]
+            places.vx[at], places.vy[at] = velocity_of(sensor, means[i])
 
 
 @inlined
@@ -118,14 +129,13 @@ def linearise_at(
     sensor: Any, reading: Any, point: Array, linear: Linear, at: int, work: Workspace
 ) -> None:
     """Fill one row of `linear` with the tangent at a point."""
-    geometry = work.geometry
-    fill_viewpoint(reading, geometry, len(work.weight))
-    place_target(reading, sensor.moving, point, geometry, 0)
-    fill_nearness(geometry, len(work.weight))
+    geometry, (vx, vy) = work.geometry, velocity_of(sensor, point)
+    view_from(reading, geometry, len(work.weight))
+    look_at(point[0], point[1], vx, vy, geometry, len(work.weight))
     fill_mean(sensor, geometry, len(work.weight), work.mean)
     fill_jacobian(sensor, geometry, len(work.weight), work.jacobian)
     fill_variance(sensor, geometry, len(work.weight), work.variance)
-    linear.variances[at] = work.variance[0, 0]
+    linear.variances[at] = work.variance[0, 0] * variance_ratio(sensor, reading)
     for row in range(sensor.components):
         slope = work.jacobian[row, :, 0]
         _fill_row(sensor, reading, point, work.mean[row, 0], slope, linear, at, row)

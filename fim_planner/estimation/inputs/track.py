@@ -6,13 +6,18 @@ from typing import Any
 import numpy as np
 
 from fim_planner.errors import InputError
-from fim_planner.estimation.inputs.readings import VIEWPOINT, Viewpoint
 from fim_planner.model.aircraft import MAX_SPEED
 from fim_planner.model.attitude import angles_of, to_world
 from fim_planner.model.belief import MAX_DISTANCE
+from fim_planner.model.viewpoint import VIEWPOINT, Viewpoint
 from fim_planner.numerics.arrays import Array
 
-_CLIMB_SPAN = 1.0  # seconds to each side, since heights are too rough to difference closely
+LONGEST_GAP = 5.0
+"""Seconds between poses, across which a viewpoint is still interpolated."""
+POSE_SPACING = 0.019
+"""Seconds. Poses that come sooner than this add nothing."""
+
+CLIMB_SPAN = 1.0  # seconds to each side, since heights are too rough to difference closely
 
 
 def viewpoint_of(time: float, pose: Any, twist: Any = None) -> Viewpoint:
@@ -30,18 +35,18 @@ def viewpoint_of(time: float, pose: Any, twist: Any = None) -> Viewpoint:
     return Viewpoint(time, place.x, place.y, z, heading, *velocity, bank, pitch)
 
 
-def viewpoints_at(track: Array, times: Array, longest_gap: float, spacing: float = 0.0) -> Array:
+def viewpoints_at(track: Array, times: Array, spacing: float = 0.0) -> Array:
     """Return the VIEWPOINTs at some times, on a track of them whose own times rise.
 
     Each is on a parabola through three poses at least `spacing` apart, which is exact enough in a
     turn. A velocity that the track lacks is the parabola's slope. Whatever would have to be
-    carried over more than `longest_gap` seconds is NaN.
+    carried over more than LONGEST_GAP seconds is NaN.
     """
     result = np.full(len(times), math.nan, VIEWPOINT)
     result["time"] = times
     placed = track[np.isfinite(track["x"] + track["y"])]
     if len(placed):
-        nodes, weights, slopes = _parabolas(placed["time"], times, longest_gap, spacing)
+        nodes, weights, slopes = _parabolas(placed["time"], times, spacing)
         for place, speed in (("x", "speed_east"), ("y", "speed_north")):
             near = placed[place][nodes]
             result[place] = (weights * near).sum(axis=0)
@@ -52,14 +57,12 @@ def viewpoints_at(track: Array, times: Array, longest_gap: float, spacing: float
         known = track[np.isfinite(track[name])]
         if len(known):
             values = np.unwrap(known[name]) if name in ("heading", "bank") else known[name]
-            result[name] = _between(known["time"], values, times, longest_gap)
+            result[name] = _between(known["time"], values, times)
     _fill_climb(track[np.isfinite(track["z"])], result)
     return result
 
 
-def _parabolas(
-    knots: Array, times: Array, longest_gap: float, spacing: float
-) -> tuple[Array, Array, Array]:
+def _parabolas(knots: Array, times: Array, spacing: float) -> tuple[Array, Array, Array]:
     """Return three knots (3, n) for each time, and their weights in the value and the slope."""
 
     def neighbour(of: Array, way: int) -> Array:
@@ -71,7 +74,7 @@ def _parabolas(
             else np.searchsorted(knots, wanted, "right") - 1
         )
         found = np.clip(found, 0, len(knots) - 1)
-        return np.where(np.abs(knots[found] - knots[of]) <= longest_gap, found, of)
+        return np.where(np.abs(knots[found] - knots[of]) <= LONGEST_GAP, found, of)
 
     nearest = np.rint(np.interp(np.nan_to_num(times), knots, np.arange(len(knots)))).astype(int)
     before, after = neighbour(nearest, -1), neighbour(nearest, 1)
@@ -94,18 +97,18 @@ def _parabolas(
     return nodes, weights, slopes
 
 
-def _between(knots: Array, values: Array, times: Array, longest_gap: float) -> Array:
+def _between(knots: Array, values: Array, times: Array) -> Array:
     before = np.clip(np.searchsorted(knots, times, "right") - 1, 0, len(knots) - 1)
     after = np.minimum(np.searchsorted(knots, times), len(knots) - 1)
     line = np.interp(times, knots, values, math.nan, math.nan)
-    return np.where(knots[after] - knots[before] <= longest_gap, line, math.nan)
+    return np.where(knots[after] - knots[before] <= LONGEST_GAP, line, math.nan)
 
 
 def _fill_climb(track: Array, viewpoints: Array) -> None:
     unknown = np.isnan(viewpoints["climb"])
     viewpoints["climb"][unknown] = 0.0
     if len(track) > 1:
-        knots, steps = track["time"], np.array([[-_CLIMB_SPAN], [_CLIMB_SPAN]])
+        knots, steps = track["time"], np.array([[-CLIMB_SPAN], [CLIMB_SPAN]])
         ends = np.clip(viewpoints["time"][unknown] + steps, knots[0], knots[-1])
         rises = np.diff(np.interp(ends, knots, track["z"]), axis=0)[0]
-        viewpoints["climb"][unknown] = rises / np.maximum(ends[1] - ends[0], _CLIMB_SPAN)
+        viewpoints["climb"][unknown] = rises / np.maximum(ends[1] - ends[0], CLIMB_SPAN)

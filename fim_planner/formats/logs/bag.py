@@ -14,12 +14,12 @@ from rosbags.typesys import Stores, get_typestore
 
 from fim_planner.errors import InputError, LogError
 from fim_planner.estimation.estimator import MAX_READING, checked_values
-from fim_planner.estimation.inputs.pairing import LONGEST_GAP, POSE_SPACING
-from fim_planner.estimation.inputs.readings import VIEWPOINT, readings_from
-from fim_planner.estimation.inputs.track import viewpoint_of, viewpoints_at
+from fim_planner.estimation.inputs.readings import readings_from
+from fim_planner.estimation.inputs.track import POSE_SPACING, viewpoint_of, viewpoints_at
 from fim_planner.formats.logs.log import MAX_ROWS, Log, complete
 from fim_planner.formats.topics import measurement_topics, seconds
 from fim_planner.mission.stamps import Order, StampFilter
+from fim_planner.model.viewpoint import VIEWPOINT
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.march import Progress
@@ -120,7 +120,7 @@ class _Bag:
         heard = np.reshape(self._heard, (-1, 6))
         if np.isnan(track["z"]).all():
             track["z"] = 0.0
-        viewpoints = viewpoints_at(track, heard[:, 0], LONGEST_GAP)
+        viewpoints = viewpoints_at(track, heard[:, 0])
         readings = readings_from(viewpoints, heard[:, 1].astype(int), self._values(heard))
         whole = complete(readings)
         if not whole.all():
@@ -132,7 +132,7 @@ class _Bag:
         labels = [scenario.target_name(target) for target in range(scenario.prior.targets)]
         places, targets = np.column_stack([track["x"], track["y"]]), heard[whole, 2].astype(int)
         return Log(
-            readings, targets, labels, places, scenario.origin, scenario.ground, numbered=True
+            readings, targets, labels, places, scenario.origin, scenario.heights, numbered=True
         )
 
     def _values(self, heard: Array) -> Array:

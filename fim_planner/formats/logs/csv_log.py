@@ -2,25 +2,22 @@
 
 import logging
 import math
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
 
 from fim_planner.estimation.estimator import checked_values
 from fim_planner.estimation.inputs.readings import readings_from
-from fim_planner.estimation.inputs.track import viewpoints_at
+from fim_planner.estimation.inputs.track import LONGEST_GAP, viewpoints_at
 from fim_planner.formats.logs.columns import compass_column, reading_columns
 from fim_planner.formats.logs.log import Log, complete
 from fim_planner.formats.logs.sheet import Sheet
-from fim_planner.formats.logs.sheet_track import (
-    LONGEST_GAP,
-    check_attitude,
-    one_for_each_time,
-    read_track,
-)
+from fim_planner.formats.logs.sheet_track import check_attitude, one_for_each_time, read_track
 from fim_planner.formats.logs.times import DAY
 from fim_planner.model.aircraft import MAX_SPEED
 from fim_planner.model.geodesy import LocalFrame
+from fim_planner.model.heights import Heights
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
 
@@ -36,14 +33,13 @@ def log_of_sheet(scenario: Scenario, sheet: Sheet) -> Log:
     _refuse_days(sheet, rows)
     if any(_minds_attitude(scenario, sheet, index) for index in range(len(scenario.sensors))):
         check_attitude(sheet, rows)
-    ground = scenario.ground if "height" not in sheet.values and "z" in sheet.values else 0.0
-    track = one_for_each_time(rows)
-    heights = track[np.isfinite(track["z"])]
-    usual = scenario.aircraft.altitude + (ground or 0.0)
-    if ground != 0.0 and len(heights):
-        usual = float(np.median(heights["z"]))
+    heights, track = scenario.heights, one_for_each_time(rows)
+    if "height" in sheet.values or "z" not in sheet.values:
+        heights = replace(heights, ground=0.0)
+    zs = track["z"][np.isfinite(track["z"])]
+    usual = float(np.median(zs)) if heights.ground != 0.0 and len(zs) else heights.flight_z
     rows["z"][np.isnan(rows["z"])] = usual
-    return _log(scenario, sheet, rows, track, origin, ground)
+    return _log(scenario, sheet, rows, track, origin, heights)
 
 
 def log_of_sheet_and_track(
@@ -61,8 +57,8 @@ def log_of_sheet_and_track(
         )
     track = track.copy()
     track["time"] -= first
-    rows = viewpoints_at(track, times - first, LONGEST_GAP)
-    return _log(scenario, sheet, rows, track, origin, scenario.ground)
+    rows = viewpoints_at(track, times - first)
+    return _log(scenario, sheet, rows, track, origin, scenario.heights)
 
 
 def _span(first: float, last: float) -> str:
@@ -102,7 +98,7 @@ def _log(
     rows: Array,
     track: Array,
     origin: LocalFrame | None,
-    ground: float | None,
+    heights: Heights,
 ) -> Log:
     for name in ("bank", "pitch"):
         rows[name] = np.nan_to_num(rows[name])
@@ -125,7 +121,7 @@ def _log(
         labels,
         places[np.isfinite(track["x"])],
         origin,
-        ground,
+        heights,
         has_heading,
     )
 

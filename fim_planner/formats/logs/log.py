@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from fim_planner.errors import LogError
-from fim_planner.estimation.inputs.readings import Viewpoint
 from fim_planner.model.geodesy import LocalFrame
+from fim_planner.model.heights import Heights
+from fim_planner.model.viewpoint import Viewpoint
 from fim_planner.numerics.arrays import Array
 
 MAX_BYTES = 2**30
@@ -28,8 +29,8 @@ class Log:
     track: Array
     """(n, 2): x and y, in the order of time."""
     origin: LocalFrame | None
-    ground: float | None
-    """The targets' z, if that is known."""
+    heights: Heights
+    """What the readings' z counts from."""
     has_heading: bool = True
     numbered: bool = False
     """Whether the labels are those of the scenario's targets, in their order."""

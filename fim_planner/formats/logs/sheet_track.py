@@ -4,16 +4,15 @@ import math
 
 import numpy as np
 
-from fim_planner.estimation.inputs.readings import VIEWPOINT, Viewpoint
 from fim_planner.estimation.inputs.track import viewpoints_at
 from fim_planner.formats.logs.log import frame_for
 from fim_planner.formats.logs.sheet import Sheet
 from fim_planner.model.aircraft import MAX_SPEED
 from fim_planner.model.belief import MAX_DISTANCE
 from fim_planner.model.geodesy import LocalFrame
+from fim_planner.model.viewpoint import VIEWPOINT, Viewpoint
 from fim_planner.numerics.arrays import Array
 
-LONGEST_GAP = 5.0
 """Seconds between rows, across which an empty cell or a velocity is still interpolated."""
 
 _SPACING = 0.4  # seconds; over less, rounded positions give rough velocities
@@ -35,7 +34,7 @@ def read_track(
         own[field] = values.get(name, math.nan)
     for name, limit in (("height", 1e5), ("z", 1e5), *((v, MAX_SPEED) for v in ("vx", "vy", "vz"))):
         _require_within(sheet, name, limit)
-    rows = viewpoints_at(one_for_each_time(own), times, LONGEST_GAP, _SPACING)
+    rows = viewpoints_at(one_for_each_time(own), times, _SPACING)
     for field in Viewpoint._fields:
         rows[field] = np.where(np.isnan(own[field]), rows[field], own[field])
     return rows, origin

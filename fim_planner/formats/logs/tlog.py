@@ -11,10 +11,10 @@ import numpy as np
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from fim_planner.errors import LogError
-from fim_planner.estimation.inputs.readings import VIEWPOINT
 from fim_planner.formats.logs.log import frame_for, require_size
 from fim_planner.formats.logs.sheet_track import one_for_each_time
 from fim_planner.model.geodesy import LocalFrame
+from fim_planner.model.viewpoint import VIEWPOINT
 from fim_planner.numerics.arrays import Array
 from fim_planner.solver.march import Progress
 

@@ -2,7 +2,6 @@
 
 import math
 from collections import deque
-from collections.abc import Callable
 from concurrent.futures import Future
 from functools import partial
 from typing import Any
@@ -11,13 +10,12 @@ from nav_msgs.msg import OccupancyGrid
 from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
+from fim_planner.mission.feed import Row
 from fim_planner.mission.online import OnlinePlanner
-from fim_planner.model.cloud import Cloud
 from fim_planner.nodes.base.runtime import ScenarioNode
 from fim_planner.nodes.rviz.markers import Scene, heat_message, scene_markers
 from fim_planner.nodes.topics.messages import LATCHED, header
 from fim_planner.plots.overlay import scene_square
-from fim_planner.recording.rows import Row
 
 _PERIOD = 0.2  # wall seconds
 _READINGS_SHOWN = 200
@@ -34,28 +32,29 @@ class Display:
         self.readings: deque[Row] = deque(maxlen=_READINGS_SHOWN)
         node.every_wall(_PERIOD, self._draw)
 
+    def add_rows(self, rows: list[Row]) -> None:
+        self.readings.extend(row for row in rows if row.detection)
+
     def _draw(self) -> None:
         watched = self._markers.get_subscription_count() or self._maps.get_subscription_count()
         if not watched or self._drawing.busy:
             return
         node, planner = self._node, self._planner
-        scenario, track, clouds = planner.scenario, planner.track, planner.clouds
+        belief, track = planner.belief, planner.track
         caption = node.status().message
         if track and not planner.receding:
             minutes, seconds = divmod(math.ceil(planner.time_to_go), 60)
             caption += f", {minutes}:{seconds:02d} to go"
         since_epoch = track[-1].time - planner.epoch if track else 0.0
-        course, readings = planner.current_course, tuple(self.readings)
-        scene = Scene(scenario, since_epoch, track, course, readings, caption)
-        belief = None if scenario is self._mapped else lambda: clouds or scenario.clouds()
-        self._mapped, stamped = scenario, header(node.now(), node.settings.frame_id)
-        self._drawing.submit(partial(self._picture, stamped, scene, belief), self._on_drawn)
+        plan, readings = planner.current_plan, tuple(self.readings)
+        scene = Scene(node.scenario, belief, since_epoch, track, plan, readings, caption)
+        remap, self._mapped = belief is not self._mapped, belief
+        stamped = header(node.now(), node.settings.frame_id)
+        self._drawing.submit(partial(self._picture, stamped, scene, remap), self._on_drawn)
 
-    def _picture(
-        self, stamped: Header, scene: Scene, belief: Callable[[], tuple[Cloud, ...]] | None
-    ) -> _Picture:
+    def _picture(self, stamped: Header, scene: Scene, remap: bool) -> _Picture:
         markers = scene_markers(stamped, self._square, scene)
-        return markers, heat_message(stamped, belief()) if belief else None
+        return markers, heat_message(stamped, scene.belief.as_clouds()) if remap else None
 
     def _on_drawn(self, outcome: Future[_Picture]) -> None:
         if error := outcome.exception():

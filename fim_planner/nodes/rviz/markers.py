@@ -10,16 +10,17 @@ from nav_msgs.msg import OccupancyGrid
 from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
-from fim_planner.mission.replanning import ActivePlan, Sample
+from fim_planner.mission.active_plan import ActivePlan
+from fim_planner.mission.feed import Row
+from fim_planner.mission.flown import Sample
 from fim_planner.model.airspace import Circle, outline
-from fim_planner.model.belief import ellipse_95, semi_axes
+from fim_planner.model.belief import Belief, ellipse_95, semi_axes
 from fim_planner.model.cloud import Cloud
 from fim_planner.nodes.rviz.canvas import Canvas
 from fim_planner.numerics.arrays import Array
 from fim_planner.planning.airspace.escape import stand_offs
 from fim_planner.plots.heat import heat_map
 from fim_planner.plots.overlay import Square, direction_of, view_on_ground
-from fim_planner.recording.rows import Row
 from fim_planner.scenario.problem import Scenario
 
 _WINGS = np.array([16, -11 + 12j, -5, 16, -5, -11 - 12j])  # two triangles, in pixels
@@ -35,11 +36,11 @@ _HOTTEST = 98  # the costmap's colours run from blue at 1 to red at this, and 0 
 @dataclass(frozen=True, eq=False)
 class Scene:
     scenario: Scenario
-    """With the present belief."""
+    belief: Belief
     since_epoch: float
     track: Sequence[Sample]
     """Ends with the present, if there is one."""
-    course: ActivePlan | None
+    plan: ActivePlan | None
     readings: Sequence[Row]
     caption: str
 
@@ -74,7 +75,7 @@ def heat_message(header: Header, clouds: Sequence[Cloud]) -> OccupancyGrid:
 
 def _draw_airspace(canvas: Canvas, scene: Scene) -> None:
     if airspace := scene.scenario.airspace:
-        kept_off = stand_offs(scene.scenario, scene.since_epoch)
+        kept_off = stand_offs(scene.scenario, scene.belief, scene.since_epoch)
         circles = [Circle((x, y), radius) for x, y, radius, _ in kept_off]
         zones = {"keep_in": airspace.keep_in, "keep_out": airspace.keep_out, "stand_off": circles}
         for layer, some in zones.items():
@@ -84,11 +85,11 @@ def _draw_airspace(canvas: Canvas, scene: Scene) -> None:
 
 def _draw_readings(canvas: Canvas, scene: Scene) -> None:
     """Each is a dot where it was taken. The latest directions are rays too."""
-    canvas.dots("readings", [row.viewpoint[1:3] for row in scene.readings], 5.0)
-    ends, sensors, means = [], scene.scenario.sensors, scene.scenario.prior.means
+    canvas.dots("readings", [(row.viewpoint.x, row.viewpoint.y) for row in scene.readings], 5.0)
+    ends, sensors, means = [], scene.scenario.sensors, scene.belief.means
     for viewpoint, _, heard in scene.readings[-_RAYS:]:
         if heard and (angle := direction_of(sensors[heard.sensor], viewpoint, heard)) is not None:
-            _, x, y, *_ = viewpoint
+            x, y = viewpoint.x, viewpoint.y
             length = 1.2 * math.dist((x, y), means[heard.target, :2])
             ends += [(x, y), (x + length * math.cos(angle), y + length * math.sin(angle))]
     canvas.strokes("rays", ends, 1.5)
@@ -99,13 +100,13 @@ def _draw_flight(canvas: Canvas, scene: Scene) -> None:
         return
     time, x, y, heading, _, bank = scene.track[-1]
     if len(scene.track) > 1:
-        canvas.line("flown", [sample[1:3] for sample in _thinned(scene.track)])
-    if course := scene.course:
-        ahead = course.plan.poses[course.schedule.times > time, :2].tolist()
+        canvas.line("flown", _thinned([(sample.x, sample.y) for sample in scene.track]))
+    if plan := scene.plan:
+        ahead = plan.foreseen.poses[plan.controls.times > time, :2].tolist()
         canvas.line("plan", _thinned([(x, y), *ahead]), 2.5)
     wings = complex(x, y) + canvas.pixel * _WINGS * np.exp(1j * heading)
     canvas.triangles("aircraft", np.column_stack([wings.real, wings.imag]))
-    altitude = scene.scenario.aircraft.altitude
+    altitude = scene.scenario.heights.altitude
     for sensor in scene.scenario.sensors:
         if view := sensor.field_of_view:
             rim = view_on_ground(view, (x, y, heading), altitude, bank * sensor.feels_bank)
@@ -113,22 +114,22 @@ def _draw_flight(canvas: Canvas, scene: Scene) -> None:
 
 
 def _draw_estimates(canvas: Canvas, scene: Scene) -> None:
-    scenario, course = scene.scenario, scene.course
-    prior = scenario.prior.advanced(scene.since_epoch)
+    scenario, plan = scene.scenario, scene.plan
+    belief = scene.belief.advanced(scene.since_epoch)
     # An ellipse says little of a wide belief, which has its heat map.
-    for target in np.flatnonzero(~scenario.wide_targets).tolist():
-        mean, covariance = prior.means[target], prior.covariances[target]
+    for target in np.flatnonzero(~scenario.wide_targets(scene.belief)).tolist():
+        mean, covariance = belief.means[target], belief.covariances[target]
         radius = semi_axes(covariance)[0]
         canvas.line("prior", ellipse_95(mean, covariance, 40))
         if radius < _RING * canvas.pixel:
             canvas.ring("estimate", mean[:2], _RING + 3.0)
         if target < _MOST_LABELS:
-            name = scenario.target_name(target)[:24] if prior.targets > 1 else "estimate"
+            name = scenario.target_name(target)[:24] if belief.targets > 1 else "estimate"
             above = mean[1] + max(radius, _RING * canvas.pixel) + 22 * canvas.pixel
             canvas.text("estimate", mean[0], above, f"{name}: within {radius:.{radius < 10:d}f} m")
-    if course is not None and course.leg is None:
-        at_end = prior.advanced(course.schedule.times[-1] - scene.track[-1].time)
-        for mean, covariance in zip(at_end.means, course.plan.covariances, strict=True):
+    if plan is not None and plan.route is None:
+        at_end = belief.advanced(plan.controls.times[-1] - scene.track[-1].time)
+        for mean, covariance in zip(at_end.means, plan.foreseen.covariances, strict=True):
             canvas.line("predicted", ellipse_95(mean, covariance, 40))
 
 

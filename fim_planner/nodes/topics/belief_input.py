@@ -4,6 +4,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -53,21 +54,21 @@ def subscribe_to_any(node: Node, kind: type, topic: str, callback: Callable[[Any
 
 
 class BeliefInput:
-    """Calls `on_prior` with each usable belief and its stamp, which is None if it has none.
+    """Calls `on_belief` with each usable belief and its stamp, which is None if it has none.
 
-    `clouds` is then the shape of that belief, if `shaped` and `target_cloud` has told it.
+    If `shaped`, the belief has the clouds that `target_cloud` has told of it.
     """
 
     def __init__(
         self,
         node: ScenarioNode[Any],
-        on_prior: Callable[[Belief, float | None], None],
+        on_belief: Callable[[Belief, float | None], None],
         *,
         shaped: bool = False,
     ) -> None:
-        self._node, self._on_prior = node, on_prior
+        self._node, self._on_belief = node, on_belief
         recorded = node.recorder.history.priors
-        self._prior = recorded[-1].prior if recorded else node.scenario.prior
+        self._belief = recorded[-1].prior if recorded else node.scenario.prior
         self._stamp = recorded[-1].stamp if recorded else None
         self._echoes_until = time.monotonic() + _ECHO_TIME
         self._whole = self._has_heard = False
@@ -75,7 +76,7 @@ class BeliefInput:
         self.own: deque[Any] = deque(maxlen=_REMEMBERED)
         """Messages that this node has published, which are not news to it."""
         subscribe_to_any(node, PoseWithCovarianceStamped, "target_prior", self._take)
-        if needs_belief_topic(self._prior):
+        if needs_belief_topic(self._belief):
             subscribe_to_any(node, PointCloud2, "target_belief", self._take)
         if shaped:
             node.create_subscription(PointCloud2, "target_cloud", self._take_shape, LATCHED)
@@ -92,10 +93,12 @@ class BeliefInput:
 
         self._node.create_subscription(PoseWithCovarianceStamped, topic, on_message, LATCHED)
 
-    @property
-    def clouds(self) -> tuple[Cloud, ...]:
+    def _pass_on(self) -> None:
+        self._on_belief(replace(self._belief, clouds=self._clouds()), self._stamp)
+
+    def _clouds(self) -> tuple[Cloud, ...]:
         """The two topics arrive in either order, so a cloud serves while it is of this belief."""
-        (stamp, clouds), prior = self._shape, self._prior
+        (stamp, clouds), prior = self._shape, self._belief
         if stamp is None or self._stamp is None or abs(stamp - self._stamp) > _CLOUD_LIFETIME:
             return ()
         alike = all(map(Cloud.resembles, clouds, prior.means, prior.covariances))
@@ -112,13 +115,13 @@ class BeliefInput:
             require_frame(message.header, self._node.settings.frame_id)
             self._shape = (
                 seconds(message.header.stamp) or None,
-                read_clouds(message, self._prior.targets),
+                read_clouds(message, self._belief.targets),
             )
         except InputError as error:
             self._node.health.warn("cloud", f"dropped a target_cloud: {error}")
             return
         if self._stamp is not None and self._shape[0] == self._stamp:
-            self._on_prior(self._prior, self._stamp)
+            self._pass_on()
 
     def _take(self, message: PoseWithCovarianceStamped | PointCloud2) -> None:
         stamp, whole = seconds(message.header.stamp) or None, isinstance(message, PointCloud2)
@@ -129,7 +132,7 @@ class BeliefInput:
         try:
             require_frame(message.header, self._node.settings.frame_id)
             prior = (
-                read_belief(message, self._prior).checked()
+                read_belief(message, self._belief).checked()
                 if whole
                 else self._moved(message, stamp)
             )
@@ -137,11 +140,11 @@ class BeliefInput:
             self._node.health.warn("prior", f"dropped a prior: {error}")
             return
         if not any(stated.stamp == stamp for stated in self.echoes_of(prior.means[0, :2])):
-            self._prior, self._stamp, self._whole, self._has_heard = prior, stamp, whole, True
-            self._on_prior(prior, stamp)
+            self._belief, self._stamp, self._whole, self._has_heard = prior, stamp, whole, True
+            self._pass_on()
 
     def _moved(self, message: PoseWithCovarianceStamped, stamp: float | None) -> Belief:
-        prior, (mean, covariance) = self._prior, read_position(message)
+        prior, (mean, covariance) = self._belief, read_position(message)
         if stamp is not None and self._stamp is not None and prior.targets > 1:
             prior = prior.advanced(stamp - self._stamp)
         if not np.any(covariance):

@@ -1,71 +1,73 @@
-"""Readings, signs of life and poses, as the rows of the flight's log. It records them too."""
+"""The topics of readings and signs of life, joined to a feed. It records the feed's rows too."""
 
-import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import Vector3Stamped
 from sensor_msgs.msg import NavSatFix
+from std_msgs.msg import Bool
 
 from fim_planner.errors import InputError
 from fim_planner.estimation.estimator import checked_values
-from fim_planner.estimation.inputs.pairing import Pairing
-from fim_planner.estimation.inputs.readings import Measurement
-from fim_planner.formats.topics import measurement_topics, seconds
+from fim_planner.formats.topics import listening_topic, measurement_topics, seconds
+from fim_planner.mission.feed import Feed, Row
+from fim_planner.model.detection import Detection
 from fim_planner.model.geodesy import LocalFrame
+from fim_planner.model.viewpoint import Viewpoint
 from fim_planner.nodes.base.runtime import ScenarioNode
-from fim_planner.nodes.topics.listening import Listening
-from fim_planner.nodes.topics.messages import LATCHED, STREAM, require_frame
-from fim_planner.nodes.topics.pose_input import PoseUpdate
-from fim_planner.recording.rows import Row
-
-_POSES_A_SECOND = 5
+from fim_planner.nodes.topics.messages import LATCHED, NEWEST, STREAM, require_frame
 
 
 class DetectionInput:
-    def __init__(self, node: ScenarioNode[Any], *, warns: bool) -> None:
-        self._node, self._warns, self._pairing = node, warns, Pairing()
-        self._listening, self._tick = Listening(node), -1
-        self.listening: tuple[int, ...] = ()
+    """Calls `on_rows` with the rows of the node's feed, as they are completed."""
+
+    def __init__(
+        self, node: ScenarioNode[Any], on_rows: Callable[[list[Row]], None], *, warns: bool
+    ) -> None:
+        self._node, self._on_rows, self._warns = node, on_rows, warns
+        self.feed = self._new_feed()
         for key, topic in measurement_topics(node.scenario).items():
             on_measurement = partial(self._on_measurement, *key)
             node.create_subscription(Vector3Stamped, topic, on_measurement, STREAM)
+        for sensor in range(len(node.scenario.sensors)):
+            on_sign = partial(self._on_sign_of_life, sensor)
+            node.create_subscription(Bool, listening_topic(sensor), on_sign, NEWEST)
         if node.scenario.origin is None:
             node.create_subscription(NavSatFix, "origin", self._on_origin, LATCHED)
 
     def begin_anew(self) -> None:
-        self._pairing = Pairing()
+        self.feed = self._new_feed()
         self._node.recorder.begin_anew()
 
-    def rows_until(self, update: PoseUpdate) -> list[Row]:
-        """Return the rows that a new pose completes."""
-        self._pairing.add_pose(update.viewpoint)
-        pairs, unplaced = self._pairing.take()
-        if unplaced:
-            self._drop("no pose is near its stamp")
-        rows = [Row(viewpoint, (), measurement) for viewpoint, measurement in pairs]
-        self.listening = self._listening.at(update.time)
-        # By the clock and not by a count, so that every node picks the same poses.
-        if (tick := math.floor(update.time * _POSES_A_SECOND + 1e-3)) != self._tick:
-            self._tick = tick
-            rows.append(Row(self._pairing.latest, self.listening))
-        self._node.recorder.add_rows(rows)
-        return rows
+    def add_pose(self, viewpoint: Viewpoint) -> None:
+        self._pass_on(self.feed.add_pose(viewpoint))
+
+    def _new_feed(self) -> Feed:
+        unplaced = partial(self._drop, "no pose is near its stamp")
+        return Feed(len(self._node.scenario.sensors), unplaced)
+
+    def _pass_on(self, rows: list[Row]) -> None:
+        if rows:
+            self._node.recorder.add_rows(rows)
+            self._on_rows(rows)
+
+    def _on_sign_of_life(self, sensor: int, message: Bool) -> None:
+        self.feed.note_life(sensor, message.data)
 
     def _on_measurement(self, sensor: int, target: int, message: Vector3Stamped) -> None:
-        node, vector = self._node, message.vector
-        stated = node.scenario.sensors[sensor]
+        node, vector, kind = self._node, message.vector, self._node.scenario.sensors[sensor].kind
         try:
-            if stated.kind.components > 1:  # one number has no frame
+            if kind.components > 1:  # one number has no frame
                 require_frame(message.header, node.settings.frame_id)
-            self._listening.note_life(sensor)
-            value = np.array([[vector.x, vector.y, vector.z]])
-            measurement = Measurement(sensor, target, checked_values(stated.kind, value)[0])
+            self.feed.note_life(sensor)
+            value = checked_values(kind, np.array([[vector.x, vector.y, vector.z]]))[0]
         except InputError as error:
             self._drop(str(error))
         else:
-            self._pairing.add_measurement(seconds(message.header.stamp) or node.now(), measurement)
+            time = seconds(message.header.stamp) or node.now()
+            self._pass_on(self.feed.add_detection(Detection(time, sensor, target, value)))
 
     def _on_origin(self, message: NavSatFix) -> None:
         try:

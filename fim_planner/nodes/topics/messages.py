@@ -11,7 +11,7 @@ from sensor_msgs.msg import PointCloud2, PointField
 from std_msgs.msg import Header
 
 from fim_planner.errors import InputError
-from fim_planner.mission.replanning import ActivePlan
+from fim_planner.mission.active_plan import ActivePlan
 from fim_planner.model.attitude import quaternion_of
 from fim_planner.model.belief import Belief
 from fim_planner.numerics.arrays import Array, Pose
@@ -41,21 +41,21 @@ def require_frame(message_header: Header, frame: str) -> None:
         raise InputError(f"its frame_id is {found[:60]!r}, and the parameter frame_id is {frame!r}")
 
 
-def pose_message(
-    time: float, frame: str, pose: Pose, altitude: float, bank: float = 0.0
-) -> PoseStamped:
+def pose_message(time: float, frame: str, pose: Pose, z: float, bank: float = 0.0) -> PoseStamped:
     message = PoseStamped(header=header(time, frame))
     position, (x, y, heading) = message.pose.position, map(float, pose)
-    position.x, position.y, position.z = x, y, float(altitude)
-    x, y, z, w = quaternion_of(heading, bank)
-    message.pose.orientation = Quaternion(x=x, y=y, z=z, w=w)
+    position.x, position.y, position.z = x, y, float(z)
+    i, j, k, w = quaternion_of(heading, bank)
+    message.pose.orientation = Quaternion(x=i, y=j, z=k, w=w)
     return message
 
 
-def path_message(course: ActivePlan, frame: str, altitude: float) -> Path:
-    times, poses = course.schedule.times, course.plan.poses
-    shown = np.linspace(0, len(times) - 1, min(len(times), _MOST_PATH_POSES)).round().astype(int)
-    stops = [pose_message(float(times[i]), frame, poses[i], altitude) for i in shown]
+def path_message(plan: ActivePlan, since: float, frame: str, z: float) -> Path:
+    """Return what is left of a plan at a time."""
+    times, poses = plan.controls.times, plan.foreseen.poses
+    first = min(max(int(np.searchsorted(times, since, "right")) - 1, 0), len(times) - 2)
+    shown = np.linspace(first, len(times) - 1, min(len(times) - first, _MOST_PATH_POSES))
+    stops = [pose_message(float(times[i]), frame, poses[i], z) for i in shown.round().astype(int)]
     return Path(header=stops[0].header, poses=stops)
 
 

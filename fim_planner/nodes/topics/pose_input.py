@@ -11,13 +11,12 @@ from nav_msgs.msg import Odometry
 from rclpy.qos import QoSProfile
 
 from fim_planner.errors import InputError
-from fim_planner.estimation.inputs.readings import Viewpoint
 from fim_planner.estimation.inputs.track import viewpoint_of
 from fim_planner.formats.topics import seconds
 from fim_planner.mission.stamps import Order, StampFilter
+from fim_planner.model.viewpoint import Viewpoint
 from fim_planner.nodes.base.runtime import ScenarioNode
 from fim_planner.nodes.topics.messages import require_frame
-from fim_planner.numerics.arrays import Pose
 
 _ODOM_PRECEDENCE = 1.0  # wall seconds for which an odometry message silences `pose`
 
@@ -32,10 +31,6 @@ class PoseUpdate(NamedTuple):
     @property
     def time(self) -> float:
         return self.viewpoint.time
-
-    @property
-    def pose(self) -> Pose:
-        return self.viewpoint.x, self.viewpoint.y, self.viewpoint.heading
 
 
 class PoseInput:

@@ -7,7 +7,7 @@ import numpy as np
 
 from fim_planner.model.aircraft import Motion
 from fim_planner.model.airspace import Airspace, Borders, clearance, escape_radius
-from fim_planner.model.belief import semi_axes
+from fim_planner.model.belief import Belief
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import inlined, leaf
 from fim_planner.scenario.problem import Scenario
@@ -35,25 +35,22 @@ class Limits(NamedTuple):
         return self._replace(borders=self.borders._replace(circles=circles))
 
 
-def stand_offs(scenario: Scenario, time: float) -> Array:
+def stand_offs(scenario: Scenario, belief: Belief, time: float) -> Array:
     """Return circles (n, 4) round the estimates. The mean of a wide belief is no estimate."""
-    prior, radius = scenario.prior, scenario.airspace.stand_off if scenario.airspace else 0.0
-    places = prior.means[:, :2] + (time * prior.means[:, 2:4] if prior.moving else 0.0)
-    circles = [
-        (*places[target], radius, -1.0)
-        for target in (range(prior.targets) if radius else ())
-        if not scenario.wide_targets[target]
-        or semi_axes(prior.covariances[target])[0] < _KNOWN_WELL_ENOUGH * radius
-    ]
-    return np.reshape(circles, (-1, 4))
+    radius = scenario.airspace.stand_off if scenario.airspace else 0.0
+    if not radius:
+        return np.empty((0, 4))
+    known = ~scenario.wide_targets(belief) | (belief.radii < _KNOWN_WELL_ENOUGH * radius)
+    places = belief.means[:, :2] + (time * belief.means[:, 2:4] if belief.moving else 0.0)
+    return np.reshape([(x, y, radius, -1.0) for x, y in places[known]], (-1, 4))
 
 
-def planning_limits(scenario: Scenario, time: float) -> Limits | None:
+def planning_limits(scenario: Scenario, belief: Belief, time: float) -> Limits | None:
     if scenario.airspace is None:
         return None
     limits = Limits.of(scenario.airspace, escape_radius(scenario.motion))
     limits = limits._replace(margin=limits.margin + _PLANNED_LEEWAY)
-    return limits.keeping_out_of(stand_offs(scenario, time))
+    return limits.keeping_out_of(stand_offs(scenario, belief, time))
 
 
 @inlined

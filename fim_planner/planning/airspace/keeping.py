@@ -51,7 +51,11 @@ def kept_within(
     scenario, times = situation.scenario, situation.even_times(_STEP)
     motion, guard, pose = scenario.motion, Guard(scenario), situation.pose
     rates, response = np.empty(len(times) - 1), response_time(motion, _STEP)
-    corner, detour_end, circles = centre, -math.inf, stand_offs(scenario, times[0])
+    corner, detour_end, circles = (
+        centre,
+        -math.inf,
+        stand_offs(scenario, situation.belief, times[0]),
+    )
     for i, (time, later) in enumerate(zip(times[:-1].tolist(), times[1:].tolist(), strict=True)):
         if centre and corner and i % _STEPS_BETWEEN_LOOKS == 0:
             corner = corner_toward(situation, pose, time, centre)
@@ -60,7 +64,7 @@ def kept_within(
         else:
             rate = law(pose, time, response)
         if scenario.prior.moving:
-            circles = stand_offs(scenario, time)
+            circles = stand_offs(scenario, situation.belief, time)
         rates[i] = rate = guard.protect(time, pose, rate, circles)
         pose = fly_arc(motion, pose, rate, later - time)
     return times, rates, detour_end

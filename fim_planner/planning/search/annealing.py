@@ -4,17 +4,23 @@ The cost has many valleys, between orders of places and ways round, which no gra
 """
 
 import math
+import time
 
 import numpy as np
 
+from fim_planner.model.geometry import X, Y
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import inlined, leaf
 from fim_planner.planning.search.cost import Critic, route_cost
-from fim_planner.planning.search.rollout import X, Y
 
 MOST_WAYPOINTS = 48
 DRAWS = 6
 """Uniform numbers for each try."""
+
+_STINT = 250  # tries between looks at the clock
+_COOLING = 0.02
+
+_Walk = tuple[float, int, float, int]  # the cost and length of the best route, and of the present
 
 
 class Annealer:
@@ -28,39 +34,50 @@ class Annealer:
     def cost(self, route: Array) -> float:
         return route_cost(self._critic, np.ascontiguousarray(route), len(route))[0]
 
-    def improve(self, route: Array, tries: int, heat: float) -> tuple[float, Array]:
-        """Return the best route met, and its cost. `heat` is a share of the cost, and cools."""
+    def improve(
+        self, route: Array, tries: int, heat: float, deadline: float = math.inf
+    ) -> tuple[float, Array]:
+        """Return the best route met, and its cost. `heat` is a share of the cost, and cools.
+
+        A `deadline`, on the clock of `time.monotonic`, changes nothing unless it is reached.
+        """
         routes, count = np.zeros((3, MOST_WAYPOINTS, 2)), min(len(route), MOST_WAYPOINTS)
         routes[:, :count], draws = route[:count], self._random.random((tries, DRAWS))
-        cost, count = _anneal(self._critic, routes, count, self._sites, self._scales, heat, draws)
-        return cost, routes[0, :count]
+        cost, count = route_cost(self._critic, routes[0], count)
+        heats = heat * _COOLING ** (np.arange(tries) / tries)
+        walk, choices = (cost, count, cost, count), (self._sites, self._scales)
+        for first in range(0, tries, _STINT):
+            if time.monotonic() <= deadline:
+                stint = slice(first, first + _STINT)
+                walk = _anneal(self._critic, routes, walk, *choices, heats[stint], draws[stint])
+        least, best_count, _, _ = walk
+        return least, routes[0, :best_count]
 
 
 @leaf
 def _anneal(
     critic: Critic,
     routes: Array,
-    count: int,
+    walk: _Walk,
     sites: Array,
     scales: tuple[float, float],
-    heat: float,
+    heats: Array,
     draws: Array,
-) -> tuple[float, int]:
+) -> _Walk:
     best, present, trial = routes[0], routes[1], routes[2]
-    cost, count = route_cost(critic, present, count)
-    least, best_count = cost, count
+    least, best_count, cost, count = walk
     for turn in range(len(draws)):
         _copy(present, trial, count)
         trial_count = _change(critic, trial, count, sites, scales, draws[turn])
         trial_cost, trial_count = route_cost(critic, trial, trial_count)
-        temperature = heat * least * 0.02 ** (turn / len(draws))
+        temperature = heats[turn] * least
         if trial_cost < cost - temperature * math.log(1.0 - draws[turn, DRAWS - 1]):
             cost, count = trial_cost, trial_count
             _copy(trial, present, count)
             if cost < least:
                 least, best_count = cost, count
                 _copy(trial, best, count)
-    return least, best_count
+    return least, best_count, cost, count
 
 
 @leaf

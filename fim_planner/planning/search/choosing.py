@@ -1,41 +1,23 @@
 """Choose the route of a search: first guesses, of which the best are annealed."""
 
 import math
-import time
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from fim_planner.model.belief import major_axis
 from fim_planner.numerics.arrays import Array
-from fim_planner.planning.controls import Controls
 from fim_planner.planning.search import patterns
 from fim_planner.planning.search.annealing import MOST_WAYPOINTS, Annealer
-from fim_planner.planning.search.rollout import fly_route
+from fim_planner.planning.search.route import Route
 from fim_planner.planning.search.search import Search
 
 _CLOSING_TRIES = 160
 _TRIES_PER_WAYPOINT, _FEWEST_TRIES = 35, 200  # of a sweep
 _AFRESH = 3000  # tries of a sweep with no route to go on from
-_STINT = 250  # tries between looks at the clock
 _HEAT = 0.01
 _FEW_LANES, _MOST_INTRICACY = 5.0, 2.5
 _LOYALTY = 0.01  # the share of the cost by which a new kind of route must win
-
-
-@dataclass(frozen=True, eq=False)
-class Route:
-    waypoints: Array
-    arrivals: Array
-    """When each is reached, or infinity."""
-    schedule: Controls
-    unheard: frozenset[int]
-
-    def remaining(self, time: float) -> Array:
-        return self.waypoints[
-            min(int(np.searchsorted(self.arrivals, time, "right")), len(self.arrivals) - 1) :
-        ]
 
 
 def choose_route(
@@ -48,13 +30,7 @@ def choose_route(
     tries = _tries(search, None if afresh else previous, intricacy)
 
     def improved(route: Array, share: float, heat: float) -> tuple[float, Array]:
-        cost = annealer.cost(route)
-        stints = math.ceil(share * tries / _STINT) if deadline < math.inf else 1
-        for stint in range(stints):
-            if time.monotonic() <= deadline:
-                cooled = heat * 0.02 ** (stint / stints) / intricacy**2
-                cost, route = annealer.improve(route, math.ceil(share * tries / stints), cooled)
-        return cost, route
+        return annealer.improve(route, math.ceil(share * tries), heat / intricacy**2, deadline)
 
     guesses = list(_guesses(search, random, afresh))
     if ways := search.ways:
@@ -70,7 +46,7 @@ def choose_route(
         cost, route = improved(previous, share, _HEAT)
         finalists.append(((1.0 - _LOYALTY) * cost, route))
     _, route = improved(min(finalists, key=lambda finalist: finalist[0])[1], 0.5, _HEAT)
-    return route_along(search, route)
+    return Route.through(search, route)
 
 
 def _intricacy(search: Search) -> float:
@@ -91,16 +67,6 @@ def _tries(search: Search, previous: Array | None, intricacy: float) -> float:
     if previous is None:
         return _AFRESH * intricacy
     return max(_TRIES_PER_WAYPOINT * len(previous), _FEWEST_TRIES)
-
-
-def route_along(search: Search, waypoints: Array) -> Route:
-    flown, waypoints = search.critic.flown, np.ascontiguousarray(waypoints)
-    reached = fly_route(search.pace, waypoints, len(waypoints), flown)
-    arrivals = np.where(
-        np.arange(len(waypoints)) < reached, flown.arrivals[: len(waypoints)], math.inf
-    )
-    schedule = Controls(search.pace.times, flown.turn_rates.copy())
-    return Route(waypoints, arrivals, schedule, frozenset(search.unheard))
 
 
 def _sites(search: Search) -> Array:

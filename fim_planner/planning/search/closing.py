@@ -10,15 +10,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fim_planner.model import geometry as rows
-from fim_planner.model.belief import ELLIPSE_95
-from fim_planner.model.geometry import fill_nearness
+from fim_planner.model.belief import ELLIPSE_95, Belief
+from fim_planner.model.geometry import (
+    NOSE_EAST,
+    NOSE_NORTH,
+    TIME,
+    TURN_RATE,
+    Places,
+    X,
+    Y,
+    fly_level,
+    look_at_each,
+)
+from fim_planner.model.hearing import fill_chance, fill_variance
 from fim_planner.model.information import SCALE, Workspace, fill_slopes, new_workspace, unknown_at
-from fim_planner.model.measurement import fill_chance, fill_variance
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import leaf
+from fim_planner.numerics.jit import inner, leaf
 from fim_planner.numerics.packed import entry, pack
-from fim_planner.planning.search.rollout import BANK, COS, SIN, TIME, Pace, X, Y
+from fim_planner.planning.search.rollout import Pace
 from fim_planner.scenario.problem import Scenario
 
 _MARGIN = 0.9  # on the goal's radius, so that a plan does not only just reach it
@@ -29,8 +38,11 @@ class Closing(NamedTuple):
     sensors: Array
     slow_slots: Array
     """Where each sensor's slow error lies in a covariance, or 0."""
-    places: Array
-    """(5, n): x, y, vx, vy, and the variance that wander adds in a second."""
+    lean: float
+    """The tangent of the bank for each rad/s of turn, or zero if no sensor feels the bank."""
+    places: Places
+    wander: Array
+    """(n,): the variance that a second adds to each place's x and y."""
     targets: Array
     """(n,): whose each place is."""
     shares: Array
@@ -43,30 +55,30 @@ class Closing(NamedTuple):
     progress: Array
     """(n,): the goal over each place's largest variance, up to one."""
     gains: Array
-    states: Array
     work: Workspace
 
 
-def new_closing(scenario: Scenario, targets: Sequence[int], samples: Sequence[Array]) -> Closing:
+def new_closing(
+    scenario: Scenario, belief: Belief, targets: Sequence[int], samples: Sequence[Array]
+) -> Closing:
     """`samples` has places (n, 2) of equal weight for each of the `targets`."""
-    prior, sensors = scenario.prior, scenario.sensor_records
+    sensors = scenario.sensor_records
     counts = np.array([len(some) for some in samples], np.int64)
     owners, slow = np.repeat(np.array(targets, np.int64), counts), sensors["slow_sigma"] > 0.0
-    places = np.zeros((5, len(owners)))
-    places[:2] = np.concatenate([np.empty((0, 2)), *samples]).T
-    places[4] = scenario.wander_rates[owners]
-    if prior.moving:
-        places[2:4] = prior.means[owners, 2:4].T
-    size = prior.size + int(slow.sum())
-    covariances = np.tile(np.eye(size), (prior.targets, 1, 1))
-    covariances[:, : prior.size, : prior.size] = _with_bounded_offsets(
-        prior.covariances / scenario.caution, sensors
+    unknowns = belief.means[owners]
+    unknowns[:, :2] = np.concatenate([np.empty((0, 2)), *samples])
+    size = belief.size + int(slow.sum())
+    covariances = np.tile(np.eye(size), (belief.targets, 1, 1))
+    covariances[:, : belief.size, : belief.size] = _with_bounded_offsets(
+        belief.covariances / scenario.caution, sensors
     )
     first = np.ascontiguousarray(pack(covariances)[owners].T)
     return Closing(
         sensors=sensors,
-        slow_slots=slow * (prior.size + np.cumsum(slow) - 1),
-        places=places,
+        slow_slots=slow * (belief.size + np.cumsum(slow) - 1),
+        lean=float(scenario.aircraft.lean * scenario.feels_bank),
+        places=Places.of(unknowns, belief.moving),
+        wander=scenario.wander_rates[owners],
         targets=np.repeat(np.arange(len(counts)), counts),
         shares=np.repeat(1.0 / counts, counts),
         first=first,
@@ -74,8 +86,7 @@ def new_closing(scenario: Scenario, targets: Sequence[int], samples: Sequence[Ar
         covariances=first.copy(),
         progress=np.zeros(len(owners)),
         gains=np.zeros((size + 2, len(owners))),
-        states=np.zeros((TIME + 1, len(owners))),
-        work=new_workspace(float(scenario.aircraft.altitude), len(owners)),
+        work=new_workspace(float(scenario.heights.altitude), len(owners)),
     )
 
 
@@ -97,16 +108,18 @@ def begin_closing(closing: Closing) -> None:
 
 
 @leaf
-def close_look(closing: Closing, pace: Pace, look: Array) -> None:
+def close_look(closing: Closing, pace: Pace, look: Any) -> None:
     """Take every place's covariance through one step of a flight, and fill in its progress."""
     count, work, covariances = len(closing.shares), closing.work, closing.covariances
-    _fill_geometry(closing, pace, look)
+    _set_states(look, work.geometry, count)
+    fly_level(pace.motion, closing.lean, work.geometry, count)
+    look_at_each(closing.places, work.geometry, count)
     for i in range(count):
-        covariances[0, i] += closing.places[4, i] * pace.step
-        covariances[2, i] += closing.places[4, i] * pace.step
+        covariances[0, i] += closing.wander[i] * pace.step
+        covariances[2, i] += closing.wander[i] * pace.step
     for index in range(len(closing.sensors)):
         sensor, slot = closing.sensors[index], closing.slow_slots[index]
-        fill_slopes(sensor, closing.states, count, work)
+        fill_slopes(sensor, count, work)
         fill_chance(sensor, work.geometry, count, work.weight)
         fill_variance(sensor, work.geometry, count, work.variance)
         for i in range(count):
@@ -117,24 +130,21 @@ def close_look(closing: Closing, pace: Pace, look: Array) -> None:
             _forget(closing, slot, math.exp(-pace.step / sensor.slow_time))
         for row in range(sensor.components):
             _measure(closing, sensor, slot, work.jacobian[row])
-    _fill_progress(closing, look[TIME])
+    _fill_progress(closing, look.time)
 
 
-@leaf
-def _fill_geometry(closing: Closing, pace: Pace, look: Array) -> None:
-    geometry, places, motion, time = closing.work.geometry, closing.places, pace.motion, look[TIME]
-    count, cos = len(closing.shares), 1.0 / math.sqrt(1.0 + look[BANK] ** 2)
-    sin = cos * look[BANK]
-    for axis, wind in enumerate((motion.wind_x, motion.wind_y)):
-        here, nose = look[(X, Y)[axis]], look[(COS, SIN)[axis]]
+@inner
+def _set_states(look: Any, geometry: Array, count: int) -> None:
+    for row, value in (
+        (X, look.x),
+        (Y, look.y),
+        (NOSE_EAST, look.nose_east),
+        (NOSE_NORTH, look.nose_north),
+        (TIME, look.time),
+        (TURN_RATE, look.turn_rate),
+    ):
         for i in range(count):
-            geometry[rows.EAST + axis, i] = places[axis, i] + places[2 + axis, i] * time - here
-            geometry[rows.NOSE_EAST + axis, i] = nose
-            geometry[rows.SPEED_EAST + axis, i] = motion.speed * nose + wind - places[2 + axis, i]
-    for i in range(count):
-        geometry[rows.BANK_COS, i], geometry[rows.BANK_SIN, i] = cos, sin
-        closing.states[TIME, i] = time
-    fill_nearness(geometry, count)
+            geometry[row, i] = value
 
 
 @leaf

@@ -31,8 +31,8 @@ def likeliest_patch(search: Search, previous: Array | None) -> Array:
     scenario = search.scenario
     if search.in_contact:
         target = search.in_contact[0]
-        if not scenario.wide_targets[target]:
-            return scenario.prior.means[target, :2]
+        if not scenario.wide_targets(search.belief)[target]:
+            return search.belief.means[target, :2]
         cloud = search.clouds[target]
         return densest_place(cloud, 0.7 * math.sqrt(np.trace(cloud.covariance)))
     angles = search.situation.pose[2] + np.arange(_DIRECTIONS) * math.tau / _DIRECTIONS

@@ -1,7 +1,6 @@
 """What a search can honestly promise: the chances of hearing the targets, and of fixing them."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,7 +15,7 @@ from fim_planner.numerics.jit import ZERO, leaf
 from fim_planner.planning.controls import Controls
 from fim_planner.planning.search.choosing import choose_route
 from fim_planner.planning.search.closing import Closing, begin_closing, close_look
-from fim_planner.planning.search.rollout import Pace
+from fim_planner.planning.search.rollout import Pace, looks_along
 from fim_planner.planning.search.search import Search, look_interval
 from fim_planner.planning.search.sweeping import Sweep, new_sweep, sweep_look
 from fim_planner.planning.situation import Situation
@@ -35,30 +34,17 @@ class Prospects(NamedTuple):
     fix: float
 
 
-def looks_along(scenario: Scenario, times: Array, poses: Array, step: float) -> Array:
-    """Return the looks (n, 6) of a path, at the middle of each whole step."""
-    edges = times[0] + step * np.arange(int((times[-1] - times[0]) / step + 1e-9) + 1)
-    middles, headings = edges[:-1] + step / 2, np.unwrap(poses[:, 2])
-    x, y, heading = (np.interp(middles, times, column) for column in (*poses[:, :2].T, headings))
-    banks = scenario.aircraft.lean * np.diff(np.interp(edges, times, headings)) / step
-    return np.column_stack([x, y, np.cos(heading), np.sin(heading), middles, banks])
-
-
 def swept(
-    scenario: Scenario, clouds: Sequence[Cloud], times: Array, poses: Array
+    scenario: Scenario, belief: Belief, times: Array, poses: Array
 ) -> tuple[Sweep, Array, Array]:
     """Return the grid after a path, some times on it, and the chances (n, targets) by then."""
     span = float(times[-1] - times[0])
     step = span / math.ceil(span / (0.5 * look_interval(scenario)))
-    sweep, looks = new_sweep(scenario, clouds, step), looks_along(scenario, times, poses, step)
+    clouds, looks = belief.as_clouds(), looks_along(times, poses, step)
+    sweep = new_sweep(scenario, clouds, belief.centre_velocity, step)
     heard = np.zeros((len(looks) + 1, len(clouds)))
     _sweep_all(sweep, looks, heard)
     return sweep, times[0] + step * np.arange(len(heard)), heard
-
-
-def unheard_at(sweep: Sweep, points: Array) -> Array:
-    cells = np.rint((points - sweep.corner) / sweep.cell).astype(int)
-    return sweep.unheard[tuple(np.clip(cells, 0, np.subtract(sweep.unheard.shape, 1)).T)]
 
 
 @leaf
@@ -69,10 +55,10 @@ def _sweep_all(sweep: Sweep, looks: Array, heard: Array) -> None:
         sweep_look(sweep, looks[i], ZERO + 1, heard[i + 1])
 
 
-def prospects(search: Search, schedule: Controls, closing_time: float) -> Prospects:
-    """Return the chances of a search that begins with a schedule, and replans as it hears."""
-    end, times = search.situation.end, schedule.times
-    poses = fly(search.scenario.motion, search.situation.pose, times, schedule.turn_rates)
+def prospects(search: Search, controls: Controls, closing_time: float) -> Prospects:
+    """Return the chances of a search that begins with some controls, and replans as it hears."""
+    end, times = search.situation.end, controls.times
+    poses = fly(search.scenario.motion, search.situation.pose, times, controls.turn_rates)
     delay = _OTHERS_DELAY * (len(search.wanted) - 1)
     hearing, fixes = 1.0, np.ones(len(_SPREADS))
     deadlines = (
@@ -88,8 +74,8 @@ def prospects(search: Search, schedule: Controls, closing_time: float) -> Prospe
 
 def _heard_by(search: Search, times: Array, poses: Array, deadlines: Array) -> Array:
     """Return the chances (deadlines, targets). Beyond the path, the likeliest ground is swept."""
-    scenario, clouds = search.scenario, [search.clouds[target] for target in search.unheard]
-    sweep, when, heard = swept(scenario, clouds, times, poses)
+    scenario, clouds = search.scenario, tuple(search.clouds[target] for target in search.unheard)
+    sweep, when, heard = swept(scenario, replace(search.belief, clouds=clouds), times, poses)
     left = (sweep.masses * sweep.unheard[..., None]).reshape(-1, len(clouds))
     if search.ways:
         cells = np.indices(sweep.unheard.shape).reshape(2, -1).T
@@ -105,10 +91,12 @@ def _heard_by(search: Search, times: Array, poses: Array, deadlines: Array) -> A
 def _fixed_by(search: Search, times: Array, poses: Array, deadlines: Array) -> Array:
     """A place is fixed in time if this flight does it, or if there is time to go and close in."""
     closing, situation, scenario = search.critic.closing, search.situation, search.scenario
-    looks = looks_along(scenario, times, poses, search.pace.step)
+    looks = looks_along(times, poses, search.pace.step)
     planned = np.full(len(closing.shares), math.inf)
     _fill_fix_times(closing, search.pace, looks, planned)
-    distances = np.linalg.norm(closing.places[:2].T - search.position, axis=1)
+    distances = np.linalg.norm(
+        np.column_stack([closing.places.x, closing.places.y]) - search.position, axis=1
+    )
     arrivals = (
         situation.time
         + np.maximum(distances - _first_distance(scenario), 0.0) / scenario.aircraft.speed
@@ -146,20 +134,21 @@ def closing_time(scenario: Scenario) -> float:
     alone = replace(
         scenario,
         prior=Belief(means, covariances, prior.moving),
-        regions=(),
         airspace=scenario.airspace and Airspace(stand_off=scenario.airspace.stand_off),
         wander=scenario.wander[:1],
     )
     known = Cloud(np.zeros((1, 2)), np.ones(1), heard=True)
-    search = Search(
-        Situation(alone, (-0.8 * distance, 0.6 * distance, 0.0), 0.0, scenario.horizon), [known]
-    )
+    belief, start = replace(alone.prior, clouds=(known,)), (-0.8 * distance, 0.6 * distance, 0.0)
+    search = Search(Situation(alone, belief, start, 0.0, scenario.horizon))
     choose_route(search, None, True, 0)
     # A goal may take longer than a plan lasts, so the plan's last stretch is flown over and over.
     looks, times = search.critic.flown.looks, np.full(len(search.critic.closing.shares), math.inf)
-    nearest = np.argsort(np.hypot(*looks[:, :2].T))[: max(len(looks) // 3, 1)]
+    nearest = np.argsort(np.hypot(looks["x"], looks["y"]))[: max(len(looks) // 3, 1)]
     repeats = math.ceil(scenario.horizon / (search.pace.step * len(nearest)))
     _fill_fix_times(
-        search.critic.closing, search.pace, np.vstack([looks, *[looks[nearest]] * repeats]), times
+        search.critic.closing,
+        search.pace,
+        np.concatenate([looks, *[looks[nearest]] * repeats]),
+        times,
     )
     return _HINDSIGHT * float(times[0])

@@ -12,9 +12,10 @@ from fim_planner.numerics.jit import inlined, leaf
 from fim_planner.planning.airspace.escape import Limits, shortfall
 from fim_planner.planning.guidance import clamp, step_toward
 
-X, Y, COS, SIN, TIME, BANK = range(6)
-"""The columns of a flight's looks: the moments, one in each step, at which it is scored.
-BANK holds the bank's tangent."""
+LOOK = np.dtype(
+    [(name, np.float64) for name in ("x", "y", "nose_east", "nose_north", "time", "turn_rate")]
+)
+"""The aircraft at the moment, one in each step of a flight, at which it is scored."""
 
 _LONGEST_TURN = 0.8  # radians in one hold
 _HALF_TRESPASS = 0.1  # escape radii
@@ -32,8 +33,6 @@ class Pace(NamedTuple):
     """How many turn rates a step has. It is even, so that a look falls between two of them."""
     last_rate: float
     """After the last waypoint."""
-    lean: float
-    """The tangent of the bank for each rad/s of turn."""
     reversal: float
     """Seconds to roll from one hardest turn to the other, or zero if no sensor feels the bank."""
 
@@ -48,7 +47,7 @@ class Flown(NamedTuple):
 
     turn_rates: Array
     looks: Array
-    """(steps, 6)."""
+    """(steps,) of LOOKs."""
     arrivals: Array
     """When each waypoint was reached."""
     trespass: Array
@@ -57,9 +56,17 @@ class Flown(NamedTuple):
     @classmethod
     def blank(cls, pace: Pace, waypoints: int) -> "Flown":
         rates = np.zeros(pace.steps * pace.holds)
-        return cls(
-            rates, np.zeros((pace.steps, BANK + 1)), np.zeros(waypoints), np.zeros(pace.steps)
-        )
+        return cls(rates, np.zeros(pace.steps, LOOK), np.zeros(waypoints), np.zeros(pace.steps))
+
+
+def looks_along(times: Array, poses: Array, step: float) -> Array:
+    """Return the LOOKs of a path (n, 3), at the middle of each whole step."""
+    edges = times[0] + step * np.arange(int((times[-1] - times[0]) / step + 1e-9) + 1)
+    middles, headings = edges[:-1] + step / 2, np.unwrap(poses[:, 2])
+    x, y, heading = (np.interp(middles, times, column) for column in (*poses[:, :2].T, headings))
+    turn_rates = np.diff(np.interp(edges, times, headings)) / step
+    columns = np.column_stack([x, y, np.cos(heading), np.sin(heading), middles, turn_rates])
+    return columns.view(LOOK)[:, 0]
 
 
 @leaf
@@ -75,8 +82,8 @@ def fly_route(pace: Pace, waypoints: Array, count: int, flown: Flown) -> int:
             at, rate = step * pace.holds + part, pace.last_rate
             if 2 * part == pace.holds:
                 look = flown.looks[step]
-                look[X], look[Y], look[COS], look[SIN] = x, y, cos, sin
-                look[TIME] = pace.time + at * hold
+                look.x, look.y, look.nose_east, look.nose_north = x, y, cos, sin
+                look.time = pace.time + at * hold
             while reached < count:
                 east, north = waypoints[reached, 0] - x, waypoints[reached, 1] - y
                 there, error = _aim(motion, east, north, cos, sin, hold)
@@ -92,7 +99,7 @@ def fly_route(pace: Pace, waypoints: Array, count: int, flown: Flown) -> int:
             east, north, cos, sin = _arc(cos, sin, 0.5 * rate * hold)
             x += (motion.speed * east + motion.wind_x) * hold
             y += (motion.speed * north + motion.wind_y) * hold
-        flown.looks[step, BANK] = pace.lean * turning
+        flown.looks[step].turn_rate = turning
     return reached
 
 

@@ -1,17 +1,18 @@
 """One search problem: who is still to be heard, who is to be closed in on, and at what pace."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from fim_planner.model.belief import semi_axes
+from fim_planner.model.belief import Belief
 from fim_planner.model.cloud import Cloud
 from fim_planner.numerics.arrays import Array
 from fim_planner.planning.airspace.escape import planning_limits
 from fim_planner.planning.airspace.ways import Ways, ways_from
+from fim_planner.planning.guidance import Centre
+from fim_planner.planning.mode import Mode
 from fim_planner.planning.search.annealing import MOST_WAYPOINTS
 from fim_planner.planning.search.closing import new_closing
 from fim_planner.planning.search.cost import Critic
@@ -28,12 +29,6 @@ _LONGEST_HOLD = 0.6  # radians of the hardest turn
 _OUT_OF_REACH = 1e-3  # of its weight, for a place that cannot be heard from inside the airspace
 
 
-def found_targets(scenario: Scenario) -> list[int]:
-    """Return the targets whose 95 % ellipse fits within the goal."""
-    radius = scenario.fix_radius
-    return [i for i, one in enumerate(scenario.prior.covariances) if semi_axes(one)[0] <= radius]
-
-
 def look_interval(scenario: Scenario) -> float:
     """Return the longest step of a flight that does not leap over any ground."""
     footprint = scenario.footprint
@@ -42,14 +37,21 @@ def look_interval(scenario: Scenario) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """The scenario's prior and the `clouds` describe the same beliefs, at time zero."""
+    """A situation, seen as a search. What is worked out here is shared by all routes tried."""
 
     situation: Situation
-    clouds: Sequence[Cloud]
 
     @property
     def scenario(self) -> Scenario:
         return self.situation.scenario
+
+    @property
+    def belief(self) -> Belief:
+        return self.situation.belief
+
+    @cached_property
+    def clouds(self) -> tuple[Cloud, ...]:
+        return self.belief.as_clouds()
 
     @cached_property
     def position(self) -> Array:
@@ -58,7 +60,7 @@ class Search:
     @cached_property
     def wanted(self) -> list[int]:
         """The targets that are not found, the nearest first."""
-        found = found_targets(self.scenario)
+        found = self.scenario.found_targets(self.belief)
         unfound = (target for target in range(len(self.clouds)) if target not in found)
         return sorted(unfound, key=self.distance_to)
 
@@ -68,19 +70,25 @@ class Search:
         scenario = self.scenario
         if scenario.footprint.everywhere:
             return []
-        widths = {
-            target: semi_axes(scenario.prior.covariances[target])[0] for target in self.wanted
-        }
         near = (
             1.5 * scenario.footprint.radius
             if scenario.footprint.reach < 1e4
             else scenario.widest_narrow
         )
-        return [t for t in self.wanted if not self.clouds[t].heard and widths[t] > near]
+        return [t for t in self.wanted if not self.clouds[t].heard and self.belief.radii[t] > near]
 
     @cached_property
     def in_contact(self) -> list[int]:
         return [target for target in self.wanted if target not in self.unheard][:_MOST_CLOSED_IN_ON]
+
+    @property
+    def mode(self) -> Mode:
+        return Mode.CLOSE if self.in_contact else Mode.SEARCH
+
+    def centre_on(self, place: Array, target: int) -> Centre:
+        """Return a place that moves as a target is believed to."""
+        east, north = self.belief.means[target, 2:4] if self.belief.moving else (0.0, 0.0)
+        return float(place[0]), float(place[1]), float(east), float(north)
 
     @cached_property
     def ways(self) -> Ways | None:
@@ -114,7 +122,7 @@ class Search:
         """Places (n, 2) for each target in contact. A wide belief gets more."""
         share = max(_MOST_PLACES // max(len(self.in_contact), 1), _FEWEST_PLACES)
         counts = (
-            share if self.scenario.wide_targets[t] else max(share // 3, _FEWEST_PLACES)
+            share if self.scenario.wide_targets(self.belief)[t] else max(share // 3, _FEWEST_PLACES)
             for t in self.in_contact
         )
         return [self.clouds[t].samples(n) for t, n in zip(self.in_contact, counts, strict=True)]
@@ -159,7 +167,6 @@ class Search:
             steps=steps,
             holds=holds,
             last_rate=motion.max_turn_rate if scenario.airspace else 0.0,
-            lean=scenario.aircraft.lean,
             reversal=scenario.aircraft.reversal_time if scenario.feels_bank else 0.0,
         )
 
@@ -168,10 +175,12 @@ class Search:
         scenario, pace = self.scenario, self.pace
         return Critic(
             pace=pace,
-            sweep=new_sweep(scenario, self.sought, pace.step, rough=True),
-            closing=new_closing(scenario, self.in_contact, self.samples),
+            sweep=new_sweep(
+                scenario, self.sought, self.belief.centre_velocity, pace.step, rough=True
+            ),
+            closing=new_closing(scenario, self.belief, self.in_contact, self.samples),
             flown=Flown.blank(pace, MOST_WAYPOINTS),
             done=np.zeros((pace.steps, len(self.unheard) + len(self.in_contact))),
             visit=np.zeros(1, np.int64),
-            limits=planning_limits(scenario, pace.time),
+            limits=planning_limits(scenario, self.belief, pace.time),
         )

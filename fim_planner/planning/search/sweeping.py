@@ -3,18 +3,19 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
 from scipy.spatial import cKDTree
 
 from fim_planner.model.cloud import Cloud
-from fim_planner.model.footprint import chances_around, softened
+from fim_planner.model.footprint import softened
+from fim_planner.model.hearing import chances_of
 from fim_planner.model.sensor_record import RECORD
+from fim_planner.model.viewpoint import Viewpoint
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import leaf
-from fim_planner.planning.search.rollout import BANK, COS, SIN, TIME, X, Y
 from fim_planner.scenario.problem import Scenario
 
 _BANKS = 5
@@ -39,8 +40,7 @@ class Sweep(NamedTuple):
     """(banks, ahead, left): the chance of not being heard in one step, around the aircraft."""
     circles: Array
     """(banks, 3): ahead, left and radius, in cells, of the ground that each can hear."""
-    steepest: float
-    """The tangent of the bank in the hardest turn."""
+    max_turn_rate: float
     unheard: Array
     """(nx, ny): scratch, which is valid where `visits` has the present flight's number."""
     visits: Array
@@ -56,15 +56,20 @@ def cell_size(scenario: Scenario, clouds: Sequence[Cloud]) -> float:
 
 
 def new_sweep(
-    scenario: Scenario, clouds: Sequence[Cloud], step: float, *, rough: bool = False
+    scenario: Scenario,
+    clouds: Sequence[Cloud],
+    velocity: tuple[float, float],
+    step: float,
+    *,
+    rough: bool = False,
 ) -> Sweep:
     """A `rough` one leaves out the footprint's faint rim. It ranks routes, but promises less."""
     aircraft = scenario.aircraft
-    steepest = aircraft.lean * aircraft.max_turn_rate
+    limit = float(aircraft.max_turn_rate)
     if not clouds:
         stencils, scratch = np.ones((_BANKS, 1, 1)), (np.ones((1, 1)), np.zeros((1, 1), np.int64))
         masses, circles = np.zeros((1, 1, 0)), np.zeros((_BANKS, 3))
-        return Sweep((0.0, 0.0), (0.0, 0.0), 1.0, masses, stencils, circles, steepest, *scratch)
+        return Sweep((0.0, 0.0), (0.0, 0.0), 1.0, masses, stencils, circles, limit, *scratch)
     cell, points = cell_size(scenario, clouds), np.concatenate([cloud.points for cloud in clouds])
     corner = cell * np.floor(points.min(axis=0) / cell)
     shape = tuple(np.rint((points.max(axis=0) - corner) / cell).astype(int) + 1)
@@ -77,15 +82,17 @@ def new_sweep(
             gaps = cKDTree(cloud.points).query(cloud.points[:: len(cells) // 64 + 1], 2)[0][:, 1]
             masses[..., target] = gaussian_filter(masses[..., target], 0.7 * np.median(gaps) / cell)
     records = scenario.sensor_records.tobytes()
-    logs, rough_circles, circles = _stencils(records, aircraft.altitude, steepest, cell)
+    logs, rough_circles, circles = _stencils(
+        records, scenario.heights.altitude, aircraft.lean * limit, cell
+    )
     return Sweep(
         corner=(float(corner[0]), float(corner[1])),
-        velocity=scenario.prior.centre_velocity,
+        velocity=velocity,
         cell=cell,
         masses=masses,
         stencils=np.exp(step * logs),
         circles=rough_circles if rough else circles,
-        steepest=steepest,
+        max_turn_rate=limit,
         unheard=np.ones(shape),
         visits=np.zeros(shape, np.int64),
     )
@@ -97,14 +104,15 @@ def _stencils(
 ) -> tuple[Array, Array, Array]:
     """Return the log-chance of a silent second at each bank, and circles round what it hears.
 
-    The first circles leave out the faint rim.
+    The first circles leave out the faint rim. Over flat ground, one stencil serves every place.
     """
     sensors = softened(np.frombuffer(records, RECORD), altitude, cell / 2)
     side = _FINE * (_MOST_STENCIL_CELLS + 4)
     ahead, left = np.mgrid[-side : side + 1, -side : side + 1].reshape(2, -1) / _FINE
     logs, circles = np.empty((_BANKS, len(ahead))), np.zeros((2, _BANKS, 3))
     for row, bank in enumerate(np.arctan(np.linspace(-steepest, steepest, _BANKS))):
-        chances = chances_around(sensors, altitude, bank, cell * ahead, cell * left)
+        viewpoint = Viewpoint(0.0, 0.0, 0.0, altitude, 0.0, bank=bank)
+        chances = chances_of(sensors, viewpoint, cell * np.column_stack([ahead, left]))
         logs[row] = sensors["rate"] @ np.log1p(-0.999 * chances)
         rough_rim = _ROUGH_RIM * logs[row].min()
         for which, rim in enumerate((rough_rim, max(rough_rim, -_FAINT_RIM))):
@@ -116,12 +124,13 @@ def _stencils(
 
 
 @leaf
-def sweep_look(sweep: Sweep, look: Array, visit: int, heard: Array) -> None:
+def sweep_look(sweep: Sweep, look: Any, visit: int, heard: Array) -> None:
     """Add to `heard` (targets) the chance that each is first heard in one step of a flight."""
-    x = (look[X] - sweep.velocity[0] * look[TIME] - sweep.corner[0]) / sweep.cell
-    y = (look[Y] - sweep.velocity[1] * look[TIME] - sweep.corner[1]) / sweep.cell
-    cos, sin, (nx, ny, targets) = look[COS], look[SIN], sweep.masses.shape
-    bank = min(max(int((look[BANK] / sweep.steepest + 1.0) * (_BANKS // 2) + 0.5), 0), _BANKS - 1)
+    x = (look.x - sweep.velocity[0] * look.time - sweep.corner[0]) / sweep.cell
+    y = (look.y - sweep.velocity[1] * look.time - sweep.corner[1]) / sweep.cell
+    cos, sin, (nx, ny, targets) = look.nose_east, look.nose_north, sweep.masses.shape
+    turning = look.turn_rate / sweep.max_turn_rate
+    bank = min(max(int((turning + 1.0) * (_BANKS // 2) + 0.5), 0), _BANKS - 1)
     ahead, left, radius = sweep.circles[bank, 0], sweep.circles[bank, 1], sweep.circles[bank, 2]
     middle_x, middle_y = x + cos * ahead - sin * left, y + sin * ahead + cos * left
     stencil, side = sweep.stencils[bank], np.uint64(sweep.stencils.shape[1])

@@ -11,9 +11,12 @@ from fim_planner.model.information import information_rates
 from fim_planner.model.metrics import make_metric, score
 from fim_planner.numerics.arrays import Array
 from fim_planner.planning.controls import Controls, guarded
+from fim_planner.planning.mode import Mode
 from fim_planner.planning.policy import Policy
-from fim_planner.planning.search.planner import Leg, Phase, SearchPlanner, faded
+from fim_planner.planning.search.planner import SearchPlanner
+from fim_planner.planning.search.route import Route
 from fim_planner.planning.search.search import Search
+from fim_planner.planning.search.silent_flight import SilentFlight
 from fim_planner.planning.situation import Plan, Situation
 from fim_planner.scenario.problem import Scenario
 
@@ -23,42 +26,44 @@ _MOST_LEGS, _MOST_ROUTES = 400, 20
 
 def plan_search(scenario: Scenario, table: Policy | None) -> Plan:
     """Return the search that follows a table from patch to patch, or with none the refined one."""
-    first = Search(Situation.at_start(scenario), scenario.clouds())
-    searcher, search, parts = SearchPlanner(scenario), first, []
-    while (situation := search.situation).time < situation.end - 1e-9:
-        leg = searcher.plan(search, table)
-        part = leg.schedule.until(min(_next_plan(leg, table), situation.end))
+    search_planner, silent = SearchPlanner(scenario), SilentFlight(scenario, scenario.prior)
+    situation, parts = replace(Situation.at_start(scenario), belief=silent.belief), []
+    first = Search(situation)
+    while situation.time < situation.end - 1e-9:
+        route = search_planner.plan(situation, table)
+        part = route.controls.until(min(_next_plan(route, table), situation.end))
         parts.append(part := guarded(situation, part))
         poses = fly(scenario.motion, situation.pose, part.times, part.turn_rates)
-        later = replace(situation, pose=tuple(poses[-1].tolist()), time=float(part.times[-1]))
-        search = Search(later, faded(scenario, tuple(search.clouds), part.times, poses))
-    schedule = Controls.joined(parts)
-    chances = searcher.prospects(replace(leg, search=first, schedule=schedule))
-    plan = _assessed(first, schedule)
+        silent.fly(part.times, poses)
+        pose, time = tuple(poses[-1].tolist()), float(part.times[-1])
+        situation = replace(situation, belief=silent.belief, pose=pose, time=time)
+    controls = Controls.joined(parts)
+    chances = search_planner.prospects(first, controls)
+    plan = _assessed(first, controls)
     return replace(plan, chance_of_hearing=chances.hearing, chance_of_fix=chances.fix)
 
 
-def _next_plan(leg: Leg, table: Policy | None) -> float:
-    times, scenario = leg.schedule.times, leg.search.scenario
-    if leg.phase in (Phase.APPROACH, Phase.HOLD):
+def _next_plan(route: Route, table: Policy | None) -> float:
+    times, scenario = route.controls.times, route.search.scenario
+    if route.mode in (Mode.APPROACH, Mode.HOLD):
         return float(times[-1])
     if table is not None:
         return times[0] + max(1.0 / scenario.aircraft.max_turn_rate, scenario.horizon / _MOST_LEGS)
     # The end of a plan is its worst part, as it takes no thought for what follows.
-    reaches_horizon = times[-1] >= leg.search.situation.end
-    end = times[-1] if reaches_horizon or leg.phase is Phase.CLOSE else times[len(times) // 2]
-    return float(min(end, max(leg.route_end, times[0] + scenario.horizon / _MOST_ROUTES)))
+    reaches_horizon = times[-1] >= route.search.situation.end
+    end = times[-1] if reaches_horizon or route.mode is Mode.CLOSE else times[len(times) // 2]
+    return float(min(end, max(route.arrivals[-1], times[0] + scenario.horizon / _MOST_ROUTES)))
 
 
-def _assessed(search: Search, schedule: Controls) -> Plan:
+def _assessed(search: Search, controls: Controls) -> Plan:
     """Give a wide target the mean of what its places would each learn, lucky and unlucky alike."""
     scenario, situation = search.scenario, search.situation
-    if not scenario.wide_targets.any():
-        return situation.assess(schedule.times, schedule.turn_rates)
-    prior, poses = scenario.prior, situation.poses(schedule.times, schedule.turn_rates)
+    if not scenario.wide_targets(scenario.prior).any():
+        return situation.assess(controls.times, controls.turn_rates)
+    prior, poses = scenario.prior, situation.poses(controls.times, controls.turn_rates)
     informations = np.array(
         [
-            _informations(scenario, k, cloud, schedule, poses)
+            _informations(scenario, k, cloud, controls, poses)
             for k, cloud in enumerate(search.clouds)
         ]
     )
@@ -71,16 +76,16 @@ def _assessed(search: Search, schedule: Controls) -> Plan:
     transition = prior.transition(scenario.horizon)
     covariances = transition @ np.linalg.inv(informations).mean(axis=1) @ transition.T
     gains = mean_gain("log_det"), mean_gain(scenario.metric)
-    return Plan(schedule.times, poses, schedule.turn_rates, *gains, covariances)
+    return Plan(controls.times, poses, controls.turn_rates, *gains, covariances)
 
 
 def _informations(
-    scenario: Scenario, target: int, cloud: Cloud, schedule: Controls, poses: Array
+    scenario: Scenario, target: int, cloud: Cloud, controls: Controls, poses: Array
 ) -> Array:
     """Return the final information (places, size, size) at each of a target's sampled places."""
     prior, points = scenario.prior, np.ones((_SCORED_PLACES, 1, 5))
     points[:, 0, :2] = cloud.samples(_SCORED_PLACES)
     points[:, 0, 2:4] = prior.means[target, 2:4] if prior.moving else 0.0
     model = scenario.information_model(COARSE)._replace(points=points, clip_address=0)
-    rates = information_rates(model, poses[:-1], schedule.times[:-1])
-    return prior.information[target] + np.tensordot(np.diff(schedule.times), rates, 1)
+    rates = information_rates(model, poses[:-1], controls.times[:-1])
+    return prior.information[target] + np.tensordot(np.diff(controls.times), rates, 1)

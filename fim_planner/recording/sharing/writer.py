@@ -9,9 +9,10 @@ from collections.abc import Callable
 from typing import Any
 
 from fim_planner.errors import InputError
+from fim_planner.mission.feed import Row
 from fim_planner.recording.folder import COMMANDS, LOG, Event, Folder
 from fim_planner.recording.lines import append_lines
-from fim_planner.recording.rows import COMMAND_HEADER, Command, LogRows, Row
+from fim_planner.recording.rows import COMMAND_HEADER, Command, LogRows
 from fim_planner.recording.sharing import locks
 
 PERIOD = 0.25

@@ -1,0 +1,91 @@
+"""The second stage of the loop: rows in, and now and then a belief out."""
+
+import math
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
+
+from fim_planner.errors import InputError
+from fim_planner.estimation.estimator import Estimator
+from fim_planner.estimation.negative_information import LONGEST_INTERVAL, listening_interval
+from fim_planner.mission.feed import Row
+from fim_planner.mission.stamps import RateLimit
+from fim_planner.model.belief import Belief
+from fim_planner.model.detection import Detection
+from fim_planner.model.viewpoint import Viewpoint
+
+BELIEF_RATE = 1.0
+"""Beliefs a second that go to the planner, unless the estimator's node is told otherwise."""
+
+
+class StampedBelief(NamedTuple):
+    time: float
+    """It holds all that was heard, or not heard, until then."""
+    belief: Belief
+
+
+class Tracker:
+    """The estimator on the clock of a flight. Use it from one thread at a time."""
+
+    def __init__(self, estimator: Estimator, epoch: float | None = None) -> None:
+        """`epoch` is the time that the prior describes. With none, that of the first evidence."""
+        self.estimator, self.epoch = estimator, epoch
+        self.learns_from_silence = estimator.scenario.learns_from_silence(estimator.prior)
+        self.latest: float | None = None
+        """The time of the last detection, or of the last silence that counted."""
+        self._listened: float | None = None
+        self._now, self._limit = -math.inf, RateLimit()
+        self._has_news = self._gained_contact = False
+
+    def take(self, rows: Iterable[Row], *, at_once: bool = False) -> list[str]:
+        """Absorb rows, and return why any was dropped. `at_once` is quicker for many."""
+        problems = []
+        for viewpoint, listening, detection in rows:
+            self._now = max(self._now, viewpoint.time)
+            if detection is None:
+                self._listen(viewpoint, listening)
+            elif problem := self._absorb(viewpoint, detection, at_once):
+                problems.append(problem)
+        for target in self.estimator.targets if at_once else ():
+            if target.count:
+                target.refit()
+        return problems
+
+    def belief(self) -> StampedBelief | None:
+        """Return the belief after the latest evidence, if there has been any."""
+        if self.latest is None or self.epoch is None:
+            return None
+        return StampedBelief(self.latest, self.estimator.posterior(self.latest - self.epoch))
+
+    def news(self, rate: float = BELIEF_RATE) -> StampedBelief | None:
+        """Return the belief if one is due: `rate` times a second, and at once on a new contact."""
+        if not (self._has_news and (self._gained_contact or self._limit.allows(self._now, rate))):
+            return None
+        self._has_news = self._gained_contact = False
+        return self.belief()
+
+    def _listen(self, viewpoint: Viewpoint, sensors: Collection[int]) -> None:
+        time, since = viewpoint.time, self._listened
+        if since is None or not self.learns_from_silence:
+            self._listened = time
+        elif time - since >= 0.9 * listening_interval(self.estimator.scenario):
+            self.epoch, self._listened = since if self.epoch is None else self.epoch, time
+            seconds = min(time - since, 2.0 * LONGEST_INTERVAL)  # a gap in the poses is unknown
+            self.estimator.listen(viewpoint._replace(time=time - self.epoch), sensors, seconds)
+            # In a search it is news too that a deaf stretch has ruled nothing out.
+            if sensors or self.estimator.is_search:
+                self._note_evidence(time)
+
+    def _absorb(self, viewpoint: Viewpoint, detection: Detection, later: bool) -> str:
+        self.epoch = viewpoint.time if self.epoch is None else self.epoch
+        since = viewpoint._replace(time=viewpoint.time - self.epoch)
+        in_contact = self.estimator.targets[detection.target].in_contact(since.time)
+        try:
+            sound = self.estimator.update(since, detection, later)
+        except InputError as error:
+            return str(error)
+        self._gained_contact |= self.estimator.is_search and not in_contact
+        self._note_evidence(viewpoint.time)
+        return "" if sound else "it is an outlier"
+
+    def _note_evidence(self, time: float) -> None:
+        self.latest, self._has_news = time if self.latest is None else max(self.latest, time), True

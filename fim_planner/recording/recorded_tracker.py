@@ -1,0 +1,67 @@
+"""A tracker for a recorded flight: it can resume one, and it gives the files of the result."""
+
+import logging
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from fim_planner.errors import LogError
+from fim_planner.estimation.estimator import Estimator
+from fim_planner.mission.feed import Row
+from fim_planner.mission.tracker import StampedBelief, Tracker
+from fim_planner.model.belief import Belief
+from fim_planner.model.geodesy import LocalFrame
+from fim_planner.recording.folder import Folder
+from fim_planner.recording.replay import Recording
+from fim_planner.recording.result import result_files
+from fim_planner.scenario.problem import Scenario
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class TrackerReport:
+    """All that the estimator's node publishes and records after some rows."""
+
+    dropped: list[str] = field(default_factory=list)
+    news: StampedBelief | None = None
+    has_evidence: bool = False
+    problem: str = ""
+    figures: dict[str, Any] = field(default_factory=lambda: {"measurements": 0})
+    files: dict[str, bytes] = field(default_factory=dict)
+
+
+class RecordedTracker:
+    """Use it from one thread at a time."""
+
+    def __init__(self, scenario: Scenario, prior: Belief, stamp: float | None) -> None:
+        self._scenario, self.tracker = scenario, Tracker(Estimator(scenario, prior), stamp)
+        self._replayed: set[tuple[object, ...]] = set()
+        self._replayed_until = -math.inf
+
+    def resume(self, folder: Folder) -> None:
+        """Take up all that a flight has recorded. Rows that it had will not count again."""
+        try:
+            recording = Recording.read(folder.path, self._scenario)
+        except LogError as error:
+            logger.warning("the flight so far cannot be resumed: %s", error)
+            return
+        if recording.rows:
+            self.tracker = recording.final_tracker()
+            self._replayed_until = recording.rows[-1].time
+            self._replayed = {row.key for row in recording.rows}
+
+    def take(
+        self, rows: list[Row], rate: float, origin: LocalFrame | None, with_files: bool
+    ) -> TrackerReport:
+        tracker, estimator, until = (
+            self.tracker,
+            self.tracker.estimator,
+            self._replayed_until + 1e-5,
+        )
+        dropped = tracker.take(r for r in rows if r.time > until or r.key not in self._replayed)
+        has_evidence = tracker.latest is not None
+        files = result_files(estimator, origin) if with_files and has_evidence else {}
+        return TrackerReport(
+            dropped, tracker.news(rate), has_evidence, estimator.problem, estimator.figures(), files
+        )
