@@ -13,17 +13,17 @@ _TOLERANCE = 0.15  # of the airspeed, for airspeed and wind, and of the altitude
 def mismatches(scenario: Scenario, telemetry: Telemetry, max_bank: float) -> dict[str, str]:
     """Return a sentence for each subject that is far from the scenario."""
     aircraft, found = scenario.aircraft, {}
-    speed, altitude = aircraft.speed, scenario.heights.altitude
+    speed, heights = aircraft.speed, scenario.heights
     airspeed = telemetry.airspeed if aircraft.feels_wind else None
     if airspeed is not None and abs(airspeed - speed) > _TOLERANCE * speed:
         found["airspeed"] = f"airspeed is {airspeed:.0f} m/s, not the scenario's {speed:g}"
-    if (
-        telemetry.state
-        and abs((height := telemetry.state.position[2]) - altitude) > _TOLERANCE * altitude
-    ):
+    z = telemetry.state.position[2] if telemetry.state else heights.flight_z
+    if abs(z - heights.flight_z) > _TOLERANCE * heights.altitude:
         found["altitude"] = (
-            f"altitude is {height:.0f} m above home, not the scenario's {altitude:g}"
+            f"altitude is {z:.0f} m above home, not the scenario's {heights.flight_z:g}"
         )
+        if heights.ground_z:
+            found["altitude"] += f", so {heights.above_ground(z):.0f} m above its ground"
     if (
         aircraft.feels_wind
         and telemetry.wind

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,30 +16,46 @@ from fim_planner.planning.situation import Plan
 from fim_planner.scenario.problem import Scenario
 
 _TURN_PER_WAYPOINT = 0.5  # radians; the chords then stay within 3 % of a radius from the arc
-_WAYPOINT, _LOITER_FOR_EVER, _LAND = 16, 17, 21
+_WAYPOINT, _LOITER_FOR_EVER, _LAND, _LOITER_TO_HEIGHT = 16, 17, 21, 31
 _RELATIVE_TO_HOME, _GENERIC_FIRMWARE, _FIXED_WING, _QUADROTOR = 3, 0, 1, 2
 _APPROACH_HEIGHT, _GLIDE = 30.0, math.radians(4.5)  # PX4 accepts up to 5° by default
 
 logger = logging.getLogger(__name__)
 
-_Item = tuple[int, float, float, float]  # a command, x, y and height
+
+class _Item(NamedTuple):
+    command: int
+    x: float
+    y: float
+    z: float
+    """Above home."""
 
 
 def qgc_plan(
     scenario: Scenario, plan: Plan, frame: LocalFrame, landing: Pose | None = None
 ) -> dict[str, Any]:
-    """Return waypoints along the plan, at its altitude above home, and a landing."""
-    aircraft = scenario.aircraft
-    items = [(_WAYPOINT, x, y, scenario.heights.altitude) for x, y, _ in _waypoints(plan).tolist()]
+    """Return waypoints along the plan, at its z above home, and a landing."""
+    aircraft, heights = scenario.aircraft, scenario.heights
+    if heights.ground_z:
+        logger.warning(
+            "the ground is %+g m from home, so the waypoints are %g m above home. Check the "
+            "way there and back against the terrain",
+            heights.ground_z,
+            heights.flight_z,
+        )
+    items = [_Item(_WAYPOINT, x, y, heights.flight_z) for x, y, _ in _waypoints(plan).tolist()]
     if landing is None:
         logger.warning(
             "no --landing is given, so the mission ends in an endless loiter. A landing follows "
             "it, as PX4 demands: move that to your runway before you fly"
         )
         items.append(
-            (_LOITER_FOR_EVER, *_with_room(scenario, plan.poses[-1]), scenario.heights.altitude)
+            _Item(_LOITER_FOR_EVER, *_with_room(scenario, plan.poses[-1]), heights.flight_z)
         )
-    items += _landing(scenario, np.array(items[-1][1:3]), landing or _placeholder(scenario, plan))
+    # A runway is level with home. The stand-in for one lies on the ground that was searched.
+    runway_z = heights.ground_z if landing is None else 0.0
+    last, runway = np.array([items[-1].x, items[-1].y]), landing or _placeholder(scenario, plan)
+    items += _landing(scenario, last, runway, runway_z)
     return {
         "fileType": "Plan",
         "version": 1,
@@ -96,7 +112,7 @@ def _placeholder(scenario: Scenario, plan: Plan) -> Pose:
     return max(poses, key=lambda pose: min(_approach_clearance(scenario, pose), 0.0))
 
 
-def _landing(scenario: Scenario, start: Array, pose: Pose) -> list[_Item]:
+def _landing(scenario: Scenario, start: Array, pose: Pose, runway_z: float) -> list[_Item]:
     (entrance, height), ways = _approach(scenario, pose), ways_from(scenario, start)
     if _approach_clearance(scenario, pose) < 0.0:
         raise InputError(
@@ -104,16 +120,23 @@ def _landing(scenario: Scenario, start: Array, pose: Pose) -> list[_Item]:
             "give a --landing that has room"
         )
     corners = ways.detour(start, ways.roomy(entrance[None])[0]).tolist() if ways else []
-    items = [(_WAYPOINT, x, y, scenario.heights.altitude) for x, y in corners]
-    return [*items, (_WAYPOINT, entrance[0], entrance[1], height), (_LAND, pose[0], pose[1], 0.0)]
+    return_z = max(scenario.heights.flight_z, runway_z + scenario.heights.altitude)
+    items = [_Item(_WAYPOINT, x, y, return_z) for x, y in corners]
+    if return_z > runway_z + scenario.heights.altitude:  # leave high ground before descending
+        items.append(_Item(_WAYPOINT, entrance[0], entrance[1], return_z))
+        items.append(_Item(_LOITER_TO_HEIGHT, entrance[0], entrance[1], runway_z + height))
+    elif return_z > scenario.heights.flight_z:  # climb out of low ground before leaving it
+        items.insert(0, _Item(_LOITER_TO_HEIGHT, start[0], start[1], return_z))
+    items.append(_Item(_WAYPOINT, entrance[0], entrance[1], runway_z + height))
+    return [*items, _Item(_LAND, pose[0], pose[1], runway_z)]
 
 
 def _approach(scenario: Scenario, pose: Pose) -> tuple[Array, float]:
-    """Return where a landing begins, and at what height."""
-    aircraft, (x, y, heading) = scenario.aircraft, pose
-    if not aircraft.feels_wind:
-        return np.array([x, y]), scenario.heights.altitude
-    height = min(_APPROACH_HEIGHT, scenario.heights.altitude)
+    """Return where a landing begins, and how high above the runway."""
+    altitude, (x, y, heading) = scenario.heights.altitude, pose
+    if not scenario.aircraft.feels_wind:
+        return np.array([x, y]), altitude
+    height = min(_APPROACH_HEIGHT, altitude)
     length = height / math.tan(_GLIDE)
     return np.array([x - length * math.cos(heading), y - length * math.sin(heading)]), height
 

@@ -6,11 +6,14 @@ import select
 import socket
 import tty
 from contextlib import closing, suppress
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+
+from fim_planner.model.heights import Heights
 
 pytest.importorskip("pymavlink", reason="the mavlink extra is not installed")
 pytest.importorskip("pyproj", reason="the mavlink extra is not installed")
@@ -57,6 +60,15 @@ def test_a_wind_from_the_west_blows_east_under_both_autopilots(bench):
     bench.run(0.05)
     assert bench.bridge.telemetry.wind == (5, -1)
     assert set(mismatches(SCENARIO, bench.bridge.telemetry, 0.3)) == {"airspeed", "wind", "bank"}
+
+
+@pytest.mark.parametrize(("above_home", "warning"), [(140, ""), (60, "so -20 m above its ground")])
+def test_the_altitude_is_judged_above_the_stated_ground(bench, above_home, warning):
+    bench.height = above_home
+    bench.run(0.5)
+    found = mismatches(replace(SCENARIO, heights=Heights(60, 80)), bench.bridge.telemetry, 1.0)
+    assert ("altitude" in found) == bool(warning)
+    assert warning in found.get("altitude", "")
 
 
 def test_a_left_turn_is_a_left_roll_for_arduplane(bench):

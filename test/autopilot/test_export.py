@@ -100,3 +100,16 @@ def test_geojson_is_cut_at_the_antimeridian(cli, tmp_path):
     times = cut[0]["properties"]["times"]
     assert len(times) == sum(map(len, cut[0]["geometry"]["coordinates"]))
     assert times == sorted(times)
+
+
+@pytest.mark.parametrize(("ground", "descent"), [(80, [16, 31, 16, 21]), (-200, [31, 16, 21])])
+def test_waypoints_are_at_the_altitude_above_the_stated_ground(cli, tmp_path, ground, descent):
+    text = SMALL.replace("150.0", "60.0") + f"origin: [47, 8]\nground: {ground}"
+    options = "--qgc-plan", tmp_path / "a.plan", "--landing", -900, 0, 0
+    assert cli("plan", write(tmp_path, text), *options)[0] == 0
+    items = json.loads((tmp_path / "a.plan").read_text())["mission"]["items"]
+    flight, landing = items[: -len(descent)], items[-len(descent) :]
+    assert {item["params"][6] for item in flight} == {ground + 60}
+    # It leaves the search no lower than its altitude above both that ground and home.
+    assert [item["command"] for item in landing] == descent
+    assert [landing[i]["params"][6] for i in (0, -2, -1)] == [max(ground, 0) + 60, 30, 0]
