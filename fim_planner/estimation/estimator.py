@@ -8,8 +8,9 @@ import numpy as np
 
 from fim_planner.errors import InputError
 from fim_planner.estimation.batch.diagnosis import diagnose
-from fim_planner.estimation.batch.fit import ODD_JUNK, Fit
+from fim_planner.estimation.batch.fit import Fit
 from fim_planner.estimation.batch.multi_start import BatchFit, batch_fit, batch_fit_again
+from fim_planner.estimation.batch.settings import DIAGNOSIS, MULTI_START, REFIT
 from fim_planner.estimation.inputs.readings import READING, as_reading
 from fim_planner.estimation.negative_information import NegativeInformation
 from fim_planner.estimation.posterior import Posterior
@@ -26,14 +27,6 @@ from fim_planner.scenario.problem import Scenario
 
 MAX_READING = 1e30
 
-_FIRST_FIT = 6  # readings
-_GROWTH = 2.0  # of their number between batch fits, which makes the whole work linear in it
-_WARY_GROWTH = 1.33  # while they are noisier or more often junk than the scenario says
-_UNSETTLED_GROWTH = 1.5  # as such a belief has too few noise models to notice a slow error itself
-_ALARM = 5  # junk readings in a row that bring a batch fit forward
-_LEAST_GROWTH = 1.05
-_DECISIVE = 6.0  # nats
-
 
 class TargetEstimator:
     """All that is known of one target. Times count from that of the prior."""
@@ -49,7 +42,7 @@ class TargetEstimator:
         self.count = self.rejected = self._junk_run = 0
         self.latest = 0.0
         """The time of the last reading."""
-        self._kept, self._stagger = bytearray(), 1.0 + 0.1 * stagger
+        self._kept, self._stagger = bytearray(), 1.0 + REFIT.stagger * stagger
 
     @property
     def fit(self) -> Fit | None:
@@ -72,17 +65,17 @@ class TargetEstimator:
 
     def _refit_is_due(self) -> bool:
         if self._batch is None:
-            return self.count >= _FIRST_FIT
+            return self.count >= REFIT.first
         fitted = len(self._batch.best.readings)
-        lagging = not self._batch.settled and fitted > _FIRST_FIT
-        usual = _UNSETTLED_GROWTH if lagging else _GROWTH
-        growth = (_WARY_GROWTH if self._wary else usual) * self._stagger
-        growth = _LEAST_GROWTH if self._junk_run >= _ALARM else growth
-        return self.count >= max(_FIRST_FIT, growth * fitted)
+        lagging = not self._batch.settled and fitted > REFIT.first
+        usual = REFIT.unsettled_growth if lagging else REFIT.growth
+        growth = (REFIT.wary_growth if self._wary else usual) * self._stagger
+        growth = REFIT.alarm_growth if self._junk_run >= REFIT.alarm else growth
+        return self.count >= max(REFIT.first, growth * fitted)
 
     @property
     def _wary(self) -> bool:
-        junky = self.rejected > ODD_JUNK * self.count or self._junk_run >= _ALARM
+        junky = self.rejected > DIAGNOSIS.odd_junk * self.count or self._junk_run >= REFIT.alarm
         return bool(self.fit is None or self.fit.is_odd or self.problem or junky)
 
     def note(self, reading: Array) -> None:
@@ -101,7 +94,7 @@ class TargetEstimator:
         readings = kept[np.argsort(kept["time"], kind="stable")]
         usual, *others = self._stated_heights.grounds_to_try(readings["z"])
         self._heights, best = usual, self._fit_over(usual, readings)
-        to_beat = best.best.evidence + _DECISIVE
+        to_beat = best.best.evidence + MULTI_START.other_ground
         for heights in others:
             rival = batch_fit(self.target, _above(readings, heights))
             if rival.best.evidence > to_beat:

@@ -9,6 +9,7 @@ import math
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
+from fim_planner.estimation.settings import SILENCE
 from fim_planner.estimation.target import Target
 from fim_planner.model.footprint import softened
 from fim_planner.model.geometry import GEOMETRY_ROWS, blank_places, look_at_each, view_from
@@ -17,19 +18,10 @@ from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import kernel
 from fim_planner.scenario.problem import Scenario
 
-LONGEST_INTERVAL = 1.0  # seconds
-
-_EFFICIENCIES = np.array([1.0, 0.3, 0.03])
-_EFFICIENCY_WEIGHTS = np.array([0.95, 0.04, 0.01])
-_FALSE_ALARM = 0.002  # the chance of a reading from a place that is out of hearing
-_FLOOR = 1e-4  # of the likeliest place's factor
-_MOST_CELLS = 256  # on a side
-_MARGIN = 4.0  # σ
-
 
 def listening_interval(scenario: Scenario) -> float:
     """Return the seconds of silence that may be taken together, as if from one viewpoint."""
-    return min(LONGEST_INTERVAL, scenario.grain / scenario.aircraft.speed)
+    return min(SILENCE.longest_interval, scenario.grain / scenario.aircraft.speed)
 
 
 class NegativeInformation:
@@ -38,13 +30,13 @@ class NegativeInformation:
     def __init__(self, target: Target) -> None:
         scenario, self._target = target.scenario, target
         sigmas = np.sqrt(np.diagonal(target.covariances, axis1=1, axis2=2)[:, :2])
-        self._corner = (target.means[:, :2] - _MARGIN * sigmas).min(axis=0)
-        far_corner = (target.means[:, :2] + _MARGIN * sigmas).max(axis=0)
+        self._corner = (target.means[:, :2] - SILENCE.margin * sigmas).min(axis=0)
+        far_corner = (target.means[:, :2] + SILENCE.margin * sigmas).max(axis=0)
         if target.area is not None:
             self._corner = target.area.corners.min(axis=0)
             far_corner = target.area.corners.max(axis=0)
         spans = np.maximum(far_corner - self._corner, 1.0)
-        self.cell = max(float(spans.max()) / _MOST_CELLS, scenario.grain)
+        self.cell = max(float(spans.max()) / SILENCE.most_cells, scenario.grain)
         shape = tuple(np.ceil(spans / self.cell).astype(int) + 1)
         self._sensors = softened(scenario.sensor_records, scenario.heights.altitude, self.cell)
         self._expected, self._log_chances = np.zeros(shape), np.zeros(shape)
@@ -75,9 +67,11 @@ class NegativeInformation:
         east, north = self._corner + drift
         index = reading["sensor"][0]
         # Beyond its reach, a sensor adds the same everywhere, which is as good as nothing.
-        reach = 1.5 * self._target.scenario.footprint.reach + self.cell
+        reach = SILENCE.spare_reach * self._target.scenario.footprint.reach + self.cell
         if self._sensors["on_body"][index] and self._sensors["edge"][index]:
-            reach *= 1.0 + 8.0 * math.hypot(reading["bank"][0], reading["pitch"][0])
+            reach *= 1.0 + SILENCE.tilted_reach * math.hypot(
+                reading["bank"][0], reading["pitch"][0]
+            )
         reach *= max(reading["z"][0] / self._target.scenario.heights.altitude, 1.0)
         _add_chances(self._sensors, reading, east, north, self.cell, reach, amount, logarithm, grid)
         self._factors = None
@@ -126,25 +120,26 @@ def _add_chances(
             look_at_each(places, geometry, count)
             fill_chance(sensors[reading.sensor], geometry, count, chances)
             for i in range(count):
-                added = math.log1p(chances[i] / _FALSE_ALARM) if logarithm else chances[i]
+                added = math.log1p(chances[i] / SILENCE.false_alarm) if logarithm else chances[i]
                 grid[row, first + i] += amount * added
 
 
 @kernel
 def _factors(expected: Array, log_chances: Array, heard: int) -> Array:
     """Return the Poisson likelihood of each cell, averaged over the efficiencies."""
-    levels = np.log(_EFFICIENCY_WEIGHTS) + heard * np.log(_EFFICIENCIES)
+    efficiencies = np.array(SILENCE.efficiencies)
+    levels = np.log(np.array(SILENCE.efficiency_chances)) + heard * np.log(efficiencies)
     counts, gains, best = expected.ravel(), log_chances.ravel(), -1e300
     for i in range(len(counts)):
         for k in range(len(levels)):
-            best = max(best, levels[k] + gains[i] - _EFFICIENCIES[k] * counts[i])
-    factors = np.full(len(counts), _FLOOR)
+            best = max(best, levels[k] + gains[i] - efficiencies[k] * counts[i])
+    factors = np.full(len(counts), SILENCE.floor)
     for i in range(len(counts)):
         if i > 0 and counts[i] == counts[i - 1] and gains[i] == gains[i - 1]:
             factors[i] = factors[i - 1]
             continue
         for k in range(len(levels)):
-            power = levels[k] + gains[i] - _EFFICIENCIES[k] * counts[i] - best
+            power = levels[k] + gains[i] - efficiencies[k] * counts[i] - best
             factors[i] += math.exp(power) if power > -20.0 else 0.0
     return factors.reshape(expected.shape)
 

@@ -8,16 +8,12 @@ import numpy as np
 
 from fim_planner.estimation.filter.hypotheses import moments
 from fim_planner.estimation.negative_information import NegativeInformation
+from fim_planner.estimation.settings import POSTERIOR
 from fim_planner.estimation.target import GaussianSum
 from fim_planner.model.cloud import Cloud, cloud_size
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import kernel
 from fim_planner.numerics.sequences import even_choice, even_gaussian
-
-_OUTSIDE = 1e-3  # the density just outside an area, over that inside
-_FEW_POINTS = 768  # which serve a belief that is no wider than the hearing
-_STRAY_WEIGHT = 0.01
-_STRAY_DISTANCE = 5.0  # σ
 
 _Sum = tuple[Array, Array, Array]  # weights, means, roots
 
@@ -95,7 +91,7 @@ class Posterior:
         target, (weights, means, roots) = self.gaussians.target, self._parts
         count = cloud_size(target.scenario.prior.targets)
         if self.gaussians.absorbed and self._sigma < target.scenario.footprint.radius:
-            count = min(count, _FEW_POINTS)
+            count = min(count, POSTERIOR.few_points)
         if target.area is not None and not self.gaussians.absorbed:
             places = target.area.even_points(count)
             means, roots = means.repeat(len(places), axis=0), roots.repeat(len(places), axis=0)
@@ -116,7 +112,9 @@ class Posterior:
             # The filter began from the Gaussian with the area's moments.
             gaps = np.linalg.inv(target.roots[0, :2, :2]) @ (places - target.means[0, :2]).T
             inside = target.area.contains(places)
-            evened = np.where(inside, np.exp(np.minimum((gaps**2).sum(axis=0) / 2, 20.0)), _OUTSIDE)
+            evened = np.where(
+                inside, np.exp(np.minimum((gaps**2).sum(axis=0) / 2, 20.0)), POSTERIOR.outside
+            )
             factors = factors * evened**self._strength
         return factors
 
@@ -135,9 +133,9 @@ def _trimmed_moments(weights: Array, means: Array, roots: Array) -> tuple[Array,
     left_out = 0
     for _ in range(3):
         distances = _distances(means, roots, mean, covariance)
-        far = np.flatnonzero(distances > _STRAY_DISTANCE**2)
+        far = np.flatnonzero(distances > POSTERIOR.stray_distance**2)
         far = far[np.argsort(-distances[far])]
-        strays = far[np.cumsum(weights[far]) <= _STRAY_WEIGHT]
+        strays = far[np.cumsum(weights[far]) <= POSTERIOR.stray_weight]
         if len(strays) == left_out:
             break
         kept, left_out = weights.copy(), len(strays)

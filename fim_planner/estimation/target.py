@@ -18,20 +18,17 @@ from fim_planner.estimation.filter.kalman import (
     FOUND,
     NOISE,
     STATED,
-    USUAL_JUNK,
     Clocks,
     Filter,
     clocks_at,
 )
+from fim_planner.estimation.filter.settings import ARRIVAL, JUNK, MIXTURE
 from fim_planner.model.belief import Belief
 from fim_planner.model.regions import Area, Mixture
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
 
-MOST_HYPOTHESES, FEW_HYPOTHESES = 1200, 250
-
 _STINT = 500  # readings
-_HEARD_FIRST = 2  # readings whose very arrival counts, which spends the hypotheses where it matters
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +43,7 @@ class Target:
     area: Area | None = None
     """If there is one, it is the real prior, and the one Gaussian has its moments."""
     learns_from_silence: bool = False
-    junk: float = USUAL_JUNK
+    junk: float = JUNK.usual_share
     on_work: Callable[[int], None] = lambda count: None
     """Told how many readings each stint of work has passed over. It may raise to give up."""
 
@@ -127,7 +124,7 @@ class Target:
         parts = []
         for model, (noise, weight) in enumerate(zip(noises, weights, strict=True)):
             gaussians = self.first_sum(noise, first_time, self.state_size(noises))
-            gaussians.absorb(readings, max(round(weight * MOST_HYPOTHESES), FEW_HYPOTHESES))
+            gaussians.absorb(readings, max(round(weight * MIXTURE.most), MIXTURE.few))
             some = gaussians.hypotheses
             some.models[:] = model
             some.log_weights[:] += np.log(weight) - log_total(some.log_weights)
@@ -158,12 +155,12 @@ class GaussianSum:
     clocks: Clocks
     absorbed: int = 0
 
-    def absorb(self, readings: Array, most: int = MOST_HYPOTHESES) -> Array:
+    def absorb(self, readings: Array, most: int = MIXTURE.most) -> Array:
         """Absorb READINGs, and return whether each seemed sound when it came."""
         sound, target = np.empty(len(readings), bool), self.target
         for first in range(0, len(readings), _STINT):
             some = readings[first : first + _STINT]
-            budget = Budget(target.unknowns, most, _HEARD_FIRST - self.absorbed)
+            budget = Budget(target.unknowns, most, ARRIVAL.readings - self.absorbed)
             self.hypotheses, soundness = absorb(
                 self.filter, self.hypotheses, some, self.clocks, budget
             )

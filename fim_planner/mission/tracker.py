@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from fim_planner.errors import InputError
 from fim_planner.estimation.estimator import Estimator
-from fim_planner.estimation.negative_information import LONGEST_INTERVAL, listening_interval
+from fim_planner.estimation.negative_information import listening_interval
+from fim_planner.estimation.settings import SILENCE
 from fim_planner.mission.feed import Row
 from fim_planner.mission.stamps import RateLimit
 from fim_planner.model.belief import Belief
@@ -69,7 +70,9 @@ class Tracker:
             self._listened = time
         elif time - since >= 0.9 * listening_interval(self.estimator.scenario):
             self.epoch, self._listened = since if self.epoch is None else self.epoch, time
-            seconds = min(time - since, 2.0 * LONGEST_INTERVAL)  # a gap in the poses is unknown
+            seconds = min(
+                time - since, 2.0 * SILENCE.longest_interval
+            )  # a gap in the poses is unknown
             self.estimator.listen(viewpoint._replace(time=time - self.epoch), sensors, seconds)
             # In a search it is news too that a deaf stretch has ruled nothing out.
             if sensors or self.estimator.is_search:

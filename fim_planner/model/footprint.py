@@ -29,6 +29,11 @@ class Footprint(NamedTuple):
     everywhere: bool
     """Whether no place is ever out of hearing."""
 
+    @property
+    def lane(self) -> float:
+        """The width of the strip of ground that one straight pass covers."""
+        return min(self.width, 2.0 * self.radius)
+
 
 def footprint(sensors: Array, altitude: float) -> Footprint:
     angles = np.arange(_SPOKES) * math.tau / _SPOKES

@@ -116,9 +116,11 @@ def _name_after_sources(function: Callable[..., Any]) -> None:
 
 
 def _source_files(function: Callable[..., Any], found: set[str]) -> set[str]:
-    """Add a function's file, and those of the kernels and intrinsics that it may call."""
+    """Add a function's file, and those of the kernels, intrinsics and settings that it may use."""
     found.add(inspect.getfile(function))
     for value in list(function.__globals__.values()):
+        if isinstance(value, tuple) and type(value).__module__.startswith("fim_planner."):
+            found.add(inspect.getfile(type(value)))
         compiled = type(value).__module__.startswith("numba.")
         callee = getattr(value, "__wrapped__", None) if compiled else None
         callee = value if inspect.isfunction(value) and value in _INNER else callee

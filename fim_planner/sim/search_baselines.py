@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fim_planner.model.belief import major_axis, semi_axes
+from fim_planner.model.belief import major_axis
 from fim_planner.model.cloud import Cloud
 from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.planning.guidance import homing_rate, orbit_rate, response_time
 from fim_planner.planning.search import patterns
 from fim_planner.planning.search.patches import densest_place
 from fim_planner.planning.search.search import Search
+from fim_planner.planning.search.settings import PATCHES
 from fim_planner.planning.situation import Situation
 from fim_planner.scenario.problem import Scenario
 from fim_planner.sim.pilots import Baseline
@@ -37,10 +38,7 @@ class Pattern(NamedTuple):
 
 
 def sweeps_to_try(scenario: Scenario, name: str) -> list[Pattern]:
-    footprint = scenario.footprint
-    width = min(
-        footprint.width, 2.0 * footprint.radius, 4.0 * semi_axes(scenario.prior.covariances[0])[0]
-    )
+    width = min(scenario.footprint.lane, 4.0 * scenario.prior.radii[0])
     breadths = _SHARES if name == "lawnmower" else _REACHES
     return [
         Pattern(name, share * width, breadth, 0.0) for share, breadth in product(_LANES, breadths)
@@ -85,7 +83,7 @@ class PatternPilot(Baseline):
         clouds, self._estimate = search.clouds, None
         if search.in_contact or not search.wanted:
             target = search.in_contact[0] if search.in_contact else 0
-            spread = 0.7 * math.sqrt(np.trace(clouds[target].covariance))
+            spread = PATCHES.radius * math.sqrt(np.trace(clouds[target].covariance))
             wide = scenario.wide_targets(belief)[target]
             self._estimate = (
                 densest_place(clouds[target], spread) if wide else belief.means[target, :2]

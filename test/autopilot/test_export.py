@@ -105,7 +105,7 @@ def test_geojson_is_cut_at_the_antimeridian(cli, tmp_path):
 @pytest.mark.parametrize(("ground", "descent"), [(80, [16, 31, 16, 21]), (-200, [31, 16, 21])])
 def test_waypoints_are_at_the_altitude_above_the_stated_ground(cli, tmp_path, ground, descent):
     text = SMALL.replace("150.0", "60.0") + f"origin: [47, 8]\nground: {ground}"
-    options = "--qgc-plan", tmp_path / "a.plan", "--landing", -900, 0, 0
+    options = "--qgc-plan", tmp_path / "a.plan", "--landing", 47, 7.99, 90
     assert cli("plan", write(tmp_path, text), *options)[0] == 0
     items = json.loads((tmp_path / "a.plan").read_text())["mission"]["items"]
     flight, landing = items[: -len(descent)], items[-len(descent) :]

@@ -256,7 +256,9 @@ def test_with_a_goal_it_searches_closes_in_and_holds_and_the_same_calls_give_the
     scenario = scenario_of(FIELD, FINDER, GOAL)
     navigator = Navigator(scenario)
     modes, poses = fly_navigator(navigator, scenario, [[1200, 800]], 240)
-    assert modes == ["searching", "closing in", "every target is found: holding"]
+    holding = "every target is found: holding"
+    assert (modes[:3], modes[-1]) == (["searching", "closing in", holding], holding)
+    assert "searching" not in modes[1:]  # though an ellipse that widens again is closed in on
     assert navigator.estimate().found
     assert navigator.chances() == (1.0, 1.0)
     assert np.linalg.norm(poses[-60:, :2] - (1200, 800), axis=1) == pytest.approx(120, abs=25)

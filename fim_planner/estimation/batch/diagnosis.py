@@ -2,16 +2,11 @@
 
 import numpy as np
 
-from fim_planner.estimation.batch.fit import ODD_JUNK, Fit
+from fim_planner.estimation.batch.fit import Fit
 from fim_planner.estimation.batch.multi_start import batch_fit
+from fim_planner.estimation.batch.settings import DIAGNOSIS
 from fim_planner.numerics.arrays import Array
 
-_FEWEST = 6  # readings of a sensor, before it is blamed
-_MOST_JUNK = 0.4  # of a sensor's readings
-_ODD_NOISE_SCALE, _MOST_NOISE_SCALE = 1.6, 10.0
-_ODD_DISTANCE, _MOST_DISTANCE = 4.0, 6.0  # from the prior, in its σ
-_DECISIVE = 10.0  # nats, for each reason to doubt the readings as they are
-_LONGEST_HOLD = 2.0  # seconds for which a slow GPS repeats a position
 _SAMPLED = 1000
 _FROZEN = "the position is frozen while the readings go on changing"
 
@@ -20,10 +15,14 @@ def diagnose(fit: Fit) -> str:
     """Return why the readings fit no place, or an empty string if they do fit."""
     sensors, readings = fit.target.scenario.sensors, fit.readings
     counts = np.bincount(readings["sensor"], minlength=len(sensors))
-    junk = np.bincount(readings["sensor"], ~fit.trusted, len(sensors)) / np.maximum(counts, _FEWEST)
-    distance, blamable = _distance_from_prior(fit), counts >= _FEWEST
+    junk = np.bincount(readings["sensor"], ~fit.trusted, len(sensors)) / np.maximum(
+        counts, DIAGNOSIS.fewest
+    )
+    distance, blamable = _distance_from_prior(fit), counts >= DIAGNOSIS.fewest
     odd = blamable & (
-        (junk > ODD_JUNK) | (fit.noise_scale > _ODD_NOISE_SCALE) | (distance > _ODD_DISTANCE)
+        (junk > DIAGNOSIS.odd_junk)
+        | (fit.noise_scale > DIAGNOSIS.odd_noise_scale)
+        | (distance > DIAGNOSIS.odd_distance)
     )
     for index in np.flatnonzero(odd | ((counts > 0) & ~blamable)):
         mine, kind = readings[readings["sensor"] == index], sensors[index].kind
@@ -35,14 +34,14 @@ def diagnose(fit: Fit) -> str:
         return cause
     for index in np.flatnonzero(odd):
         label = sensors[index].label
-        if junk[index] > _MOST_JUNK:
+        if junk[index] > DIAGNOSIS.most_junk:
             return f"{label}: {junk[index]:.0%} of the readings fit no place that the others do"
-        if fit.noise_scale[index] > _MOST_NOISE_SCALE:
+        if fit.noise_scale[index] > DIAGNOSIS.most_noise_scale:
             return (
                 f"{label}: the readings stray by {fit.noise_scale[index]:.0f} times the stated "
                 "noise; check their unit, sign and clock, and that they are of one target"
             )
-    if distance > _MOST_DISTANCE:
+    if distance > DIAGNOSIS.most_distance:
         return f"the readings fit only {distance:.0f} σ outside the prior of the place or an offset"
     return ""
 
@@ -59,17 +58,17 @@ def _frozen_position(fit: Fit) -> str:
     readings = fit.readings
     moved = np.append(True, (np.diff(readings["x"]) != 0.0) | (np.diff(readings["y"]) != 0.0))
     since = np.maximum.accumulate(np.where(moved, readings["time"], -np.inf))
-    still = readings["time"] - since > _LONGEST_HOLD
-    if still.sum() < max(_FEWEST, ODD_JUNK * len(readings)):
+    still = readings["time"] - since > DIAGNOSIS.longest_hold
+    if still.sum() < max(DIAGNOSIS.fewest, DIAGNOSIS.odd_junk * len(readings)):
         return ""
-    if (~still).sum() < _FEWEST:
+    if (~still).sum() < DIAGNOSIS.fewest:
         return _FROZEN if _restless(fit, still) else ""
     moving = batch_fit(fit.target, _thinned(readings[~still])).best
     calm = (
-        moving.noise_scale.max() < 0.6 * fit.noise_scale.max()
-        and moving.trusted.mean() > 1 - ODD_JUNK
+        moving.noise_scale.max() < DIAGNOSIS.calmer * fit.noise_scale.max()
+        and moving.trusted.mean() > 1 - DIAGNOSIS.odd_junk
     )
-    blamed = (~fit.trusted[still]).mean() > _MOST_JUNK > 2 * (~moving.trusted).mean()
+    blamed = (~fit.trusted[still]).mean() > DIAGNOSIS.most_junk > 2 * (~moving.trusted).mean()
     return _FROZEN if calm or blamed else ""
 
 
@@ -79,7 +78,8 @@ def _restless(fit: Fit, still: Array) -> bool:
     steps = np.median(np.linalg.norm(np.diff(residuals, axis=0), axis=1))
     spread = np.median(np.linalg.norm(residuals - np.median(residuals, axis=0), axis=1))
     return bool(
-        spread > max(2.0 * steps, _ODD_NOISE_SCALE) or (~fit.trusted[still]).mean() > _MOST_JUNK
+        spread > max(2.0 * steps, DIAGNOSIS.odd_noise_scale)
+        or (~fit.trusted[still]).mean() > DIAGNOSIS.most_junk
     )
 
 
@@ -87,7 +87,8 @@ def _misreading(fit: Fit, suspects: list[int]) -> str:
     """Return the common mistake whose undoing explains the readings decisively better, if any."""
     target, readings = fit.target, _thinned(fit.readings)
     to_beat = (
-        _DECISIVE + (fit if readings is fit.readings else batch_fit(target, readings).best).evidence
+        DIAGNOSIS.decisive
+        + (fit if readings is fit.readings else batch_fit(target, readings).best).evidence
     )
     cause = ""
     for index in suspects:
@@ -97,7 +98,10 @@ def _misreading(fit: Fit, suspects: list[int]) -> str:
             mended = readings.copy()
             mended["value"][mine, :size] = misreading.undo(readings["value"][mine, :size])
             rival = batch_fit(target, mended).best
-            bearable = max(_ODD_NOISE_SCALE, min(fit.noise_scale[index], _MOST_NOISE_SCALE) / 2)
+            bearable = max(
+                DIAGNOSIS.odd_noise_scale,
+                min(fit.noise_scale[index], DIAGNOSIS.most_noise_scale) / 2,
+            )
             if rival.evidence > to_beat and rival.noise_scale[index] <= bearable:
                 to_beat, cause = rival.evidence, f"{sensor.label}: {misreading.cause}"
     return cause

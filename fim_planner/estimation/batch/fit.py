@@ -8,27 +8,13 @@ import numpy as np
 
 from fim_planner.estimation.batch import noise_models
 from fim_planner.estimation.batch.passes import look_back, misfit_shares, run_forward
+from fim_planner.estimation.batch.settings import DIAGNOSIS, FIT, NOISE_MODELS, REFIT
 from fim_planner.estimation.filter.hypotheses import Hypotheses, hypotheses_of, log_total, moments
 from fim_planner.estimation.filter.kalman import clocks_at, new_linear
 from fim_planner.estimation.target import GaussianSum, Target, padded
 from fim_planner.numerics.arrays import Array
 
-ODD_JUNK = 0.2
-"""The share of junk beyond which readings misbehave."""
-
-_WARY_NOISE_SCALE = (
-    1.5  # a little under what a diagnosis looks into, so that batch fits come in time
-)
-_ROUNDS = 4  # of choosing the noise
-_STEPS = 8  # in each
-_SMALL_STEP = 0.1  # σ
-_NEAR_ENOUGH = 0.7  # σ
-_SLACK = 0.3  # nats that a step may lose, as it does not see how the noise changes with the place
-_MOST_MODELS = 48
-_UNLIKELY_MODEL = 14.0  # nats
-_NEGLIGIBLE_MODELS = 0.05  # of the weight, which is what a 95 % ellipse may leave out
 _STINT = 1_000_000  # readings, counted once for each model
-_JUNK_TRUST = 10.0  # readings that the usual share of junk is worth
 _SAMPLED = 64  # readings whose curvature stands for that of all
 
 
@@ -53,7 +39,9 @@ class Fit:
     @cached_property
     def converged(self) -> bool:
         """Whether the fit leads back to where it was made."""
-        return _within(_NEAR_ENOUGH, self.hypotheses.means[0], self.hypotheses.roots[0], self.place)
+        return _within(
+            FIT.near_enough, self.hypotheses.means[0], self.hypotheses.roots[0], self.place
+        )
 
     @cached_property
     def evidence(self) -> float:
@@ -74,15 +62,19 @@ class Fit:
     @cached_property
     def is_odd(self) -> bool:
         return bool(
-            self.noise_scale.max() > _WARY_NOISE_SCALE or self.trusted.mean() < 1.0 - ODD_JUNK
+            self.noise_scale.max() > REFIT.wary_noise_scale
+            or self.trusted.mean() < 1.0 - DIAGNOSIS.odd_junk
         )
 
     @cached_property
     def experienced_target(self) -> Target:
         """The target, with the share of junk that these readings have shown."""
-        junk = np.count_nonzero(~self.trusted) + _JUNK_TRUST * self.target.junk
+        junk = np.count_nonzero(~self.trusted) + FIT.junk_trust * self.target.junk
         return replace(
-            self.target, junk=min(max(junk / (len(self.trusted) + _JUNK_TRUST), 0.005), 0.3)
+            self.target,
+            junk=min(
+                max(junk / (len(self.trusted) + FIT.junk_trust), FIT.least_junk), FIT.most_junk
+            ),
         )
 
     def typical_noises(self) -> tuple[Array, Array]:
@@ -91,7 +83,7 @@ class Fit:
         The first is the likeliest. The second's ellipse is most like that of the others together.
         """
         some, weights = self.hypotheses, self.hypotheses.weights
-        if weights[1:].sum() < _NEGLIGIBLE_MODELS:
+        if weights[1:].sum() < NOISE_MODELS.negligible:
             return self.noises[:1], np.ones(1)
         _, others = moments(weights[1:], some.means[1:, :2], some.roots[1:, :2, :2])
         areas = np.log(np.abs(some.roots[1:, 0, 0] * some.roots[1:, 1, 1]))
@@ -130,7 +122,7 @@ def fit_near(target: Target, readings: Array, seed: Array, noise: Array | None =
         fitter.settle()
         return fitter.under(noise[None])
     fitter.guess_white_noise()
-    for _ in range(_ROUNDS):
+    for _ in range(FIT.rounds):
         fitter.settle()
         fit = fitter.under_likely_noises()
         agreed, trusted = np.array_equal(fit.noises[0], fitter.noise), fitter.trusted.copy()
@@ -203,15 +195,15 @@ class _Fitter:
     def settle(self) -> None:
         """Step to the peak. From far down a line of bearings, a whole step can overshoot it."""
         known, height = self._target.unknowns, self.judge()
-        for _ in range(_STEPS):
+        for _ in range(FIT.steps):
             before = self.place
             _, (self.mean,), (self.root,) = self._run(self.noise[None])
-            if _within(_SMALL_STEP, self.mean, self.root, before):
+            if _within(FIT.small_step, self.mean, self.root, before):
                 return
             step = self.mean[:known] - before
             for share in (1.0, 0.4, 0.15, 0.05, 0.0):
                 self.mean[:known] = before + share * step
-                if (reached := self.judge()) > height - _SLACK:
+                if (reached := self.judge()) > height - FIT.slack:
                     break
             if not share:
                 return
@@ -233,7 +225,7 @@ class _Fitter:
                 return fit
             held = fit.noises[0]
             totals = np.add.outer(scores, fit.hypotheses.log_weights)
-            best = np.argsort(-totals, axis=None, kind="stable")[:_MOST_MODELS]
+            best = np.argsort(-totals, axis=None, kind="stable")[: NOISE_MODELS.most_models]
             old, new = np.unravel_index(best, totals.shape)
             mixes, scores = mixes[old], totals[old, new]
             mixes[:, index] = fit.noises[new, index]
@@ -243,8 +235,8 @@ class _Fitter:
         evidences, means, roots = self._run(noises)
         evidences += noise_models.log_prior(noises, self._span).sum(axis=1) + self._junk_evidence
         evidences = np.fmax(evidences + math.log(self._target.weights[self._part]), -1e200)
-        order = np.argsort(-evidences, kind="stable")[:_MOST_MODELS]
-        order = order[evidences[order] >= evidences[order[0]] - _UNLIKELY_MODEL]
+        order = np.argsort(-evidences, kind="stable")[: NOISE_MODELS.most_models]
+        order = order[evidences[order] >= evidences[order[0]] - NOISE_MODELS.unlikely]
         some = hypotheses_of(evidences[order], means[order], roots[order], len(self._records))
         some.models[:] = np.arange(len(order))
         trusted = self.trusted.copy()

@@ -12,20 +12,12 @@ from functools import cached_property
 import numpy as np
 
 from fim_planner.estimation.batch.fit import Fit, fit_near
+from fim_planner.estimation.batch.settings import FIT, MULTI_START
 from fim_planner.estimation.filter.hypotheses import Hypotheses
+from fim_planner.estimation.filter.settings import MIXTURE
 from fim_planner.estimation.posterior import Posterior
-from fim_planner.estimation.target import FEW_HYPOTHESES, GaussianSum, Target
+from fim_planner.estimation.target import GaussianSum, Target
 from fim_planner.numerics.arrays import Array
-
-_SEED_READINGS = 48  # readings
-_SEED_TOLERANCE = 1.5  # on the noise, so that no rival place is ruled out too soon
-_MOST_SEEDS = 4
-_SAME_PLACE = 4.0  # σ
-_MOST_SPREAD = 2.5  # of the seeds' σ over the fit's, beyond what its fewer readings explain
-_RULED_OUT = 12.0  # nats
-_FEWEST_TO_SETTLE = 8  # trusted readings
-_MOST_CURVATURE = 0.5
-_BURST = 3  # junk readings in a row
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +29,10 @@ class BatchFit:
     @cached_property
     def settled(self) -> bool:
         """Whether the best fit alone is the posterior."""
-        enough = self.best.trusted.sum() >= _FEWEST_TO_SETTLE and self.best.converged
-        return bool(enough and not self.rivalled and self.best.curvature() <= _MOST_CURVATURE)
+        enough = self.best.trusted.sum() >= MULTI_START.fewest_to_settle and self.best.converged
+        return bool(
+            enough and not self.rivalled and self.best.curvature() <= MULTI_START.most_curvature
+        )
 
     def gaussian_sum(self) -> GaussianSum:
         """Return the best fit if it is settled, or else filter again with what it has taught."""
@@ -57,7 +51,7 @@ def batch_fit(target: Target, readings: Array) -> BatchFit:
     seeds, spread = _multi_start(target, readings, quiet)
     best = fit_near(target, readings, seeds[0])
     rivals = seeds[1:]
-    if best.noise_scale.max() > _SEED_TOLERANCE:
+    if best.noise_scale.max() > MULTI_START.tolerance:
         rivals, spread = _multi_start(target, readings, np.maximum(best.noise_scale, 1.0))
     others = []
     for seed in rivals:
@@ -65,15 +59,15 @@ def batch_fit(target: Target, readings: Array) -> BatchFit:
             other = fit_near(target, readings, seed, best.noises[0])
             if (
                 not _holds(best, other.moments[0])
-                and other.evidence > best.evidence - 2 * _RULED_OUT
+                and other.evidence > best.evidence - 2 * MULTI_START.ruled_out
             ):
                 other = fit_near(target, readings, other.place)
                 best, other = (other, best) if other.evidence > best.evidence else (best, other)
                 others.append(other)
-    near = [other for other in others if other.evidence > best.evidence - _RULED_OUT]
+    near = [other for other in others if other.evidence > best.evidence - MULTI_START.ruled_out]
     # A peak may hold little of the weight, as on a line of bearings that ends under the aircraft.
-    thinning = 1.0 if target.wander else max(len(readings) / _SEED_READINGS, 1.0)
-    peaked = spread > _MOST_SPREAD**2 * thinning * np.trace(best.moments[1][:2, :2])
+    thinning = 1.0 if target.wander else max(len(readings) / MULTI_START.readings, 1.0)
+    peaked = spread > MULTI_START.most_spread**2 * thinning * np.trace(best.moments[1][:2, :2])
     return BatchFit(best, peaked or any(not _holds(best, other.moments[0]) for other in near))
 
 
@@ -96,12 +90,14 @@ def _multi_start(target: Target, readings: Array, noise_scale: Array) -> tuple[l
     """
     records, noise = target.scenario.sensor_records, target.stated_noise()
     stated = np.hypot(1.0, records["slow_sigma"] / records["noise"])
-    noise["white"] = _SEED_TOLERANCE * noise_scale * stated
+    noise["white"] = MULTI_START.tolerance * noise_scale * stated
     gaussians = target.first_sum(noise, 0.0, target.unknowns)
     sample = (
-        readings[-4 * _SEED_READINGS :] if target.wander else readings[_scattered(len(readings))]
+        readings[-4 * MULTI_START.readings :]
+        if target.wander
+        else readings[_scattered(len(readings))]
     )
-    gaussians.absorb(sample, FEW_HYPOTHESES)
+    gaussians.absorb(sample, MIXTURE.few)
     return _distinct_places(gaussians.hypotheses), np.trace(
         Posterior(gaussians, None).gaussian_moments[1][:2, :2]
     )
@@ -109,29 +105,34 @@ def _multi_start(target: Target, readings: Array, noise_scale: Array) -> tuple[l
 
 def _scattered(count: int) -> Array:
     """Return indices of which any first few are spread evenly, by the golden ratio."""
-    draws = (0.5 + np.arange(2 * _SEED_READINGS) * (math.sqrt(5.0) - 1.0) / 2.0) % 1.0
-    return np.array(list(dict.fromkeys((draws * count).astype(int).tolist()))[:_SEED_READINGS])
+    draws = (0.5 + np.arange(2 * MULTI_START.readings) * (math.sqrt(5.0) - 1.0) / 2.0) % 1.0
+    return np.array(
+        list(dict.fromkeys((draws * count).astype(int).tolist()))[: MULTI_START.readings]
+    )
 
 
 def _distinct_places(some: Hypotheses) -> list[Array]:
     heights = some.log_weights - np.log(np.abs(some.roots[:, 0, 0] * some.roots[:, 1, 1]))
     places: list[Array] = []
-    while len(places) < _MOST_SEEDS and heights.max() > -np.inf:
+    while len(places) < MULTI_START.most_seeds and heights.max() > -np.inf:
         top = int(np.argmax(heights))
         places.append(some.means[top])
         gaps = np.linalg.inv(some.roots[top, :2, :2]) @ (some.means[:, :2] - places[-1][:2]).T
-        heights[(gaps**2).sum(axis=0) <= _SAME_PLACE**2] = -np.inf
+        heights[(gaps**2).sum(axis=0) <= MULTI_START.same_place**2] = -np.inf
     return places
 
 
 def _holds(fit: Fit, unknowns: Array) -> bool:
     mean, covariance = fit.moments
     (x, y), ((xx, xy), (_, yy)) = (unknowns[:2] - mean[:2]).tolist(), covariance[:2, :2].tolist()
-    return bool(yy * x * x - 2.0 * xy * x * y + xx * y * y <= _SAME_PLACE**2 * (xx * yy - xy * xy))
+    return bool(
+        yy * x * x - 2.0 * xy * x * y + xx * y * y
+        <= MULTI_START.same_place**2 * (xx * yy - xy * xy)
+    )
 
 
 def _in_bursts(junk: Array) -> Array:
-    if len(junk) < _BURST:
+    if len(junk) < FIT.burst:
         return np.zeros_like(junk)
-    starts = np.convolve(junk, np.ones(_BURST), "valid") == _BURST
-    return np.convolve(starts, np.ones(_BURST)) > 0
+    starts = np.convolve(junk, np.ones(FIT.burst), "valid") == FIT.burst
+    return np.convolve(starts, np.ones(FIT.burst)) > 0

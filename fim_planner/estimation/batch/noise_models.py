@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from fim_planner.estimation.batch.settings import NOISE_MODELS
 from fim_planner.estimation.filter.kalman import NOISE
 from fim_planner.numerics.arrays import Array
 
@@ -11,8 +12,6 @@ _RUNG = math.sqrt(2.0)  # between two sizes of white noise
 _LEAST_WHITE = -3  # rungs
 _MEDIAN_CHI_SQUARE = {1: 0.455, 2: 1.386, 3: 2.366}
 
-# The chance of one model of each sort, against that of the stated one.
-_NOISIER, _SLOW, _DRIFTING = 0.4, 0.004, 0.005
 _SLOW_TIMES = np.linspace(0.0, 1.0, 6)  # from the shortest to the longest, in their logarithm
 
 
@@ -38,7 +37,7 @@ def candidates(errors: Array, times: Array, freedoms: int, stated_slow: float) -
     whole = math.sqrt(max((errors**2).sum() / (count * freedoms) - stated_slow**2, 1.0))
     quick = math.sqrt((np.diff(errors, axis=0) ** 2).sum() / (2 * (count - 1) * freedoms))
     # A fit flatters its residuals, and a few of them say little.
-    leeway = 1.0 + 8.0 / count
+    leeway = 1.0 + NOISE_MODELS.leeway / count
     noisier = range(max(_rung(whole / leeway) - 1, 1), _rung(whole * leeway) + 2)
     models += [(_RUNG**rung, 0.0, 1.0, 0.0) for rung in noisier]
 
@@ -52,7 +51,7 @@ def candidates(errors: Array, times: Array, freedoms: int, stated_slow: float) -
     shortest = max(2.0 * spacing, span / 1e4)
     memories = (shortest * max(2.0 * span / shortest, 1.0) ** _SLOW_TIMES).tolist()
     for white in (_RUNG**rung for rung in sorted(rungs)):
-        enough = sizes[np.hypot(white, sizes) >= 0.85].tolist()
+        enough = sizes[np.hypot(white, sizes) >= NOISE_MODELS.least_total].tolist()
         models += [(white, size, memory, 0.0) for size in enough for memory in memories]
         if white >= 1.0:
             models += [(white, 0.0, 1.0, size / span) for size in (2 * sizes[-3], 2 * sizes[-1])]
@@ -61,8 +60,12 @@ def candidates(errors: Array, times: Array, freedoms: int, stated_slow: float) -
 
 def log_prior(noises: Array, span: float) -> Array:
     """Return the log-chance of NOISEs against the stated one. Wilder ones are less likely."""
-    noisier = np.where(noises["white"] != 1.0, _NOISIER, 1.0)
-    chances = np.where(noises["slow"], _SLOW, np.where(noises["drift"], _DRIFTING, noisier))
+    noisier = np.where(noises["white"] != 1.0, NOISE_MODELS.noisier_chance, 1.0)
+    chances = np.where(
+        noises["slow"],
+        NOISE_MODELS.slow_chance,
+        np.where(noises["drift"], NOISE_MODELS.drift_chance, noisier),
+    )
     return np.log(chances / np.maximum(total_size(noises, span), 1.0))
 
 

@@ -35,17 +35,10 @@ from fim_planner.estimation.filter.kalman import (
     wander,
 )
 from fim_planner.estimation.filter.linearise import linearise_over
-from fim_planner.estimation.filter.splitting import REACH, parts_along, principal_axes, split
+from fim_planner.estimation.filter.settings import ARRIVAL, MIXTURE, SPLITTING
+from fim_planner.estimation.filter.splitting import parts_along, principal_axes, split
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import ZERO, inner, kernel, leaf
-
-_MISFIT = 0.3  # of the noise's σ, beyond which a hypothesis is too wide
-_MISFIT_CAUTION = 2.0  # on the variance of a misfit, as the next readings will share it
-_SPLITS = 4  # in a row, for one reading
-_WORTH_SPLITTING, _HOPELESS = -9.0, -17.0  # nats below the whole weight
-_SMALL_STEP = 0.35  # the loss of log-volume within which both branches are one Gaussian
-_UNHEARD = 0.05  # of a sensor's best chance; a place with less is the less likely for a reading
-_LEAST_HEARING = 0.02
 
 
 class Budget(NamedTuple):
@@ -121,7 +114,7 @@ def _branch(
         hypotheses.log_weights[i] += math.log(chance)
         waiting.log_weights[i] += math.log(1.0 - chance)
         hypotheses.junk_chances[i, index], waiting.junk_chances[i, index] = 1.0, 0.0
-    for depth in range(_SPLITS + 1):
+    for depth in range(SPLITTING.depth + 1):
         linear, heard = linearise_over(
             sensor, reading, waiting.means, waiting.roots, budget.unknowns
         )
@@ -134,7 +127,9 @@ def _branch(
                 hypotheses.log_weights[i] += junk[i]
         total = max(log_total(hypotheses.log_weights), log_total(sound.log_weights))
         total = max(total, log_total(updated.log_weights))
-        room = (2 * budget.most - len(sound.models) - len(updated.models)) * (depth < _SPLITS)
+        room = (2 * budget.most - len(sound.models) - len(updated.models)) * (
+            depth < SPLITTING.depth
+        )
         widths, reaches = _choose_parts(filter_, reading, waiting, updated, linear, total, room)
         _resolve(hypotheses, updated, widths, total, depth == 0, work[0])
         sound = joined(sound, updated)
@@ -160,11 +155,11 @@ def _update_all(
     for i in range(len(some.models)):
         copy_one(some, i, updated, i)
         noise, mean = filter_.noises[some.models[i], reading.sensor], updated.means[i]
-        linear.misfits[i] *= _MISFIT_CAUTION
+        linear.misfits[i] *= SPLITTING.misfit_caution
         fit, miss, expected = update(
             filter_, reading, noise, linear, i, mean, updated.roots[i], work
         )
-        audible = heard[i] / (_UNHEARD * sensor.probability) + _LEAST_HEARING
+        audible = heard[i] / (ARRIVAL.faint * sensor.probability) + ARRIVAL.floor
         hearing = math.log(audible) if audible < 1.0 else 0.0
         updated.log_weights[i] += fit + hearing
         junk[i] = junk_likelihood(sensor, miss, expected, linear.variances[i]) + hearing
@@ -190,25 +185,27 @@ def _choose_parts(
     for i in range(count):
         white = max(filter_.noises[wholes.models[i], reading.sensor].white, 1.0)
         log_share = updated.log_weights[i] - total
-        if log_share < _WORTH_SPLITTING:
+        if log_share < SPLITTING.least_log_share:
             continue
-        bearable = _MISFIT_CAUTION * linear.variances[i] * (_MISFIT * white) ** 2
+        bearable = SPLITTING.misfit_caution * linear.variances[i] * (SPLITTING.misfit * white) ** 2
         excess = linear.misfits[i] / (bearable * lightness(log_share))
         if excess > 1.0:
             # A misfit's σ goes as the square of the width.
-            shares[i] = min(max(0.8 * excess**-0.25, 0.25), 0.6)
-            claims[i] = math.exp(0.25 * log_share)
+            shares[i] = min(
+                max(SPLITTING.undershoot * excess**-0.25, SPLITTING.narrowest), SPLITTING.widest
+            )
+            claims[i] = math.exp(SPLITTING.claim_power * log_share)
             claimed += claims[i]
-            reaches[i] = REACH / lightness(log_share) ** 0.2
+            reaches[i] = SPLITTING.reach / lightness(log_share) ** SPLITTING.reach_power
     for i in range(count):
         if claims[i] > 0.0:
             _, long, short = principal_axes(wholes.roots[i], moving, reading.time)
             share, allowed = shares[i], room * claims[i] / claimed
-            while share <= 0.6 and widths[i] == 0.0:
+            while share <= SPLITTING.widest and widths[i] == 0.0:
                 along = parts_along(share, reaches[i])
                 if along * parts_along(share * long / short, reaches[i]) <= allowed:
                     widths[i] = share * long
-                share *= 1.15
+                share *= SPLITTING.widening
     return widths, reaches
 
 
@@ -218,9 +215,9 @@ def _resolve(
 ) -> None:
     """Drop the sound branches that are hopeless or will be split, and merge close pairs."""
     for i in range(len(widths)):
-        if widths[i] > 0.0 or sound.log_weights[i] - total < _HOPELESS:
+        if widths[i] > 0.0 or sound.log_weights[i] - total < MIXTURE.hopeless:
             sound.log_weights[i] = DROPPED
-        elif paired and log_volume(junk.roots[i]) - log_volume(sound.roots[i]) < _SMALL_STEP:
+        elif paired and log_volume(junk.roots[i]) - log_volume(sound.roots[i]) < MIXTURE.small_step:
             if sound.log_weights[i] > junk.log_weights[i]:
                 merge(sound, i, junk, i, spread)
             else:

@@ -9,17 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fim_planner.estimation.filter.settings import MIXTURE
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import ZERO, inlined, inner, kernel, leaf
 from fim_planner.numerics.roots import whiten, widen
 
 DROPPED = -1e300
 """The log-weight of a hypothesis that the next `joined` or `living` leaves out."""
-
-_NEGLIGIBLE = 1e-5  # of the whole weight
-_ALIKE = 0.5  # squared Mahalanobis distance, and twice the difference of log-volumes
-_LIGHT = 0.02  # of the whole weight
-_NEIGHBOURS = 24
 
 
 class Hypotheses(NamedTuple):
@@ -132,7 +128,7 @@ def _copy_living(source: Hypotheses, target: Hypotheses, filled: int) -> int:
 @inlined
 def lightness(log_share: float) -> float:
     """Return how much more roughly a hypothesis may be treated, as it spoils less of the whole."""
-    return math.exp(min(max(0.5 * (math.log(_LIGHT) - log_share), 0.0), 2.0))
+    return math.exp(min(max(0.5 * (math.log(MIXTURE.light) - log_share), 0.0), 2.0))
 
 
 @leaf
@@ -196,9 +192,11 @@ def _merge_along(some: Hypotheses, order: Array, volumes: Array, limits: Array, 
     total = log_total(some.log_weights)
     for i in range(len(order)):
         volumes[i] = log_volume(some.roots[i])
-        limits[i] = _ALIKE * lightness(some.log_weights[i] - total)
+        limits[i] = MIXTURE.alike * lightness(some.log_weights[i] - total)
     for rank, i in enumerate(order):
-        for j in order[rank + 1 : rank + _NEIGHBOURS if some.log_weights[i] > DROPPED else 0]:
+        for j in order[
+            rank + 1 : rank + MIXTURE.neighbours if some.log_weights[i] > DROPPED else 0
+        ]:
             if some.models[i] != some.models[j] or some.log_weights[j] <= DROPPED:
                 continue
             limit = max(limits[i], limits[j])
@@ -217,6 +215,6 @@ def prune(some: Hypotheses, most: int) -> None:
     total, dropped = log_total(log_weights), 0.0
     for rank, i in enumerate(np.argsort(log_weights)[:-1]):
         dropped += math.exp(log_weights[i] - total)
-        if dropped > _NEGLIGIBLE and len(log_weights) - rank <= most:
+        if dropped > MIXTURE.negligible and len(log_weights) - rank <= most:
             break
         log_weights[i] = DROPPED

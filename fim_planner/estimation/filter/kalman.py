@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fim_planner.estimation.filter.settings import JUNK
 from fim_planner.model.sensor_kind import MAX_COMPONENTS
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import inlined, inner, kernel, leaf
@@ -20,12 +21,6 @@ NOISE = np.dtype([(name, np.float64) for name in ("white", "slow", "time", "drif
 that forgets itself in `time` seconds, and a steady drift for each second."""
 
 STATED, FOUND = 0, 1
-
-USUAL_JUNK = 0.08
-"""The share of readings that is taken to be junk, until they show otherwise."""
-
-_JUNK_AFTER_JUNK = 0.4
-_JUNK_WIDTH = 10.0  # stated σ
 
 
 class Filter(NamedTuple):
@@ -174,7 +169,7 @@ def _direction(reading: Any, linear: Linear, at: int, mean: Array) -> tuple[floa
 @inlined
 def junk_chance(filter_: Filter, last_chance: float) -> float:
     """Return the chance of junk, given that of the sensor's last reading. Junk comes in bursts."""
-    return filter_.junk + last_chance * (_JUNK_AFTER_JUNK - filter_.junk)
+    return filter_.junk + last_chance * (JUNK.after_junk - filter_.junk)
 
 
 @leaf
@@ -182,7 +177,7 @@ def junk_likelihood(sensor: Any, miss: float, expected: float, variance: float) 
     """Return the log-density of junk: even round the compass, and otherwise a wide Cauchy's."""
     if sensor.period != 0.0:
         return -math.log(sensor.period)
-    width, freedoms = expected + _JUNK_WIDTH**2 * variance, sensor.freedoms
+    width, freedoms = expected + JUNK.width**2 * variance, sensor.freedoms
     peak = (1.0 / math.pi, 0.5 / math.pi, 1.0 / math.pi**2)[min(freedoms, MAX_COMPONENTS) - 1]
     tail = (freedoms + 1) * math.log(1.0 + miss / width)
     return math.log(peak) - 0.5 * (freedoms * math.log(width) + tail)

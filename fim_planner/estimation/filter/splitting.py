@@ -6,16 +6,10 @@ import numpy as np
 
 from fim_planner.estimation.filter.hypotheses import DROPPED, Hypotheses, blank_like, copy_one
 from fim_planner.estimation.filter.linearise import place_covariance
+from fim_planner.estimation.filter.settings import SPLITTING
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import inlined, inner, kernel, leaf
 from fim_planner.numerics.roots import condition
-
-REACH = 4.0
-"""How many σ of a Gaussian that matters its parts must cover."""
-
-_SPACING = 1.9  # between the parts, in their own σ, at which their sum ripples by 1 %
-_CORNER = 1.1  # of the reach
-_WORTH_SPLITTING = 0.8  # the parts' σ over the whole's
 
 
 @inlined
@@ -29,13 +23,13 @@ def principal_axes(root: Array, moving: int, time: float) -> tuple[float, float,
 
 @inlined
 def _step(share: float) -> float:
-    return _SPACING * share / math.sqrt(1.0 - share * share)
+    return SPLITTING.spacing * share / math.sqrt(1.0 - share * share)
 
 
 @inner
 def parts_along(share: float, reach: float) -> int:
     """Return how many parts cover an axis to `reach` σ, if each has a `share` of its σ."""
-    return 2 * max(int(reach / _step(share)), 1) + 1 if share < _WORTH_SPLITTING else 1
+    return 2 * max(int(reach / _step(share)), 1) + 1 if share < SPLITTING.whole_axis else 1
 
 
 @kernel
@@ -61,7 +55,7 @@ def split(
             second = _places(widths[i] / short, reaches[i])
             _narrow(root, angle, long, widths[i], moving, time, slopes, shifts[0])
             _narrow(root, across, short, widths[i], moving, time, slopes, shifts[1])
-            _spread_out(parts, filled, first, second, shifts, _CORNER * reaches[i])
+            _spread_out(parts, filled, first, second, shifts, SPLITTING.corner * reaches[i])
             filled += len(first) * len(second)
     return parts
 
@@ -88,7 +82,7 @@ def _narrow(
 ) -> None:
     """Narrow one axis as a measurement would, and fill in the `shift` that makes up for that."""
     share = width / sigma
-    if share >= _WORTH_SPLITTING:
+    if share >= SPLITTING.whole_axis:
         for row in range(len(shift)):
             shift[row] = 0.0
         return

@@ -12,13 +12,13 @@ from fim_planner.model.geometry import X, Y
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import inlined, leaf
 from fim_planner.planning.search.cost import Critic, route_cost
+from fim_planner.planning.search.settings import ANNEALING, MOVES
 
 MOST_WAYPOINTS = 48
 DRAWS = 6
 """Uniform numbers for each try."""
 
 _STINT = 250  # tries between looks at the clock
-_COOLING = 0.02
 
 _Walk = tuple[float, int, float, int]  # the cost and length of the best route, and of the present
 
@@ -44,7 +44,7 @@ class Annealer:
         routes, count = np.zeros((3, MOST_WAYPOINTS, 2)), min(len(route), MOST_WAYPOINTS)
         routes[:, :count], draws = route[:count], self._random.random((tries, DRAWS))
         cost, count = route_cost(self._critic, routes[0], count)
-        heats = heat * _COOLING ** (np.arange(tries) / tries)
+        heats = heat * ANNEALING.cooling ** (np.arange(tries) / tries)
         walk, choices = (cost, count, cost, count), (self._sites, self._scales)
         for first in range(0, tries, _STINT):
             if time.monotonic() <= deadline:
@@ -90,22 +90,22 @@ def _change(
     draws: Array,
 ) -> int:
     """Change a route at random, more often near its start. Return its new length."""
-    kind, at = draws[0], int(count * draws[1] ** 1.5)
+    kind, at = draws[0], int(count * draws[1] ** ANNEALING.early_bias)
     size, angle = scales[0] * (scales[1] / scales[0]) ** draws[2], math.tau * draws[3]
     east, north = size * math.cos(angle), size * math.sin(angle)
     site, other = sites[int(len(sites) * draws[4])], int(count * draws[4])
-    if kind < 0.52:  # nudge one, or it and the next
-        for i in range(at, min(at + 1 + (kind > 0.42), count)):
+    if kind < MOVES.nudge_two:
+        for i in range(at, min(at + 1 + (kind > MOVES.nudge_one), count)):
             route[i, 0], route[i, 1] = route[i, 0] + east, route[i, 1] + north
-    elif kind < 0.66 and count < len(route):  # bend a leg
+    elif kind < MOVES.bend and count < len(route):
         x, y = (route[at - 1, X], route[at - 1, Y]) if at else critic.pace.start[:2]
         x, y = x + draws[4] * (route[at, X] - x), y + draws[4] * (route[at, Y] - y)
         return _insert(route, count, at, x + east, y + north)
-    elif kind < 0.78 and count < len(route):  # visit a site, on the way or at the end
-        return _insert(route, count, count if kind < 0.72 else at, site[0], site[1])
-    elif kind < 0.83:
+    elif kind < MOVES.visit and count < len(route):
+        return _insert(route, count, count if kind < MOVES.visit_last else at, site[0], site[1])
+    elif kind < MOVES.swap:
         route[at, 0], route[at, 1] = site[0], site[1]
-    elif kind < 0.93 and count > 1:
+    elif kind < MOVES.remove and count > 1:
         for i in range(at, count - 1):
             route[i, 0], route[i, 1] = route[i + 1, 0], route[i + 1, 1]
         return count - 1

@@ -11,13 +11,7 @@ from fim_planner.planning.search import patterns
 from fim_planner.planning.search.annealing import MOST_WAYPOINTS, Annealer
 from fim_planner.planning.search.route import Route
 from fim_planner.planning.search.search import Search
-
-_CLOSING_TRIES = 160
-_TRIES_PER_WAYPOINT, _FEWEST_TRIES = 35, 200  # of a sweep
-_AFRESH = 3000  # tries of a sweep with no route to go on from
-_HEAT = 0.01
-_FEW_LANES, _MOST_INTRICACY = 5.0, 2.5
-_LOYALTY = 0.01  # the share of the cost by which a new kind of route must win
+from fim_planner.planning.search.settings import ANNEALING
 
 
 def choose_route(
@@ -41,11 +35,11 @@ def choose_route(
     guesses = sorted((guess[:MOST_WAYPOINTS] for guess in guesses), key=annealer.cost)
     rivals = guesses[: 4 if afresh else 1]
     share = 0.5 / (len(rivals) + (previous is not None))
-    finalists = [improved(guess, share, 2 * _HEAT) for guess in rivals]
+    finalists = [improved(guess, share, 2 * ANNEALING.heat) for guess in rivals]
     if previous is not None:
-        cost, route = improved(previous, share, _HEAT)
-        finalists.append(((1.0 - _LOYALTY) * cost, route))
-    _, route = improved(min(finalists, key=lambda finalist: finalist[0])[1], 0.5, _HEAT)
+        cost, route = improved(previous, share, ANNEALING.heat)
+        finalists.append(((1.0 - ANNEALING.loyalty) * cost, route))
+    _, route = improved(min(finalists, key=lambda finalist: finalist[0])[1], 0.5, ANNEALING.heat)
     return Route.through(search, route)
 
 
@@ -53,20 +47,20 @@ def _intricacy(search: Search) -> float:
     """In a sweep of many lanes each change matters less, so it needs less heat and more tries."""
     if search.in_contact:
         return 1.0
-    lanes = 4.0 * math.sqrt(np.linalg.eigvalsh(search.unheard_cloud.covariance)[-1]) / _lane(search)
-    return min(max(lanes / _FEW_LANES, 1.0), _MOST_INTRICACY)
-
-
-def _lane(search: Search) -> float:
-    return min(search.scenario.footprint.width, 2 * search.scenario.footprint.radius)
+    lanes = (
+        4.0
+        * math.sqrt(np.linalg.eigvalsh(search.unheard_cloud.covariance)[-1])
+        / search.scenario.footprint.lane
+    )
+    return min(max(lanes / ANNEALING.few_lanes, 1.0), ANNEALING.most_intricacy)
 
 
 def _tries(search: Search, previous: Array | None, intricacy: float) -> float:
     if search.in_contact:
-        return _CLOSING_TRIES * (2 if previous is None else 1)
+        return ANNEALING.closing_tries * (2 if previous is None else 1)
     if previous is None:
-        return _AFRESH * intricacy
-    return max(_TRIES_PER_WAYPOINT * len(previous), _FEWEST_TRIES)
+        return ANNEALING.fresh_tries * intricacy
+    return max(ANNEALING.tries_per_waypoint * len(previous), ANNEALING.fewest_tries)
 
 
 def _sites(search: Search) -> Array:
@@ -78,7 +72,9 @@ def _sites(search: Search) -> Array:
 def _scales(search: Search) -> tuple[float, float]:
     turn, sites = search.scenario.aircraft.turn_radius, _sites(search)
     spread = float(np.linalg.norm(sites.std(axis=0)))
-    return (0.2 if search.in_contact else 0.4) * turn, max(3.0 * turn, 0.7 * spread)
+    return (ANNEALING.closing_nudge if search.in_contact else ANNEALING.sweeping_nudge) * turn, max(
+        3.0 * turn, ANNEALING.widest_nudge * spread
+    )
 
 
 def _guesses(search: Search, random: np.random.Generator, afresh: bool) -> Iterator[Array]:
@@ -99,7 +95,7 @@ def _guesses(search: Search, random: np.random.Generator, afresh: bool) -> Itera
 
 def _sweeps(search: Search, random: np.random.Generator, many: bool) -> Iterator[Array]:
     cloud = search.unheard_cloud
-    width = _lane(search)
+    width = search.scenario.footprint.lane
     axis = major_axis(cloud.covariance)
     angles = (
         [0.0, math.pi / 2, axis, axis + math.pi / 2]
@@ -107,10 +103,14 @@ def _sweeps(search: Search, random: np.random.Generator, many: bool) -> Iterator
         else [axis + random.integers(2) * math.pi / 2]
     )
     for angle in angles:
-        yield from patterns.mowings(patterns.lawnmower(cloud, 1.2 * width, angle))
+        yield from patterns.mowings(
+            patterns.lawnmower(cloud, ANNEALING.lane_spacing * width, angle)
+        )
     for _ in range(4 if many else 1):
         for way in (1.0, -1.0):
-            yield patterns.spiral(cloud, 1.2 * width, random.uniform(0, math.tau), way, 24)
+            yield patterns.spiral(
+                cloud, ANNEALING.lane_spacing * width, random.uniform(0, math.tau), way, 24
+            )
         yield next(
             patterns.tours(search.position, cloud.samples(64)[random.choice(64, 12, False)], 1)
         )

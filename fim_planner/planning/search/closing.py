@@ -28,9 +28,9 @@ from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import inner, leaf
 from fim_planner.numerics.packed import entry, pack
 from fim_planner.planning.search.rollout import Pace
+from fim_planner.planning.search.settings import COST
 from fim_planner.scenario.problem import Scenario
 
-_MARGIN = 0.9  # on the goal's radius, so that a plan does not only just reach it
 _WIDEST_OFFSET = 1e4  # noises; a covariance would lose its digits to a wider one
 
 
@@ -82,7 +82,7 @@ def new_closing(
         targets=np.repeat(np.arange(len(counts)), counts),
         shares=np.repeat(1.0 / counts, counts),
         first=first,
-        goal=(_MARGIN * scenario.fix_radius) ** 2 / (ELLIPSE_95 * scenario.caution),
+        goal=(COST.goal_margin * scenario.fix_radius) ** 2 / (ELLIPSE_95 * scenario.caution),
         covariances=first.copy(),
         progress=np.zeros(len(owners)),
         gains=np.zeros((size + 2, len(owners))),

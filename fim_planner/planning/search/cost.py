@@ -15,13 +15,8 @@ from fim_planner.numerics.jit import inlined, leaf
 from fim_planner.planning.airspace.escape import Limits
 from fim_planner.planning.search.closing import Closing, begin_closing, close_look
 from fim_planner.planning.search.rollout import Flown, Pace, fill_trespass, fly_route
+from fim_planner.planning.search.settings import COST
 from fim_planner.planning.search.sweeping import Sweep, sweep_look
-
-_LAST_TARGET = 0.7  # the weight of waiting for the last target, against that for each
-_AFTERMATH = 0.3  # of a plan's length, which is charged for what it leaves undone
-_TRESPASS = 8.0  # seconds that are charged for each one without an escape
-_DONE = 0.999
-_ROOT = 0.2
 
 
 class Critic(NamedTuple):
@@ -49,10 +44,10 @@ def route_cost(critic: Critic, waypoints: Array, count: int) -> tuple[float, int
         look, done = critic.flown.looks[step], critic.done[step]
         for target in range(targets):
             done[target] = critic.done[step - 1, target] if step and target < swept else 0.0
-        if undone < 1.0 - _DONE:
+        if undone < 1.0 - COST.done:
             done[:] = 1.0
             continue
-        cost += _TRESPASS * critic.flown.trespass[step] * undone
+        cost += COST.trespass * critic.flown.trespass[step] * undone
         if swept:
             sweep_look(critic.sweep, look, critic.visit[0], done)
         if swept < targets:
@@ -66,13 +61,13 @@ def route_cost(critic: Critic, waypoints: Array, count: int) -> tuple[float, int
         cost += left / (closing.work.geometry[NEARNESS, i] * pace.motion.speed)
     while reached > 0 and critic.flown.arrivals[reached - 1] > pace.time + (last + 1) * pace.step:
         reached -= 1
-    return cost + _AFTERMATH * pace.steps * pace.step * undone, min(reached + 1, count)
+    return cost + COST.aftermath * pace.steps * pace.step * undone, min(reached + 1, count)
 
 
 @inlined
 def _worth(progress: float) -> float:
     """The root rewards the first steps, which would else count for almost nothing."""
-    return (1.0 - _ROOT) * progress + _ROOT * math.sqrt(progress)
+    return (1.0 - COST.early_reward) * progress + COST.early_reward * math.sqrt(progress)
 
 
 @inlined
@@ -80,4 +75,4 @@ def _undone(done: Array) -> float:
     mean, all_done = 0.0, 1.0
     for share in done:
         mean, all_done = mean + share / len(done), all_done * share
-    return 1.0 - _LAST_TARGET * all_done - (1.0 - _LAST_TARGET) * mean
+    return 1.0 - COST.last_target * all_done - (1.0 - COST.last_target) * mean

@@ -11,11 +11,9 @@ from fim_planner.numerics.jit import leaf
 from fim_planner.planning.search.cost import Critic
 from fim_planner.planning.search.rollout import fly_route
 from fim_planner.planning.search.search import Search
+from fim_planner.planning.search.settings import PATCHES
 from fim_planner.planning.search.sweeping import sweep_look
 
-_DIRECTIONS = 24
-_DISTANCES = (3.0, 5.0, 8.0)  # turn radii
-_LOYALTY = 1.15
 _SAMPLES = 200
 
 
@@ -34,10 +32,12 @@ def likeliest_patch(search: Search, previous: Array | None) -> Array:
         if not scenario.wide_targets(search.belief)[target]:
             return search.belief.means[target, :2]
         cloud = search.clouds[target]
-        return densest_place(cloud, 0.7 * math.sqrt(np.trace(cloud.covariance)))
-    angles = search.situation.pose[2] + np.arange(_DIRECTIONS) * math.tau / _DIRECTIONS
+        return densest_place(cloud, PATCHES.radius * math.sqrt(np.trace(cloud.covariance)))
+    angles = (
+        search.situation.pose[2] + np.arange(PATCHES.directions) * math.tau / PATCHES.directions
+    )
     fan = scenario.aircraft.turn_radius * np.column_stack([np.cos(angles), np.sin(angles)])
-    ahead = [search.position + distance * fan for distance in _DISTANCES]
+    ahead = [search.position + distance * fan for distance in PATCHES.distances]
     patches = np.vstack(
         [*ahead, search.unheard_cloud.samples(32), *([] if previous is None else [previous])]
     )
@@ -46,7 +46,7 @@ def likeliest_patch(search: Search, previous: Array | None) -> Array:
     yields = np.zeros(len(patches))
     _fill_yields(search.critic, patches, yields)
     if previous is not None:
-        yields[-1] *= _LOYALTY
+        yields[-1] *= PATCHES.loyalty
     return patches[yields.argmax()]
 
 

@@ -13,11 +13,9 @@ from fim_planner.planning.search.patches import likeliest_patch
 from fim_planner.planning.search.prospects import Prospects, closing_time, prospects
 from fim_planner.planning.search.route import Route
 from fim_planner.planning.search.search import Search
+from fim_planner.planning.search.settings import PATCHES, SCOPE
 from fim_planner.planning.situation import Situation
 from fim_planner.scenario.problem import Scenario
-
-_HOLD_TURNS = 2.0
-_PATCH_TURNS = 0.5  # to go once at a patch; with more, the table is in no hurry to get there
 
 
 class SearchPlanner:
@@ -40,7 +38,7 @@ class SearchPlanner:
         if not search.wanted:
             nearest = min(range(belief.targets), key=search.distance_to)
             centre = search.centre_on(belief.means[nearest, :2], nearest)
-            circle = hold_over(_until(situation, _HOLD_TURNS), centre)
+            circle = hold_over(_until(situation, SCOPE.hold_turns), centre)
             return Route(search, Mode.HOLD, circle, centre)
         if is_far(search.scenario, search.position, search.nearest_place):
             self._route, centre = None, search.centre_on(search.nearest_place, search.wanted[0])
@@ -65,7 +63,7 @@ class SearchPlanner:
     def _by(self, table: Policy, search: Search) -> Route:
         self._patch = likeliest_patch(search, None if search.in_contact else self._patch)
         centre = search.centre_on(self._patch, search.wanted[0])
-        window = _until(search.situation, _PATCH_TURNS, math.dist(search.position, self._patch))
+        window = _until(search.situation, PATCHES.turns, math.dist(search.position, self._patch))
         return Route(
             search, search.mode, follow_table(window, table._replace(centre=centre)), centre
         )

@@ -17,14 +17,12 @@ from fim_planner.planning.search.choosing import choose_route
 from fim_planner.planning.search.closing import Closing, begin_closing, close_look
 from fim_planner.planning.search.rollout import Pace, looks_along
 from fim_planner.planning.search.search import Search, look_interval
+from fim_planner.planning.search.settings import PROMISES
 from fim_planner.planning.search.sweeping import Sweep, new_sweep, sweep_look
 from fim_planner.planning.situation import Situation
 from fim_planner.scenario.problem import Scenario
 
-_SWEEPING_EFFICIENCY = 0.55  # of the ground that the footprint passes over, beyond a plan's end
-_HINDSIGHT = 1.25  # how much longer closing in takes without knowing the place
-_SPREADS = np.array([0.5, 0.75, 1.0, 1.3, 1.8])  # equally likely multiples of the closing time
-_OTHERS_DELAY = 0.5  # closing times that each other target adds
+_SPREADS = np.array(PROMISES.spreads)
 
 
 class Prospects(NamedTuple):
@@ -59,7 +57,7 @@ def prospects(search: Search, controls: Controls, closing_time: float) -> Prospe
     """Return the chances of a search that begins with some controls, and replans as it hears."""
     end, times = search.situation.end, controls.times
     poses = fly(search.scenario.motion, search.situation.pose, times, controls.turn_rates)
-    delay = _OTHERS_DELAY * (len(search.wanted) - 1)
+    delay = PROMISES.others_delay * (len(search.wanted) - 1)
     hearing, fixes = 1.0, np.ones(len(_SPREADS))
     deadlines = (
         end - closing_time * (_SPREADS + delay) if closing_time < math.inf else -math.inf * _SPREADS
@@ -81,8 +79,8 @@ def _heard_by(search: Search, times: Array, poses: Array, deadlines: Array) -> A
         cells = np.indices(sweep.unheard.shape).reshape(2, -1).T
         left = left[search.within_hearing(sweep.corner + sweep.cell * cells)]
     left = left[np.argsort(-left.sum(axis=1))]
-    width = min(scenario.footprint.width, 2.0 * scenario.footprint.radius)
-    each = sweep.cell**2 / (_SWEEPING_EFFICIENCY * width * scenario.aircraft.speed)
+    width = scenario.footprint.lane
+    each = sweep.cell**2 / (PROMISES.sweeping_efficiency * width * scenario.aircraft.speed)
     when = np.append(when, when[-1] + each * np.arange(1, len(left) + 1))
     heard = np.vstack([heard, heard[-1] + np.cumsum(left, axis=0)])
     return np.column_stack([np.interp(deadlines, when, column) for column in heard.T]).clip(0, 1)
@@ -102,7 +100,7 @@ def _fixed_by(search: Search, times: Array, poses: Array, deadlines: Array) -> A
         + np.maximum(distances - _first_distance(scenario), 0.0) / scenario.aircraft.speed
     )
     in_time = (arrivals <= deadlines[:, None]) | (
-        situation.time + _HINDSIGHT * _SPREADS[:, None] * (planned - situation.time)
+        situation.time + PROMISES.hindsight * _SPREADS[:, None] * (planned - situation.time)
         <= situation.end
     )
     return np.prod(
@@ -122,7 +120,7 @@ def _fill_fix_times(closing: Closing, pace: Pace, looks: Array, times: Array) ->
 
 
 def _first_distance(scenario: Scenario) -> float:
-    return min(0.9 * scenario.footprint.radius, 10.0 * scenario.widest_narrow)
+    return min(PROMISES.first_distance * scenario.footprint.radius, 10.0 * scenario.widest_narrow)
 
 
 def closing_time(scenario: Scenario) -> float:
@@ -151,4 +149,4 @@ def closing_time(scenario: Scenario) -> float:
         np.concatenate([looks, *[looks[nearest]] * repeats]),
         times,
     )
-    return _HINDSIGHT * float(times[0])
+    return PROMISES.hindsight * float(times[0])

@@ -11,6 +11,7 @@ from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.numerics.jit import inlined, leaf
 from fim_planner.planning.airspace.escape import Limits, shortfall
 from fim_planner.planning.guidance import clamp, step_toward
+from fim_planner.planning.search.settings import COST
 
 LOOK = np.dtype(
     [(name, np.float64) for name in ("x", "y", "nose_east", "nose_north", "time", "turn_rate")]
@@ -18,7 +19,6 @@ LOOK = np.dtype(
 """The aircraft at the moment, one in each step of a flight, at which it is scored."""
 
 _LONGEST_TURN = 0.8  # radians in one hold
-_HALF_TRESPASS = 0.1  # escape radii
 
 
 class Pace(NamedTuple):
@@ -120,7 +120,7 @@ def fill_trespass(limits: Limits | None, pace: Pace, flown: Flown) -> None:
             safe_until = at * hold + (clearance(limits.borders, x, y) - needed) / fastest
         if at * hold > safe_until:
             depth = max(shortfall(limits, motion, x, y, cos, sin), 0.0) / limits.radius
-            flown.trespass[at // pace.holds] += hold * depth / (depth + _HALF_TRESPASS)
+            flown.trespass[at // pace.holds] += hold * depth / (depth + COST.half_trespass)
 
 
 @inlined

@@ -17,22 +17,15 @@ from fim_planner.planning.search.annealing import MOST_WAYPOINTS
 from fim_planner.planning.search.closing import new_closing
 from fim_planner.planning.search.cost import Critic
 from fim_planner.planning.search.rollout import Flown, Pace
+from fim_planner.planning.search.settings import SCOPE
 from fim_planner.planning.search.sweeping import new_sweep
 from fim_planner.planning.situation import Situation
 from fim_planner.scenario.problem import Scenario
 
-_MOST_CLOSED_IN_ON = 8  # targets at a time, the nearest first
-_MOST_PLACES, _FEWEST_PLACES = 48, 8  # sampled, in all and of one target
-_CLOSING_STEPS = 48
-_MOST_STEPS = 120
-_LONGEST_HOLD = 0.6  # radians of the hardest turn
-_OUT_OF_REACH = 1e-3  # of its weight, for a place that cannot be heard from inside the airspace
-
 
 def look_interval(scenario: Scenario) -> float:
     """Return the longest step of a flight that does not leap over any ground."""
-    footprint = scenario.footprint
-    return 0.45 * min(footprint.width, 2.0 * footprint.radius) / scenario.aircraft.speed
+    return SCOPE.look_spacing * scenario.footprint.lane / scenario.aircraft.speed
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +64,7 @@ class Search:
         if scenario.footprint.everywhere:
             return []
         near = (
-            1.5 * scenario.footprint.radius
+            SCOPE.near * scenario.footprint.radius
             if scenario.footprint.reach < 1e4
             else scenario.widest_narrow
         )
@@ -79,7 +72,9 @@ class Search:
 
     @cached_property
     def in_contact(self) -> list[int]:
-        return [target for target in self.wanted if target not in self.unheard][:_MOST_CLOSED_IN_ON]
+        return [target for target in self.wanted if target not in self.unheard][
+            : SCOPE.most_closed_in_on
+        ]
 
     @property
     def mode(self) -> Mode:
@@ -98,7 +93,7 @@ class Search:
         """Return whether places (n, 2) can be heard from inside the airspace."""
         if self.ways is None:
             return np.ones(len(places), bool)
-        return self.ways.remoteness(places) < 0.8 * self.scenario.footprint.radius
+        return self.ways.remoteness(places) < SCOPE.sure_hearing * self.scenario.footprint.radius
 
     @cached_property
     def sought(self) -> list[Cloud]:
@@ -106,7 +101,7 @@ class Search:
         clouds = [self.clouds[target] for target in self.unheard]
         for i, cloud in enumerate(clouds if self.ways else ()):
             weights = cloud.weights * np.where(
-                self.within_hearing(cloud.points), 1.0, _OUT_OF_REACH
+                self.within_hearing(cloud.points), 1.0, SCOPE.out_of_reach
             )
             clouds[i] = Cloud(cloud.points, weights / weights.sum())
         return clouds
@@ -120,9 +115,11 @@ class Search:
     @cached_property
     def samples(self) -> list[Array]:
         """Places (n, 2) for each target in contact. A wide belief gets more."""
-        share = max(_MOST_PLACES // max(len(self.in_contact), 1), _FEWEST_PLACES)
+        share = max(SCOPE.most_places // max(len(self.in_contact), 1), SCOPE.fewest_places)
         counts = (
-            share if self.scenario.wide_targets(self.belief)[t] else max(share // 3, _FEWEST_PLACES)
+            share
+            if self.scenario.wide_targets(self.belief)[t]
+            else max(share // 3, SCOPE.fewest_places)
             for t in self.in_contact
         )
         return [self.clouds[t].samples(n) for t, n in zip(self.in_contact, counts, strict=True)]
@@ -147,17 +144,17 @@ class Search:
             farthest = max(
                 np.linalg.norm(some - self.position, axis=1).max() for some in self.samples
             )
-            span = farthest / motion.speed + 2.5 * turn
+            span = farthest / motion.speed + SCOPE.closing_turns * turn
             if len(self.wanted) > 1:
                 spread = np.ptp(
                     np.concatenate([self.clouds[t].samples(16) for t in self.wanted]), axis=0
                 )
-                span = max(span, 1.6 * spread.sum() / motion.speed + turn)
-            step = max(min(step, span / _CLOSING_STEPS), span / _MOST_STEPS)
+                span = max(span, SCOPE.tour_length * spread.sum() / motion.speed + turn)
+            step = max(min(step, span / SCOPE.fewest_steps), span / SCOPE.most_steps)
         else:
-            step = min(step, span / _CLOSING_STEPS)
-        steps = min(math.ceil(span / step), _MOST_STEPS)
-        holds = 2 * min(math.ceil(step * motion.max_turn_rate / (2 * _LONGEST_HOLD)), 8)
+            step = min(step, span / SCOPE.fewest_steps)
+        steps = min(math.ceil(span / step), SCOPE.most_steps)
+        holds = 2 * min(math.ceil(step * motion.max_turn_rate / (2 * SCOPE.longest_hold)), 8)
         x, y, heading = map(float, situation.pose)
         return Pace(
             motion=motion,

@@ -16,16 +16,11 @@ from fim_planner.model.sensor_record import RECORD
 from fim_planner.model.viewpoint import Viewpoint
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import leaf
+from fim_planner.planning.search.settings import GRID
 from fim_planner.scenario.problem import Scenario
 
 _BANKS = 5
-_CELLS_ACROSS = 5.0  # a footprint
-_FEWEST_CELLS, _MOST_CELLS = 12, 400  # across the beliefs
-_MOST_STENCIL_CELLS = 14  # from its middle to its rim
-_SPARSE = 0.6  # cells that have a point, for each point
 _FINE = 4  # stencil entries in a cell
-_ROUGH_RIM = 0.01  # of the rate of hearing in the middle of a footprint
-_FAINT_RIM = 0.003  # hearings a second
 
 
 class Sweep(NamedTuple):
@@ -50,9 +45,11 @@ def cell_size(scenario: Scenario, clouds: Sequence[Cloud]) -> float:
     """Return a size that resolves the footprint, in rungs so that stencils can be used again."""
     footprint = scenario.footprint
     span = max(float(np.ptp(np.concatenate([c.points for c in clouds]), axis=0).max()), 1.0)
-    wanted = min(footprint.width, 2.0 * footprint.radius) / _CELLS_ACROSS
-    cell = max(min(wanted, span / _FEWEST_CELLS), min(footprint.reach, span) / _MOST_STENCIL_CELLS)
-    return 2.0 ** (round(4 * math.log2(max(cell, span / _MOST_CELLS))) / 4)
+    wanted = footprint.lane / GRID.cells_across
+    cell = max(
+        min(wanted, span / GRID.fewest_cells), min(footprint.reach, span) / GRID.most_stencil_cells
+    )
+    return 2.0 ** (round(4 * math.log2(max(cell, span / GRID.most_cells))) / 4)
 
 
 def new_sweep(
@@ -77,10 +74,12 @@ def new_sweep(
     for target, cloud in enumerate(clouds):
         cells = np.ravel_multi_index(np.rint((cloud.points - corner) / cell).astype(int).T, shape)
         masses[..., target] = np.bincount(cells, cloud.weights, math.prod(shape)).reshape(shape)
-        if np.count_nonzero(masses[..., target]) > _SPARSE * len(cells):
+        if np.count_nonzero(masses[..., target]) > GRID.sparse * len(cells):
             # Lest the aircraft fly from point to point, as if there were nothing between them.
             gaps = cKDTree(cloud.points).query(cloud.points[:: len(cells) // 64 + 1], 2)[0][:, 1]
-            masses[..., target] = gaussian_filter(masses[..., target], 0.7 * np.median(gaps) / cell)
+            masses[..., target] = gaussian_filter(
+                masses[..., target], GRID.blur * np.median(gaps) / cell
+            )
     records = scenario.sensor_records.tobytes()
     logs, rough_circles, circles = _stencils(
         records, scenario.heights.altitude, aircraft.lean * limit, cell
@@ -107,15 +106,15 @@ def _stencils(
     The first circles leave out the faint rim. Over flat ground, one stencil serves every place.
     """
     sensors = softened(np.frombuffer(records, RECORD), altitude, cell / 2)
-    side = _FINE * (_MOST_STENCIL_CELLS + 4)
+    side = _FINE * (GRID.most_stencil_cells + 4)
     ahead, left = np.mgrid[-side : side + 1, -side : side + 1].reshape(2, -1) / _FINE
     logs, circles = np.empty((_BANKS, len(ahead))), np.zeros((2, _BANKS, 3))
     for row, bank in enumerate(np.arctan(np.linspace(-steepest, steepest, _BANKS))):
         viewpoint = Viewpoint(0.0, 0.0, 0.0, altitude, 0.0, bank=bank)
         chances = chances_of(sensors, viewpoint, cell * np.column_stack([ahead, left]))
         logs[row] = sensors["rate"] @ np.log1p(-0.999 * chances)
-        rough_rim = _ROUGH_RIM * logs[row].min()
-        for which, rim in enumerate((rough_rim, max(rough_rim, -_FAINT_RIM))):
+        rough_rim = GRID.rough_rim * logs[row].min()
+        for which, rim in enumerate((rough_rim, max(rough_rim, -GRID.faint_rim))):
             heard = logs[row] < rim
             middle = [(axis[heard].min() + axis[heard].max()) / 2 for axis in (ahead, left)]
             radius = np.hypot(ahead - middle[0], left - middle[1])[heard].max()

@@ -1,0 +1,131 @@
+"""How the batch fit is tuned: when it runs, what it tries, and what it blames."""
+
+from typing import NamedTuple
+
+
+class RefitSettings(NamedTuple):
+    """When a target's readings are all fitted again. A growth is a factor on their number."""
+
+    first: int = 6
+    """Readings. Fewer cannot tell junk from sound."""
+    growth: float = 2.0
+    """Doubling makes the whole work linear in the number of readings."""
+    unsettled_growth: float = 1.5
+    """Sooner, as a belief with several peaks has too few noise models to notice a slow error
+    itself."""
+    wary_growth: float = 1.33
+    """Sooner still, while the readings are noisier or more often junk than the scenario says."""
+    wary_noise_scale: float = 1.5
+    """What counts as noisier. It is a little under what a diagnosis looks into, so that fits come
+    in time."""
+    alarm: int = 5
+    """Junk readings in a row, which more likely mean that the filter has lost the target."""
+    alarm_growth: float = 1.05
+    """Almost at once after an alarm, though a flood of junk must not cause a fit for each
+    reading."""
+    stagger: float = 0.1
+    """By how much the growths of several targets differ, so that their fits do not fall
+    together."""
+
+
+class FitSettings(NamedTuple):
+    """How one place is fitted."""
+
+    rounds: int = 4
+    """Of choosing the noise and then the place. They usually agree by the second."""
+    steps: int = 8
+    """Gauss-Newton steps in a round, which is ample from a seed near the peak."""
+    small_step: float = 0.1
+    """In σ. A shorter step changes nothing that is reported."""
+    near_enough: float = 0.7
+    """In σ. Tangents that were taken this near to the result still hold there."""
+    slack: float = 0.3
+    """Nats that a step may lose, as it does not see how the noise changes with the place."""
+    junk_trust: float = 10.0
+    """Readings that the usual share of junk is worth, so that a few cannot upset it."""
+    least_junk: float = 0.005
+    """No receiver is trusted to be free of junk."""
+    most_junk: float = 0.3
+    """With more, the filter would dismiss whatever disagreed with it."""
+    burst: int = 3
+    """Junk readings in a row that are left out altogether, as they may agree with each other."""
+
+
+class MultiStartSettings(NamedTuple):
+    """How rival places are found, and when one place alone is believed."""
+
+    readings: int = 48
+    """The sample that gives the seeds. It covers a flight's geometry, at a cost that does not
+    grow."""
+    tolerance: float = 1.5
+    """The factor on the noise, so that no rival place is ruled out too soon."""
+    most_seeds: int = 4
+    """Enough for a mirror image about each of two legs."""
+    same_place: float = 4.0
+    """In σ. A seed this near to a fit would only lead back to it."""
+    ruled_out: float = 12.0
+    """Nats behind the best. That leaves room for the evidence to be some nats out."""
+    most_spread: float = 2.5
+    """The seeds' σ over the fit's, beyond what their fewer readings explain. With more, the peak
+    holds little of the weight."""
+    fewest_to_settle: int = 8
+    """Trusted readings. Fewer may agree on a wrong place by luck."""
+    most_curvature: float = 0.5
+    """The χ² by which the readings may bend across the ellipse while it still describes the
+    belief."""
+    other_ground: float = 6.0
+    """Nats by which another height of the ground must fit better, since height and range trade
+    against each other."""
+
+
+class NoiseModelSettings(NamedTuple):
+    """The other noises that are tried. A chance is that of one model against the stated one."""
+
+    noisier_chance: float = 0.4
+    """It is high, as a scenario often flatters its receiver."""
+    slow_chance: float = 0.004
+    """It is low, as there are about a hundred such models."""
+    drift_chance: float = 0.005
+    """It is low, as a drift can mimic a shift of the target."""
+    leeway: float = 8.0
+    """Readings. A fit flatters its residuals, so with this few the noise may be twice theirs."""
+    least_total: float = 0.85
+    """In stated σ. A quieter model would let a lucky run shrink the ellipse."""
+    most_models: int = 48
+    """How many are kept, since each is a Gaussian in the filter."""
+    unlikely: float = 14.0
+    """Nats behind the best, from which a model will not recover before the next fit."""
+    negligible: float = 0.05
+    """A share of the weight, which is what a 95 % ellipse may leave out."""
+
+
+class DiagnosisSettings(NamedTuple):
+    """When readings are looked into as odd, and when they are said to fit no place."""
+
+    fewest: int = 6
+    """Readings of a sensor before it is blamed. Fewer may be bad luck."""
+    odd_junk: float = 0.2
+    """The share of junk that is well beyond the usual one."""
+    most_junk: float = 0.4
+    """With nearly half junk, the rest may be the junk."""
+    odd_noise_scale: float = 1.6
+    """Above the next size of noise that is tried, so that one step up is no alarm."""
+    most_noise_scale: float = 10.0
+    """Such noise is more likely a wrong unit, sign or clock."""
+    odd_distance: float = 4.0
+    """From the prior, in its σ. An honest prior is almost never so far out."""
+    most_distance: float = 6.0
+    """Beyond this, the prior or the readings are simply wrong."""
+    decisive: float = 10.0
+    """Nats by which undoing a mistake must help, as several are tried and one may fit by luck."""
+    longest_hold: float = 2.0
+    """Seconds for which a slow GPS repeats a position without being frozen."""
+    calmer: float = 0.6
+    """The noise without the frozen readings, over that with them. It is more than one size down."""
+
+
+REFIT = RefitSettings()
+FIT = FitSettings()
+MULTI_START = MultiStartSettings()
+NOISE_MODELS = NoiseModelSettings()
+DIAGNOSIS = DiagnosisSettings()

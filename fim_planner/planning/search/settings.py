@@ -1,0 +1,175 @@
+"""How the search is tuned. The values are frozen, as kernels are compiled with them."""
+
+from typing import NamedTuple
+
+
+class CostSettings(NamedTuple):
+    """What a route is charged for, in seconds until every target is fixed."""
+
+    last_target: float = 0.7
+    """The weight on waiting for the last target. The rest is on each target, which rewards progress
+    while the last is far off."""
+    aftermath: float = 0.3
+    """The share of a plan's length that is charged for what it leaves undone."""
+    trespass: float = 8.0
+    """Seconds charged for each one without an escape, since the guard would spoil such a route."""
+    half_trespass: float = 0.1
+    """The depth, in escape radii, at which half of that is due. A graze costs little."""
+    done: float = 0.999
+    """The chance at which the rest of a route is no longer scored."""
+    early_reward: float = 0.2
+    """The weight on the root of the progress, without which the first readings would count for
+    almost nothing."""
+    goal_margin: float = 0.9
+    """The share of the goal's radius that is aimed for, so that a plan does not only just reach
+    it."""
+
+
+class ScopeSettings(NamedTuple):
+    """What one plan takes in, and how finely. These bound the time that planning takes."""
+
+    most_closed_in_on: int = 8
+    """Targets at a time, the nearest first. The others are beyond the plan's end."""
+    most_places: int = 48
+    """Sampled for all targets in contact. Each place has a covariance to carry."""
+    fewest_places: int = 8
+    """For one target, so that no route is made to suit a single place."""
+    fewest_steps: int = 48
+    """In a plan, so that a pass by a target has several."""
+    most_steps: int = 120
+    """A longer search is planned a part at a time."""
+    look_spacing: float = 0.45
+    """In lanes. Looks then overlap, and no ground is leapt over."""
+    longest_hold: float = 0.6
+    """Radians of the hardest turn for which one rate is held, so that a waypoint is not
+    overshot."""
+    closing_turns: float = 2.5
+    """Full turns that a plan lasts after reaching a target, in which most fixes are made."""
+    tour_length: float = 1.6
+    """A tour of several targets, over the width plus the depth of their ground."""
+    near: float = 1.5
+    """In footprint radii. A belief this small is heard on the way to it, and needs no sweep."""
+    sure_hearing: float = 0.8
+    """In footprint radii. Ground further beyond the airspace is not counted on."""
+    out_of_reach: float = 1e-3
+    """What is left of the weight of such ground, so that a belief wholly there is still
+    approached."""
+    hold_turns: float = 2.0
+    """Full turns in a plan that only circles, which outlast the time to the next plan."""
+
+
+class AnnealingSettings(NamedTuple):
+    """How long and how boldly routes are changed."""
+
+    closing_tries: int = 160
+    """Few, as the belief soon changes and the next plan goes on from this one."""
+    tries_per_waypoint: int = 35
+    """In a sweep that goes on from the last plan."""
+    fewest_tries: int = 200
+    """So that a sweep that has run short can grow again."""
+    fresh_tries: int = 3000
+    """Many, as a sweep's first plan settles the order of the whole search."""
+    heat: float = 0.01
+    """The share of the cost that a change may lose at first, which is about what one waypoint is
+    worth."""
+    cooling: float = 0.02
+    """What is left of the heat at the end, when only gains are taken."""
+    few_lanes: float = 5.0
+    """With more lanes each change matters less, so it needs less heat and more tries."""
+    most_intricacy: float = 2.5
+    """The most by which tries grow with the lanes, which bounds the slowest plan."""
+    loyalty: float = 0.01
+    """The share of the cost by which a new kind of route must win, lest equals alternate."""
+    closing_nudge: float = 0.2
+    """The least nudge, in turn radii. Less hardly changes the path."""
+    sweeping_nudge: float = 0.4
+    """The same in a sweep, which is scored on a coarser grid."""
+    widest_nudge: float = 0.7
+    """The most, in the belief's spread. Further moves are left to visits."""
+    lane_spacing: float = 1.2
+    """In a first guess, over the lane's width. A quick first pass finds the target sooner than a
+    thorough one."""
+    early_bias: float = 1.5
+    """Changes favour the start of a route, as only that is flown before the next plan."""
+
+
+class MoveSettings(NamedTuple):
+    """A uniform draw picks the first kind of change whose number is above it."""
+
+    nudge_one: float = 0.42
+    """The commonest, as a route that goes on from the last is nearly right."""
+    nudge_two: float = 0.52
+    """Two waypoints together, which shifts a whole lane."""
+    bend: float = 0.66
+    """A new waypoint beside a leg."""
+    visit_last: float = 0.72
+    """A likely place at the end, which lengthens the route."""
+    visit: float = 0.78
+    """A likely place on the way."""
+    swap: float = 0.83
+    """A likely place for a waypoint."""
+    remove: float = 0.93
+    """One waypoint fewer. The rest of the draws reverse a stretch, which undoes a crossing."""
+
+
+class GridSettings(NamedTuple):
+    """The ground on which a sweep is scored."""
+
+    cells_across: float = 5.0
+    """A lane, which is enough to show a gap between two."""
+    fewest_cells: int = 12
+    """Across the beliefs, so that a small one still has a shape."""
+    most_cells: int = 400
+    """Across the beliefs, which bounds the memory."""
+    most_stencil_cells: int = 14
+    """From a footprint's middle to its rim, which bounds the cost of a look."""
+    sparse: float = 0.6
+    """Cells that have a point, for each point. With more, the points are too few and are
+    blurred."""
+    blur: float = 0.7
+    """That blur's σ, in gaps between the points, which just fills them."""
+    rough_rim: float = 0.01
+    """The share of the best rate of hearing below which ground cannot change the ranking of
+    routes."""
+    faint_rim: float = 0.003
+    """Hearings a second below which ground cannot change the promised chances."""
+
+
+class PatchSettings(NamedTuple):
+    """Where the table is placed, under `bang_bang`."""
+
+    directions: int = 24
+    """Tried round the aircraft, 15° apart."""
+    distances: tuple[float, ...] = (3.0, 5.0, 8.0)
+    """In turn radii. A nearer patch might lie inside the turning circle."""
+    loyalty: float = 1.15
+    """The factor by which a new patch must win, lest the aircraft dither between two."""
+    radius: float = 0.7
+    """Of the circle that finds a belief's densest part, in its spread. It is too small to span two
+    peaks."""
+    turns: float = 0.5
+    """Full turns to go once at a patch. With more, the table is in no hurry to get there."""
+
+
+class PromiseSettings(NamedTuple):
+    """How the chances are carried beyond what a plan foresees. benchmarks/search.py checks them."""
+
+    sweeping_efficiency: float = 0.55
+    """The share of the ground passed over that is new, after turns and overlaps."""
+    hindsight: float = 1.25
+    """How much longer closing in takes without knowing the place."""
+    spreads: tuple[float, ...] = (0.5, 0.75, 1.0, 1.3, 1.8)
+    """Equally likely multiples of the closing time, as luck differs from flight to flight."""
+    others_delay: float = 0.5
+    """Closing times that each other target adds, as one flight serves several in part."""
+    first_distance: float = 0.9
+    """In footprint radii. A target is first heard just inside the rim."""
+
+
+COST = CostSettings()
+SCOPE = ScopeSettings()
+ANNEALING = AnnealingSettings()
+MOVES = MoveSettings()
+GRID = GridSettings()
+PATCHES = PatchSettings()
+PROMISES = PromiseSettings()
