@@ -9,15 +9,19 @@ import numpy as np
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import ZERO, inlined, kernel
 from fim_planner.planning.guidance import clamp
-from fim_planner.planning.objective import Objective, evaluate
+from fim_planner.planning.objective import Objective, evaluate, optimality_gap
 
 _MEMORY = 12
-_PATIENCE = 4  # steps in a row that gain less than the tolerance
+_PATIENCE, _TOLERANCE = 4, 1e-6  # steps in a row that gain fewer nats than that
+_SHORTEST_SHARE = 0.02  # of a failed step, for the next try
 
 
 @kernel
-def ascend(objective: Objective, turn_rates: Array, evaluations: int, tolerance: float) -> float:
-    """Improve `turn_rates` in place, and return their metric. They never get worse."""
+def ascend(objective: Objective, turn_rates: Array, evaluations: int, least_gap: float) -> float:
+    """Improve `turn_rates` in place, and return their metric. They never get worse.
+
+    It stops early once they are within `least_gap` nats of satisfying the maximum principle.
+    """
     n, limit = len(turn_rates), objective.model.motion.max_turn_rate
     gradient, trial_gradient = np.empty(n), np.empty(n)
     trial, direction, free = np.empty(n), np.empty(n), np.empty(n)
@@ -25,6 +29,8 @@ def ascend(objective: Objective, turn_rates: Array, evaluations: int, tolerance:
     value = evaluate(objective, turn_rates, gradient)
     remembered = stalled = ZERO
     while evaluations > 0 and stalled < _PATIENCE:
+        if optimality_gap(gradient, turn_rates, limit) < least_gap:
+            break
         for i in range(n):
             pressed = abs(turn_rates[i]) >= limit and turn_rates[i] * gradient[i] > 0.0
             free[i] = not pressed
@@ -32,18 +38,22 @@ def ascend(objective: Objective, turn_rates: Array, evaluations: int, tolerance:
             break
         length, improved = 1.0, False
         while evaluations > 0 and not improved and length > 1e-4:
+            promised = 0.0
             for i in range(n):
                 trial[i] = clamp(turn_rates[i] + length * direction[i], limit)
+                promised += gradient[i] * (trial[i] - turn_rates[i])
             trial_value = evaluate(objective, trial, trial_gradient)
             evaluations -= 1
             improved = trial_value > value
-            length *= 0.3
+            # Go back to the top of the parabola through the two values and the first slope.
+            peak = 0.5 * promised / (promised + value - trial_value)
+            length *= min(peak, 0.5) if peak > _SHORTEST_SHARE else _SHORTEST_SHARE
         if not improved:
             if remembered == 0:
                 break
             remembered = ZERO
             continue
-        stalled = stalled + 1 if trial_value - value < tolerance else 0
+        stalled = stalled + 1 if trial_value - value < _TOLERANCE else 0
         value, slot = trial_value, remembered % _MEMORY
         remembered += 1
         for i in range(n):

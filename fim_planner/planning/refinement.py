@@ -27,10 +27,10 @@ LOYALTY = 0.01
 _ROUNDS = ((16, 8), (6, 20), (2, 50))  # how many flights go on, and for how many evaluations
 _BRIEF_ROUNDS = ((5, 5), (2, 12), (1, 25))
 _FINALS = ((4, 12), (1, 40))
-_FINAL_EVALUATIONS, _LAST_EVALUATIONS = 100, 4
+_FINAL_EVALUATIONS, _LAST_EVALUATIONS = 100, 12
 _WARM_EVALUATIONS = 20
 _STINT = 50  # evaluations between looks at the clock
-_TOLERANCE = 1e-6
+_LEAST_GAP, _FINAL_GAP = 0.004, 0.02  # nats from the maximum principle, at which a climb ends
 _MANY_INTERVALS = 200  # over which polishing may not win back what coarser steps have lost
 _SKETCHES = ((0.45, 1), (0.7, 4), (1.2, 9), (2.0, 16))  # σ in feature sizes, and points for that
 _RAMP = 3  # steps in which a plan rolls from one turn rate to the next, if the bank matters
@@ -80,7 +80,7 @@ def refine(
     coarse = _Climb(situation.objective(times, COARSE, ramp), deadline)
     finalists = [coarse.start(coarse.rates_of(one)) for one in (*found, *rivals)]
     best = fine.start(coarse.tournament(finalists, _FINALS)[0].turn_rates)
-    fine.improve(best, _LAST_EVALUATIONS)
+    fine.improve(best, _LAST_EVALUATIONS, _FINAL_GAP)
     if incumbent is not None and best.value < incumbent.value + LOYALTY:
         return fine.controls(incumbent)
     if not rivals:
@@ -228,12 +228,12 @@ class _Climb:
                 break
         return flights
 
-    def improve(self, flight: _Flight, evaluations: int) -> None:
+    def improve(self, flight: _Flight, evaluations: int, gap: float = _LEAST_GAP) -> None:
         """Climb in stints, so that a deadline is overrun by at most one of them."""
         stint = min(evaluations, _STINT)
         for _ in range(0, evaluations, stint):
             if time.monotonic() <= self.deadline:
-                flight.value = ascend(self.objective, flight.turn_rates, stint, _TOLERANCE)
+                flight.value = ascend(self.objective, flight.turn_rates, stint, gap)
 
     def tournament(
         self, flights: list[_Flight], rounds: tuple[tuple[int, int], ...]

@@ -147,8 +147,11 @@ def test_over_a_long_horizon_refinement_still_loses_nothing():
     assert fine.information_gain >= rough.information_gain
 
 
-def test_refinement_closes_the_gap_to_the_maximum_principle():
+@pytest.mark.parametrize("nudge", range(8))
+def test_refinement_closes_the_gap_to_the_maximum_principle(nudge):
+    """A start that is a micrometre away rounds differently, as another processor does."""
     scenario, table = solved("low_doppler")
+    scenario = replace(scenario, start=tuple(np.add(scenario.start, (1e-6 * nudge, 0, 0))))
     plans = (plan_flight(scenario, table, policy=policy) for policy in ("bang_bang", "refined"))
     rough, fine = (
         Situation.at_start(scenario).optimality_gap(plan.times, plan.turn_rates) for plan in plans
