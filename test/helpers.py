@@ -8,6 +8,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from fim_planner import load_scenario, solve_table
 from fim_planner.model.belief import Belief
@@ -73,3 +74,12 @@ sensors: [{sensor}]
 start: [-200, 100, 0.3]
 {more}
 """
+
+
+def sized(cases, *, quick, slow):
+    """Mark all but the first `quick` cases as slow, and those after `slow` as exhaustive."""
+    marks = [(), pytest.mark.slow, pytest.mark.exhaustive]
+    return [
+        pytest.param(case, marks=marks[(count >= quick) + (count >= slow)])
+        for count, case in enumerate(cases)
+    ]

@@ -3,6 +3,7 @@
 import numpy as np
 from geometry_msgs.msg import PoseStamped, TwistStamped
 from nav_msgs.msg import Path
+from std_msgs.msg import Header
 
 from fim_planner.formats.topics import seconds
 from fim_planner.nodes.topics.messages import LATCHED, NEWEST, pose_message, position_message
@@ -19,6 +20,7 @@ class Scene:
         self.probe, self.time = probe, 1000.0
         self.commands = probe.record(TwistStamped, "cmd_vel")
         self.plans = probe.record(Path, "plan", LATCHED)
+        self._starts = probe.record(Header, "mission_start", LATCHED)
         self.poses = probe.publisher(PoseStamped, topic, NEWEST)
 
     def send(self, pose=START, step=0.05):
@@ -38,6 +40,6 @@ class Scene:
         self.probe.until(answered, lambda: self.send(pose))
         return self.commands[-1]
 
-    def time_to_go(self):
-        self.probe.wait_for("planner_node", "")
-        return float(self.probe.value("planner_node", "time to go"))
+    def mission_start(self, other_than=None):
+        self.probe.until(lambda: self._starts and seconds(self._starts[-1].stamp) != other_than)
+        return seconds(self._starts[-1].stamp)

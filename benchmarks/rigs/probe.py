@@ -1,5 +1,6 @@
 """A real ROS node that starts the product's nodes as processes, and talks to them over DDS."""
 
+import math
 import os
 import subprocess
 import time
@@ -10,6 +11,8 @@ from typing import Any
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseStamped, Vector3Stamped
+from rcl_interfaces.srv import GetParameters
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
@@ -36,6 +39,7 @@ class Probe(NodeProcesses):
         self._executor.add_node(self.node)
         self.callback(self._executor.shutdown)
         self.statuses: dict[str, Any] = {}
+        self._clients: dict[str, Any] = {}
         self.said: dict[str, set[str]] = {}
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 100)
 
@@ -110,6 +114,29 @@ class Probe(NodeProcesses):
         self.until(reply.done)
         self.node.destroy_client(client)
         return reply.result()
+
+    def sync(self, name: str) -> None:
+        """Wait until a node has taken the message that was just sent to it.
+
+        A node takes one message from each topic before it serves a request.
+        """
+        if name not in self._clients:
+            self._clients[name] = self.node.create_client(GetParameters, f"{name}/get_parameters")
+        self.until(self._clients[name].service_is_ready)
+        # A reply is lost if the server has yet to discover the client, so ask until one comes.
+        replies: list[Any] = []
+        self.until(
+            lambda: any(reply.done() for reply in replies),
+            lambda: replies.append(self._clients[name].call_async(GetParameters.Request())),
+        )
+
+    def join_estimator(self, name: str, poses: Any, readings: Any) -> None:
+        """Wait until it hears two publishers. Bad messages show that, and change nothing."""
+        pose, reading = PoseStamped(), Vector3Stamped()
+        pose.pose.position.x = reading.vector.x = math.nan
+        self.wait_for(name, "dropped a pose", lambda: poses.publish(pose))
+        self.wait_for(name, "dropped a measurement", lambda: readings.publish(reading))
+        self.until(lambda: not self.says(name, "compiling"))
 
     def finish(self, process: "subprocess.Popen[bytes]") -> tuple[int, str]:
         """Wait for a process to end, and return its exit code and output."""

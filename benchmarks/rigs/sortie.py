@@ -134,6 +134,11 @@ class Sortie:
             self._advance_by_one_pose(answered)
         return self._last(steps)
 
+    @property
+    def state(self) -> Array:
+        """The true time, east, north, heading and height."""
+        return self._last(1)[0]
+
     def _last(self, steps: int) -> Array:
         log = np.array(self._log[-steps:])
         log[:, 3] = np.unwrap(log[:, 3])

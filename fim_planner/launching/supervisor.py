@@ -1,6 +1,5 @@
 """Check a launch, start its nodes, and start again any that ends before the launch does."""
 
-import json
 import os
 import subprocess
 import tempfile
@@ -16,11 +15,9 @@ from launch_ros.actions import Node
 from launch_ros.substitutions import ExecutableInPackage
 
 from fim_planner.errors import InputError
+from fim_planner.launching.node_files import write_parameters, write_request
+from fim_planner.launching.restarts import Restarts
 from fim_planner.launching.setup import Nodes, Setup
-
-_REFUSED = 2  # a node's exit code for bad input
-_SHORT_LIFE = 20.0  # seconds
-_PAUSES = 0.0, 0.0, 1.0, 2.0, 5.0  # seconds, by the count of short lives in a row
 
 
 class Supervisor:
@@ -36,16 +33,7 @@ class Supervisor:
 
     def preflight(self) -> Action:
         """Return the check, which has the nodes' own Python. They start once it has passed."""
-        namespace, file = self._setup["namespace"], self._setup.file
-        sections = {
-            section: {
-                "names": list(values),
-                "nodes": [n for n in self._nodes if section in file.sections_for(namespace, n)],
-            }
-            for section, values in file.sections.items()
-        }
-        request = self._folder / "request.json"
-        request.write_text(json.dumps({"nodes": self._nodes, "sections": sections}))
+        request = write_request(self._folder, self._setup, self._nodes)
         return ExecuteProcess(
             cmd=[ExecutableInPackage("fim_planner_preflight", "fim_planner"), str(request)],
             name="preflight",
@@ -59,16 +47,15 @@ class Supervisor:
             return []
         if event.returncode:
             return [_failure("nothing was started, for the reason above")]
-        actions = [self._node(name, restarts=0, short_lives=0) for name in self._nodes]
+        actions = [
+            self._node(Restarts(name, bool(parameters.get("exit_when_done"))))
+            for name, parameters in self._nodes.items()
+        ]
         return [self._in_scope([*actions, *([self._rviz()] if self._setup.flag("rviz") else [])])]
 
-    def _node(self, name: str, restarts: int, short_lives: int) -> Node:
-        parameters = dict(self._nodes[name])
-        if restarts:  # the user's file may have been edited since
-            parameters["scenario"] = str(self._folder / name / "scenario.yaml")
-        # JSON is YAML in which text stays text, whatever it looks like.
-        file, document = self._folder / f"{name}.yaml", {"/**": {"ros__parameters": parameters}}
-        file.write_text(json.dumps(document, ensure_ascii=False), encoding="utf-8")
+    def _node(self, restarts: Restarts) -> Node:
+        name = restarts.name
+        file = write_parameters(self._folder, name, self._nodes[name], restarts.count > 0)
         return Node(
             package="fim_planner",
             executable=name,
@@ -79,28 +66,22 @@ class Supervisor:
             output="screen",
             prefix=self._prefix,
             env=self._environment,
-            on_exit=partial(self._after_node, name, restarts, short_lives, time.monotonic()),
+            on_exit=partial(self._after_node, restarts, time.monotonic()),
         )
 
     def _after_node(
-        self,
-        name: str,
-        restarts: int,
-        short_lives: int,
-        started: float,
-        event: Any,
-        context: LaunchContext,
+        self, restarts: Restarts, started: float, event: Any, context: LaunchContext
     ) -> list[Action]:
-        one_job = self._nodes[name].get("exit_when_done")
-        if context.is_shutdown or (one_job and not event.returncode):
+        if context.is_shutdown:
             return []
-        # After a restart the aircraft may be flying, and the other nodes must go on.
-        if one_job or (event.returncode == _REFUSED and not restarts):
-            return [_failure(f"{name} has stopped, for the reason above")]
-        short_lives = short_lives + 1 if time.monotonic() - started < _SHORT_LIFE else 0
-        get_logger("fim_planner").warning(f"{name} has ended, and is started again")
-        again = self._in_scope([self._node(name, restarts + 1, short_lives)])
-        pause = _PAUSES[min(short_lives, len(_PAUSES) - 1)]
+        try:
+            pause = restarts.pause_after(event.returncode, time.monotonic() - started)
+        except InputError as error:
+            return [_failure(str(error))]
+        if pause is None:
+            return []
+        get_logger("fim_planner").warning(f"{restarts.name} has ended, and is started again")
+        again = self._in_scope([self._node(restarts)])
         return [TimerAction(period=pause, actions=[again]) if pause else again]
 
     def _rviz(self) -> Node:

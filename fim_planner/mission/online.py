@@ -6,11 +6,12 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
+from itertools import islice
 
 from fim_planner.errors import InputError
 from fim_planner.mission.active_plan import ActivePlan, PlanRequest
 from fim_planner.mission.flown import Sample
-from fim_planner.mission.plan_timing import outdates, plan_period
+from fim_planner.mission.plan_timing import has_strayed, outdates, plan_period
 from fim_planner.mission.replanning import Replanner
 from fim_planner.mission.safety import Safety
 from fim_planner.mission.steering import Aim, Steering
@@ -128,11 +129,8 @@ class OnlinePlanner:
 
     def request(self, *, due_or_not: bool = False) -> PlanRequest | None:
         """Return what to plan from, if a mission is under way and a plan is due."""
-        last, present = self._requested, self.present
-        if present is None or self.time_to_go < 1e-3:
-            return None
-        fresh = last and present.time - last.time < self._period - 1e-6 and not self._outdated
-        if last and fresh and last.refined == self.refined and not due_or_not:
+        present = self.present
+        if present is None or self.time_to_go < 1e-3 or not (due_or_not or self._is_due(present)):
             return None
         span = self.time_to_go
         if self.scenario.is_search and not self._is_search:
@@ -180,9 +178,10 @@ class OnlinePlanner:
     @property
     def track(self) -> tuple[Sample, ...]:
         """The last ten minutes or more of the mission, ending with the present."""
-        if self.present is None or self._track[-1] is self.present:
-            return tuple(self._track)
-        return (*self._track, self.present)
+        if self.present is None:
+            return ()
+        repeated = self._track[-1].time == self.present.time
+        return (*islice(self._track, len(self._track) - repeated), self.present)
 
     @property
     def guard_action(self) -> Action:
@@ -202,6 +201,13 @@ class OnlinePlanner:
     def _usable_policy(self) -> Policy | None:
         """A refined search for a goal needs no table, so it must not depend on having one."""
         return None if self.refined and self.scenario.goal else self._policy
+
+    def _is_due(self, present: Sample) -> bool:
+        last = self._requested
+        if last is None or self._outdated or last.refined != self.refined:
+            return True
+        strayed = self.plan is not None and has_strayed(self.plan, present)
+        return strayed or present.time - last.time >= self._period - 1e-6
 
     def _aim(self) -> Aim:
         centre, epoch = (*self.belief.centre, *self.belief.centre_velocity), self.epoch

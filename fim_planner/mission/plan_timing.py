@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from fim_planner.mission.active_plan import ActivePlan, PlanRequest
+from fim_planner.mission.flown import Sample
 from fim_planner.model.belief import Belief, drift
 from fim_planner.planning.mode import Mode
 from fim_planner.scenario.problem import Scenario
@@ -14,6 +15,7 @@ _CLOSING_PERIOD, _SWEEPING_PERIOD = 0.8, 1.7  # radians of the hardest turn; les
 _SHORTEST_PERIOD, _LONGEST_PERIOD = 1.0, 9.0  # seconds
 _MARKED_DRIFT = math.log(4.0)  # a σ has halved or doubled
 _MARKED_MOVE = 1.0  # σ
+_ASTRAY = 0.5  # turn radii
 
 
 def plan_period(scenario: Scenario, plan: ActivePlan | None) -> float:
@@ -38,6 +40,18 @@ def outdates(request: PlanRequest, belief: Belief, epoch: float) -> bool:
         return True
     found = scenario.found_targets(old) != scenario.found_targets(belief)
     return scenario.needs_search(belief) and (found or not _heard(belief) <= _heard(request.belief))
+
+
+def has_strayed(plan: ActivePlan, present: Sample) -> bool:
+    """Return whether a gust, the guard or a pilot has taken the aircraft well off its plan."""
+    if present.time - plan.request.time < _SHORTEST_PERIOD:
+        return False
+    times, poses = plan.controls.times, plan.foreseen.poses
+    x, y = (np.interp(present.time, times, poses[:, axis]) for axis in range(2))
+    return (
+        math.hypot(x - present.x, y - present.y)
+        > _ASTRAY * plan.request.scenario.aircraft.turn_radius
+    )
 
 
 def _heard(belief: Belief) -> set[int]:

@@ -24,7 +24,7 @@ from fim_planner.table.cache import cached_table
 from rigs import airspaces
 from rigs.airspaces import least_clearance
 
-from helpers import SMALL, python, searching, write
+from helpers import SMALL, python, searching, sized, write
 
 POLICIES = pytest.mark.parametrize("policy", ["bang_bang", "refined"])
 BOX = "[[-600, -500], [700, -500], [700, 600], [-600, 600]]"
@@ -69,9 +69,11 @@ def test_clearance_is_shapelys_distance_inside_and_negative_outside(seed):
 
 
 @POLICIES
-@pytest.mark.parametrize("count", [16, pytest.param(1000, marks=pytest.mark.exhaustive)])
-def test_no_flight_leaves_a_random_airspace_in_an_unknown_wind_and_lag(policy, count):
-    worlds = {seed: airspaces.random_world(seed) for seed in range(count)}
+@pytest.mark.parametrize(
+    "seeds", sized([(0, 16), (16, 250), (250, 1000)], quick=1, slow=2), ids=str
+)
+def test_no_flight_leaves_a_random_airspace_in_an_unknown_wind_and_lag(policy, seeds):
+    worlds = {seed: airspaces.random_world(seed) for seed in range(*seeds)}
     nearest = {
         seed: least_clearance(world.scenario.airspace, airspaces.fly(world, policy))
         for seed, world in worlds.items()

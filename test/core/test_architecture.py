@@ -3,6 +3,7 @@
 import ast
 import re
 import sys
+from collections import Counter
 from xml.etree import ElementTree
 
 import pytest
@@ -131,3 +132,24 @@ def test_the_rviz_view_uses_relative_topics_and_a_wide_prior():
     }
     assert set(topics) == {"belief_map", "markers", "true_target_markers", "target_prior"}
     assert topics["target_prior"]["Covariance x"] == topics["target_prior"]["Covariance y"] >= 100
+
+
+def test_no_two_public_classes_share_a_name():
+    names = Counter(
+        node.name
+        for path in SOURCES
+        for node in ast.parse(path.read_text(encoding="utf-8")).body
+        if isinstance(node, ast.ClassDef) and not node.name.startswith("_")
+    )
+    assert [name for name, count in names.items() if count > 1] == ["Settings"]  # one for each node
+
+
+def test_every_setting_has_a_reason_and_a_use():
+    code = "".join(path.read_text(encoding="utf-8") for path in SOURCES)
+    for path in (path for path in SOURCES if path.name == "settings.py"):
+        module = ast.parse(path.read_text(encoding="utf-8")).body
+        groups = {n.value.func.id: n.targets[0].id for n in module if isinstance(n, ast.Assign)}
+        for group in (node for node in module if isinstance(node, ast.ClassDef)):
+            for value, reason in zip(group.body[1::2], group.body[2::2], strict=True):
+                assert isinstance(reason, ast.Expr), value.target.id
+                assert f"{groups[group.name]}.{value.target.id}" in code

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -94,6 +95,12 @@ def test_help_imports_no_numba():
     assert "numba" not in done.stderr
 
 
+def seconds_of_work(pid):
+    """Unlike the time since it began, this does not depend on how busy the machine is."""
+    ticks = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11]
+    return int(ticks) / os.sysconf("SC_CLK_TCK")
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_in_mid_solve_exits_cleanly(cli, tmp_path, number):
     cli("solve", write(tmp_path, SMALL))
@@ -110,7 +117,8 @@ def test_a_signal_in_mid_solve_exits_cleanly(cli, tmp_path, number):
     as_in_a_terminal = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
     solver = subprocess.Popen(command, stderr=subprocess.PIPE, preexec_fn=as_in_a_terminal)
     try:
-        time.sleep(4)
+        while solver.poll() is None and seconds_of_work(solver.pid) < 4:
+            time.sleep(0.05)
         solver.send_signal(number)
         assert (solver.communicate(timeout=120)[1], solver.returncode) == (b"", 128 + number)
     finally:

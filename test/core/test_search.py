@@ -161,14 +161,14 @@ def test_the_chances_are_what_missions_then_show(scenario_of, sensor, horizon, p
     plan = plan_flight(scenario, cached_table(scenario), policy=policy)
     assert (plan.times[0], plan.times[-1]) == (0.0, pytest.approx(horizon))
     assert 0.1 < plan.chance_of_fix < plan.chance_of_hearing < 0.95
-    outcomes = list(searches(scenario, policy, 16))
-    allowed = 0.1 + 2 * math.sqrt(0.25 / len(outcomes))  # the second term is for so few runs
-    assert np.mean([run.heard for run in outcomes]) == pytest.approx(
-        plan.chance_of_hearing, abs=allowed
-    )
-    assert np.mean([np.isfinite(run.times[0]) for run in outcomes]) == pytest.approx(
-        plan.chance_of_fix, abs=allowed
-    )
+    outcomes = list(searches(scenario, policy, runs := 250))
+    for promised, shown in (
+        (plan.chance_of_hearing, np.mean([run.heard for run in outcomes])),
+        (plan.chance_of_fix, np.mean([np.isfinite(run.times[0]) for run in outcomes])),
+    ):
+        luck = 2 * math.sqrt(promised * (1 - promised) / runs)  # at most 0.063
+        print(promised, shown)
+        assert shown == pytest.approx(promised, abs=0.05 + luck)
 
 
 def test_a_goal_that_cannot_be_reached_has_no_chance(scenario_of):

@@ -34,11 +34,10 @@ def replay(probe, scenario, stream):
         "pose": probe.publisher(PoseStamped, "pose", 100, listeners=1),
         READINGS: probe.publisher(Vector3Stamped, READINGS, 100, listeners=1),
     }
-    probe.wait_for("estimator_node", "waiting")
-    probe.spin(0.5)
+    probe.join_estimator("estimator_node", publishers["pose"], publishers[READINGS])
     for topic, message in stream:
         publishers[topic].publish(message)
-        probe.spin(0.01)
+        probe.sync("estimator_node")
 
     def push():
         message.header = header(seconds(message.header.stamp) + 0.1, "map")
@@ -46,6 +45,7 @@ def replay(probe, scenario, stream):
 
     last = seconds(message.header.stamp)
     probe.until(lambda: estimates and seconds(estimates[-1].header.stamp) >= last, push)
+    probe.wait_for("estimator_node", "")  # which may have set out before that estimate
     return read_position(estimates[-1]), probe.wait_for("estimator_node", "")
 
 

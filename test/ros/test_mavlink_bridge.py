@@ -14,6 +14,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped, Vector3Stamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import NavSatFix, NavSatStatus
 
+from fim_planner.formats.topics import seconds
 from fim_planner.model.attitude import angles_of
 from fim_planner.nodes.topics.messages import LATCHED, read_position
 from rigs.sortie import Sortie
@@ -43,8 +44,11 @@ def test_a_left_turn_in_ros_is_a_left_turn_in_the_air(probe, kind):
     assert sortie.steady_turn_rate(0.07) == pytest.approx(0.07, rel=0.05)
     assert sortie.front.aircraft.attitude[0] < -0.2
 
-    _, east, north, heading, height = sortie.fly(0.05, 0.07)[0]
-    probe.spin(0.3)
+    probe.until(
+        lambda: sortie.front.time - seconds(odometry[-1].header.stamp) < 0.15,
+        lambda: sortie.step(0.07),
+    )
+    _, east, north, heading, height = sortie.state
     pose, twist = odometry[-1].pose.pose, odometry[-1].twist.twist
     q = pose.orientation
     assert (pose.position.x, pose.position.y, pose.position.z) == pytest.approx(
@@ -56,7 +60,7 @@ def test_a_left_turn_in_ros_is_a_left_turn_in_the_air(probe, kind):
     assert twist.linear.x == pytest.approx(46, abs=10)
     assert twist.angular.z == pytest.approx(0.066, abs=0.01)
     assert (winds[-1].vector.x, winds[-1].vector.y) == pytest.approx((8, -3), abs=1e-3)
-    assert probe.says("mavlink_bridge", "wind is (8, -3) m/s, not the scenario's")
+    fly_until_it_says(sortie, "wind is (8, -3) m/s, not the scenario's", 0.07)
 
 
 @pytest.mark.slow

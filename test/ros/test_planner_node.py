@@ -33,19 +33,22 @@ def test_it_answers_with_the_policy_and_publishes_a_plan_and_markers(probe, smal
     probe.start_node("planner_node", **small)
     scene, markers = Scene(probe), probe.record(MarkerArray, "markers", 1)
     maps, command = probe.record(OccupancyGrid, "belief_map", LATCHED), scene.answer()
+    start = scene.mission_start()
+    flown = seconds(command.header.stamp) - start
     policy = place_table(load_table(small["table"]), load_scenario(small["scenario"]))
     assert command.twist.angular.z == pytest.approx(
-        table_rate(policy, START, 0.0, 30.0, 1.0)[0], abs=0.01
+        table_rate(policy, START, flown, 30.0 - flown, 1.0)[0], abs=0.01
     )
     assert command.twist.linear.x == 20.0
 
-    plan = probe.until(lambda: scene.plans)[0]
+    def from_the_aircraft():  # and not what is left of a plan, which this aircraft never flies
+        return [plan for plan in scene.plans if plan.poses[0].pose.position.x == -200.0]
+
+    plan = probe.until(from_the_aircraft, scene.send)[0]
     arrivals = [seconds(stop.header.stamp) for stop in plan.poses]
     assert arrivals == sorted(arrivals)
-    assert (arrivals[0], arrivals[-1] - arrivals[0]) == pytest.approx(
-        (seconds(scene.commands[0].header.stamp), 30.0), abs=0.3
-    )
-    assert (plan.header.frame_id, plan.poses[0].pose.position.x) == ("map", -200.0)
+    assert start - 1e-6 <= arrivals[0] <= scene.time + 1e-6
+    assert (plan.header.frame_id, arrivals[-1]) == ("map", pytest.approx(start + 30.0, abs=1e-6))
     shown = {"aircraft", "flown", "plan", "prior", "predicted", "estimate", "caption"}
     probe.until(
         lambda: markers and {marker.ns for marker in markers[-1].markers} >= shown, scene.send
@@ -61,16 +64,27 @@ def test_the_horizon_counts_down_then_orbits_and_restarts(probe, small):
     scene = Scene(probe)
     scene.answer()
     probe.wait_for("planner_node", "orbiting", lambda: scene.send(step=1.0))
-    probe.spin(0.2)
+    first, ended = scene.mission_start(), scene.answer()
     assert probe.call("planner_node/restart").success
     scene.answer()
-    assert scene.time_to_go() > 25
+    assert scene.mission_start(other_than=first) > seconds(ended.header.stamp)
+    probe.wait_for("planner_node", "flying the table's policy", scene.send)
+    second = scene.mission_start()
 
     probe.wait_for("planner_node", "orbiting", lambda: scene.send(step=1.0))
     scene.time = 5.0  # a bag is replayed
     scene.answer()
-    probe.wait_for("planner_node", "time jumped back")
-    assert scene.time_to_go() > 25
+    assert 5.0 < scene.mission_start(other_than=second) <= scene.time + 1e-6
+    probe.until(lambda: any("time jumped back" in text for text in probe.said["planner_node"]))
+
+
+def test_what_is_left_of_the_plan_is_published_at_the_plan_rate(probe, small):
+    probe.start_node("planner_node", **small, horizon_mode="receding", plan_rate=50)
+    scene = Scene(probe)
+    probe.until(lambda: scene.plans, scene.send)
+    # A new plan would begin at the aircraft, which stands still here.
+    probe.until(lambda: scene.plans[-1].poses[0].pose.position.x != START[0], scene.send)
+    assert seconds(scene.plans[-1].header.stamp) <= scene.time + 1e-6
 
 
 def test_a_receding_horizon_never_ends(probe, small):
@@ -80,7 +94,7 @@ def test_a_receding_horizon_never_ends(probe, small):
     end = scene.time + 70
     probe.until(lambda: scene.time > end, lambda: scene.send(step=0.5))
     probe.wait_for("planner_node", "refined plan", scene.send)
-    assert scene.time_to_go() == 30.0
+    assert float(probe.value("planner_node", "time to go")) == 30.0
 
 
 def test_it_hears_an_earlier_latched_prior_and_a_later_volatile_one(probe, small):
@@ -103,8 +117,6 @@ def test_it_hears_an_earlier_latched_prior_and_a_later_volatile_one(probe, small
 def test_bad_messages_are_dropped_with_a_diagnostic_and_never_steer(probe, small):
     planner, scene = probe.start_node("planner_node", **small), Scene(probe)
     scene.answer()
-    probe.spin(0.3)
-    answered = len(scene.commands)
     spoilers = {
         "position is not finite": lambda m: setattr(m.pose.position, "x", math.nan),
         "quaternion is zero": lambda m: setattr(m.pose, "orientation", Quaternion(w=0.0)),
@@ -116,7 +128,7 @@ def test_bad_messages_are_dropped_with_a_diagnostic_and_never_steer(probe, small
     for text, spoil in spoilers.items():
         spoil(message := pose_message(scene.time + 0.05, "map", START, 150.0))
         probe.wait_for("planner_node", text, lambda message=message: scene.poses.publish(message))
-    assert len(scene.commands) == answered
+    assert seconds(scene.commands[-1].header.stamp) < scene.time + 0.01
 
     singular = prior(*FAR_EAST, (1.0, 1.0))
     singular.pose.covariance[[1, 6]] = 1.0
@@ -167,14 +179,13 @@ def test_a_flood_of_poses_is_thinned_and_leaves_no_backlog(probe, small):
     probe.start_node("planner_node", **small, max_command_rate=20)
     scene = Scene(probe)
     scene.answer()
-    probe.spin(0.3)
     scene.commands.clear()
-    for _ in range(3000):
+    while len(scene.commands) < 50:
         scene.send(step=0.001)
-        time.sleep(0.001)
+        probe.spin(0.001)
     scene.answer()
     stamps = [seconds(command.header.stamp) for command in scene.commands]
-    assert 5 < len(stamps) <= 20 * (stamps[-1] - stamps[0]) + 2
+    assert len(stamps) <= 20 * (stamps[-1] - stamps[0]) + 2
 
 
 def test_parameters_are_described_and_a_bad_change_is_rejected(probe, small):
@@ -247,4 +258,4 @@ def test_the_horizon_waits_to_be_engaged(probe, small):
     assert scene.commands == []
     engaged.publish(Bool(data=True))
     scene.answer()
-    assert scene.time_to_go() > 25
+    assert scene.mission_start() > end - 1

@@ -3,9 +3,11 @@
 import json
 import math
 import random
+import re
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -13,13 +15,14 @@ import pytest
 
 pytest.importorskip("rclpy", reason="neither ROS nor the ros extra is installed")
 
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TwistStamped
+from rosgraph_msgs.msg import Clock
 
 from fim_planner import load_scenario, locate
 from fim_planner.formats.topics import seconds
 from fim_planner.model.belief import semi_axes
 from fim_planner.nodes.processes import stop
-from fim_planner.nodes.topics.messages import LATCHED, pose_message, read_position
+from fim_planner.nodes.topics.messages import LATCHED, pose_message, read_position, to_stamp
 from fim_planner.recording.replay import Recording
 
 from helpers import ROOT, SMALL, with_sensor, write
@@ -27,41 +30,82 @@ from scene import Scene, prior
 
 pytestmark = pytest.mark.usefixtures("small")
 
+OUTAGE = 3.0  # seconds
+READY = {
+    "estimator_node": "waiting for poses|estimating",
+    "sim_node": "holding|flying|no command",
+    "planner_node": "waiting for a pose",
+    "table_node": "ready",
+}
+
 
 class Mission:
-    def __init__(self, probe, scenario, time_scale, **planning):
-        self.probe, self.nodes = probe, {}
+    """Its clock waits for the nodes, so an outage lasts as long on a busy machine as on any."""
+
+    def __init__(self, probe, scenario, **planning):
+        self.probe, self.nodes, self.ticks = probe, {}, 0
         self.estimates = probe.record(PoseWithCovarianceStamped, "target_prior")
         self.poses = probe.record(PoseStamped, "pose")
+        self._commands = probe.record(TwistStamped, "cmd_vel")
+        self._clock = probe.publisher(Clock, "/clock", 1)
         common = {"scenario": scenario, "use_sim_time": True}
         self._parameters = {
             "estimator_node": common,
-            "sim_node": {"scenario": scenario, "publish_clock": True, "time_scale": time_scale},
-            "planner_node": common | planning,
+            "sim_node": common | {"rate": 10},
+            "planner_node": common | {"refine_budget": 60} | planning,
         } | ({} if "table" in planning else {"table_node": common})
 
-    def start(self, *names):
-        for name in names or self._parameters:
-            self.nodes[name] = self.probe.start_node(name, **self._parameters[name])
+    def start(self, name):
+        self.nodes[name] = self.probe.start_node(name, **self._parameters[name])
+        self.probe.until(
+            lambda: re.search(f"]: ({READY[name]})", self.probe.output(self.nodes[name]))
+        )
 
     def begin(self):
-        self.start(*self._parameters.keys() - {"planner_node"})
-        self.probe.wait_for("estimator_node", "")
-        self.probe.until(lambda: not self.probe.says("estimator_node", "compiling"))
-        self.start("planner_node")
-        self.probe.wait_for("sim_node", "flying")
+        for name in self._parameters:
+            self.start(name)
+        self.probe.until(lambda: self._commands, self._tick)
+        self.began = seconds(self._commands[0].header.stamp)
+        self.probe.wait_for("sim_node", "flying", self.step)
         self.folder = Path(self.probe.value("sim_node", "flight"))
 
-    def kill(self, name):
+    def restart(self, name):
+        """Kill a node, and fly on without it for about as long as it takes to start."""
         self.nodes[name].kill()
-        self.nodes[name].wait()
+        self.nodes.pop(name).wait()
+        if name != "sim_node":
+            self.fly_until(self.flown + OUTAGE)
+        self.start(name)
+
+    @property
+    def flown(self):
+        return self.ticks / 10 - self.began
 
     def fly_until(self, flown):
-        self.probe.until(lambda: float(self.probe.value("sim_node", "seconds flown") or 0) >= flown)
+        while self.flown < flown:
+            self.step()
+
+    def step(self):
+        """Go on once the nodes have answered, or after a while if a message was lost."""
+        self._tick()
+        streams = [self.poses, *([self._commands] if "planner_node" in self.nodes else [])]
+        deadline, now = time.monotonic() + 1.0, self.ticks / 10 - 1e-6
+        self.probe.spin(0.02)
+        self.probe.until(
+            lambda: (
+                time.monotonic() > deadline
+                or all(seconds(stream[-1].header.stamp) >= now for stream in streams)
+            )
+        )
+
+    def _tick(self):
+        self.ticks += 1
+        self._clock.publish(Clock(clock=to_stamp(self.ticks / 10)))
 
     def end(self):
         self.estimates.clear()
-        self.probe.until(lambda: len(self.estimates) > 1)
+        while len(self.estimates) < 2:
+            self.step()
         for node in self.nodes.values():
             node.send_signal(signal.SIGINT)
         ends = [self.probe.finish(node) for node in self.nodes.values()]
@@ -70,22 +114,16 @@ class Mission:
 
 
 def test_a_mission_outlives_each_of_its_nodes_and_the_next_starts_afresh(probe, small):
-    mission = Mission(probe, small["scenario"], 2, table=small["table"])
+    mission = Mission(probe, small["scenario"], table=small["table"])
     mission.begin()
     operator = probe.publisher(PoseWithCovarianceStamped, "target_prior", LATCHED, listeners=4)
     operator.publish(prior(5.0, -5.0, (400.0, 400.0)))
     mission.fly_until(5)
-    for name, state in (
-        ("planner_node", "the "),
-        ("estimator_node", "estimating"),
-        ("sim_node", ""),
-    ):
+    for name in ("planner_node", "estimator_node", "sim_node"):
         last_kill = seconds(mission.poses[-1].header.stamp)
-        mission.kill(name)
-        mission.start(name)
-        probe.spin(0.3)
-        probe.wait_for(name, state)
-    probe.wait_for("planner_node", "orbiting")
+        mission.restart(name)
+        mission.fly_until(mission.flown + 4)
+    mission.fly_until(31)
     said, recording = mission.end(), Recording.read(mission.folder)
 
     assert (len(recording.history.starts), len(recording.history.priors)) == (1, 1)
@@ -112,6 +150,19 @@ def test_a_mission_outlives_each_of_its_nodes_and_the_next_starts_afresh(probe, 
     probe.statuses.clear()
     probe.wait_for("estimator_node", "waiting")
     assert probe.value("estimator_node", "flight") != str(mission.folder)
+
+
+def test_a_killed_simulator_takes_up_its_own_clock_where_it_stopped(probe, small):
+    poses, options = probe.record(PoseStamped, "pose"), {"publish_clock": True, "time_scale": 5}
+    probe.start_node("estimator_node", scenario=small["scenario"])  # which keeps the flight open
+    probe.wait_for("estimator_node", "")
+    for _ in range(2):
+        count = len(poses)
+        simulator = probe.start_node("sim_node", scenario=small["scenario"], **options)
+        probe.until(lambda count=count: len(poses) > count + 100)
+        simulator.kill()
+        simulator.wait()
+    assert np.diff([seconds(pose.header.stamp) for pose in poses]).min() > 0
 
 
 def test_with_no_recording_a_new_estimator_takes_the_planners_belief(probe, small):
@@ -167,16 +218,14 @@ def test_kills_at_random_moments_leave_the_final_ellipse_within_a_tenth(probe, s
     horizon, chance, radii = load_scenario(name).horizon, random.Random(seed), []
     for disturbed in (False, True):
         probe.statuses.clear()
-        mission = Mission(probe, name, 1 if disturbed else 4, policy="refined")
+        mission = Mission(probe, name, policy="refined")
         mission.begin()
         victims = chance.sample(sorted(mission.nodes), len(mission.nodes)) * disturbed
         moments = sorted(chance.uniform(0.05, 0.85) * horizon for _ in victims)
         for victim, moment in zip(victims, moments, strict=True):
             mission.fly_until(moment)
-            mission.kill(victim)
-            mission.start(victim)
+            mission.restart(victim)
         mission.fly_until(horizon)
         radii.append(np.prod(semi_axes(read_position(mission.estimates[-1])[1])) ** 0.5)
         mission.end()
-    print(name, radii)
     assert radii[1] == pytest.approx(radii[0], rel=0.1)

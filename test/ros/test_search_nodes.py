@@ -72,7 +72,7 @@ def test_the_planner_flies_for_the_cloud_and_then_for_an_operators_prior(probe, 
     scene.answer()
     probe.until(lambda: probe.value("planner_node", "chance of a fix"), scene.send)
     assert 0.9 < float(probe.value("planner_node", "chance of hearing")) <= 1.0
-    assert probe.says("planner_node", "searching")
+    probe.wait_for("planner_node", "searching", scene.send)
     assert probe.value("planner_node", "predicted gain") is None
 
     def passes_near(place):
