@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from fim_planner.numerics.arrays import Array
 from fim_planner.planning.flight import POLICIES
 from fim_planner.planning.search.prospects import swept
 from fim_planner.scenario.problem import Scenario
+from fim_planner.sim.mission import Disturbance
 from fim_planner.sim.pool import mission_pool
 from fim_planner.sim.search_baselines import (
     BASELINES,
@@ -54,14 +56,21 @@ class SearchComparison:
 
 
 def compare_searches(
-    scenario: Scenario, table: Table, runs: int, seed: int, progress: Progress | None = None
+    scenario: Scenario,
+    table: Table,
+    runs: int,
+    seed: int,
+    progress: Progress | None = None,
+    *,
+    policies: Sequence[str] = POLICIES[::-1],
+    world: Disturbance | None = None,
 ) -> SearchComparison:
     """Tune each pattern, and then fly every strategy `runs` times."""
-    trials, names = min(runs, _MOST_TRIALS), (*POLICIES[::-1], *BASELINES)
+    trials, names = min(runs, _MOST_TRIALS), (*policies, *BASELINES)
     sweeps = {name: sweeps_to_try(scenario, name) for name in BASELINES}
     orbits = orbits_to_try(scenario)
     total = runs * len(names) + trials * len(orbits) + sum(map(len, sweeps.values()))
-    with mission_pool(scenario, table, _fly, total, progress) as fly_all:
+    with mission_pool(scenario, table, partial(_fly, world), total, progress) as fly_all:
         # One silent flight gives a sweep's mean time to contact exactly, with no luck in it.
         tuned, waits = {}, {}
         for name, options in sweeps.items():
@@ -116,11 +125,13 @@ def _mean_wait(scenario: Scenario, poses: Array) -> float:
     return float(np.mean(1.0 - heard.prod(axis=1)) * times[-1])
 
 
-def _fly(scenario: Scenario, table: Table, mission: _Mission) -> SearchOutcome:
+def _fly(
+    world: Disturbance | None, scenario: Scenario, table: Table, mission: _Mission
+) -> SearchOutcome:
     strategy, seed = mission
     if isinstance(strategy, Pattern):
         pilot: Pilot = PatternPilot(scenario, strategy)
     else:
         pilot = OnlinePlanner(scenario, table, refined=strategy == "refined")
-    outcome = fly_search(scenario, pilot, seed)
+    outcome = fly_search(scenario, pilot, seed, world)
     return outcome if seed is None or seed[-1] == 0 else replace(outcome, poses=outcome.poses[:0])

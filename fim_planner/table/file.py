@@ -1,4 +1,4 @@
-"""The table's file: a NumPy .npz archive of a JSON header and the values. See docs/tables.md."""
+"""The table's file: a NumPy .npz archive of a JSON header and the values. See docs/formats.md."""
 
 import json
 import logging
