@@ -110,23 +110,23 @@ def _compile(function: Function, **options: Any) -> Function:
 
 def _name_after_sources(function: Callable[..., Any]) -> None:
     # Numba checks a cache against the kernel's own file only, and names the cache after the
-    # kernel. With the callees' checksum in that name, a change to one of them is noticed too.
-    checksum = sum(map(_checksum, _source_files(function, set())))
-    function.__qualname__ += f"_{checksum:x}"
+    # kernel. With this checksum in that name, a change to what it takes from others is noticed too.
+    function.__qualname__ += f"_{_deep_checksum(function, set()):x}"
 
 
-def _source_files(function: Callable[..., Any], found: set[str]) -> set[str]:
-    """Add a function's file, and those of the kernels, intrinsics and settings that it may use."""
-    found.add(inspect.getfile(function))
-    for value in list(function.__globals__.values()):
-        if isinstance(value, tuple) and type(value).__module__.startswith("fim_planner."):
-            found.add(inspect.getfile(type(value)))
+def _deep_checksum(function: Callable[..., Any], files: set[str]) -> int:
+    """Sum over a function's file, the constants that it sees, and the same for what it may call."""
+    files.add(path := inspect.getfile(function))
+    total = _checksum(path)
+    for name, value in list(function.__globals__.items()):
+        if name[0].isupper() and isinstance(value, int | float | tuple | np.dtype):
+            total += zlib.crc32(f"{name} {value!r}".encode())
         compiled = type(value).__module__.startswith("numba.")
         callee = getattr(value, "__wrapped__", None) if compiled else None
         callee = value if inspect.isfunction(value) and value in _INNER else callee
-        if inspect.isfunction(callee) and inspect.getfile(callee) not in found:
-            _source_files(callee, found)
-    return found
+        if inspect.isfunction(callee) and inspect.getfile(callee) not in files:
+            total += _deep_checksum(callee, files)
+    return total
 
 
 @cache

@@ -13,6 +13,8 @@ from fim_planner.solver.arcs import step_kernel, store_to_go
 from fim_planner.solver.lane_metric import Blocks
 from fim_planner.table.information_to_go import blocks_of
 
+from helpers import python, write
+
 
 def test_the_rehearsals_add_no_signature_to_those_of_a_real_run():
     scenario = load_scenario("paper")
@@ -32,3 +34,11 @@ def test_the_helper_ignores_modules_in_the_working_folder_and_leaves_its_work_on
     assert subprocess.run(command, cwd=tmp_path, timeout=300).returncode == 0
     assert is_compiled(step_kernel.__wrapped__(Blocks(1, 2, 2)))
     assert not is_compiled(kernel(lambda: None))
+
+
+def test_a_cached_kernel_notices_a_change_to_a_constant_in_another_file(tmp_path):
+    kernel = "from fim_planner.numerics.jit import kernel\nfrom rows import ROW\n"
+    write(tmp_path, kernel + "@kernel\ndef row(): return ROW\nprint(row())", "user.py")
+    for value in (3, 14):
+        write(tmp_path, f"ROW = {value}", "rows.py")
+        assert python("user.py", cwd=tmp_path).stdout == f"{value}\n"

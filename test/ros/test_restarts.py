@@ -49,11 +49,11 @@ class Mission:
         self._commands = probe.record(TwistStamped, "cmd_vel")
         self._clock = probe.publisher(Clock, "/clock", 1)
         common = {"scenario": scenario, "use_sim_time": True}
-        self._parameters = {
+        self._parameters = ({} if "table" in planning else {"table_node": common}) | {
             "estimator_node": common,
             "sim_node": common | {"rate": 10},
             "planner_node": common | {"refine_budget": 60} | planning,
-        } | ({} if "table" in planning else {"table_node": common})
+        }
 
     def start(self, name):
         self.nodes[name] = self.probe.start_node(name, **self._parameters[name])
