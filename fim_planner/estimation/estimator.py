@@ -224,9 +224,14 @@ class Estimator:
 
     def posterior(self, time: float) -> Belief:
         """Return the belief, stated for a time. In a search it has each target's whole shape."""
-        means, covariances = zip(*(target.moments(time) for target in self.targets), strict=True)
-        clouds = tuple(target.cloud(time) for target in self.targets) if self.is_search else ()
-        return Belief(np.array(means), np.array(covariances), self.prior.moving, clouds=clouds)
+        return Belief.joined([self.posterior_of(index, time) for index in range(len(self.targets))])
+
+    def posterior_of(self, index: int, time: float) -> Belief:
+        """Return the same for one target."""
+        target = self.targets[index]
+        mean, covariance = target.moments(time)
+        clouds = (target.cloud(time),) if self.is_search else ()
+        return Belief(mean[None], covariance[None], self.prior.moving, clouds=clouds)
 
 
 def compile_kernels(scenario: Scenario) -> None:

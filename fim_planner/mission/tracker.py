@@ -17,6 +17,15 @@ from fim_planner.model.viewpoint import Viewpoint
 BELIEF_RATE = 1.0
 """Beliefs a second that go to the planner, unless the estimator's node is told otherwise."""
 
+_TARGETS_A_SECOND = 4  # whose beliefs are worked out afresh for silence alone
+_STALEST = 4.0  # seconds, which is less than a sweep's plan lasts
+
+
+class _Told(NamedTuple):
+    time: float
+    readings: int
+    belief: Belief
+
 
 class StampedBelief(NamedTuple):
     time: float
@@ -33,6 +42,7 @@ class Tracker:
         self.learns_from_silence = estimator.scenario.learns_from_silence(estimator.prior)
         self.latest: float | None = None
         """The time of the last detection, or of the last silence that counted."""
+        self._told: dict[int, _Told] = {}
         self._listened: float | None = None
         self._now, self._limit = -math.inf, RateLimit()
         self._has_news = self._gained_contact = False
@@ -51,18 +61,24 @@ class Tracker:
                 target.refit()
         return problems
 
-    def belief(self) -> StampedBelief | None:
-        """Return the belief after the latest evidence, if there has been any."""
-        if self.latest is None or self.epoch is None:
-            return None
-        return StampedBelief(self.latest, self.estimator.posterior(self.latest - self.epoch))
-
     def news(self, rate: float = BELIEF_RATE) -> StampedBelief | None:
         """Return the belief if one is due: `rate` times a second, and at once on a new contact."""
         if not (self._has_news and (self._gained_contact or self._limit.allows(self._now, rate))):
             return None
+        assert self.latest is not None and self.epoch is not None, "there is news"
         self._has_news = self._gained_contact = False
-        return self.belief()
+        time, targets = self.latest - self.epoch, range(len(self.estimator.targets))
+        return StampedBelief(self.latest, Belief.joined([self._lately(i, time) for i in targets]))
+
+    def _lately(self, index: int, time: float) -> Belief:
+        """Of many targets, one that is still and has not been heard keeps its belief a while."""
+        targets, told = self.estimator.targets, self._told.get(index)
+        target, patience = targets[index], min((len(targets) - 1) // _TARGETS_A_SECOND, _STALEST)
+        still = not (self.estimator.prior.moving or target.target.wander)
+        if not (told and still and told.readings == target.count and time - told.time < patience):
+            told = _Told(time, target.count, self.estimator.posterior_of(index, time))
+        self._told[index] = told
+        return told.belief
 
     def _listen(self, viewpoint: Viewpoint, sensors: Collection[int]) -> None:
         time, since = viewpoint.time, self._listened

@@ -1,6 +1,7 @@
 """What is believed of the targets at one time: the prior at first, and then each posterior."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -33,6 +34,14 @@ class Belief:
     """Empty, or for each target the area or mixture that a scenario gave."""
     clouds: tuple[Cloud, ...] = ()
     """Empty, or for each target the shape that an estimator found."""
+
+    @classmethod
+    def joined(cls, parts: Sequence["Belief"]) -> "Belief":
+        """Return one belief about the targets of several posteriors."""
+        means = np.concatenate([part.means for part in parts])
+        covariances = np.concatenate([part.covariances for part in parts])
+        clouds = tuple(cloud for part in parts for cloud in part.clouds)
+        return cls(means, covariances, parts[0].moving, clouds=clouds)
 
     @property
     def targets(self) -> int:

@@ -119,7 +119,8 @@ def _fly(
 
     print("Starting the nodes. On a first run, Numba compiles for a few minutes.", flush=True)
     start("table_node", use_sim_time=True)
-    start("sim_node", publish_clock=True, time_scale=arguments.time_scale, seed=arguments.seed)
+    clock = {"publish_clock": True, "keep_in_step": True, "time_scale": arguments.time_scale}
+    start("sim_node", **clock, seed=arguments.seed)
     if arguments.mission:
         start("estimator_node", use_sim_time=True)
     # The flight begins with the planner's first command, so all else must be listening by then.

@@ -28,6 +28,8 @@ from fim_planner.sim.receiver import Receiver, draw_targets, rehearse
 from fim_planner.sim.world import StateFile, World
 
 _LONGEST_STEP = 1.0  # seconds; after a longer stall the flight resumes where it stopped
+_MOST_LEAD = 0.16  # seconds by which a clock that waits may outrun the commands
+_MOST_WAIT = 0.5  # wall seconds, since a pose may be lost and then gets no answer
 _DISCOVERY = 3.0  # wall seconds for which a resumed clock waits, until the others have found it
 
 
@@ -46,6 +48,7 @@ class Settings(RecordingSettings):
     junk: float = parameter(0.0, "The share of readings that are junk", (0, 1))
     listening: bool = parameter(True, "Whether the receiver works", live=True)
     wait_for_command: bool = parameter(True, "Hold at the start until the first command")
+    keep_in_step: bool = parameter(False, "Slow the clock while the commands fall behind it")
     command_timeout: float = parameter(
         3.0, "Seconds without a command before the wings level", (0.01, 3600), live=True
     )
@@ -60,7 +63,7 @@ class SimNode(ScenarioNode[Settings]):
         self._ticks, self._square = 0, scene_square(scenario)
         self._time: float | None = None
         self._state_file: StateFile | None = None
-        self._paused_until = 0.0
+        self._paused_until, self._stepped_at = 0.0, 0.0
         self._resume()
         self._poses = self.create_publisher(PoseStamped, "pose", 100)
         self._truths = self.create_publisher(PoseArray, "true_targets", LATCHED)
@@ -116,9 +119,11 @@ class SimNode(ScenarioNode[Settings]):
             self.health.warn("command", "dropped a command that is not finite")
 
     def _advance_clock(self) -> None:
-        if monotonic() < self._paused_until:
+        now, world = monotonic(), self._world
+        behind = self.settings.keep_in_step and world.flying and world.command_age > _MOST_LEAD
+        if now < self._paused_until or (behind and now - self._stepped_at < _MOST_WAIT):
             return
-        self._ticks += 1
+        self._ticks, self._stepped_at = self._ticks + 1, now
         self._step_to(self._ticks / self.settings.rate)
 
     def _step_to(self, time: float) -> None:

@@ -172,7 +172,7 @@ def test_streams_give_the_estimate_of_exact_viewpoints_though_the_wind_is_unknow
             blind = dict.fromkeys(["speed_east", "speed_north", "climb"], np.nan)
             rows = feed.add_pose(viewpoint._replace(time=1e9 + viewpoint.time, **blind))
             assert (tracker.take(rows), unplaced) == ([], [])
-    time, posterior = tracker.belief()
+    time, posterior = tracker.news()
     assert time == pytest.approx(1e9 + 59.5, abs=1e-3)
     assert posterior.means == pytest.approx(exact.posterior(0.0).means, abs=0.05)
     assert (feed.add_detection(detection._replace(time=5.0)), unplaced) == ([], [True])

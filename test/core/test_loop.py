@@ -10,6 +10,7 @@ from fim_planner import Navigator, load_scenario, solve_table
 from fim_planner.mission.loop import Loop
 from fim_planner.mission.online import OnlinePlanner
 from fim_planner.mission.replanning import Replanner
+from fim_planner.model.detection import Detection
 from fim_planner.planning.mode import Mode
 from fim_planner.planning.search.silent_flight import SilentFlight
 from fim_planner.sim.airframe import Airframe
@@ -175,3 +176,16 @@ def test_a_fault_is_named_keeps_to_the_airspace_and_is_recovered_from(
         assert (planner.mode, planner.fault.partition(" failed: ")[0]) == (mode, job)
     fly(3)
     assert (planner.mode, planner.fault) == (Mode.REFINED, "")
+
+
+def test_of_many_targets_a_heard_one_is_told_at_once_and_a_silent_one_within_seconds(tmp_path):
+    scenario = load_scenario(write(tmp_path, searching(f"[{', '.join([FIELD] * 17)}]", FINDER)))
+    pilot, airframe = Baseline(scenario), Airframe(scenario.motion, scenario.start)
+    loop, means = Loop(scenario, pilot), set()
+    for time in np.arange(0.0, 12.5, 0.5).tolist():
+        airframe.step(loop.steer(airframe.viewpoint(time, 100.0)), 0.5)
+        means.add(pilot.belief.means[3, 0])
+    assert len(means) == 4  # the prior's, and those at 1, 5 and 9 s
+    loop.detect(Detection(12.0, 0, 3, np.array([0.5])))
+    assert pilot.belief.means[3] == pytest.approx(loop.estimator.posterior(12.0).means[3])
+    assert [cloud.heard for cloud in pilot.belief.clouds].count(True) == 1

@@ -96,7 +96,7 @@ def test_locate_on_the_folder_agrees_with_the_live_estimate(path, monkeypatch, s
     monkeypatch.setattr("fim_planner.recording.replay._MANY_READINGS", many)
     rows, live = rows_of(path, seconds), Tracker(Estimator(load_scenario(path)))
     live.take(rows)
-    (fix,), (_, belief) = locate(record(path, rows)).targets, live.belief()
+    (fix,), (_, belief) = locate(record(path, rows)).targets, live.news()
     assert fix.name == NAME
     assert math.dist(fix.mean, belief.means[0]) < 0.2 * fix.semi_major
     assert np.trace(fix.covariance) == pytest.approx(np.trace(belief.covariances[0]), rel=0.2)

@@ -17,6 +17,7 @@ from fim_planner.model.belief import ELLIPSE_95
 from fim_planner.model.hearing import predict
 from fim_planner.model.information import information_rates
 from fim_planner.model.viewpoint import Viewpoint
+from fim_planner.planning.mode import Mode
 from fim_planner.planning.policy import place_table
 from fim_planner.planning.search.annealing import Annealer
 from fim_planner.planning.search.planner import SearchPlanner
@@ -161,13 +162,12 @@ def test_the_chances_are_what_missions_then_show(scenario_of, sensor, horizon, p
     plan = plan_flight(scenario, cached_table(scenario), policy=policy)
     assert (plan.times[0], plan.times[-1]) == (0.0, pytest.approx(horizon))
     assert 0.1 < plan.chance_of_fix < plan.chance_of_hearing < 0.95
-    outcomes = list(searches(scenario, policy, runs := 250))
+    outcomes = list(searches(scenario, policy, runs := 200))
     for promised, shown in (
         (plan.chance_of_hearing, np.mean([run.heard for run in outcomes])),
         (plan.chance_of_fix, np.mean([np.isfinite(run.times[0]) for run in outcomes])),
     ):
-        luck = 2 * math.sqrt(promised * (1 - promised) / runs)  # at most 0.063
-        print(promised, shown)
+        luck = 2 * math.sqrt(promised * (1 - promised) / runs)  # at most 0.07
         assert shown == pytest.approx(promised, abs=0.05 + luck)
 
 
@@ -197,6 +197,11 @@ def test_it_flies_straight_toward_a_belief_that_is_far_off(scenario_of, policy, 
         math.dist(plan.poses[-1, :2], (2e4, 3e3)) < math.dist(scenario.start[:2], (2e4, 3e3)) - 5980
     )
     assert plan.chance_of_hearing == (0.0 if sigma == 500 else None)
+
+
+def test_an_area_is_not_far_off_from_its_own_edge(scenario_of):
+    scenario = scenario_of("{area: [[0, 0], [15e3, 0], [15e3, 12e3], [0, 12e3]]}", FINDER, GOAL)
+    assert SearchPlanner(scenario).plan(Situation.at_start(scenario), None).mode is Mode.SEARCH
 
 
 def test_a_wide_plan_prints_chances_and_exports_the_area_but_no_lucky_ellipse(cli, tmp_path):

@@ -200,3 +200,13 @@ def test_the_estimator_shares_a_whole_belief_drops_nonsense_and_obeys_a_new_prio
             and math.dist(read_position(positions[-1])[0], (1, 2)) < 0.3
         )
     )
+
+
+def test_a_simulator_that_keeps_in_step_waits_for_commands(probe):
+    options = {"publish_clock": True, "keep_in_step": True, "time_scale": 100}
+    probe.start_node("sim_node", scenario="paper", **options)
+    with probe.repeating("cmd_vel", TwistStamped()):
+        probe.wait_for("sim_node", "flying")
+    probe.spin(1.0)
+    probe.wait_for("sim_node", "")
+    assert float(probe.value("sim_node", "seconds flown")) < 30  # and not over 100

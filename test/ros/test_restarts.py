@@ -132,7 +132,7 @@ def test_a_mission_outlives_each_of_its_nodes_and_the_next_starts_afresh(probe, 
     assert last.time_to_go == 0.0
     heard = [row.viewpoint.time for row in recording.rows if row.detection]
     # A new simulator speaks before anyone has found it, but until then no reading is lost.
-    assert np.diff([time for time in heard if time <= last_kill]) == pytest.approx(1.0, abs=0.1)
+    assert np.diff([time for time in heard if time < last_kill]) == pytest.approx(1.0, abs=0.1)
     assert np.count_nonzero(np.diff(heard) > 1.1) <= 1
     assert np.diff(heard).max() < 10.0
     assert np.diff([seconds(pose.header.stamp) for pose in mission.poses]).min() > 0

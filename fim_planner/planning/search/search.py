@@ -127,7 +127,9 @@ class Search:
     @cached_property
     def nearest_place(self) -> Array:
         """The nearest of the places where a target that is not found may well be."""
-        places = np.concatenate([self.clouds[target].samples(8) for target in self.wanted])
+        places = np.concatenate(
+            [self.clouds[target].samples(SCOPE.nearest_of) for target in self.wanted]
+        )
         return places[np.linalg.norm(places - self.position, axis=1).argmin()]
 
     def distance_to(self, target: int) -> float:

@@ -54,6 +54,9 @@ class ScopeSettings(NamedTuple):
     out_of_reach: float = 1e-3
     """What is left of the weight of such ground, so that a belief wholly there is still
     approached."""
+    nearest_of: int = 64
+    """Places of which the nearest decides whether a belief is far off. With a few, the edge of a
+    large area would seem far off from all of them."""
     hold_turns: float = 2.0
     """Full turns in a plan that only circles, which outlast the time to the next plan."""
 

@@ -19,6 +19,7 @@ PERIOD = 0.25
 """Wall seconds between writes."""
 
 _STANDBY_MEMORY = 5.0  # wall seconds
+_HANDOVER = 2 * PERIOD
 _MOST_WAITING = 200_000  # rows of each file, while the disk is full
 
 
@@ -96,7 +97,7 @@ class Writer:
         )
 
     def _flush_log(self) -> None:
-        if self._rows and self._log_lock is None:
+        if self._rows and self._log_lock is None and not self._awaits_handover():
             self._log_lock = locks.take(self._folder.lock("log"))
             if self._log_lock is not None:
                 self._catch_up()
@@ -109,6 +110,12 @@ class Writer:
             if time.monotonic() - self._rows[0][0] < _STANDBY_MEMORY:
                 break
             self._rows.popleft()
+
+    def _awaits_handover(self) -> bool:
+        """An estimator that comes back lets the planner first write what only that has heard."""
+        if self._gives_way or self._closing.is_set() or not self._log_size():
+            return False
+        return time.monotonic() - self._rows[0][0] < _HANDOVER
 
     def _catch_up(self) -> None:
         """Learn which rows another node has written since this one last did."""
