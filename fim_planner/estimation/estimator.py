@@ -159,6 +159,8 @@ class TargetEstimator:
 
 def _above(readings: Array, heights: Heights) -> Array:
     """Return READINGs with the height above the ground in place of their z."""
+    if not heights.ground_z:
+        return readings
     lowered = readings.copy()
     lowered["z"] = heights.above_ground(readings["z"])
     return lowered

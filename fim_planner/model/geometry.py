@@ -92,23 +92,16 @@ def view_from(viewpoint: Any, geometry: Array, count: int) -> None:
     east, north = math.cos(viewpoint.heading), math.sin(viewpoint.heading)
     bank_cos, bank_sin = math.cos(viewpoint.bank), math.sin(viewpoint.bank)
     pitch_cos, pitch_sin = math.cos(viewpoint.pitch), math.sin(viewpoint.pitch)
-    for row, value in (
-        (X, viewpoint.x),
-        (Y, viewpoint.y),
-        (HEIGHT, viewpoint.z),
-        (TIME, viewpoint.time),
-        (VX, viewpoint.speed_east),
-        (VY, viewpoint.speed_north),
-        (SPEED_UP, viewpoint.climb),
-        (NOSE_EAST, east),
-        (NOSE_NORTH, north),
-        (BANK_COS, bank_cos),
-        (BANK_SIN, bank_sin),
-        (PITCH_COS, pitch_cos),
-        (PITCH_SIN, pitch_sin),
-    ):
-        for i in range(count):
-            geometry[row, i] = value
+    for i in range(count):
+        geometry[X, i], geometry[Y, i] = viewpoint.x, viewpoint.y
+        geometry[HEIGHT, i], geometry[TIME, i] = viewpoint.z, viewpoint.time
+    for i in range(count):
+        geometry[VX, i], geometry[VY, i] = viewpoint.speed_east, viewpoint.speed_north
+        geometry[SPEED_UP, i] = viewpoint.climb
+    for i in range(count):
+        geometry[NOSE_EAST, i], geometry[NOSE_NORTH, i] = east, north
+        geometry[BANK_COS, i], geometry[BANK_SIN, i] = bank_cos, bank_sin
+        geometry[PITCH_COS, i], geometry[PITCH_SIN, i] = pitch_cos, pitch_sin
 
 
 @inner
