@@ -76,12 +76,11 @@ class EstimatorNode(ScenarioNode[Settings]):
         )
         self._last, self._unsaved = TrackerReport(), False
         self._rows: list[Row] = []
+        self._mission_start: float | None = None
         self._resume_at = None
 
     def _on_mission_start(self, message: Header) -> None:
-        tracker = self._recorded.tracker
-        if tracker.epoch is None and not (self._compiled and self._estimating.busy):
-            tracker.epoch = seconds(message.stamp)
+        self._mission_start = seconds(message.stamp)
 
     def _on_pose(self, update: PoseUpdate) -> None:
         if update.rewound:
@@ -104,6 +103,8 @@ class EstimatorNode(ScenarioNode[Settings]):
         if self._estimating.busy or now < (self._resume_at or now):
             return
         recorded, folder = self._recorded, self.recorder.folder
+        if recorded.tracker.epoch is None:
+            recorded.tracker.epoch = self._mission_start
         if self._resume_at and folder:
             self._resume_at, self._unsaved = None, True
             self._estimating.submit(partial(recorded.resume, folder), Future.result)

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 
 from fim_planner.numerics.compiler import numba
 
-Search = Callable[[int, int], None]
-Team = Callable[[Search, int], None]
+Task = Callable[[int, int], None]
+Team = Callable[[Task, int], None]
 """`team(task, count)` calls `task(first, stop)` on shares of `range(count)`, and waits for all."""
 
 
@@ -25,7 +25,7 @@ def thread_team(threads: int | None = None) -> Iterator[Team]:
     size = threads or usual_threads()
     with ThreadPoolExecutor(max(size - 1, 1)) as pool:
 
-        def team(task: Search, count: int) -> None:
+        def team(task: Task, count: int) -> None:
             shares = max(min(size, count), 1)
             cuts = [count * share // shares for share in range(shares + 1)]
             others = [pool.submit(task, cuts[i], cuts[i + 1]) for i in range(1, shares)]
