@@ -106,6 +106,8 @@ class Mission:
         self.estimates.clear()
         while len(self.estimates) < 2:
             self.step()
+        # The clock does not wait for the estimator, which may be behind after its restart.
+        self.probe.until(lambda: seconds(self.estimates[-1].header.stamp) > self.ticks / 10 - 1.5)
         for node in self.nodes.values():
             node.send_signal(signal.SIGINT)
         ends = [self.probe.finish(node) for node in self.nodes.values()]

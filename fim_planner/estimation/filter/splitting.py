@@ -11,13 +11,16 @@ from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import inlined, inner, kernel, leaf
 from fim_planner.numerics.roots import condition
 
+_ROUND = 1e-4
+
 
 @inlined
 def principal_axes(root: Array, moving: int, time: float) -> tuple[float, float, float]:
     """Return the direction of the long axis of a place at a time, and the σ of both axes."""
     xx, xy, yy = place_covariance(root, moving, time)
     middle, reach = 0.5 * (xx + yy), math.hypot(0.5 * (xx - yy), xy)
-    angle = 0.5 * math.atan2(2.0 * xy, xx - yy)
+    # The parts of a split are round, and rounding errors must not choose how they are split again.
+    angle = 0.5 * math.atan2(2.0 * xy, xx - yy + _ROUND * middle)
     return angle, math.sqrt(middle + reach), math.sqrt(max(middle - reach, 1e-30))
 
 
