@@ -84,6 +84,12 @@ def build_parser() -> argparse.ArgumentParser:
     )
     seeds = _number(int, 0, 2**63)
     compare.add_argument("--seed", type=seeds, default=0, metavar="S", help="default: 0")
+    compare.add_argument(
+        "--faults",
+        default="",
+        metavar="NAME=VALUE,...",
+        help="of the receiver, which no pilot is told of: as false_alarms=0.2,late=1",
+    )
 
     figures = command("figures", "draw the paper's two figures, for most and least information")
     figures.add_argument("scenario", nargs="?", default="paper", metavar="SCENARIO", help=_SCENARIO)

@@ -10,6 +10,8 @@ from fim_planner.cli.inputs import progress_bar, scenario_with_start, table_for
 from fim_planner.errors import needs_extra
 from fim_planner.scenario.problem import Scenario
 from fim_planner.sim.comparison import compare
+from fim_planner.sim.faults import Faults
+from fim_planner.sim.mission import Disturbance
 from fim_planner.sim.search_comparison import SearchSummary, compare_searches
 from fim_planner.sim.statistics import Interval, Summary, summarise
 from fim_planner.table.solve import Table
@@ -21,6 +23,7 @@ def run(arguments: Namespace) -> None:
         with needs_extra("plot"):
             from fim_planner.plots.drawing import picture_format
         picture_format(arguments.plot)
+    arguments.world = Disturbance(faults=Faults.parse(arguments.faults))
     scenario = scenario_with_start(arguments)
     table = table_for(scenario, arguments.table)
     title = f"{Path(arguments.scenario).stem}, {arguments.runs} runs"
@@ -38,7 +41,9 @@ def _compare_errors(
 ) -> str:
     """Fly to the horizon. Add the figures to `data`, and return them as text."""
     with progress_bar("flying") as progress:
-        result = compare(scenario, table, arguments.runs, arguments.seed, progress)
+        result = compare(
+            scenario, table, arguments.runs, arguments.seed, progress, world=arguments.world
+        )
     summaries = {
         name: summarise(runs, result.outcomes["orbit"]) for name, runs in result.outcomes.items()
     }
@@ -61,7 +66,9 @@ def _compare_times(
 ) -> str:
     """Fly until the fix. Add the figures to `data`, and return them as text."""
     with progress_bar("searching") as progress:
-        result = compare_searches(scenario, table, arguments.runs, arguments.seed, progress)
+        result = compare_searches(
+            scenario, table, arguments.runs, arguments.seed, progress, world=arguments.world
+        )
     data["fix_radius"] = scenario.fix_radius
     data["patterns"] = {name: pattern._asdict() for name, pattern in result.patterns.items()}
     for name, summary in result.summaries.items():

@@ -36,6 +36,7 @@ ARGUMENTS = {
     "time_scale": Argument("1.0", "How much faster than real time to run, with use_sim_time"),
     "turn_lag": Argument("0.0", "Time constant of the simulated turn rate, in seconds"),
     "extra_wind": Argument("", "East and north m/s that the planner does not know, as '3,0'"),
+    "faults": Argument("", "Of the simulated receiver, as 'false_alarms=0.2,late=1'"),
     "seed": Argument("0", "Of the hidden target and the noise"),
     "connection": Argument(
         "udpin:127.0.0.1:14550", "udpin:, udpout: or tcp:HOST:PORT, or DEVICE,BAUD"

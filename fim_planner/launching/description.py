@@ -15,7 +15,7 @@ from fim_planner.launching.setup import Nodes, Setup
 from fim_planner.launching.supervisor import Supervisor
 
 PLANNING = "rviz table policy horizon_mode estimator record flight"
-SIMULATION = f"{PLANNING} time_scale turn_lag extra_wind seed"
+SIMULATION = f"{PLANNING} time_scale turn_lag extra_wind faults seed"
 
 
 def describe(choose: Callable[[Setup], Nodes], offered: str, **defaults: str) -> LaunchDescription:

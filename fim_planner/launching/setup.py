@@ -49,7 +49,10 @@ class Setup:
         return nodes | (self.node("estimator_node") if self.flag("estimator") else {})
 
     def simulation(self) -> Nodes:
-        passed, clock = ("time_scale", "turn_lag", "extra_wind", "seed"), self.flag("use_sim_time")
+        passed, clock = (
+            ("time_scale", "turn_lag", "extra_wind", "faults", "seed"),
+            self.flag("use_sim_time"),
+        )
         nodes = self.node("sim_node", *passed, publish_clock=clock, own_clock=True)
         nodes["sim_node"]["use_sim_time"] = False  # the source of the clock need not listen to it
         return nodes | self.planning()

@@ -10,6 +10,7 @@ from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.sequences import even_choice, even_gaussian
 
 _POINTS_IN_ALL, _MOST_POINTS, _FEWEST_POINTS = 12_288, 4096, 256
+_CANDIDATES = 400
 
 
 def cloud_size(targets: int) -> int:
@@ -24,6 +25,8 @@ class Cloud:
     """(n,), summing to one."""
     heard: bool = False
     """Whether the target has been heard lately."""
+    reach: float = 1.0
+    """How far it can be heard, as far as is known, over the stated range."""
 
     @classmethod
     def of(cls, region: Region, count: int) -> "Cloud":
@@ -51,12 +54,23 @@ class Cloud:
     def in_single_precision(self) -> "Cloud":
         """Return the cloud as it is after a trip over a topic."""
         points, weights = (a.astype(np.float32).astype(float) for a in (self.points, self.weights))
-        return Cloud(points, weights / weights.sum(), self.heard)
+        return Cloud(points, weights / weights.sum(), self.heard, float(np.float32(self.reach)))
 
     def resembles(self, mean: Array, covariance: Array) -> bool:
         """Whether a Gaussian has roughly the same middle and size."""
         ours, theirs = np.trace(self.covariance), np.trace(covariance[:2, :2])
         return bool(np.sum((self.mean - mean[:2]) ** 2) < ours and 0.5 * ours < theirs < 2.0 * ours)
+
+    def likeliest_places(self, count: int, radius: float) -> list[tuple[float, float, float]]:
+        """Return the x, y and chance of the circles that hold most, each without those before."""
+        samples, places = self.samples(_CANDIDATES), list[tuple[float, float, float]]()
+        near = np.linalg.norm(samples[:, None] - samples, axis=2) <= radius
+        while len(places) < count and near.any():
+            best = int(near.sum(axis=1).argmax())
+            places.append((*samples[best].tolist(), float(near[best].mean())))
+            taken = near[best].copy()
+            near[:, taken] = near[taken] = False
+        return places
 
     def samples(self, count: int) -> Array:
         """Return points (count, 2) of equal weight, spread evenly along the long axis."""

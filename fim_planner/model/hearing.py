@@ -16,6 +16,7 @@ from fim_planner.model.geometry import (
     look_at_each,
     view_from,
 )
+from fim_planner.model.sensor_limits import within_range
 from fim_planner.model.sensor_record import fill_rows_at, fill_slopes_at, limit_chances_at
 from fim_planner.model.viewpoint import VIEWPOINT, Viewpoint
 from fim_planner.numerics.arrays import Array
@@ -88,6 +89,24 @@ def fill_chance(sensor: Any, geometry: Array, count: int, out: Array) -> None:
     for address in (sensor.range_address, sensor.view_address):
         if address:
             limit_chances_at(address, (sensor, geometry, count, out))
+
+
+@inner
+def fill_chances_by_reach(
+    sensor: Any, geometry: Array, count: int, reaches: Array, out: Array
+) -> None:
+    """Fill `out` (reaches, n) with that chance, were the true range so many times the stated."""
+    in_view = out[0]
+    for i in range(count):
+        in_view[i] = sensor.probability
+    if sensor.view_address:
+        limit_chances_at(sensor.view_address, (sensor, geometry, count, in_view))
+    for rung in range(len(reaches) - 1, -1, -1):
+        reach, row = reaches[rung], out[rung]
+        for i in range(count if rung else 0):
+            row[i] = in_view[i]
+        for i in range(count if sensor.range_address else 0):
+            row[i] *= within_range(sensor, reach * geometry[NEARNESS, i])
 
 
 @inlined

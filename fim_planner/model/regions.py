@@ -51,6 +51,12 @@ class Area:
         square = sum((side.T * shares) @ side for side in (ones, others, ones + others)) / 12
         return self.corners[0] + mean, square - np.outer(mean, mean)
 
+    @cached_property
+    def size(self) -> float:
+        """In m²."""
+        (x, y), (next_x, next_y) = self.corners.T, np.roll(self.corners, -1, axis=0).T
+        return abs(float((x - next_x) @ (y + next_y))) / 2
+
     def contains(self, points: Array) -> Array:
         return _contains(self.corners, np.ascontiguousarray(points))
 

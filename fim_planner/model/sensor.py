@@ -1,7 +1,7 @@
 """What a scenario says about a sensor."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from fim_planner.errors import InputError
 from fim_planner.model.custom_sensors import PLUGINS_VARIABLE, custom_kinds
@@ -10,6 +10,7 @@ from fim_planner.model.sensor_kind import Keys, SensorKind
 from fim_planner.model.sensors import built_in_kinds
 
 MOUNTS = ("stabilised", "body")
+MAX_DELAY = 15.0
 
 # A user's sensor of any other name takes precedence, so no new built-in type changes its meaning.
 _RESERVED = ("doppler", "line_of_sight", "range", "time_of_arrival")
@@ -75,6 +76,10 @@ class Sensor:
     detection: DetectionModel | None = None
     mount: str = "stabilised"
     name: str | None = None
+    false_alarms: float | None = None
+    """A first guess at the readings a second that come with no target there."""
+    delay: float = 0.0
+    """A first guess at the seconds by which stamps are late."""
 
     @property
     def kind(self) -> SensorKind:
@@ -88,6 +93,15 @@ class Sensor:
     @property
     def label(self) -> str:
         return self.name or self.type
+
+    def reaching(self, factor: float) -> "Sensor":
+        """Return the same sensor, were its range of hearing so many times the stated one."""
+        stated = self.detection
+        if stated is None or stated.range is None or stated.edge is None:
+            return self
+        return replace(
+            self, detection=replace(stated, range=factor * stated.range, edge=factor * stated.edge)
+        )
 
     @property
     def has_antenna(self) -> bool:

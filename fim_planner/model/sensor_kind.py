@@ -47,6 +47,7 @@ class SensorKind:
         constants: Turns those into `record.constants`.
         period: Two readings are subtracted modulo this, unless it is zero.
         unit_vector: Whether only a reading's direction counts.
+        has_floor: Whether a reading is a loudness, which the receiver's own noise bounds below.
         turns_with_the_map: Whether it does not care where north is.
         mirrored: Whether it learns as much about a target on the left as on the right.
         flaw: Says what is plainly wrong with readings (n, components) from heights (n,), if any.
@@ -64,6 +65,7 @@ class SensorKind:
     components: int = 1
     period: float = 0.0
     unit_vector: bool = False
+    has_floor: bool = False
     needs_velocity: bool = False
     needs_heading: Callable[[Keys], bool] = lambda keys: False
     turns_with_the_map: bool = True

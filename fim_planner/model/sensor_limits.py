@@ -8,12 +8,17 @@ from typing import Any
 from fim_planner.model.geometry import NEARNESS, cosine_off_axis, tilted
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.elementary import acos, falling
+from fim_planner.numerics.jit import inlined
+
+
+@inlined
+def within_range(sensor: Any, nearness: float) -> float:
+    return falling((1.0 / nearness - sensor.reach) / sensor.reach_edge)
 
 
 def limit_to_range(sensor: Any, geometry: Array, count: int, chances: Array) -> None:
-    reach, sharpness = sensor.reach, 1.0 / sensor.reach_edge
     for i in range(count):
-        chances[i] *= falling((1.0 / geometry[NEARNESS, i] - reach) * sharpness)
+        chances[i] *= within_range(sensor, geometry[NEARNESS, i])
 
 
 def limit_to_view(sensor: Any, geometry: Array, count: int, chances: Array) -> None:

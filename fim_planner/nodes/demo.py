@@ -52,9 +52,13 @@ class _Record:
         )
         node.create_subscription(PoseArray, "true_targets", self._on_truth, LATCHED)
         node.create_subscription(String, "found", self._on_found, 100)
+        node.create_subscription(String, "withdrawn", self._say, 100)
 
     def _on_found(self, message: String) -> None:
         self.finds.append(message.data)
+        self._say(message)
+
+    def _say(self, message: String) -> None:
         print(f"After {self.flown:.0f} s: {printable(message.data)}", flush=True)
 
     def _on_pose(self, message: PoseStamped) -> None:

@@ -23,6 +23,7 @@ from fim_planner.nodes.topics.sim_clock import SimClock
 from fim_planner.plots.overlay import scene_square
 from fim_planner.recording.folder import SIMULATOR
 from fim_planner.sim.airframe import Airframe
+from fim_planner.sim.faults import Faults
 from fim_planner.sim.mission import Disturbance
 from fim_planner.sim.receiver import Receiver, draw_targets, rehearse
 from fim_planner.sim.world import StateFile, World
@@ -46,6 +47,7 @@ class Settings(RecordingSettings):
     )
     seed: int = parameter(0, "Of the hidden targets and the noise", (0, 2**31))
     junk: float = parameter(0.0, "The share of readings that are junk", (0, 1))
+    faults: str = parameter("", "Of the receiver and the targets, as 'false_alarms=0.2, late=1'")
     listening: bool = parameter(True, "Whether the receiver works", live=True)
     wait_for_command: bool = parameter(True, "Hold at the start until the first command")
     keep_in_step: bool = parameter(False, "Slow the clock while the commands fall behind it")
@@ -95,16 +97,16 @@ class SimNode(ScenarioNode[Settings]):
             settings.turn_lag,
             bank_ratio=scenario.aircraft.bank_ratio,
         )
-        receiver = Receiver(scenario, truth, random, settings.junk)
+        faults = Faults.parse(f"junk={settings.junk}, {settings.faults}")
+        receiver = Receiver(scenario, truth, random, faults)
         self._world = World(airframe, receiver, flying=not settings.wait_for_command)
         self._truth_shown = -math.inf
 
     def _resume(self) -> None:
         """Take up the world that a killed simulator left, unless it was another."""
         settings, folder = self.settings, self.recorder.first_folder
-        self._identity = (
-            f"{settings.seed} {settings.target} {settings.rate} {settings.publish_clock}"
-        )
+        given = settings.seed, settings.target, settings.rate, settings.publish_clock
+        self._identity = " ".join(map(str, given)) + settings.faults
         with suppress(OSError):
             self._state_file = StateFile(folder / SIMULATOR) if folder else None
         if self._state_file and (saved := self._state_file.load()) and saved[0] == self._identity:

@@ -21,6 +21,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 ZERO: Any = np.int64(0)
 """To pass to a kernel. For a literal 0, Numba would compile it once more."""
+YES: Any = np.bool_(True)
+NO: Any = np.bool_(False)
 
 # Leaves out "nnan" and "ninf", so that tests for NaN keep their meaning.
 _FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -23,7 +23,7 @@ from fim_planner.numerics.arrays import Array, Pose
 _WIDE = 1.5  # length scales
 _WIDE_IN_FOOTPRINTS = 0.9
 _USUAL_GOAL = 0.25  # of that σ
-_CAUTION = 1.4
+_CAUTION = 1.25
 _USUAL_CFL = 0.9
 
 
@@ -92,6 +92,10 @@ class Scenario:
         return sensor_records(self.sensors, self.prior.kinematic_size)
 
     @cached_property
+    def delays(self) -> Array:
+        return np.array([float(sensor.delay) for sensor in self.sensors])
+
+    @cached_property
     def wander_rates(self) -> Array:
         return np.array(self.wander or [0.0] * self.prior.targets)
 
@@ -156,6 +160,11 @@ class Scenario:
         """Seconds for which a target counts as in contact after a reading."""
         quickest = (self.sensor_records["rate"] * self.sensor_records["probability"]).max()
         return max(math.tau / self.aircraft.max_turn_rate, 5.0 / float(quickest))
+
+    def reaching(self, factor: float) -> "Scenario":
+        """Return a copy whose sensors hear so many times as far as is stated."""
+        sensors = tuple(sensor.reaching(factor) for sensor in self.sensors)
+        return self if sensors == self.sensors else replace(self, sensors=sensors)
 
     def target_name(self, target: int) -> str:
         return self.target_names[target] if self.target_names else str(target)

@@ -7,6 +7,7 @@ from typing import Any
 from fim_planner.errors import degrees_hint
 from fim_planner.model.belief import MAX_DISTANCE
 from fim_planner.model.sensor import (
+    MAX_DELAY,
     MOUNTS,
     CorrelatedNoise,
     DetectionModel,
@@ -120,4 +121,6 @@ _OPTIONS: dict[str, Callable[[Value], Any]] = {
     "correlated_noise": _correlated_noise,
     "detection": _detection,
     "mount": _mount,
+    "false_alarms": lambda value: value.number(0.0, 1e4),
+    "delay": lambda value: value.number(0.0, MAX_DELAY),
 }

@@ -17,7 +17,7 @@ from fim_planner.planning.flight import POLICIES
 from fim_planner.planning.refinement import plan_interval
 from fim_planner.planning.situation import Situation
 from fim_planner.scenario.problem import Scenario
-from fim_planner.sim.mission import MissionOutcome, fly_mission
+from fim_planner.sim.mission import Disturbance, MissionOutcome, fly_mission
 from fim_planner.sim.pilots import Baseline, GreedyPilot, Orbit, OrbitPilot
 from fim_planner.sim.pool import mission_pool
 from fim_planner.solver.march import Progress
@@ -43,12 +43,14 @@ def compare(
     runs: int,
     seed: int,
     progress: Progress | None = None,
+    *,
+    world: Disturbance | None = None,
 ) -> Comparison:
     """Fly every strategy `runs` times, on all cores. The result depends on the seed alone."""
     short_list = _promising_orbits(scenario)
     trials = [("orbit", orbit, (seed, 1, k)) for orbit in short_list for k in range(_TRIALS)]
     with mission_pool(
-        scenario, table, _fly, len(trials) + runs * len(STRATEGIES), progress
+        scenario, table, partial(_fly, world), len(trials) + runs * len(STRATEGIES), progress
     ) as fly_all:
         gains = np.reshape([outcome.gain for outcome in fly_all(trials)], (-1, _TRIALS))
         orbit = short_list[int(gains.mean(axis=1).argmax())]
@@ -93,9 +95,11 @@ def _roll_out(scenario: Scenario, orbit: Orbit, times: Array) -> Array:
     return np.array(rates)
 
 
-def _fly(scenario: Scenario, table: Table, mission: _Mission) -> MissionOutcome:
+def _fly(
+    world: Disturbance | None, scenario: Scenario, table: Table, mission: _Mission
+) -> MissionOutcome:
     strategy, orbit, seed = mission
-    outcome = fly_mission(scenario, _pilot(strategy, scenario, table, orbit), seed)
+    outcome = fly_mission(scenario, _pilot(strategy, scenario, table, orbit), seed, world)
     if seed[-1] == 0:
         return outcome
     return replace(outcome, times=outcome.times[:0], poses=outcome.poses[:0])

@@ -1,7 +1,7 @@
 """One simulated mission without ROS: an aircraft and a receiver, round the closed loop."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from fim_planner.model.slow_errors import information_despite_slow_errors, witho
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
 from fim_planner.sim.airframe import Airframe
+from fim_planner.sim.faults import Faults
 from fim_planner.sim.receiver import Receiver, draw_targets
 
 _STEP = 0.25  # seconds
@@ -28,8 +29,7 @@ class Disturbance:
 
     turn_lag: float = 0.0
     extra_wind: tuple[float, float] = (0.0, 0.0)
-    junk: float = 0.0
-    """The share of readings that are junk."""
+    faults: Faults = field(default_factory=Faults)
 
     def motion(self, scenario: Scenario) -> Motion:
         told, (east, north) = scenario.motion, self.extra_wind
@@ -61,7 +61,7 @@ def fly_mission(
     """Hide targets drawn from the prior, and fly for the horizon on the estimator's belief."""
     disturbance, random = disturbance or Disturbance(), np.random.default_rng(seed)
     truth = draw_targets(scenario, random)
-    receiver = Receiver(scenario, truth, random, disturbance.junk)
+    receiver = Receiver(scenario, truth, random, disturbance.faults)
     loop, z = Loop(scenario, pilot), scenario.heights.flight_z
     airframe = Airframe(
         disturbance.motion(scenario),

@@ -11,6 +11,9 @@ from fim_planner.model.hearing import predict
 from fim_planner.model.viewpoint import Viewpoint
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
+from fim_planner.sim.detector import Detector
+from fim_planner.sim.distortion import Distortion
+from fim_planner.sim.faults import Faults
 
 
 def draw_targets(scenario: Scenario, random: np.random.Generator) -> Array:
@@ -39,11 +42,20 @@ class Receiver:
     """Samples each sensor at its own rate, in the middle of each period from time zero."""
 
     def __init__(
-        self, scenario: Scenario, truth: Array, random: np.random.Generator, junk: float = 0.0
+        self,
+        scenario: Scenario,
+        truth: Array,
+        random: np.random.Generator,
+        faults: Faults | None = None,
     ) -> None:
-        """`junk` is the share of readings that err by up to 20 σ, or for an angle by anything."""
-        self._scenario, self._random, self._junk = scenario, random, junk
+        self._scenario, self._random, self._faults = scenario, random, faults or Faults()
         self._truth, self._wandered = truth.astype(float), 0.0
+        self._records = scenario.reaching(self._faults.reach).sensor_records
+        self._detector = Detector(scenario, self._faults, random)
+        self._distortion = Distortion(self._faults, len(truth), random)
+        self._truth[:, :2] += self._faults.astray * self._distortion.courses
+        self.heard: set[int] = set()
+        """The targets that have really given a reading."""
         self._taken = [0] * len(scenario.sensors)
         self._slow_errors = [
             sensor.correlated_noise.sigma * random.standard_normal(len(truth))
@@ -64,30 +76,35 @@ class Receiver:
             while self._taken[index] + 0.5 <= viewpoint.time * sensor.rate + 1e-9:
                 self._taken[index] += 1
                 detections += self._sample(index, viewpoint._replace(z=height))
-        return detections
+        return self._detector.stamped(viewpoint.time, detections)
 
     def state(self) -> list[Any]:
         """Return, as plain data, all that changes."""
         arrays = self._truth.tolist(), [errors.tolist() for errors in self._slow_errors]
-        return [self._random.bit_generator.state, self._wandered, self._taken, *arrays]
+        timing = self._wandered, self._taken
+        return [self._random.bit_generator.state, *timing, *arrays, self._detector.state()]
 
     def restore(self, state: list[Any]) -> None:
-        self._random.bit_generator.state, self._wandered, self._taken, truth, slow_errors = state
+        self._random.bit_generator.state, self._wandered, self._taken, truth, slow_errors, *held = (
+            state
+        )
+        self._detector.restore(*held)
         self._truth, self._slow_errors = np.array(truth), list(map(np.array, slow_errors))
 
     def _wander_until(self, time: float) -> None:
-        if (rates := self._scenario.wander_rates).any() and time > self._wandered:
-            sigmas, self._wandered = np.sqrt(rates * (time - self._wandered)), time
+        seconds, self._wandered = max(time - self._wandered, 0.0), max(time, self._wandered)
+        self._truth[:, :2] += seconds * self._faults.walk * self._distortion.courses
+        if (rates := self._scenario.wander_rates).any() and seconds:
+            sigmas = np.sqrt(rates * seconds)
             self._truth[:, :2] += sigmas[:, None] * self._random.standard_normal((len(rates), 2))
 
     def _sample(self, index: int, viewpoint: Viewpoint) -> list[Detection]:
-        means, noises, chances = predict(
-            self._scenario.sensor_records, index, viewpoint, self._truth
-        )
+        means, noises, chances = predict(self._records, index, viewpoint, self._truth)
+        means = self._distortion.of(self._scenario.sensors[index], viewpoint, self._truth, means)
         # Drawn whether seen or not, so that different flights of one seed share their noise.
         errors = noises[:, None] * self._random.standard_normal(means.shape)
-        if self._junk:
-            struck = self._random.random((len(means), 1)) < self._junk
+        if self._faults.junk:
+            struck = self._random.random((len(means), 1)) < self._faults.junk
             reach = self._scenario.sensors[index].kind.period / 2 or 20.0 * noises[:, None]
             errors += struck * reach * self._random.uniform(-1.0, 1.0, means.shape)
         seen = self._random.random(len(means)) < chances
@@ -98,6 +115,8 @@ class Receiver:
             values /= np.linalg.norm(values, axis=1, keepdims=True)
         if kind.period:
             values -= kind.period * np.rint(values / kind.period)
+        real = self._detector.decide(index, viewpoint, self._truth, values, seen)
+        self.heard.update(np.flatnonzero(real).tolist())
         return [
             Detection(viewpoint.time, index, int(target), values[target])
             for target in np.flatnonzero(seen)

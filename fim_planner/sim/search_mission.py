@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fim_planner.mission.loop import Loop, Pilot
-from fim_planner.model.belief import ELLIPSE_95, semi_axes
+from fim_planner.model.belief import ELLIPSE_95
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
 from fim_planner.sim.airframe import Airframe
@@ -42,7 +42,7 @@ def fly_search(
 ) -> SearchOutcome:
     """With no seed, nothing is ever heard. `watch` is called after each step."""
     disturbance, random = disturbance or Disturbance(), np.random.default_rng(seed or 0)
-    receiver = Receiver(scenario, draw_targets(scenario, random), random, disturbance.junk)
+    receiver = Receiver(scenario, draw_targets(scenario, random), random, disturbance.faults)
     airframe = Airframe(
         disturbance.motion(scenario),
         scenario.required_start(),
@@ -64,8 +64,9 @@ def fly_search(
         truth = receiver.truth_at(time)[:, :2]
         for target in heard if step % _STEPS_BETWEEN_CHECKS == 0 else ():
             if times[target] == math.inf:
-                mean, covariance = loop.estimator.targets[target].moments(time)
-                if semi_axes(covariance)[0] <= scenario.fix_radius:
+                estimator = loop.estimator.targets[target]
+                if estimator.answer.is_found(time, scenario.fix_radius):
+                    mean, covariance = estimator.moments(time)
                     miss = mean[:2] - truth[target]
                     times[target], errors[target] = time, np.linalg.norm(miss)
                     covered[target] = miss @ np.linalg.solve(covariance[:2, :2], miss) <= ELLIPSE_95
@@ -74,4 +75,6 @@ def fly_search(
         if np.isfinite(times).all():
             break
         airframe.step(turn_rate, STEP)
-    return SearchOutcome(np.array(poses), truth, len(heard) == targets, times, errors, covered)
+    return SearchOutcome(
+        np.array(poses), truth, len(receiver.heard) == targets, times, errors, covered
+    )

@@ -22,6 +22,7 @@ from fim_planner.formats.topics import seconds
 from fim_planner.nodes.base.health import ERROR
 from fim_planner.nodes.topics.messages import LATCHED, pose_message, read_position
 from fim_planner.sim.airframe import Airframe
+from fim_planner.sim.faults import Faults
 from fim_planner.sim.receiver import Receiver
 
 from helpers import SMALL, searching, write
@@ -105,7 +106,10 @@ def test_the_nodes_give_the_navigators_commands(probe, tmp_path, text, policy, s
     )
     airframe = Airframe(scenario.motion._replace(wind_x=2.0), scenario.start, turn_lag=1.0)
     truth = scenario.prior.means + ((150, 100) if scenario.goal else (30, -20))
-    receiver, flown = Receiver(scenario, truth, np.random.default_rng(0), junk=0.05), 0.0
+    receiver, flown = (
+        Receiver(scenario, truth, np.random.default_rng(0), faults=Faults(junk=0.05)),
+        0.0,
+    )
 
     def relay_if_new(before):
         if planner.belief is not before:

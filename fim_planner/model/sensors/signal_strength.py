@@ -109,6 +109,7 @@ KIND = SensorKind(
     slope=_slope,
     keys={"path_loss_exponent": lambda value: value.number(0.1, 10.0), "antenna": _antenna},
     constants=_constants,
+    has_floor=True,
     needs_heading=lambda keys: "antenna" in keys,
     mirrored=lambda keys: "antenna" not in keys or abs(_antenna_axis(keys)[1]) < 1e-5,
     example=Example(1000, 40, _EXAMPLE),
