@@ -4,13 +4,16 @@ import argparse
 import tempfile
 import time
 import tracemalloc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from fim_planner import locate
-from fim_planner.estimation.estimator import TargetEstimator
+from fim_planner.estimation.target_estimator import TargetEstimator
 from fim_planner.model.belief import ELLIPSE_95
 from fim_planner.numerics.arrays import Array
 from rigs import faulty_receiver as rig
@@ -32,46 +35,60 @@ FAULTS = (
     rig.drifting,
     rig.climbing,
     rig.wandering,
+    rig.false_alarms,
+    rig.floor,
+    rig.held,
+    rig.late,
+    rig.very_late,
+    rig.compass,
+    rig.crooked_mount,
+    rig.shadowed,
+    rig.hovering,
+    rig.walking,
+    rig.astray,
     rig.frozen_position,
 )
-MOMENTS = 5, 11, 23, 47, 95  # just before the reviews of a settled belief, when it is stalest
+_ONLY = {
+    rig.floor: ["signal_strength"],
+    rig.compass: ["bearing", "line_of_sight"],
+    rig.crooked_mount: ["bearing", "line_of_sight"],
+}
+MOMENTS = 5, 11, 23, 47, 95  # just before the batch fits of a settled belief, when it is stalest
 
 
-def coverage_table(folder: Path, targets: int, seconds: int) -> None:
-    print("Coverage, and in brackets the share of targets whose readings fit no place")
-    print("| Receiver |", " | ".join(f"`{name}`" for name in SENSORS), "|")
-    for seed, fault in enumerate(FAULTS):
-        cells = []
-        for sensor in SENSORS.values():
-            recording = rig.record(sensor, fault, targets, seconds, seed)
-            fixes = locate(*recording.save(folder)).targets
-            covered = np.mean(rig.judge(recording, fixes)[1] <= ELLIPSE_95)
-            doubted = np.mean([not fix.consistent for fix in fixes])
-            cells.append(
-                f"{100 * covered:.0f}" + f" ({100 * doubted:.0f})" * bool(doubted >= 0.005)
-            )
-        print(f"| {fault.__name__} |", " | ".join(cells), "|", flush=True)
+def _sensors(fault: Callable[..., None]) -> list[dict[str, Any] | None]:
+    return [one if name in _ONLY.get(fault, SENSORS) else None for name, one in SENSORS.items()]
 
 
-def live_table(folder: Path, targets: int) -> None:
-    print("Coverage in flight after so many readings, over all the sensors")
-    print("| Receiver |", " | ".join(map(str, MOMENTS)), "|")
-    for seed, fault in enumerate(FAULTS[:6]):
-        distances = []
-        for sensor in SENSORS.values():
-            recording = rig.record(sensor, fault, targets, MOMENTS[-1], seed)
-            whole = locate(*recording.save(folder))
-            for fix, estimator in zip(whole.targets, whole.estimators, strict=True):
-                distances.append(list(_live_distances(estimator, recording.truths[fix.name])))
-        covered = 100 * np.mean(np.array(distances) <= ELLIPSE_95, axis=0)
-        print(f"| {fault.__name__} |", " | ".join(f"{c:.0f}" for c in covered), "|", flush=True)
+def final_row(fault: Callable[..., None], targets: int, seconds: int) -> list[str]:
+    cells = []
+    for sensor in _sensors(fault):
+        if sensor is None:
+            cells.append("")
+            continue
+        recording = rig.record(sensor, fault, targets, seconds, FAULTS.index(fault))
+        with tempfile.TemporaryDirectory() as folder:
+            fixes = locate(*recording.save(Path(folder))).targets
+        covered = np.mean(rig.judge(recording, fixes)[1] <= ELLIPSE_95)
+        doubted = np.mean([not fix.consistent for fix in fixes])
+        cells.append(f"{100 * covered:.0f}" + f" ({100 * doubted:.0f})" * bool(doubted >= 0.025))
+    return cells
 
 
-def _live_distances(whole: TargetEstimator, truth: Array) -> Iterator[float]:
-    live = TargetEstimator(whole.target, whole.target.scenario.heights.settled())
-    for reading in np.split(whole.fit.readings, whole.count):
-        live.update(reading)
-        if live.count in MOMENTS:
+def live_row(fault: Callable[..., None], targets: int) -> list[str]:
+    distances = []
+    for sensor in filter(None, sensors := _sensors(fault)):
+        count = targets * len(sensors) // sum(map(bool, sensors))
+        recording = rig.record(sensor, fault, count, MOMENTS[-1], FAULTS.index(fault))
+        with tempfile.TemporaryDirectory() as folder:
+            for name, estimators in rig.in_flight(recording, Path(folder)):
+                distances.append(list(_live_distances(estimators, recording.walks[name])))
+    return [f"{share:.0f}" for share in 100 * np.mean(np.array(distances) <= ELLIPSE_95, axis=0)]
+
+
+def _live_distances(estimators: Iterator[TargetEstimator], truths: Array) -> Iterator[float]:
+    for count, (live, truth) in enumerate(zip(estimators, truths, strict=True), start=1):
+        if count in MOMENTS:
             mean, covariance = live.moments(live.latest)
             miss = mean[:2] - truth
             yield miss @ np.linalg.solve(covariance[:2, :2], miss)
@@ -95,13 +112,24 @@ def growth(folder: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--targets", type=int, default=300)
+    parser.add_argument("faults", nargs="*", help="default: all, and the cost of a long log")
+    parser.add_argument("--targets", type=int, default=100)
     parser.add_argument("--seconds", type=int, default=130)
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        coverage_table(Path(folder), options.targets, options.seconds)
-        live_table(Path(folder), max(options.targets // 10, 1))
-        growth(Path(folder))
+    faults = [fault for fault in FAULTS if fault.__name__ in options.faults or not options.faults]
+    tables = (
+        (SENSORS, partial(final_row, targets=options.targets, seconds=options.seconds)),
+        (MOMENTS, partial(live_row, targets=max(options.targets * 3 // 10, 1))),
+    )
+    print("Coverage of a whole log, with the share that is not trusted in brackets; then in flight")
+    with ProcessPoolExecutor(2) as pool:
+        for heads, row in tables:
+            print("| Receiver |", " | ".join(map(str, heads)), "|")
+            for fault, cells in zip(faults, pool.map(row, faults), strict=True):
+                print(f"| {fault.__name__} |", " | ".join(cells), "|", flush=True)
+    if not options.faults:
+        with tempfile.TemporaryDirectory() as folder:
+            growth(Path(folder))
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ from fim_planner import load_scenario, plan_flight
 from fim_planner.mission.online import OnlinePlanner
 from fim_planner.planning.flight import POLICIES
 from fim_planner.scenario.problem import Scenario
+from fim_planner.sim.faults import Faults
 from fim_planner.sim.mission import Disturbance
 from fim_planner.sim.pool import mission_pool
 from fim_planner.sim.search_mission import SearchOutcome, fly_search
@@ -18,7 +19,7 @@ from fim_planner.table.cache import cached_table
 from fim_planner.table.solve import Table
 
 TRIALS = Path(__file__).parent / "trials"
-WORLD = Disturbance(turn_lag=1.0, extra_wind=(-1.5, 1.5), junk=0.04)
+WORLD = Disturbance(turn_lag=1.0, extra_wind=(-1.5, 1.5), faults=Faults(junk=0.04))
 
 
 def trial(path: Path, policy: str, runs: int) -> dict[str, Any]:

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from fim_planner.errors import LogError, needs_extra
-from fim_planner.estimation.estimator import TargetEstimator
 from fim_planner.estimation.target import Target
+from fim_planner.estimation.target_estimator import TargetEstimator
 from fim_planner.files import PathLike, user_path
 from fim_planner.formats.fix import Fix
 from fim_planner.formats.logs.columns import Columns

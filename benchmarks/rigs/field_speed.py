@@ -23,13 +23,14 @@ from fim_planner.model.sensor import Sensor
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
 from fim_planner.sim.airframe import Airframe
+from fim_planner.sim.faults import Faults
 from fim_planner.sim.mission import Disturbance
 from fim_planner.sim.receiver import Receiver, draw_targets
 from fim_planner.sim.search_mission import fly_search
 from rigs import report
 
 _TRIALS = ("hiker", "collar", "jammer", "beacon", "herd")
-_WORLD = Disturbance(turn_lag=1.0, junk=0.04)
+_WORLD = Disturbance(turn_lag=1.0, faults=Faults(junk=0.04))
 _SORTIES, _BEARINGS = 12, 120
 _MATCH = 1.05  # of our RMS error
 _JITTERS = 1.0, 10.0  # m²/s

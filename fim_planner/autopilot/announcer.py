@@ -10,7 +10,7 @@ from typing import Any
 
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
-from fim_planner.mission.finds import Finds
+from fim_planner.mission.finds import Finds, News
 from fim_planner.model.belief import Belief
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.scenario.problem import Scenario
@@ -24,12 +24,12 @@ class Announcer:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._finds, self._said_at = scenario, Finds(scenario), -math.inf
         self._belief = scenario.prior
-        self._fresh: deque[int] = deque()
+        self._fresh: deque[News] = deque()
         self._told: dict[int, tuple[float, float, float, float]] = {}
 
     def believe(self, belief: Belief) -> None:
         self._belief = belief
-        self._fresh.extend(self._finds.fresh(belief))
+        self._fresh.extend(self._finds.news(belief))
 
     def next_text(self, frame: LocalFrame, now: float) -> Any:
         """Return the message that is due, if any. Each is repeated, lest it be lost."""
@@ -39,7 +39,12 @@ class Announcer:
             return None
         self._said_at, severity = now, mavlink.MAV_SEVERITY_INFO
         if self._fresh:
-            target, severity = self._fresh.popleft(), mavlink.MAV_SEVERITY_NOTICE
+            (target, found, _), severity = self._fresh.popleft(), mavlink.MAV_SEVERITY_NOTICE
+            if not found:
+                text = f"WITHDRAWN: the find of {self._name(target)}"[:_LENGTH]
+                return mavlink.MAVLink_statustext_message(
+                    mavlink.MAV_SEVERITY_WARNING, text.encode()
+                )
         elif due := [k for k in range(self._scenario.prior.targets) if self._is_due(k, now)]:
             target = min(due, key=lambda k: self._told.get(k, (-math.inf,))[0])
         else:

@@ -1,19 +1,20 @@
-"""A target's sum of Gaussians, reweighted by what a Gaussian cannot say: an area, and silence."""
+"""A target's belief summed up: as an ellipse, as a cloud, and in a few chances."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from fim_planner.estimation.filter.hypotheses import moments
-from fim_planner.estimation.negative_information import NegativeInformation
-from fim_planner.estimation.settings import POSTERIOR
-from fim_planner.estimation.target import GaussianSum
+from fim_planner.estimation.gaussian_sum import GaussianSum
+from fim_planner.estimation.points import Points, points_of
+from fim_planner.estimation.settings import OUTSIDE, POSTERIOR
 from fim_planner.model.cloud import Cloud, cloud_size
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import kernel
-from fim_planner.numerics.sequences import even_choice, even_gaussian
+from fim_planner.numerics.sequences import even_gaussian
 
 _Sum = tuple[Array, Array, Array]  # weights, means, roots
 
@@ -23,7 +24,10 @@ class Posterior:
     """It holds until the next reading or stretch of silence."""
 
     gaussians: GaussianSum
-    silence: NegativeInformation | None
+
+    @cached_property
+    def heard(self) -> float:
+        return self.gaussians.heard
 
     def moments(self, time: float) -> tuple[Array, Array]:
         """Return the mean and covariance of the unknowns at a time."""
@@ -33,23 +37,79 @@ class Posterior:
         covariance[:2, :2] += self._wandered(time) * np.eye(2)
         return transition @ mean, covariance
 
-    def cloud(self, time: float) -> Cloud:
-        weights, means, roots = self._points
-        onward = self.gaussians.target.scenario.prior.transition(time)[:2]
-        spreads = np.linalg.norm(onward @ roots, axis=2)
-        spreads = np.sqrt(spreads**2 + self._wandered(time))
-        scatter = even_gaussian(3 * len(weights))[::-3]  # which is unrelated to the points' own
-        return Cloud(means @ onward.T + spreads * scatter, weights)
+    def cloud(self, time: float, reach: float = 0.0) -> Cloud:
+        """A contact counts only by the chance that the receiver has at least some `reach`."""
+        parts, since = [], self.gaussians.target.wander * self.gaussians.clocks.latest[0]
+        if self.heard < 1.0 - POSTERIOR.stray_weight:
+            parts.append((1.0 - self.heard, self._unheard_points, self._wandered(time) + since))
+        if self.heard > POSTERIOR.stray_weight:
+            audible = self._heard_reaches[self.gaussians.target.reaches >= reach].sum()
+            parts.append((self.heard * audible, self._heard_points, self._wandered(time)))
+        places = np.vstack([self._places(some, time, wandered) for _, some, wandered in parts])
+        weights = np.concatenate([share * some.weights for share, some, _ in parts])
+        return Cloud(places, weights / weights.sum(), reach=reach or self.reach)
+
+    @cached_property
+    def reach_chances(self) -> Array:
+        """Of each rung of reach."""
+        unheard, chances = self.gaussians.unheard, self.heard * self._heard_reaches
+        if unheard is not None:
+            chances += (1.0 - self.heard) * unheard.chances.sum(axis=1) / unheard.chances.sum()
+        return chances
+
+    @cached_property
+    def reach(self) -> float:
+        """The median of the true range of hearing, over the stated one."""
+        return self.reach_quantile(0.5)
+
+    def reach_quantile(self, share: float) -> float:
+        reaches = self.gaussians.target.reaches
+        if len(reaches) == 1:
+            return 1.0
+        return float(reaches[np.searchsorted(np.cumsum(self.reach_chances), share)])
+
+    def chance_within(self, holds: Callable[[Array], Array]) -> float:
+        """Return the chance that the target is, or at first was, at a place (n, 2) that `holds`."""
+        target, unheard, chance = self.gaussians.target, self.gaussians.unheard, 0.0
+        if unheard is not None:
+            weights = unheard.chances.sum(axis=0)
+            chance += (1.0 - self.heard) * np.average(
+                holds(target.points.means[:, :2]), weights=weights
+            )
+        if self.heard > 0.0:
+            chance += self.heard * holds(self._heard_points.means[:, :2]).mean()
+        return float(chance)
 
     def density(self, time: float, xs: Array, ys: Array) -> Array:
-        """Return a picture (len(ys), len(xs)) of the belief, up to a constant."""
-        places = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
-        return self.gaussians.density(time, xs, ys) * self._factors(places).reshape(
-            len(ys), len(xs)
-        )
+        """Return the chance (len(ys), len(xs)) that the target is at each node of a grid."""
+        weights, means, roots = self._sum
+        onward = self.gaussians.target.scenario.prior.transition(time)[:2]
+        steps, roots = np.array([xs[1] - xs[0], ys[1] - ys[0]]), onward @ roots
+        covariances = roots @ roots.swapaxes(1, 2) + np.diag(steps**2 / 6)
+        total = np.zeros((len(ys), len(xs)))
+        for weight, mean, covariance in zip(weights, means @ onward.T, covariances, strict=True):
+            (xx, xy), (_, yy) = np.linalg.inv(covariance)
+            x, y = xs - mean[0], ys[:, None] - mean[1]
+            height = weight * steps.prod() * np.sqrt(xx * yy - xy**2) / math.tau
+            total += height * np.exp(-0.5 * (xx * x**2 + yy * y**2) - xy * x * y)
+        return total
 
     def _wandered(self, time: float) -> float:
         return self.gaussians.target.wander * max(time - self.gaussians.clocks.latest[0], 0.0)
+
+    def _places(self, points: Points, time: float, wandered: float) -> Array:
+        prior = self.gaussians.target.scenario.prior
+        if not (prior.moving or wandered):
+            return points.means[:, :2]
+        onward = prior.transition(time)[:2]
+        spreads = np.sqrt(((onward @ points.roots) ** 2).sum(axis=2) + wandered)
+        scatter = even_gaussian(3 * len(spreads))[::-3]  # which is unrelated to the points' own
+        return points.means @ onward.T + spreads * scatter
+
+    @cached_property
+    def _heard_reaches(self) -> Array:
+        some = self.gaussians.hypotheses
+        return np.asarray(some.weights @ some.receptions[:, : len(self.gaussians.target.reaches)])
 
     @cached_property
     def _parts(self) -> _Sum:
@@ -57,71 +117,56 @@ class Posterior:
         return some.weights, some.means[:, :size].copy(), some.roots[:, :size, :size].copy()
 
     @cached_property
-    def gaussian_moments(self) -> tuple[Array, Array]:
-        """Those of the sum of Gaussians alone, at time zero."""
-        return _trimmed_moments(*self._parts)
-
-    @cached_property
-    def _strength(self) -> float:
-        """How fully to reweight. A grid would only bias a belief that is narrower than a cell."""
-        target, silence = self.gaussians.target, self.silence
-        if target.area is None and silence is None:
-            return 0.0
-        grain = silence.cell if silence else target.scenario.grain
-        return min(max(self._sigma / grain - 1.0, 0.0), 1.0)
-
-    @cached_property
-    def _sigma(self) -> float:
-        return math.sqrt(np.linalg.eigvalsh(self.gaussian_moments[1][:2, :2])[-1])
+    def _sum(self) -> _Sum:
+        """Those Gaussians, and one more for the target's being unheard."""
+        if self.gaussians.unheard is None:
+            return self._parts
+        (weights, means, roots), (mean, covariance) = self._parts, self._unheard_moments
+        weights = np.append(self.heard * weights, 1.0 - self.heard)
+        root = np.linalg.cholesky(covariance)
+        return weights, np.vstack([means, mean]), np.concatenate([roots, root[None]])
 
     @cached_property
     def _moments(self) -> tuple[Array, Array]:
-        if self._strength == 0.0 or (self.silence is None and not self.gaussians.absorbed):
-            return self.gaussian_moments
-        mean, covariance = _trimmed_moments(*self._points)
-        # However few points are left with weight, the belief is no narrower than the grid.
-        covariance[:2, :2] += (
-            (self._strength * self.gaussians.target.scenario.grain) ** 2 / 12 * np.eye(2)
-        )
+        if self.heard <= POSTERIOR.stray_weight:
+            return self._unheard_moments
+        return _trimmed_moments(*self._sum)
+
+    @cached_property
+    def _unheard_moments(self) -> tuple[Array, Array]:
+        target, unheard = self.gaussians.target, self.gaussians.unheard
+        assert unheard is not None
+        if unheard.has_listened:
+            mean, covariance = _trimmed_moments(*self._unheard_points[:3])
+            # However few points are left with weight, the belief is no narrower than the grid.
+            blur = target.scenario.grain**2 / 12
+        else:
+            (mean, covariance), blur = map(np.copy, target.moments), 0.0
+        covariance[:2, :2] += (blur + target.wander * self.gaussians.clocks.latest[0]) * np.eye(2)
         return mean, covariance
 
     @cached_property
-    def _points(self) -> _Sum:
-        """Return Gaussians that each have one position, and the rest of the unknowns given that."""
-        target, (weights, means, roots) = self.gaussians.target, self._parts
-        count = cloud_size(target.scenario.prior.targets)
-        if self.gaussians.absorbed and self._sigma < target.scenario.footprint.radius:
+    def _unheard_points(self) -> Points:
+        """The ground outside an area is left out until it matters."""
+        points, unheard = self.gaussians.target.points, self.gaussians.unheard
+        assert unheard is not None
+        weights = unheard.chances.sum(axis=0)
+        shown = weights[points.inside :].sum() > OUTSIDE.shown * weights.sum()
+        kept = slice(None if shown else points.inside)
+        return Points(
+            weights[kept] / weights[kept].sum(),
+            points.means[kept],
+            points.roots[kept],
+            points.inside,
+        )
+
+    @cached_property
+    def _heard_points(self) -> Points:
+        scenario, (_, covariance) = self.gaussians.target.scenario, moments(*self._parts)
+        count = cloud_size(scenario.prior.targets)
+        if np.linalg.eigvalsh(covariance[:2, :2])[-1] < scenario.footprint.radius**2:
             count = min(count, POSTERIOR.few_points)
-        if target.area is not None and not self.gaussians.absorbed:
-            places = target.area.even_points(count)
-            means, roots = means.repeat(len(places), axis=0), roots.repeat(len(places), axis=0)
-            means[:, :2], weights = places, self._silence_factors(places)
-        else:
-            promise = weights * self._factors(means[:, :2])
-            shares = weights + promise / promise.sum()
-            chosen = even_choice(shares, count)
-            means, roots, (along, across) = means[chosen], roots[chosen], even_gaussian(count).T
-            means += roots[:, :, 0] * along[:, None] + roots[:, :, 1] * across[:, None]
-            weights = (weights / shares)[chosen] * self._factors(means[:, :2])
-        roots[:, :, :2] = 0.0
-        return weights / weights.sum(), means, roots
-
-    def _factors(self, places: Array) -> Array:
-        target, factors = self.gaussians.target, self._silence_factors(places)
-        if target.area is not None and not (target.wander and self.gaussians.absorbed):
-            # The filter began from the Gaussian with the area's moments.
-            gaps = np.linalg.inv(target.roots[0, :2, :2]) @ (places - target.means[0, :2]).T
-            inside = target.area.contains(places)
-            evened = np.where(
-                inside, np.exp(np.minimum((gaps**2).sum(axis=0) / 2, 20.0)), POSTERIOR.outside
-            )
-            factors = factors * evened**self._strength
-        return factors
-
-    def _silence_factors(self, places: Array) -> Array:
-        if self.silence is None:
-            return np.ones(len(places))
-        return self.silence.factors(places) ** self._strength
+        return points_of(*self._parts, count)
 
 
 def _trimmed_moments(weights: Array, means: Array, roots: Array) -> tuple[Array, Array]:

@@ -1,34 +1,31 @@
-"""What is known of one target before any reading, and the belief that readings then make."""
+"""What is known of one target before any reading."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 
-from fim_planner.estimation.filter.absorb import Budget, absorb
 from fim_planner.estimation.filter.hypotheses import (
     Hypotheses,
     hypotheses_of,
-    joined,
-    log_total,
     moments,
 )
 from fim_planner.estimation.filter.kalman import (
     FOUND,
     NOISE,
     STATED,
-    Clocks,
     Filter,
-    clocks_at,
 )
-from fim_planner.estimation.filter.settings import ARRIVAL, JUNK, MIXTURE
+from fim_planner.estimation.filter.reception import first_reception, reaches_of
+from fim_planner.estimation.filter.settings import JUNK
+from fim_planner.estimation.points import Points, edge_blur, points_of, points_round
+from fim_planner.estimation.settings import OUTSIDE, POSTERIOR, SILENCE
 from fim_planner.model.belief import Belief
+from fim_planner.model.cloud import cloud_size
 from fim_planner.model.regions import Area, Mixture
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
-
-_STINT = 500  # readings
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +68,10 @@ class Target:
     def unknowns(self) -> int:
         return int(self.means.shape[1])
 
+    @property
+    def is_still(self) -> bool:
+        return not (self.scenario.prior.moving or self.wander)
+
     @cached_property
     def roots(self) -> Array:
         return np.linalg.cholesky(self.covariances)
@@ -82,6 +83,46 @@ class Target:
     @cached_property
     def moments(self) -> tuple[Array, Array]:
         return moments(self.weights, self.means, self.roots)
+
+    @cached_property
+    def reaches(self) -> Array:
+        return reaches_of(self.scenario)
+
+    @cached_property
+    def reception(self) -> Array:
+        return first_reception(self.scenario)
+
+    @cached_property
+    def bounds(self) -> tuple[Array, Array]:
+        """The corners of a box that holds nearly all of the prior."""
+        if self.area is not None:
+            margin = 2.0 * edge_blur(self.area)
+            return self.area.corners.min(axis=0) - margin, self.area.corners.max(axis=0) + margin
+        margins = SILENCE.margin * np.sqrt(np.diagonal(self.covariances, axis1=1, axis2=2)[:, :2])
+        return (self.means[:, :2] - margins).min(axis=0), (self.means[:, :2] + margins).max(axis=0)
+
+    @cached_property
+    def points(self) -> Points:
+        count = cloud_size(self.scenario.prior.targets)
+        if self.area is None:
+            return points_of(self.weights, self.means, self.roots, count)
+        return points_round(self.area, self.means, self.roots, count)
+
+    @cached_property
+    def astray(self) -> "Target":
+        """One that may be anywhere within hearing. No grid of silence is that wide."""
+        mean, covariance = map(np.copy, self.moments)
+        widened = OUTSIDE.far_widening**2 * np.trace(covariance[:2, :2]) / 2
+        covariance[:2, :2] += max(OUTSIDE.far_sigma**2, widened) * np.eye(2)
+        prior = np.ones(1), mean[None], covariance[None]
+        return Target(self.scenario, *prior, self.wander, junk=self.junk, on_work=self.on_work)
+
+    def holds(self, places: Array) -> Array:
+        """Return whether each of some places (n, 2) is in the prior's area."""
+        if self.area is not None:
+            return self.area.contains(places)
+        gaps = (places - self.means[:, None, :2]) @ self.inverse_roots[:, :2, :2].swapaxes(1, 2)
+        return ((gaps**2).sum(axis=2) <= POSTERIOR.inside).any(axis=0)
 
     @cached_property
     def slots(self) -> Array:
@@ -104,38 +145,18 @@ class Target:
 
     def filter(self, noises: Array, first_time: float) -> Filter:
         records, models = self.scenario.sensor_records, noises.reshape(-1, noises.shape[-1])
-        return Filter(records, self.slots, models, float(first_time), self.wander, self.junk)
+        timing = float(first_time), self.wander, self.junk
+        hearing = self.reaches, self.reception, bool(self.learns_from_silence)
+        return Filter(records, self.slots, models, *timing, *hearing)
 
-    def first_sum(
-        self, noise: Array | None = None, first_time: float = 0.0, size: int | None = None
-    ) -> "GaussianSum":
-        """Return the prior under one noise model, by default the stated one."""
-        noise = self.stated_noise() if noise is None else noise
-        means, roots = padded(self.means, self.roots, size or self.state_size(noise))
-        hypotheses = hypotheses_of(np.log(self.weights), means, roots, len(noise))
-        return GaussianSum(
-            self, self.filter(noise, first_time), hypotheses, clocks_at(0.0, len(noise))
-        )
-
-    def sum_under(
-        self, noises: Array, weights: Array, readings: Array, first_time: float
-    ) -> "GaussianSum":
-        """Return the belief after READINGs, under noise models whose final weights are given."""
-        parts = []
-        for model, (noise, weight) in enumerate(zip(noises, weights, strict=True)):
-            gaussians = self.first_sum(noise, first_time, self.state_size(noises))
-            gaussians.absorb(readings, max(round(weight * MIXTURE.most), MIXTURE.few))
-            some = gaussians.hypotheses
-            some.models[:] = model
-            some.log_weights[:] += np.log(weight) - log_total(some.log_weights)
-            parts.append(some)
-        return GaussianSum(
-            self,
-            self.filter(noises, first_time),
-            reduce(joined, parts),
-            gaussians.clocks,
-            len(readings),
-        )
+    def hypotheses(self, size: int, reception: Array, time: float = 0.0) -> Hypotheses:
+        """Return the prior over a state of some size, after it has wandered until a time."""
+        roots = self.roots
+        if self.wander and time > 0.0:
+            covariances = self.covariances.copy()
+            covariances[:, :2, :2] += self.wander * time * np.eye(2)
+            roots = np.linalg.cholesky(covariances)
+        return hypotheses_of(np.log(self.weights), *padded(self.means, roots, size), reception)
 
 
 def padded(means: Array, roots: Array, size: int) -> tuple[Array, Array]:
@@ -145,47 +166,3 @@ def padded(means: Array, roots: Array, size: int) -> tuple[Array, Array]:
     longer_roots.reshape(count, -1)[:, :: size + 1] = 1.0
     longer_means[:, :known], longer_roots[:, :known, :known] = means, roots
     return longer_means, longer_roots
-
-
-@dataclass(eq=False)
-class GaussianSum:
-    target: Target
-    filter: Filter
-    hypotheses: Hypotheses
-    clocks: Clocks
-    absorbed: int = 0
-
-    def absorb(self, readings: Array, most: int = MIXTURE.most) -> Array:
-        """Absorb READINGs, and return whether each seemed sound when it came."""
-        sound, target = np.empty(len(readings), bool), self.target
-        for first in range(0, len(readings), _STINT):
-            some = readings[first : first + _STINT]
-            budget = Budget(target.unknowns, most, ARRIVAL.readings - self.absorbed)
-            self.hypotheses, soundness = absorb(
-                self.filter, self.hypotheses, some, self.clocks, budget
-            )
-            self.absorbed += len(some)
-            sound[first : first + _STINT] = soundness > 0.5
-            target.on_work(len(some))
-        return sound
-
-    def at(self, time: float) -> tuple[Array, Array]:
-        """Return each hypothesis's mean and root of the unknowns, as they are at a time."""
-        some, size = self.hypotheses, self.target.unknowns
-        transition = self.target.scenario.prior.transition(time)
-        return some.means[:, :size] @ transition.T, transition @ some.roots[:, :size, :size]
-
-    def density(self, time: float, xs: Array, ys: Array) -> Array:
-        """Return the chance (len(ys), len(xs)) that the target is at each node of a grid."""
-        means, roots = self.at(time)
-        steps = np.array([xs[1] - xs[0], ys[1] - ys[0]])
-        covariances = roots[:, :2] @ roots[:, :2].swapaxes(1, 2) + np.diag(steps**2 / 6)
-        total = np.zeros((len(ys), len(xs)))
-        for weight, mean, covariance in zip(
-            self.hypotheses.weights, means, covariances, strict=True
-        ):
-            (xx, xy), (_, yy) = np.linalg.inv(covariance)
-            x, y = xs - mean[0], ys[:, None] - mean[1]
-            height = weight * steps.prod() * np.sqrt(xx * yy - xy**2) / (2.0 * np.pi)
-            total += height * np.exp(-0.5 * (xx * x**2 + yy * y**2) - xy * x * y)
-        return total

@@ -6,11 +6,35 @@ from typing import Any
 
 import numpy as np
 
-from fim_planner.estimation.batch.found_noise import FoundNoise, found_noises
-from fim_planner.estimation.estimator import TargetEstimator
+from fim_planner.estimation.found_noise import FoundNoise, found_noises
+from fim_planner.estimation.settings import POSTERIOR
+from fim_planner.estimation.target_estimator import TargetEstimator
 from fim_planner.model.belief import major_axis, semi_axes
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.numerics.arrays import Array
+
+_ONLY_NOISE = "no target stands out from the receiver's noise and false alarms"
+
+
+@dataclass(frozen=True)
+class Place:
+    """Somewhere to look for a target that has not been heard."""
+
+    x: float
+    y: float
+    latitude: float | None
+    longitude: float | None
+    chance: float
+
+    @classmethod
+    def at(cls, x: float, y: float, chance: float, origin: LocalFrame | None) -> "Place":
+        latitude, longitude = origin.to_global(x, y) if origin else (None, None)
+        return cls(x, y, latitude, longitude, chance)
+
+    @property
+    def text(self) -> str:
+        degrees = "" if self.latitude is None else f" ({self.latitude:.5f}, {self.longitude:.5f})"
+        return f"x {self.x:.0f} m, y {self.y:.0f} m{degrees}, with a chance of {self.chance:.0%}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +56,10 @@ class Fix:
     used: int
     rejected: int
     noise: tuple[FoundNoise, ...]
+    heard: float = 1.0
+    in_area: float = 1.0
+    searched: float = 0.0
+    likeliest: tuple[Place, ...] = ()
 
     @classmethod
     def of(cls, name: str, estimator: TargetEstimator, origin: LocalFrame | None) -> "Fix":
@@ -39,6 +67,10 @@ class Fix:
         mean, covariance = estimator.moments(time)
         latitude, longitude = origin.to_global(*mean[:2]) if origin else (None, None)
         semi_major, semi_minor = semi_axes(covariance)
+        heard, count = estimator.posterior.heard, estimator.tally.readings
+        used = int(estimator.tally.used.sum()) if heard >= POSTERIOR.likely else 0
+        cause = estimator.problem or _ONLY_NOISE * bool(count and heard < POSTERIOR.likely)
+        places = estimator.answer.likeliest_places(time) if heard < POSTERIOR.likely else []
         return cls(
             name=name,
             mean=mean[:2],
@@ -48,13 +80,19 @@ class Fix:
             semi_major=semi_major,
             semi_minor=semi_minor,
             azimuth=(90.0 - math.degrees(major_axis(covariance))) % 180.0,
-            velocity=mean[2:4] if estimator.target.scenario.prior.moving else None,
+            velocity=estimator.posterior.moments(time)[0][2:4]
+            if estimator.gaussians.target.scenario.prior.moving
+            else None,
             time=time,
-            consistent=not estimator.problem,
-            cause=estimator.problem,
-            used=estimator.count - estimator.rejected,
-            rejected=estimator.rejected,
-            noise=found_noises(estimator.fit) if estimator.fit else (),
+            consistent=not cause,
+            cause=cause,
+            used=used,
+            rejected=count - used,
+            noise=found_noises(estimator),
+            heard=heard,
+            in_area=estimator.answer.in_area,
+            searched=estimator.searched,
+            likeliest=tuple(Place.at(*place, origin) for place in places),
         )
 
     def as_data(self) -> dict[str, Any]:
@@ -63,8 +101,33 @@ class Fix:
             for key, value in asdict(self).items()
         }
 
+    @property
+    def mark(self) -> Array:
+        """Where to put a pin. The mean of what is left may be in ground that was searched."""
+        return np.array([self.likeliest[0].x, self.likeliest[0].y]) if self.likeliest else self.mean
+
     def facts(self) -> dict[str, str]:
         """Return a line of text for each thing that a person wants to know."""
+        facts = self._places_left() if self.likeliest else self._position()
+        if self.used and self.heard < 0.995:
+            facts["chance that it is real"] = f"{self.heard:.0%}"
+        if self.in_area < 0.995:
+            facts["chance that it is in the area"] = f"{self.in_area:.0%}"
+        facts["readings"] = f"{self.used} used, {self.rejected} rejected"
+        for noise in self.noise:
+            facts[f"noise of {noise.sensor}"] = _noise_text(noise)
+            facts[f"receiver of {noise.sensor}"] = _receiver_text(noise)
+        if self.cause not in ("", _ONLY_NOISE):
+            facts["DO NOT TRUST"] = f"the readings fit no place: {self.cause}"
+        return facts
+
+    def _places_left(self) -> dict[str, str]:
+        facts = {"NOT HEARD": _ONLY_NOISE if self.rejected else "no reading has come"}
+        if self.searched:
+            facts["share searched"] = f"{self.searched:.0%}"
+        return facts | {f"likeliest place {k}": one.text for k, one in enumerate(self.likeliest, 1)}
+
+    def _position(self) -> dict[str, str]:
         digits = min(max(1 - math.floor(math.log10(self.semi_minor)), 0), 3)
         x, y = self.mean
         facts = {"position": f"x {x:.{digits}f} m, y {y:.{digits}f} m"}
@@ -76,13 +139,6 @@ class Fix:
         )
         if self.velocity is not None:
             facts["velocity"] = "{:.2f} m/s east, {:.2f} m/s north".format(*self.velocity)
-        facts["readings"] = f"{self.used} used, {self.rejected} rejected"
-        for noise in self.noise:
-            facts[f"noise of {noise.sensor}"] = _noise_text(noise)
-        if not self.used + self.rejected:
-            facts["NOT HEARD"] = "this is only where it is still likeliest to be"
-        if not self.consistent:
-            facts["DO NOT TRUST"] = f"the readings fit no place: {self.cause}"
         return facts
 
 
@@ -91,7 +147,8 @@ def _noise_text(noise: FoundNoise) -> str:
         return f"{value:.3g} {noise.unit}".strip()
 
     found = "too few readings to tell" if noise.found is None else amount(noise.found)
-    parts = [f"{found} (stated: {amount(noise.stated)})"]
+    slow = f" and {amount(noise.stated_correlated)} correlated" if noise.stated_correlated else ""
+    parts = [f"{found} (stated: {amount(noise.stated)}{slow})"]
     if noise.correlated_sigma:
         parts.append(f"correlated over about {float(f'{noise.correlated_time:.2g}'):g} s")
     if noise.drift:
@@ -100,6 +157,20 @@ def _noise_text(noise: FoundNoise) -> str:
         parts.append(f"offset {amount(noise.offset)}")
     if noise.scale is not None:
         parts.append(f"scale {noise.scale:.4f}")
+    return ", ".join(parts)
+
+
+def _receiver_text(noise: FoundNoise) -> str:
+    alarms = f"{noise.false_alarms:.2g} false alarms a second"
+    parts = [alarms if noise.false_alarms else "no false alarms"]
+    if noise.range is not None:
+        parts.append(f"hears to about {float(f'{noise.range:.2g}'):.0f} m")
+    if noise.delay:
+        parts.append(f"stamps {noise.delay:.1f} s late")
+    if noise.floor is not None:
+        parts.append(f"floor at {noise.floor:.1f} {noise.unit}")
+    if noise.repeated:
+        parts.append(f"{noise.repeated} held values")
     return ", ".join(parts)
 
 

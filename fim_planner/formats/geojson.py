@@ -43,7 +43,7 @@ def fixes_as_geojson(fixes: Sequence[Fix], track: Array, frame: LocalFrame) -> d
     """Return the track, and each target's position and 95 % ellipse."""
     features = [_line(frame, track, name="track", kind="track")] if len(track) > 1 else []
     for fix in fixes:
-        place, ellipse = coordinates(frame, fix.mean[None])[0], ellipse_95(fix.mean, fix.covariance)
+        place, ellipse = coordinates(frame, fix.mark[None])[0], ellipse_95(fix.mean, fix.covariance)
         features.append(_feature("Point", place, kind="position", **fix.as_data()))
         features.append(
             _polygon(frame, ellipse[:-1], name=fix.name, kind="ellipse", consistent=fix.consistent)

@@ -37,7 +37,7 @@ def fixes_as_kml(fixes: Sequence[Fix], track: Array, frame: LocalFrame) -> bytes
         mark = _placemark(document, fix.name, lines, "trusted" if fix.consistent else "doubted")
         shapes, outline = SubElement(mark, "MultiGeometry"), ellipse_95(fix.mean, fix.covariance)
         outline[-1] = outline[0]
-        _add(shapes, "Point", "coordinates", text=places(fix.mean[None]))
+        _add(shapes, "Point", "coordinates", text=places(fix.mark[None]))
         _add(
             shapes, "Polygon", "outerBoundaryIs", "LinearRing", "coordinates", text=places(outline)
         )

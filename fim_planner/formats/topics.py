@@ -21,3 +21,9 @@ def measurement_topics(scenario: Scenario) -> dict[tuple[int, int], str]:
         for sensor in range(len(scenario.sensors))
         for target in targets
     }
+
+
+def dismissal_services(scenario: Scenario) -> list[str]:
+    """Return one name for each target."""
+    targets = scenario.prior.targets
+    return [f"~/dismiss/target_{k}" for k in range(targets)] if targets > 1 else ["~/dismiss"]

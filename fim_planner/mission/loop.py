@@ -1,12 +1,13 @@
 """The closed loop in one thread: feed, tracker and pilot. The nodes join the same by topics."""
 
 import logging
+import math
 from dataclasses import replace
 from typing import Protocol
 
 from fim_planner.estimation.estimator import Estimator
 from fim_planner.mission.feed import Feed, Row
-from fim_planner.mission.tracker import Tracker
+from fim_planner.mission.tracker import Dismissal, Tracker
 from fim_planner.model.belief import Belief
 from fim_planner.model.detection import Detection
 from fim_planner.model.viewpoint import Viewpoint
@@ -56,9 +57,18 @@ class Loop:
     def detect(self, detection: Detection) -> None:
         self._pass_on(self._feed.add_detection(detection))
 
+    def dismiss(self, target: int) -> None:
+        self._tracker.dismissals.append(Dismissal(-math.inf, target))
+        self._tracker.dismiss_before(math.inf)
+        self._tell_pilot()
+
     def _pass_on(self, rows: list[Row]) -> None:
         self._tracker.take(rows)
-        if rows and (news := self._tracker.news()):
+        if rows:
+            self._tell_pilot()
+
+    def _tell_pilot(self) -> None:
+        if news := self._tracker.news():
             # Rounding alone can tip a search toward another route, so round as a topic does.
             clouds = tuple(cloud.in_single_precision() for cloud in news.belief.clouds)
             self._pilot.believe(replace(news.belief, clouds=clouds), news.time)

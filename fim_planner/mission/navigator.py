@@ -10,7 +10,7 @@ from fim_planner.errors import InputError
 from fim_planner.estimation.estimator import checked_values
 from fim_planner.mission.loop import Loop
 from fim_planner.mission.online import OnlinePlanner
-from fim_planner.model.belief import MAX_DISTANCE, semi_axes
+from fim_planner.model.belief import MAX_DISTANCE
 from fim_planner.model.detection import Detection
 from fim_planner.model.viewpoint import Viewpoint
 from fim_planner.numerics.arrays import Array
@@ -26,8 +26,11 @@ class Estimate:
     """
     Attributes:
         mean, covariance: Of the target's x and y, now.
-        found: Whether its 95 % ellipse fits within the scenario's goal.
+        found: Whether the target is real, and its 95 % ellipse fits within the scenario's goal.
         consistent, cause: False, and why, while its readings fit no place.
+        heard: The chance that any reading has been the target's, and not a false alarm.
+        in_area: The chance that it is within the prior's area.
+        searched: The chance that the search so far would have heard it.
     """
 
     mean: Array
@@ -35,6 +38,9 @@ class Estimate:
     found: bool
     consistent: bool
     cause: str
+    heard: float = 0.0
+    in_area: float = 1.0
+    searched: float = 0.0
 
 
 class Navigator:
@@ -101,10 +107,22 @@ class Navigator:
         _require_index("target", target, self._scenario.prior.targets)
         estimator, goal = self._loop.estimator.targets[target], self._scenario.goal
         mean, covariance = estimator.moments(self._loop.elapsed)
-        found = goal is not None and semi_axes(covariance)[0] <= goal
-        return Estimate(
-            mean[:2], covariance[:2, :2], found, not estimator.problem, estimator.problem
-        )
+        found = goal is not None and estimator.answer.is_found(self._loop.elapsed, goal)
+        trust = not estimator.problem, estimator.problem
+        chances = estimator.posterior.heard, estimator.answer.in_area, estimator.searched
+        return Estimate(mean[:2], covariance[:2, :2], found, *trust, *chances)
+
+    def likeliest_places(self, target: int = 0) -> list[tuple[float, float, float]]:
+        """Return the x and y of up to three places to look, each with its chance."""
+        _require_index("target", target, self._scenario.prior.targets)
+        return self._loop.estimator.targets[target].answer.likeliest_places(self._loop.elapsed)
+
+    def dismiss(self, target: int = 0) -> None:
+        """Say that what has been heard is not the target. The search goes on without it."""
+        _require_index("target", target, self._scenario.prior.targets)
+        if not self._loop.estimator.targets[target].answer.is_heard:
+            raise InputError(f"target {target} has not been heard, so there is nothing to dismiss")
+        self._loop.dismiss(target)
 
     @property
     def mode(self) -> str:

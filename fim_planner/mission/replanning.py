@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from functools import partial
+from statistics import median_high
 
 import numpy as np
 
@@ -105,7 +106,12 @@ class Replanner:
         # With no estimator, or one that has stopped, the ground flown over is taken to be silent.
         if not fresh or times[-1] > LONGEST_STEP:
             self._silent_flight.fly(times, poses_of(track))
-        situation = replace(situation, belief=self._silent_flight.belief)
+        belief = self._silent_flight.belief
+        found = scenario.found_targets(belief)
+        reaches = [cloud.reach for target, cloud in enumerate(belief.clouds) if target not in found]
+        situation = replace(
+            situation, scenario=scenario.reaching(median_high(reaches or [1.0])), belief=belief
+        )
         self._search_planner = planner = self._search_planner or SearchPlanner(scenario)
         table, self._restarted = None if request.refined else request.policy, None
         route = planner.plan(situation, table, request.epoch, deadline)

@@ -1,6 +1,7 @@
 """The second stage of the loop: rows in, and now and then a belief out."""
 
 import math
+from collections import deque
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
@@ -19,12 +20,20 @@ BELIEF_RATE = 1.0
 
 _TARGETS_A_SECOND = 4  # whose beliefs are worked out afresh for silence alone
 _STALEST = 4.0  # seconds, which is less than a sweep's plan lasts
+_POSES_KEPT = 200  # rows, which reach back further than the longest delay
 
 
 class _Told(NamedTuple):
     time: float
     readings: int
     belief: Belief
+
+
+class Dismissal(NamedTuple):
+    """An operator has said that what was found is not the target."""
+
+    time: float
+    target: int
 
 
 class StampedBelief(NamedTuple):
@@ -42,31 +51,40 @@ class Tracker:
         self.learns_from_silence = estimator.scenario.learns_from_silence(estimator.prior)
         self.latest: float | None = None
         """The time of the last detection, or of the last silence that counted."""
+        self.dismissals: deque[Dismissal] = deque()
+        """Each is carried out before the first row that is later. Any thread may add one."""
         self._told: dict[int, _Told] = {}
+        self._poses: deque[Viewpoint] = deque(maxlen=_POSES_KEPT)
         self._listened: float | None = None
         self._now, self._limit = -math.inf, RateLimit()
-        self._has_news = self._gained_contact = False
+        self._has_news = self._is_urgent = False
 
-    def take(self, rows: Iterable[Row], *, at_once: bool = False) -> list[str]:
-        """Absorb rows, and return why any was dropped. `at_once` is quicker for many."""
+    def take(self, rows: Iterable[Row]) -> list[str]:
+        """Absorb rows, and return why any was dropped."""
         problems = []
         for viewpoint, listening, detection in rows:
+            self.dismiss_before(viewpoint.time)
             self._now = max(self._now, viewpoint.time)
             if detection is None:
                 self._listen(viewpoint, listening)
-            elif problem := self._absorb(viewpoint, detection, at_once):
+            elif problem := self._absorb(viewpoint, detection):
                 problems.append(problem)
-        for target in self.estimator.targets if at_once else ():
-            if target.count:
-                target.refit()
         return problems
+
+    def dismiss_before(self, time: float) -> None:
+        while self.dismissals and self.dismissals[0].time < time:
+            index = self.dismissals.popleft().target
+            if self.estimator.targets[index].answer.is_heard:
+                self.estimator.targets[index].dismiss()
+                self._told.pop(index, None)
+                self._has_news = self._is_urgent = True
 
     def news(self, rate: float = BELIEF_RATE) -> StampedBelief | None:
         """Return the belief if one is due: `rate` times a second, and at once on a new contact."""
-        if not (self._has_news and (self._gained_contact or self._limit.allows(self._now, rate))):
+        if not (self._has_news and (self._is_urgent or self._limit.allows(self._now, rate))):
             return None
         assert self.latest is not None and self.epoch is not None, "there is news"
-        self._has_news = self._gained_contact = False
+        self._has_news = self._is_urgent = False
         time, targets = self.latest - self.epoch, range(len(self.estimator.targets))
         return StampedBelief(self.latest, Belief.joined([self._lately(i, time) for i in targets]))
 
@@ -75,36 +93,52 @@ class Tracker:
         targets, told = self.estimator.targets, self._told.get(index)
         target, patience = targets[index], min((len(targets) - 1) // _TARGETS_A_SECOND, _STALEST)
         still = not (self.estimator.prior.moving or target.target.wander)
-        if not (told and still and told.readings == target.count and time - told.time < patience):
-            told = _Told(time, target.count, self.estimator.posterior_of(index, time))
+        if not (
+            told
+            and still
+            and told.readings == target.tally.readings
+            and time - told.time < patience
+        ):
+            told = _Told(time, target.tally.readings, self.estimator.posterior_of(index, time))
         self._told[index] = told
         return told.belief
 
     def _listen(self, viewpoint: Viewpoint, sensors: Collection[int]) -> None:
         time, since = viewpoint.time, self._listened
+        self._poses.append(viewpoint)
+        self._lay_trail()
         if since is None or not self.learns_from_silence:
             self._listened = time
         elif time - since >= 0.9 * listening_interval(self.estimator.scenario):
             self.epoch, self._listened = since if self.epoch is None else self.epoch, time
-            seconds = min(
-                time - since, 2.0 * SILENCE.longest_interval
-            )  # a gap in the poses is unknown
+            self._lay_trail()
+            seconds = min(time - since, 2.0 * SILENCE.longest_interval)  # a longer gap is unknown
             self.estimator.listen(viewpoint._replace(time=time - self.epoch), sensors, seconds)
             # In a search it is news too that a deaf stretch has ruled nothing out.
             if sensors or self.estimator.is_search:
                 self._note_evidence(time)
 
-    def _absorb(self, viewpoint: Viewpoint, detection: Detection, later: bool) -> str:
+    def _absorb(self, viewpoint: Viewpoint, detection: Detection) -> str:
         self.epoch = viewpoint.time if self.epoch is None else self.epoch
+        self._lay_trail()
         since = viewpoint._replace(time=viewpoint.time - self.epoch)
-        in_contact = self.estimator.targets[detection.target].in_contact(since.time)
+        target = self.estimator.targets[detection.target]
+        in_contact = target.in_contact(since.time)
         try:
-            sound = self.estimator.update(since, detection, later)
+            sound = self.estimator.update(since, detection)
         except InputError as error:
             return str(error)
-        self._gained_contact |= self.estimator.is_search and not in_contact
+        self._is_urgent |= self.estimator.is_search and target.in_contact(since.time) > in_contact
         self._note_evidence(viewpoint.time)
-        return "" if sound else "it is an outlier"
+        return (
+            "it is an outlier" if not sound and (in_contact or not self.estimator.is_search) else ""
+        )
+
+    def _lay_trail(self) -> None:
+        """Poses wait for the epoch, since a late reading may have been taken before it."""
+        while self._poses and self.epoch is not None:
+            pose = self._poses.popleft()
+            self.estimator.trail.add(pose._replace(time=pose.time - self.epoch))
 
     def _note_evidence(self, time: float) -> None:
         self.latest, self._has_news = time if self.latest is None else max(self.latest, time), True

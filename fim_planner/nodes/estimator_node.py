@@ -10,11 +10,12 @@ from functools import partial
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Header
+from std_srvs.srv import Trigger
 
 from fim_planner.estimation.estimator import compile_kernels
-from fim_planner.formats.topics import seconds
+from fim_planner.formats.topics import dismissal_services, seconds
 from fim_planner.mission.feed import Row
-from fim_planner.mission.tracker import BELIEF_RATE
+from fim_planner.mission.tracker import BELIEF_RATE, Dismissal
 from fim_planner.model.belief import Belief
 from fim_planner.nodes.base.health import ERROR, OK, WARN, Status
 from fim_planner.nodes.base.parameters import parameter
@@ -24,7 +25,7 @@ from fim_planner.nodes.topics.cloud_message import cloud_message
 from fim_planner.nodes.topics.detection_input import DetectionInput
 from fim_planner.nodes.topics.messages import LATCHED, STREAM, belief_message, position_message
 from fim_planner.nodes.topics.pose_input import PoseInput, PoseUpdate
-from fim_planner.recording.events import StatedPrior
+from fim_planner.recording.events import StatedPrior, dismissal_event
 from fim_planner.recording.recorded_tracker import RecordedTracker, TrackerReport
 
 _RESULT_PERIOD = 0.7  # wall seconds, as is the next
@@ -57,6 +58,8 @@ class EstimatorNode(ScenarioNode[Settings]):
             self._priors.recall("prior_in_use")
         PoseInput(self, STREAM, self._on_pose)
         self.create_subscription(Header, "mission_start", self._on_mission_start, LATCHED)
+        for target, name in enumerate(dismissal_services(self.scenario)):
+            self.create_service(Trigger, name, partial(self._on_dismiss, target))
         self.every_wall(_RESULT_PERIOD / 3, self._go_on)
         self._estimating.submit(partial(compile_kernels, self.scenario), self._on_compiled)
 
@@ -78,6 +81,18 @@ class EstimatorNode(ScenarioNode[Settings]):
         self._rows: list[Row] = []
         self._mission_start: float | None = None
         self._resume_at = None
+
+    def _on_dismiss(
+        self, target: int, _: Trigger.Request, reply: Trigger.Response
+    ) -> Trigger.Response:
+        name, reply.success = self.scenario.target_name(target), target in self._last.heard
+        reply.message = f"target {name} has not been heard, so there is nothing to dismiss"
+        if reply.success:
+            self._recorded.tracker.dismissals.append(dismissal := Dismissal(self._now, target))
+            self.recorder.add_event(dismissal_event(dismissal))
+            reply.message = f"the search for target {name} goes on without that source"
+            self.get_logger().info(reply.message)
+        return reply
 
     def _on_mission_start(self, message: Header) -> None:
         self._mission_start = seconds(message.stamp)

@@ -83,6 +83,7 @@ class PlannerNode(ScenarioNode[Settings]):
         self._starts = self.create_publisher(Header, "mission_start", LATCHED)
         self._in_use = self.create_publisher(PoseWithCovarianceStamped, "prior_in_use", LATCHED)
         self._announcements = self.create_publisher(String, "found", _EVERY_FIND)
+        self._withdrawals = self.create_publisher(String, "withdrawn", _EVERY_FIND)
         self._finds = Finds(self.scenario)
         if settings.table:
             self._planner.set_table(load_table_for(self.scenario, settings.table))
@@ -144,9 +145,9 @@ class PlannerNode(ScenarioNode[Settings]):
         self._in_use.publish(
             position_message(stamp or 0.0, self.settings.frame_id, mean, covariance)
         )
-        for text in self._finds.news(belief):
+        for _, found, text in self._finds.news(belief):
             self.get_logger().info(text)
-            self._announcements.publish(String(data=text))
+            (self._announcements if found else self._withdrawals).publish(String(data=text))
 
     def _on_table_path(self, message: String) -> None:
         self._loading.submit(

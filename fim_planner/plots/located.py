@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from fim_planner.estimation.batch.fit import Fit
-from fim_planner.estimation.estimator import TargetEstimator
+from fim_planner.estimation.target_estimator import TargetEstimator
 from fim_planner.files import PathLike
 from fim_planner.formats.fix import Fix
 from fim_planner.locating import Located

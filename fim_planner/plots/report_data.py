@@ -10,6 +10,7 @@ import numpy as np
 
 from fim_planner.errors import LogError
 from fim_planner.estimation.estimator import Estimator
+from fim_planner.estimation.settings import POSTERIOR
 from fim_planner.formats.fix import Fix, printable
 from fim_planner.mission.tracker import Tracker
 from fim_planner.model.airspace import outline
@@ -108,7 +109,7 @@ def _frame(recording: Recording, tracker: Tracker, time: float) -> dict[str, Any
                 "axes": _plain(semi_axes(covariance)),
                 "angle": round(major_axis(covariance), 3),
                 "degrees": origin and "{:.6f}, {:.6f}".format(*origin.to_global(*mean[:2])),
-                "heard": target.count > 0,
+                "heard": target.posterior.heard >= POSTERIOR.likely,
                 "consistent": not target.problem,
             }
         )

@@ -1,4 +1,4 @@
-"""What happens in a flight only now and then: a prior, the start of the horizon, the origin."""
+"""What happens in a flight only now and then: a prior, a start, the origin, a dismissal."""
 
 import math
 from typing import NamedTuple
@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fim_planner.errors import LogError
+from fim_planner.mission.tracker import Dismissal
 from fim_planner.model.belief import Belief
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.recording.folder import EVENTS, Event, Folder
@@ -37,6 +38,7 @@ class History(NamedTuple):
     under_way: bool
     """Whether the last of them still holds."""
     origin: LocalFrame | None
+    dismissals: tuple[Dismissal, ...] = ()
 
 
 def start_event(time: float) -> Event:
@@ -47,6 +49,10 @@ def stop_event() -> Event:
     return {"event": "stop"}
 
 
+def dismissal_event(dismissal: Dismissal) -> Event:
+    return {"event": "dismiss", "time": dismissal.time, "target": dismissal.target}
+
+
 def origin_event(frame: LocalFrame) -> Event:
     return {"event": "origin", "latitude": frame.latitude, "longitude": frame.longitude}
 
@@ -55,6 +61,7 @@ def read_history(folder: Folder, like: Belief) -> History:
     """`like` is the scenario's own prior."""
     priors, starts, under_way, origin = [], [], False, None
     try:
+        dismissals = tuple(_dismissal(event, like) for event in folder.events("dismiss"))
         for event in folder.events("prior", "start", "stop", "origin"):
             if event["event"] == "prior":
                 priors.append(_stated_prior(event, like))
@@ -66,7 +73,15 @@ def read_history(folder: Folder, like: Belief) -> History:
         raise
     except (ValueError, TypeError, KeyError) as error:
         raise LogError(f"{folder / EVENTS}: is damaged ({error})") from error
-    return History(priors, starts, under_way, origin)
+    return History(priors, starts, under_way, origin, dismissals)
+
+
+def _dismissal(event: Event, like: Belief) -> Dismissal:
+    if event["target"] not in range(like.targets):
+        raise LogError(
+            f"the flight dismissed a find of target {event['target']!r}, which this scenario lacks"
+        )
+    return Dismissal(float(event["time"]), int(event["target"]))
 
 
 def _stated_prior(event: Event, like: Belief) -> StatedPrior:

@@ -29,6 +29,8 @@ class TrackerReport:
     problem: str = ""
     figures: dict[str, Any] = field(default_factory=lambda: {"measurements": 0})
     files: dict[str, bytes] = field(default_factory=dict)
+    heard: tuple[int, ...] = ()
+    """The targets that have all but surely been heard."""
 
 
 class RecordedTracker:
@@ -38,6 +40,7 @@ class RecordedTracker:
         self._scenario, self.tracker = scenario, Tracker(Estimator(scenario, prior), stamp)
         self._replayed: set[tuple[object, ...]] = set()
         self._replayed_until = -math.inf
+        self._chances: dict[str, float] = {}
 
     def resume(self, folder: Folder) -> None:
         """Take up all that a flight has recorded. Rows that it had will not count again."""
@@ -62,6 +65,10 @@ class RecordedTracker:
         dropped = tracker.take(r for r in rows if r.time > until or r.key not in self._replayed)
         has_evidence = tracker.latest is not None
         files = result_files(estimator, origin) if with_files and has_evidence else {}
+        if news := tracker.news(rate):
+            self._chances = estimator.chances()
+        figures = estimator.figures() | self._chances
+        heard = (i for i, one in enumerate(estimator.targets) if one.answer.is_heard)
         return TrackerReport(
-            dropped, tracker.news(rate), has_evidence, estimator.problem, estimator.figures(), files
+            dropped, news, has_evidence, estimator.problem, figures, files, tuple(heard)
         )

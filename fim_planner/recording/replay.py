@@ -16,8 +16,6 @@ from fim_planner.scenario.bundle import SCENARIO_NAME
 from fim_planner.scenario.file import load_scenario
 from fim_planner.scenario.problem import Scenario
 
-_MANY_READINGS = 1000  # beyond which one batch fit gives what the filter did, and sooner
-
 
 @dataclass(frozen=True, eq=False)
 class Recording:
@@ -56,12 +54,15 @@ class Recording:
         heard = (row for row in self.rows if row.detection and row.time > stated.time)
         first = next((row.time for row in heard), math.inf)
         epoch = stated.stamp or (started if started <= first and math.isfinite(started) else None)
-        return Tracker(Estimator(self.scenario, stated.prior), epoch)
+        tracker = Tracker(Estimator(self.scenario, stated.prior), epoch)
+        tracker.dismissals.extend(one for one in self.history.dismissals if one.time > stated.time)
+        return tracker
 
     def final_tracker(self) -> Tracker:
         """Return the tracker after the last prior and all that followed it."""
         stated = self.priors[-1]
         tracker = self.tracker_from(stated)
         rows = [row for row in self.rows if row.time > stated.time]
-        tracker.take(rows, at_once=sum(bool(row.detection) for row in rows) > _MANY_READINGS)
+        tracker.take(rows)
+        tracker.dismiss_before(math.inf)
         return tracker

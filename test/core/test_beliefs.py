@@ -10,6 +10,7 @@ from shapely.geometry import Point, Polygon
 
 from fim_planner import InputError, load_scenario
 from fim_planner.estimation.estimator import Estimator
+from fim_planner.estimation.filter.settings import RECEPTION
 from fim_planner.model.belief import ELLIPSE_95
 from fim_planner.model.detection import Detection
 from fim_planner.model.hearing import predict
@@ -75,17 +76,22 @@ def test_silence_fades_the_ground_as_bayes_rule_on_a_fine_grid_does(tmp_path):
     scenario = scenario_of(tmp_path, f"{{area: {ELL}}}")
     places = np.mgrid[10:3000:20, 10:2500:20].reshape(2, -1).T.astype(float)
     places = places[(places[:, 0] < 1000) | (places[:, 1] < 1000)]
-    estimator, unheard = (
+    estimator, expected = (
         Estimator(scenario, heights=scenario.heights.settled()),
-        np.ones(len(places)),
+        np.zeros((len(RECEPTION.reaches), len(places))),
     )
     for time in range(90):
         estimator.listen(eastward(time), [0], 1.0)
-        unheard *= 1 - predict(scenario.sensor_records, 0, eastward(time), places).chances
+        for row, reach in zip(expected, RECEPTION.reaches, strict=True):
+            row += predict(
+                scenario.reaching(reach).sensor_records, 0, eastward(time), places
+            ).chances
+    silent = np.exp(-np.multiply.outer(RECEPTION.efficiencies, expected))
+    unheard = np.einsum("e,r,erp->p", RECEPTION.efficiency_chances, RECEPTION.reach_chances, silent)
     (cloud,), posterior = estimator.posterior(90.0).clouds, estimator.posterior(90.0)
     assert posterior.means[0] == pytest.approx(np.average(places, 0, unheard), abs=25)
     assert posterior.covariances[0] == pytest.approx(np.cov(places.T, aweights=unheard), rel=0.06)
-    searched = np.abs(cloud.points - (900, 500)).max(axis=1) < 300
+    searched = np.abs(cloud.points - (900, 500)).max(axis=1) < 100
     assert (
         0
         < cloud.weights[searched].min()
@@ -102,7 +108,7 @@ def test_a_target_that_wanders_may_enter_searched_ground(tmp_path):
             estimator.listen(eastward(time), [0], 1.0)
         (cloud,) = estimator.posterior(0.0).clouds
         shares.append(cloud.weights[cloud.points[:, 1] < 900].sum())
-    assert shares[0] < 0.02 < 0.2 < shares[1]
+    assert shares[0] < 0.07 < 0.2 < shares[1]  # some is left for a range shorter than stated
 
 
 def test_a_mixture_keeps_its_places_apart(tmp_path):
@@ -124,7 +130,7 @@ def test_a_few_glimpses_fix_a_target_in_an_area_of_any_size(tmp_path, side):
     random, distances = np.random.default_rng(side), []
     for _ in range(8):
         estimator, truth = Estimator(scenario), random.uniform(0, side, (1, 2))
-        for time in range(5):
+        for time in range(6):
             viewpoint = Viewpoint(time, *(truth[0] + (20 * time - 50, 30)), 100.0, 0.0)
             estimator.listen(viewpoint, [0], 1.0)
             value = predict(scenario.sensor_records, 0, viewpoint, truth).means[
@@ -133,7 +139,8 @@ def test_a_few_glimpses_fix_a_target_in_an_area_of_any_size(tmp_path, side):
             estimator.update(viewpoint, Detection(0.0, 0, 0, value))
         posterior = estimator.posterior(5.0)
         miss, covariance = posterior.means[0] - truth[0], posterior.covariances[0]
-        assert np.trace(covariance) < 25
+        assert np.trace(estimator.targets[0].posterior.moments(5.0)[1]) < 25
+        assert covariance[1, 1] < 25  # along the track, late stamps would look the same
         distances.append(miss @ np.linalg.solve(covariance, miss))
     assert np.sort(distances)[-2] < ELLIPSE_95
 

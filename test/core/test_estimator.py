@@ -85,13 +85,12 @@ def test_doppler_keeps_both_sides_of_a_straight_track_as_exact_bayes_does():
                 ** 2
             )
         if viewpoint.time in (35.0, 70.0):
-            weights, ours = np.exp(logs - logs.max()), estimator.posterior(0.0)
+            weights = np.exp(logs - logs.max())
+            mean, covariance = estimator.targets[0].posterior.moments(0.0)
             exact = np.cov(places.T, aweights=weights, bias=True)
             spreads.append(np.sqrt(exact[1, 1]))
-            assert ours.means[0] == pytest.approx(
-                np.average(places, 0, weights), abs=0.1 * spreads[-1]
-            )
-            assert np.diag(ours.covariances[0]) == pytest.approx(np.diag(exact), rel=0.1)
+            assert mean == pytest.approx(np.average(places, 0, weights), abs=0.1 * spreads[-1])
+            assert np.diag(covariance) == pytest.approx(np.diag(exact), rel=0.1)
     assert spreads[0] > 150 > 30 > spreads[1]
 
 
@@ -187,8 +186,8 @@ def test_a_detections_own_sigma_counts_as_the_sensors_noise_would(readings):
         for detection in detections:
             stating.update(viewpoint, detection._replace(sigma=true.sensors[0].noise))
             knowing.update(viewpoint, detection)
-    ours, theirs = stating.posterior(0.0), knowing.posterior(0.0)
-    assert ours.covariances == pytest.approx(theirs.covariances, rel=0.02)
-    assert ours.means == pytest.approx(theirs.means, abs=0.1)
+    ours, theirs = (one.targets[0].posterior.moments(0.0) for one in (stating, knowing))
+    assert ours[1] == pytest.approx(theirs[1], rel=0.02)
+    assert ours[0] == pytest.approx(theirs[0], abs=0.1)
     with pytest.raises(InputError, match="must be above zero"):
         stating.update(viewpoint, detection._replace(sigma=-1.0))

@@ -11,10 +11,11 @@ from hypothesis import strategies as st
 from scipy.stats import binom
 
 from fim_planner import load_scenario, locate
-from fim_planner.estimation.estimator import Estimator, TargetEstimator
+from fim_planner.estimation.estimator import Estimator
 from fim_planner.estimation.filter.hypotheses import hypotheses_of, moments
 from fim_planner.estimation.filter.splitting import split
 from fim_planner.estimation.target import Target
+from fim_planner.estimation.target_estimator import TargetEstimator
 from fim_planner.model.belief import ELLIPSE_95
 from fim_planner.model.detection import Detection
 from fim_planner.model.viewpoint import Viewpoint
@@ -127,7 +128,7 @@ def test_reading_by_reading_it_comes_to_what_locate_does(tmp_path, sensor, fault
             Target.of(scenario := whole.target.scenario, scenario.prior, 0),
             scenario.heights.settled(),
         )
-        for reading in np.split(whole.fit.readings, whole.count):
+        for reading in np.split(whole.fit.readings, len(whole.fit.readings)):
             live.update(reading)
         mean, covariance = live.moments(fix.time)
         assert bool(live.problem) != fix.consistent
@@ -227,7 +228,7 @@ def test_square_root_updates_match_the_textbook(seed):
 def test_a_split_keeps_the_weight_mean_and_covariance(seed, share, reach):
     random = np.random.default_rng(seed)
     mean, root = random.normal(size=5), np.tril(random.normal(size=(5, 5))) + 3 * np.eye(5)
-    whole = hypotheses_of([0.0], [mean], [root], 1)
+    whole = hypotheses_of([0.0], [mean], [root], np.zeros(1))
     width = share * np.linalg.norm(root[:2] + 2 * root[2:4], 2)
     parts = split(whole, np.array([width]), np.array([reach]), 1, 2.0)
     weights = np.exp(parts.log_weights)
@@ -247,6 +248,6 @@ def test_a_settled_place_gives_way_when_later_readings_all_point_elsewhere(tmp_p
     result = locate(*recording.save(tmp_path))
     for fix, whole in zip(result.targets, result.estimators, strict=True):
         live = TargetEstimator(whole.target, whole.target.scenario.heights.settled())
-        for reading in np.split(whole.fit.readings, whole.count):
+        for reading in np.split(whole.fit.readings, len(whole.fit.readings)):
             live.update(reading)
         assert math.dist(live.moments(fix.time)[0][:2], recording.truths[fix.name]) < 15

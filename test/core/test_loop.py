@@ -14,6 +14,7 @@ from fim_planner.model.detection import Detection
 from fim_planner.planning.mode import Mode
 from fim_planner.planning.search.silent_flight import SilentFlight
 from fim_planner.sim.airframe import Airframe
+from fim_planner.sim.faults import Faults
 from fim_planner.sim.mission import Disturbance, fly_mission
 from fim_planner.sim.pilots import Baseline
 from fim_planner.sim.receiver import Receiver, draw_targets
@@ -28,9 +29,12 @@ FINDER = "{type: bearing, rate: 1, noise: 0.1, detection: {range: 350}}"
 def fly_unevenly(scenario, policy, random, seconds):
     """Return the commands for poses at 1 to 50 Hz, with jitter, repeats and gaps."""
     navigator = Navigator(scenario, policy, table=solve_table(scenario))
-    world = Disturbance(random.uniform(0, 2), tuple(random.uniform(-2, 2, 2)), junk=0.05)
+    faults = {"false_alarms": 0.3, "floor": 300.0, "hold": 3.0, "late": 1.5, "reach": 0.5}
+    faults |= {"compass": 0.1, "mount": 0.05, "shadow": 4.0, "walk": 1.0, "astray": 900.0}
+    some = {name: size for name, size in faults.items() if random.random() < 0.15}
+    world = Disturbance(random.uniform(0, 2), tuple(random.uniform(-2, 2, 2)), Faults(0.05, **some))
     airframe = Airframe(world.motion(scenario), scenario.start, world.turn_lag)
-    receiver = Receiver(scenario, draw_targets(scenario, random), random, world.junk)
+    receiver = Receiver(scenario, draw_targets(scenario, random), random, world.faults)
     period, epoch = 1 / random.choice([1, 1, 2, 5, 10, 50]), random.choice([0.0, 1.7e9])
     time, commands = 0.0, []
     while time < seconds:
@@ -186,6 +190,8 @@ def test_of_many_targets_a_heard_one_is_told_at_once_and_a_silent_one_within_sec
         airframe.step(loop.steer(airframe.viewpoint(time, 100.0)), 0.5)
         means.add(pilot.belief.means[3, 0])
     assert len(means) == 4  # the prior's, and those at 1, 5 and 9 s
-    loop.detect(Detection(12.0, 0, 3, np.array([0.5])))
+    for time, value in ((11.0, 0.49), (11.5, 0.51), (12.0, 0.5)):
+        if not loop.estimator.targets[3].in_contact(12.0):
+            loop.detect(Detection(time, 0, 3, np.array([value])))
     assert pilot.belief.means[3] == pytest.approx(loop.estimator.posterior(12.0).means[3])
     assert [cloud.heard for cloud in pilot.belief.clouds].count(True) == 1

@@ -91,9 +91,8 @@ def test_a_file_cut_anywhere_gives_whole_lines_and_can_go_on(tmp_path_factory, c
     assert file.read_text(encoding="utf-8").splitlines() == [*(whole or ["time,x"]), "5,6"]
 
 
-@pytest.mark.parametrize(("seconds", "many"), [(15, 1000), (35, 1000), (70, 10)])
-def test_locate_on_the_folder_agrees_with_the_live_estimate(path, monkeypatch, seconds, many):
-    monkeypatch.setattr("fim_planner.recording.replay._MANY_READINGS", many)
+@pytest.mark.parametrize("seconds", [15, 35, 70])
+def test_locate_on_the_folder_agrees_with_the_live_estimate(path, seconds):
     rows, live = rows_of(path, seconds), Tracker(Estimator(load_scenario(path)))
     live.take(rows)
     (fix,), (_, belief) = locate(record(path, rows)).targets, live.news()
@@ -108,7 +107,10 @@ def test_the_log_is_an_ordinary_one_in_which_a_name_stays_text(path):
     with (folder / "log.csv").open(encoding="utf-8") as file:
         assert {row["target"] for row in csv.DictReader(file)} == {"", f"'{NAME}"}
     (plain,), (whole,) = locate(path, folder / "log.csv").targets, locate(folder).targets
-    assert (plain.used, plain.mean) == (whole.used, pytest.approx(whole.mean, abs=1.0))
+    assert (plain.used, plain.mean) == (
+        whole.used,
+        pytest.approx(whole.mean, abs=0.1 * whole.semi_major),
+    )
 
 
 def test_only_what_followed_the_last_prior_counts(path):

@@ -26,6 +26,7 @@ from fim_planner.planning.search.route import Route
 from fim_planner.planning.search.search import Search
 from fim_planner.planning.situation import Situation
 from fim_planner.sim.airframe import Airframe
+from fim_planner.sim.faults import Faults
 from fim_planner.sim.mission import Disturbance
 from fim_planner.sim.receiver import Receiver
 from fim_planner.sim.search_mission import fly_search
@@ -181,7 +182,9 @@ def test_a_goal_that_cannot_be_reached_has_no_chance(scenario_of):
 @pytest.mark.parametrize("policy", ["refined", "bang_bang"])
 def test_targets_are_found_in_a_world_with_lag_wind_and_junk(scenario_of, policy):
     scenario = scenario_of(f"[{FIELD}, {FIELD}]", FINDER, GOAL, horizon=900)
-    outcomes = list(searches(scenario, policy, 4, Disturbance(1.0, (3.0, -2.0), junk=0.08)))
+    outcomes = list(
+        searches(scenario, policy, 4, Disturbance(1.0, (3.0, -2.0), faults=Faults(junk=0.08)))
+    )
     assert np.mean([run.times.max() for run in outcomes]) < 400
     assert np.max([run.errors for run in outcomes]) < 1.5 * 25
 
@@ -318,11 +321,22 @@ def test_the_navigator_names_bad_input_and_goes_on(scenario_of):
     assert abs(navigator.steer(5.5, (10, 0, 0))) <= 0.2
 
 
-def test_each_find_is_announced_once(scenario_of):
+def test_each_find_is_announced_once_and_withdrawn_when_it_is_contradicted(scenario_of):
     finds = Finds(scenario_of(FIELD, FINDER, GOAL))
-    news = [finds.news(gaussian([5, 7], sigma**2 * np.eye(2))) for sigma in (50, 9, 11, 8, 40, 4)]
-    assert [len(some) for some in news] == [0, 1, 0, 0, 0, 1]
-    assert news[1] == ["found target 0 at x 5 m, y 7 m, to within 22 m"]
+    beliefs = [(5, 50), (5, 9), (15, 11), (5, 8), (5, 40), (5, 4), (90, 4)]
+    news = [finds.news(gaussian([x, 7], sigma**2 * np.eye(2))) for x, sigma in beliefs]
+    assert [[one.text for one in some] for some in news] == [
+        [],
+        ["found target 0 at x 5 m, y 7 m, to within 22 m"],
+        [],
+        [],
+        ["withdrawn: target 0 at x 5 m, y 7 m, as its ellipse has grown to 98 m"],
+        ["found target 0 at x 5 m, y 7 m, to within 10 m"],
+        [
+            "withdrawn: target 0 at x 5 m, y 7 m, as the estimate has moved 85 m from there",
+            "found target 0 at x 90 m, y 7 m, to within 10 m",
+        ],
+    ]
 
 
 @pytest.mark.slow

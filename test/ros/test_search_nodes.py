@@ -2,18 +2,20 @@
 
 import math
 import re
+import signal
 
 import numpy as np
 import pytest
 
 pytest.importorskip("rclpy", reason="neither ROS nor the ros extra is installed")
 
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Vector3, Vector3Stamped
 from sensor_msgs.msg import PointCloud2
-from std_msgs.msg import Bool
+from std_msgs.msg import Bool, String
 from visualization_msgs.msg import MarkerArray
 
-from fim_planner import load_scenario
+from fim_planner import load_scenario, locate
+from fim_planner.formats.topics import seconds
 from fim_planner.model.cloud import Cloud
 from fim_planner.nodes.base.health import OK, WARN
 from fim_planner.nodes.topics.cloud_message import cloud_message, read_clouds
@@ -110,3 +112,54 @@ def test_the_status_says_when_the_guard_acts_and_rviz_gets_the_airspace(probe, t
     )
     probe.until(lambda: markers, scene.send)
     assert "keep_out" in {marker.ns for marker in markers[-1].markers}
+
+
+def test_a_dismissed_find_is_withdrawn_and_stays_so_in_the_recording(probe, scenario):
+    said = {topic: probe.record(String, topic, LATCHED) for topic in ("found", "withdrawn")}
+    estimates = probe.record(PoseWithCovarianceStamped, "target_prior", LATCHED)
+    probe.start_node("planner_node", scenario=scenario, policy="refined")
+    estimator = probe.start_node("estimator_node", scenario=scenario)
+    poses = probe.publisher(PoseStamped, "pose", 100, listeners=1)
+    readings = probe.publisher(Vector3Stamped, "measurements/sensor_0", 100, listeners=1)
+    probe.join_estimator("estimator_node", poses, readings)
+    assert not probe.call("estimator_node/dismiss").success
+    seconds_flown, random = iter(range(1, 10**6)), np.random.default_rng(0)
+
+    def circle_a_deer():
+        time = next(seconds_flown)
+        x, y, heading = (
+            600 + 150 * math.cos(time / 8),
+            450 + 150 * math.sin(time / 8),
+            time / 8 + 1.57,
+        )
+        poses.publish(pose := pose_message(float(time), "map", (x, y, heading), 100.0))
+        bearing = math.remainder(
+            math.atan2(470 - y, 630 - x) - heading + random.normal(0, 0.1), math.tau
+        )
+        readings.publish(Vector3Stamped(header=pose.header, vector=Vector3(x=bearing)))
+        if time > 5:  # the clock waits for the estimator
+            probe.until(lambda: estimates and seconds(estimates[-1].header.stamp) > time - 4)
+
+    probe.until(lambda: said["found"], circle_a_deer)
+    assert probe.call("estimator_node/dismiss").success
+    probe.until(lambda: said["withdrawn"], circle_a_deer)
+    for _ in range(30):
+        circle_a_deer()
+    assert said["withdrawn"][0].data.startswith("withdrawn: target 0 at x 6")
+    probe.until(lambda: float(probe.value("estimator_node", "chance that it was heard") or 1) < 0.5)
+    folder = probe.value("estimator_node", "flight")
+    estimator.send_signal(signal.SIGINT)
+    assert probe.finish(estimator)[0] == 0
+    assert (len(said["found"]), locate(folder).targets[0].heard < 0.5) == (1, True)
+
+
+def test_the_simulator_raises_false_alarms_and_refuses_a_fault_that_it_lacks(probe, scenario):
+    readings = probe.record(Vector3Stamped, "measurements/sensor_0")
+    far = {"target": [9e4, 0.0], "wait_for_command": False, "publish_clock": True, "time_scale": 20}
+    probe.start_node("sim_node", scenario=scenario, faults="false_alarms=0.5,late=1", **far)
+    probe.until(lambda: len(readings) > 10)
+    assert np.ptp([reading.vector.x for reading in readings]) > 2
+    code, said = probe.finish(
+        probe.start_node("sim_node", scenario=scenario, faults="wolf=1", record=False)
+    )
+    assert (code, "there is no fault 'wolf'" in said) == (2, True)

@@ -4,21 +4,24 @@ import numpy as np
 
 from fim_planner.estimation.batch.fit import Fit
 from fim_planner.estimation.batch.multi_start import batch_fit
-from fim_planner.estimation.batch.settings import DIAGNOSIS
+from fim_planner.estimation.batch.settings import DIAGNOSIS, REFIT
 from fim_planner.numerics.arrays import Array
 
 _SAMPLED = 1000
 _FROZEN = "the position is frozen while the readings go on changing"
 
 
-def diagnose(fit: Fit) -> str:
-    """Return why the readings fit no place, or an empty string if they do fit."""
+def diagnose(fit: Fit, decisive: bool) -> str:
+    """Return why the readings fit no place, or an empty string if they fit one or are only noise.
+
+    A fit is `decisive` if false alarms alone could not have given it.
+    """
     sensors, readings = fit.target.scenario.sensors, fit.readings
     counts = np.bincount(readings["sensor"], minlength=len(sensors))
     junk = np.bincount(readings["sensor"], ~fit.trusted, len(sensors)) / np.maximum(
         counts, DIAGNOSIS.fewest
     )
-    distance, blamable = _distance_from_prior(fit), counts >= DIAGNOSIS.fewest
+    distance, blamable = distance_from_prior(fit), counts >= DIAGNOSIS.fewest
     odd = blamable & (
         (junk > DIAGNOSIS.odd_junk)
         | (fit.noise_scale > DIAGNOSIS.odd_noise_scale)
@@ -32,25 +35,33 @@ def diagnose(fit: Fit) -> str:
         return ""
     if cause := _frozen_position(fit) or _misreading(fit, np.flatnonzero(odd).tolist()):
         return cause
-    for index in np.flatnonzero(odd):
+    for index in np.flatnonzero(odd & decisive):
         label = sensors[index].label
-        if junk[index] > DIAGNOSIS.most_junk:
+        if junk[index] > DIAGNOSIS.most_junk and _agree(fit, int(index)):
             return f"{label}: {junk[index]:.0%} of the readings fit no place that the others do"
         if fit.noise_scale[index] > DIAGNOSIS.most_noise_scale:
             return (
                 f"{label}: the readings stray by {fit.noise_scale[index]:.0f} times the stated "
                 "noise; check their unit, sign and clock, and that they are of one target"
             )
-    if distance > DIAGNOSIS.most_distance:
+    if decisive and distance > DIAGNOSIS.most_distance:
         return f"the readings fit only {distance:.0f} σ outside the prior of the place or an offset"
     return ""
 
 
-def _distance_from_prior(fit: Fit) -> float:
+def distance_from_prior(fit: Fit) -> float:
     target, span = fit.target, fit.readings["time"][-1]
     sigmas = np.diagonal(target.covariances, axis1=1, axis2=2).copy()
     sigmas[:, :2] += target.wander * span
     return float((np.abs(fit.place - target.means) / np.sqrt(sigmas)).max(axis=1).min())
+
+
+def _agree(fit: Fit, index: int) -> bool:
+    """False alarms are scattered, so rejected readings that agree are of a second source."""
+    rejected = _thinned(fit.readings[~fit.trusted & (fit.readings["sensor"] == index)])
+    second = batch_fit(fit.target, rejected).best
+    sharp = second.noise_scale[index] < DIAGNOSIS.odd_noise_scale * fit.noise_scale[index]
+    return bool(sharp and second.lead > REFIT.decisive)
 
 
 def _frozen_position(fit: Fit) -> str:
@@ -77,18 +88,14 @@ def _restless(fit: Fit, still: Array) -> bool:
     residuals = fit.residuals[still]
     steps = np.median(np.linalg.norm(np.diff(residuals, axis=0), axis=1))
     spread = np.median(np.linalg.norm(residuals - np.median(residuals, axis=0), axis=1))
-    return bool(
-        spread > max(2.0 * steps, DIAGNOSIS.odd_noise_scale)
-        or (~fit.trusted[still]).mean() > DIAGNOSIS.most_junk
-    )
+    return bool(spread > max(2.0 * steps, DIAGNOSIS.odd_noise_scale))
 
 
 def _misreading(fit: Fit, suspects: list[int]) -> str:
     """Return the common mistake whose undoing explains the readings decisively better, if any."""
     target, readings = fit.target, _thinned(fit.readings)
-    to_beat = (
-        DIAGNOSIS.decisive
-        + (fit if readings is fit.readings else batch_fit(target, readings).best).evidence
+    to_beat = DIAGNOSIS.decisive + max(
+        (fit if readings is fit.readings else batch_fit(target, readings).best).lead, 0.0
     )
     cause = ""
     for index in suspects:
@@ -102,8 +109,8 @@ def _misreading(fit: Fit, suspects: list[int]) -> str:
                 DIAGNOSIS.odd_noise_scale,
                 min(fit.noise_scale[index], DIAGNOSIS.most_noise_scale) / 2,
             )
-            if rival.evidence > to_beat and rival.noise_scale[index] <= bearable:
-                to_beat, cause = rival.evidence, f"{sensor.label}: {misreading.cause}"
+            if rival.lead > to_beat and rival.noise_scale[index] <= bearable:
+                to_beat, cause = rival.lead, f"{sensor.label}: {misreading.cause}"
     return cause
 
 

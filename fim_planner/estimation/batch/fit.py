@@ -7,11 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from fim_planner.estimation.batch import noise_models
-from fim_planner.estimation.batch.passes import look_back, misfit_shares, run_forward
+from fim_planner.estimation.batch.passes import Verdicts, look_back, misfit_shares, run_forward
 from fim_planner.estimation.batch.settings import DIAGNOSIS, FIT, NOISE_MODELS, REFIT
 from fim_planner.estimation.filter.hypotheses import Hypotheses, hypotheses_of, log_total, moments
 from fim_planner.estimation.filter.kalman import clocks_at, new_linear
-from fim_planner.estimation.target import GaussianSum, Target, padded
+from fim_planner.estimation.filter.reception import without_false_alarms
+from fim_planner.estimation.gaussian_sum import GaussianSum
+from fim_planner.estimation.target import Target, padded
 from fim_planner.numerics.arrays import Array
 
 _STINT = 1_000_000  # readings, counted once for each model
@@ -31,6 +33,8 @@ class Fit:
     noises: Array
     """NOISEs (models, sensors)."""
     trusted: Array
+    outliers: Array
+    """Which of the others are no false alarms."""
     residuals: Array
     """(readings, components), in stated σ."""
     place: Array
@@ -46,6 +50,12 @@ class Fit:
     @cached_property
     def evidence(self) -> float:
         return log_total(self.hypotheses.log_weights)
+
+    @cached_property
+    def lead(self) -> float:
+        """The nats by which it explains the readings better than if all were false alarms."""
+        densities = self.readings["clutter"] + self.readings["floor_tail"]
+        return self.evidence - float(np.log(densities).sum())
 
     @cached_property
     def moments(self) -> tuple[Array, Array]:
@@ -68,28 +78,15 @@ class Fit:
 
     @cached_property
     def experienced_target(self) -> Target:
-        """The target, with the share of junk that these readings have shown."""
-        junk = np.count_nonzero(~self.trusted) + FIT.junk_trust * self.target.junk
+        """The target, with the share of outliers that these readings have shown."""
+        junk = np.count_nonzero(self.outliers) + FIT.junk_trust * self.target.junk
         return replace(
             self.target,
             junk=min(
-                max(junk / (len(self.trusted) + FIT.junk_trust), FIT.least_junk), FIT.most_junk
+                max(junk / ((self.trusted | self.outliers).sum() + FIT.junk_trust), FIT.least_junk),
+                FIT.most_junk,
             ),
         )
-
-    def typical_noises(self) -> tuple[Array, Array]:
-        """Return one or two noise models that stand for them all, and their weights.
-
-        The first is the likeliest. The second's ellipse is most like that of the others together.
-        """
-        some, weights = self.hypotheses, self.hypotheses.weights
-        if weights[1:].sum() < NOISE_MODELS.negligible:
-            return self.noises[:1], np.ones(1)
-        _, others = moments(weights[1:], some.means[1:, :2], some.roots[1:, :2, :2])
-        areas = np.log(np.abs(some.roots[1:, 0, 0] * some.roots[1:, 1, 1]))
-        gaps = np.abs(areas - 0.5 * np.linalg.slogdet(others)[1])
-        second = 1 + int(np.argmin(gaps - 0.05 * some.log_weights[1:]))
-        return self.noises[[0, second]], np.array([weights[0], 1.0 - weights[0]])
 
     def curvature(self) -> float:
         """Return the χ² by which the readings' curves part from their tangents over the ellipse."""
@@ -110,18 +107,30 @@ class Fit:
         clocks.latest[0] = readings["time"][-1]
         filter_ = self.experienced_target.filter(self.noises, readings["time"][0])
         return GaussianSum(
-            self.target, filter_, Hypotheses(*map(np.copy, self.hypotheses)), clocks, len(readings)
+            self.target, filter_, Hypotheses(*map(np.copy, self.hypotheses)), clocks, None
         )
 
 
 def fit_near(target: Target, readings: Array, seed: Array, noise: Array | None = None) -> Fit:
     """Return the fit that lies downhill from some unknowns. Given a `noise`, try no other."""
-    fitter = _Fitter(target, readings, seed)
+    fitter = Fitter(target, readings, seed)
     if noise is not None:
         fitter.noise = noise
         fitter.settle()
         return fitter.under(noise[None])
     fitter.guess_white_noise()
+    fits, loose = [], fitter.noise["white"].max() > FIT.doubtful_looseness
+    fits.append(fit := _fit_noise_and_place(fitter))
+    if loose and fit.noise_scale.max() > FIT.doubtful_looseness:
+        # Where most readings are false, so loose a start takes them all for noisy ones.
+        fits.append(_fit_noise_and_place(Fitter(target, readings, seed)))
+    if np.mean(fit.trusted | fit.outliers) < 1.0 - DIAGNOSIS.odd_junk:
+        # And until the noise is known, steady readings may all pass for false alarms.
+        fits.append(_fit_noise_and_place(Fitter(target, readings, seed).after_believing_all()))
+    return max(fits, key=lambda one: one.evidence)
+
+
+def _fit_noise_and_place(fitter: "Fitter") -> Fit:
     for _ in range(FIT.rounds):
         fitter.settle()
         fit = fitter.under_likely_noises()
@@ -132,7 +141,7 @@ def fit_near(target: Target, readings: Array, seed: Array, noise: Array | None =
         if fit.converged:
             fitter.mean, fitter.root = fit.hypotheses.means[0], fit.hypotheses.roots[0]
             fitter.judge()
-            if np.count_nonzero(trusted != fitter.trusted) <= len(readings) // 200:
+            if np.count_nonzero(trusted != fitter.trusted) <= len(trusted) // 200:
                 break
         else:
             fitter.mean = fit.place
@@ -150,19 +159,20 @@ def _stated_slow(target: Target) -> Array:
     return records["slow_sigma"] / records["noise"]
 
 
-class _Fitter:
+class Fitter:
     """Holds the present guess, with the tangents and verdicts that go with it."""
 
-    def __init__(self, target: Target, readings: Array, seed: Array) -> None:
-        self._target, self._readings = target, readings
+    def __init__(self, target: Target, readings: Array, seed: Array, wariness: float = 1.0) -> None:
+        """`wariness` is a factor on the chance of a large slow error."""
+        self._target, self._readings, self._wariness = target, readings, wariness
         self._records = target.scenario.sensor_records
         self._span = float(np.ptp(readings["time"]))
         components = int(self._records["components"].max())
-        self._linear = new_linear(len(readings), components, target.unknowns)
-        self._residuals = np.zeros((len(readings), components))
-        self._junk_evidence = 0.0
-        self._part = _likeliest_part(target, seed)
-        self.noise, self.trusted = target.stated_noise(), np.ones(len(readings), bool)
+        self.linear = new_linear(len(readings), components, target.unknowns)
+        self._verdicts = Verdicts.blank(len(readings), components, target.reception)
+        self._junk_evidence, self._false_alarms = 0.0, True
+        self.part = _likeliest_part(target, seed)
+        self.noise, self.trusted = target.stated_noise(), self._verdicts.trusted
         self.mean, self.root = seed, np.eye(len(seed))
         self.place = seed
         """The unknowns at which the tangents were taken."""
@@ -176,6 +186,15 @@ class _Fitter:
             size = noise_models.typical_size(mine, int(record["freedoms"]))
             self.noise["white"][index] = min(max(size, 1.0), 1e6)
 
+    def after_believing_all(self) -> "Fitter":
+        """Fit once as if there were no false alarms."""
+        self._false_alarms = False
+        self.guess_white_noise()
+        self.settle()
+        fit = self.under_likely_noises()
+        self.noise, self.mean, self._false_alarms = fit.noises[0], fit.place, True
+        return self
+
     def judge(self) -> float:
         """Linearise and judge the readings at the present guess, and return its log-density."""
         known, size = self._target.unknowns, self._target.state_size(self.noise)
@@ -183,27 +202,29 @@ class _Fitter:
         (mean,), (root,) = padded(self.mean[None, :kept], self.root[None, :kept, :kept], size)
         root[:, :known] = 0.0  # judge as if the unknowns were known
         filter_ = self._target.filter(self.noise, self._readings["time"][0])
+        if not self._false_alarms:
+            filter_ = filter_._replace(reception=without_false_alarms(filter_.reception))
         self.place = mean[:known].copy()
         self._junk_evidence, sound = look_back(
-            filter_, self._readings, mean, root, self._linear, self.trusted, self._residuals
+            filter_, self._readings, mean, root, self.linear, self._verdicts
         )
         # The pass has carried a wandering target back to its start.
-        prior_mean = self._target.means[self._part]
-        gap = self._target.inverse_roots[self._part] @ (mean[:known] - prior_mean)
+        prior_mean = self._target.means[self.part]
+        gap = self._target.inverse_roots[self.part] @ (mean[:known] - prior_mean)
         return self._junk_evidence + sound - 0.5 * float(gap @ gap)
 
     def settle(self) -> None:
         """Step to the peak. From far down a line of bearings, a whole step can overshoot it."""
         known, height = self._target.unknowns, self.judge()
         for _ in range(FIT.steps):
-            before = self.place
+            before, fewest = self.place, self.trusted.sum() / 2
             _, (self.mean,), (self.root,) = self._run(self.noise[None])
             if _within(FIT.small_step, self.mean, self.root, before):
                 return
             step = self.mean[:known] - before
             for share in (1.0, 0.4, 0.15, 0.05, 0.0):
                 self.mean[:known] = before + share * step
-                if (reached := self.judge()) > height - FIT.slack:
+                if (reached := self.judge()) > height - FIT.slack and self.trusted.sum() >= fewest:
                     break
             if not share:
                 return
@@ -231,33 +252,36 @@ class _Fitter:
             mixes[:, index] = fit.noises[new, index]
         return self.under(mixes)
 
-    def under(self, noises: Array) -> Fit:
+    def under(self, noises: Array, wariness: float | None = None) -> Fit:
         evidences, means, roots = self._run(noises)
-        evidences += noise_models.log_prior(noises, self._span).sum(axis=1) + self._junk_evidence
-        evidences = np.fmax(evidences + math.log(self._target.weights[self._part]), -1e200)
+        evidences += (
+            noise_models.log_prior(noises, self._span, wariness or self._wariness).sum(axis=1)
+            + self._junk_evidence
+        )
+        evidences = np.fmax(evidences + math.log(self._target.weights[self.part]), -1e200)
         order = np.argsort(-evidences, kind="stable")[: NOISE_MODELS.most_models]
         order = order[evidences[order] >= evidences[order[0]] - NOISE_MODELS.unlikely]
-        some = hypotheses_of(evidences[order], means[order], roots[order], len(self._records))
+        some = hypotheses_of(evidences[order], means[order], roots[order], self._verdicts.reception)
         some.models[:] = np.arange(len(order))
-        trusted = self.trusted.copy()
+        flags = self.trusted.copy(), self._verdicts.outliers.copy()
         return Fit(
-            self._target, self._readings, some, noises[order], trusted, self._errors(), self.place
+            self._target, self._readings, some, noises[order], *flags, self._errors(), self.place
         )
 
     def _run(self, noises: Array) -> tuple[Array, Array, Array]:
-        target, part = self._target, slice(self._part, self._part + 1)
+        target, part = self._target, slice(self.part, self.part + 1)
         prior = padded(target.means[part], target.roots[part], target.state_size(noises))
         means, roots = (array.repeat(len(noises), axis=0) for array in prior)
         evidences, stint = np.empty(len(noises)), max(_STINT // len(self._readings), 1)
         for some in (slice(first, first + stint) for first in range(0, len(noises), stint)):
             filter_ = target.filter(noises[some], self._readings["time"][0])
-            lines = self._readings, self._linear, self.trusted
+            lines = self._readings, self.linear, self.trusted
             evidences[some] = run_forward(filter_, *lines, means[some], roots[some])
             target.on_work(len(self._readings) * len(filter_.noises))
         return evidences, means, roots
 
     def _errors(self) -> Array:
-        return self._residuals / np.sqrt(self._linear.variances)[:, None]
+        return self._verdicts.residuals / np.sqrt(self.linear.variances)[:, None]
 
 
 def _likeliest_part(target: Target, seed: Array) -> int:

@@ -6,17 +6,18 @@ evidence supports.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from fim_planner.estimation.batch.fit import Fit, fit_near
-from fim_planner.estimation.batch.settings import FIT, MULTI_START
+from fim_planner.estimation.batch.settings import MULTI_START
 from fim_planner.estimation.filter.hypotheses import Hypotheses
 from fim_planner.estimation.filter.settings import MIXTURE
+from fim_planner.estimation.gaussian_sum import GaussianSum
 from fim_planner.estimation.posterior import Posterior
-from fim_planner.estimation.target import GaussianSum, Target
+from fim_planner.estimation.target import Target
 from fim_planner.numerics.arrays import Array
 
 
@@ -34,19 +35,9 @@ class BatchFit:
             enough and not self.rivalled and self.best.curvature() <= MULTI_START.most_curvature
         )
 
-    def gaussian_sum(self) -> GaussianSum:
-        """Return the best fit if it is settled, or else filter again with what it has taught."""
-        best = self.best
-        if self.settled:
-            return best.gaussian_sum()
-        readings = best.readings[~_in_bursts(~best.trusted)]
-        return best.experienced_target.sum_under(
-            *best.typical_noises(), readings, best.readings["time"][0]
-        )
 
-
-def batch_fit(target: Target, readings: Array) -> BatchFit:
-    """Fit at least one READING. They must be in the order of their times."""
+def batch_fit(target: Target, readings: Array, hint: Array | None = None) -> BatchFit:
+    """Fit at least one FRESH READING, in the order of their times. `hint` is one more seed."""
     quiet = np.ones(len(target.scenario.sensors))
     seeds, spread = _multi_start(target, readings, quiet)
     best = fit_near(target, readings, seeds[0])
@@ -54,7 +45,7 @@ def batch_fit(target: Target, readings: Array) -> BatchFit:
     if best.noise_scale.max() > MULTI_START.tolerance:
         rivals, spread = _multi_start(target, readings, np.maximum(best.noise_scale, 1.0))
     others = []
-    for seed in rivals:
+    for seed in rivals if hint is None else [*rivals, hint]:
         if not _holds(best, seed):
             other = fit_near(target, readings, seed, best.noises[0])
             if (
@@ -91,16 +82,17 @@ def _multi_start(target: Target, readings: Array, noise_scale: Array) -> tuple[l
     records, noise = target.scenario.sensor_records, target.stated_noise()
     stated = np.hypot(1.0, records["slow_sigma"] / records["noise"])
     noise["white"] = MULTI_START.tolerance * noise_scale * stated
-    gaussians = target.first_sum(noise, 0.0, target.unknowns)
+    deaf = replace(target, learns_from_silence=False) if target.learns_from_silence else target
+    gaussians = GaussianSum.before_contact(deaf, noise=noise, size=target.unknowns)
     sample = (
         readings[-4 * MULTI_START.readings :]
         if target.wander
         else readings[_scattered(len(readings))]
     )
+    gaussians.certain = MULTI_START.certain
     gaussians.absorb(sample, MIXTURE.few)
-    return _distinct_places(gaussians.hypotheses), np.trace(
-        Posterior(gaussians, None).gaussian_moments[1][:2, :2]
-    )
+    seeds = _distinct_places(gaussians.hypotheses) or [target.means[target.weights.argmax()]]
+    return seeds, np.trace(Posterior(gaussians).moments(0.0)[1][:2, :2])
 
 
 def _scattered(count: int) -> Array:
@@ -114,7 +106,7 @@ def _scattered(count: int) -> Array:
 def _distinct_places(some: Hypotheses) -> list[Array]:
     heights = some.log_weights - np.log(np.abs(some.roots[:, 0, 0] * some.roots[:, 1, 1]))
     places: list[Array] = []
-    while len(places) < MULTI_START.most_seeds and heights.max() > -np.inf:
+    while len(places) < MULTI_START.most_seeds and heights.max(initial=-np.inf) > -np.inf:
         top = int(np.argmax(heights))
         places.append(some.means[top])
         gaps = np.linalg.inv(some.roots[top, :2, :2]) @ (some.means[:, :2] - places[-1][:2]).T
@@ -129,10 +121,3 @@ def _holds(fit: Fit, unknowns: Array) -> bool:
         yy * x * x - 2.0 * xy * x * y + xx * y * y
         <= MULTI_START.same_place**2 * (xx * yy - xy * xy)
     )
-
-
-def _in_bursts(junk: Array) -> Array:
-    if len(junk) < FIT.burst:
-        return np.zeros_like(junk)
-    starts = np.convolve(junk, np.ones(FIT.burst), "valid") == FIT.burst
-    return np.convolve(starts, np.ones(FIT.burst)) > 0

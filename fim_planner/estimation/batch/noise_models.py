@@ -54,17 +54,19 @@ def candidates(errors: Array, times: Array, freedoms: int, stated_slow: float) -
         enough = sizes[np.hypot(white, sizes) >= NOISE_MODELS.least_total].tolist()
         models += [(white, size, memory, 0.0) for size in enough for memory in memories]
         if white >= 1.0:
-            models += [(white, 0.0, 1.0, size / span) for size in (2 * sizes[-3], 2 * sizes[-1])]
+            drifts = (2 * sizes[-3] / span, 2 * sizes[-1] / span)
+            models += [(white, 0.0, 1.0, drift) for drift in drifts]
+            models += [(white, sizes[0], 8.0 * span, drift) for drift in drifts]  # and it bends
     return np.array(models, NOISE)
 
 
-def log_prior(noises: Array, span: float) -> Array:
+def log_prior(noises: Array, span: float, wariness: float) -> Array:
     """Return the log-chance of NOISEs against the stated one. Wilder ones are less likely."""
     noisier = np.where(noises["white"] != 1.0, NOISE_MODELS.noisier_chance, 1.0)
     chances = np.where(
         noises["slow"],
-        NOISE_MODELS.slow_chance,
-        np.where(noises["drift"], NOISE_MODELS.drift_chance, noisier),
+        NOISE_MODELS.slow_chance * np.where(noises["slow"] > 1.0, wariness, 1.0),
+        np.where(noises["drift"], NOISE_MODELS.drift_chance * wariness, noisier),
     )
     return np.log(chances / np.maximum(total_size(noises, span), 1.0))
 

@@ -18,11 +18,30 @@ class RefitSettings(NamedTuple):
     wary_noise_scale: float = 1.5
     """What counts as noisier. It is a little under what a diagnosis looks into, so that fits come
     in time."""
+    doubted_noise_scale: float = 1.2
+    """With more, the target is looked for outside the prior too. A wrong place passes for noise."""
     alarm: int = 5
     """Junk readings in a row, which more likely mean that the filter has lost the target."""
+    alarm_luck: float = 0.01
+    """Such a run must also be this unlikely, at the share of junk that the last fit found."""
+    longest_gap: int = 1000
+    """Readings between two fits at most, so that none is thinned out unfitted."""
     alarm_growth: float = 1.05
     """Almost at once after an alarm, though a flood of junk must not cause a fit for each
     reading."""
+    first_look: int = 12
+    """Readings that all seem false, before a fit looks for a target that the filter has missed."""
+    look_growth: float = 1.5
+    """Between such looks."""
+    longest_look: int = 64
+    """Readings between two looks at most, so that the kept ones are all looked at."""
+    decisive: float = 12.0
+    """Nats by which a fit must beat false alarms to be believed without the silence. Luck gives
+    that once in 160,000 fits."""
+    plausible: float = -3.0
+    """The same, for a fit outside the prior to replace a worse one. The filter then weighs it."""
+    walk_margin: float = 5.0
+    """Nats by which a walk must fit better. Until then the ellipse holds both it and a drift."""
     stagger: float = 0.1
     """By how much the growths of several targets differ, so that their fits do not fall
     together."""
@@ -45,6 +64,8 @@ class FitSettings(NamedTuple):
     """Readings that the usual share of junk is worth, so that a few cannot upset it."""
     least_junk: float = 0.005
     """No receiver is trusted to be free of junk."""
+    doubtful_looseness: float = 3.0
+    """In stated σ. So much noise may instead be false alarms among readings that are as stated."""
     most_junk: float = 0.3
     """With more, the filter would dismiss whatever disagreed with it."""
     burst: int = 3
@@ -59,6 +80,8 @@ class MultiStartSettings(NamedTuple):
     grow."""
     tolerance: float = 1.5
     """The factor on the noise, so that no rival place is ruled out too soon."""
+    certain: float = 1e-3
+    """The doubt that the target was heard at all, below which it cannot change the seeds."""
     most_seeds: int = 4
     """Enough for a mirror image about each of two legs."""
     same_place: float = 4.0
@@ -95,8 +118,6 @@ class NoiseModelSettings(NamedTuple):
     """How many are kept, since each is a Gaussian in the filter."""
     unlikely: float = 14.0
     """Nats behind the best, from which a model will not recover before the next fit."""
-    negligible: float = 0.05
-    """A share of the weight, which is what a 95 % ellipse may leave out."""
 
 
 class DiagnosisSettings(NamedTuple):
@@ -124,6 +145,44 @@ class DiagnosisSettings(NamedTuple):
     """The noise without the frozen readings, over that with them. It is more than one size down."""
 
 
+class AllowanceSettings(NamedTuple):
+    """The errors that an ellipse allows for until the readings rule them out."""
+
+    growth: float = 1.1
+    """The factor on the readings after which the allowance is worked out again."""
+    wariness: float = 10.0
+    """The factor on the chance of a large slow error. The filter does better with a low chance,
+    but an ellipse must not bet on it."""
+    delay_chance: float = 0.2
+    """That the stamps are later than stated. An ellipse then holds a second's delay that it cannot
+    tell from a place."""
+    delay: float = 0.8
+    """Seconds: the mean of such a delay."""
+    delay_sigma: float = 0.9
+    """Seconds, which covers 2 s, and a stated delay that is a little too long."""
+    sizes: tuple[float, ...] = (0.8, 2.2)
+    """Of an error that goes with the heading or the direction, in the sensor's stated σ."""
+    heading_chances: tuple[float, ...] = (0.05, 0.12)
+    """Of each size. A compass or a mount is often a little out, and seldom far."""
+    direction_chances: tuple[float, ...] = (0.01, 0.05)
+    """Of each size. Where anything shadows a target, it mostly does so deeply."""
+    suspicion: float = 100.0
+    """The factor on those chances beside a slow error. In a lap or two, a shadow looks just
+    like one, and the part of it that looks like another place is never seen."""
+    suspect: float = 1.4
+    """The size of a slow error, in stated σ, at which that factor is reached."""
+    coverage: float = 0.93
+    """Of all stories together. The 2 % short of 95 lets a clean log keep its ellipse."""
+    likely: tuple[float, float] = (0.65, 0.9)
+    """The chances of some such error, between which the estimate goes over to allow for it. It is
+    0.4 before any reading."""
+    sure: float = 0.9
+    """The chance at which a delay or a walk is taken into the filter."""
+    least_delay: float = 0.1
+    """Seconds. A smaller change is not worth a new fit."""
+
+
+ALLOWANCE = AllowanceSettings()
 REFIT = RefitSettings()
 FIT = FitSettings()
 MULTI_START = MultiStartSettings()

@@ -27,19 +27,19 @@ class Hypotheses(NamedTuple):
     """(n, size, size): lower-triangular square roots of the covariances."""
     models: Array
     """(n,): which noise model each believes in."""
-    junk_chances: Array
-    """(n, sensors): the chance that each sensor's last reading was junk."""
+    receptions: Array
+    """(n, rungs): what each believes of the receiver."""
 
     @property
     def weights(self) -> Array:
-        weights = np.exp(self.log_weights - self.log_weights.max())
+        weights = np.exp(self.log_weights - self.log_weights.max(initial=DROPPED))
         return weights / weights.sum()
 
 
-def hypotheses_of(log_weights: Array, means: Array, roots: Array, sensors: int) -> Hypotheses:
-    """Return hypotheses that all believe in the first noise model."""
+def hypotheses_of(log_weights: Array, means: Array, roots: Array, reception: Array) -> Hypotheses:
+    """Return hypotheses that all believe in the first noise model, and in one reception."""
     count, copies = len(means), (np.array(a, float, order="C") for a in (log_weights, means, roots))
-    return Hypotheses(*copies, np.zeros(count, np.int64), np.zeros((count, sensors)))  # type: ignore[call-arg]
+    return Hypotheses(*copies, np.zeros(count, np.int64), reception[None].repeat(count, axis=0))  # type: ignore[call-arg]
 
 
 def moments(weights: Array, means: Array, roots: Array) -> tuple[Array, Array]:
@@ -73,7 +73,7 @@ def blank_like(some: Hypotheses, count: int) -> Hypotheses:
         np.empty((count, size)),
         np.empty((count, size, size)),
         np.empty(count, np.int64),
-        np.empty((count, some.junk_chances.shape[1])),
+        np.empty((count, some.receptions.shape[1])),
     )
 
 
@@ -86,8 +86,8 @@ def copy_one(source: Hypotheses, i: int, target: Hypotheses, j: int) -> None:
         target.means[write, row] = source.means[read, row]
         for column in range(size):
             target.roots[write, row, column] = source.roots[read, row, column]
-    for sensor in range(source.junk_chances.shape[1]):
-        target.junk_chances[write, sensor] = source.junk_chances[read, sensor]
+    for rung in range(source.receptions.shape[1]):
+        target.receptions[write, rung] = source.receptions[read, rung]
 
 
 @kernel
@@ -102,9 +102,9 @@ def joined(some: Hypotheses, others: Hypotheses) -> Hypotheses:
 def living(some: Hypotheses) -> Hypotheses:
     """Close up the gaps that the dropped have left, in place, and return the part in use."""
     count = _copy_living(some, some, ZERO)
-    log_weights, means, roots, models, junk_chances = some
+    log_weights, means, roots, models, receptions = some
     return Hypotheses(
-        log_weights[:count], means[:count], roots[:count], models[:count], junk_chances[:count]
+        log_weights[:count], means[:count], roots[:count], models[:count], receptions[:count]
     )
 
 
@@ -163,10 +163,8 @@ def merge(kept: Hypotheses, i: int, lost: Hypotheses, j: int, spread: Array) -> 
         spread[row] = math.sqrt(share * (1.0 - share)) * (lost.means[j, row] - mean[row])
         mean[row] += share * (lost.means[j, row] - mean[row])
     widen(root, spread)
-    for sensor in range(kept.junk_chances.shape[1]):
-        kept.junk_chances[i, sensor] += share * (
-            lost.junk_chances[j, sensor] - kept.junk_chances[i, sensor]
-        )
+    for rung in range(kept.receptions.shape[1]):
+        kept.receptions[i, rung] += share * (lost.receptions[j, rung] - kept.receptions[i, rung])
 
 
 @leaf

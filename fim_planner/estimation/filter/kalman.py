@@ -22,6 +22,9 @@ that forgets itself in `time` seconds, and a steady drift for each second."""
 
 STATED, FOUND = 0, 1
 
+_Vector = tuple[float, float, float]
+_STRAIGHT = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0), 1.0
+
 
 class Filter(NamedTuple):
     """What stays the same from one reading of a target to the next."""
@@ -36,7 +39,11 @@ class Filter(NamedTuple):
     wander: float
     """The variance that a second adds to x and to y."""
     junk: float
-    """The chance of junk after a sound reading."""
+    """The chance of an outlier after a sound reading."""
+    reaches: Array
+    reception: Array
+    """What is believed of the receiver before any reading."""
+    counts_silence: bool
 
 
 class Clocks(NamedTuple):
@@ -126,19 +133,29 @@ def update(
     white = linear.variances[at] * noise.white**2 + linear.misfits[at]
     slow = noise.slow + noise.drift * (reading.time - filter_.first_time)
     slow *= math.sqrt(linear.variances[at])
-    is_direction = sensor.freedoms < sensor.components
-    direction = _direction(reading, linear, at, mean) if is_direction and slow else (0.0, 0.0, 0.0)
+    is_direction, known = sensor.freedoms < sensor.components, linear.slopes.shape[2]
+    bent = is_direction and slow != 0.0
+    sight, levers, length = (
+        _bent_sight(reading, linear, at, mean, found, slow) if bent else _STRAIGHT
+    )
     volume, distance, miss, expected = 1.0, 0.0, 0.0, 0.0
     for component in range(sensor.components):
         for i in range(len(mean)):
-            slopes[i] = linear.slopes[at, component, i] if i < linear.slopes.shape[2] else 0.0
+            slopes[i] = linear.slopes[at, component, i] if i < known and not bent else 0.0
         if 0 < stated < len(mean):
             slopes[stated] = sensor.slow_sigma
-        for other in range(sensor.components if slow != 0.0 else 0):
-            # An error cannot lengthen a unit vector.
-            along = direction[component] * direction[other]
-            slopes[found + other] = slow * ((other == component) - along)
         innovation = linear.values[at, component]
+        if bent:
+            innovation = reading.value[component] - sight[component]
+            for other in range(sensor.components):
+                # An error cannot lengthen a unit vector.
+                across = ((other == component) - sight[component] * sight[other]) / length
+                slopes[found + other] = slow * across
+                innovation += across * levers[other]
+                for i in range(known):
+                    slopes[i] += across * linear.slopes[at, other, i]
+        elif slow != 0.0:
+            slopes[found + component] = slow
         for i in range(len(mean)):
             innovation -= slopes[i] * mean[i]
         sigma = condition(root, slopes, white, gain)
@@ -154,16 +171,22 @@ def update(
 
 
 @leaf
-def _direction(reading: Any, linear: Linear, at: int, mean: Array) -> tuple[float, float, float]:
-    """Return the unit vector that the unknowns predict, which unlike the reading has no noise."""
-    x, y, z = reading.value[0], reading.value[1], reading.value[2]
-    x, y, z = x - linear.values[at, 0], y - linear.values[at, 1], z - linear.values[at, 2]
+def _bent_sight(
+    reading: Any, linear: Linear, at: int, mean: Array, found: int, slow: float
+) -> tuple[_Vector, _Vector, float]:
+    """A slow error is added to a line of sight, and the sum is made a unit vector again.
+
+    Return that unit vector at the mean, the part of the sum that the state gives, and its length.
+    """
+    a, b, c = slow * mean[found], slow * mean[found + 1], slow * mean[found + 2]
     for i in range(linear.slopes.shape[2]):
-        x += linear.slopes[at, 0, i] * mean[i]
-        y += linear.slopes[at, 1, i] * mean[i]
-        z += linear.slopes[at, 2, i] * mean[i]
+        a += linear.slopes[at, 0, i] * mean[i]
+        b += linear.slopes[at, 1, i] * mean[i]
+        c += linear.slopes[at, 2, i] * mean[i]
+    x, y = reading.value[0] - linear.values[at, 0] + a, reading.value[1] - linear.values[at, 1] + b
+    z = reading.value[2] - linear.values[at, 2] + c
     length = math.sqrt(x * x + y * y + z * z) + 1e-30
-    return x / length, y / length, z / length
+    return (x / length, y / length, z / length), (a, b, c), length
 
 
 @inlined

@@ -16,7 +16,7 @@ from fim_planner.model.geometry import (
     view_from,
 )
 from fim_planner.model.hearing import (
-    fill_chance,
+    fill_chances_by_reach,
     fill_jacobian,
     fill_mean,
     fill_variance,
@@ -27,7 +27,7 @@ from fim_planner.model.hearing import (
 )
 from fim_planner.model.information import Workspace
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import inlined, inner, leaf
+from fim_planner.numerics.jit import inlined, inner, kernel, leaf
 
 # A hexagon of radius 2 and its centre give a plane Gaussian's moments up to the fifth.
 _POINTS = 7
@@ -48,30 +48,51 @@ def place_covariance(root: Array, moving: int, time: float) -> tuple[float, floa
 
 
 @inner
-def linearise_over(
-    sensor: Any, reading: Any, means: Array, roots: Array, unknowns: int
-) -> tuple[Linear, Array]:
-    """Fit a plane to the mean reading over each Gaussian. Also return each chance of a reading."""
+def _hexagons(sensor: Any, reading: Any, means: Array, roots: Array) -> tuple[Array, Array]:
+    """Return the geometries of a hexagon on each Gaussian, and the root that stretches each."""
     count = len(means)
     geometry, shapes = np.empty((GEOMETRY_ROWS, _POINTS * count)), np.empty((count, 3))
     places = blank_places(_POINTS * count)
     _scatter_points(sensor, reading.time, means, roots, places, shapes)
     view_from(reading, geometry, _POINTS * count)
     look_at_each(places, geometry, _POINTS * count)
-    read, variances = np.empty((sensor.components, _POINTS * count)), np.empty((1, count))
-    chances, jacobian = np.empty(_POINTS * count), np.empty((sensor.components, 4, count))
+    return geometry, shapes
+
+
+@kernel
+def heard_over(sensor: Any, reading: Any, means: Array, roots: Array, reaches: Array) -> Array:
+    """Return the chances (n, reaches) of a reading from each Gaussian."""
+    count = len(means)
+    if not (sensor.range_address or sensor.view_address):
+        return np.full((count, len(reaches)), sensor.probability)
+    geometry, _ = _hexagons(sensor, reading, means, roots)
+    chances, heard = np.empty((len(reaches), _POINTS * count)), np.zeros((count, len(reaches)))
+    fill_chances_by_reach(sensor, geometry, _POINTS * count, reaches, chances)
+    for rung in range(len(reaches)):
+        for point in range(_POINTS):
+            for i in range(count):
+                heard[i, rung] += _WEIGHTS[point] * chances[rung, point * count + i]
+    return heard
+
+
+@kernel
+def linearise_over(sensor: Any, reading: Any, means: Array, roots: Array, unknowns: int) -> Linear:
+    """Fit a plane to the mean reading over each Gaussian."""
+    count, (geometry, shapes) = len(means), _hexagons(sensor, reading, means, roots)
+    read, variances = np.empty((sensor.components, _POINTS * count)), np.empty((1, _POINTS * count))
+    jacobian = np.empty((sensor.components, 4, count))
     fill_mean(sensor, geometry, _POINTS * count, read)
-    fill_chance(sensor, geometry, _POINTS * count, chances)
-    fill_variance(sensor, geometry, count, variances)
+    fill_variance(sensor, geometry, _POINTS * count, variances)
     if sensor.moving:
         fill_jacobian(sensor, geometry, count, jacobian)
-    linear, heard = new_linear(count, sensor.components, unknowns), np.zeros(count)
+    linear = new_linear(count, sensor.components, unknowns)
     for i in range(count):
-        linear.variances[i] = variances[0, i] * variance_ratio(sensor, reading)
+        precision = 0.0  # averaged, as the centre may be overhead, where a bearing says nothing
         for point in range(_POINTS):
-            heard[i] += chances[point * count + i] / _POINTS
+            precision += _WEIGHTS[point] / variances[0, point * count + i]
+        linear.variances[i] = variance_ratio(sensor, reading) / precision
     _fit_planes(sensor, reading, means, shapes, read, jacobian, linear)
-    return linear, heard
+    return linear
 
 
 @leaf

@@ -9,22 +9,58 @@ from fim_planner.model.viewpoint import VIEWPOINT, Viewpoint
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import inlined
 
+FRESH, QUIET, REPEATED, DISMISSED, SILENCE = range(5)
+"""A row's role: a new value, one at the receiver's floor, one that is held from before, one of a
+source that the operator has dismissed, or a stretch of listening."""
+
+POSE_FIELDS = Viewpoint._fields[1:]
+SECONDS_BACK = 2
+
 READING = np.dtype(
     [
         *VIEWPOINT.descr,
         ("sensor", np.int64),
         ("value", np.float64, (MAX_COMPONENTS,)),
         ("sigma", np.float64),
+        ("role", np.int64),
+        ("listened", np.float64),
+        ("clutter", np.float64),
+        ("floor", np.float64),
+        ("floor_tail", np.float64),
+        ("before", np.float32, (SECONDS_BACK * len(POSE_FIELDS),)),
     ],
     align=True,
 )
-"""Kernels take `z` to be the height above the ground. A `sigma` of zero is the sensor's own."""
+"""
+z: To kernels, the height above the ground.
+sigma: Zero for the sensor's own.
+listened: The seconds of a SILENCE. In another row, above zero if the silence round it is known.
+clutter: The density of its value among false alarms.
+floor: The level that a QUIET reading was no louder than.
+floor_tail: The density of its value among those that stray up from the floor.
+before: How each of the POSE_FIELDS differed one and two seconds earlier.
+"""
+
+_NOTHING_BEFORE = np.zeros(SECONDS_BACK * len(POSE_FIELDS), np.float32)
 
 
-def as_reading(viewpoint: Viewpoint, sensor: int, value: Any = (), sigma: float = 0.0) -> Array:
+def as_reading(
+    viewpoint: Viewpoint,
+    sensor: int,
+    value: Any = (),
+    sigma: float = 0.0,
+    role: int = FRESH,
+    listened: float = 0.0,
+) -> Array:
     """Return an array of one READING."""
     padded = (*value, 0.0, 0.0, 0.0)[:MAX_COMPONENTS]
-    return np.array([(*viewpoint, sensor, padded, sigma)], READING)
+    row = *viewpoint, sensor, padded, sigma, role, listened, 0.0, 0.0, 0.0, _NOTHING_BEFORE
+    return np.array([row], READING)
+
+
+def as_silence(viewpoint: Viewpoint, sensor: int, seconds: float) -> Array:
+    """Return an array of one READING, which says that a sensor has listened for some time."""
+    return as_reading(viewpoint, sensor, role=SILENCE, listened=seconds)
 
 
 def readings_from(viewpoints: Array, sensors: Array | int, values: Array) -> Array:

@@ -14,6 +14,7 @@ from rosbags.typesys import Stores, get_typestore
 
 from fim_planner.errors import InputError, LogError
 from fim_planner.estimation.estimator import MAX_READING, checked_values
+from fim_planner.estimation.inputs.delays import place_on
 from fim_planner.estimation.inputs.readings import readings_from
 from fim_planner.estimation.inputs.track import POSE_SPACING, viewpoint_of, viewpoints_at
 from fim_planner.formats.logs.log import MAX_ROWS, Log, complete
@@ -122,6 +123,7 @@ class _Bag:
             track["z"] = 0.0
         viewpoints = viewpoints_at(track, heard[:, 0])
         readings = readings_from(viewpoints, heard[:, 1].astype(int), self._values(heard))
+        place_on(track, readings, scenario)
         whole = complete(readings)
         if not whole.all():
             self._dropped["a reading with no pose near its stamp"] = int((~whole).sum())

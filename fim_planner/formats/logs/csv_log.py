@@ -8,6 +8,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from fim_planner.estimation.estimator import checked_values
+from fim_planner.estimation.inputs.delays import place_on
 from fim_planner.estimation.inputs.readings import readings_from
 from fim_planner.estimation.inputs.track import LONGEST_GAP, viewpoints_at
 from fim_planner.formats.logs.columns import compass_column, reading_columns
@@ -102,7 +103,9 @@ def _log(
 ) -> Log:
     for name in ("bank", "pitch"):
         rows[name] = np.nan_to_num(rows[name])
-    parts = [_readings(scenario, sheet, rows, index) for index in range(len(scenario.sensors))]
+    parts = [
+        _readings(scenario, sheet, rows, track, index) for index in range(len(scenario.sensors))
+    ]
     readings, sources = (np.concatenate(column) for column in zip(*parts, strict=True))
     if not len(readings):
         names = [name for i in range(len(parts)) for name in reading_columns(scenario, i)]
@@ -126,7 +129,9 @@ def _log(
     )
 
 
-def _readings(scenario: Scenario, sheet: Sheet, rows: Array, index: int) -> tuple[Array, Array]:
+def _readings(
+    scenario: Scenario, sheet: Sheet, rows: Array, track: Array, index: int
+) -> tuple[Array, Array]:
     """Return one sensor's READINGs and their rows. What the sensor has no need of is zero."""
     sensor = scenario.sensors[index]
     names = reading_columns(scenario, index)
@@ -144,6 +149,9 @@ def _readings(scenario: Scenario, sheet: Sheet, rows: Array, index: int) -> tupl
         ]
         values[by_compass] = (values[by_compass] + math.pi) % math.tau - math.pi
         needs_heading &= ~by_compass
+        if by_compass.any():  # such a bearing does not turn with the aircraft
+            track = track.copy()
+            track["heading"] = 0.0
     taken = np.isfinite(values).all(axis=1) & (values.any(axis=1) | (not kind.unit_vector))
     if (needs_heading & taken).any() and np.isnan(rows["heading"]).all():
         other = f" (or give {compass_column(scenario, index)})" if kind.period else ""
@@ -153,7 +161,9 @@ def _readings(scenario: Scenario, sheet: Sheet, rows: Array, index: int) -> tupl
         rows["speed_east"] = rows["speed_north"] = rows["climb"] = 0.0
     sources = np.flatnonzero(taken)
     checked = checked_values(sensor.kind, values[sources])
-    return readings_from(rows[sources], index, checked), sources
+    readings = readings_from(rows[sources], index, checked)
+    place_on(track, readings, scenario)
+    return readings, sources
 
 
 def _report_unplaced(sheet: Sheet, readings: Array, sources: Array, fatal: bool) -> None:

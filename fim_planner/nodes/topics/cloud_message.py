@@ -11,12 +11,13 @@ from fim_planner.model.belief import MAX_DISTANCE
 from fim_planner.model.cloud import Cloud
 from fim_planner.nodes.topics.messages import header
 
-_NAMES = ("x", "y", "z", "intensity", "weight", "target", "heard")
+_NAMES = ("x", "y", "z", "intensity", "weight", "target", "heard", "reach")
 _POINT = np.dtype([(name, "<f4") for name in _NAMES])
 _FIELDS = [
     PointField(name=name, offset=4 * i, datatype=PointField.FLOAT32, count=1)
     for i, name in enumerate(_NAMES)
 ]
+_REQUIRED = 7  # of the fields; a cloud need not know the reach
 _BINS = 32  # on a side, in which the density is taken for `intensity`
 
 
@@ -36,9 +37,15 @@ def cloud_message(time: float, frame: str, clouds: Sequence[Cloud], ground: floa
 
 def read_clouds(message: PointCloud2, targets: int) -> tuple[Cloud, ...]:
     data = bytes(message.data)
-    if list(message.fields) != _FIELDS or len(data) % _POINT.itemsize or message.is_bigendian:
+    count = max(len(message.fields), _REQUIRED)
+    point = np.dtype(_POINT.descr[:count])
+    if (
+        list(message.fields) != _FIELDS[:count]
+        or len(data) % point.itemsize
+        or message.is_bigendian
+    ):
         raise InputError(f"its fields are not the little-endian float32 {', '.join(_NAMES)}")
-    points, clouds = np.frombuffer(data, _POINT), []
+    points, clouds = np.frombuffer(data, point), []
     for target in range(targets):
         mine = points[points["target"] == target]
         places = np.column_stack([mine["x"], mine["y"]]).astype(float)
@@ -49,7 +56,10 @@ def read_clouds(message: PointCloud2, targets: int) -> tuple[Cloud, ...]:
             and 0.0 < weights.sum() < np.inf
         ):
             raise InputError(f"target {target} has no points, or some that are not finite")
-        clouds.append(Cloud(places, weights / weights.sum(), bool(mine["heard"].any())))
+        reach = float(mine["reach"][0]) if count > _REQUIRED else 1.0
+        if not 0.1 <= reach <= 10.0:
+            raise InputError(f"target {target} has a reach of {reach:g}, which is not 0.1 to 10")
+        clouds.append(Cloud(places, weights / weights.sum(), bool(mine["heard"].any()), reach))
     return tuple(clouds)
 
 
@@ -59,7 +69,7 @@ def _points(cloud: Cloud, target: int, ground: float) -> np.ndarray:
     points["z"] = ground
     points["weight"] = cloud.weights
     points["target"] = target
-    points["heard"] = cloud.heard
+    points["heard"], points["reach"] = cloud.heard, cloud.reach
     sigmas = np.sqrt(np.diag(cloud.covariance)) + 1e-6
     bins = np.clip(((cloud.points - cloud.mean) / sigmas + 4.0) * _BINS / 8, 0, _BINS + 1).astype(
         int

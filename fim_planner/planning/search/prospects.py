@@ -63,16 +63,28 @@ def prospects(search: Search, controls: Controls, closing_time: float) -> Prospe
         end - closing_time * (_SPREADS + delay) if closing_time < math.inf else -math.inf * _SPREADS
     )
     if search.unheard:
-        heard = _heard_by(search, times, poses, np.append(end, deadlines))
-        hearing, fixes = float(heard[0].prod()), heard[1:].prod(axis=1)
+        chances = np.zeros(1 + len(deadlines))
+        for scenario, share in _worlds(search.scenario):
+            heard = _heard_by(search, scenario, times, poses, np.append(end, deadlines))
+            chances += share * ((1.0 - PROMISES.unhearable) * heard).prod(axis=1)
+        hearing, fixes = float(chances[0]), chances[1:]
     if search.in_contact:
         fixes = fixes * _fixed_by(search, times, poses, deadlines)
     return Prospects(hearing, float(fixes.mean()))
 
 
-def _heard_by(search: Search, times: Array, poses: Array, deadlines: Array) -> Array:
+def _worlds(scenario: Scenario) -> list[tuple[Scenario, float]]:
+    """Return what the range of hearing may really be, with the chance of each."""
+    if not scenario.sensor_records["reach"].any():
+        return [(scenario, 1.0)]
+    return [(scenario.reaching(reach), share) for reach, share in PROMISES.reaches]
+
+
+def _heard_by(
+    search: Search, scenario: Scenario, times: Array, poses: Array, deadlines: Array
+) -> Array:
     """Return the chances (deadlines, targets). Beyond the path, the likeliest ground is swept."""
-    scenario, clouds = search.scenario, tuple(search.clouds[target] for target in search.unheard)
+    clouds = tuple(search.clouds[target] for target in search.unheard)
     sweep, when, heard = swept(scenario, replace(search.belief, clouds=clouds), times, poses)
     left = (sweep.masses * sweep.unheard[..., None]).reshape(-1, len(clouds))
     if search.ways:

@@ -159,6 +159,10 @@ class PromiseSettings(NamedTuple):
 
     sweeping_efficiency: float = 0.55
     """The share of the ground passed over that is new, after turns and overlaps."""
+    reaches: tuple[tuple[float, float], ...] = ((0.55, 0.15), (1.0, 0.7), (1.8, 0.15))
+    """The true range over the one planned for, with its chance. They sum up the estimator's own."""
+    unhearable: float = 0.01
+    """The chance that a target is too weak to be heard in time, or lies outside its area."""
     hindsight: float = 1.25
     """How much longer closing in takes without knowing the place."""
     spreads: tuple[float, ...] = (0.5, 0.75, 1.0, 1.3, 1.8)

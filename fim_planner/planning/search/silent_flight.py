@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from fim_planner.estimation.inputs.readings import as_reading
+from fim_planner.estimation.inputs.readings import as_silence
 from fim_planner.estimation.negative_information import NegativeInformation, listening_interval
 from fim_planner.estimation.target import Target
 from fim_planner.model.belief import Belief
@@ -34,7 +34,7 @@ class SilentFlight:
             bank, heading = math.atan(scenario.aircraft.lean * turn_rate), math.atan2(north, east)
             viewpoint = Viewpoint(time, x, y, scenario.heights.altitude, heading, bank=bank)
             for sensor in range(len(scenario.sensors)):
-                self._silence.listen(as_reading(viewpoint, sensor), step)
+                self._silence.listen(as_silence(viewpoint, sensor, step))
 
     @property
     def belief(self) -> Belief:
@@ -44,5 +44,5 @@ class SilentFlight:
     def _faded(self, cloud: Cloud) -> Cloud:
         if cloud.heard or self._silence is None:
             return cloud
-        weights = cloud.weights * self._silence.factors(cloud.points)
-        return Cloud(cloud.points, weights / weights.sum())
+        weights = cloud.weights * self._silence.factors(cloud.points).sum(axis=0)
+        return Cloud(cloud.points, weights / weights.sum(), reach=cloud.reach)

@@ -97,7 +97,7 @@ def new_sweep(
     )
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=24)
 def _stencils(
     records: bytes, altitude: float, steepest: float, cell: float
 ) -> tuple[Array, Array, Array]:
