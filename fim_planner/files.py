@@ -8,10 +8,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
+from xml.etree import ElementTree
 
 from fim_planner.errors import InputError
 
 PathLike = str | os.PathLike[str]
+
+CODE_PAGE = "cp1252"
 
 _PARTIAL = ".fim_planner-partial-"
 _ABANDONED_AFTER = 3600.0  # seconds without a write
@@ -30,6 +33,25 @@ def marked_encoding(data: bytes) -> str | None:
     if marked is None and b"\0" in data[:2]:
         return "utf-16-be" if data[0] == 0 else "utf-16-le"
     return marked
+
+
+def decoded(data: bytes) -> str:
+    """Return the text of a file in Unicode, or else in Windows' Western code page."""
+    try:
+        text = data.decode(marked_encoding(data) or "utf-8")
+    except UnicodeDecodeError:
+        text = data.decode(marked_encoding(data) or CODE_PAGE, errors="replace")
+    return text.replace("\ufeff", "").rstrip("\x1a")
+
+
+def parsed_xml(text: str) -> ElementTree.Element:
+    """Return a document's root, or raise InputError. Entities could swell it without bound."""
+    if "<!ENTITY" in text:
+        raise InputError("is XML that defines entities, which are not read")
+    try:
+        return ElementTree.fromstring(text.strip())
+    except (ElementTree.ParseError, ValueError) as error:
+        raise InputError(f"is not whole XML: {error}") from error
 
 
 def user_path(path: PathLike) -> Path:

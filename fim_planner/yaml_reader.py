@@ -14,7 +14,7 @@ from typing import NoReturn
 import yaml
 
 from fim_planner.errors import InputError, ScenarioError, degrees_hint, suggestion
-from fim_planner.files import marked_encoding, read_at_most
+from fim_planner.files import decoded, read_at_most
 
 MAX_FILE_BYTES = 256 * 1024
 MAX_NESTING = 16
@@ -43,6 +43,10 @@ class Value:
     def is_mapping(self) -> bool:
         return isinstance(self.node, yaml.MappingNode)
 
+    def has_key(self, name: str) -> bool:
+        keys = (Value(key, self.file) for key, _ in self.node.value) if self.is_mapping else ()
+        return any(not (key.is_list or key.is_mapping) and key.word() == name for key in keys)
+
     def text(self, wanted: str = "a word") -> str:
         if not isinstance(self.node, yaml.ScalarNode):
             self.refuse(f"expected {wanted}, found a {'list' if self.is_list else 'mapping'}")
@@ -56,7 +60,7 @@ class Value:
         if not 1 <= len(self.text("a name")) <= 100:
             self.refuse("a name must have 1 to 100 characters")
         if "\ufffd" in self.text():
-            self.refuse("this name is not in UTF-8; save the file in that encoding")
+            self.refuse("this name is in an unknown code page; save the file in UTF-8")
         return self.text()
 
     def choice(self, choices: Iterable[str]) -> str:
@@ -165,10 +169,8 @@ def read_yaml(path: Path) -> Value:
 
 
 def _decode(data: bytes) -> str:
-    encoding = marked_encoding(data) or "utf-8"
-    # Keys and numbers are ASCII, so an unknown code page can only spoil a comment or a name.
-    text = data.decode(encoding, errors="replace").replace("\ufeff", "").rstrip("\x1a")
-    text = re.sub("[\u00a0\u202f]", " ", text)
+    # Keys and numbers are ASCII, so another code page can only spoil a comment or a name.
+    text = re.sub("[\u00a0\u202f]", " ", decoded(data))
     # A tab is harmless after the first word of a line; as indentation its width is ambiguous.
     return re.sub(r"(?m)(?<=\S) *\t[ \t]*|^[ \t]+(?=#|\r?$)", " ", text)
 

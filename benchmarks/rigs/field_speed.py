@@ -68,7 +68,7 @@ def search_growth() -> dict[str, Any]:
     herd = load_scenario("herd")
 
     def case(side: float = 1.0, targets: int = 2, horizon: float = 1.0) -> Scenario:
-        area = Area(side * herd.prior.regions[0].corners)
+        area = Area((side * herd.prior.regions[0].corners,))
         mean, covariance = (np.repeat(moment[None], targets, 0) for moment in area.moments)
         prior = Belief(mean, covariance, regions=(area,) * targets)
         return replace(herd, prior=prior, wander=(), horizon=horizon * herd.horizon)

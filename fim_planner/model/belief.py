@@ -85,10 +85,11 @@ class Belief:
         return self.regions[target] if self.regions else None
 
     def outlines(self, target: int) -> list[tuple[Array, float]]:
-        """Return the corners (n, 2) and weight of a target's area, or of each 95 % ellipse."""
+        """Return the corners (n, 2) and weight of each part of an area, or each 95 % ellipse."""
         region = self.region(target)
         if isinstance(region, Area):
-            return [(region.corners, 1.0)]
+            rings = zip(region.rings, region.shares.tolist(), strict=True)
+            return [(ring, share) for ring, share in rings if share > 0.0]
         parts = region or Mixture(np.ones(1), self.means[[target]], self.covariances[[target]])
         ellipses = (ellipse[:-1] for ellipse in map(ellipse_95, parts.means, parts.covariances))
         return list(zip(ellipses, parts.weights.tolist(), strict=True))

@@ -1,7 +1,7 @@
-"""Priors of a position that are not one Gaussian: anywhere in a polygon, or one of some places."""
+"""Priors of a position that are not one Gaussian: anywhere in polygons, or one of some places."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -37,14 +37,24 @@ class Mixture:
 
 @dataclass(frozen=True, eq=False)
 class Area:
-    corners: Array
-    """(n, 2), of a polygon that does not cross itself."""
+    rings: tuple[Array, ...]
+    """The corners (n, 2) of outlines and holes that do not cross. Holes run the other way round."""
+
+    @cached_property
+    def corners(self) -> Array:
+        return np.vstack(self.rings)
+
+    @cached_property
+    def shares(self) -> Array:
+        """Of the whole, that each ring encloses. That of a hole is negative."""
+        sizes = np.array(list(map(_signed_size, self.rings)))
+        return np.asarray(sizes / sizes.sum())
 
     @cached_property
     def moments(self) -> tuple[Array, Array]:
         """Sum over the triangles from the first corner, whose areas may be negative."""
         ones = self.corners - self.corners[0]
-        others = np.roll(ones, -1, axis=0)
+        others = np.vstack([np.roll(ring, -1, axis=0) for ring in self.rings]) - self.corners[0]
         shares = ones[:, 0] * others[:, 1] - ones[:, 1] * others[:, 0]
         shares = shares / shares.sum()
         mean = shares @ (ones + others) / 3
@@ -54,11 +64,11 @@ class Area:
     @cached_property
     def size(self) -> float:
         """In m²."""
-        (x, y), (next_x, next_y) = self.corners.T, np.roll(self.corners, -1, axis=0).T
-        return abs(float((x - next_x) @ (y + next_y))) / 2
+        return abs(sum(map(_signed_size, self.rings)))
 
     def contains(self, points: Array) -> Array:
-        return _contains(self.corners, np.ascontiguousarray(points))
+        points = np.ascontiguousarray(points)
+        return reduce(np.logical_xor, (_contains(ring, points) for ring in self.rings))
 
     def even_points(self, count: int) -> Array:
         """Return up to `count` points (n, 2) that cover it evenly."""
@@ -79,7 +89,7 @@ class Area:
         return inside[0]
 
     def _inside(self, shares: Array) -> Array:
-        """Spread shares (n, 2) over a box along the polygon's own axes, and keep those within."""
+        """Spread shares (n, 2) over a box along the area's own axes, and keep those within."""
         _, axes = np.linalg.eigh(self.moments[1])
         turned = self.corners @ axes
         points = (turned.min(axis=0) + shares * np.ptp(turned, axis=0)) @ axes.T
@@ -87,6 +97,11 @@ class Area:
 
 
 Region = Area | Mixture
+
+
+def _signed_size(ring: Array) -> float:
+    (x, y), (next_x, next_y) = ring.T, np.roll(ring, -1, axis=0).T
+    return float((x - next_x) @ (y + next_y)) / 2
 
 
 def checked_polygon(corners: Array) -> Array:

@@ -12,14 +12,15 @@ from fim_planner.errors import InputError, LogError
 from fim_planner.files import read_at_most, replacing
 from fim_planner.recording.lines import append_lines, whole_lines
 from fim_planner.recording.sharing import locks
-from fim_planner.scenario.bundle import SCENARIO_NAME
+from fim_planner.scenario.bundle import SCENARIO_NAME, SUFFIXES
 
 FORMAT = 1
 MANIFEST, EVENTS, LOG, COMMANDS = "flight.json", "events.jsonl", "log.csv", "commands.csv"
 RESULT_TEXT, RESULT_MAP, SIMULATOR = "result.txt", "result.geojson", ".simulator"
 
 _OWN_FILES = MANIFEST, EVENTS, LOG, COMMANDS, RESULT_TEXT, RESULT_MAP, SIMULATOR, SCENARIO_NAME
-_OWN_PATTERNS = *_OWN_FILES, "fence_*.geojson", "fence_*.plan", ".*.lock", ".fim_planner-partial-*"
+_SHAPE_FILES = [f"fence_*{suffix}" for suffix in SUFFIXES]
+_OWN_PATTERNS = *_OWN_FILES, *_SHAPE_FILES, ".*.lock", ".fim_planner-partial-*"
 
 Event = dict[str, Any]
 

@@ -1,15 +1,14 @@
 """The `airspace` of a scenario file."""
 
-from pathlib import Path
+from functools import partial
 
-from fim_planner.errors import InputError
-from fim_planner.files import user_path
 from fim_planner.model.aircraft import Motion
 from fim_planner.model.airspace import Airspace, Circle, Zone, escape_radius
 from fim_planner.model.belief import MAX_DISTANCE
 from fim_planner.model.geodesy import LocalFrame
-from fim_planner.scenario.fence_file import Fence, read_fence
 from fim_planner.scenario.places import read_place, read_polygon
+from fim_planner.scenario.shape_files import file_name, from_file
+from fim_planner.scenario.shapes.zones import Fence, fence_of
 from fim_planner.yaml_reader import Value
 
 MAX_ZONES, MAX_CORNERS_IN_ALL = 200, 2000
@@ -20,13 +19,13 @@ _KEYS = "keep_in", "keep_out", "file", *_NUMBERS
 
 def read_airspace(value: Value, origin: LocalFrame | None, motion: Motion) -> Airspace:
     fields = value.fields([], _KEYS)
-    fence = _from_file(fields["file"], origin, None) if "file" in fields else Fence([], [])
-    for key, inside in (("keep_in", True), ("keep_out", False)):
+    fence = Fence([], [])
+    for key, inside in (("file", None), ("keep_in", True), ("keep_out", False)):
         for item in _each_zone(fields[key]) if key in fields else ():
-            if item.is_list or item.is_mapping:
-                fence.add(_zone(item, origin), inside)
+            if inside is None or file_name(item):
+                fence.extend(from_file(item, origin, partial(fence_of, inside=inside)))
             else:
-                fence.extend(_from_file(item, origin, inside))
+                fence.add(_zone(item, origin), inside)
     zones = [*fence.keep_in, *fence.keep_out]
     corners = sum(len(zone) for zone in zones if not isinstance(zone, Circle))
     if len(zones) > MAX_ZONES or corners > MAX_CORNERS_IN_ALL:
@@ -38,7 +37,8 @@ def read_airspace(value: Value, origin: LocalFrame | None, motion: Motion) -> Ai
     airspace = Airspace(tuple(fence.keep_in), tuple(fence.keep_out), **numbers)
     radius = escape_radius(motion)
     if airspace.shape.is_empty:
-        value.refuse("no place is inside every keep_in zone and outside every keep_out zone")
+        hint = "; choose among a file's polygons by 'title'" * bool(fence_files(value))
+        value.refuse(f"no place is inside every keep_in zone and outside every keep_out zone{hint}")
     if airspace.core(radius).is_empty:
         value.refuse(
             f"too small to turn in: in this wind, and with the margin, the aircraft needs a circle "
@@ -51,11 +51,7 @@ def fence_files(value: Value) -> list[Value]:
     """Return the values of an airspace that name a file."""
     named = (field for key, field in value.fields([], _KEYS).items() if key not in _NUMBERS)
     zones = (zone for field in named for zone in _each_zone(field))
-    return [zone for zone in zones if not (zone.is_list or zone.is_mapping)]
-
-
-def fence_path(value: Value) -> Path:
-    return Path(value.file).parent / user_path(value.text("a file's name"))
+    return list(filter(None, map(file_name, zones)))
 
 
 def _each_zone(value: Value) -> list[Value]:
@@ -68,8 +64,7 @@ def _each_zone(value: Value) -> list[Value]:
 
 def _is_place(value: Value) -> bool:
     if value.is_mapping:
-        keys = value.fields([], ["latitude", "longitude", "centre", "center", "radius"])
-        return "latitude" in keys or "longitude" in keys
+        return value.has_key("latitude") or value.has_key("longitude")
     parts = value.items(0, MAX_CORNERS_IN_ALL) if value.is_list else []
     return bool(parts) and not (parts[0].is_list or parts[0].is_mapping)
 
@@ -82,13 +77,3 @@ def _zone(value: Value, origin: LocalFrame | None) -> Zone:
     if len(centres) != 1:
         value.refuse("a circle needs one 'centre'")
     return Circle(read_place(centres[0], origin), fields["radius"].number(1e-3, MAX_DISTANCE))
-
-
-def _from_file(value: Value, origin: LocalFrame | None, inside: bool | None) -> Fence:
-    path = fence_path(value)
-    if origin is None:
-        value.refuse("a fence file needs 'origin: [latitude, longitude]'")
-    try:
-        return read_fence(path, origin, inside)
-    except InputError as error:
-        value.refuse(f"{path}: {error}")

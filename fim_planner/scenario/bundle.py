@@ -1,13 +1,16 @@
-"""A scenario and its fence files, under names by which they load from any one folder."""
+"""A scenario and its files of shapes, under names by which they load from any one folder."""
 
 from pathlib import Path
 
 from fim_planner.files import PathLike, read_at_most
-from fim_planner.scenario.airspace_keys import fence_files, fence_path
-from fim_planner.scenario.fence_file import MAX_FILE_BYTES
+from fim_planner.scenario.airspace_keys import fence_files
 from fim_planner.scenario.file import scenario_fields
+from fim_planner.scenario.shape_files import file_path
+from fim_planner.scenario.shapes.reader import MAX_FILE_BYTES
+from fim_planner.scenario.target_keys import area_files
 
 SCENARIO_NAME = "scenario.yaml"
+SUFFIXES = ".geojson", ".plan", ".kml", ".kmz", ".poly", ".fen", ".waypoints"
 
 
 def bundle(path: PathLike) -> dict[str, bytes]:
@@ -15,10 +18,12 @@ def bundle(path: PathLike) -> dict[str, bytes]:
     fields, files = scenario_fields(path), {}
     text = fields["aircraft"].node.start_mark.buffer.rstrip("\0")  # type: ignore[union-attr]
     named = fence_files(fields["airspace"]) if "airspace" in fields else []
+    named += area_files(fields["prior"])
     by_place = {value.node.start_mark.index: value for value in named}  # an alias is one value
     for number, (start, value) in reversed(list(enumerate(sorted(by_place.items()), start=1))):
-        name = f"fence_{number}{'.plan' if Path(value.text()).suffix == '.plan' else '.geojson'}"
-        files[name] = read_at_most(fence_path(value), MAX_FILE_BYTES)
+        suffix = Path(value.text()).suffix
+        name = f"fence_{number}{suffix if suffix in SUFFIXES else SUFFIXES[0]}"
+        files[name] = read_at_most(file_path(value), MAX_FILE_BYTES)
         written = text[start : value.node.end_mark.index]
         anchor = written.split()[0] + " " if written.startswith("&") else ""
         after = written[len(written.rstrip()) :] + text[start + len(written) :]

@@ -13,12 +13,15 @@ from fim_planner.model.regions import Area, Mixture, Region
 from fim_planner.model.sensor import Sensor, nuisances
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.places import read_place, read_polygon
+from fim_planner.scenario.shape_files import file_name, from_file
+from fim_planner.scenario.shapes.zones import area_of
 from fim_planner.yaml_reader import Value
 
 MAX_TARGETS = 64
 MAX_PARTS = 200
 
 _PLACE_KEYS = ("mean", "covariance", "area", "mixture")
+_KEYS = (*_PLACE_KEYS, "velocity", "name", "wander")
 
 
 class Targets(NamedTuple):
@@ -28,10 +31,8 @@ class Targets(NamedTuple):
 
 
 def read_targets(value: Value, sensors: tuple[Sensor, ...], origin: LocalFrame | None) -> Targets:
-    targets = value.items(1, MAX_TARGETS) if value.is_list else [value]
-    described = [
-        target.fields([], [*_PLACE_KEYS, "velocity", "name", "wander"]) for target in targets
-    ]
+    targets = _each_target(value)
+    described = [target.fields([], _KEYS) for target in targets]
     moving = any("velocity" in fields for fields in described)
     unknowns = np.array([(0.0, 0.0)] * (4 if moving else 2) + nuisances(sensors))
     means = np.tile(unknowns[:, 0], (len(targets), 1))
@@ -51,10 +52,22 @@ def read_targets(value: Value, sensors: tuple[Sensor, ...], origin: LocalFrame |
     return Targets(Belief(means, covariances, moving, regions), _names(described), wander)
 
 
+def area_files(value: Value) -> list[Value]:
+    """Return the values of a prior that name a file."""
+    areas = (target.fields([], _KEYS).get("area") for target in _each_target(value))
+    return list(filter(None, (area and file_name(area) for area in areas)))
+
+
+def _each_target(value: Value) -> list[Value]:
+    return value.items(1, MAX_TARGETS) if value.is_list else [value]
+
+
 def _region(target: Value, fields: dict[str, Value], origin: LocalFrame | None) -> Region | None:
     given = [key for key in _PLACE_KEYS if key in fields]
     if given == ["area"]:
-        return Area(read_polygon(fields["area"], origin))
+        if file_name(fields["area"]):
+            return from_file(fields["area"], origin, area_of)
+        return Area((read_polygon(fields["area"], origin),))
     if given == ["mixture"]:
         items = fields["mixture"].items(1, MAX_PARTS)
         parts = [item.fields(["weight", "mean", "covariance"]) for item in items]

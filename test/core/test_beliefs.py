@@ -42,7 +42,7 @@ def test_a_polygon_holds_what_shapely_says_and_has_the_moments_of_its_points(see
     outline = 5e5 + random.uniform(200, 900, (corners, 1)) * np.column_stack(
         [np.cos(angles), np.sin(angles)]
     )
-    area, polygon = Area(outline[:: random.choice([1, -1])].copy()), Polygon(outline)
+    area, polygon = Area((outline[:: random.choice([1, -1])].copy(),)), Polygon(outline)
     probes = 5e5 + random.uniform(-900, 900, (50, 2))
     assert area.contains(probes).tolist() == [polygon.contains(Point(*probe)) for probe in probes]
     (mean, covariance), points = area.moments, area.even_points(4096)

@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from fim_planner.errors import LogError
+from fim_planner.files import CODE_PAGE
 from fim_planner.formats.logs.columns import Column, Columns
 from fim_planner.formats.logs.log import MAX_LABELS
 from fim_planner.formats.logs.numbers import CellError, NumberColumn
-from fim_planner.formats.logs.text_table import CODE_PAGE, TextTable
+from fim_planner.formats.logs.text_table import TextTable
 from fim_planner.formats.logs.times import ORDERS, TimeColumn
 from fim_planner.numerics.arrays import Array
 from fim_planner.solver.march import Progress

@@ -10,11 +10,9 @@ from pathlib import Path
 from typing import Any, cast
 
 from fim_planner.errors import LogError
-from fim_planner.files import marked_encoding
+from fim_planner.files import CODE_PAGE, marked_encoding
 from fim_planner.formats.logs.log import MAX_ROWS, require_size
 from fim_planner.solver.march import Progress
-
-CODE_PAGE = "cp1252"
 
 _DELIMITERS = ",;\t| "
 _MOST_TITLE_LINES = 200
