@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from fim_planner.estimation.filter.hypotheses import moments
+from fim_planner.estimation.filter.reception import efficiencies
 from fim_planner.estimation.gaussian_sum import GaussianSum
 from fim_planner.estimation.points import Points, points_of
 from fim_planner.estimation.settings import OUTSIDE, POSTERIOR
@@ -38,12 +39,14 @@ class Posterior:
         return transition @ mean, covariance
 
     def cloud(self, time: float, reach: float = 0.0) -> Cloud:
-        """A contact counts only by the chance that the receiver has at least some `reach`."""
+        """With a `reach`, a contact counts only as far as it would answer from that far off."""
         parts, since = [], self.gaussians.target.wander * self.gaussians.clocks.latest[0]
         if self.heard < 1.0 - POSTERIOR.stray_weight:
             parts.append((1.0 - self.heard, self._unheard_points, self._wandered(time) + since))
         if self.heard > POSTERIOR.stray_weight:
-            audible = self._heard_reaches[self.gaussians.target.reaches >= reach].sum()
+            audible = (
+                self._answering[self.gaussians.target.reaches >= reach].sum() if reach else 1.0
+            )
             parts.append((self.heard * audible, self._heard_points, self._wandered(time)))
         places = np.vstack([self._places(some, time, wandered) for _, some, wandered in parts])
         weights = np.concatenate([share * some.weights for share, some, _ in parts])
@@ -52,7 +55,11 @@ class Posterior:
     @cached_property
     def reach_chances(self) -> Array:
         """Of each rung of reach."""
-        unheard, chances = self.gaussians.unheard, self.heard * self._heard_reaches
+        some, rungs = self.gaussians.hypotheses, len(self.gaussians.target.reaches)
+        return self._with_unheard(some.weights @ some.receptions[:, :rungs])
+
+    def _with_unheard(self, heard_chances: Array) -> Array:
+        unheard, chances = self.gaussians.unheard, self.heard * heard_chances
         if unheard is not None:
             chances += (1.0 - self.heard) * unheard.chances.sum(axis=1) / unheard.chances.sum()
         return chances
@@ -60,13 +67,17 @@ class Posterior:
     @cached_property
     def reach(self) -> float:
         """The median of the true range of hearing, over the stated one."""
-        return self.reach_quantile(0.5)
+        return self._quantile(self.reach_chances, 0.5)
 
-    def reach_quantile(self, share: float) -> float:
+    def useful_reach(self, share: float) -> float:
+        """Return a quantile of the reach, in which a contact that hardly answers hardly counts."""
+        return self._quantile(self._with_unheard(self._answering), share)
+
+    def _quantile(self, chances: Array, share: float) -> float:
         reaches = self.gaussians.target.reaches
         if len(reaches) == 1:
             return 1.0
-        return float(reaches[np.searchsorted(np.cumsum(self.reach_chances), share)])
+        return float(reaches[np.searchsorted(np.cumsum(chances), share * chances.sum())])
 
     def chance_within(self, holds: Callable[[Array], Array]) -> float:
         """Return the chance that the target is, or at first was, at a place (n, 2) that `holds`."""
@@ -107,9 +118,13 @@ class Posterior:
         return points.means @ onward.T + spreads * scatter
 
     @cached_property
-    def _heard_reaches(self) -> Array:
-        some = self.gaussians.hypotheses
-        return np.asarray(some.weights @ some.receptions[:, : len(self.gaussians.target.reaches)])
+    def _answering(self) -> Array:
+        """A contact's chance of each reach, times the share of the stated readings that it gives.
+
+        False alarms pass for a target that is seldom heard, wherever the aircraft circles.
+        """
+        some, rungs = self.gaussians.hypotheses, len(self.gaussians.target.reaches)
+        return np.asarray(some.weights * efficiencies(some.receptions) @ some.receptions[:, :rungs])
 
     @cached_property
     def _parts(self) -> _Sum:

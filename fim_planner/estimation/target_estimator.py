@@ -15,9 +15,9 @@ from fim_planner.estimation.batch.restart import restarted, teaches_nothing
 from fim_planner.estimation.batch.schedule import Schedule
 from fim_planner.estimation.batch.settings import ALLOWANCE
 from fim_planner.estimation.gaussian_sum import GaussianSum
-from fim_planner.estimation.inputs.readings import FRESH
+from fim_planner.estimation.inputs.readings import FRESH, QUIET, REPEATED
 from fim_planner.estimation.posterior import Posterior
-from fim_planner.estimation.screening.dismissal import Source
+from fim_planner.estimation.screening.dismissal import DismissedSource
 from fim_planner.estimation.screening.screen import Screen
 from fim_planner.estimation.screening.settings import FLOOR
 from fim_planner.estimation.settings import POSTERIOR
@@ -87,6 +87,19 @@ class TargetEstimator:
             self._adopt(self._explain(fresh_ones), readings, None, sure=False)
             self._allow()
 
+    def rejections(self) -> dict[str, Array]:
+        """Return, for each reason, which of the readings that `take_all` had were not used."""
+        roles = self._backlog.rows["role"]
+        unused, outliers = roles == FRESH, np.zeros(len(roles), bool)
+        if self.fit is not None and self.posterior.heard >= POSTERIOR.likely:
+            outliers[unused], unused[unused.copy()] = self.fit.outliers, ~self.fit.trusted
+        return {
+            "is an outlier": outliers,
+            "is taken for a false alarm": unused & ~outliers,
+            "is at the receiver's floor": roles == QUIET,
+            "holds the last value": roles == REPEATED,
+        }
+
     def listen(self, silence: Array) -> None:
         """Absorb an array of one READING whose role is SILENCE."""
         self.tally.note_silence(silence)
@@ -100,7 +113,9 @@ class TargetEstimator:
     def dismiss(self) -> None:
         """Take the present estimate for something else, and go on without its readings."""
         belief, scales = self.moments(self.latest), self.fit.noise_scale if self.fit else 1.0
-        source = Source.at(self.target.scenario, self.latest, *belief, scales, self.posterior.reach)
+        source = DismissedSource.at(
+            self.target.scenario, self.latest, *belief, scales, self.posterior.reach
+        )
         self.screen.dismissed.append(source)
         self._filter_afresh()
 
@@ -135,8 +150,8 @@ class TargetEstimator:
         too far off to refute a short reach, and turn away each time that it began to.
         """
         posterior = self.posterior
-        surely = posterior.reach_quantile(POSTERIOR.reach_doubt)
-        self._planned_reach = min(max(self._planned_reach, surely), posterior.reach)
+        surely, likely = map(posterior.useful_reach, (POSTERIOR.reach_doubt, 0.5))
+        self._planned_reach = min(max(self._planned_reach, surely), likely)
         return replace(posterior.cloud(time, self._planned_reach), heard=self.in_contact(time))
 
     def _keep(self, readings: Array) -> None:

@@ -29,7 +29,11 @@ def assert_alike(now, then, where):
 def test_a_program_for_the_release_gives_the_releases_answers():
     done = python(RELEASE / "program.py")
     assert done.returncode == 0, done.stderr
-    assert_alike(json.loads(done.stdout), json.loads((RELEASE / "answers.json").read_text()), "")
+    now, then = json.loads(done.stdout), json.loads((RELEASE / "answers.json").read_text())
+    for fix, released in zip(now["fixes"], then["fixes"], strict=True):
+        # The release's ellipses did not allow for late stamps, and had another caution.
+        assert 0.95 < fix.pop(4) / released.pop(4) < 1.3
+    assert_alike(now, then, "")
 
 
 @pytest.mark.parametrize("name", ["narrow.npz", "search.npz"])

@@ -84,8 +84,10 @@ class Allowance:
 
     def applied_to(self, mean: Array, covariance: Array) -> tuple[Array, Array]:
         found, mean, covariance = self.findings, mean.copy(), covariance.copy()
-        # Hearing and an area's edge may have told the filter more than the readings' values do.
-        share = min(np.trace(covariance[:2, :2]) / np.trace(found.reference), 1.0)
+        # Hearing and an area's edge may have told the filter more than the readings' values do. Or
+        # it keeps rival places, and then a pattern at this one may only mean that it is wrong.
+        ratio = np.trace(covariance[:2, :2]) / np.trace(found.reference)
+        share = min(ratio, ratio**-0.5)
         mean[:2] += np.sqrt(share) * found.shift
         covariance[:2, :2] += share * found.widening
         return mean, covariance
@@ -166,9 +168,8 @@ class Allowance:
         changes = _Answers(*(np.array(field)[kinds] for field in zip(*each, strict=True)))
         covariances = roots @ roots.swapaxes(1, 2)
         shadowed = stories.sigmas[:, regressors.kinds == DIRECTION].any(axis=1)
-        suspect = np.outer(
-            np.minimum(noises["slow"].max(axis=1) / ALLOWANCE.suspect, 1.0), shadowed
-        )
+        sizes = np.minimum(noises["slow"].max(axis=1) / ALLOWANCE.suspect, 1.0)
+        suspect = np.outer(sizes, shadowed)
         chances = np.exp(stories.log_chances) * ALLOWANCE.suspicion**suspect
         log_chances = np.log(chances / chances.sum(axis=1, keepdims=True))
         return _Answers(

@@ -59,6 +59,11 @@ def without_false_alarms(reception: Array) -> Array:
     return certain
 
 
+def efficiencies(receptions: Array) -> Array:
+    """Return the mean efficiency of each of some receptions (n, ...)."""
+    return np.asarray(receptions[:, _EFFICIENCY:_BLOCKS] @ _EFFICIENCIES)
+
+
 @inlined
 def block_of(sensor: int) -> int:
     return _BLOCKS + sensor * _BLOCK

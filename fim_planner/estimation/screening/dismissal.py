@@ -12,7 +12,7 @@ from fim_planner.numerics.jit import kernel
 from fim_planner.scenario.problem import Scenario
 
 
-class Source(NamedTuple):
+class DismissedSource(NamedTuple):
     means: Array
     """(1, unknowns)."""
     roots: Array
@@ -30,7 +30,7 @@ class Source(NamedTuple):
         covariance: Array,
         noise_scales: Array | float,
         reach: float,
-    ) -> "Source":
+    ) -> "DismissedSource":
         """Return the source of an estimate at some time, with the noise and reach found."""
         back, records = scenario.prior.transition(-time), scenario.sensor_records
         scales = np.hypot(1.0, records["slow_sigma"] / records["noise"]) * np.maximum(
@@ -43,7 +43,7 @@ class Source(NamedTuple):
 
 
 @kernel
-def mark_dismissed(sensors: Array, readings: Array, source: Source) -> None:
+def mark_dismissed(sensors: Array, readings: Array, source: DismissedSource) -> None:
     """Give the role DISMISSED to the FRESH READINGs that could well be the source's."""
     means, roots, size = source.means, source.roots, source.means.shape[1]
     for at in range(len(readings)):

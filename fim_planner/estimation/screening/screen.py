@@ -4,7 +4,7 @@ import numpy as np
 
 from fim_planner.estimation.inputs.readings import FRESH, SILENCE
 from fim_planner.estimation.screening.clutter import blank_clutter, fill_clutter
-from fim_planner.estimation.screening.dismissal import Source, mark_dismissed
+from fim_planner.estimation.screening.dismissal import DismissedSource, mark_dismissed
 from fim_planner.estimation.screening.floor import Floor, floor_of
 from fim_planner.estimation.screening.repeats import blank_repeats, mark_repeats
 from fim_planner.estimation.target import Target
@@ -19,7 +19,7 @@ class Screen:
         mean, covariance = target.moments
         self._prior = mean[None].copy(), np.linalg.cholesky(covariance)[None]
         self.floors: dict[int, Floor] = {}
-        self.dismissed: list[Source] = []
+        self.dismissed: list[DismissedSource] = []
         self.loudnesses = [i for i, sensor in enumerate(scenario.sensors) if sensor.kind.has_floor]
         self._forget()
 
