@@ -2,8 +2,11 @@
 
 import math
 
+import numpy as np
+
 from fim_planner.errors import InputError
 from fim_planner.model.geometry import Axis
+from fim_planner.numerics.arrays import Array
 
 Quaternion = tuple[float, float, float, float]
 """x, y, z, w, of any length."""
@@ -41,3 +44,18 @@ def quaternion_of(heading: float, bank: float) -> Quaternion:
     cos, sin = math.cos(heading / 2), math.sin(heading / 2)
     level, rolled = math.cos(bank / 2), 0.0 - math.sin(bank / 2)
     return cos * rolled, sin * rolled, sin * level, cos * level
+
+
+def turned(first: Array, second: Array, angle: Array | float) -> tuple[Array, Array]:
+    """Turn vectors from the first axis toward the second."""
+    cos, sin = np.cos(angle), np.sin(angle)
+    return first * cos - second * sin, first * sin + second * cos
+
+
+def turned_with(vectors: Array, viewpoints: Array, *, tilts: bool) -> Array:
+    """Return the east, north and up of vectors (n, 3) that turn, and perhaps tilt, with a craft."""
+    forward, left, up = vectors.T
+    if tilts:
+        up, left = turned(up, left, viewpoints["bank"])
+        forward, up = turned(forward, up, viewpoints["pitch"])
+    return np.column_stack([*turned(forward, left, viewpoints["heading"]), up])

@@ -16,7 +16,3 @@ class Detection(NamedTuple):
     aircraft: int = 0
     sigma: float | None = None
     """The receiver's own σ for this reading, which takes the place of the sensor's `noise`."""
-    quality: float | None = None
-    """The receiver's own confidence in it, from 0 to 1."""
-    label: str = ""
-    """What the receiver called the target, such as a tag's number."""

@@ -8,6 +8,7 @@ from fim_planner.model.custom_sensors import PLUGINS_VARIABLE, custom_kinds
 from fim_planner.model.geometry import axis_toward
 from fim_planner.model.sensor_kind import Keys, SensorKind
 from fim_planner.model.sensors import built_in_kinds
+from fim_planner.model.source import Source
 
 MOUNTS = ("stabilised", "body")
 MAX_DELAY = 15.0
@@ -80,6 +81,9 @@ class Sensor:
     """A first guess at the readings a second that come with no target there."""
     delay: float = 0.0
     """A first guess at the seconds by which stamps are late."""
+    own_sigma: bool = False
+    """Whether its readings may each state their own σ."""
+    source: Source | None = None
 
     @property
     def kind(self) -> SensorKind:

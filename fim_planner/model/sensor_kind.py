@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from fim_planner.model.units import FROM_THE_NOSE, UNITS
 from fim_planner.numerics.arrays import Array
 from fim_planner.yaml_reader import Value
 
@@ -74,6 +75,13 @@ class SensorKind:
     flaw: Callable[[Array, Array], str] = lambda values, heights: ""
     fingerprint: str | None = None
     example: Example | None = None
+
+    @property
+    def units(self) -> dict[str, float]:
+        """The other units that a reading may come in, each with its factor to `unit`."""
+        if self.unit_vector:
+            return {}
+        return UNITS.get(FROM_THE_NOSE if self.period and self.unit == "rad" else self.unit, {})
 
     @property
     def freedoms(self) -> int:

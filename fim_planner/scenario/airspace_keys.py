@@ -64,7 +64,7 @@ def _each_zone(value: Value) -> list[Value]:
 
 def _is_place(value: Value) -> bool:
     if value.is_mapping:
-        return value.has_key("latitude") or value.has_key("longitude")
+        return bool(value.peek("latitude") or value.peek("longitude"))
     parts = value.items(0, MAX_CORNERS_IN_ALL) if value.is_list else []
     return bool(parts) and not (parts[0].is_list or parts[0].is_mapping)
 

@@ -22,7 +22,7 @@ from fim_planner.scenario.places import read_origin, read_place_in
 from fim_planner.scenario.problem import Scenario, SolverSettings
 from fim_planner.scenario.sensor_keys import read_sensors
 from fim_planner.scenario.shipped import shipped_scenarios
-from fim_planner.scenario.target_keys import read_targets
+from fim_planner.scenario.target_keys import each_target, read_targets
 from fim_planner.solver.schemes import CHARACTERISTICS, SCHEMES
 from fim_planner.yaml_reader import Value, read_yaml
 
@@ -47,7 +47,7 @@ def load_scenario(path: PathLike) -> Scenario:
     fields = scenario_fields(path)
     aircraft, altitude = _aircraft(fields["aircraft"])
     ground = fields["ground"].number(-1e5, 1e5) if "ground" in fields else None
-    sensors = read_sensors(fields["sensors"])
+    sensors = read_sensors(fields["sensors"], len(each_target(fields["prior"])))
     origin = read_origin(fields["origin"]) if "origin" in fields else None
     targets = read_targets(fields["prior"], sensors, origin)
     readers: dict[str, Any] = {

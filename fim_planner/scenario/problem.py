@@ -166,6 +166,11 @@ class Scenario:
         sensors = tuple(sensor.reaching(factor) for sensor in self.sensors)
         return self if sensors == self.sensors else replace(self, sensors=sensors)
 
+    @property
+    def target_labels(self) -> list[str]:
+        """Each target's name, or else its number."""
+        return list(map(self.target_name, range(self.prior.targets)))
+
     def target_name(self, target: int) -> str:
         return self.target_names[target] if self.target_names else str(target)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from fim_planner.errors import degrees_hint
@@ -18,6 +19,7 @@ from fim_planner.model.sensor import (
 )
 from fim_planner.model.sensor_kind import SensorKind
 from fim_planner.model.sensors import built_in_kinds
+from fim_planner.scenario.source_keys import read_source
 from fim_planner.yaml_reader import Value
 
 MAX_SENSORS = 16
@@ -25,9 +27,9 @@ MAX_SENSORS = 16
 _FOR_ONE_NUMBER = ("offset_sigma", "offset_mean", "scale_sigma", "correlated_noise")
 
 
-def read_sensors(value: Value) -> tuple[Sensor, ...]:
+def read_sensors(value: Value, targets: int) -> tuple[Sensor, ...]:
     items = value.items(1, MAX_SENSORS)
-    sensors = tuple(map(_sensor, items))
+    sensors = tuple(_sensor(item, targets) for item in items)
     labels = [sensor.label.casefold() for sensor in sensors]
     for item, sensor in zip(items, sensors, strict=True):
         if sensor.name and labels.count(sensor.name.casefold()) > 1:
@@ -35,9 +37,9 @@ def read_sensors(value: Value) -> tuple[Sensor, ...]:
     return sensors
 
 
-def _sensor(value: Value) -> Sensor:
+def _sensor(value: Value, targets: int) -> Sensor:
     owners = {key: kind.name for kind in built_in_kinds().values() for key in kind.keys}
-    fields = value.fields(["type", "rate", "noise"], [*_OPTIONS, *owners])
+    fields = value.fields(["type", "rate", "noise"], [*_OPTIONS, *owners, "source"])
     kinds = sensor_kinds()
     kind = kinds[fields["type"].choice(kinds)]
     for name in kind.required:
@@ -56,6 +58,11 @@ def _sensor(value: Value) -> Sensor:
         **{name: read(fields[name]) for name, read in _OPTIONS.items() if name in fields},
     )
     _refuse_degrees(kind, sensor, fields)
+    if "source" in fields:
+        source = read_source(fields["source"], sensor, targets)
+        sensor = replace(sensor, source=source, own_sigma=kind.components < 3 or kind.unit_vector)
+    if sensor.own_sigma and kind.components > 2 and not kind.unit_vector:
+        fields["own_sigma"].refuse("a reading of three numbers has no room for one")
     return sensor
 
 
@@ -121,6 +128,7 @@ _OPTIONS: dict[str, Callable[[Value], Any]] = {
     "correlated_noise": _correlated_noise,
     "detection": _detection,
     "mount": _mount,
+    "own_sigma": Value.flag,
     "false_alarms": lambda value: value.number(0.0, 1e4),
     "delay": lambda value: value.number(0.0, MAX_DELAY),
 }

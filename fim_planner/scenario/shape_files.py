@@ -18,7 +18,7 @@ _Made = TypeVar("_Made")
 
 def file_name(value: Value) -> Value | None:
     """Return the value that has a file's name, if this mentions one."""
-    if value.has_key("file"):
+    if value.peek("file"):
         return value.fields(["file"], ["title"])["file"]
     return None if value.is_list or value.is_mapping else value
 
@@ -44,7 +44,7 @@ def from_file(
 
 
 def _titles(value: Value) -> list[str]:
-    title = value.fields(["file"], ["title"]).get("title") if value.has_key("file") else None
+    title = value.fields(["file"], ["title"]).get("title") if value.peek("file") else None
     if title is None:
         return []
     return [one.text() for one in (title.items(1, _MOST_TITLES) if title.is_list else [title])]

@@ -31,7 +31,7 @@ class Targets(NamedTuple):
 
 
 def read_targets(value: Value, sensors: tuple[Sensor, ...], origin: LocalFrame | None) -> Targets:
-    targets = _each_target(value)
+    targets = each_target(value)
     described = [target.fields([], _KEYS) for target in targets]
     moving = any("velocity" in fields for fields in described)
     unknowns = np.array([(0.0, 0.0)] * (4 if moving else 2) + nuisances(sensors))
@@ -54,11 +54,11 @@ def read_targets(value: Value, sensors: tuple[Sensor, ...], origin: LocalFrame |
 
 def area_files(value: Value) -> list[Value]:
     """Return the values of a prior that name a file."""
-    areas = (target.fields([], _KEYS).get("area") for target in _each_target(value))
+    areas = (target.fields([], _KEYS).get("area") for target in each_target(value))
     return list(filter(None, (area and file_name(area) for area in areas)))
 
 
-def _each_target(value: Value) -> list[Value]:
+def each_target(value: Value) -> list[Value]:
     return value.items(1, MAX_TARGETS) if value.is_list else [value]
 
 

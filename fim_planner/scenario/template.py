@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from fim_planner.errors import InputError
 from fim_planner.model.sensors import built_in_kinds
+from fim_planner.receivers.programs import PROGRAMS
 
 
 class _Aircraft(NamedTuple):
@@ -22,11 +24,23 @@ _HEARING = """
     range: 900              # m, at which half of the readings are lost
     probability: 0.9        # of a reading when well within that"""
 
+_CAMERA = """
+    fields: {value: [u, v], time: time}     # your detector's names for a target's pixel
+    camera: {fx: 1280, fy: 1280, cx: 960, cy: 540}     # in pixels, from its calibration"""
+_RATES = {"uavrt": 0.1}
 
-def scenario_text(sensor_type: str, aircraft_kind: str, origin: Sequence[float] | None) -> str:
+
+def scenario_text(
+    sensor_type: str | None,
+    aircraft_kind: str,
+    origin: Sequence[float] | None,
+    receiver: str | None = None,
+) -> str:
+    sensor_type, source = _sensor_type(sensor_type, receiver), _source(receiver, sensor_type)
     aircraft, sensor = _AIRCRAFT[aircraft_kind], built_in_kinds()[sensor_type].example
     assert sensor is not None
     keys = sensor.keys if "detection" in sensor.keys else sensor.keys + _HEARING
+    keys, rate = keys + source, _RATES.get(receiver or "", 1)
     side = (
         round(sensor.half_side * (aircraft.speed / _AIRCRAFT["fixed_wing"].speed) ** 0.7 / 50) * 50
     )
@@ -59,7 +73,7 @@ goal:
 
 sensors:
 - type: {sensor_type}
-  rate: 1                   # readings a second, while the target is within reach{keys}
+  rate: {rate:<20}# readings a second, while the target is within reach{keys}
 
 # Where the aircraft may fly. Set the autopilot's own fence as well, a little outside this one.
 airspace:
@@ -70,6 +84,29 @@ airspace:
 # x, y and heading from east, for simulation. In flight it starts wherever it is engaged.
 start: [{-side}, {-side}, 0.8]
 """
+
+
+def _sensor_type(stated: str | None, receiver: str | None) -> str:
+    served = ["line_of_sight"] if receiver == "camera" else []
+    served += PROGRAMS[receiver].sensor_types if receiver in PROGRAMS else []
+    if stated and served and stated not in served:
+        raise InputError(f"--receiver {receiver} serves --sensor {served[0]}")
+    if not (stated or served):
+        raise InputError("give --sensor" + ", or --receiver" * (receiver is None))
+    return stated or served[0]
+
+
+def _source(receiver: str | None, sensor_type: str | None) -> str:
+    if receiver is None:
+        return ""
+    program = PROGRAMS.get(receiver, PROGRAMS["lines"])
+    rest = _CAMERA if receiver == "camera" else program.example
+    if receiver == "lines" and sensor_type == "line_of_sight":
+        rest = rest.replace("value: value", "value: [east, north, up]")
+    return f"""
+  source:                   # try it with: fim-planner listen THIS_FILE
+    program: {program.name}
+    address: {program.address}{rest}"""
 
 
 def _square(half_side: int) -> list[list[int]]:

@@ -113,8 +113,9 @@ def describe_problem(scenario: Scenario) -> dict[str, Any]:
 
 def _describe_sensor(sensor: Sensor) -> dict[str, Any]:
     """Leave out defaults, so that a new option does not make old tables differ."""
-    stated = asdict(replace(sensor, name=None, offset_mean=0.0, false_alarms=None, delay=0.0))
-    defaults = {option.name: option.default for option in fields(sensor)}
+    defaults: dict[str, Any] = {option.name: option.default for option in fields(sensor)}
+    unused = "name", "offset_mean", "false_alarms", "delay", "own_sigma", "source"
+    stated = asdict(replace(sensor, **{name: defaults[name] for name in unused}))
     options = {key: value for key, value in stated.items() if value != defaults[key]}
     own = options.pop("keys")
     fingerprint = sensor.kind.fingerprint
