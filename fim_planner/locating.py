@@ -2,21 +2,20 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
-from fim_planner.errors import LogError, needs_extra
+from fim_planner.errors import LogError
 from fim_planner.estimation.target import Target
 from fim_planner.estimation.target_estimator import TargetEstimator
 from fim_planner.files import PathLike, user_path
 from fim_planner.formats.fix import Fix
-from fim_planner.formats.logs.columns import Columns
-from fim_planner.formats.logs.csv_log import log_of_sheet, log_of_sheet_and_track
+from fim_planner.formats.logs.ledger import Ledger
 from fim_planner.formats.logs.log import Log
-from fim_planner.formats.logs.sheet import read_sheet
+from fim_planner.formats.logs.reader import LogOptions, part_of, read_log
+from fim_planner.formats.logs.sheet import SheetOptions
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.heights import Heights
 from fim_planner.numerics.arrays import Array
@@ -40,6 +39,7 @@ class Located:
     estimators: tuple[TargetEstimator, ...]
     track: Array
     origin: LocalFrame | None
+    ledger: Ledger | None = None
 
 
 def locate(
@@ -52,6 +52,7 @@ def locate(
     time_offset: float = 0.0,
     system_id: int | None = None,
     namespace: str | None = None,
+    where: Sequence[str] = (),
     progress: Progress | None = None,
 ) -> Located:
     """Return the position of each target in a CSV log, a rosbag2 or a flight's folder.
@@ -61,10 +62,11 @@ def locate(
     Args:
         columns: Takes a column's name to "HEADER", "HEADER:UNIT" or ":UNIT".
         encoding: Of a CSV log that is neither Unicode nor in Windows' Western code page.
-        track: A MAVLink .tlog that has the poses for a CSV log's readings.
+        track: A .tlog, .bin, .ulg, GPX or CSV file that has the poses for a CSV log's readings.
         time_offset: Seconds to add to the readings' times, to put them on that track's clock.
         system_id: Whose track it is, if the .tlog has several.
         namespace: Of the nodes, if a bag has several.
+        where: Conditions that a row must meet, such as "tag=7" or "snr>12".
         progress: Called now and then with the share that is done. It may raise to give up.
 
     Raises InputError, naming the line and the cause, if the log is unreadable or ambiguous.
@@ -76,46 +78,13 @@ def locate(
     if not isinstance(scenario, Scenario):
         scenario = load_scenario(scenario)
     path, report = user_path(log), progress or (lambda share: None)
-    reading = _part(report, 0.0, _READING_SHARE)
+    sheet = SheetOptions(columns or {}, [where] if isinstance(where, str) else where, encoding)
+    options = LogOptions(sheet, track, time_offset, system_id, namespace)
     if Folder(path).exists:
-        _refuse_unused(
-            "a flight's folder",
-            column=columns,
-            encoding=encoding,
-            track=track,
-            time_offset=time_offset,
-            system_id=system_id,
-            namespace=namespace,
-        )
+        options.refuse_unused("a flight's folder")
         return _locate_in_flight(Recording.read(path, scenario), report)
-    if _is_bag(path):
-        _refuse_unused(
-            "a bag", column=columns, encoding=encoding, track=track, time_offset=time_offset
-        )
-        with needs_extra("bag"):
-            from fim_planner.formats.logs.bag import read_bag
-        recorded = read_bag(scenario, path, namespace, reading)
-    elif track is None:
-        _refuse_unused(
-            "a CSV log with no --track",
-            time_offset=time_offset,
-            system_id=system_id,
-            namespace=namespace,
-        )
-        sheet = read_sheet(path, Columns(scenario, columns or {}), encoding, False, reading)
-        recorded = log_of_sheet(scenario, sheet)
-    else:
-        _refuse_unused("a CSV log", namespace=namespace)
-        with needs_extra("mavlink"):
-            from fim_planner.formats.logs.tlog import read_tlog
-        sheet = read_sheet(
-            path, Columns(scenario, columns or {}), encoding, True, _part(reading, 0.0, 0.5)
-        )
-        poses, origin = read_tlog(
-            user_path(track), scenario.origin, system_id, _part(reading, 0.5, 1.0)
-        )
-        recorded = log_of_sheet_and_track(scenario, sheet, poses, origin, time_offset)
-    return _estimate(scenario, recorded, _part(report, _READING_SHARE, 1.0))
+    recorded = read_log(scenario, path, options, part_of(report, 0.0, _READING_SHARE))
+    return _estimate(scenario, recorded, part_of(report, _READING_SHARE, 1.0))
 
 
 def _locate_in_flight(recording: Recording, progress: Progress) -> Located:
@@ -130,38 +99,30 @@ def _locate_in_flight(recording: Recording, progress: Progress) -> Located:
     return Located(fixes_of(estimator, origin), tuple(estimator.targets), track, origin)
 
 
-def _is_bag(path: Path) -> bool:
-    if path.suffix.lower() == ".tlog":
-        raise LogError(f"{path}: holds no readings; give a CSV log of them, and this as --track")
-    return path.is_dir() or path.suffix in (".db3", ".mcap") or path.name == "metadata.yaml"
-
-
-def _refuse_unused(source: str, **options: object) -> None:
-    for name, value in options.items():
-        if value:
-            raise LogError(f"--{name.replace('_', '-')} has no meaning for {source}")
-
-
-def _part(progress: Progress, start: float, stop: float) -> Progress:
-    return lambda share: progress(start + (stop - start) * share)
-
-
 def _estimate(scenario: Scenario, log: Log, progress: Progress) -> Located:
     if not log.has_heading:  # then a field of view rules nothing out
         sensors = tuple(replace(sensor, field_of_view=None) for sensor in scenario.sensors)
         scenario = replace(scenario, sensors=sensors)
     named = list(enumerate(zip(log.labels, log.by_target(), strict=True)))
     total, done, fixes, estimators = len(log.readings), 0, [], []
-    for number, (label, readings) in named if log.numbered else sorted(named, key=_natural):
+    for number, (label, chosen) in named if log.numbered else sorted(named, key=_natural):
+        readings = log.readings[chosen]
         index = number if log.numbered else _index_of(scenario, label)
-        part = _part(progress, done / total, (done + len(readings)) / total)
+        part = part_of(progress, done / total, (done + len(readings)) / total)
         estimators.append(
             _estimator(Target.of(scenario, scenario.prior, index), log.heights, readings, part)
         )
         fixes.append(Fix.of(label, estimators[-1], log.origin))
         done += len(readings)
+        if log.ledger and log.lines is not None:
+            for reason, rejected in estimators[-1].rejections().items():
+                log.ledger.reject(log.lines[chosen[rejected]].tolist(), reason)
+    if log.ledger and log.lines is not None:
+        once = np.concatenate([chosen for _, (_, chosen) in named])
+        repeats = np.setdiff1d(log.lines, log.lines[once]).tolist()
+        log.ledger.skip(repeats, "repeats another row", usual=True)
     progress(1.0)
-    return Located(tuple(fixes), tuple(estimators), log.track, log.origin)
+    return Located(tuple(fixes), tuple(estimators), log.track, log.origin, log.ledger)
 
 
 def _natural(item: tuple[int, tuple[str, Array]]) -> list[str]:

@@ -9,7 +9,9 @@ from fim_planner import __version__
 
 _SCENARIO = "a scenario file, or the name of a shipped one such as 'paper'"
 _FLIGHT = "the folder of a recorded flight"
+_LOG = f"a log of text, a rosbag2 or {_FLIGHT}"
 _SENSORS = "bearing signal_strength line_of_sight doppler range time_of_arrival"
+_RECEIVERS = "krakensdr_doa krakensdr_suite uavrt rtl_433 lines camera"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -32,9 +34,8 @@ def build_parser() -> argparse.ArgumentParser:
 
     init = command("init", "write a commented scenario to start from")
     init.add_argument("output", nargs="?", metavar="FILE", help="default: print it")
-    init.add_argument(
-        "--sensor", choices=_SENSORS.split(), required=True, help="the kind of receiver"
-    )
+    init.add_argument("--sensor", choices=_SENSORS.split(), help="the kind of receiver")
+    init.add_argument("--receiver", choices=_RECEIVERS.split(), help="the program that reads it")
     init.add_argument(
         "--aircraft",
         choices=["multirotor", "fixed_wing"],
@@ -68,6 +69,25 @@ def build_parser() -> argparse.ArgumentParser:
     export.add_argument("--geojson", metavar="FILE", help="write the path and ellipses as GeoJSON")
 
     _add_locate_arguments(command("locate", "find the targets in a recorded log"))
+
+    listen = command("listen", "show a receiver's readings as they come")
+    listen.add_argument("scenario", metavar="SCENARIO", help="one whose sensor has a source")
+    listen.add_argument(
+        "--seconds", type=_number(float, 0.0), default=1e9, help="default: until Ctrl-C"
+    )
+
+    calibrate = command("calibrate", "measure a receiver from a flight round a test transmitter")
+    calibrate.add_argument("scenario", metavar="SCENARIO", help=_SCENARIO)
+    calibrate.add_argument("log", metavar="LOG", help=_LOG)
+    calibrate.add_argument(
+        "--at",
+        nargs="+",
+        required=True,
+        metavar="PLACE",
+        help="the transmitter's LATITUDE,LONGITUDE in degrees, or x=EAST,y=NORTH in metres",
+    )
+    calibrate.add_argument("--plot", metavar="FILE", help="save a picture (.png, .svg or .pdf)")
+    _add_log_options(calibrate)
 
     report = command("report", "write a web page of a recorded flight")
     report.add_argument("flight", metavar="FOLDER", help=_FLIGHT)
@@ -119,12 +139,24 @@ def _add_flight_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _add_locate_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("scenario", metavar="SCENARIO", help=f"{_SCENARIO}; or only {_FLIGHT}")
-    parser.add_argument("log", nargs="?", metavar="LOG", help=f"a CSV file, a rosbag2 or {_FLIGHT}")
+    parser.add_argument("log", nargs="?", metavar="LOG", help=_LOG)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument("--plot", metavar="FILE", help="draw track, readings, belief and residuals")
     parser.add_argument("--geojson", metavar="FILE", help="write the track and fixes as GeoJSON")
     parser.add_argument("--kml", metavar="FILE", help="write the track and fixes as KML")
-    sheet = parser.add_argument_group("a CSV log")
+    parser.add_argument("--rows", metavar="FILE", help="write what became of each row, as CSV")
+    _add_log_options(parser)
+
+
+def _add_log_options(parser: argparse.ArgumentParser) -> None:
+    sheet = parser.add_argument_group("a log of text")
+    sheet.add_argument(
+        "--where",
+        action="append",
+        default=[],
+        metavar="HEADER=VALUE",
+        help="keep only such rows, as in tag=7,9 or 'snr>12'; may be repeated",
+    )
     sheet.add_argument(
         "--column",
         action="append",
@@ -134,13 +166,15 @@ def _add_locate_arguments(parser: argparse.ArgumentParser) -> None:
         help="say which header a column has, or its unit, as in bearing=DF:deg; may be repeated",
     )
     sheet.add_argument("--encoding", help="default: Unicode, or else cp1252")
-    sheet.add_argument("--track", metavar="TLOG", help="take the poses from a MAVLink .tlog")
+    sheet.add_argument(
+        "--track", metavar="FILE", help="take the poses from a .tlog, .bin, .ulg, GPX or CSV file"
+    )
     sheet.add_argument(
         "--time-offset",
         type=_number(float, -1e11, 1e11),
         default=0.0,
         metavar="SECONDS",
-        help="add this to the readings' times, to put them on the .tlog's clock (UTC)",
+        help="add this to the readings' times, to put them on the track's clock",
     )
     sheet.add_argument(
         "--system-id", type=_number(int, 1, 255), metavar="N", help="if the .tlog has several"

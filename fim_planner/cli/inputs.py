@@ -1,8 +1,9 @@
 """What several subcommands do first: read the scenario, and get its table."""
 
 import math
+import os
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
@@ -10,6 +11,7 @@ from tqdm import tqdm
 
 from fim_planner.cli.warm_up import before_solving
 from fim_planner.errors import InputError, degrees_hint
+from fim_planner.files import user_path
 from fim_planner.scenario.file import load_scenario
 from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.march import Progress
@@ -52,3 +54,11 @@ def progress_bar(label: str) -> Iterator[Progress]:
             bars[0].update(int(1000 * share) - bars[0].n)
 
         yield show
+
+
+def spare_inputs(inputs: Iterable[str | None], outputs: Iterable[str | None]) -> None:
+    taken = [os.path.realpath(user_path(path)) for path in inputs if path]
+    for path in filter(None, outputs):
+        if os.path.realpath(user_path(path)) in taken:
+            raise InputError(f"{path}: is an input or another output, so it is left alone")
+        taken.append(os.path.realpath(user_path(path)))

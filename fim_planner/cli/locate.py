@@ -1,12 +1,13 @@
 """`fim-planner locate`."""
 
+import csv
+import io
 import json
 import math
-import os
 import sys
 from argparse import Namespace
 
-from fim_planner.cli.inputs import progress_bar
+from fim_planner.cli.inputs import progress_bar, spare_inputs
 from fim_planner.errors import InputError, needs_extra
 from fim_planner.files import replacing, user_path
 from fim_planner.formats.fix import as_text
@@ -18,7 +19,8 @@ _MOST_TRACK_POINTS = 20_000
 
 
 def run(arguments: Namespace) -> None:
-    _spare_inputs(arguments)
+    outputs = arguments.plot, arguments.geojson, arguments.kml, arguments.rows
+    spare_inputs([arguments.scenario, arguments.log, arguments.track], outputs)
     if arguments.plot:
         # Fail now, and not after the log.
         with needs_extra("plot"):
@@ -35,31 +37,42 @@ def run(arguments: Namespace) -> None:
             time_offset=arguments.time_offset,
             system_id=arguments.system_id,
             namespace=arguments.namespace,
+            where=arguments.where,
             progress=progress,
         )
     _print(located, arguments.json)
     _export(located, arguments)
+    if arguments.rows:
+        _write_rows(located, arguments.rows)
     if arguments.plot:
         plot_located(located, user_path(arguments.log or arguments.scenario).name, arguments.plot)
 
 
-def _spare_inputs(arguments: Namespace) -> None:
-    inputs = (arguments.scenario, arguments.log, arguments.track)
-    taken = [os.path.realpath(user_path(path)) for path in inputs if path]
-    for path in filter(None, (arguments.plot, arguments.geojson, arguments.kml)):
-        if os.path.realpath(user_path(path)) in taken:
-            raise InputError(f"{path}: is an input or another output, so it is left alone")
-        taken.append(os.path.realpath(user_path(path)))
-
-
 def _print(located: Located, as_json: bool) -> None:
+    rows = located.ledger.as_data() if located.ledger else None
     if as_json:
         frame = located.origin
         origin = [frame.latitude, frame.longitude] if frame else None
-        print(json.dumps({"origin": origin, "targets": [fix.as_data() for fix in located.targets]}))
+        targets = [fix.as_data() for fix in located.targets]
+        print(json.dumps({"origin": origin, "targets": targets, "rows": rows}))
     else:
         encoding = sys.stdout.encoding or "utf-8"
         print(as_text(located.targets).encode(encoding, "backslashreplace").decode(encoding))
+        if rows:
+            print(
+                "\nrows of the log: {used} used, {rejected} rejected, {skipped} skipped".format(
+                    **rows
+                )
+            )
+
+
+def _write_rows(located: Located, path: str) -> None:
+    if located.ledger is None:
+        raise InputError("--rows needs a log of text")
+    table = io.StringIO()
+    csv.writer(table).writerows([("line", "verdict", "reason"), *located.ledger.entries()])
+    with replacing(path) as file:
+        file.write(table.getvalue().encode())
 
 
 def _export(located: Located, arguments: Namespace) -> None:

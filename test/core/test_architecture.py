@@ -16,9 +16,10 @@ from helpers import ROOT, python
 LAYERS = [
     {"errors", "files", "flights", "numerics", "yaml_reader"},
     {"model", "solver"},
+    {"receivers"},
     {"scenario"},
     {"table", "estimation"},
-    {"planning"},
+    {"planning", "calibration"},
     {"mission"},
     {"sim", "autopilot", "formats"},
     {"recording"},
@@ -32,7 +33,7 @@ SOURCES = sorted(
     for path in (ROOT / "fim_planner").rglob("*.py")
     if path.parent.name != "fim_planner" or not path.name.startswith("__")
 )
-EXTRAS_FROM_PYPI = {"pymavlink", "rosbags", "llvmlite"}
+EXTRAS_FROM_PYPI = {"pymavlink", "pyulog", "serial", "rosbags", "llvmlite"}
 MANIFEST = ElementTree.parse(ROOT / "package.xml").getroot()
 
 

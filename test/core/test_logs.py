@@ -16,7 +16,7 @@ from pyproj import Geod
 
 from fim_planner import InputError, locate
 from fim_planner.formats.logs import log as log_module
-from fim_planner.formats.logs import text_table
+from fim_planner.formats.logs import text_file
 from rigs import faulty_receiver as rig
 
 from helpers import ROOT
@@ -174,10 +174,6 @@ def test_another_code_page_can_be_stated(scenario, saved, caplog):
             dated("%d/%m/%Y %H:%M:%S", datetime(2026, 3, 4, 23, 59, 45)),
             r":32: time: .*day or its month first",
         ),
-        (
-            dated("%Y-%m-%d %H:%M:%S").replace("2027-01-01 00:00:05", "2027-02-30 00:00:05"),
-            r":42: time: no such date",
-        ),
         (changed(time=lambda s: 1.8e12 + 1e3 * s), r":2: time: is too large for seconds"),
         (changed(time=lambda s: 46000 + s / 86400), r":2: time: seems to be in days"),
         (changed(heading=math.degrees), r":2: heading: can only be in degrees"),
@@ -200,10 +196,8 @@ def test_another_code_page_can_be_stated(scenario, saved, caplog):
             changed(HEADER.replace("bearing", "angle")),
             r":1: no column for the readings, bearing.*'angle'",
         ),
-        (changed(HEADER.replace("time", "zeit")), r":1: no column for the time"),
         (changed(HEADER.replace("height", "X")), r":1: 'x' and 'X' may both be x"),
         (changed(HEADER.replace("height", "height (yd)")), r":1: 'yd' is not a unit of height"),
-        (CLEAN.replace("tag0", "", 1), r":2: target: is empty"),
         (HEADER, r":1: no row below this header"),
         ("", r": the file is empty"),
     ],
@@ -215,6 +209,22 @@ def test_what_is_ambiguous_exits_2_naming_the_line_and_the_cause(
     code, out, err = cli("locate", scenario, saved(content))
     assert (code, out) == (2, "")
     assert re.search(r"log\.csv" + message, err), err
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (
+            dated("%Y-%m-%d %H:%M:%S").replace("2027-01-01 00:00:05", "2027-02-30 00:00:05"),
+            ":42: time: no such date",
+        ),
+        (CLEAN.replace("tag0", "", 1), ":2: target: is empty"),
+    ],
+    ids=["date", "label"],
+)
+def test_a_rare_fault_is_only_a_warning(scenario, saved, caplog, content, message):
+    assert all(fix.consistent for fix in locate(scenario, saved(content)).targets)
+    assert "log.csv" + message in caplog.text
 
 
 @pytest.mark.slow
@@ -233,7 +243,7 @@ def test_any_edit_is_read_or_refused_politely(scenario, saved, at, cut, inserted
 
 
 def test_the_limits_on_size_are_named(scenario, saved, monkeypatch):
-    monkeypatch.setattr(text_table, "MAX_ROWS", 20)
+    monkeypatch.setattr(text_file, "MAX_ROWS", 20)
     with pytest.raises(InputError, match=":22: there are more rows than the limit of 20"):
         locate(scenario, saved(CLEAN))
     with saved("").open("wb") as file:

@@ -9,6 +9,7 @@ pytest.importorskip("rclpy", reason="neither ROS nor the ros extra is installed"
 
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Vector3, Vector3Stamped
 from rclpy.serialization import serialize_message
+from sensor_msgs.msg import NavSatFix
 
 from fim_planner import InputError, locate
 from fim_planner.formats.topics import seconds
@@ -59,7 +60,7 @@ def write_bag(path, stream, namespaces=("/uav",), storage="sqlite3"):
     with rosbag2.Writer(path, version=9, storage_plugin=plugin) as writer:
         for count, (topic, message) in enumerate(stream):
             for name in (f"{namespace}/{topic}" for namespace in namespaces):
-                kind = f"geometry_msgs/msg/{type(message).__name__}"
+                kind = f"{type(message).__module__.partition('.')[0]}/msg/{type(message).__name__}"
                 links[name] = links.get(name) or writer.add_connection(name, kind, typestore=store)
                 writer.write(links[name], 10**18 + count, serialize_message(message))
     return path
@@ -118,3 +119,18 @@ def test_a_bag_that_is_ambiguous_or_damaged_is_refused_by_name(tmp_path):
     next(two.glob("*.db3")).write_bytes(b"damaged")
     with pytest.raises(InputError, match="is not a rosbag2, or is damaged"):
         locate(scenario, two)
+
+
+@pytest.mark.parametrize(
+    ("storage", "hint"), [("sqlite3", "bag reindex"), ("mcap", "mcap recover")]
+)
+def test_a_bag_has_its_own_origin_and_an_unfinished_one_gets_a_hint(tmp_path, storage, hint):
+    recording = rig.record(rig.RANGE, seconds=20)
+    scenario, _ = recording.save(tmp_path)
+    stream = [("origin", NavSatFix(latitude=47.0, longitude=8.0)), *messages(recording)]
+    bag = write_bag(tmp_path / "bag", stream, storage=storage)
+    (fix,) = locate(scenario, bag).targets
+    assert fix.latitude == pytest.approx(47 + fix.mean[1] / 111_171, abs=1e-6)
+    (bag / "metadata.yaml").unlink()
+    with pytest.raises(InputError, match=f"power cut .*{hint}"):
+        locate(scenario, bag)

@@ -18,8 +18,9 @@ from fim_planner.estimation.inputs.delays import place_on
 from fim_planner.estimation.inputs.readings import readings_from
 from fim_planner.estimation.inputs.track import POSE_SPACING, viewpoint_of, viewpoints_at
 from fim_planner.formats.logs.log import MAX_ROWS, Log, complete
-from fim_planner.formats.topics import measurement_topics, seconds
+from fim_planner.formats.topics import measurement_topics, seconds, sigma_in
 from fim_planner.mission.stamps import Order, StampFilter
+from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.viewpoint import VIEWPOINT
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
@@ -27,6 +28,7 @@ from fim_planner.solver.march import Progress
 
 _POSE_TYPES = {"nav_msgs/msg/Odometry": "odom", "geometry_msgs/msg/PoseStamped": "pose"}
 _MESSAGES_BETWEEN_REPORTS = 5000
+_SAME_ORIGIN = 1.0  # metres
 
 logger = logging.getLogger(__name__)
 
@@ -42,7 +44,18 @@ def read_bag(scenario: Scenario, path: Path, namespace: str | None, progress: Pr
         raise LogError(f"{path}: {error}") from None
     # Damage can surface as almost any error of the storage's libraries.
     except Exception as error:
-        raise LogError(f"{path}: is not a rosbag2, or is damaged ({error})") from error
+        raise LogError(f"{path}: is not a rosbag2, or is damaged ({error}){_hint(path)}") from error
+
+
+def _hint(path: Path) -> str:
+    """A recorder that is cut off writes no metadata.yaml, and no index into an MCAP file."""
+    files = sorted(path.glob("*.db3")) + sorted(path.glob("*.mcap")) if path.is_dir() else [path]
+    if not files or not files[0].is_file():
+        return ""
+    mend = f"mcap recover {files[-1]} -o mended.mcap"
+    if files[0].suffix == ".db3":
+        mend = f"ros2 bag reindex {files[0].parent}, or give one of its .db3 files"
+    return f"; if a power cut left it unfinished, try: {mend}"
 
 
 class _Bag:
@@ -53,7 +66,8 @@ class _Bag:
         prefix = _prefix(self._types, list(names.values()), namespace)
         self._keys = {prefix + name: key for key, name in names.items()}
         self._pose_topic = _pose_topic(self._types, prefix)
-        self._start_topic = prefix + "mission_start"
+        self._start_topic, self._origin_topic = prefix + "mission_start", prefix + "origin"
+        self._origin = scenario.origin
         self._poses, self._heard = array("d"), array("d")
         self._stamps, self._frame, self._epoch = StampFilter(), "", math.nan
         self._dropped: Counter[str] = Counter()
@@ -62,6 +76,8 @@ class _Bag:
         for topic, arrival, message in self._messages(progress):
             if topic == self._start_topic:
                 self._epoch = float(np.fmin(self._epoch, seconds(message.stamp)))
+            elif topic == self._origin_topic:
+                self._take_origin(path, LocalFrame(message.latitude, message.longitude))
             elif topic == self._pose_topic:
                 self._take_pose(seconds(message.header.stamp) or arrival, message)
             else:
@@ -72,7 +88,7 @@ class _Bag:
         return log
 
     def _messages(self, progress: Progress) -> Iterator[tuple[str, float, Any]]:
-        topics = {*self._keys, self._pose_topic, self._start_topic}
+        topics = {*self._keys, self._pose_topic, self._start_topic, self._origin_topic}
         links = [link for link in self._reader.connections if link.topic in topics]
         total = sum(link.msgcount for link in links)
         if total > 4 * MAX_ROWS:
@@ -81,6 +97,13 @@ class _Bag:
             yield link.topic, arrival / 1e9, self._reader.deserialize(data, link.msgtype)
             if count % _MESSAGES_BETWEEN_REPORTS == 0:
                 progress(count / total)
+
+    def _take_origin(self, path: Path, origin: LocalFrame) -> None:
+        """The poses count from the bag's own, whatever the scenario says."""
+        place = origin.latitude, origin.longitude
+        if self._origin and math.hypot(*self._origin.to_local(*place)) > _SAME_ORIGIN:
+            logger.warning("%s: its own origin is used, which is %.7f, %.7f", path, *place)
+        self._origin = origin
 
     def _take_pose(self, time: float, message: Any) -> None:
         order = self._stamps.judge(time)
@@ -114,15 +137,20 @@ class _Bag:
         ):
             self._dropped["a reading that is not finite, or has no direction"] += 1
         else:
-            self._heard.extend((time, sensor, target, *value))
+            try:
+                sigma = sigma_in(self._scenario.sensors[sensor], value)
+                self._heard.extend((time, sensor, target, *value, sigma or 0.0))
+            except InputError:
+                self._dropped["a reading whose σ is nowhere near its sensor's noise"] += 1
 
     def _log(self) -> Log:
         scenario, track = self._scenario, np.array(self._poses).view(VIEWPOINT)
-        heard = np.reshape(self._heard, (-1, 6))
+        heard = np.reshape(self._heard, (-1, 7))
         if np.isnan(track["z"]).all():
             track["z"] = 0.0
         viewpoints = viewpoints_at(track, heard[:, 0])
         readings = readings_from(viewpoints, heard[:, 1].astype(int), self._values(heard))
+        readings["sigma"] = heard[:, 6]
         place_on(track, readings, scenario)
         whole = complete(readings)
         if not whole.all():
@@ -130,18 +158,26 @@ class _Bag:
         if not whole.any():
             raise LogError(f"no reading can be used: {'; '.join(self._dropped)}")
         readings = readings[whole]
-        readings["time"] -= np.fmin(self._epoch, readings["time"].min())
-        labels = [scenario.target_name(target) for target in range(scenario.prior.targets)]
+        epoch = np.fmin(self._epoch, readings["time"].min())
+        readings["time"] -= epoch
+        track["time"] -= epoch
         places, targets = np.column_stack([track["x"], track["y"]]), heard[whole, 2].astype(int)
         return Log(
-            readings, targets, labels, places, scenario.origin, scenario.heights, numbered=True
+            readings,
+            targets,
+            scenario.target_labels,
+            places,
+            self._origin,
+            scenario.heights,
+            numbered=True,
+            viewpoints=track,
         )
 
     def _values(self, heard: Array) -> Array:
         values = np.zeros((len(heard), 3))
         for index, sensor in enumerate(self._scenario.sensors):
             mine = heard[:, 1] == index
-            values[mine, : sensor.kind.components] = checked_values(sensor.kind, heard[mine, 3:])
+            values[mine, : sensor.kind.components] = checked_values(sensor.kind, heard[mine, 3:6])
         return values
 
 

@@ -1,29 +1,18 @@
 """Which of a CSV log's columns is which, and in what unit."""
 
-import math
 import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from fim_planner.errors import LogError, suggestion
-from fim_planner.formats.logs.times import DAY, ORDERS
+from fim_planner.formats.logs.times import ORDERS
+from fim_planner.model.units import UNITS
 from fim_planner.scenario.problem import Scenario
 
-_DEGREE = math.pi / 180.0
-_DEGREES = ("deg", "degree", "degrees", "°")
-_UNITS: dict[str, dict[str, float]] = {
-    "s": dict.fromkeys(["s", "sec", "seconds", "utc", *ORDERS], 1.0)
-    | {"ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9, "min": 60.0, "days": DAY},
-    "m": dict.fromkeys(["m", "metres", "meters", "agl"], 1.0)
-    | {"mm": 1e-3, "cm": 1e-2, "km": 1e3, "ft": 0.3048, "feet": 0.3048},
-    "rad": {"rad": 1.0, "radians": 1.0} | dict.fromkeys(_DEGREES, _DEGREE),
-    "deg": {"rad": 1 / _DEGREE, "e7": 1e-7} | dict.fromkeys(_DEGREES, 1.0),
-    "m/s": {"m/s": 1.0, "mps": 1.0, "km/h": 1 / 3.6, "kt": 1852 / 3600},
-    "Hz": {"hz": 1.0, "khz": 1e3, "mhz": 1e6},
-    "dB": {"db": 1.0, "dbm": 1.0, "dbfs": 1.0},
-}
+_TIME_UNITS = UNITS["s"] | dict.fromkeys(["utc", "local", *ORDERS], 1.0)
+_LABELS = "tag_id tag tagid target_id animal_id animal individual collar_id transmitter_id"
 _FIXED: dict[str, tuple[str, ...]] = {
-    # A column's unit, and then the other headers that it goes by.
+    # A column's own unit, and then the other headers that it goes by.
     "time": ("s", "timestamp", "time_stamp", "datetime", "date_time", "t"),
     "date": ("",),
     "x": ("m", "east"),
@@ -39,25 +28,34 @@ _FIXED: dict[str, tuple[str, ...]] = {
     "vx": ("m/s", "velocity_x", "velocity_east"),
     "vy": ("m/s", "velocity_y", "velocity_north"),
     "vz": ("m/s", "velocity_z", "velocity_up"),
-    "target": ("",),
+    "target": ("", *_LABELS.split()),
 }
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]\s*(.*?)\s*[)\]]\s*")
 
 
 class Column(NamedTuple):
-    place: int
+    places: tuple[int, ...]
+    """One, unless a label is made of several cells."""
     unit: str
     """As the header or the user states it, or empty."""
     factor: float
 
+    def cell(self, cells: Sequence[str]) -> str:
+        if len(self.places) == 1:
+            return cells[self.places[0]]
+        return " ".join(filter(None, (cells[place].strip() for place in self.places)))
+
+
+def stem_of(scenario: Scenario, index: int) -> str:
+    """Return the name with which each of a sensor's columns begins."""
+    labels = [normal(sensor.label) for sensor in scenario.sensors]
+    name = labels[index]
+    return f"sensor_{index}" if labels.count(name) > 1 or name in _FIXED or not name else name
+
 
 def reading_columns(scenario: Scenario, index: int) -> list[str]:
     """Return the names of a sensor's columns, one for each number that it reads."""
-    labels = [normal(sensor.label) for sensor in scenario.sensors]
-    name = labels[index]
-    if labels.count(name) > 1 or name in _FIXED or not name:
-        name = f"sensor_{index}"
-    components = scenario.sensors[index].kind.components
+    name, components = stem_of(scenario, index), scenario.sensors[index].kind.components
     return [name] if components == 1 else [f"{name}_{axis}" for axis in "xyz"[:components]]
 
 
@@ -67,64 +65,101 @@ def compass_column(scenario: Scenario, index: int) -> str | None:
     return f"compass_{reading_columns(scenario, index)[0]}" if is_angle else None
 
 
+def pixel_columns(scenario: Scenario, index: int) -> list[str]:
+    """Return the names under which a camera's reading may come as a pixel."""
+    source = scenario.sensors[index].source
+    return (
+        [f"{stem_of(scenario, index)}_{axis}" for axis in "uv"] if source and source.camera else []
+    )
+
+
 def normal(header: str) -> str:
     return re.sub(r"[\W_]+", "_", header.casefold()).strip("_")
 
 
 class Columns:
-    """`mapped` takes a column's name to "HEADER", "HEADER:UNIT" or ":UNIT"."""
+    """`mapped` takes a column's name to "HEADER", "HEADER:UNIT" or ":UNIT".
 
-    def __init__(self, scenario: Scenario, mapped: Mapping[str, str]) -> None:
+    `usual` does the same for a known kind of log, and holds only where the log has that header.
+    """
+
+    def __init__(
+        self, scenario: Scenario, mapped: Mapping[str, str], usual: Mapping[str, str] = {}
+    ) -> None:
         self._known = dict(_FIXED)
+        self._tables = {name: UNITS.get(unit, {}) for name, (unit, *_) in _FIXED.items()}
+        self._tables["time"] = _TIME_UNITS
         angles = [index for index, sensor in enumerate(scenario.sensors) if sensor.kind.period]
         for index, sensor in enumerate(scenario.sensors):
-            unit = "" if sensor.kind.unit_vector else sensor.kind.unit
-            self._known |= dict.fromkeys(reading_columns(scenario, index), (unit,))
+            stem, units = stem_of(scenario, index), sensor.kind.units
+            own = dict.fromkeys(reading_columns(scenario, index), units)
+            own |= {name: {} for name in (*pixel_columns(scenario, index), f"{stem}_confidence")}
+            own[f"{stem}_sigma"] = UNITS.get(sensor.kind.unit, {})
+            self._known |= dict.fromkeys(own, ("",))
+            self._tables |= own
             if compass := compass_column(scenario, index):
                 self._known[compass] = ("deg", *["compass_bearing"] * (len(angles) == 1))
+                self._tables[compass] = UNITS["deg"]
         self._headers: dict[str, str] = {}
         self._units: dict[str, str] = {}
+        self._usual = _of_sources(scenario) | _by_stem(scenario, usual)
         for name, text in mapped.items():
-            self._map(name, text)
+            self._usual.pop(self._map(name, text), None)
 
     def score(self, cells: Sequence[str]) -> int:
-        return sum(bool(self._matches(name, cells)) for name in self._known)
+        usual = sum(self._is_there(name, text, cells) for name, text in self._usual.items())
+        return usual + sum(bool(self._matches(name, cells)) for name in self._known)
 
     def find(self, header: Sequence[str], units: Sequence[str] = ()) -> dict[str, Column]:
         """Return a header's columns. `units` is the row below it, if that states them."""
+        for name, text in self._usual.items():
+            if self._is_there(name, text, header):
+                self._map(name, text)
         found = {}
         for name in self._known:
-            matches = self._matches(name, header)
+            matches, wanted = self._matches(name, header), self._headers.get(name, "")
+            if len(matches) > 1 and name == "target" and not wanted:
+                matches = matches[:1]
             if len(matches) > 1:
                 first, second = (header[index].strip() for index, _ in matches[:2])
                 raise LogError(f"{first!r} and {second!r} may both be {name}; choose with --column")
-            if matches:
+            if name == "target" and len(places := _joined(wanted, header)) > 1:
+                found[name] = Column(places, "", 1.0)
+            elif matches:
                 index, unit = matches[0]
                 below = units[index].strip(" ()[]-").lower() if units else ""
                 unit = self._units.get(name, unit or below)
-                found[name] = Column(index, unit, self._factor(name, unit))
+                found[name] = Column((index,), unit, self._factor(name, unit))
             elif name in self._headers or name in self._units:
                 raise LogError(f"no column is called {self._headers.get(name, name)!r}")
         return found
 
-    def _map(self, given: str, text: str) -> None:
+    def _is_there(self, name: str, text: str, header: Sequence[str]) -> bool:
+        wanted = self._parted(name, text)[0] or name
+        return bool(_joined(wanted, header)) and normal(wanted) not in map(
+            normal, self._headers.values()
+        )
+
+    def _parted(self, name: str, text: str) -> tuple[str, str | None]:
+        header, colon, unit = text.rpartition(":")
+        is_unit = colon and (not header or unit.lower() in self._tables[name])
+        return (header, unit.lower()) if is_unit else (text, None)
+
+    def _map(self, given: str, text: str) -> str:
         names = {alias: name for name, (_, *others) in self._known.items() for alias in others}
         name = normal(given) if normal(given) in self._known else names.get(normal(given))
         if name is None:
             raise LogError(f"--column: {given!r} is not known; {suggestion(given, self._known)}")
-        header, colon, unit = text.rpartition(":")
-        if colon and (not header or unit.lower() in self._table(name)):
-            self._units[name] = unit.lower()
-            self._factor(name, unit.lower())
-            text = header
-        if text:
-            self._headers[name] = text
-
-    def _table(self, name: str) -> dict[str, float]:
-        return _UNITS.get(self._known[name][0], {})
+        header, unit = self._parted(name, text)
+        if unit is not None:
+            self._units[name] = unit
+            self._factor(name, unit)
+        if header:
+            self._headers[name] = header
+        return name
 
     def _factor(self, name: str, unit: str) -> float:
-        table = self._table(name)
+        table = self._tables[name]
         if unit and table and unit not in table:
             raise LogError(
                 f"{unit!r} is not a unit of {name}; give --column {name}:UNIT, "
@@ -145,11 +180,48 @@ class Columns:
         cells = [cell for cell in cells if not claimed & {cell[1], normal(header[cell[0]])}]
         aliases = [alias for alias in self._known[name][1:] if alias not in self._known]
         named = [(index, unit) for index, bare, unit in cells if bare == name]
-        return named or [(index, unit) for index, bare, unit in cells if bare in aliases]
+        return named or [(i, unit) for one in aliases for i, bare, unit in cells if bare == one]
 
     def _split(self, name: str, cell: str) -> tuple[str, str]:
         """Take the unit off a header such as "Height (ft)" or "bearing_deg"."""
         if normal(cell) not in self._known and (match := _BRACKETED.fullmatch(cell)):
             return normal(match[1]), match[2].lower()
         bare, _, unit = normal(cell).rpartition("_")
-        return (bare, unit) if bare and unit in self._table(name) else (normal(cell), "")
+        return (bare, unit) if bare and unit in self._tables[name] else (normal(cell), "")
+
+
+def _joined(wanted: str, header: Sequence[str]) -> tuple[int, ...]:
+    """Return the place of a header, or of each in one such as "model+id", if all are there."""
+    names = [normal(cell) for cell in header]
+    parts = [normal(part) for part in ([wanted] if normal(wanted) in names else wanted.split("+"))]
+    return tuple(map(names.index, parts)) if wanted and set(parts) <= set(names) else ()
+
+
+def _by_stem(scenario: Scenario, usual: Mapping[str, str]) -> dict[str, str]:
+    """A layout names a reading by its sensor's type, and means the first sensor of that type."""
+    renamed = {name: text for name, text in usual.items() if name in _FIXED}
+    for index, sensor in reversed(list(enumerate(scenario.sensors))):
+        if sensor.type not in (other.type for other in scenario.sensors[:index]):
+            mine = {name: text for name, text in usual.items() if name.startswith(sensor.type)}
+            stem = stem_of(scenario, index)
+            renamed |= {name.replace(sensor.type, stem): text for name, text in mine.items()}
+    return renamed
+
+
+def _of_sources(scenario: Scenario) -> dict[str, str]:
+    """A program's log has the fields that the scenario names for its live stream."""
+    usual: dict[str, str] = {}
+    for index, sensor in enumerate(scenario.sensors):
+        if (source := sensor.source) is None or not source.fields:
+            continue
+        stem, unit = stem_of(scenario, index), f":{source.unit}" * bool(source.unit)
+        names = pixel_columns(scenario, index) or reading_columns(scenario, index)
+        usual |= {name: one + unit for name, one in zip(names, source.fields["value"], strict=True)}
+        parts = {"time": "time", "label": "target", "confidence": f"{stem}_confidence"}
+        usual |= {
+            parts[part]: "+".join(source.fields[part]) for part in parts if part in source.fields
+        }
+        if "sigma" in source.fields:
+            size = {"clockwise": ":deg", "rad_clockwise": ""}.get(source.unit, unit)
+            usual[f"{stem}_sigma"] = source.fields["sigma"][0] + size
+    return usual

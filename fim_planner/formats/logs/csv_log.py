@@ -1,4 +1,4 @@
-"""A CSV log: a row for each reading, with the receiver's pose beside it or in a track apart."""
+"""A log of text: a row for each reading, with the receiver's pose beside it or in a track apart."""
 
 import logging
 import math
@@ -7,13 +7,11 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from fim_planner.estimation.estimator import checked_values
-from fim_planner.estimation.inputs.delays import place_on
-from fim_planner.estimation.inputs.readings import readings_from
 from fim_planner.estimation.inputs.track import LONGEST_GAP, viewpoints_at
-from fim_planner.formats.logs.columns import compass_column, reading_columns
+from fim_planner.formats.logs.columns import pixel_columns, reading_columns
 from fim_planner.formats.logs.log import Log, complete
 from fim_planner.formats.logs.sheet import Sheet
+from fim_planner.formats.logs.sheet_readings import readings_of
 from fim_planner.formats.logs.sheet_track import check_attitude, one_for_each_time, read_track
 from fim_planner.formats.logs.times import DAY
 from fim_planner.model.aircraft import MAX_SPEED
@@ -29,7 +27,9 @@ logger = logging.getLogger(__name__)
 
 def log_of_sheet(scenario: Scenario, sheet: Sheet) -> Log:
     """Return the log of a sheet that has the receiver's positions too."""
-    times = _times(sheet)
+    times = _times(sheet) if "time" in sheet.values else _times_in_order(scenario, sheet)
+    if sheet.caution:
+        logger.warning("%s: %s", sheet.path, sheet.caution)
     rows, origin = read_track(sheet, times - np.nanmin(times), scenario.origin)
     _refuse_days(sheet, rows)
     if any(_minds_attitude(scenario, sheet, index) for index in range(len(scenario.sensors))):
@@ -44,7 +44,7 @@ def log_of_sheet(scenario: Scenario, sheet: Sheet) -> Log:
 
 
 def log_of_sheet_and_track(
-    scenario: Scenario, sheet: Sheet, track: Array, origin: LocalFrame, time_offset: float
+    scenario: Scenario, sheet: Sheet, track: Array, origin: LocalFrame | None, time_offset: float
 ) -> Log:
     """Return the log of a sheet of readings, and of VIEWPOINTs whose times count from 1970."""
     times, (first, last) = _times(sheet) + time_offset, track["time"][[0, -1]]
@@ -59,6 +59,8 @@ def log_of_sheet_and_track(
     track = track.copy()
     track["time"] -= first
     rows = viewpoints_at(track, times - first)
+    if np.isnan(track["z"]).all():
+        rows["z"] = scenario.heights.flight_z
     return _log(scenario, sheet, rows, track, origin, scenario.heights)
 
 
@@ -74,8 +76,26 @@ def _times(sheet: Sheet) -> Array:
     if "time" not in sheet.values:
         raise sheet.lacks("the time", "time")
     if np.isnan(sheet.values["time"]).all():
+        if len(sheet.ledger.lines) and not len(sheet.lines):
+            _, _, reason = next(sheet.ledger.entries())
+            raise sheet.refuse(None, f"no row is left, and the first {reason}")
         raise sheet.refuse(None, "no row below this header has a time")
     return sheet.values["time"]
+
+
+def _times_in_order(scenario: Scenario, sheet: Sheet) -> Array:
+    """Without a time, a target must be still, and a velocity cannot come from the positions."""
+    needs_velocity = any(sensor.kind.needs_velocity for sensor in scenario.sensors)
+    moves = scenario.prior.moving or scenario.wander_rates.any() or scenario.delays.any()
+    if moves or (needs_velocity and "vx" not in sheet.values) or not len(sheet.lines):
+        raise sheet.lacks("the time", "time")
+    rate = max(sensor.rate for sensor in scenario.sensors)
+    logger.warning(
+        "%s: has no time, so its rows are taken to be in order, at the sensor's rate; "
+        "if it has one, give --column time=HEADER",
+        sheet.path,
+    )
+    return np.arange(len(sheet.lines)) / rate
 
 
 def _refuse_days(sheet: Sheet, rows: Array) -> None:
@@ -90,7 +110,9 @@ def _refuse_days(sheet: Sheet, rows: Array) -> None:
 def _minds_attitude(scenario: Scenario, sheet: Sheet, index: int) -> bool:
     sensor = scenario.sensors[index]
     given = reading_columns(scenario, index)[0] in sheet.values
-    return given and bool(sensor.kind.needs_heading(sensor.keys) or sensor.field_of_view)
+    return bool(set(pixel_columns(scenario, index)) & set(sheet.values)) or (
+        given and bool(sensor.kind.needs_heading(sensor.keys) or sensor.field_of_view)
+    )
 
 
 def _log(
@@ -103,91 +125,88 @@ def _log(
 ) -> Log:
     for name in ("bank", "pitch"):
         rows[name] = np.nan_to_num(rows[name])
-    parts = [
-        _readings(scenario, sheet, rows, track, index) for index in range(len(scenario.sensors))
-    ]
+    labels = _name_targets(scenario, sheet)
+    parts = [readings_of(scenario, sheet, rows, track, i) for i in range(len(scenario.sensors))]
     readings, sources = (np.concatenate(column) for column in zip(*parts, strict=True))
     if not len(readings):
         names = [name for i in range(len(parts)) for name in reading_columns(scenario, i)]
-        if set(names) & set(sheet.values):
-            raise sheet.refuse(None, "no row below this header has a reading")
-        raise sheet.lacks(f"the readings, {' or '.join(names)},", names[0])
-    whole = complete(readings)
-    if not whole.all():
-        _report_unplaced(sheet, readings[~whole], sources[~whole], fatal=not whole.any())
-    labels, targets = _targets(scenario, sheet, sources[whole])
-    places = np.column_stack([track["x"], track["y"]])
-    has_heading = bool(np.isfinite(rows["heading"][sources[whole]]).all())
-    return Log(
-        readings[whole],
-        targets,
-        labels,
-        places[np.isfinite(track["x"])],
-        origin,
-        heights,
-        has_heading,
-    )
-
-
-def _readings(
-    scenario: Scenario, sheet: Sheet, rows: Array, track: Array, index: int
-) -> tuple[Array, Array]:
-    """Return one sensor's READINGs and their rows. What the sensor has no need of is zero."""
-    sensor = scenario.sensors[index]
-    names = reading_columns(scenario, index)
-    empty = np.full(len(rows), math.nan)
-    kind, values = sensor.kind, np.column_stack([sheet.values.get(name, empty) for name in names])
-    if lacking := [name for name in names if name not in sheet.values][
-        : len(set(names) & set(sheet.values))
-    ]:
-        raise sheet.lacks(lacking[0], lacking[0])
-    rows, needs_heading = rows.copy(), np.full(len(rows), kind.needs_heading(sensor.keys))
-    if (compass := sheet.values.get(compass_column(scenario, index) or "")) is not None:
-        by_compass = np.isfinite(compass) & np.isnan(values[:, 0] + rows["heading"])
-        values[by_compass, 0] = (np.radians(90.0 - compass) - np.nan_to_num(rows["heading"]))[
-            by_compass
-        ]
-        values[by_compass] = (values[by_compass] + math.pi) % math.tau - math.pi
-        needs_heading &= ~by_compass
-        if by_compass.any():  # such a bearing does not turn with the aircraft
-            track = track.copy()
-            track["heading"] = 0.0
-    taken = np.isfinite(values).all(axis=1) & (values.any(axis=1) | (not kind.unit_vector))
-    if (needs_heading & taken).any() and np.isnan(rows["heading"]).all():
-        other = f" (or give {compass_column(scenario, index)})" if kind.period else ""
-        raise sheet.lacks(f"the heading, which {sensor.label} needs{other},", "heading")
-    rows["heading"][np.isnan(rows["heading"]) & ~needs_heading] = 0.0
-    if not kind.needs_velocity:
-        rows["speed_east"] = rows["speed_north"] = rows["climb"] = 0.0
-    sources = np.flatnonzero(taken)
-    checked = checked_values(sensor.kind, values[sources])
-    readings = readings_from(rows[sources], index, checked)
-    place_on(track, readings, scenario)
-    return readings, sources
-
-
-def _report_unplaced(sheet: Sheet, readings: Array, sources: Array, fatal: bool) -> None:
-    first, marks = readings[sources.argmin()], np.arange(len(sheet.lines)) == sources.min()
-    needs = {"time": "time", "x": "position", "y": "position", "heading": "heading"}
-    lack = next(
-        (what for name, what in needs.items() if np.isnan(first[name])), "velocity (vx, vy)"
-    )
-    error = sheet.refuse(
-        marks, f"this reading has no {lack}, in its row or within {LONGEST_GAP:g} s"
-    )
-    if fatal:
-        raise error
-    logger.warning("%s; %d like it left out", error, len(readings))
-
-
-def _targets(scenario: Scenario, sheet: Sheet, sources: Array) -> tuple[list[str], Array]:
+        if not set(names) & set(sheet.values):
+            raise sheet.lacks(f"the readings, {' or '.join(names)},", names[0])
+        if sheet.ledger.has_faults:
+            raise sheet.ledger.first_fault()
+        raise sheet.refuse(None, "no row below this header has a reading")
+    _skip_idle(sheet, sources)
+    kept = complete(readings)
+    _skip_unplaced(sheet, readings[~kept], sources[~kept], fatal=not kept.any())
+    kept &= _are_labelled(scenario, sheet, sources)
+    readings, sources = readings[kept], sources[kept]
     codes = sheet.values.get("target", np.full(len(sheet.lines), math.nan))[sources]
     used = np.unique(codes[np.isfinite(codes)]).astype(int)
-    if not len(used):
-        if scenario.prior.targets > 1:
-            raise sheet.lacks("the target, of which the scenario has several,", "target")
-        return [scenario.target_name(0)], np.zeros(len(sources), int)
-    if len(used) > 1 and np.isnan(codes).any():
-        unlabelled = np.isin(np.arange(len(sheet.lines)), sources[np.isnan(codes)])
-        raise sheet.refuse(unlabelled, "target: is empty, and the log has several")
-    return [sheet.labels[code] for code in used], np.searchsorted(used, np.nan_to_num(codes))
+    track = track[np.isfinite(track["x"])]
+    return Log(
+        readings,
+        np.searchsorted(used, np.nan_to_num(codes)),
+        [labels[code] for code in used] or [scenario.target_name(0)],
+        np.column_stack([track["x"], track["y"]]),
+        origin,
+        heights,
+        has_heading=bool(np.isfinite(rows["heading"][sources]).all()),
+        ledger=sheet.ledger,
+        lines=sheet.lines[sources],
+        viewpoints=track,
+    )
+
+
+def _name_targets(scenario: Scenario, sheet: Sheet) -> list[str]:
+    """Give each label that a source maps to a target that target's name, and skip the others."""
+    sources = [one.source for one in scenario.sensors if one.source and one.source.targets]
+    if not sources or "target" not in sheet.values:
+        return sheet.labels
+    names = scenario.target_labels
+    codes, targets = sheet.values["target"], []
+    for label in sheet.labels:
+        found = [index for one in sources if (index := one.target_of(label)) is not None]
+        targets.append([*found, names.index(label) if label in names else -1][0])
+    known = np.isfinite(codes)
+    codes[known] = np.array(targets)[codes[known].astype(int)]
+    if known.any() and (codes[known] < 0).all():
+        found_labels = ", ".join(repr(label[:30]) for label in sheet.labels[:8])
+        raise sheet.refuse(
+            known, f"no label is among the source's 'targets'; it has {found_labels}"
+        )
+    sheet.skip(codes < 0, "its label is not among the source's 'targets'", usual=True)
+    return names
+
+
+def _skip_idle(sheet: Sheet, sources: Array) -> None:
+    """A row with only a position is used, for the track."""
+    idle = ~sheet.skipped
+    idle[sources] = False
+    for name in {"x", "latitude"} & set(sheet.values):
+        idle &= np.isnan(sheet.values[name])
+    sheet.ledger.skip(sheet.lines[idle].tolist(), "has no reading", usual=True)
+
+
+def _skip_unplaced(sheet: Sheet, readings: Array, sources: Array, fatal: bool) -> None:
+    needs = {"time": "time", "x": "position", "y": "position", "heading": "heading"}
+    left = np.ones(len(readings), bool)
+    for name, lack in (*needs.items(), ("speed_east", "velocity (vx, vy)"), ("z", "height")):
+        mine, reason = left & np.isnan(readings[name]), f"this reading has no {lack}"
+        lines = sheet.lines[sources[mine]].tolist()
+        sheet.ledger.skip(lines, f"{reason}, in its row or within {LONGEST_GAP:g} s")
+        left &= ~mine
+    sheet.ledger.skip(sheet.lines[sources[left]].tolist(), "this reading has no whole pose")
+    if fatal:
+        raise sheet.ledger.first_fault()
+
+
+def _are_labelled(scenario: Scenario, sheet: Sheet, sources: Array) -> Array:
+    codes = sheet.values.get("target", np.full(len(sheet.lines), math.nan))[sources]
+    count, labelled = len(np.unique(codes[np.isfinite(codes)])), np.isfinite(codes)
+    if not count and scenario.prior.targets > 1:
+        raise sheet.lacks("the target, of which the scenario has several,", "target")
+    if count < 2:
+        return np.ones(len(sources), bool)
+    lines = sheet.lines[sources[~labelled]].tolist()
+    sheet.ledger.skip(lines, "target: is empty, and the log has several")
+    return labelled

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fim_planner.errors import LogError
+from fim_planner.formats.logs.ledger import Ledger
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.heights import Heights
 from fim_planner.model.viewpoint import Viewpoint
@@ -34,9 +35,14 @@ class Log:
     has_heading: bool = True
     numbered: bool = False
     """Whether the labels are those of the scenario's targets, in their order."""
+    ledger: Ledger | None = None
+    lines: Array | None = None
+    """For each reading of a log of text, its line."""
+    viewpoints: Array | None = None
+    """The whole track, as VIEWPOINTs on the readings' clock."""
 
     def by_target(self) -> list[Array]:
-        """Return each label's readings in the order of time, and a repeated row only once."""
+        """Return the indices of each label's readings in the order of time, with no repeats."""
         readings = self.readings
         keys = (
             *readings["value"].T,
@@ -52,7 +58,7 @@ class Log:
             fresh[1:] |= np.diff(key[order]) != 0
         order = order[fresh]
         cuts = np.searchsorted(self.targets[order], np.arange(1, len(self.labels)))
-        return [readings[part] for part in np.split(order, cuts)]
+        return np.split(order, cuts)
 
 
 def complete(readings: Array) -> Array:
@@ -60,15 +66,15 @@ def complete(readings: Array) -> Array:
     return np.isfinite(sum(readings[name] for name in Viewpoint._fields))
 
 
-def require_size(path: Path) -> int:
-    """Return a file's size, or raise LogError."""
+def read_whole(path: Path, only: int = -1) -> bytes:
+    """Return a file's bytes, or `only` its first few. Raises LogError."""
     try:
-        size = path.stat().st_size
+        if path.stat().st_size > MAX_BYTES:
+            raise LogError(f"{path}: is larger than the limit of {MAX_BYTES // 2**20} MiB")
+        with path.open("rb") as file:
+            return file.read(only)
     except OSError as error:
         raise LogError(f"{path}: cannot be read: {error.strerror}") from error
-    if size > MAX_BYTES:
-        raise LogError(f"{path}: is larger than the limit of {MAX_BYTES // 2**20} MiB")
-    return size
 
 
 def frame_for(path: Path, stated: LocalFrame | None, first_place: Array) -> LocalFrame:

@@ -1,10 +1,10 @@
-"""The columns of a CSV log as arrays."""
+"""The columns of a log of text as arrays."""
 
 import logging
 import re
 from array import array
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -14,21 +14,39 @@ import numpy as np
 from fim_planner.errors import LogError
 from fim_planner.files import CODE_PAGE
 from fim_planner.formats.logs.columns import Column, Columns
-from fim_planner.formats.logs.log import MAX_LABELS
+from fim_planner.formats.logs.conditions import condition_of
+from fim_planner.formats.logs.labels import LabelColumn, LabelWatch
+from fim_planner.formats.logs.layouts import layout_of
+from fim_planner.formats.logs.ledger import Ledger
 from fim_planner.formats.logs.numbers import CellError, NumberColumn
-from fim_planner.formats.logs.text_table import TextTable
+from fim_planner.formats.logs.text_file import TextFile
+from fim_planner.formats.logs.text_table import Rows, TextTable, table_of
 from fim_planner.formats.logs.times import ORDERS, TimeColumn
 from fim_planner.numerics.arrays import Array
+from fim_planner.receivers.program import RowError
+from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.march import Progress
 
 _LATEST = 1e11  # seconds: the year 5138, or 1973 in milliseconds
+_SUMMARIES = frozenset(["total", "totals", "grand total", "sum", "mean", "average"])
+_HABIT = 3, 0.1  # the count and the share of rows that show a short row to be the logger's way
 
 logger = logging.getLogger(__name__)
 
 
+@dataclass(frozen=True)
+class SheetOptions:
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """Takes a column's name to "HEADER", "HEADER:UNIT" or ":UNIT"."""
+    where: Sequence[str] = ()
+    encoding: str | None = None
+    absolute: bool = False
+    """Whether dates must be right, and not only the steps between them."""
+
+
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    path: Path
+    ledger: Ledger
     header_line: int
     header: list[str]
     lines: Array
@@ -39,6 +57,22 @@ class Sheet:
     time_form: str
     labels: list[str]
     """What the values of `target` index."""
+    is_short: Array
+    """Whether each row has fewer cells than the header."""
+    skipped: Array
+    caution: str = ""
+
+    @property
+    def path(self) -> Path:
+        return self.ledger.path
+
+    def skip(self, rows: Array, reason: str, *, usual: bool = False) -> None:
+        """Empty the rows that are marked. Raises LogError if most rows are now faulty."""
+        self.ledger.skip(self.lines[rows & ~self.skipped].tolist(), reason, usual=usual)
+        self.ledger.require_mostly_sound()
+        self.skipped[rows] = True
+        for column in self.values.values():
+            column[rows] = np.nan
 
     def refuse(self, rows: Array | None, reason: str) -> LogError:
         """Return an error at the first row that is marked, or else at the header."""
@@ -52,92 +86,140 @@ class Sheet:
         )
 
 
-class _LabelColumn:
-    def __init__(self) -> None:
-        self.codes = array("d")
-        self.labels: dict[str, int] = {}
-
-    def add(self, cell: str) -> None:
-        label = cell.replace("\u00a0", " ").strip().strip("\0")
-        self.codes.append(self.labels.setdefault(label, len(self.labels)) if label else np.nan)
-        if len(self.labels) > MAX_LABELS:
-            raise CellError(f"there are more labels than the limit of {MAX_LABELS:,}")
+def read_sheet(path: Path, scenario: Scenario, options: SheetOptions, progress: Progress) -> Sheet:
+    file = TextFile(path, options.encoding)
+    layout = layout_of(file.head)
+    columns = Columns(scenario, options.columns, layout.columns if layout else {})
+    caution = layout.caution if layout else ""
+    return sheet_of(
+        file, table_of(file, layout, columns.score, progress), columns, options, caution
+    )
 
 
-def read_sheet(
-    path: Path, columns: Columns, encoding: str | None, absolute: bool, progress: Progress
+def sheet_of(
+    file: TextFile, table: TextTable, columns: Columns, options: SheetOptions, caution: str = ""
 ) -> Sheet:
-    """`absolute` says that dates must be right, and not only the steps between them."""
-    table = TextTable(path, columns.score, encoding)
-    found, rows = _find_columns(table, columns, table.rows(progress))
-    times, labels = TimeColumn(), _LabelColumn()
-    numbers = {name: NumberColumn() for name in found if name not in ("time", "date", "target")}
-    readers: dict[str, Any] = {**numbers, "time": times, "target": labels}
-    takers = [(name, found[name].place, readers[name].add) for name in readers if name in found]
-    lines = array("q")
-    for line, cells in rows:
-        _join_date(found, cells)
-        lines.append(line)
-        for name, index, take in takers:
-            try:
-                take(cells[index])
-            except CellError as error:
-                raise table.refuse(line, f"{name}: {error}") from None
-
-    marks = set().union(*(column.marks for column in (times.numbers, *numbers.values())))
-
-    def finish(name: str) -> Array:
-        if name == "target":
-            return np.array(labels.codes)
-        unit = found[name].unit
-        if name == "time" and times.form not in ("number", ""):
-            return times.seconds(unit if unit in ORDERS else None, absolute)
-        column = times.numbers if name == "time" else numbers[name]
-        return found[name].factor * column.values(marks, table.delimiter)
-
-    values = {name: _naming_line(table, lines, name, finish) for name, _, _ in takers}
-    if table.guessed_encoding and not "".join(labels.labels).isascii():
-        logger.warning(
-            "%s: is not UTF-8, so labels are read as %s; see --encoding", path, CODE_PAGE
-        )
-    units = {name: column.unit for name, column in found.items()}
+    found, rows = _find_columns(file, table, columns)
+    cells = _Cells(file, table, found, options.where)
+    for line, row in rows:
+        cells.add(line, row)
+    cells.ledger.require_mostly_sound()
+    lines, widths = np.array(cells.lines), np.array(cells.widths)
     sheet = Sheet(
-        path,
+        cells.ledger,
         table.header_line,
         table.header,
-        np.array(lines),
-        values,
-        units,
-        times.form,
-        [*labels.labels],
+        lines,
+        cells.values(options.absolute),
+        {name: column.unit for name, column in found.items()},
+        cells.times.form,
+        [*cells.labels.labels],
+        widths < len(table.header),
+        np.isin(lines, cells.spoilt),
+        caution,
     )
-    if "time" in values and (late := np.abs(values["time"]) > _LATEST).any():
-        raise sheet.refuse(late, "time: is too large for seconds; give --column time:ms, us or ns")
+    sheet.skip(sheet.skipped, "")
+    _skip_odd_widths(sheet, widths)
+    if "time" in sheet.values:
+        late = np.abs(sheet.values["time"]) > _LATEST
+        sheet.skip(late, "time: is too large for seconds; give --column time:ms, us or ns")
+    if file.guessed_encoding and not "".join(sheet.labels).isascii():
+        logger.warning(
+            "%s: is not UTF-8, so labels are read as %s; see --encoding", file.path, CODE_PAGE
+        )
+    for warning in cells.watch.warnings() if "target" not in found else ():
+        logger.warning("%s: %s", file.path, warning)
     return sheet
 
 
+def _skip_odd_widths(sheet: Sheet, widths: Array) -> None:
+    """Some loggers leave empty cells off the end. But a rare short row may have lost any cell."""
+    counts, (fewest, share) = np.bincount(widths, minlength=1), _HABIT
+    for width in np.unique(widths[sheet.is_short]).tolist():
+        if counts[width] < min(max(fewest, share * len(widths)), counts.max()):
+            sheet.skip(widths == width, f"has {width} cells, and the header {len(sheet.header)}")
+
+
+class _Cells:
+    """Takes rows one by one into their columns."""
+
+    def __init__(
+        self, file: TextFile, table: TextTable, found: dict[str, Column], where: Sequence[str]
+    ) -> None:
+        self._file, self._table, self._found = file, table, found
+        self.ledger, self.times, self.labels = Ledger(file.path), TimeColumn(), LabelColumn()
+        self.lines, self.widths, self.spoilt = array("q"), array("q"), array("q")
+        self.watch = LabelWatch(table.header, {k for one in found.values() for k in one.places})
+        self._numbers = {n: NumberColumn() for n in found if n not in ("time", "date", "target")}
+        readers: dict[str, Any] = {**self._numbers, "time": self.times, "target": self.labels}
+        self._takers = [(n, found[n].cell, readers[n].add) for n in readers if n in found]
+        self._conditions = [(text, condition_of(text, table.header)) for text in where]
+
+    def add(self, line: int, row: list[str] | RowError) -> None:
+        self.ledger.lines.append(line)
+        if isinstance(row, RowError):
+            self.ledger.skip([line], str(row), usual=row.usual)
+            return
+        cells = row + [""] * (len(self._table.header) - len(row))
+        if cells[0].strip(" :").lower() in _SUMMARIES:
+            self.ledger.skip([line], "is a row of totals")
+        elif unmet := [text for text, is_met in self._conditions if not is_met(cells)]:
+            self.ledger.skip([line], f"does not meet --where {unmet[0]}", usual=True)
+        else:
+            self.lines.append(line)
+            self.widths.append(len(row))
+            self._take(line, cells)
+
+    def _take(self, line: int, cells: list[str]) -> None:
+        self.watch.add(cells)
+        _join_date(self._found, cells)
+        for name, cell, take in self._takers:
+            try:
+                take(cell(cells))
+            except CellError as error:
+                take("")
+                if not self.spoilt or self.spoilt[-1] != line:
+                    self.spoilt.append(line)
+                    self.ledger.skip([line], f"{name}: {error}")
+            except OverflowError as error:
+                raise self._file.refuse(line, f"{name}: {error}") from None
+
+    def values(self, absolute: bool) -> dict[str, Array]:
+        columns = self._numbers | {"time": self.times.numbers}
+        marks = set().union(*(column.marks for column in columns.values()))
+
+        def finish(name: str) -> Array:
+            if name == "target":
+                return np.array(self.labels.codes)
+            unit = self._found[name].unit
+            if name == "time" and self.times.form not in ("number", ""):
+                return self.times.seconds(unit if unit in ORDERS else None, absolute)
+            return self._found[name].factor * columns[name].values(marks, self._table.delimiter)
+
+        return {name: self._naming_line(name, finish) for name, _, _ in self._takers}
+
+    def _naming_line(self, name: str, finish: Callable[[str], Array]) -> Array:
+        try:
+            return finish(name)
+        except CellError as error:
+            raise self._file.refuse(self.lines[error.row or 0], f"{name}: {error}") from None
+
+
 def _find_columns(
-    table: TextTable, columns: Columns, rows: Iterator[tuple[int, list[str]]]
-) -> tuple[dict[str, Column], Iterator[tuple[int, list[str]]]]:
+    file: TextFile, table: TextTable, columns: Columns
+) -> tuple[dict[str, Column], Rows]:
     """Return the columns, and the rows without a first one that only states units."""
-    first = next((row for row in rows if any(map(str.strip, row[1]))), None)
+    first = next(table.rows, None)
     try:
-        if first and not re.search(r"\d", "".join(first[1])):
-            return columns.find(table.header, first[1]), rows
-        return columns.find(table.header), chain([first] if first else [], rows)
+        if first and isinstance(cells := first[1], list) and not re.search(r"\d", "".join(cells)):
+            return columns.find(table.header, cells + [""] * len(table.header)), table.rows
+        return columns.find(table.header), chain([first] if first else [], table.rows)
     except LogError as error:
-        raise table.refuse(table.header_line, str(error)) from None
+        raise file.refuse(table.header_line, str(error)) from None
 
 
 def _join_date(found: dict[str, Column], cells: list[str]) -> None:
     if "date" in found and "time" in found:
-        time = found["time"].place
+        time = found["time"].places[0]
         if re.match(r"\s*\d\d?:", cells[time]):
-            cells[time] = f"{cells[found['date'].place]} {cells[time]}"
-
-
-def _naming_line(table: TextTable, lines: Any, name: str, finish: Callable[[str], Array]) -> Array:
-    try:
-        return finish(name)
-    except CellError as error:
-        raise table.refuse(lines[error.row], f"{name}: {error}") from None
+            cells[time] = f"{found['date'].cell(cells)} {cells[time]}"

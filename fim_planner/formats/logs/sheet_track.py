@@ -13,10 +13,10 @@ from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.viewpoint import VIEWPOINT, Viewpoint
 from fim_planner.numerics.arrays import Array
 
-"""Seconds between rows, across which an empty cell or a velocity is still interpolated."""
-
 _SPACING = 0.4  # seconds; over less, rounded positions give rough velocities
 _FIELDS = {"speed_east": "vx", "speed_north": "vy", "climb": "vz", "bank": "bank", "pitch": "pitch"}
+_LIMITS = {"latitude": 90.0, "longitude": 360.0, "x": MAX_DISTANCE, "y": MAX_DISTANCE}
+_LIMITS |= {"height": 1e5, "z": 1e5} | dict.fromkeys(["vx", "vy", "vz"], MAX_SPEED)
 _UNDER_WAY = 2.0  # m/s
 
 
@@ -24,6 +24,8 @@ def read_track(
     sheet: Sheet, times: Array, origin: LocalFrame | None
 ) -> tuple[Array, LocalFrame | None]:
     """Return a VIEWPOINT for each row, with NaN for what neither it nor its neighbours tell."""
+    for name, limit in _LIMITS.items():
+        _skip_beyond(sheet, name, limit)
     values, own = sheet.values, np.full(len(times), math.nan, VIEWPOINT)
     places, origin = _places(sheet, times, origin)
     own["time"], (own["x"], own["y"]) = times, places.T
@@ -32,8 +34,6 @@ def read_track(
     own["heading"] = values.get("heading", compass)
     for field, name in _FIELDS.items():
         own[field] = values.get(name, math.nan)
-    for name, limit in (("height", 1e5), ("z", 1e5), *((v, MAX_SPEED) for v in ("vx", "vy", "vz"))):
-        _require_within(sheet, name, limit)
     rows = viewpoints_at(one_for_each_time(own), times, _SPACING)
     for field in Viewpoint._fields:
         rows[field] = np.where(np.isnan(own[field]), rows[field], own[field])
@@ -59,12 +59,7 @@ def _places(
         np.column_stack([values[a], values[b]]) if a in values and b in values else None
         for a, b in (("x", "y"), ("latitude", "longitude"))
     )
-    if local is not None:
-        _require_within(sheet, "x", MAX_DISTANCE)
-        _require_within(sheet, "y", MAX_DISTANCE)
     if degrees is not None:
-        _require_within(sheet, "latitude", 90.0)
-        _require_within(sheet, "longitude", 360.0)
         degrees[degrees[:, 1] > 180.0, 1] -= 360.0
         # A receiver with no fix reports zeros.
         fixed = np.flatnonzero(np.isfinite(degrees.sum(axis=1) + times) & degrees.any(axis=1))
@@ -93,10 +88,11 @@ def _frame_of(local: Array, degrees: Array) -> LocalFrame | None:
     )
 
 
-def _require_within(sheet: Sheet, name: str, limit: float) -> None:
+def _skip_beyond(sheet: Sheet, name: str, limit: float) -> None:
     if name in sheet.values and (beyond := np.abs(sheet.values[name]) > limit).any():
-        value = sheet.values[name][beyond][0]
-        raise sheet.refuse(beyond, f"{name}: must be within ±{limit:g}, found {value:g}")
+        sheet.skip(
+            beyond, f"{name}: must be within ±{limit:g}, found {sheet.values[name][beyond][0]:g}"
+        )
 
 
 def check_attitude(sheet: Sheet, rows: Array) -> None:

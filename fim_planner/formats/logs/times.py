@@ -37,15 +37,18 @@ class TimeColumn:
         text = cell.strip().lower()
         if ":" in text:
             form, clock, days = _read_clock(text)
-            self.numbers.add("")
+            if math.isnan(days[0]) and math.isnan(days[1]):
+                raise CellError(f"no such date as {cell.strip()[:60]!r}")
         else:
             form, clock, days = "" if text in MISSING else "number", math.nan, (0.0, 0.0)
-            try:
-                self.numbers.add(cell)
-            except CellError:
-                raise _not_a_time(cell) from None
         if form and self.form and form != self.form:
+            if form == "number" and not re.search(r"\d", text):
+                raise _not_a_time(cell)
             raise CellError(f"{cell.strip()[:60]!r} is a {form}, and those above are {self.form}s")
+        try:
+            self.numbers.add(cell if form == "number" else "")
+        except CellError:
+            raise _not_a_time(cell) from None
         self.form = self.form or form
         self._clock.append(clock)
         for order, day in zip(ORDERS, days, strict=True):

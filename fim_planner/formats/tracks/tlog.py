@@ -11,10 +11,9 @@ import numpy as np
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from fim_planner.errors import LogError
-from fim_planner.formats.logs.log import frame_for, require_size
-from fim_planner.formats.logs.sheet_track import one_for_each_time
-from fim_planner.model.geodesy import LocalFrame
-from fim_planner.model.viewpoint import VIEWPOINT
+from fim_planner.formats.logs.log import read_whole
+from fim_planner.formats.tracks.samples import has_fix
+from fim_planner.model.viewpoint import VIEWPOINT, Viewpoint
 from fim_planner.numerics.arrays import Array
 from fim_planner.solver.march import Progress
 
@@ -25,34 +24,26 @@ _REBOOT = 2.0  # seconds by which the autopilot's clock must go back
 _MOST_JITTER = 2.0
 _PACKETS_BETWEEN_REPORTS = 50_000
 
-# The columns of a report. The rest are latitude, longitude, height and velocity, or the attitude.
-_ARRIVAL, _BOOT_TIME, _WIDTH = 0, 1, 11
+# A report has the time of its arrival, and then the fields of a viewpoint on the autopilot's clock.
+_WIDTH = 1 + len(Viewpoint._fields)
+
+_Sender = tuple[int, int]  # a system and a component
 
 
-def read_tlog(
-    path: Path, origin: LocalFrame | None, system_id: int | None, progress: Progress
-) -> tuple[Array, LocalFrame]:
-    """Return VIEWPOINTs whose times count from 1970 and whose z is above home, and their origin."""
-    require_size(path)
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise LogError(f"{path}: cannot be read: {error.strerror}") from error
-    systems: dict[int, Any] = defaultdict(lambda: array("d"))
-    for arrival, message in _messages(data, progress):
-        systems[message.get_srcSystem()].extend(
-            (arrival, message.time_boot_ms / 1e3, *_report(message))
-        )
-    reports = _choose(path, {k: np.reshape(v, (-1, _WIDTH)) for k, v in systems.items()}, system_id)
-    placed = np.isfinite(reports[:, 2])
-    origin = frame_for(path, origin, reports[placed][0, 2:4])
-    reports[placed, 2:4] = origin.all_to_local(reports[placed, 2:4])
-    track = np.empty(len(reports), VIEWPOINT)
-    track["time"] = _steady_times(reports[:, _ARRIVAL], reports[:, _BOOT_TIME])
-    names = "x", "y", "z", "speed_east", "speed_north", "climb", "heading", "bank", "pitch"
-    for name, column in zip(names, reports[:, 2:].T, strict=True):
-        track[name] = column
-    return one_for_each_time(track), origin
+def read_tlog(path: Path, system_id: int | None, progress: Progress) -> Array:
+    senders: dict[_Sender, Any] = defaultdict(lambda: array("d"))
+    for arrival, message in _messages(read_whole(path), progress):
+        sender = message.get_srcSystem(), message.get_srcComponent()
+        senders[sender].extend((arrival, *_report(message)))
+    tables = {sender: np.reshape(some, (-1, _WIDTH)) for sender, some in senders.items()}
+    reports = _choose(path, tables, system_id)
+    samples = _samples(reports)
+    samples["time"] = _steady_times(reports[:, 0], samples["time"])
+    return samples
+
+
+def _samples(reports: Array) -> Array:
+    return reports[:, 1:].copy().view(VIEWPOINT)[:, 0]
 
 
 def _messages(data: bytes, progress: Progress) -> Iterator[tuple[float, Any]]:
@@ -80,25 +71,29 @@ def _messages(data: bytes, progress: Progress) -> Iterator[tuple[float, Any]]:
             progress(at / len(data))
 
 
-def _report(message: Any) -> tuple[float, ...]:
+def _report(message: Any) -> Viewpoint:
     """Turn north-east-down into east-north-up."""
+    blank = Viewpoint(message.time_boot_ms / 1e3, *[math.nan] * (len(Viewpoint._fields) - 1))
     if message.get_type() == "ATTITUDE":
-        return *[math.nan] * 6, math.pi / 2 - message.yaw, -message.roll, message.pitch
-    latitude, longitude = message.lat / 1e7, message.lon / 1e7
-    if not ((latitude or longitude) and abs(latitude) <= 90 and abs(longitude) <= 180):
-        return (math.nan,) * 9
-    velocity = message.vy / 100, message.vx / 100, -message.vz / 100
-    return latitude, longitude, message.relative_alt / 1e3, *velocity, *[math.nan] * 3
+        return blank._replace(
+            heading=math.pi / 2 - message.yaw, bank=-message.roll, pitch=message.pitch
+        )
+    place = blank._replace(x=message.lon / 1e7, y=message.lat / 1e7, z=message.relative_alt / 1e3)
+    return place._replace(
+        speed_east=message.vy / 100, speed_north=message.vx / 100, climb=-message.vz / 100
+    )
 
 
-def _choose(path: Path, systems: dict[int, Array], system_id: int | None) -> Array:
-    placed = sorted(key for key, reports in systems.items() if np.isfinite(reports[:, 2]).any())
-    if not placed:
+def _choose(path: Path, senders: dict[_Sender, Array], system_id: int | None) -> Array:
+    """A gimbal reports an attitude too, so take the first component that also has a position."""
+    placed = sorted(key for key, reports in senders.items() if has_fix(_samples(reports)).any())
+    systems = {system: senders[system, component] for system, component in reversed(placed)}
+    if not systems:
         raise LogError(f"{path}: is not a .tlog, or has no GLOBAL_POSITION_INT with a fix")
-    if system_id is None and len(placed) == 1:
-        return systems[placed[0]]
-    if system_id not in placed:
-        found = ", ".join(map(str, placed))
+    if system_id is None and len(systems) == 1:
+        return systems[placed[0][0]]
+    if system_id not in systems:
+        found = ", ".join(map(str, sorted(systems)))
         raise LogError(f"{path}: has the tracks of the systems {found}; choose with --system-id")
     return systems[system_id]
 

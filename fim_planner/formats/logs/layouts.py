@@ -1,0 +1,25 @@
+"""The kinds of log whose columns need no naming."""
+
+import re
+from collections.abc import Sequence
+
+from fim_planner.receivers.program import LogLayout
+from fim_planner.receivers.programs import PROGRAMS
+
+_WIGLE = LogLayout(
+    name="WiGLE",
+    pattern=r"\AWigleWifi-\d",
+    columns={
+        "time": "FirstSeen",
+        "latitude": "CurrentLatitude",
+        "longitude": "CurrentLongitude",
+        "signal_strength": "RSSI",
+        "target": "MAC",
+    },
+)
+_LAYOUTS = [*(program.layout for program in PROGRAMS.values() if program.layout), _WIGLE]
+
+
+def layout_of(head: Sequence[str]) -> LogLayout | None:
+    text = "".join(head)
+    return next((layout for layout in _LAYOUTS if re.search(layout.pattern, text)), None)
