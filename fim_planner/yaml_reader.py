@@ -43,9 +43,16 @@ class Value:
     def is_mapping(self) -> bool:
         return isinstance(self.node, yaml.MappingNode)
 
-    def has_key(self, name: str) -> bool:
-        keys = (Value(key, self.file) for key, _ in self.node.value) if self.is_mapping else ()
-        return any(not (key.is_list or key.is_mapping) and key.word() == name for key in keys)
+    def peek(self, name: str) -> "Value | None":
+        """Return the value of a mapping's key, if it has one, without checking the other keys."""
+        found = None
+        for key_node, node in self.node.value if self.is_mapping else ():
+            key, value = Value(key_node, self.file), Value(node, self.file, self.key)
+            if isinstance(key_node, yaml.ScalarNode) and key.word() == name:
+                return None if node.tag.endswith(":null") else value
+            if key_node.value == "<<" and node is not self.node and not self.key.endswith("<<<<"):
+                found = Value(node, self.file, f"{self.key}<<").peek(name)
+        return found
 
     def text(self, wanted: str = "a word") -> str:
         if not isinstance(self.node, yaml.ScalarNode):

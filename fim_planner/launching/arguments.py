@@ -33,6 +33,11 @@ ARGUMENTS = {
         "pose", "Where the pose comes from, such as /mavros/local_position/pose"
     ),
     "estimator": Argument("false", "Update the prior from measurements", _FLAG),
+    "receiver": Argument(
+        "auto",
+        "Start receiver_node. With auto: if a sensor has a source, unless simulating",
+        ["auto", *_FLAG],
+    ),
     "time_scale": Argument("1.0", "How much faster than real time to run, with use_sim_time"),
     "turn_lag": Argument("0.0", "Time constant of the simulated turn rate, in seconds"),
     "extra_wind": Argument("", "East and north m/s that the planner does not know, as '3,0'"),

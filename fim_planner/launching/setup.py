@@ -1,16 +1,21 @@
 """What a launch has been asked for: its arguments, and each node's parameters."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
+from fim_planner.errors import InputError
+from fim_planner.files import user_path
 from fim_planner.flights import new_flight_path
 from fim_planner.launching.parameters_file import ParametersFile
+from fim_planner.yaml_reader import read_yaml
 
 Nodes = dict[str, dict[str, Any]]
 """The parameters of each executable."""
 
 _SHARED = "scenario", "frame_id"
 _RECORDING = "record", "flight"
+_UNRECORDED = "table_node", "receiver_node"
 _OF_THE_PLANNER = *_SHARED, *_RECORDING, "use_sim_time", "table"
 
 
@@ -35,7 +40,7 @@ class Setup:
 
     def node(self, executable: str, *passed: str, **defaults: bool) -> Nodes:
         """Return a node that gets the `passed` arguments as text, which it converts itself."""
-        names = [*_SHARED, *passed, *(_RECORDING if executable != "table_node" else ())]
+        names = [*_SHARED, *passed, *(_RECORDING if executable not in _UNRECORDED else ())]
         values = {name: self.flag(name) if name == "record" else self[name] for name in names}
         values["use_sim_time"] = self.flag("use_sim_time")
         given = {name: value for name, value in values.items() if name in self.given}
@@ -43,10 +48,16 @@ class Setup:
         return {executable: values | defaults | filed | given}
 
     def planning(self, **defaults: bool) -> Nodes:
-        """Return the planner, and whichever of its companions are asked for."""
+        """Return the planner and its companions. A receiver needs the estimator."""
+        receiver = self["receiver"] == "auto" and _names_a_source(self["scenario"])
+        return self._planning(receiver or self.flag("receiver"), **defaults)
+
+    def _planning(self, receiver: bool, **defaults: bool) -> Nodes:
         nodes = self.node("planner_node", "table", "policy", "horizon_mode", **defaults)
         nodes |= {} if self["table"] else self.node("table_node")
-        return nodes | (self.node("estimator_node") if self.flag("estimator") else {})
+        nodes |= self.node("receiver_node") if receiver else {}
+        estimator = self.flag("estimator") or (receiver and "estimator" not in self.given)
+        return nodes | (self.node("estimator_node") if estimator else {})
 
     def simulation(self) -> Nodes:
         passed, clock = (
@@ -55,7 +66,8 @@ class Setup:
         )
         nodes = self.node("sim_node", *passed, publish_clock=clock, own_clock=True)
         nodes["sim_node"]["use_sim_time"] = False  # the source of the clock need not listen to it
-        return nodes | self.planning()
+        nodes["sim_node"]["real_sources"] = self.flag("receiver")
+        return nodes | self._planning(self.flag("receiver"))
 
     def idle(self, nodes: Nodes) -> Iterator[str]:
         """Yield a warning for each argument or section that these nodes leave with no effect."""
@@ -67,3 +79,11 @@ class Setup:
         for section in self.file.sections:
             if section not in used:
                 yield f"params_file: {section} is ignored; this launch starts {', '.join(nodes)}"
+
+
+def _names_a_source(scenario: str) -> bool:
+    """A scenario that cannot be read is left for the preflight to explain."""
+    with suppress(InputError):
+        sensors = read_yaml(user_path(scenario)).peek("sensors")
+        return sensors is not None and any(one.peek("source") for one in sensors.items(1, 1000))
+    return False

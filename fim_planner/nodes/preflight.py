@@ -61,6 +61,8 @@ def _prepare(node: str, settings: Any, folder: Path) -> None:
     scenario, files = load_scenario(settings.scenario), bundle(settings.scenario)
     if node == "sim_node":
         scenario.required_start()
+    if node == "receiver_node" and not any(sensor.source for sensor in scenario.sensors):
+        raise InputError("receiver_node: no sensor of the scenario has a 'source'")
     if node == "planner_node":
         (folder / "view.rviz").write_text(fitted_view(scenario), encoding="utf-8")
     (folder / node).mkdir()

@@ -11,7 +11,7 @@ from geometry_msgs.msg import PoseArray, PoseStamped, TwistStamped, Vector3, Vec
 from std_msgs.msg import Bool, Header
 from visualization_msgs.msg import MarkerArray
 
-from fim_planner.formats.topics import listening_topic, measurement_topics
+from fim_planner.formats.topics import listening_topic, measurement_topics, vector_of
 from fim_planner.model.belief import MAX_DISTANCE
 from fim_planner.model.detection import Detection
 from fim_planner.nodes.base.health import OK, WARN, Status
@@ -49,6 +49,7 @@ class Settings(RecordingSettings):
     junk: float = parameter(0.0, "The share of readings that are junk", (0, 1))
     faults: str = parameter("", "Of the receiver and the targets, as 'false_alarms=0.2, late=1'")
     listening: bool = parameter(True, "Whether the receiver works", live=True)
+    real_sources: bool = parameter(False, "Leave each sensor that has a source to receiver_node")
     wait_for_command: bool = parameter(True, "Hold at the start until the first command")
     keep_in_step: bool = parameter(False, "Slow the clock while the commands fall behind it")
     command_timeout: float = parameter(
@@ -70,12 +71,15 @@ class SimNode(ScenarioNode[Settings]):
         self._poses = self.create_publisher(PoseStamped, "pose", 100)
         self._truths = self.create_publisher(PoseArray, "true_targets", LATCHED)
         self._crosses = self.create_publisher(MarkerArray, "true_target_markers", LATCHED)
+        sensors = enumerate(scenario.sensors)
+        simulated = [i for i, sensor in sensors if not (settings.real_sources and sensor.source)]
         self._measurements = {
             key: self.create_publisher(Vector3Stamped, topic, 100)
             for key, topic in measurement_topics(scenario).items()
+            if key[0] in simulated
         }
         self._signs_of_life = [
-            self.create_publisher(Bool, listening_topic(i), 1) for i in range(len(scenario.sensors))
+            self.create_publisher(Bool, listening_topic(i), 1) for i in simulated
         ]
         self.create_subscription(TwistStamped, "cmd_vel", self._on_command, NEWEST)
         if settings.publish_clock:
@@ -155,9 +159,11 @@ class SimNode(ScenarioNode[Settings]):
         z = scenario.heights.flight_z
         self._poses.publish(pose_message(time, frame, airframe.pose, z, bank))
         for detection in heard:
-            vector = Vector3(**dict(zip("xyz", detection.value.tolist(), strict=False)))
+            east, north, up = vector_of(scenario.sensors[detection.sensor], detection)
+            vector = Vector3(x=east, y=north, z=up)
             message = Vector3Stamped(header=header(time, frame), vector=vector)
-            self._measurements[detection.sensor, detection.target].publish(message)
+            if publisher := self._measurements.get((detection.sensor, detection.target)):
+                publisher.publish(message)
 
     def _publish_each_second(self, stamped: Header) -> None:
         world = self._world

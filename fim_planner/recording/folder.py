@@ -14,7 +14,7 @@ from fim_planner.recording.lines import append_lines, whole_lines
 from fim_planner.recording.sharing import locks
 from fim_planner.scenario.bundle import SCENARIO_NAME, SUFFIXES
 
-FORMAT = 1
+FORMAT = 2
 MANIFEST, EVENTS, LOG, COMMANDS = "flight.json", "events.jsonl", "log.csv", "commands.csv"
 RESULT_TEXT, RESULT_MAP, SIMULATOR = "result.txt", "result.geojson", ".simulator"
 

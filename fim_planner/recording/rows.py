@@ -10,7 +10,7 @@ import numpy as np
 
 from fim_planner.errors import LogError
 from fim_planner.formats.fix import printable
-from fim_planner.formats.logs.columns import reading_columns
+from fim_planner.formats.logs.columns import reading_columns, stem_of
 from fim_planner.mission.feed import Row
 from fim_planner.model.detection import Detection
 from fim_planner.model.viewpoint import Viewpoint
@@ -44,9 +44,13 @@ class LogRows:
     """Between Rows and the lines of one scenario's log."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._columns = [reading_columns(scenario, i) for i in range(len(scenario.sensors))]
+        self._sensors = scenario.sensors
+        self._columns = [
+            reading_columns(scenario, i) + [f"{stem_of(scenario, i)}_sigma"] * sensor.own_sigma
+            for i, sensor in enumerate(scenario.sensors)
+        ]
         self._ends = np.cumsum([0, *map(len, self._columns)]).tolist()
-        self._labels = [_text(scenario.target_name(k)) for k in range(scenario.prior.targets)]
+        self._labels = list(map(_text, scenario.target_labels))
         self._targets = {next(csv.reader([label]))[0]: k for k, label in enumerate(self._labels)}
         names = [name for columns in self._columns for name in columns]
         self.header = ",".join([_VIEWPOINT, "listening_mask", "target", *names])
@@ -57,7 +61,9 @@ class LogRows:
         if heard is None:
             return ",".join([*cells, str(sum(1 << i for i in row.listening)), "", *readings])
         first, stop = self._ends[heard.sensor : heard.sensor + 2]
-        readings[first:stop] = map(repr, heard.value[: stop - first].tolist())
+        sensor = self._sensors[heard.sensor]
+        own = [repr(float(heard.sigma)) if heard.sigma else ""] * sensor.own_sigma
+        readings[first:stop] = [*map(repr, heard.value[: sensor.kind.components].tolist()), *own]
         return ",".join([*cells, "", self._labels[heard.target], *readings])
 
     def read(self, path: Path, *, tail: bool = False) -> Iterator[Row]:
@@ -77,8 +83,10 @@ class LogRows:
             return Row(viewpoint, [i for i in range(len(self._columns)) if int(mask) >> i & 1])
         readings = cells[_FIRST_READING:]
         sensor = next(i for i, first in enumerate(self._ends[:-1]) if readings[first])
-        value = np.array([float(readings[i]) for i in range(*self._ends[sensor : sensor + 2])])
-        return Row(viewpoint, (), Detection(viewpoint.time, sensor, self._targets[label], value))
+        mine = [readings[i] for i in range(*self._ends[sensor : sensor + 2])]
+        sigma = float(mine.pop() or 0.0) if self._sensors[sensor].own_sigma else 0.0
+        heard = self._targets[label], np.array(list(map(float, mine)))
+        return Row(viewpoint, (), Detection(viewpoint.time, sensor, *heard, sigma=sigma or None))
 
 
 def read_commands(path: Path, *, tail: bool = False) -> Iterator[Command]:

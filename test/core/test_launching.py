@@ -11,7 +11,7 @@ from fim_planner.launching.node_files import write_parameters, write_request
 from fim_planner.launching.restarts import Restarts
 from fim_planner.launching.setup import Setup
 
-from helpers import SMALL, python, write
+from helpers import SMALL, python, with_sensor, write
 
 DEFAULTS = {name: argument.default for name, argument in ARGUMENTS.items()}
 PARAMETERS = """\
@@ -103,3 +103,13 @@ def test_a_restarted_node_gets_the_scenario_as_it_was_at_the_launch(tmp_path):
 def test_the_preflight_refuses_a_bad_parameter_once(tmp_path):
     _, done = preflight(tmp_path, turn_lag="-1")
     assert (done.returncode, done.stderr.count("error: sim_node: parameter turn_lag")) == (2, 1)
+
+
+def test_a_scenario_with_a_source_starts_the_receiver_unless_it_is_simulated(tmp_path):
+    given = {"scenario": str(write(tmp_path, with_sensor("type: range, noise: 1, Source: lines")))}
+    assert {"receiver_node", "estimator_node"} <= set(Setup(DEFAULTS, given).planning())
+    assert "receiver_node" not in Setup(DEFAULTS, given | {"receiver": "false"}).planning()
+    assert "receiver_node" not in Setup(DEFAULTS, {"scenario": "hiker"}).planning()
+    assert "receiver_node" not in Setup(DEFAULTS, given).simulation()
+    nodes = Setup(DEFAULTS, given | {"receiver": "true"}).simulation()
+    assert nodes["sim_node"]["real_sources"] and "record" not in nodes["receiver_node"]

@@ -231,7 +231,7 @@ def test_a_recording_of_format_1_opens_whole():
 @pytest.mark.parametrize(
     ("name", "text", "error"),
     [
-        ("flight.json", '{"format": 2}', "has recording format 2"),
+        ("flight.json", '{"format": 3}', "has recording format 3"),
         ("flight.json", "[", "is not a flight's folder"),
         ("events.jsonl", '{"event": "prior"}\n', "events.jsonl: is damaged"),
         ("log.csv", "time,x\n", "log.csv:1: the scenario's columns would be"),
@@ -271,3 +271,13 @@ def test_the_report_runs_in_a_browser(cli, path, tmp_path):
         shown.append(html.unescape(re.search(r'(?s)id="now".*?>(.*?)</p>', page)[1]))
     assert shown[0] == f"0:02 \ntarget {NAME}: not heard"
     assert re.search(r"Ω: 47\.004\d+, 8\.011\d+, within", shown[1])
+
+
+def test_a_recording_of_format_2_opens_whole():
+    flight = DATA / "flight_2"
+    recording, (fix,) = Recording.read(flight), locate(flight).targets
+    assert len(recording.rows) == len((flight / "log.csv").read_text().splitlines()) - 1
+    assert {row.detection.sigma for row in recording.rows if row.detection} == {None, 0.2}
+    assert len(recording.history.dismissals) == 1
+    assert recording.scenario.prior.regions[0].size == pytest.approx(1500 * 900)
+    assert math.dist(fix.mean, TRUTH) < fix.semi_major < 60

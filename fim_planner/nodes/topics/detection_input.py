@@ -11,7 +11,7 @@ from std_msgs.msg import Bool
 
 from fim_planner.errors import InputError
 from fim_planner.estimation.estimator import checked_values
-from fim_planner.formats.topics import listening_topic, measurement_topics, seconds
+from fim_planner.formats.topics import listening_topic, measurement_topics, seconds, sigma_in
 from fim_planner.mission.feed import Feed, Row
 from fim_planner.model.detection import Detection
 from fim_planner.model.geodesy import LocalFrame
@@ -62,12 +62,15 @@ class DetectionInput:
             if kind.components > 1:  # one number has no frame
                 require_frame(message.header, node.settings.frame_id)
             self.feed.note_life(sensor)
-            value = checked_values(kind, np.array([[vector.x, vector.y, vector.z]]))[0]
+            numbers = vector.x, vector.y, vector.z
+            value = checked_values(kind, np.array([numbers]))[0]
+            sigma = sigma_in(node.scenario.sensors[sensor], numbers)
         except InputError as error:
             self._drop(str(error))
         else:
             time = seconds(message.header.stamp) or node.now()
-            self._pass_on(self.feed.add_detection(Detection(time, sensor, target, value)))
+            detection = Detection(time, sensor, target, value, sigma=sigma)
+            self._pass_on(self.feed.add_detection(detection))
 
     def _on_origin(self, message: NavSatFix) -> None:
         try:
