@@ -4,6 +4,7 @@ Values are converted from their text by the code that asks for them. YAML 1.1's 
 apply, so `1e9` is a number, `010` is ten, and no tag can construct an object.
 """
 
+import logging
 import math
 import re
 from collections.abc import Iterable, Sequence
@@ -14,13 +15,15 @@ from typing import NoReturn
 import yaml
 
 from fim_planner.errors import InputError, ScenarioError, degrees_hint, suggestion
-from fim_planner.files import decoded, read_at_most
+from fim_planner.files import CODE_PAGE, decoded, marked_encoding, read_at_most
 
 MAX_FILE_BYTES = 256 * 1024
 MAX_NESTING = 16
 
 _ROUNDING = 1e-2  # people write π as 3.14 or 3.15
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -161,6 +164,9 @@ def read_yaml(path: Path) -> Value:
     except InputError as error:
         raise ScenarioError(f"{path}: {error}") from error
     text = _decode(data)
+    guessed = not marked_encoding(data) and "\ufffd" in data.decode(errors="replace")
+    if guessed and not re.sub(r"(?m)(^|\s)#.*", "", text).isascii():
+        logger.warning("%s: is not UTF-8, so its names are read as %s", path, CODE_PAGE)
     try:
         _check_nesting(text, path)
         documents = [node for node in yaml.compose_all(text, yaml.SafeLoader) if node.value]

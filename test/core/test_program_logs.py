@@ -102,6 +102,8 @@ def test_tagtrackers_layouts_are_told_apart_and_its_tags_mapped(flown, layout):
     located = again([*header, "10,47,8,512\n", *(pulse_row(row, layout) for row in rows)])
     assert_near(located.targets, wanted[1:])
     assert located.ledger.as_data()["skipped"] == 61
+    resaved = (pulse_row(row, layout).replace(", ", ";").replace(".", ",") for row in rows)
+    assert_near(again(resaved).targets, wanted[1:])
 
 
 def test_wigles_log_is_chosen_from_by_any_column(flown):

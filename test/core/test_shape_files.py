@@ -190,7 +190,8 @@ def test_any_edit_is_read_or_refused_politely(loaded, way, share, cut, inserted)
         assert loaded(data[:at] + inserted + data[at + cut :]).prior.regions[0].size > 0
 
 
-def test_an_accented_name_in_windows_code_page_is_read(tmp_path):
+def test_an_accented_name_in_windows_code_page_is_read(tmp_path, caplog):
     text = SMALL.replace("prior:", "prior:\n  name: Rätt été")
     (tmp_path / "a.yaml").write_bytes(text.encode("cp1252"))
     assert load_scenario(tmp_path / "a.yaml").target_names == ("Rätt été",)
+    assert "names are read as cp1252" in caplog.text

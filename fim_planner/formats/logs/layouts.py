@@ -8,7 +8,7 @@ from fim_planner.receivers.programs import PROGRAMS
 
 _WIGLE = LogLayout(
     name="WiGLE",
-    pattern=r"\AWigleWifi-\d",
+    pattern=r"(?m)^WigleWifi-\d",
     columns={
         "time": "FirstSeen",
         "latitude": "CurrentLatitude",
@@ -21,5 +21,14 @@ _LAYOUTS = [*(program.layout for program in PROGRAMS.values() if program.layout)
 
 
 def layout_of(head: Sequence[str]) -> LogLayout | None:
-    text = "".join(head)
+    text = "".join(map(as_written, head))
     return next((layout for layout in _LAYOUTS if re.search(layout.pattern, text)), None)
+
+
+def as_written(line: str) -> str:
+    """Undo what a spreadsheet does to a program's line of numbers and commas."""
+    if line.lstrip().startswith("{"):
+        return line
+    if line.count(";") + line.count("\t") > 2:
+        line = re.sub("[;\t]", ",", line.replace(",", "."))
+    return re.sub(" *, *", ",", line.replace('"', ""))

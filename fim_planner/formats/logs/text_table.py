@@ -8,6 +8,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from fim_planner.errors import LogError
+from fim_planner.formats.logs.layouts import as_written
 from fim_planner.formats.logs.text_file import TextFile
 from fim_planner.receivers.program import LogLayout, RowError
 from fim_planner.receivers.programs.lines import fields_of_json
@@ -35,7 +36,9 @@ def table_of(
 ) -> TextTable:
     """`score` says how many of a line's cells are known headers."""
     if layout and layout.new_reader:
-        return TextTable(1, list(layout.header), _each_line(file, layout.new_reader(), progress))
+        read = layout.new_reader()
+        rows = _each_line(file, lambda line: read(as_written(line)), progress)
+        return TextTable(1, list(layout.header), rows)
     written = [line for line in file.head if line.strip()]
     if 2 * sum(line.lstrip().startswith("{") for line in written) > len(written):
         return _json_table(file, progress)
@@ -47,7 +50,7 @@ def table_of(
 
 def _each_line(file: TextFile, read: Callable[[str], list[str]], progress: Progress) -> Rows:
     for number, line in enumerate(file.lines(progress), start=1):
-        if line.strip() and not line.startswith("#"):
+        if line.strip() and not line.lstrip('"').startswith("#"):
             try:
                 yield number, read(line)
             except RowError as error:

@@ -164,7 +164,7 @@ def _new_log_reader() -> Callable[[str], list[str]]:
 
 _LAYOUT = LogLayout(
     name="KrakenSDR",
-    pattern=r"(?m)^\d{13},( ?[^,\n]*,){4} ?(UCA|ULA|Custom),",
+    pattern=r"(?m)^\d{13},([^,\n]*,){4}(UCA|ULA|Custom),",
     header=("time", "angle", "confidence", "frequency", "latitude", "longitude", "course"),
     new_reader=_new_log_reader,
     columns={

@@ -149,7 +149,7 @@ UAVRT = Program(
     ["signal_strength"],
     layout=LogLayout(
         name="TagTracker",
-        pattern=r"(?m)^[17], ?\d+, ?[\d.eE+]{7,}(,[^,\n]*){17,18},? *$",
+        pattern=r"(?m)^[17],\d+,[\d.eE+]{7,}(,[^,\n]*){17,18},? *$",
         header=[
             "time",
             "tag_id",
