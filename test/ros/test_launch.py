@@ -24,6 +24,8 @@ from fim_planner.nodes.processes import stop
 from fim_planner.nodes.topics.messages import LATCHED
 from fim_planner.recording.replay import Recording
 
+from helpers import SMALL, write
+from programs import free_port, send
 from scene import Scene
 
 pytestmark = pytest.mark.usefixtures("small")
@@ -207,3 +209,13 @@ def test_the_bridge_gets_its_arguments_and_comes_back_disengaged(probe, small):
     os.kill(newest(probe, process, "mavlink_bridge"), signal.SIGKILL)
     probe.until(lambda: len(engaged) == 2)
     assert [message.data for message in engaged] == [False, False]
+
+
+def test_a_source_in_the_scenario_starts_the_receiver_and_the_estimator(probe, small, tmp_path):
+    port = free_port()
+    source = f"noise: 4.0, source: {{program: lines, address: 'udp:{port}'}}"
+    scenario = write(tmp_path, SMALL.replace("noise: 4.0", source))
+    launch(probe, "planner", scenario=scenario, table=small["table"])
+    probe.wait_for("receiver_node", "no sign of life")
+    probe.wait_for("receiver_node", "listening", lambda: send(port, '{"heartbeat": 1}'))
+    assert probe.wait_for("estimator_node", "waiting for poses")
