@@ -106,7 +106,7 @@ class Allowance:
         fitter.judge()
         fit = fitter.under_likely_noises()
         regressors = regressors_at(fit, self.readings, self.delays, fitter.linear)
-        stories = regressors.stories(self.delays)
+        stories = regressors.stories(self.delays, self.target.scenario.goal is not None)
         log_weights, means, covariances, coefficients = self._answers(
             fitter, fit, regressors, stories
         )

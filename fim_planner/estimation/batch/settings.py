@@ -160,6 +160,9 @@ class AllowanceSettings(NamedTuple):
     """Seconds: the mean of such a delay."""
     delay_sigma: float = 0.9
     """Seconds, which covers 2 s, and a stated delay that is a little too long."""
+    calm_delay: tuple[float, float] = (0.7, 0.48)
+    """That mean and σ with no goal, when no search ends on an ellipse. It then holds just a second,
+    as more would make an orbit's ellipse many times its error."""
     sizes: tuple[float, ...] = (0.8, 2.2)
     """Of an error that goes with the heading or the direction, in the sensor's stated σ."""
     heading_chances: tuple[float, ...] = (0.05, 0.12)

@@ -45,7 +45,7 @@ class Regressors:
     sensors: Array
     """Whose each column is."""
 
-    def stories(self, delays: Array) -> Stories:
+    def stories(self, delays: Array, has_goal: bool) -> Stories:
         """`delays` (sensors,) are the seconds by which the readings have already been moved."""
         shares = np.array(ALLOWANCE.sizes) / max(ALLOWANCE.sizes)
         patterns = [
@@ -66,7 +66,11 @@ class Regressors:
             chances.append(first * second * third)
             sigmas.append([late, share * (kind == HEADING), share * (kind == DIRECTION), walking])
         table = np.array(sigmas)[:, self.kinds]
-        means = (ALLOWANCE.delay * table - delays[self.sensors]) / ALLOWANCE.delay_sigma
+        delay, sigma = (
+            (ALLOWANCE.delay, ALLOWANCE.delay_sigma) if has_goal else ALLOWANCE.calm_delay
+        )
+        means = (delay * table - delays[self.sensors]) / ALLOWANCE.delay_sigma
+        table[:, self.kinds == DELAY] *= sigma / ALLOWANCE.delay_sigma
         return Stories(np.log(chances), means * (self.kinds == DELAY), table)
 
 
