@@ -53,7 +53,7 @@ def _bias(calibration: Calibration) -> Iterator[tuple[str, str]]:
     sensor, bias = calibration.sensor, float(calibration.hump.centre[0])
     if sensor.kind.components > 1:
         return
-    if sensor.type in ("bearing", "range"):
+    if sensor.kind.unit in ("rad", "m"):  # any other offset is mostly the transmitter's
         yield f"offset_mean: {bias:.3g}", f"the bias, in {_size(bias, sensor.kind.unit)}"
         yield (
             f"offset_sigma: {2.0 * calibration.bias_sigma:.2g}",

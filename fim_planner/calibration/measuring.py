@@ -150,7 +150,7 @@ class _Comparison:
 
     def at(self, delay: float) -> tuple[Array, Hump, Array | None, Propagation | None]:
         angles = propagation = None
-        if self._sensor.type != "signal_strength":
+        if "path_loss_exponent" not in self._sensor.kind.keys:
             return *self._fit(self._expected(delay)[0]), None, None
         moved = earlier(self._readings, self.delays(delay))
         ranges, sound = _ranges(moved, self._place), np.ones(len(moved), bool)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 
+from fim_planner.model.sensors import signal_strength
 from fim_planner.receivers.program import LogLayout
 from fim_planner.receivers.programs import PROGRAMS
 
@@ -13,7 +14,7 @@ _WIGLE = LogLayout(
         "time": "FirstSeen",
         "latitude": "CurrentLatitude",
         "longitude": "CurrentLongitude",
-        "signal_strength": "RSSI",
+        signal_strength.KIND.name: "RSSI",
         "target": "MAC",
     },
 )

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from fim_planner.errors import InputError
 from fim_planner.files import parsed_xml
+from fim_planner.model.sensors import bearing
 from fim_planner.model.source import Address, Source
 from fim_planner.receivers.program import (
     Decoded,
@@ -168,7 +169,7 @@ _LAYOUT = LogLayout(
     header=("time", "angle", "confidence", "frequency", "latitude", "longitude", "course"),
     new_reader=_new_log_reader,
     columns={
-        "bearing": "angle:clockwise",
+        bearing.KIND.name: "angle:clockwise",
         "bearing_confidence": "confidence",
         "target": "frequency",
         "compass_heading": "course",
@@ -185,11 +186,17 @@ DOA = Program(
     _Decoder,
     _WEB,
     ["http"],
-    ["bearing"],
+    [bearing.KIND.name],
     pages=(_STATUS, _CSV, _XML),
     layout=_LAYOUT,
     example=_EXAMPLE,
 )
 SUITE = Program(
-    "krakensdr_suite", _Decoder, _WEB, ["http"], ["bearing"], pages=(_CSV,), example=_EXAMPLE
+    "krakensdr_suite",
+    _Decoder,
+    _WEB,
+    ["http"],
+    [bearing.KIND.name],
+    pages=(_CSV,),
+    example=_EXAMPLE,
 )

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from datetime import datetime
 from typing import Any
 
+from fim_planner.model.sensors import signal_strength
 from fim_planner.model.source import Address, Source
 from fim_planner.receivers.program import (
     HEAD,
@@ -152,12 +153,12 @@ RTL_433 = Program(
     _Decoder,
     Address("udp", "127.0.0.1", 1433),
     _SCHEMES,
-    ["signal_strength"],
+    [signal_strength.KIND.name],
     fields={"value": ["rssi"], "time": ["time"], "label": ["model", "id"], "heartbeat": ["frames"]},
     layout=LogLayout(
         name="rtl_433",
         pattern=r'(?m)^\{.*"model" ?:.*"rssi" ?:',
-        columns={"signal_strength": "rssi", "target": "model+id"},
+        columns={signal_strength.KIND.name: "rssi", "target": "model+id"},
     ),
     example="""
     # rtl_433 -g 30 -M level -M time:unix:usec:utc -M stats:1:1 -F syslog:127.0.0.1:1433

@@ -8,6 +8,7 @@ import struct
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from fim_planner.model.sensors import signal_strength
 from fim_planner.model.source import Address, Source
 from fim_planner.receivers.program import (
     Decoded,
@@ -146,7 +147,7 @@ UAVRT = Program(
     _Decoder,
     Address("udp", "127.0.0.1", 50000),
     ["udp"],
-    ["signal_strength"],
+    [signal_strength.KIND.name],
     layout=LogLayout(
         name="TagTracker",
         pattern=r"(?m)^[17],\d+,[\d.eE+]{7,}(,[^,\n]*){17,18},? *$",
@@ -164,7 +165,7 @@ UAVRT = Program(
         ],
         new_reader=lambda: _read_row,
         columns={
-            "signal_strength": "snr",
+            signal_strength.KIND.name: "snr",
             "target": "tag_id",
             "compass_heading": "yaw",
             "bank": ":deg",
