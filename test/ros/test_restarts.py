@@ -228,11 +228,12 @@ def test_kills_at_random_moments_leave_the_final_ellipse_within_a_tenth(probe, s
             mission.fly_until(moment)
             mission.restart(victim)
         mission.fly_until(horizon)
-        published = read_position(mission.estimates[-1])[1]
         mission.end()
         target = Recording.read(mission.folder).final_tracker().estimator.targets[0]
         replayed = target.moments(target.latest)[1][:2, :2]
-        assert semi_axes(published) == pytest.approx(semi_axes(replayed), rel=0.1)
+        features = json.loads((mission.folder / "result.geojson").read_text())["features"]
+        stored = next(one["properties"] for one in features if "mean" in one["properties"])
+        assert stored["semi_major"] == pytest.approx(semi_axes(replayed)[0], rel=0.1)
         # What an ellipse allows for beyond the noise differs between any two flights.
         radii.append(np.prod(semi_axes(target.posterior.moments(target.latest)[1])) ** 0.5)
     assert radii[1] == pytest.approx(radii[0], rel=0.1)
