@@ -137,7 +137,7 @@ def compile_kernels(scenario: Scenario) -> None:
 def checked_values(kind: SensorKind, values: Array) -> Array:
     """Return a sensor's values (n, components) as kernels take them, or raise InputError."""
     values = values[:, : kind.components]
-    if not abs(values).max(initial=0.0) < MAX_READING:
+    if np.count_nonzero(abs(values) < MAX_READING) < values.size:
         raise InputError("the measurement is not finite")
     if not kind.unit_vector:
         return values

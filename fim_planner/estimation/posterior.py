@@ -40,9 +40,10 @@ class Posterior:
 
     def cloud(self, time: float, reach: float = 0.0) -> Cloud:
         """With a `reach`, a contact counts only as far as it would answer from that far off."""
-        parts, since = [], self.gaussians.target.wander * self.gaussians.clocks.latest[0]
+        parts = []
         if self.heard < 1.0 - POSTERIOR.stray_weight:
-            parts.append((1.0 - self.heard, self._unheard_points, self._wandered(time) + since))
+            wandered = self._wandered_unheard + self._wandered(time)
+            parts.append((1.0 - self.heard, self._unheard_points, wandered))
         if self.heard > POSTERIOR.stray_weight:
             audible = (
                 self._answering[self.gaussians.target.reaches >= reach].sum() if reach else 1.0
@@ -61,7 +62,8 @@ class Posterior:
     def _with_unheard(self, heard_chances: Array) -> Array:
         unheard, chances = self.gaussians.unheard, self.heard * heard_chances
         if unheard is not None:
-            chances += (1.0 - self.heard) * unheard.chances.sum(axis=1) / unheard.chances.sum()
+            by_reach = unheard.chances.sum(axis=1)
+            chances += (1.0 - self.heard) * by_reach / by_reach.sum()
         return chances
 
     @cached_property
@@ -71,7 +73,11 @@ class Posterior:
 
     def useful_reach(self, share: float) -> float:
         """Return a quantile of the reach, in which a contact that hardly answers hardly counts."""
-        return self._quantile(self._with_unheard(self._answering), share)
+        return self._quantile(self._useful_chances, share)
+
+    @cached_property
+    def _useful_chances(self) -> Array:
+        return self._with_unheard(self._answering)
 
     def _quantile(self, chances: Array, share: float) -> float:
         reaches = self.gaussians.target.reaches
@@ -107,6 +113,11 @@ class Posterior:
 
     def _wandered(self, time: float) -> float:
         return self.gaussians.target.wander * max(time - self.gaussians.clocks.latest[0], 0.0)
+
+    @property
+    def _wandered_unheard(self) -> float:
+        """The variance that the Gaussians have already been given, and the prior has not."""
+        return float(self.gaussians.target.wander * self.gaussians.clocks.latest[0])
 
     def _places(self, points: Points, time: float, wandered: float) -> Array:
         prior = self.gaussians.target.scenario.prior
@@ -157,7 +168,7 @@ class Posterior:
             blur = target.scenario.grain**2 / 12
         else:
             (mean, covariance), blur = map(np.copy, target.moments), 0.0
-        covariance[:2, :2] += (blur + target.wander * self.gaussians.clocks.latest[0]) * np.eye(2)
+        covariance[:2, :2] += (blur + self._wandered_unheard) * np.eye(2)
         return mean, covariance
 
     @cached_property

@@ -197,8 +197,8 @@ class TargetEstimator:
         rows, self.problem = self._backlog.of_contact, ""
         soundness = self.gaussians.absorb(self.explanation.placed(rows))
         self.tally.recount(rows, rows[soundness > 0.5])
-        self._schedule.begin_contact()
-        self._schedule.count, self._allowed_for = len(fresh(rows)), 0
+        self._schedule.begin_contact(len(fresh(rows)))
+        self._allowed_for = 0
         self._last_sound = rows["time"][soundness > 0.5].max(initial=-np.inf)
 
     def _refit_if_due(self) -> bool:
@@ -219,7 +219,7 @@ class TargetEstimator:
         self.problem = diagnose(explained.batch.best, explained.decisive)
         if explained.decisive:
             self._backlog.extend_contact()
-            self._schedule.count = len(explained.batch.best.readings)
+            self._schedule.begin_contact(len(explained.batch.best.readings))
             self.tally.extend_contact()
             self._adopt(explained, self._backlog.rows, None, True)
         return explained.decisive

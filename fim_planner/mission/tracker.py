@@ -92,10 +92,9 @@ class Tracker:
         """Of many targets, one that is still and has not been heard keeps its belief a while."""
         targets, told = self.estimator.targets, self._told.get(index)
         target, patience = targets[index], min((len(targets) - 1) // _TARGETS_A_SECOND, _STALEST)
-        still = not (self.estimator.prior.moving or target.target.wander)
         if not (
             told
-            and still
+            and target.target.is_still
             and told.readings == target.tally.readings
             and time - told.time < patience
         ):

@@ -66,17 +66,17 @@ class Allowance:
     delays: Array
     place: Array
     noises: Array
-    """The filter's NOISEs, the likeliest first."""
+    """The filter's NOISEs."""
+    likeliest: int = 0
+    """Which of them it believes most."""
 
     @classmethod
     def beside(cls, gaussians: GaussianSum, rows: Array, delays: Array) -> "Allowance":
         """Return that for a filter as it is now."""
         some, target = gaussians.hypotheses, gaussians.target
         best, noises = some.log_weights.argmax(), gaussians.filter.noises
-        models = dict.fromkeys([int(some.models[best]), *range(len(noises))])
-        return cls(
-            target, rows, delays, some.means[best, : target.unknowns].copy(), noises[list(models)]
-        )
+        place = some.means[best, : target.unknowns].copy()
+        return cls(target, rows, delays, place, noises, int(some.models[best]))
 
     @cached_property
     def readings(self) -> Array:
@@ -102,7 +102,7 @@ class Allowance:
         fitter = Fitter(
             self.target, earlier(self.readings, self.delays), self.place, ALLOWANCE.wariness
         )
-        fitter.noise = self.noises[0].copy()
+        fitter.noise = self.noises[self.likeliest].copy()
         fitter.judge()
         fit = fitter.under_likely_noises()
         regressors = regressors_at(fit, self.readings, self.delays, fitter.linear)

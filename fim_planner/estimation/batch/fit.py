@@ -15,6 +15,7 @@ from fim_planner.estimation.filter.reception import without_false_alarms
 from fim_planner.estimation.gaussian_sum import GaussianSum
 from fim_planner.estimation.target import Target, padded
 from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.jit import leaf
 
 _STINT = 1_000_000  # readings, counted once for each model
 _SAMPLED = 64  # readings whose curvature stands for that of all
@@ -148,10 +149,16 @@ def _fit_noise_and_place(fitter: "Fitter") -> Fit:
     return fit
 
 
+@leaf
 def _within(sigmas: float, mean: Array, root: Array, unknowns: Array) -> bool:
     """Whether each of some unknowns is within so many σ of a Gaussian's mean."""
-    gaps, root = mean[: len(unknowns)] - unknowns, root[: len(unknowns)]
-    return bool((gaps * gaps <= sigmas**2 * (root * root).sum(axis=1)).all())
+    for row in range(len(unknowns)):
+        variance = 0.0
+        for element in root[row]:
+            variance += element**2
+        if not (mean[row] - unknowns[row]) ** 2 <= sigmas**2 * variance:
+            return False
+    return True
 
 
 def _stated_slow(target: Target) -> Array:

@@ -102,37 +102,35 @@ def run_forward(
 ) -> Array:
     """Take a prior for each noise model through the trusted readings, and return the evidences."""
     work, evidences = np.empty((2, means.shape[1])), np.zeros(len(means))
-    for model in range(len(means)):
-        clocks, mean, root = clocks_at(0.0, len(filter_.sensors)), means[model], roots[model]
-        evidences[model] = _run_one(
-            filter_, model, readings, linear, trusted, mean, root, clocks, work
-        )
+    clocks = clocks_at(0.0, len(filter_.sensors))
+    _run_abreast(filter_, readings, linear, trusted, means, roots, clocks, work, evidences)
     return evidences
 
 
 @leaf
-def _run_one(
+def _run_abreast(
     filter_: Filter,
-    model: int,
     readings: Array,
     linear: Linear,
     trusted: Array,
-    mean: Array,
-    root: Array,
+    means: Array,
+    roots: Array,
     clocks: Clocks,
     work: Array,
-) -> float:
-    evidence = 0.0
+    evidences: Array,
+) -> None:
+    """Each step of one model waits for its last, but a processor can overlap those of several."""
     for at in range(len(readings)):
         reading = readings[at]
-        index = reading.sensor
-        noise = filter_.noises[model, index]
-        age(filter_, index, noise, reading.time - clocks.sensors[index], mean, root, work)
-        wander(filter_.wander * (reading.time - clocks.latest[0]), root, work)
+        index, wandered = reading.sensor, filter_.wander * (reading.time - clocks.latest[0])
+        seconds = reading.time - clocks.sensors[index]
         clocks.sensors[index] = clocks.latest[0] = reading.time
-        if trusted[at]:
-            evidence += update(filter_, reading, noise, linear, at, mean, root, work)[0]
-    return evidence
+        for model in range(len(means)):
+            noise, mean, root = filter_.noises[model, index], means[model], roots[model]
+            age(filter_, index, noise, seconds, mean, root, work)
+            wander(wandered, root, work)
+            if trusted[at]:
+                evidences[model] += update(filter_, reading, noise, linear, at, mean, root, work)[0]
 
 
 @kernel

@@ -18,15 +18,14 @@ class Schedule:
     _total: int = 0
     _look_at: float = REFIT.first_look
 
-    def begin_contact(self) -> None:
-        self.count = self.junk = self._junk_run = self._fitted = 0
+    def begin_contact(self, count: int = 0) -> None:
+        """Begin with some readings that have not been fitted."""
+        self.count, self.junk, self._junk_run, self._fitted = count, 0, 0, 0
 
     def note(self, sound: bool) -> None:
-        self.count, self._total, self.junk = (
-            self.count + 1,
-            self._total + 1,
-            self.junk + (not sound),
-        )
+        self.count += 1
+        self._total += 1
+        self.junk += not sound
         self._junk_run = 0 if sound else self._junk_run + 1
 
     def note_fit(self, junk: int) -> None:

@@ -60,7 +60,7 @@ def place_on(track: Array, readings: Array, scenario: Scenario) -> None:
 
 def earlier(readings: Array, delays: Array) -> Array:
     """Return READINGs as taken earlier still, by up to SECONDS_BACK for each sensor."""
-    if not delays.any():
+    if not np.count_nonzero(delays):
         return readings
     moved, back = readings.copy(), delays[readings["sensor"]][:, None]
     one, two = readings["before"][:, :_FIELDS], readings["before"][:, _FIELDS:]
