@@ -1,5 +1,6 @@
 """Stand-ins for other programs, on loopback, and what they put out."""
 
+import json
 import socket
 import struct
 import threading
@@ -7,7 +8,27 @@ import time
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
+from fim_planner import load_scenario
+
+from helpers import searching, write
+
 PATIENCE = 60.0
+NOW = 1.8e9
+ONE = "{mean: [0, 0], covariance: [[1e4, 0], [0, 1e4]]}"
+CSV, XML, STATUS = "/DOA_value.html", "/doa.xml", "/status.json"
+_TYPES = {"uavrt": "signal_strength", "rtl_433": "signal_strength"}
+
+
+def with_source(folder, program, keys="", prior=ONE, sensor=None):
+    """Write and load a scenario whose one sensor reads from a program."""
+    sensor = sensor or f"type: {_TYPES.get(program, 'bearing')}"
+    source = f"{{program: {program}, {keys}}}"
+    text = searching(prior, f"{{{sensor}, rate: 1, noise: 0.1, source: {source}}}")
+    return load_scenario(write(folder, text))
+
+
+def kraken_status(seconds, well=True):
+    return json.dumps({"timestamp_ms": round(1e3 * (NOW + seconds)), "daq_ok": well})
 
 
 def kraken_line(
