@@ -6,6 +6,7 @@ import numpy as np
 
 from fim_planner.estimation.inputs.readings import FRESH, REPEATED, SILENCE
 from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.jit import leaf
 
 
 class Tally:
@@ -16,7 +17,7 @@ class Tally:
         self._roles = np.zeros((sensors, SILENCE), np.int64)
         self._roles_before = self._roles.copy()  # the contact
         self.used, self._outliers = np.zeros(sensors, np.int64), np.zeros(sensors, np.int64)
-        self._listened, self._span = np.zeros(sensors), [math.inf, -math.inf]
+        self._listened, self._span = np.zeros(sensors), np.array([math.inf, -math.inf])
 
     @property
     def counts(self) -> Array:
@@ -37,11 +38,7 @@ class Tally:
         return false / np.maximum(self._listened, max(self._span[1] - self._span[0], 1.0))
 
     def note(self, rows: Array) -> None:
-        for time, sensor, role in zip(
-            *(rows[name].tolist() for name in ("time", "sensor", "role")), strict=True
-        ):
-            self._roles[sensor, role] += 1
-            self._span = [min(self._span[0], time), max(self._span[1], time)]
+        _count(rows, self._roles, self._span)
         self.readings += len(rows)
 
     def note_silence(self, silence: Array) -> None:
@@ -69,3 +66,11 @@ class Tally:
             np.rint(scales * np.bincount(some["sensor"], minlength=sensors)).astype(np.int64)
             for some in (used, used[:0] if outliers is None else outliers)
         )
+
+
+@leaf
+def _count(rows: Array, roles: Array, span: Array) -> None:
+    for at in range(len(rows)):
+        row = rows[at]
+        roles[row.sensor, row.role] += 1
+        span[0], span[1] = min(span[0], row.time), max(span[1], row.time)

@@ -38,14 +38,8 @@ class BatchFit:
 
 def batch_fit(target: Target, readings: Array, hint: Array | None = None) -> BatchFit:
     """Fit at least one FRESH READING, in the order of their times. `hint` is one more seed."""
-    quiet = np.ones(len(target.scenario.sensors))
-    seeds, spread = _multi_start(target, readings, quiet)
-    best = fit_near(target, readings, seeds[0])
-    rivals = seeds[1:]
-    if best.noise_scale.max() > MULTI_START.tolerance:
-        rivals, spread = _multi_start(target, readings, np.maximum(best.noise_scale, 1.0))
-    others = []
-    for seed in rivals if hint is None else [*rivals, hint]:
+    (best, rivals, spread), others = _first_fit(target, readings, hint), []
+    for seed in rivals:
         if not _holds(best, seed):
             other = fit_near(target, readings, seed, best.noises[0])
             if (
@@ -74,7 +68,26 @@ def batch_fit_again(earlier: Fit, readings: Array) -> BatchFit:
     return batch_fit(target, readings)
 
 
-def _multi_start(target: Target, readings: Array, noise_scale: Array) -> tuple[list[Array], float]:
+def _first_fit(
+    target: Target, readings: Array, hint: Array | None
+) -> tuple[Fit, list[Array], float]:
+    """Return one fit, the seeds of its rivals, and the variance of all places."""
+    quiet, hints = np.ones(len(target.scenario.sensors)), [] if hint is None else [hint]
+    if hint is not None and len(readings) <= MULTI_START.readings:
+        fit = fit_near(target, readings, hint)
+        if fit.trusted.all() and not fit.is_odd:
+            # Most of the cost of seeding is in allowing for false alarms, and here are none.
+            return fit, *_multi_start(target, readings, quiet, certain=1.0)
+    (first, *rivals), spread = _multi_start(target, readings, quiet)
+    fit = fit_near(target, readings, first)
+    if fit.noise_scale.max() > MULTI_START.tolerance:
+        rivals, spread = _multi_start(target, readings, np.maximum(fit.noise_scale, 1.0))
+    return fit, rivals + hints, spread
+
+
+def _multi_start(
+    target: Target, readings: Array, noise_scale: Array, certain: float = MULTI_START.certain
+) -> tuple[list[Array], float]:
     """Return the unknowns at a few places that fit a sample of readings, and the variance of all.
 
     Out of order, a burst of junk is only scattered outliers, and slow errors look white.
@@ -89,7 +102,7 @@ def _multi_start(target: Target, readings: Array, noise_scale: Array) -> tuple[l
         if target.wander
         else readings[_scattered(len(readings))]
     )
-    gaussians.certain = MULTI_START.certain
+    gaussians.certain = certain
     gaussians.absorb(sample, MIXTURE.few)
     seeds = _distinct_places(gaussians.hypotheses) or [target.means[target.weights.argmax()]]
     return seeds, np.trace(Posterior(gaussians).moments(0.0)[1][:2, :2])
