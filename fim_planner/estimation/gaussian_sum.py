@@ -57,6 +57,12 @@ class GaussianSum:
         return some.means[some.log_weights.argmax(), :size].copy() if self.has_gaussians else None
 
     @property
+    def likeliest_model(self) -> int:
+        """Which of the filter's noises that Gaussian believes in. After a fit, it is the first."""
+        some = self.hypotheses
+        return int(some.models[some.log_weights.argmax()]) if self.has_gaussians else 0
+
+    @property
     def heard(self) -> float:
         """The chance that any reading has been the target's."""
         if self.unheard is None or not self.has_gaussians:
@@ -85,9 +91,7 @@ class GaussianSum:
         if role != FRESH:
             return 0.0
         rivals = log_total(some.log_weights)
-        if unheard.log_weight + math.log(row["clutter"][0]) > rivals + math.log(
-            CONTACT.worth_starting
-        ):
+        if unheard.log_weight + math.log(row["clutter"][0] / CONTACT.worth_starting) > rivals:
             some = joined(
                 some, unheard.first_heard(self.filter, row, some.means.shape[1], budget, rivals)
             )

@@ -205,7 +205,9 @@ class TargetEstimator:
         """Fit the contact's readings, or else look among all for a target that the filter lost."""
         last, heard = self._batch, self.gaussians.heard
         if heard >= POSTERIOR.likely:
-            if not self._schedule.fit_is_due(last, bool(self.problem)):
+            # A wrong place or a walk first shows as another noise than the last fit found.
+            troubled = bool(self.problem or self.gaussians.likeliest_model)
+            if not self._schedule.fit_is_due(last, troubled):
                 return False
             rows = self._backlog.of_contact
             self._adopt(

@@ -73,10 +73,9 @@ class Allowance:
     @classmethod
     def beside(cls, gaussians: GaussianSum, rows: Array, delays: Array) -> "Allowance":
         """Return that for a filter as it is now."""
-        some, target = gaussians.hypotheses, gaussians.target
-        best, noises = some.log_weights.argmax(), gaussians.filter.noises
-        place = some.means[best, : target.unknowns].copy()
-        return cls(target, rows, delays, place, noises, int(some.models[best]))
+        place, noises = gaussians.likeliest, gaussians.filter.noises
+        assert place is not None, "it has Gaussians"
+        return cls(gaussians.target, rows, delays, place, noises, gaussians.likeliest_model)
 
     @cached_property
     def readings(self) -> Array:
@@ -106,7 +105,8 @@ class Allowance:
         fitter.judge()
         fit = fitter.under_likely_noises()
         regressors = regressors_at(fit, self.readings, self.delays, fitter.linear)
-        stories = regressors.stories(self.delays, self.target.scenario.goal is not None)
+        has_goal = self.target.scenario.goal is not None
+        stories = regressors.stories(self.delays, has_goal)
         log_weights, means, covariances, coefficients = self._answers(
             fitter, fit, regressors, stories
         )
@@ -115,10 +115,14 @@ class Allowance:
         own = fitter.under(self.noises, wariness=1.0)
         centre, reference = moments(own.hypotheses.weights, *self._positions(own))
         # A story that the readings merely allow widens the ellipse, and only a likely one moves it.
-        likely = np.interp(1.0 - weights[:, 0].sum(), ALLOWANCE.likely, (0.0, 1.0))
+        some_error = 1.0 - weights[:, 0].sum()
+        likely = np.interp(some_error, ALLOWANCE.likely, (0.0, 1.0))
         shift = likely * (np.tensordot(weights, means, 2) - centre)
         gaps = (means - centre - shift).reshape(-1, 2)
-        widening = _widening(weights.ravel(), gaps, covariances.reshape(-1, 2, 2), reference)
+        # With a goal, the scenario's caution widens every ellipse instead.
+        coverage = np.interp(0.0 if has_goal else some_error, ALLOWANCE.hinted, ALLOWANCE.coverage)
+        covariances = covariances.reshape(-1, 2, 2)
+        widening = _widening(weights.ravel(), gaps, covariances, reference, float(coverage))
         late, walking = (
             stories.sigmas[:, regressors.kinds == kind].any(axis=1) for kind in (DELAY, WALK)
         )
@@ -218,8 +222,10 @@ def _without_slow_errors(noises: Array) -> Array:
     return white
 
 
-def _widening(weights: Array, means: Array, covariances: Array, reference: Array) -> Array:
-    """Return what a covariance round zero needs, to hold enough of some Gaussians.
+def _widening(
+    weights: Array, means: Array, covariances: Array, reference: Array, coverage: float
+) -> Array:
+    """Return what a covariance round zero needs, to hold a share of some Gaussians.
 
     Moments alone would let one story in a hundred double the ellipse, and yet not hold one in five.
     """
@@ -235,5 +241,5 @@ def _widening(weights: Array, means: Array, covariances: Array, reference: Array
     excess = np.maximum(variances - 1.0, 0.0)
     distances = (samples @ axes) ** 2 @ (1.0 / (1.0 + np.outer(excess, _WIDENINGS)))
     held = np.maximum.accumulate((distances <= ELLIPSE_95).mean(axis=0))
-    widening = np.interp(ALLOWANCE.coverage, held + 1e-9 * _WIDENINGS, _WIDENINGS)
+    widening = np.interp(coverage, held + 1e-9 * _WIDENINGS, _WIDENINGS)
     return (root @ axes * widening * excess) @ (root @ axes).T

@@ -174,8 +174,11 @@ class AllowanceSettings(NamedTuple):
     like one, and the part of it that looks like another place is never seen."""
     suspect: float = 1.4
     """The size of a slow error, in stated σ, at which that factor is reached."""
-    coverage: float = 0.93
-    """Of all stories together. The 2 % short of 95 lets a clean log keep its ellipse."""
+    coverage: tuple[float, float] = (0.93, 0.98)
+    """Of all stories together. The first lets a clean log keep its ellipse. The second is for
+    readings that hint at an error, when the true story may be any of several."""
+    hinted: tuple[float, float] = (0.45, 0.8)
+    """The chances of some such error, between which the coverage goes from one to the other."""
     likely: tuple[float, float] = (0.65, 0.9)
     """The chances of some such error, between which the estimate goes over to allow for it. It is
     0.4 before any reading."""
