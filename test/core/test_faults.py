@@ -251,3 +251,22 @@ def test_a_settled_place_gives_way_when_later_readings_all_point_elsewhere(tmp_p
         for reading in np.split(whole.fit.readings, len(whole.fit.readings)):
             live.update(reading)
         assert math.dist(live.moments(fix.time)[0][:2], recording.truths[fix.name]) < 15
+
+
+def in_flight_at_the_end(folder, recording):
+    return {name: list(steps)[-1] for name, steps in rig.in_flight(recording, folder)}
+
+
+def test_a_wrong_first_few_readings_are_not_taken_for_a_walk(tmp_path):
+    def another_target_at_first(sortie):
+        sortie.target[:14] += 150.0
+
+    ends = in_flight_at_the_end(tmp_path, rig.record(BEARING, another_target_at_first, 20))
+    assert sum(live.explanation.walking for live in ends.values()) <= 1
+
+
+def test_within_a_lap_a_strength_shows_that_the_prior_is_of_the_wrong_place(tmp_path):
+    """Such a place first passes for a slow error, and the next fit must not wait its usual turn."""
+    recording = rig.record(STRENGTH, rig.astray, 20, seconds=95)
+    ends = in_flight_at_the_end(tmp_path, recording)
+    assert sum(live.explanation.astray for live in ends.values()) >= 15

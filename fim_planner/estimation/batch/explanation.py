@@ -9,7 +9,7 @@ import numpy as np
 
 from fim_planner.estimation.batch.allowance import Allowance
 from fim_planner.estimation.batch.diagnosis import distance_from_prior
-from fim_planner.estimation.batch.fit import Fit
+from fim_planner.estimation.batch.fit import Fit, fit_from_noise
 from fim_planner.estimation.batch.multi_start import BatchFit, batch_fit, batch_fit_again
 from fim_planner.estimation.batch.settings import ALLOWANCE, DIAGNOSIS, MULTI_START, REFIT
 from fim_planner.estimation.inputs.delays import earlier
@@ -112,7 +112,7 @@ def explain(
         ).evidence > to_beat:
             best, to_beat = rival, rival.evidence
     for other in _other_targets(best):
-        rival = Explained.by(other, readings)
+        rival = _rival(best, other, readings)
         if rival.evidence > best.evidence and rival.lead > REFIT.plausible:
             best = rival
     return _with_delays_and_walk(best, readings)
@@ -128,6 +128,16 @@ def _other_targets(best: Explained) -> Iterator[Explanation]:
         yield replace(explanation, astray=not explanation.astray)
     if explanation.walking or (explanation.stated.is_still and _is_disturbed(fit)):
         yield replace(explanation, walking=not explanation.walking)
+
+
+def _rival(best: Explained, other: Explanation, readings: Array) -> Explained:
+    """A walk must not win just because its fit has found a slow error that the still one misses."""
+    rival, fit = Explained.by(other, readings), best.batch.best
+    if other.walking or not best.explanation.walking or rival.evidence > best.evidence:
+        return rival
+    seed = best.explanation.as_stated(*fit.moments)[0]
+    still = fit_from_noise(other.target, other.placed(readings), seed, fit.noises[0])
+    return Explained(other, BatchFit(still, best.batch.rivalled))
 
 
 def _is_disturbed(fit: Fit) -> bool:

@@ -131,6 +131,13 @@ def fit_near(target: Target, readings: Array, seed: Array, noise: Array | None =
     return max(fits, key=lambda one: one.evidence)
 
 
+def fit_from_noise(target: Target, readings: Array, seed: Array, noise: Array) -> Fit:
+    """Return the fit that lies downhill from some unknowns and a NOISE together."""
+    fitter = Fitter(target, readings, seed)
+    fitter.noise = noise.copy()
+    return _fit_noise_and_place(fitter)
+
+
 def _fit_noise_and_place(fitter: "Fitter") -> Fit:
     for _ in range(FIT.rounds):
         fitter.settle()
