@@ -177,8 +177,9 @@ class AllowanceSettings(NamedTuple):
     coverage: tuple[float, float] = (0.93, 0.98)
     """Of all stories together. The first lets a clean log keep its ellipse. The second is for
     readings that hint at an error, when the true story may be any of several."""
-    hinted: tuple[float, float] = (0.45, 0.8)
-    """The chances of some such error, between which the coverage goes from one to the other."""
+    hinted: tuple[float, float] = (0.55, 0.8)
+    """The chances of some such error, between which the coverage goes from one to the other.
+    Clean readings often come near 0.5 by luck."""
     likely: tuple[float, float] = (0.65, 0.9)
     """The chances of some such error, between which the estimate goes over to allow for it. It is
     0.4 before any reading."""
