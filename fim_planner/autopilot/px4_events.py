@@ -10,6 +10,7 @@ from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 # An event's number is the low 24 bits of the FNV-1a hash of its name, check_gf_violation_….
 _BREACHES = {
+    13131225: "fence breach",  # of any kind, in PX4 1.14, whose name has no ending
     143019: "fence breach",
     4065583: "fence breach (too far)",
     13923616: "fence breach (too high)",

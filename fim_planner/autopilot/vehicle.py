@@ -22,6 +22,8 @@ _KINDS = {
         mavlink.MAV_TYPE_TRICOPTER,
         mavlink.MAV_TYPE_DODECAROTOR,
         mavlink.MAV_TYPE_DECAROTOR,
+        mavlink.MAV_TYPE_COAXIAL,
+        mavlink.MAV_TYPE_HELICOPTER,
     },
 }
 _TELEMETRY_RATE = 20.0
@@ -58,13 +60,23 @@ class Vehicle:
             mavlink.MAVLINK_MSG_ID_SYS_STATUS: 1.0,
         }
         self.streams, self.alarms = Streams(rates, essential), Alarms()
-        self.mode, self.armed, self.airborne = heartbeat.custom_mode, False, False
+        self.mode, self.armed = heartbeat.custom_mode, False
+        self._landed_state = mavlink.MAV_LANDED_STATE_UNDEFINED
         self.heartbeat_at = self._state_at = -math.inf
         self._vtol_state = mavlink.MAV_VTOL_STATE_UNDEFINED
 
     @property
     def following(self) -> bool:
         return self.autopilot.follows_setpoints(self.mode)
+
+    @property
+    def taking_off(self) -> bool:
+        return bool(self._landed_state == mavlink.MAV_LANDED_STATE_TAKEOFF)
+
+    @property
+    def airborne(self) -> bool:
+        """ArduCopter says that it is taking off until it has settled at the very top."""
+        return self.taking_off or self._landed_state == mavlink.MAV_LANDED_STATE_IN_AIR
 
     def take(self, message: Any, now: float) -> None:
         self.streams.note(message.get_msgId())
@@ -74,7 +86,7 @@ class Vehicle:
             self.armed = bool(message.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
         elif message.get_type() == "EXTENDED_SYS_STATE":
             self._vtol_state, self._state_at = message.vtol_state, now
-            self.airborne = message.landed_state == mavlink.MAV_LANDED_STATE_IN_AIR
+            self._landed_state = message.landed_state
 
     def alarm(self, now: float) -> str:
         """Return the failsafe or breach that is under way, or nothing."""

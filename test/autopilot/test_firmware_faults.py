@@ -106,6 +106,24 @@ def test_px4s_breach_is_named_even_when_its_change_of_mode_comes_first(bench):
     assert bench.bridge.reason == "fence breach (too high) and failsafe, in HOLD"
 
 
+def test_the_breach_of_px4_1_14_is_known_by_the_hash_of_its_name(bench):
+    number = 0x811C9DC5
+    for byte in b"check_gf_violation":
+        number = (number ^ byte) * 0x01000193 % 2**32
+    bench.engage(PX4, OFFBOARD)
+    payload = (1 << 24 | number % 2**24).to_bytes(4, "little") + bytes([9] * 8)
+    bench.write(mavlink.MAVLink_message(410, "EVENT")._pack(bench.codec, 160, payload))
+    assert bench.run(0.5, command=0.1) == []
+    assert bench.bridge.reason == "fence breach, in OFFBOARD"
+
+
+@pytest.mark.parametrize("frame", ["COAXIAL", "HELICOPTER"])
+def test_any_rotorcraft_is_flown_as_a_multirotor(copter, frame):
+    copter.type = getattr(mavlink, f"MAV_TYPE_{frame}")
+    copter.engage(ARDUPLANE, COPTER_GUIDED)
+    assert copter.run(2.0, command=0.0)[-1].vx > 3
+
+
 @pytest.mark.parametrize("delay", [0.05, 0.2, 0.35])
 def test_a_half_second_change_of_mode_is_seen_between_slow_heartbeats(bench, delay):
     bench.engage(PX4, OFFBOARD)
