@@ -1,6 +1,5 @@
 """Check a launch, start its nodes, and start again any that ends before the launch does."""
 
-import os
 import subprocess
 import tempfile
 import time
@@ -18,6 +17,7 @@ from fim_planner.errors import InputError
 from fim_planner.launching.node_files import write_parameters, write_request
 from fim_planner.launching.restarts import Restarts
 from fim_planner.launching.setup import Nodes, Setup
+from fim_planner.lifeline import Lifeline
 
 
 class Supervisor:
@@ -26,7 +26,7 @@ class Supervisor:
         self._temporary = tempfile.TemporaryDirectory(prefix="fim_planner-")
         self._folder = Path(self._temporary.name)
         # Nodes start later, when an including launch has left its namespace and environment.
-        self._scope, self._environment = dict(context.launch_configurations), dict(os.environ)
+        self._scope, self._lifeline = dict(context.launch_configurations), Lifeline(self._folder)
         self._prefix = None if "launch-prefix" in self._scope else _holding_back_ctrl_c()
         own_clock = nodes.get("sim_node", {}).get("own_clock") and setup.flag("use_sim_time")
         self._clock = [("/clock", "clock")] if own_clock else []
@@ -65,7 +65,7 @@ class Supervisor:
             remappings=[("pose", self._setup["pose_topic"]), *self._clock * (name != "sim_node")],
             output="screen",
             prefix=self._prefix,
-            env=self._environment,
+            env=self._lifeline.environment,
             on_exit=partial(self._after_node, restarts, time.monotonic()),
         )
 
@@ -92,7 +92,7 @@ class Supervisor:
             arguments=["-d", str(self._folder / "view.rviz"), "-f", self._setup["frame_id"]],
             parameters=[{"use_sim_time": self._setup.flag("use_sim_time")}],
             remappings=self._clock,
-            env=self._environment,
+            env=self._lifeline.environment,
         )
 
     def _in_scope(self, actions: list[Action]) -> Action:

@@ -39,6 +39,8 @@ class Settings(CommonSettings):
 
 
 class TableNode(ScenarioNode[Settings]):
+    is_exclusive = False  # several tables may be solved at once
+
     def __init__(self) -> None:
         super().__init__("table_node", Settings)
         self._paths = self.create_publisher(String, "table_path", LATCHED)

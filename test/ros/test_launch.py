@@ -5,6 +5,7 @@ import re
 import shutil
 import signal
 import subprocess
+from contextlib import suppress
 
 import pytest
 
@@ -25,7 +26,7 @@ from fim_planner.nodes.topics.messages import LATCHED
 from fim_planner.recording.replay import Recording
 
 from helpers import SMALL, write
-from programs import free_port, send
+from programs import free_port, send, until
 from scene import Scene
 
 pytestmark = pytest.mark.usefixtures("small")
@@ -171,6 +172,23 @@ def test_ctrl_c_at_any_time_is_quiet_and_leaves_no_process(probe, pause):
     code, output = stop(process), probe.output(process)
     assert (code, "Traceback" in output, "escalating" in output) == (0, False, False), output
     assert not [pid for pid in re.findall(r"pid \[(\d+)", output) if Path(f"/proc/{pid}").exists()]
+
+
+def test_a_killed_launch_takes_its_nodes_along_and_a_second_is_refused(probe, small, flights):
+    first = launch(probe, "mission", **small)
+    probe.wait_for("estimator_node", "estimating")
+    nodes = [newest(probe, first, f"{name}_node") for name in ("sim", "planner", "estimator")]
+    code, output = probe.finish(launch(probe, "mission", **small))
+    assert (code, "is already running" in output, len(list(flights.glob("2*")))) == (1, True, 1)
+    first.kill()
+    until(lambda: not any(map(is_running, nodes)))
+
+
+def is_running(pid):
+    """An orphan that has ended stays listed until something reaps it."""
+    with suppress(OSError):
+        return bool(Path(f"/proc/{pid}/cmdline").read_bytes())
+    return False
 
 
 def test_the_simulation_flies_in_a_namespace(probe, small):

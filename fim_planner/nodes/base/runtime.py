@@ -23,12 +23,14 @@ from fim_planner.files import user_path
 from fim_planner.nodes.base.health import Health, Status
 from fim_planner.nodes.base.parameters import declare, parameter
 from fim_planner.nodes.base.qos_events import QUIET_PUBLISHER, QUIET_SUBSCRIPTION
+from fim_planner.nodes.base.tenure import claim_name, launch_has_ended
 from fim_planner.nodes.base.worker import Worker
 from fim_planner.recording.recorder import Recorder
 from fim_planner.scenario.file import load_scenario
 from fim_planner.table.cache import cache_folder
 
 _STATUS_PERIOD = 0.1  # wall seconds; it also bounds the wait for a signal to be noticed
+_LAUNCH_PERIOD = 0.5
 _EXIT_PATIENCE = 1.5
 _STOP_SIGNALS = signal.SIGINT, signal.SIGTERM
 
@@ -50,8 +52,13 @@ Settings = TypeVar("Settings", bound=CommonSettings)
 
 
 class ScenarioNode(Node, Generic[Settings]):
+    is_exclusive = True
+    """Whether a second of the same name would spoil a flight."""
+
     def __init__(self, name: str, kind: type[Settings]) -> None:
         super().__init__(name)
+        if self.is_exclusive:
+            claim_name(self.get_fully_qualified_name(), self.context.get_domain_id())
         self.finished = False
         self.health = Health(self)
         self._workers: list[Worker] = []
@@ -64,12 +71,18 @@ class ScenarioNode(Node, Generic[Settings]):
         if isinstance(self.settings, RecordingSettings) and self.settings.record:
             self._join_flight(name, self.settings)
         self.every_wall(_STATUS_PERIOD, self._report)
+        self.every_wall(_LAUNCH_PERIOD, self._follow_launch)
 
     def _join_flight(self, name: str, settings: RecordingSettings) -> None:
         path = user_path(settings.flight).absolute() if settings.flight else None
         team = f"{os.environ.get('ROS_DOMAIN_ID') or 0} {self.get_namespace()}"
         self.recorder.join(name, settings.scenario, path, team, 1e6 * settings.record_limit)
         atexit.register(self.recorder.close, failed=True)  # in case the node is never finished
+
+    def _follow_launch(self) -> None:
+        if launch_has_ended():
+            self.get_logger().warning("the launch has ended, so this node does too")
+            self.finished = True
 
     def _report(self) -> None:
         if problem := self.recorder.problem:
