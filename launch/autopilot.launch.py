@@ -7,12 +7,12 @@ from fim_planner.launching.setup import Nodes, Setup
 
 _BRIDGE = (
     "connection origin max_bank system_id setpoint_rate command_timeout telemetry_timeout "
-    "px4_inverted_acceleration"
+    "px4_inverted_acceleration max_distance min_altitude_share require_estimator require_receiver"
 )
 
 
 def nodes(setup: Setup) -> Nodes:
-    return setup.node("mavlink_bridge", *_BRIDGE.split()) | setup.planning(wait_for_engage=True)
+    return setup.autopilot(*_BRIDGE.split())
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -38,7 +38,7 @@ class ArduPlane:
         return ardupilot_mode_text("PLANE_MODE", custom_mode)
 
     def hover(self, address: Address) -> None:
-        """It loiters by itself once the rolls stop."""
+        """Once the rolls stop, it flies back to where GUIDED was selected, and circles there."""
 
     def airspeed_request(self, indicated: float, address: Address) -> Any:
         return command_message(address, mavlink.MAV_CMD_DO_CHANGE_SPEED, 0.0, indicated, -1.0)

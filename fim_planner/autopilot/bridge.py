@@ -1,6 +1,7 @@
 """Decide when turn rates may reach an autopilot. It never arms, takes off or changes mode."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum
 from typing import Any
@@ -9,7 +10,7 @@ from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from fim_planner.autopilot.link import Link
 from fim_planner.autopilot.steering import Demand, HeadingTracker, command_message
-from fim_planner.autopilot.telemetry import Telemetry
+from fim_planner.autopilot.telemetry import State, Telemetry
 from fim_planner.autopilot.vehicle import Vehicle, kind_of
 from fim_planner.errors import InputError
 from fim_planner.mission.stamps import RateLimit
@@ -78,12 +79,15 @@ class Bridge:
             limit = self._aircraft.max_turn_rate
             self._rate, self._commanded_at = min(max(heading_rate, -limit), limit), now
 
-    def engage(self, now: float) -> None:
-        """Begin to pass commands on, or raise InputError to say why not."""
+    def engage(self, now: float, objection: Callable[[State, Vehicle], str] | None = None) -> None:
+        """Begin to pass commands on, or raise InputError to say why not.
+
+        `objection` gives a reason of the caller's, or nothing, once the aircraft itself is fit.
+        """
         vehicle = self.vehicle
         if vehicle is None:
             raise InputError(self._stranger or "there is no link to an autopilot")
-        if self.telemetry_is_stale(now):
+        if (state := self.telemetry.state) is None or self.telemetry_is_stale(now):
             raise InputError("the autopilot reports no position and attitude")
         if alarm := vehicle.alarm(now):
             # Setpoints alone would take PX4 out of its failsafe, and back into OFFBOARD.
@@ -95,10 +99,11 @@ class Bridge:
         if not vehicle.following and not vehicle.autopilot.needs_priming:
             mode = vehicle.autopilot.mode_name
             raise InputError(f"select {mode} first: the bridge never changes mode")
-        if self.engagement is not Engagement.ENGAGED:
-            self._enter(
-                Engagement.ENGAGED if vehicle.following else Engagement.PRIMED, vehicle, now
-            )
+        if self.engagement is Engagement.ENGAGED:
+            return
+        if objection and (reason := objection(state, vehicle)):
+            raise InputError(reason)
+        self._enter(Engagement.ENGAGED if vehicle.following else Engagement.PRIMED, vehicle, now)
 
     def disengage(self, reason: str, *, alarmed: bool = False) -> None:
         if self.engagement in (Engagement.PRIMED, Engagement.ENGAGED):

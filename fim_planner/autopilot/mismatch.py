@@ -2,12 +2,16 @@
 
 import math
 
+import numpy as np
+
 from fim_planner.autopilot.telemetry import Telemetry
 from fim_planner.errors import InputError
 from fim_planner.model.aircraft import GRAVITY
+from fim_planner.model.regions import Mixture
 from fim_planner.scenario.problem import Scenario
 
-_TOLERANCE = 0.15  # of the airspeed, for airspeed and wind, and of the altitude
+TOLERANCE = 0.15  # of the airspeed, for airspeed and wind, and of the altitude
+_PLACES = 100  # of each prior, that are tried
 
 
 def mismatches(scenario: Scenario, telemetry: Telemetry, max_bank: float) -> dict[str, str]:
@@ -15,10 +19,10 @@ def mismatches(scenario: Scenario, telemetry: Telemetry, max_bank: float) -> dic
     aircraft, found = scenario.aircraft, {}
     speed, heights = aircraft.speed, scenario.heights
     airspeed = telemetry.airspeed if aircraft.feels_wind else None
-    if airspeed is not None and abs(airspeed - speed) > _TOLERANCE * speed:
+    if airspeed is not None and abs(airspeed - speed) > TOLERANCE * speed:
         found["airspeed"] = f"airspeed is {airspeed:.0f} m/s, not the scenario's {speed:g}"
     z = telemetry.state.position[2] if telemetry.state else heights.flight_z
-    if abs(z - heights.flight_z) > _TOLERANCE * heights.altitude:
+    if abs(z - heights.flight_z) > TOLERANCE * heights.altitude:
         found["altitude"] = (
             f"altitude is {z:.0f} m above home, not the scenario's {heights.flight_z:g}"
         )
@@ -27,7 +31,7 @@ def mismatches(scenario: Scenario, telemetry: Telemetry, max_bank: float) -> dic
     if (
         aircraft.feels_wind
         and telemetry.wind
-        and math.dist(telemetry.wind, scenario.wind) > _TOLERANCE * speed
+        and math.dist(telemetry.wind, scenario.wind) > TOLERANCE * speed
     ):
         winds = *telemetry.wind, *scenario.wind
         found["wind"] = "wind is ({:.0f}, {:.0f}) m/s, not the scenario's ({:g}, {:g})".format(
@@ -36,6 +40,23 @@ def mismatches(scenario: Scenario, telemetry: Telemetry, max_bank: float) -> dic
     if (bank := _steepest_bank(scenario)) > max_bank:
         found["bank"] = f"the scenario's turn rate needs {bank:.2f} rad of bank, above max_bank"
     return found
+
+
+def out_of_hearing(scenario: Scenario) -> str:
+    """Return a warning if most of some target's prior cannot be heard from inside the airspace."""
+    if scenario.airspace is None or scenario.footprint.everywhere:
+        return ""
+    from shapely.geometry import Point  # slow to import, and many scenarios have no airspace
+
+    prior, allowed, random = scenario.prior, scenario.airspace.shape, np.random.default_rng(0)
+    for target in range(prior.targets):
+        mean, covariance = prior.means[[target], :2], prior.covariances[[target], :2, :2]
+        region = prior.region(target) or Mixture(np.ones(1), mean, covariance)
+        gaps = [allowed.distance(Point(region.draw(random))) for _ in range(_PLACES)]
+        if np.median(gaps) > scenario.footprint.reach:
+            name = scenario.target_name(target)
+            return f"most of the prior of target {name} cannot be heard from inside the airspace"
+    return ""
 
 
 def require_bank(scenario: Scenario, max_bank: float) -> None:

@@ -55,6 +55,10 @@ ARGUMENTS = {
     "px4_inverted_acceleration": Argument(
         "auto", "Whether PX4 needs that sign inverted", ["auto", *_FLAG]
     ),
+    "max_distance": Argument("5000.0", "Most metres to the search area at which to engage"),
+    "min_altitude_share": Argument("0.5", "Least share of the altitude at which to engage"),
+    "require_estimator": Argument("true", "If it is started, engage only when it is ready", _FLAG),
+    "require_receiver": Argument("true", "If it is started, engage only when it is ready", _FLAG),
 }
 
 

@@ -15,6 +15,7 @@ Nodes = dict[str, dict[str, Any]]
 
 _SHARED = "scenario", "frame_id"
 _RECORDING = "record", "flight"
+_FLAGS = "record", "require_estimator", "require_receiver"
 _UNRECORDED = "table_node", "receiver_node"
 _OF_THE_PLANNER = *_SHARED, *_RECORDING, "use_sim_time", "table"
 
@@ -41,7 +42,7 @@ class Setup:
     def node(self, executable: str, *passed: str, **defaults: bool) -> Nodes:
         """Return a node that gets the `passed` arguments as text, which it converts itself."""
         names = [*_SHARED, *passed, *(_RECORDING if executable not in _UNRECORDED else ())]
-        values = {name: self.flag(name) if name == "record" else self[name] for name in names}
+        values = {name: self.flag(name) if name in _FLAGS else self[name] for name in names}
         values["use_sim_time"] = self.flag("use_sim_time")
         given = {name: value for name, value in values.items() if name in self.given}
         filed = self.file.values_for(self["namespace"], executable)
@@ -58,6 +59,12 @@ class Setup:
         nodes |= self.node("receiver_node") if receiver else {}
         estimator = self.flag("estimator") or (receiver and "estimator" not in self.given)
         return nodes | (self.node("estimator_node") if estimator else {})
+
+    def autopilot(self, *passed: str) -> Nodes:
+        """Return the planning nodes, and a bridge that waits for those that it needs."""
+        nodes = self.planning(wait_for_engage=True)
+        needs = {f"require_{part}": f"{part}_node" in nodes for part in ("estimator", "receiver")}
+        return self.node("mavlink_bridge", *passed, **needs) | nodes
 
     def simulation(self) -> Nodes:
         passed, clock = (

@@ -17,7 +17,7 @@ from fim_planner.formats.topics import dismissal_services, seconds
 from fim_planner.mission.feed import Row
 from fim_planner.mission.tracker import BELIEF_RATE, Dismissal
 from fim_planner.model.belief import Belief
-from fim_planner.nodes.base.health import ERROR, OK, WARN, Status
+from fim_planner.nodes.base.health import ERROR, OK, WARN, Status, readiness
 from fim_planner.nodes.base.parameters import parameter
 from fim_planner.nodes.base.runtime import RecordingSettings, ScenarioNode, run_node
 from fim_planner.nodes.topics.belief_input import BeliefInput, needs_belief_topic
@@ -155,24 +155,27 @@ class EstimatorNode(ScenarioNode[Settings]):
         self._positions.publish(position)
 
     def status(self) -> Status:
-        report, tracker = self._last, self._recorded.tracker
+        report, deaf = self._last, self._deaf_sensors()
         east, north = self._stated.prior.means[0, :2]
         values = {"prior": f"{east:.0f}, {north:.0f}", **report.figures}
+        values |= readiness(self._compiled and not deaf)
         if not self._compiled:
             return Status(WARN, "compiling", values)
         if report.problem:
             return Status(ERROR, f"the readings fit no place: {report.problem}", values)
-        sensors = enumerate(self.scenario.sensors)
-        deaf = ", ".join(
-            sensor.label for i, sensor in sensors if i not in self._detections.feed.listening
-        )
-        searching = tracker.estimator.is_search and tracker.learns_from_silence
-        if deaf and searching and math.isfinite(self._now):
+        if deaf:
             text = f"not known to be listening, so silence does not count: {deaf}"
             return Status(WARN, text, values)
         if report.has_evidence:
             return Status(OK, "estimating", values)
         return Status(WARN, "waiting for poses and measurements", values)
+
+    def _deaf_sensors(self) -> str:
+        """Return those that a search needs the silence of, and that give no sign of life."""
+        tracker, listening = self._recorded.tracker, self._detections.feed.listening
+        searching = tracker.estimator.is_search and tracker.learns_from_silence
+        sensors = self.scenario.sensors if searching and math.isfinite(self._now) else ()
+        return ", ".join(one.label for index, one in enumerate(sensors) if index not in listening)
 
     def finish(self) -> None:
         if self._compiled and self._resume_at is None:

@@ -1,10 +1,12 @@
 """Between ROS and an ArduPlane or PX4 autopilot."""
 
 import sys
+import time
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import (
     Point,
     Pose,
@@ -24,13 +26,21 @@ from std_srvs.srv import Trigger
 from fim_planner.autopilot.announcer import Announcer
 from fim_planner.autopilot.bridge import Bridge, BridgeOptions, Engagement
 from fim_planner.autopilot.link import Link
-from fim_planner.autopilot.mismatch import mismatches, require_bank
+from fim_planner.autopilot.mismatch import mismatches, out_of_hearing, require_bank
 from fim_planner.autopilot.px4 import Px4
+from fim_planner.autopilot.readiness import (
+    MAX_DISTANCE,
+    MIN_ALTITUDE_SHARE,
+    Companions,
+    too_far,
+    too_low,
+)
 from fim_planner.autopilot.telemetry import State
+from fim_planner.autopilot.vehicle import Vehicle
 from fim_planner.errors import InputError
 from fim_planner.model.belief import Belief, checked_covariance
 from fim_planner.model.geodesy import LocalFrame, check_position
-from fim_planner.nodes.base.health import ERROR, OK, WARN, Status
+from fim_planner.nodes.base.health import ERROR, OK, WARN, Status, says_ready
 from fim_planner.nodes.base.parameters import Pair, parameter
 from fim_planner.nodes.base.runtime import RecordingSettings, ScenarioNode, run_node
 from fim_planner.nodes.topics.belief_input import BeliefInput, subscribe_to_any
@@ -64,6 +74,14 @@ class Settings(RecordingSettings):
     px4_inverted_acceleration: str = parameter(
         "auto", "Whether PX4 needs the acceleration's sign inverted", choices=tuple(_INVERSIONS)
     )
+    max_distance: float = parameter(
+        MAX_DISTANCE, "Most metres to the search area at which to engage", (0, 1e8), live=True
+    )
+    min_altitude_share: float = parameter(
+        MIN_ALTITUDE_SHARE, "Least share of the altitude at which to engage", (0, 1), live=True
+    )
+    require_estimator: bool = parameter(False, "Engage only if estimator_node is ready", live=True)
+    require_receiver: bool = parameter(False, "Engage only if receiver_node is ready", live=True)
 
 
 class MavlinkBridge(ScenarioNode[Settings]):
@@ -76,6 +94,8 @@ class MavlinkBridge(ScenarioNode[Settings]):
         require_bank(self.scenario, settings.max_bank)
         frame = self.scenario.origin_or(settings.origin) or self.recorder.origin
         self._bridge = Bridge(Link(settings.connection), self.scenario.aircraft, options, frame)
+        self._belief, self._companions = self.scenario.prior, Companions()
+        self._out_of_hearing = out_of_hearing(self.scenario)
         self._shown_state: State | None = None
         self._shown_wind: tuple[float, float] | None = None
         self._shown_engaged = self._shown_origin = False
@@ -93,6 +113,7 @@ class MavlinkBridge(ScenarioNode[Settings]):
         self._engaged.publish(Bool(data=False))
         self.create_subscription(TwistStamped, "cmd_vel", self._on_command, NEWEST)
         subscribe_to_any(self, NavSatFix, "target_fix", self._on_fix)
+        self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 50)
         self._prior_input = BeliefInput(self, self._on_estimate)
         self._prior_input.recall("prior_in_use")
         for stated in self.recorder.history.priors[-1:]:
@@ -109,11 +130,27 @@ class MavlinkBridge(ScenarioNode[Settings]):
 
     def _on_engage(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         try:
-            self._bridge.engage(self.now())
+            self._bridge.engage(self.now(), self._objection)
         except InputError as error:
             return Trigger.Response(success=False, message=str(error))
         self._show_engagement()
         return Trigger.Response(success=True, message=self._phase_text())
+
+    def _objection(self, state: State, vehicle: Vehicle) -> str:
+        settings, (*place, z) = self.settings, state.position
+        required = {"receiver": settings.require_receiver, "estimator": settings.require_estimator}
+        return (
+            too_far(self._belief, place, settings.max_distance)
+            or too_low(self.scenario.heights, z, settings.min_altitude_share, vehicle.taking_off)
+            or self._companions.not_ready(filter(required.get, required), time.monotonic())
+        )
+
+    def _on_diagnostics(self, message: DiagnosticArray) -> None:
+        for status in message.status:
+            namespace, _, name = status.name.rpartition("/")
+            if namespace == self.get_namespace().rstrip("/"):
+                part = name.removesuffix("_node")
+                self._companions.note(part, says_ready(status), status.message, time.monotonic())
 
     def _on_disengage(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._bridge.disengage("on request")
@@ -136,7 +173,7 @@ class MavlinkBridge(ScenarioNode[Settings]):
         return checked_covariance(stated) if stated.any() else self.scenario.prior.covariances[0]
 
     def _on_estimate(self, prior: Belief, stamp: float | None) -> None:
-        self._estimate = prior, stamp
+        self._belief, self._estimate = prior, (prior, stamp)
         self._announcer.believe(prior)
 
     def _poll(self) -> None:
@@ -206,6 +243,8 @@ class MavlinkBridge(ScenarioNode[Settings]):
     def status(self) -> Status:
         bridge, now, text = self._bridge, self.now(), self._phase_text()
         values: dict[str, Any] = {"connection": self.settings.connection}
+        if self._out_of_hearing:
+            self.health.warn("hearing", self._out_of_hearing)
         if bridge.vehicle is None:
             if bridge.link.problem:
                 self.health.warn("link", f"{self.settings.connection}: {bridge.link.problem}")

@@ -9,7 +9,7 @@ from std_msgs.msg import Bool
 from fim_planner.errors import InputError
 from fim_planner.formats.topics import listening_topic, measurement_topics, vector_of
 from fim_planner.mission.relay import Relay
-from fim_planner.nodes.base.health import ERROR, OK, WARN, Status
+from fim_planner.nodes.base.health import ERROR, OK, WARN, Status, readiness
 from fim_planner.nodes.base.runtime import CommonSettings, ScenarioNode, run_node
 from fim_planner.nodes.topics.messages import STREAM, header
 from fim_planner.nodes.topics.pose_input import PoseInput
@@ -55,10 +55,10 @@ class ReceiverNode(ScenarioNode[Settings]):
         relay = self._relay
         conditions = {tap.name: relay.condition(index) for index, tap in relay.taps.items()}
         problems = [f"{name}: {one.problem}" for name, one in conditions.items() if one.problem]
-        level = WARN if problems else OK
-        if not all(one.listening for one in conditions.values()):
-            level = ERROR
-        return Status(level, "; ".join(problems) or "listening", dict(relay.counts))
+        listening = all(one.listening for one in conditions.values())
+        level = (WARN if problems else OK) if listening else ERROR
+        values = {**relay.counts, **readiness(listening)}
+        return Status(level, "; ".join(problems) or "listening", values)
 
     def finish(self) -> None:
         self._relay.close()

@@ -73,6 +73,21 @@ def test_a_parameters_file_of_another_shape_is_refused_by_name(tmp_path, text):
         Setup(DEFAULTS, {"params_file": str(write(tmp_path, text))})
 
 
+@pytest.mark.parametrize(
+    ("given", "required"),
+    [
+        ({}, (False, False)),
+        ({"estimator": "true"}, (True, False)),
+        ({"receiver": "true"}, (True, True)),
+        ({"receiver": "true", "require_receiver": "false"}, (True, False)),
+    ],
+)
+def test_the_bridge_waits_for_the_nodes_that_are_started_with_it(given, required):
+    names = "require_estimator", "require_receiver"
+    bridge = Setup(DEFAULTS, given).autopilot(*names)["mavlink_bridge"]
+    assert tuple(bridge[name] for name in names) == required
+
+
 def test_text_stays_text_in_a_nodes_parameters(tmp_path):
     parameters = {"scenario": "vol à vue: 1", "flight": "007", "frame_id": "no", "record": True}
     file = write_parameters(tmp_path, "planner_node", parameters, restarted=False)

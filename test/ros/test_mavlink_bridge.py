@@ -12,12 +12,17 @@ pytest.importorskip("jsbsim", reason="JSBSim is not installed")
 
 from geometry_msgs.msg import PoseWithCovarianceStamped, Vector3Stamped
 from nav_msgs.msg import Odometry
+from rcl_interfaces.srv import SetParameters
+from rclpy.parameter import Parameter
 from sensor_msgs.msg import NavSatFix, NavSatStatus
 
 from fim_planner.formats.topics import seconds
 from fim_planner.model.attitude import angles_of
 from fim_planner.nodes.topics.messages import LATCHED, read_position
 from rigs.sortie import Sortie
+
+from helpers import SMALL, write
+from programs import free_port, send
 
 pytestmark = pytest.mark.usefixtures("small")
 BOTH = pytest.mark.parametrize("kind", ["arduplane", "px4"])
@@ -155,3 +160,33 @@ def test_a_restarted_bridge_recalls_the_target_and_takes_an_override_as_a_flag(p
         ]
 
     sortie.fly_until(lambda: any(f"Target 0 {fix.latitude:.5f}" in text for text in told()))
+
+
+def test_it_says_why_a_search_may_not_begin_and_a_parameter_overrides_each(probe, tmp_path):
+    sortie = Sortie(
+        probe, "arduplane", max_distance=0, require_estimator=True, require_receiver=True
+    )
+    sortie.connect()
+    sortie.front.select(True)
+
+    def answer():
+        sortie.fly(1.5)
+        return probe.call("mavlink_bridge/engage").message
+
+    def change(name, value):
+        parameters = [Parameter(name, value=value).to_parameter_msg()]
+        reply = probe.call("mavlink_bridge/set_parameters", SetParameters, parameters=parameters)
+        assert reply.results[0].successful
+
+    assert "km away" in answer()
+    change("max_distance", 1e5)
+    assert "receiver is not ready (it is not running)" in answer()
+    port = free_port()
+    source = f"noise: 4.0, source: {{program: lines, address: 'udp:{port}'}}"
+    scenario = write(tmp_path, SMALL.replace("noise: 4.0", source))
+    probe.start_node("receiver_node", scenario=str(scenario))
+    probe.until(lambda: "no sign of life" in answer())
+    probe.until(lambda: send(port, '{"heartbeat": 1}') or "the estimator is not" in answer())
+    change("require_receiver", False)
+    sortie.start("estimator_node")
+    probe.until(lambda: answer() == "engaged")

@@ -13,6 +13,7 @@ OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.E
 _REPORT_PERIOD = 1.0  # wall seconds, as are the two below
 _WARNING_PERIOD = 5.0
 _CLOCK_PATIENCE = 3.0
+_READY = "ready"
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,15 @@ class Status:
     level: bytes
     message: str
     values: dict[str, Any] = field(default_factory=dict)
+
+
+def readiness(is_ready: bool) -> dict[str, str]:
+    """Return the value of a Status by which the bridge knows that a search may begin."""
+    return {_READY: str(is_ready).lower()}
+
+
+def says_ready(status: DiagnosticStatus) -> bool:
+    return any((item.key, item.value) == (_READY, "true") for item in status.values)
 
 
 @dataclass
