@@ -29,11 +29,13 @@ def listening_interval(scenario: Scenario) -> float:
 class NegativeInformation:
     """A grid over where the target was at time zero, carried along at its mean velocity."""
 
-    def __init__(self, target: Target) -> None:
+    def __init__(self, target: Target, grids: int = 1) -> None:
+        """`grids` is how many there are in all."""
         scenario, self._target = target.scenario, target
         self._corner, far_corner = target.bounds
         spans = np.maximum(far_corner - self._corner, 1.0)
-        self.cell = max(float(spans.max()) / SILENCE.most_cells, scenario.grain)
+        cells = np.clip(SILENCE.cells_in_all / grids, SILENCE.least_cells, SILENCE.most_cells)
+        self.cell = max(float(spans.max() / cells), scenario.grain)
         shape = tuple(np.ceil(spans / self.cell).astype(int) + 1)
         self._sensors = softened(scenario.sensor_records, scenario.heights.altitude, self.cell)
         self._expected = np.zeros((len(target.reaches), *shape), np.float32)

@@ -12,6 +12,10 @@ class SilenceSettings(NamedTuple):
     """Seconds after a stretch of listening, for which the silence round a reading is known."""
     most_cells: int = 256
     """On a side of the grid, which bounds the cost of a wide prior."""
+    cells_in_all: int = 1024
+    """On a side, summed over the targets. Many have coarser clouds too, so little is lost."""
+    least_cells: int = 48
+    """On a side, which keeps a grid twice as fine as the cloud that is read from it."""
     margin: float = 4.0
     """The σ of the prior that the grid covers, which is all but a ten-thousandth of it."""
     spare_reach: float = 1.5

@@ -65,7 +65,8 @@ class Unheard:
 
     def listen(self, silence: Array) -> None:
         target, index = self._target, silence["sensor"][0]
-        self._silence, self._chances = self._silence or NegativeInformation(target), None
+        self._silence = self._silence or NegativeInformation(target, target.scenario.prior.targets)
+        self._chances = None
         self._silence.listen(silence)
         sensor, seconds = target.scenario.sensor_records[index], silence["listened"][0]
         self._log_weight += wait(self._reception, target.reception, sensor, index, seconds)
