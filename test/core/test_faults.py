@@ -257,6 +257,7 @@ def in_flight_at_the_end(folder, recording):
     return {name: list(steps)[-1] for name, steps in rig.in_flight(recording, folder)}
 
 
+@pytest.mark.slow
 def test_a_wrong_first_few_readings_are_not_taken_for_a_walk(tmp_path):
     def another_target_at_first(sortie):
         sortie.target[:14] += 150.0
@@ -265,6 +266,7 @@ def test_a_wrong_first_few_readings_are_not_taken_for_a_walk(tmp_path):
     assert sum(live.explanation.walking for live in ends.values()) <= 1
 
 
+@pytest.mark.slow
 def test_within_a_lap_a_strength_shows_that_the_prior_is_of_the_wrong_place(tmp_path):
     """Such a place first passes for a slow error, and the next fit must not wait its usual turn."""
     recording = rig.record(STRENGTH, rig.astray, 20, seconds=95)

@@ -162,6 +162,7 @@ def test_a_restarted_bridge_recalls_the_target_and_takes_an_override_as_a_flag(p
     sortie.fly_until(lambda: any(f"Target 0 {fix.latitude:.5f}" in text for text in told()))
 
 
+@pytest.mark.slow
 def test_it_says_why_a_search_may_not_begin_and_a_parameter_overrides_each(probe, tmp_path):
     sortie = Sortie(
         probe, "arduplane", max_distance=0, require_estimator=True, require_receiver=True

@@ -159,7 +159,8 @@ def test_the_simulator_raises_false_alarms_and_refuses_a_fault_that_it_lacks(pro
     probe.start_node("sim_node", scenario=scenario, faults="false_alarms=0.5,late=1", **far)
     probe.until(lambda: len(readings) > 10)
     assert np.ptp([reading.vector.x for reading in readings]) > 2
+    elsewhere = "-r", "__ns:=/other"
     code, said = probe.finish(
-        probe.start_node("sim_node", scenario=scenario, faults="wolf=1", record=False)
+        probe.start_node("sim_node", *elsewhere, scenario=scenario, faults="wolf=1", record=False)
     )
     assert (code, "there is no fault 'wolf'" in said) == (2, True)

@@ -17,6 +17,7 @@ time.sleep(3600)
 """
 
 
+@pytest.mark.slow
 def test_a_duplicate_is_refused_by_name_but_a_successor_or_a_neighbour_is_not(probe, small):
     first = probe.start_node("planner_node", **small)
     probe.start_node("planner_node", "-r", "__ns:=/other", **small)
