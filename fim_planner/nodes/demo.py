@@ -129,7 +129,7 @@ def _fly(
         start("estimator_node", use_sim_time=True)
     # The flight begins with the planner's first command, so all else must be listening by then.
     wait_until(lambda: bool(record.poses) and len(record.states) == len(nodes.processes))
-    wait_until(lambda: "compiling" not in record.states.values())
+    wait_until(lambda: not any(text.startswith("compiling") for text in record.states.values()))
     start("planner_node", use_sim_time=True, policy=arguments.policy)
     wait_until(lambda: record.flown > 0.0)
     span = "up to " * bool(scenario.goal) + f"{scenario.horizon:g} s"
