@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from fim_planner.errors import InputError
+from fim_planner.estimation.batch.restart import reception_at
 from fim_planner.estimation.batch.settings import REFIT
 from fim_planner.estimation.inputs.delays import Trail, place_on
 from fim_planner.estimation.inputs.readings import as_reading, as_silence
@@ -131,6 +132,9 @@ def compile_kernels(scenario: Scenario) -> None:
         estimator.listen(viewpoint, [0], 1.0)
         estimator.update(viewpoint, Detection(viewpoint.time, 0, 0, value * (1.0 + 1e-9 * time)))
         estimator.posterior_of(0, viewpoint.time)
+    if fit := first.fit:  # and a longer flight would settle it
+        fit.curvature()
+        reception_at(fit, fit.gaussian_sum().filter, fit.readings[:0])
     first.dismiss()
 
 

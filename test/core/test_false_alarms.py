@@ -326,3 +326,37 @@ def test_compare_flies_with_faults(tmp_path):
     assert "there is no fault 'wolf'" in python(*words, "wolf=1").stderr
     strategies = json.loads(python(*words, "false_alarms=0.3,reach=0.01").stdout)["strategies"]
     assert {(one["heard"], one["fixed"]) for one in strategies.values()} == {(0.0, 0.0)}
+
+
+COMPILED_IN_FLIGHT = """
+import sys
+from fim_planner import load_scenario
+from fim_planner.estimation.estimator import compile_kernels
+from fim_planner.mission.online import OnlinePlanner
+from fim_planner.sim.faults import Faults
+from fim_planner.sim.mission import Disturbance
+from fim_planner.sim.search_mission import fly_search
+
+def kernels():
+    return {
+        (name, signature)
+        for place, module in list(sys.modules.items())
+        if place.startswith("fim_planner.estimation")
+        for name, value in vars(module).items()
+        if getattr(value, "__module__", "") == place
+        for signature in getattr(value, "signatures", ())
+    }
+
+compile_kernels(scenario := load_scenario(sys.argv[1]))
+before, world = kernels(), Disturbance(faults=Faults(false_alarms=0.1))
+for seed in (1, 2):
+    fly_search(scenario, OnlinePlanner(scenario, refined=True), seed, world)
+print(bool(before), *sorted(name for name, _ in kernels() - before))
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["jammer", "collar", "hiker"])
+def test_the_estimator_compiles_nothing_in_flight(name):
+    done = python("-c", COMPILED_IN_FLIGHT, name)
+    assert done.stdout.split() == ["True"], done.stderr

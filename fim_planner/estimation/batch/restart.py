@@ -44,7 +44,7 @@ def restarted(
         # The fit has learnt of the receiver backward, and false alarms may have come and gone.
         if counts_silence or not (fit.trusted | fit.outliers).all():
             known = silences if counts_silence else silences[:0]
-            gaussians.hypotheses.receptions[:] = _reception_at(fit, gaussians.filter, known)
+            gaussians.hypotheses.receptions[:] = reception_at(fit, gaussians.filter, known)
     else:
         readings = (
             fit.readings[~_in_bursts(~fit.trusted)]
@@ -94,7 +94,8 @@ def _in_bursts(junk: Array) -> Array:
     return np.convolve(starts, np.ones(FIT.burst)) > 0
 
 
-def _reception_at(fit: Fit, filter_: Filter, silences: Array) -> Array:
+def reception_at(fit: Fit, filter_: Filter, silences: Array) -> Array:
+    """Return what a settled fit believes of the receiver, after its readings and some silence."""
     rows, order = _in_order(silences, fit.readings)
     rows["listened"] *= len(silences) > 0
     real = np.append(np.zeros(len(silences)), fit.trusted | fit.outliers)[order]
