@@ -3,6 +3,7 @@
 import codecs
 import os
 import secrets
+import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -56,6 +57,15 @@ def parsed_xml(text: str) -> ElementTree.Element:
 
 def user_path(path: PathLike) -> Path:
     return Path(os.path.expanduser(path))
+
+
+def private_folder() -> Path:
+    """Return this user's own temporary folder, or raise OSError."""
+    folder = Path(tempfile.gettempdir()) / f"fim_planner-{os.getuid()}"
+    folder.mkdir(mode=0o700, exist_ok=True)
+    if folder.lstat().st_uid != os.getuid():  # anyone can take a name there
+        raise PermissionError(f"{folder} is another user's")
+    return folder
 
 
 def read_at_most(path: Path, limit: int) -> bytes:

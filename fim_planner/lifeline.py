@@ -1,8 +1,9 @@
 """Let nodes notice that their launch has gone, even if it was killed with no time to stop them."""
 
-import fcntl
 import os
 from pathlib import Path
+
+from fim_planner.locks import is_held, take
 
 LIFELINE_VARIABLE = "FIM_PLANNER_LIFELINE"
 
@@ -12,7 +13,11 @@ class Lifeline:
 
     def __init__(self, folder: Path) -> None:
         path = folder / "lifeline"
-        self._file = path.open("wb")
-        fcntl.flock(self._file, fcntl.LOCK_EX)
+        take(path, wait=True)
         self.environment = {**os.environ, LIFELINE_VARIABLE: str(path)}
         """For the nodes that it starts."""
+
+
+def launch_has_ended() -> bool:
+    path = os.environ.get(LIFELINE_VARIABLE)
+    return bool(path and not is_held(Path(path)))

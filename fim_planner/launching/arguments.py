@@ -14,6 +14,10 @@ class Argument(NamedTuple):
     description: str
     choices: list[str] | None = None
 
+    @property
+    def is_flag(self) -> bool:
+        return self.choices == _FLAG
+
 
 ARGUMENTS = {
     "scenario": Argument("paper", "A scenario file, or the name of a shipped one"),

@@ -7,6 +7,7 @@ from typing import Any
 from fim_planner.errors import InputError
 from fim_planner.files import user_path
 from fim_planner.flights import new_flight_path
+from fim_planner.launching.arguments import ARGUMENTS
 from fim_planner.launching.parameters_file import ParametersFile
 from fim_planner.yaml_reader import read_yaml
 
@@ -15,7 +16,6 @@ Nodes = dict[str, dict[str, Any]]
 
 _SHARED = "scenario", "frame_id"
 _RECORDING = "record", "flight"
-_FLAGS = "record", "require_estimator", "require_receiver"
 _UNRECORDED = "table_node", "receiver_node"
 _OF_THE_PLANNER = *_SHARED, *_RECORDING, "use_sim_time", "table"
 
@@ -42,7 +42,9 @@ class Setup:
     def node(self, executable: str, *passed: str, **defaults: bool) -> Nodes:
         """Return a node that gets the `passed` arguments as text, which it converts itself."""
         names = [*_SHARED, *passed, *(_RECORDING if executable not in _UNRECORDED else ())]
-        values = {name: self.flag(name) if name in _FLAGS else self[name] for name in names}
+        values = {
+            name: self.flag(name) if ARGUMENTS[name].is_flag else self[name] for name in names
+        }
         values["use_sim_time"] = self.flag("use_sim_time")
         given = {name: value for name, value in values.items() if name in self.given}
         filed = self.file.values_for(self["namespace"], executable)

@@ -7,11 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from fim_planner import __version__
+from fim_planner import __version__, locks
 from fim_planner.errors import InputError, LogError
 from fim_planner.files import read_at_most, replacing
 from fim_planner.recording.lines import append_lines, whole_lines
-from fim_planner.recording.sharing import locks
 from fim_planner.scenario.bundle import SCENARIO_NAME, SUFFIXES
 
 FORMAT = 2

@@ -4,7 +4,6 @@ import hashlib
 import json
 import logging
 import os
-import tempfile
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -13,7 +12,7 @@ import numpy as np
 
 from fim_planner import __version__
 from fim_planner.errors import TableError
-from fim_planner.files import user_path
+from fim_planner.files import private_folder, user_path
 from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.march import Progress
 from fim_planner.table.file import load_table, require_replaceable, save_table
@@ -32,13 +31,11 @@ def cache_folder() -> Path:
     """Return the user's cache, or a private temporary folder if that cannot be written."""
     home = user_path(os.environ.get("XDG_CACHE_HOME") or "~/.cache") / "fim_planner"
     wanted = user_path(os.environ.get(CACHE_VARIABLE) or home)
-    for folder in (wanted, Path(tempfile.gettempdir()) / f"fim_planner-{os.getuid()}"):
+    with suppress(OSError):
+        wanted.mkdir(mode=0o700, parents=True, exist_ok=True)
+    if not (os.path.isdir(wanted) and os.access(wanted, os.W_OK)):
         with suppress(OSError):
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            # Anyone can take a name in the temporary folder.
-            trusted = folder == wanted or folder.lstat().st_uid == os.getuid()
-            if trusted and os.access(folder, os.W_OK):
-                return folder.absolute()
+            return private_folder().absolute()
     return wanted.absolute()
 
 

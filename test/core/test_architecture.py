@@ -14,7 +14,7 @@ import fim_planner
 from helpers import ROOT, python
 
 LAYERS = [
-    {"errors", "files", "flights", "lifeline", "numerics", "yaml_reader"},
+    {"errors", "files", "flights", "lifeline", "locks", "numerics", "yaml_reader"},
     {"model", "solver"},
     {"receivers"},
     {"scenario"},

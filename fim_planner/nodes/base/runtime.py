@@ -20,10 +20,11 @@ from rclpy.signals import SignalHandlerOptions
 
 from fim_planner.errors import InputError
 from fim_planner.files import user_path
+from fim_planner.lifeline import launch_has_ended
 from fim_planner.nodes.base.health import Health, Status
 from fim_planner.nodes.base.parameters import declare, parameter
 from fim_planner.nodes.base.qos_events import QUIET_PUBLISHER, QUIET_SUBSCRIPTION
-from fim_planner.nodes.base.tenure import claim_name, launch_has_ended
+from fim_planner.nodes.base.tenure import claim_name
 from fim_planner.nodes.base.worker import Worker
 from fim_planner.recording.recorder import Recorder
 from fim_planner.scenario.file import load_scenario

@@ -8,10 +8,10 @@ from contextlib import nullcontext, suppress
 from itertools import count, takewhile
 from pathlib import Path
 
+from fim_planner import locks
 from fim_planner.files import PathLike
 from fim_planner.flights import flights_root, new_flight_path
 from fim_planner.recording.folder import COMMANDS, EVENTS, LOG, Folder
-from fim_planner.recording.sharing import locks
 from fim_planner.scenario.bundle import bundle
 
 KEEPERS = frozenset({"planner_node", "estimator_node"})

@@ -8,12 +8,12 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
+from fim_planner import locks
 from fim_planner.errors import InputError
 from fim_planner.mission.feed import Row
 from fim_planner.recording.folder import COMMANDS, LOG, Event, Folder
 from fim_planner.recording.lines import append_lines
 from fim_planner.recording.rows import COMMAND_HEADER, Command, LogRows
-from fim_planner.recording.sharing import locks
 
 PERIOD = 0.25
 """Wall seconds between writes."""
