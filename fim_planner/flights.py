@@ -5,6 +5,7 @@ import re
 import time
 from pathlib import Path
 
+from fim_planner.errors import InputError
 from fim_planner.files import user_path
 
 FLIGHTS_VARIABLE = "FIM_PLANNER_FLIGHTS"
@@ -19,3 +20,12 @@ def new_flight_path(scenario: str) -> Path:
     name = re.sub(r"[^\w-]+", "_", Path(scenario).stem)[:40]
     moment = time.strftime("%Y-%m-%d_%H%M%S", time.gmtime())
     return flights_root() / f"{moment}_{name}_{os.urandom(2).hex()}"
+
+
+def search_path(name: str) -> Path:
+    """Return the folder that has all the flights of a named search."""
+    if not re.fullmatch(r"\w[\w .-]{0,59}", name):
+        raise InputError(
+            f"search {name!r}: a name has up to 60 letters, digits, spaces, dots and dashes"
+        )
+    return flights_root() / name

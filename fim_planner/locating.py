@@ -19,9 +19,9 @@ from fim_planner.formats.logs.sheet import SheetOptions
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.heights import Heights
 from fim_planner.numerics.arrays import Array
-from fim_planner.recording.folder import Folder
 from fim_planner.recording.replay import Recording
 from fim_planner.recording.result import fixes_of
+from fim_planner.recording.searches import flight_at
 from fim_planner.scenario.bundle import SCENARIO_NAME
 from fim_planner.scenario.file import load_scenario
 from fim_planner.scenario.problem import Scenario
@@ -72,15 +72,15 @@ def locate(
     Raises InputError, naming the line and the cause, if the log is unreadable or ambiguous.
     """
     if log is None:
-        if isinstance(scenario, Scenario) or not Folder(user_path(scenario)).exists:
+        if isinstance(scenario, Scenario) or not flight_at(scenario).exists:
             raise LogError("give a scenario and a log, or the folder of a recorded flight")
-        scenario, log = user_path(scenario) / SCENARIO_NAME, scenario
+        scenario, log = flight_at(scenario) / SCENARIO_NAME, scenario
     if not isinstance(scenario, Scenario):
         scenario = load_scenario(scenario)
     path, report = user_path(log), progress or (lambda share: None)
     sheet = SheetOptions(columns or {}, [where] if isinstance(where, str) else where, encoding)
     options = LogOptions(sheet, track, time_offset, system_id, namespace)
-    if Folder(path).exists:
+    if flight_at(path).exists:
         options.refuse_unused("a flight's folder")
         return _locate_in_flight(Recording.read(path, scenario), report)
     recorded = read_log(scenario, path, options, part_of(report, 0.0, _READING_SHARE))

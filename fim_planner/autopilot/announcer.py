@@ -1,21 +1,17 @@
-"""Show the estimates and finds to the operator, as texts in the ground station.
-
-A symbol on its map would have to pose as traffic or a vehicle, and an autopilot may act on those.
-"""
+"""Show the estimates and finds to the operator, as texts in the ground station."""
 
 import math
-import unicodedata
 from collections import deque
 from typing import Any
 
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
+from fim_planner.autopilot.downlink import SPOKEN, TEXT_LENGTH, plain, text_message
 from fim_planner.mission.finds import Finds, News
 from fim_planner.model.belief import Belief
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.scenario.problem import Scenario
 
-_LENGTH = 50  # bytes in a text
 _ESTIMATE_PERIOD, _FIND_PERIOD, _REMINDER_PERIOD = 10.0, 0.5, 60.0  # seconds
 _NEWS = 0.2  # of its radius, by which an estimate must move or shrink
 
@@ -31,6 +27,15 @@ class Announcer:
         self._belief = belief
         self._fresh.extend(self._finds.news(belief))
 
+    @property
+    def has_news(self) -> bool:
+        return bool(self._fresh)
+
+    @property
+    def found(self) -> list[int]:
+        """The targets whose finds stand, the latest last."""
+        return list(self._finds.found)
+
     def next_text(self, frame: LocalFrame, now: float) -> Any:
         """Return the message that is due, if any. Each is repeated, lest it be lost."""
         if self._said_at == -math.inf:  # a better prior than the scenario's may be on its way
@@ -39,12 +44,9 @@ class Announcer:
             return None
         self._said_at, severity = now, mavlink.MAV_SEVERITY_INFO
         if self._fresh:
-            (target, found, _), severity = self._fresh.popleft(), mavlink.MAV_SEVERITY_NOTICE
+            (target, found, _), severity = self._fresh.popleft(), SPOKEN
             if not found:
-                text = f"WITHDRAWN: the find of {self._name(target)}"[:_LENGTH]
-                return mavlink.MAVLink_statustext_message(
-                    mavlink.MAV_SEVERITY_WARNING, text.encode()
-                )
+                return text_message(SPOKEN, f"WITHDRAWN: the find of {self._name(target)}")
         elif due := [k for k in range(self._scenario.prior.targets) if self._is_due(k, now)]:
             target = min(due, key=lambda k: self._told.get(k, (-math.inf,))[0])
         else:
@@ -52,9 +54,7 @@ class Announcer:
         self._told[target] = _, x, y, radius = now, *self._estimate(target)
         place = " {:.5f} {:.5f} +-{:.0f}m".format(*frame.to_global(x, y), radius)
         name = f"{'FOUND' if target in self._finds.found else 'Target'} {self._name(target)}"
-        return mavlink.MAVLink_statustext_message(
-            severity, (name[: _LENGTH - len(place)] + place).encode()
-        )
+        return text_message(severity, name[: TEXT_LENGTH - len(place)] + place)
 
     def _estimate(self, target: int) -> tuple[float, float, float]:
         x, y = self._belief.means[target, :2]
@@ -67,7 +67,4 @@ class Announcer:
         return math.dist(told, estimate) > _NEWS * estimate[2] or now - then >= _REMINDER_PERIOD
 
     def _name(self, target: int) -> str:
-        """Ground stations read these texts as ASCII, and some as HTML."""
-        name = unicodedata.normalize("NFKD", self._scenario.target_name(target))
-        kept = "".join(c for c in name if c.isascii() and c.isprintable() and c not in "<>&")
-        return kept.strip() or str(target)
+        return plain(self._scenario.target_name(target)).strip() or str(target)

@@ -38,7 +38,7 @@ class ArduPlane:
         return ardupilot_mode_text("PLANE_MODE", custom_mode)
 
     def hover(self, address: Address) -> None:
-        """Once the rolls stop, it flies back to where GUIDED was selected, and circles there."""
+        """Once the rolls stop, it flies to the circle of the last `loiter_request`."""
 
     def airspeed_request(self, indicated: float, address: Address) -> Any:
         return command_message(address, mavlink.MAV_CMD_DO_CHANGE_SPEED, 0.0, indicated, -1.0)
@@ -62,3 +62,23 @@ class ArduPlane:
             body_yaw_rate=0.0,
             thrust=0.0,
         )
+
+
+def loiter_request(
+    address: Address, centre: tuple[float, float], height: float, radius: float
+) -> Any:
+    """Return the message that sets the circle which GUIDED flies when it gets no rolls.
+
+    Without one, that is round the place at which GUIDED was selected. In any other mode this is
+    refused. The height is above home, and the radius is negative for clockwise.
+    """
+    keep_speed, keep_mode, anticlockwise = -1.0, 0.0, float(radius > 0.0)
+    latitude, longitude = (round(1e7 * degrees) for degrees in centre)
+    return mavlink.MAVLink_command_int_message(
+        *address,
+        mavlink.MAV_FRAME_GLOBAL_RELATIVE_ALT,
+        mavlink.MAV_CMD_DO_REPOSITION,
+        *(0, 0),
+        *(keep_speed, keep_mode, abs(radius), anticlockwise),
+        *(latitude, longitude, height),
+    )

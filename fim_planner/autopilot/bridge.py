@@ -25,6 +25,7 @@ _MODE_RATE = 8.0  # Hz, at which the mode is asked for if heartbeats do not tell
 _LAPSE, _FAILSAFE_SHOWN = 0.8, 1.3  # seconds without setpoints, before and after PX4 gives up
 _BRAKING = 0.5  # seconds for which a multirotor is told to stop as the bridge disengages
 _SPEED_REQUESTS = 3
+_FIRST_COMMAND = 3.0  # seconds from engaging
 
 
 class Engagement(Enum):
@@ -56,11 +57,15 @@ class Bridge:
         options: BridgeOptions,
         frame: LocalFrame | None = None,
     ) -> None:
-        self.link, self._aircraft, self._options = link, aircraft, options
+        self.link, self._aircraft, self.options = link, aircraft, options
         self.telemetry = Telemetry(frame)
         self.engagement, self.reason = Engagement.NO_LINK, "no autopilot has been heard"
         self.alarmed = False
         """Whether the `reason` is a failsafe, a breach or a quad-chute."""
+        self.holding = False
+        """Whether, though disengaged, it keeps PX4 out of its failsafe until the pilot acts."""
+        self.has_switches = False
+        """Whether to ask for the transmitter's channels."""
         self.vehicle: Vehicle | None = None
         self._has_met, self._stranger = False, ""
         self._system, self._rate, self._speed_requests = options.system_id, 0.0, 0
@@ -75,7 +80,7 @@ class Bridge:
         """Take a rate in rad/s, positive to the left. Raises InputError if it is not finite."""
         if not math.isfinite(heading_rate):
             raise InputError("its turn rate is not finite")
-        if self.engagement is Engagement.ENGAGED:
+        if self.engagement is Engagement.ENGAGED or self.holding:
             limit = self._aircraft.max_turn_rate
             self._rate, self._commanded_at = min(max(heading_rate, -limit), limit), now
 
@@ -106,8 +111,20 @@ class Bridge:
         self._enter(Engagement.ENGAGED if vehicle.following else Engagement.PRIMED, vehicle, now)
 
     def disengage(self, reason: str, *, alarmed: bool = False) -> None:
+        self.holding = False
         if self.engagement in (Engagement.PRIMED, Engagement.ENGAGED):
             self.engagement, self.reason, self.alarmed = Engagement.DISENGAGED, reason, alarmed
+
+    def release(self, reason: str) -> None:
+        """Disengage, and leave the aircraft to wait for its pilot."""
+        holds = self.holding or self.engagement is Engagement.ENGAGED
+        self.disengage(reason)
+        self.holding = holds and self.vehicle is not None and self.vehicle.autopilot.needs_priming
+
+    @property
+    def rate_in_force(self) -> float | None:
+        """The turn rate of the last setpoint, unless that was a hover or there was none."""
+        return self._last_step[1] if self._last_step else None
 
     def close(self, now: float) -> None:
         self.disengage("the bridge is stopping")
@@ -123,18 +140,28 @@ class Bridge:
         return self._airspeed() >= _LEAST_AIRSPEED * self._aircraft.speed
 
     def telemetry_is_stale(self, now: float) -> bool:
-        return self.telemetry.age(now) > self._options.telemetry_timeout
+        return self.telemetry.age(now) > self.options.telemetry_timeout
 
     def commands_are_stale(self, now: float) -> bool:
-        return now - self._commanded_at > self._options.command_timeout
+        return now - self._commanded_at > self.options.command_timeout
 
-    def poll(self, now: float) -> None:
+    def commands_have_ceased(self, now: float) -> bool:
+        """Whether they are stale, and not just yet to begin."""
+        return self.commands_are_stale(now) and now - self._primed_at > _FIRST_COMMAND
+
+    @property
+    def has_engaged(self) -> bool:
+        return math.isfinite(self._primed_at)
+
+    def poll(self, now: float) -> list[Any]:
+        """Return the messages that have come, from anyone."""
         if now < self._polled_at - 0.5:
             self._lose_link("time jumped back")
         self._polled_at = now
         if self.vehicle is not None and now - self.vehicle.heartbeat_at > LINK_TIMEOUT:
             self._lose_link("the link was lost")
-        for message, peer in self.link.receive(now):
+        received = list(self.link.receive(now))
+        for message, peer in received:
             self._take(message, peer, now)
         if self.engagement is Engagement.PRIMED and now - self._primed_at > PRIMING_TIMEOUT:
             self.disengage("the pilot did not select the mode in time")
@@ -146,19 +173,19 @@ class Bridge:
             self._request_reports(vehicle, now)
             if beat or self._speed_requests == _SPEED_REQUESTS:
                 self._request_airspeed(vehicle)
-            if self._setpoints.allows(now, self._options.setpoint_rate):
+            if self._setpoints.allows(now, self.options.setpoint_rate):
                 self._steer(vehicle, now)
+        return [message for message, _ in received]
 
     def send(self, message: Any) -> None:
         if message is not None:
             self.link.send(message, self._system or 1)
 
     def _take(self, message: Any, peer: Any, now: float) -> None:
-        sender = message.get_srcSystem(), message.get_srcComponent()
         is_heartbeat = message.get_type() == "HEARTBEAT"
-        if is_heartbeat and self.vehicle is None and self._system in (0, sender[0]):
+        if is_heartbeat and self.vehicle is None and self._system in (0, message.get_srcSystem()):
             self._meet(message)
-        if (vehicle := self.vehicle) is None or sender != vehicle.address:
+        if (vehicle := self.vehicle) is None or not vehicle.has_sent(message):
             return
         if self.telemetry.shows_reboot(message):
             self._lose_link("the autopilot rebooted")
@@ -181,7 +208,8 @@ class Bridge:
         """Adopt the first aircraft of the scenario's kind, and keep to its system for good."""
         kind, wanted = kind_of(heartbeat), self._aircraft.kind
         if kind == wanted:
-            self.vehicle = Vehicle(heartbeat, self._options.px4_inverted_acceleration)
+            inverted = self.options.px4_inverted_acceleration
+            self.vehicle = Vehicle(heartbeat, inverted, self.has_switches)
             self.telemetry.attitude_report = self.vehicle.attitude_report
             self.engagement, self._system = Engagement.DISENGAGED, self.vehicle.address[0]
             self.reason = self.reason if self._has_met else "not yet engaged"
@@ -193,11 +221,12 @@ class Bridge:
         """The cause of a change of mode may be told after it, so it replaces any other reason."""
         if alarm := vehicle.alarm(now):
             self.engagement, self.reason, self.alarmed = Engagement.DISENGAGED, alarm, True
+            self.holding = False
         elif hovering := vehicle.not_on_the_wing(now):
             self.disengage(hovering, alarmed=True)
 
     def _enter(self, phase: Engagement, vehicle: Vehicle, now: float) -> None:
-        self.engagement, self.reason, self.alarmed = phase, "", False
+        self.engagement, self.reason, self.alarmed, self.holding = phase, "", False, False
         self._primed_at, self._rate, self._last_step = now, 0.0, None
         self._speed_requests = _SPEED_REQUESTS
         # An aeroplane that needs priming would give up before the planner's first command.
@@ -206,6 +235,7 @@ class Bridge:
 
     def _lose_link(self, reason: str) -> None:
         self.engagement, self.reason, self.vehicle = Engagement.NO_LINK, reason, None
+        self.holding = False
         self.telemetry, self._setpoint_at = Telemetry(self.telemetry.frame), -math.inf
 
     def _request_reports(self, vehicle: Vehicle, now: float) -> None:
@@ -215,7 +245,7 @@ class Bridge:
         # PX4 refuses a quicker heartbeat, and a pilot's brief change of mode must not be missed.
         overdue = now - vehicle.heartbeat_at > 1.0 / _MODE_RATE
         if (
-            self.engagement is not Engagement.DISENGAGED
+            (self.holding or self.engagement is not Engagement.DISENGAGED)
             and overdue
             and self._mode_requests.allows(now, _MODE_RATE)
         ):
@@ -230,13 +260,14 @@ class Bridge:
 
     def _steer(self, vehicle: Vehicle, now: float) -> None:
         autopilot, engaged = vehicle.autopilot, self.engagement is Engagement.ENGAGED
-        if engaged:
+        if engaged or self.holding:
             self._engaged_until = now
         braking = vehicle.following and now - self._engaged_until <= _BRAKING
         setpoint = None
         if (braking or self.engagement is Engagement.PRIMED) and self._may_stream(vehicle, now):
             priming = self.engagement is Engagement.PRIMED and self._aircraft.feels_wind
-            steering = priming or (engaged and not self.commands_are_stale(now))
+            obeying = engaged or (self.holding and self._aircraft.feels_wind)
+            steering = priming or (obeying and not self.commands_are_stale(now))
             if steering and (demand := self._demand(vehicle, now)):
                 self._setpoint_at = now
                 self.send(autopilot.setpoint(demand, vehicle.address))
@@ -266,10 +297,10 @@ class Bridge:
         then, held_rate, tracker = self._last_step
         error = tracker.error(heading, held_rate * (state.time - then))
         airspeed = max(self._airspeed(), 1.0) if self._aircraft.feels_wind else self._aircraft.speed
-        most = GRAVITY * math.tan(self._options.max_bank) / airspeed
+        most = GRAVITY * math.tan(self.options.max_bank) / airspeed
         rate = min(max(self._rate, -most), most)
         self._last_step = state.time, rate, tracker
-        return Demand(rate, error, self._options.max_bank, airspeed, state, local_position)
+        return Demand(rate, error, self.options.max_bank, airspeed, state, local_position)
 
     def _airspeed(self) -> float:
         """Without a reading, the speed over the ground stands in."""

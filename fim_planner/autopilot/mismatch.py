@@ -7,7 +7,7 @@ import numpy as np
 from fim_planner.autopilot.telemetry import Telemetry
 from fim_planner.errors import InputError
 from fim_planner.model.aircraft import GRAVITY
-from fim_planner.model.regions import Mixture
+from fim_planner.model.belief import Belief
 from fim_planner.scenario.problem import Scenario
 
 TOLERANCE = 0.15  # of the airspeed, for airspeed and wind, and of the altitude
@@ -42,17 +42,14 @@ def mismatches(scenario: Scenario, telemetry: Telemetry, max_bank: float) -> dic
     return found
 
 
-def out_of_hearing(scenario: Scenario) -> str:
+def out_of_hearing(scenario: Scenario, belief: Belief | None = None) -> str:
     """Return a warning if most of some target's prior cannot be heard from inside the airspace."""
     if scenario.airspace is None or scenario.footprint.everywhere:
         return ""
     from shapely.geometry import Point  # slow to import, and many scenarios have no airspace
 
-    prior, allowed, random = scenario.prior, scenario.airspace.shape, np.random.default_rng(0)
-    for target in range(prior.targets):
-        mean, covariance = prior.means[[target], :2], prior.covariances[[target], :2, :2]
-        region = prior.region(target) or Mixture(np.ones(1), mean, covariance)
-        gaps = [allowed.distance(Point(region.draw(random))) for _ in range(_PLACES)]
+    for target, cloud in enumerate((belief or scenario.prior).as_clouds()):
+        gaps = [scenario.airspace.shape.distance(Point(one)) for one in cloud.samples(_PLACES)]
         if np.median(gaps) > scenario.footprint.reach:
             name = scenario.target_name(target)
             return f"most of the prior of target {name} cannot be heard from inside the airspace"

@@ -1,18 +1,13 @@
 """Why a search should not begin, though the autopilot would obey it."""
 
 import math
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
 from fim_planner.autopilot.mismatch import TOLERANCE
 from fim_planner.model.belief import Belief
 from fim_planner.model.heights import Heights
-
-MAX_DISTANCE, MIN_ALTITUDE_SHARE = 5000.0, 0.5
-
-_REPORT_LIFETIME = 3.0  # wall seconds, in which a node reports three times
 
 
 def too_far(belief: Belief, place: Sequence[float], max_distance: float) -> str:
@@ -38,30 +33,3 @@ def too_low(heights: Heights, z: float, least_share: float, taking_off: bool) ->
     state = "still taking off" if taking_off else "too low"
     remedy = "" if taking_off else ", or lower min_altitude_share"
     return f"the aircraft is {state}, at {z:.0f} m above home; climb to {least:.0f} m{remedy}"
-
-
-class _Report(NamedTuple):
-    time: float
-    is_ready: bool
-    message: str
-
-
-class Companions:
-    """The other nodes that a search needs, by name. Times are on the wall clock."""
-
-    def __init__(self) -> None:
-        self._reports = dict.fromkeys(("receiver", "estimator"), _Report(-math.inf, False, ""))
-
-    def note(self, name: str, is_ready: bool, message: str, now: float) -> None:
-        if name in self._reports:
-            self._reports[name] = _Report(now, is_ready, message)
-
-    def not_ready(self, required: Iterable[str], now: float) -> str:
-        """Return a refusal, or nothing."""
-        for name in required:
-            report = self._reports[name]
-            is_running = now - report.time <= _REPORT_LIFETIME
-            if not (is_running and report.is_ready):
-                why = report.message if is_running else "it is not running"
-                return f"the {name} is not ready ({why}); wait, or set require_{name} to false"
-        return ""

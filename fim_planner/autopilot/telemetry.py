@@ -14,6 +14,7 @@ Vector = tuple[float, float, float]
 
 _POSITION_REPORTS = ("GLOBAL_POSITION_INT", "LOCAL_POSITION_NED")
 _REBOOT = 2.0  # seconds by which the autopilot's clock must go back
+_EARLIEST_UTC, _LATEST_UTC = 1.6e9, 2.0**31  # before a fix, it counts from its boot
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,10 @@ class State:
     velocity: Vector
     attitude: Attitude
 
+    @property
+    def pose(self) -> tuple[float, float, float]:
+        return self.position[0], self.position[1], self.attitude.heading
+
 
 class Telemetry:
     """The latest from one autopilot, since it booted. Reports that are not finite are ignored."""
@@ -56,6 +61,12 @@ class Telemetry:
         """The true one."""
         self.true_over_indicated = 1.0
         self.wind: tuple[float, float] | None = None
+        self.battery: float | None = None
+        """The share that is left."""
+        self.home: tuple[float, float] | None = None
+        """Its latitude and longitude."""
+        self.utc: tuple[float, float] | None = None
+        """A time on the caller's clock, and the satellites' time then."""
         self._attitude: Attitude | None = None
         self._heard: dict[str, float] = {}
         self._boot_time, self._local_time = -math.inf, -math.inf
@@ -81,6 +92,9 @@ class Telemetry:
             "VFR_HUD": self._read_airspeed,
             "WIND": self._read_ardupilot_wind,
             "WIND_COV": self._read_px4_wind,
+            "SYS_STATUS": self._read_battery,
+            "HOME_POSITION": self._read_home,
+            "SYSTEM_TIME": self._read_utc,
         }.get(name)
         if read is not None and read(message, now):
             self._heard[name] = now
@@ -108,18 +122,16 @@ class Telemetry:
         return True
 
     def _read_global_position(self, message: Any, now: float) -> bool:
-        latitude, longitude = message.lat / 1e7, message.lon / 1e7
         boot_time, attitude = message.time_boot_ms / 1e3, self._attitude
-        # ArduPilot reports zeros until it has a fix.
-        placed = (latitude or longitude) and abs(latitude) <= 90 and abs(longitude) <= 180
-        if not placed or attitude is None or self.local_position is None:
+        place = _place(message.lat, message.lon)
+        if place is None or attitude is None or self.local_position is None:
             return False
         velocity = message.vy / 100, message.vx / 100, -message.vz / 100
         if self.frame is None:
             lead = boot_time - self._local_time
             east, north = (self.local_position[i] + velocity[i] * lead for i in range(2))
-            self.frame = LocalFrame.through(latitude, longitude, east, north)
-        position = *self.frame.to_local(latitude, longitude), message.relative_alt / 1e3
+            self.frame = LocalFrame.through(*place, east, north)
+        position = *self.frame.to_local(*place), message.relative_alt / 1e3
         lead = min(max(boot_time - attitude.boot_time, -0.5), 0.5)
         heading = wrap_angle(attitude.heading + attitude.heading_rate * lead)
         aligned = Attitude(boot_time, attitude.roll, attitude.pitch, heading, attitude.body_rates)
@@ -147,6 +159,28 @@ class Telemetry:
             return False
         self.wind = message.wind_y, message.wind_x
         return True
+
+    def _read_battery(self, message: Any, now: float) -> bool:
+        # With no monitor, ArduPilot may report a voltage of zero beside any percentage.
+        known = 0 <= message.battery_remaining <= 100 and message.voltage_battery
+        self.battery = message.battery_remaining / 100 if known else None
+        return True
+
+    def _read_home(self, message: Any, now: float) -> bool:
+        if place := _place(message.latitude, message.longitude):
+            self.home = place
+        return True
+
+    def _read_utc(self, message: Any, now: float) -> bool:
+        if _EARLIEST_UTC < (utc := message.time_unix_usec / 1e6) < _LATEST_UTC:
+            self.utc = now, utc
+        return False  # its time since boot is not that of a state
+
+
+def _place(latitude: int, longitude: int) -> tuple[float, float] | None:
+    """ArduPilot reports zeros until it has a fix."""
+    placed = (latitude or longitude) and abs(latitude) <= 90e7 and abs(longitude) <= 180e7
+    return (latitude / 1e7, longitude / 1e7) if placed else None
 
 
 def _wing_attitude(message: Any, rates: Vector) -> tuple[Vector, Vector] | None:

@@ -39,9 +39,10 @@ def kind_of(heartbeat: Any) -> str | None:
 
 
 class Vehicle:
-    def __init__(self, heartbeat: Any, px4_inverted: bool | None) -> None:
+    def __init__(self, heartbeat: Any, px4_inverted: bool | None, has_switches: bool) -> None:
         self.address: Address = heartbeat.get_srcSystem(), heartbeat.get_srcComponent()
         px4, self._vtol = heartbeat.autopilot == mavlink.MAV_AUTOPILOT_PX4, heartbeat.type in _VTOLS
+        self.is_px4 = px4
         self.autopilot: Autopilot
         self._winged = kind_of(heartbeat) == "fixed_wing"
         if not self._winged:
@@ -58,7 +59,10 @@ class Vehicle:
         rates |= {
             mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: 5.0,
             mavlink.MAVLINK_MSG_ID_SYS_STATUS: 1.0,
+            mavlink.MAVLINK_MSG_ID_HOME_POSITION: 1.0,
+            mavlink.MAVLINK_MSG_ID_SYSTEM_TIME: 2.0,
         }
+        rates |= {mavlink.MAVLINK_MSG_ID_RC_CHANNELS: 10.0} if has_switches else {}
         self.streams, self.alarms = Streams(rates, essential), Alarms()
         self.mode, self.armed = heartbeat.custom_mode, False
         self._landed_state = mavlink.MAV_LANDED_STATE_UNDEFINED
@@ -77,6 +81,9 @@ class Vehicle:
     def airborne(self) -> bool:
         """ArduCopter says that it is taking off until it has settled at the very top."""
         return self.taking_off or self._landed_state == mavlink.MAV_LANDED_STATE_IN_AIR
+
+    def has_sent(self, message: Any) -> bool:
+        return (message.get_srcSystem(), message.get_srcComponent()) == self.address
 
     def take(self, message: Any, now: float) -> None:
         self.streams.note(message.get_msgId())

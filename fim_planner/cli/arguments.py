@@ -42,7 +42,11 @@ def build_parser() -> argparse.ArgumentParser:
         default="fixed_wing",
         help="default: %(default)s",
     )
-    _add_origin(init, "the middle of the area, in degrees")
+    where = init.add_mutually_exclusive_group()
+    _add_origin(where, "the middle of the area, in degrees")
+    where.add_argument(
+        "--any-site", action="store_true", help="leave the area and the airspace to a drawn fence"
+    )
 
     solve = command("solve", "solve a scenario's value table")
     solve.add_argument("scenario", metavar="SCENARIO", help=_SCENARIO)

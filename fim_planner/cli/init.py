@@ -12,7 +12,13 @@ from fim_planner.scenario.template import scenario_text
 def run(arguments: Namespace) -> None:
     if arguments.origin:
         check_position(*arguments.origin)
-    text = scenario_text(arguments.sensor, arguments.aircraft, arguments.origin, arguments.receiver)
+    text = scenario_text(
+        arguments.sensor,
+        arguments.aircraft,
+        arguments.origin,
+        arguments.receiver,
+        any_site=arguments.any_site,
+    )
     if arguments.output is None:
         print(text, end="")
         return

@@ -12,7 +12,7 @@ from fim_planner.recording.replay import Recording
 
 def run(arguments: Namespace) -> None:
     recording = Recording.read(arguments.flight)
-    path = user_path(arguments.output or recording.folder / "report.html")
+    path = user_path(arguments.output or user_path(arguments.flight) / "report.html")
     if path.resolve() in {own.resolve() for own in recording.folder.own_files()}:
         raise InputError(f"{path}: is part of the recording, so it is left alone")
     with progress_bar("replaying") as progress:

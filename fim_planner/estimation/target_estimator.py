@@ -104,7 +104,7 @@ class TargetEstimator:
         """Absorb an array of one READING whose role is SILENCE."""
         self.tally.note_silence(silence)
         if self.target.learns_from_silence:
-            self._settle_heights(silence)
+            self._settle_heights(silence, afresh=self._has_climbed(float(silence["z"][0])))
             if self.gaussians.has_gaussians:
                 self._backlog.add(silence)
             self.gaussians.absorb(self.explanation.placed(silence))
@@ -160,8 +160,14 @@ class TargetEstimator:
         self.tally.note(readings)
         self.latest, self._posterior = max(self.latest, *readings["time"].tolist()), None
 
-    def _settle_heights(self, rows: Array) -> None:
-        if self.explanation.heights.ground is None:  # until a batch fit can tell
+    def _has_climbed(self, z: float) -> bool:
+        """Whether the ground was guessed on the way up, so that the aircraft seems too high."""
+        heights = self.explanation.heights
+        guessed = self._stated_heights.ground is None and self._batch is None
+        return guessed and heights.ground_z < 0.0 and heights.above_ground(z) > heights.altitude
+
+    def _settle_heights(self, rows: Array, *, afresh: bool = False) -> None:
+        if afresh or self.explanation.heights.ground is None:  # until a batch fit can tell
             heights = self._stated_heights.grounds_to_try(rows["z"])[0]
             self.explanation = replace(self.explanation, heights=heights)
 

@@ -26,6 +26,7 @@ ARGUMENTS = {
     "params_file": Argument("", "A ROS parameters file, for any parameter of any node"),
     "record": Argument("true", "Record the flight, and resume it after a restart", _FLAG),
     "flight": Argument("", "The folder to record in, or to resume. If empty, a new one"),
+    "search": Argument("", "A name under which each flight goes on from the one before"),
     "rviz": Argument("false", "Start rviz", _FLAG),
     "table": Argument("", "A table file. If empty, table_node solves one and caches it"),
     "policy": Argument("bang_bang", "How to choose the turn rate", ["bang_bang", "refined"]),
@@ -63,6 +64,20 @@ ARGUMENTS = {
     "min_altitude_share": Argument("0.5", "Least share of the altitude at which to engage"),
     "require_estimator": Argument("true", "If it is started, engage only when it is ready", _FLAG),
     "require_receiver": Argument("true", "If it is started, engage only when it is ready", _FLAG),
+    "require_planner": Argument("true", "Engage only when it is ready", _FLAG),
+    "search_area": Argument("scenario", "Where the targets may be", ["scenario", "fence"]),
+    "keep_to_fence": Argument("true", "Keep to the autopilot's own fence too", _FLAG),
+    "overrun": Argument("0.0", "Metres flown after setpoints cease. With 0, it is worked out"),
+    "return_home": Argument("true", "End the search in time to fly home", _FLAG),
+    "battery_reserve": Argument("0.2", "Share of the battery to have at home"),
+    "listen_on_ground": Argument("false", "Count what is heard near the ground", _FLAG),
+    "buttons": Argument("false", "Obey a ground station's buttons", _FLAG),
+    "engage_channel": Argument("0", "The switch that engages, or 0"),
+    "dismiss_channel": Argument("0", "The switch that dismisses a find, or 0"),
+    "resume_channel": Argument("0", "The switch that resumes a search, or 0"),
+    "map_marker": Argument(
+        "photo", "What an estimate poses as on the map", ["photo", "vessel", "traffic", "none"]
+    ),
 }
 
 

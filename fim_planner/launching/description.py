@@ -14,7 +14,7 @@ from fim_planner.launching.arguments import ARGUMENTS, unknown_arguments
 from fim_planner.launching.setup import Nodes, Setup
 from fim_planner.launching.supervisor import Supervisor
 
-PLANNING = "rviz table policy horizon_mode estimator receiver record flight"
+PLANNING = "rviz table policy horizon_mode estimator receiver record flight search"
 SIMULATION = f"{PLANNING} time_scale turn_lag extra_wind faults seed"
 
 

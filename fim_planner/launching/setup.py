@@ -15,7 +15,8 @@ Nodes = dict[str, dict[str, Any]]
 """The parameters of each executable."""
 
 _SHARED = "scenario", "frame_id"
-_RECORDING = "record", "flight"
+_RECORDING = "record", "flight", "search"
+_COMPANIONS = "estimator", "receiver", "planner"
 _UNRECORDED = "table_node", "receiver_node"
 _OF_THE_PLANNER = *_SHARED, *_RECORDING, "use_sim_time", "table"
 
@@ -31,7 +32,8 @@ class Setup:
         filed = self.file.values_for(self["namespace"], "planner_node")
         self._values |= {n: str(filed[n]) for n in _OF_THE_PLANNER if n in filed and n not in given}
         self._named_flight = bool(self["flight"])
-        self._values["flight"] = self["flight"] or str(new_flight_path(self["scenario"]))
+        if not (self["flight"] or self["search"]):
+            self._values["flight"] = str(new_flight_path(self["scenario"]))
 
     def __getitem__(self, name: str) -> str:
         return self._values[name]
@@ -65,7 +67,7 @@ class Setup:
     def autopilot(self, *passed: str) -> Nodes:
         """Return the planning nodes, and a bridge that waits for those that it needs."""
         nodes = self.planning(wait_for_engage=True)
-        needs = {f"require_{part}": f"{part}_node" in nodes for part in ("estimator", "receiver")}
+        needs = {f"require_{part}": f"{part}_node" in nodes for part in _COMPANIONS}
         return self.node("mavlink_bridge", *passed, **needs) | nodes
 
     def simulation(self) -> Nodes:

@@ -1,7 +1,9 @@
 """Check a launch, start its nodes, and start again any that ends before the launch does."""
 
+import signal
 import subprocess
 import tempfile
+import threading
 import time
 from functools import partial
 from pathlib import Path
@@ -29,6 +31,9 @@ class Supervisor:
         self._scope, self._lifeline = dict(context.launch_configurations), Lifeline(self._folder)
         self._prefix = None if "launch-prefix" in self._scope else _holding_back_ctrl_c()
         own_clock = nodes.get("sim_node", {}).get("own_clock") and setup.flag("use_sim_time")
+        if "mavlink_bridge" in nodes and threading.current_thread() is threading.main_thread():
+            # The nodes inherit this, so that a dropped SSH connection does not end a flight.
+            signal.signal(signal.SIGHUP, signal.SIG_IGN)
         self._clock = [("/clock", "clock")] if own_clock else []
 
     def preflight(self) -> Action:

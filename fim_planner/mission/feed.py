@@ -53,6 +53,8 @@ class Feed:
         self._alive_at, self._fresh = [-math.inf] * sensors, set[int]()
         self.listening: tuple[int, ...] = ()
         """The sensors that were known to be listening at the last pose."""
+        self.aloft = True
+        """Near the ground a receiver hears far less than is stated, so nothing counts there."""
 
     def note_life(self, sensor: int, alive: bool = True) -> None:
         """Silence is evidence only from a sensor that is known to be listening."""
@@ -77,13 +79,14 @@ class Feed:
         # By the clock and not by a count, so that every node picks the same poses.
         if (tick := math.floor(time * _POSE_ROWS_A_SECOND + 1e-3)) != self._tick:
             self._tick = tick
-            rows.append(Row(self._poses[-1], self.listening))
+            rows.append(Row(self._poses[-1], self.listening if self.aloft else ()))
         return rows
 
     def add_detection(self, detection: Detection) -> list[Row]:
         """Return its row, unless it must wait for the poses to catch up with it."""
         self.note_life(detection.sensor)
-        self._waiting.append(detection)
+        if self.aloft:
+            self._waiting.append(detection)
         return self._caught_up()
 
     def _caught_up(self) -> list[Row]:

@@ -77,6 +77,15 @@ class OnlinePlanner:
         if rewound:
             self._epoch = None
 
+    def move_to(self, scenario: Scenario, *, keep_belief: bool) -> None:
+        """Go on, on the same horizon, in another airspace or over another area."""
+        self.scenario, self._mission = scenario, self._mission + 1
+        self.plan = self._requested = None
+        self._steering, self._safety = Steering(scenario), Safety(scenario)
+        if not keep_belief:
+            self.belief = scenario.prior
+            self.believe(scenario.prior, None)
+
     def resume(self, start: float, track: Sequence[Sample]) -> None:
         """Let the next pose go on with a horizon that began at `start`, after a flown track."""
         self._resumed = start, track

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from fim_planner.mission.handling import Handling
+from fim_planner.mission.homing import with_some_fence
 from fim_planner.mission.online import OnlinePlanner
 from fim_planner.model.aircraft import fly
 from fim_planner.model.belief import Belief
@@ -26,8 +27,11 @@ from fim_planner.table.patch import patch_scenario
 from fim_planner.table.solve import Table, describe_problem
 
 
-def compile_kernels(scenario: Scenario) -> None:
+def compile_kernels(scenario: Scenario, *, fenced: bool = False) -> None:
+    """If `fenced`, those of an airspace are compiled even if the scenario has none."""
     brief = replace(scenario, horizon=1.0)
+    if fenced and scenario.airspace is None:
+        compile_kernels(with_some_fence(scenario))
     motion, centre, pose = brief.motion, (*brief.prior.centre, 0.0, 0.0), (*brief.prior.centre, 0.0)
     Handling(motion, turn_lag=1.0).lead(pose, 0.0)
     homing_rate(motion, centre, pose, 0.0, 1.0)

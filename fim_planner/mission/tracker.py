@@ -79,6 +79,11 @@ class Tracker:
                 self._told.pop(index, None)
                 self._has_news = self._is_urgent = True
 
+    def wait_until(self, time: float) -> None:
+        """Let the next belief be of a later time, by which the targets may have moved."""
+        if self.latest is not None:
+            self._note_evidence(time)
+
     def news(self, rate: float = BELIEF_RATE) -> StampedBelief | None:
         """Return the belief if one is due: `rate` times a second, and at once on a new contact."""
         if not (self._has_news and (self._is_urgent or self._limit.allows(self._now, rate))):

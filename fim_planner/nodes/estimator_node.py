@@ -13,7 +13,9 @@ from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 
 from fim_planner.estimation.estimator import compile_kernels
+from fim_planner.formats.fix import printable
 from fim_planner.formats.topics import dismissal_services, seconds
+from fim_planner.mission.companions import DEAF, DISTRUST, EARLIER_FLIGHTS, NOT_RESUMED, UNFINISHED
 from fim_planner.mission.feed import Row
 from fim_planner.mission.tracker import BELIEF_RATE, Dismissal
 from fim_planner.model.belief import Belief
@@ -25,8 +27,10 @@ from fim_planner.nodes.topics.cloud_message import cloud_message
 from fim_planner.nodes.topics.detection_input import DetectionInput
 from fim_planner.nodes.topics.messages import LATCHED, STREAM, belief_message, position_message
 from fim_planner.nodes.topics.pose_input import PoseInput, PoseUpdate
+from fim_planner.nodes.topics.site_input import SiteInput
 from fim_planner.recording.events import StatedPrior, dismissal_event
-from fim_planner.recording.recorded_tracker import RecordedTracker, TrackerReport
+from fim_planner.recording.recorded_tracker import RecordedTracker, Resumed, TrackerReport
+from fim_planner.recording.searches import Unfinished, unfinished_before
 
 _RESULT_PERIOD = 0.7  # wall seconds, as is the next
 _OVERLAP = 0.8  # for which it listens before it resumes, so that the log has all that it missed
@@ -44,9 +48,11 @@ class EstimatorNode(ScenarioNode[Settings]):
         super().__init__("estimator_node", Settings)
         self._estimating = self.new_worker()
         self._now, self._result_due, self._compiled = -math.inf, 0.0, False
-        unstated = StatedPrior(self.scenario.prior, None, -math.inf)
-        self._begin_from([unstated, *self.recorder.history.priors][-1])
-        self._resume_at = None if self.recorder.last_time is None else math.inf  # until a pose
+        self._site, history = SiteInput(self, self._on_site), self.recorder.history
+        self._begin_from(history.priors[-1] if history.priors else None)
+        self._resumed, self._unfinished = Resumed(), self._unfinished_search()
+        if self.recorder.last_time is not None or history.earlier:
+            self._replay()
 
         self._positions = self.create_publisher(PoseWithCovarianceStamped, "target_prior", LATCHED)
         if needs_belief_topic(self.scenario.prior):
@@ -60,6 +66,7 @@ class EstimatorNode(ScenarioNode[Settings]):
         self.create_subscription(Header, "mission_start", self._on_mission_start, LATCHED)
         for target, name in enumerate(dismissal_services(self.scenario)):
             self.create_service(Trigger, name, partial(self._on_dismiss, target))
+        self.create_service(Trigger, "~/resume", self._on_resume)
         self.every_wall(_RESULT_PERIOD / 3, self._go_on)
         self._estimating.submit(partial(compile_kernels, self.scenario), self._on_compiled)
 
@@ -69,18 +76,51 @@ class EstimatorNode(ScenarioNode[Settings]):
 
     def _on_prior(self, prior: Belief, stamp: float | None) -> None:
         """Someone else has stated a prior, so begin again from it."""
-        self._begin_from(StatedPrior(prior, stamp, max(self._now, self.recorder.now)))
-        self.recorder.add_event(self._stated.event())
+        self._begin_from(stated := StatedPrior(prior, stamp, max(self._now, self.recorder.now)))
+        self.recorder.add_event(stated.event())
 
-    def _begin_from(self, stated: StatedPrior) -> None:
-        self._stated, self._recorded = (
-            stated,
-            RecordedTracker(self.scenario, stated.prior, stated.stamp),
-        )
+    def _begin_from(self, stated: StatedPrior | None) -> None:
+        scenario, self._stated = self._site.scenario, stated
+        self._prior, stamp = stated[:2] if stated else (scenario.prior, None)
+        self._recorded = RecordedTracker(scenario, self._prior, stamp)
         self._last, self._unsaved = TrackerReport(), False
         self._rows: list[Row] = []
         self._mission_start: float | None = None
-        self._resume_at = None
+        self._resume_at: float | None = None
+        self._is_replaying = False
+
+    def _replay(self) -> None:
+        """Learn again from all that is recorded, soon after the next pose."""
+        if self.recorder.folder:
+            self._resume_at, self._is_replaying = math.inf, True
+
+    def _on_replayed(self, outcome: Future[Resumed]) -> None:
+        self._resumed, self._is_replaying = outcome.result(), self._resume_at is not None
+
+    def _on_site(self, has_new_area: bool) -> None:
+        """What was heard, and where nothing was, holds for a new area too."""
+        if has_new_area and self._stated is None:
+            self._begin_from(None)
+            self._replay()
+
+    def _unfinished_search(self) -> Unfinished | None:
+        folder, goal = self.recorder.folder, self.scenario.goal
+        if not (folder and goal) or self.recorder.history.earlier or self.settings.search:
+            return None
+        if unfinished := unfinished_before(folder, goal):
+            self.get_logger().info(
+                f"the search in {printable(str(unfinished.folder.path))} is unfinished; "
+                "call ~/resume to go on with it"
+            )
+        return unfinished
+
+    def _on_resume(self, _: Trigger.Request, reply: Trigger.Response) -> Trigger.Response:
+        unfinished, self._unfinished = self._unfinished, None
+        if unfinished is None:
+            return Trigger.Response(success=False, message="there is no unfinished search")
+        self.recorder.resume(unfinished.folder)
+        self._replay()
+        return Trigger.Response(success=True, message="taking up the unfinished search")
 
     def _on_dismiss(
         self, target: int, _: Trigger.Request, reply: Trigger.Response
@@ -100,10 +140,13 @@ class EstimatorNode(ScenarioNode[Settings]):
     def _on_pose(self, update: PoseUpdate) -> None:
         if update.rewound:
             self._detections.begin_anew()
-            self._begin_from(StatedPrior(self._stated.prior, None, -math.inf))
-            if self._stated.prior is not self.scenario.prior:
-                self.recorder.add_event(self._stated.event())
-            self._publish(update.time, self._stated.prior)
+            self._begin_from(self._stated and StatedPrior(self._prior, None, -math.inf))
+            if self.recorder.history.earlier:
+                self._replay()
+            else:
+                if self._stated:
+                    self.recorder.add_event(self._stated.event())
+                self._publish(update.time, self._prior)
         if self._resume_at == math.inf:
             self._resume_at = time.monotonic() + _OVERLAP
         self._now = update.time
@@ -122,7 +165,7 @@ class EstimatorNode(ScenarioNode[Settings]):
             recorded.tracker.epoch = self._mission_start
         if self._resume_at and folder:
             self._resume_at, self._unsaved = None, True
-            self._estimating.submit(partial(recorded.resume, folder), Future.result)
+            self._estimating.submit(partial(recorded.resume, folder, self._now), self._on_replayed)
             return
         saving = folder is not None and now >= self._result_due
         if self._rows or (saving and self._unsaved):
@@ -156,16 +199,26 @@ class EstimatorNode(ScenarioNode[Settings]):
 
     def status(self) -> Status:
         report, deaf = self._last, self._deaf_sensors()
-        east, north = self._stated.prior.means[0, :2]
+        east, north = self._prior.means[0, :2]
         values = {"prior": f"{east:.0f}, {north:.0f}", **report.figures}
-        values |= readiness(self._compiled and not deaf)
+        values |= readiness(self._compiled and not (deaf or self._is_replaying))
+        values[EARLIER_FLIGHTS] = self._resumed.earlier_flights
+        values |= {UNFINISHED: self._unfinished.searched} if self._unfinished else {}
+        values |= {DISTRUST: report.problem} if report.problem else {}
+        if self._resumed.problem:
+            values[NOT_RESUMED] = self._resumed.problem
+            self.health.warn("resume", f"not all of the search is resumed: {self._resumed.problem}")
         if not self._compiled:
             return Status(WARN, "compiling", values)
+        if self._is_replaying:
+            return Status(WARN, "taking up the search so far", values)
         if report.problem:
             return Status(ERROR, f"the readings fit no place: {report.problem}", values)
         if deaf:
             text = f"not known to be listening, so silence does not count: {deaf}"
-            return Status(WARN, text, values)
+            return Status(WARN, text, values | {DEAF: deaf})
+        if not self._detections.feed.aloft:
+            return Status(OK, "near the ground, where nothing counts", values)
         if report.has_evidence:
             return Status(OK, "estimating", values)
         return Status(WARN, "waiting for poses and measurements", values)

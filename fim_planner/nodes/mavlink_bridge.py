@@ -1,53 +1,39 @@
-"""Between ROS and an ArduPlane or PX4 autopilot."""
+"""Between ROS and an ArduPilot or PX4 autopilot."""
 
 import sys
 import time
+from concurrent.futures import Future
 from dataclasses import dataclass, fields
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
-import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import (
-    Point,
-    Pose,
-    PoseStamped,
-    PoseWithCovarianceStamped,
-    Quaternion,
-    TwistStamped,
-    Vector3,
-    Vector3Stamped,
-)
-from nav_msgs.msg import Odometry
-from scipy.spatial.transform import Rotation
-from sensor_msgs.msg import NavSatFix, NavSatStatus
-from std_msgs.msg import Bool, Header
+from geometry_msgs.msg import TwistStamped
+from std_msgs.msg import Bool, String
 from std_srvs.srv import Trigger
 
-from fim_planner.autopilot.announcer import Announcer
-from fim_planner.autopilot.bridge import Bridge, BridgeOptions, Engagement
+from fim_planner.autopilot.bridge import Bridge, BridgeOptions
+from fim_planner.autopilot.briefing import phase_text
+from fim_planner.autopilot.console import Console
+from fim_planner.autopilot.director import Director
 from fim_planner.autopilot.link import Link
-from fim_planner.autopilot.mismatch import mismatches, out_of_hearing, require_bank
+from fim_planner.autopilot.options import MAP_MARKERS, SEARCH_AREAS, SearchOptions
 from fim_planner.autopilot.px4 import Px4
-from fim_planner.autopilot.readiness import (
-    MAX_DISTANCE,
-    MIN_ALTITUDE_SHARE,
-    Companions,
-    too_far,
-    too_low,
-)
-from fim_planner.autopilot.telemetry import State
-from fim_planner.autopilot.vehicle import Vehicle
 from fim_planner.errors import InputError
-from fim_planner.model.belief import Belief, checked_covariance
-from fim_planner.model.geodesy import LocalFrame, check_position
-from fim_planner.nodes.base.health import ERROR, OK, WARN, Status, says_ready
+from fim_planner.mission.homing import compile_kernels
+from fim_planner.nodes.base.health import ERROR, OK, WARN, Status
 from fim_planner.nodes.base.parameters import Pair, parameter
 from fim_planner.nodes.base.runtime import RecordingSettings, ScenarioNode, run_node
-from fim_planner.nodes.topics.belief_input import BeliefInput, subscribe_to_any
-from fim_planner.nodes.topics.messages import BODY_FRAME, LATCHED, NEWEST, header, position_message
+from fim_planner.nodes.topics.estimator_calls import EstimatorCalls
+from fim_planner.nodes.topics.messages import LATCHED, NEWEST
+from fim_planner.nodes.topics.state_output import StateOutput
+from fim_planner.nodes.topics.target_fixes import TargetFixes
 
 _POLLS_PER_SETPOINT = 2
 _INVERSIONS = {"auto": None, "true": True, "false": False}
+_CHANNELS = 0, 18
+
+_Options = TypeVar("_Options", BridgeOptions, SearchOptions)
 
 
 @dataclass
@@ -75,213 +61,158 @@ class Settings(RecordingSettings):
         "auto", "Whether PX4 needs the acceleration's sign inverted", choices=tuple(_INVERSIONS)
     )
     max_distance: float = parameter(
-        MAX_DISTANCE, "Most metres to the search area at which to engage", (0, 1e8), live=True
+        SearchOptions.max_distance,
+        "Most metres to the search area at which to engage",
+        (0, 1e8),
+        live=True,
     )
     min_altitude_share: float = parameter(
-        MIN_ALTITUDE_SHARE, "Least share of the altitude at which to engage", (0, 1), live=True
+        SearchOptions.min_altitude_share,
+        "Least share of the altitude at which to engage",
+        (0, 1),
+        live=True,
     )
     require_estimator: bool = parameter(False, "Engage only if estimator_node is ready", live=True)
     require_receiver: bool = parameter(False, "Engage only if receiver_node is ready", live=True)
+    require_planner: bool = parameter(False, "Engage only if planner_node is ready", live=True)
+    search_area: str = parameter("scenario", "Where the targets may be", choices=SEARCH_AREAS)
+    keep_to_fence: bool = parameter(True, "Keep to the autopilot's own fence too", live=True)
+    overrun: float = parameter(
+        0.0, "Metres flown after setpoints cease. With 0, it is worked out", (0, 1e4), live=True
+    )
+    return_home: bool = parameter(True, "End the search in time to fly home", live=True)
+    battery_reserve: float = parameter(
+        SearchOptions.battery_reserve, "Share of the battery to have at home", (0, 0.9), live=True
+    )
+    listen_on_ground: bool = parameter(False, "Count what is heard near the ground", live=True)
+    buttons: bool = parameter(False, "Obey a ground station's buttons", live=True)
+    engage_channel: int = parameter(0, "The switch that engages, or 0", _CHANNELS)
+    dismiss_channel: int = parameter(0, "The switch that dismisses a find, or 0", _CHANNELS)
+    resume_channel: int = parameter(0, "The switch that resumes a search, or 0", _CHANNELS)
+    map_marker: str = parameter(
+        SearchOptions.map_marker, "What an estimate poses as on the map", choices=MAP_MARKERS
+    )
 
 
 class MavlinkBridge(ScenarioNode[Settings]):
     def __init__(self) -> None:
         super().__init__("mavlink_bridge", Settings)
-        settings = self.settings
-        values = {field.name: getattr(settings, field.name) for field in fields(BridgeOptions)}
-        values["px4_inverted_acceleration"] = _INVERSIONS[settings.px4_inverted_acceleration]
-        options, self._announcer = BridgeOptions(**values), Announcer(self.scenario)
-        require_bank(self.scenario, settings.max_bank)
-        frame = self.scenario.origin_or(settings.origin) or self.recorder.origin
-        self._bridge = Bridge(Link(settings.connection), self.scenario.aircraft, options, frame)
-        self._belief, self._companions = self.scenario.prior, Companions()
-        self._out_of_hearing = out_of_hearing(self.scenario)
-        self._shown_state: State | None = None
-        self._shown_wind: tuple[float, float] | None = None
-        self._shown_engaged = self._shown_origin = False
-        # Both wait here until the origin is known.
-        self._fix: NavSatFix | None = None
-        self._estimate: tuple[Belief, float | None] | None = self.scenario.prior, None
+        settings, scenario = self.settings, self.scenario
+        inverted = _INVERSIONS[settings.px4_inverted_acceleration]
+        options = self._options(BridgeOptions, px4_inverted_acceleration=inverted)
+        frame = scenario.origin_or(settings.origin) or self.recorder.origin
+        self._bridge = Bridge(Link(settings.connection), scenario.aircraft, options, frame)
+        self._director = Director(self._bridge, scenario, self._options(SearchOptions))
+        calls = EstimatorCalls(self, lambda answer: self._console.downlink.say(answer))
+        self._console = Console(self._director, calls.dismiss, calls.resume)
 
-        self._poses = self.create_publisher(PoseStamped, "pose", 10)
-        self._odometry = self.create_publisher(Odometry, "odom", 10)
-        self._winds = self.create_publisher(Vector3Stamped, "wind", 1)
-        self._engaged = self.create_publisher(Bool, "engaged", LATCHED)
-        self._priors = self.create_publisher(PoseWithCovarianceStamped, "target_prior", LATCHED)
-        self._estimates = self.create_publisher(NavSatFix, "target_estimate", LATCHED)
-        self._origins = self.create_publisher(NavSatFix, "origin", LATCHED)
-        self._engaged.publish(Bool(data=False))
+        self._states, self._fixes = StateOutput(self), TargetFixes(self, self._director.believe)
+        kinds = {"engaged": Bool, "aloft": Bool, "site": String}
+        self._latches = {n: self.create_publisher(kind, n, LATCHED) for n, kind in kinds.items()}
+        self._latched: dict[str, Any] = {}
+        self._show_standing()
         self.create_subscription(TwistStamped, "cmd_vel", self._on_command, NEWEST)
-        subscribe_to_any(self, NavSatFix, "target_fix", self._on_fix)
         self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 50)
-        self._prior_input = BeliefInput(self, self._on_estimate)
-        self._prior_input.recall("prior_in_use")
-        for stated in self.recorder.history.priors[-1:]:
-            self._on_estimate(stated.prior, stated.stamp)
         self.create_service(Trigger, "~/engage", self._on_engage)
         self.create_service(Trigger, "~/disengage", self._on_disengage)
         self.create_timer(1.0 / (_POLLS_PER_SETPOINT * settings.setpoint_rate), self._poll)
+        self.new_worker().submit(partial(compile_kernels, scenario), self._on_compiled)
+
+    def _options(self, kind: type[_Options], **converted: Any) -> _Options:
+        values = {field.name: getattr(self.settings, field.name) for field in fields(kind)}
+        return kind(**values | converted)
+
+    def _on_compiled(self, outcome: Future[None]) -> None:
+        outcome.result()
+        self._director.is_compiled = True
 
     def _on_command(self, message: TwistStamped) -> None:
         try:
-            self._bridge.command(message.twist.angular.z, self.now())
+            self._director.command(message.twist.angular.z, self.now())
         except InputError as error:
             self.health.warn("command", f"dropped a command: {error}")
 
     def _on_engage(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._director.options = self._options(SearchOptions)
         try:
-            self._bridge.engage(self.now(), self._objection)
+            self._director.engage(self.now())
         except InputError as error:
             return Trigger.Response(success=False, message=str(error))
-        self._show_engagement()
-        return Trigger.Response(success=True, message=self._phase_text())
+        self._show_standing()
+        return Trigger.Response(success=True, message=phase_text(self._director))
 
-    def _objection(self, state: State, vehicle: Vehicle) -> str:
-        settings, (*place, z) = self.settings, state.position
-        required = {"receiver": settings.require_receiver, "estimator": settings.require_estimator}
-        return (
-            too_far(self._belief, place, settings.max_distance)
-            or too_low(self.scenario.heights, z, settings.min_altitude_share, vehicle.taking_off)
-            or self._companions.not_ready(filter(required.get, required), time.monotonic())
-        )
+    def _on_disengage(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._director.release("on request")
+        self._show_standing()
+        return Trigger.Response(success=True, message=phase_text(self._director))
 
     def _on_diagnostics(self, message: DiagnosticArray) -> None:
         for status in message.status:
             namespace, _, name = status.name.rpartition("/")
             if namespace == self.get_namespace().rstrip("/"):
-                part = name.removesuffix("_node")
-                self._companions.note(part, says_ready(status), status.message, time.monotonic())
-
-    def _on_disengage(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        self._bridge.disengage("on request")
-        self._show_engagement()
-        return Trigger.Response(success=True, message=self._phase_text())
-
-    def _on_fix(self, message: NavSatFix) -> None:
-        try:
-            if message.status.status == NavSatStatus.STATUS_NO_FIX:
-                raise InputError("its status says that it is no fix")
-            check_position(message.latitude, message.longitude)
-            self._covariance_of(message)
-        except InputError as error:
-            self.health.warn("fix", f"dropped a target_fix: {error}")
-        else:
-            self._fix = message
-
-    def _covariance_of(self, fix: NavSatFix) -> Any:
-        stated = np.reshape(fix.position_covariance, (3, 3))[:2, :2]
-        return checked_covariance(stated) if stated.any() else self.scenario.prior.covariances[0]
-
-    def _on_estimate(self, prior: Belief, stamp: float | None) -> None:
-        self._belief, self._estimate = prior, (prior, stamp)
-        self._announcer.believe(prior)
+                part, values = name.removesuffix("_node"), {v.key: v.value for v in status.values}
+                self._director.companions.note(part, status.message, values, time.monotonic())
 
     def _poll(self) -> None:
-        now, bridge = self.now(), self._bridge
-        bridge.poll(now)
-        self._show_engagement()
-        state, wind, frame = bridge.telemetry.state, bridge.telemetry.wind, bridge.telemetry.frame
-        if state is not None and state is not self._shown_state:
-            self._shown_state = state
-            self._publish_state(state)
-        if wind is not None and wind is not self._shown_wind:
-            self._shown_wind, vector = wind, Vector3(x=wind[0], y=wind[1])
-            self._winds.publish(
-                Vector3Stamped(header=header(now, self.settings.frame_id), vector=vector)
-            )
-        if frame is not None:
-            self._convert_targets(frame, now)
-            if bridge.vehicle is not None:
-                bridge.send(self._announcer.next_text(frame, now))
+        self._console.poll(now := self.now())
+        self._show_standing()
+        self._states.show(telemetry := self._bridge.telemetry, now)
+        if telemetry.frame is not None:
+            self._fixes.convert(telemetry.frame, now)
 
-    def _show_engagement(self) -> None:
-        engaged = self._bridge.engagement is Engagement.ENGAGED
-        if engaged != self._shown_engaged:
-            self._shown_engaged = engaged
-            self._engaged.publish(Bool(data=engaged))
-
-    def _publish_state(self, state: State) -> None:
-        attitude, stamped = state.attitude, header(state.time, self.settings.frame_id)
-        rotation = Rotation.from_euler("ZYX", [attitude.heading, attitude.pitch, attitude.roll])
-        pose = Pose(
-            position=_xyz(Point, state.position), orientation=_xyz(Quaternion, rotation.as_quat())
-        )
-        odometry = Odometry(header=stamped, child_frame_id=BODY_FRAME)
-        odometry.pose.pose = pose
-        odometry.twist.twist.linear = _xyz(Vector3, rotation.inv().apply(state.velocity))
-        odometry.twist.twist.angular = _xyz(Vector3, attitude.body_rates)
-        self._odometry.publish(odometry)
-        self._poses.publish(PoseStamped(header=stamped, pose=pose))
-
-    def _convert_targets(self, frame: LocalFrame, now: float) -> None:
-        (fix, estimate), self._fix, self._estimate = (self._fix, self._estimate), None, None
-        if not self._shown_origin:
-            self._shown_origin = True
-            self._origins.publish(
-                _satellite_fix(header(now, self.settings.frame_id), frame, 0.0, 0.0)
-            )
-        mean = np.array(frame.to_local(fix.latitude, fix.longitude)) if fix else None
-        if fix and mean is not None and not self._prior_input.echoes_of(mean):
-            self._priors.publish(
-                position_message(now, self.settings.frame_id, mean, self._covariance_of(fix))
-            )
-        if estimate is not None:
-            prior, stamp = estimate
-            stamped = header(stamp or now, self.settings.frame_id)
-            message = _satellite_fix(stamped, frame, *prior.means[0, :2])
-            message.position_covariance.reshape(3, 3)[:2, :2] = prior.covariances[0, :2, :2]
-            message.position_covariance_type = NavSatFix.COVARIANCE_TYPE_KNOWN
-            self._estimates.publish(message)
-
-    def _phase_text(self) -> str:
-        bridge = self._bridge
-        detail = bridge.reason
-        if bridge.engagement is Engagement.PRIMED and bridge.vehicle is not None:
-            detail = f"waiting for the pilot to select {bridge.vehicle.autopilot.mode_name}"
-        return ": ".join(filter(None, [bridge.engagement.value, detail]))
+    def _show_standing(self) -> None:
+        director = self._director
+        standing = {"site": String(data=director.site.text)} if director.site else {}
+        standing["engaged"] = Bool(data=director.is_searching)
+        if self._bridge.telemetry.state is not None:
+            standing["aloft"] = Bool(data=director.is_aloft)
+        for name, message in standing.items():
+            if message.data != self._latched.get(name):
+                self._latched[name] = message.data
+                self._latches[name].publish(message)
 
     def status(self) -> Status:
-        bridge, now, text = self._bridge, self.now(), self._phase_text()
-        values: dict[str, Any] = {"connection": self.settings.connection}
-        if self._out_of_hearing:
-            self.health.warn("hearing", self._out_of_hearing)
+        director, bridge, now = self._director, self._bridge, self.now()
+        director.options = self._options(SearchOptions)
+        text, values = phase_text(director), self._values()
+        for subject, warning in (director.cautions() | director.troubles()).items():
+            self.health.warn(subject, warning)
         if bridge.vehicle is None:
             if bridge.link.problem:
                 self.health.warn("link", f"{self.settings.connection}: {bridge.link.problem}")
             return Status(ERROR, text, values)
-        autopilot = bridge.vehicle.autopilot
-        values |= {"autopilot": autopilot.name, "airspeed": bridge.telemetry.airspeed}
-        if isinstance(autopilot, Px4):
-            values["inverted acceleration"] = str(autopilot.inverted).lower()
-        if frame := bridge.telemetry.frame:
-            values["origin"] = f"{frame.latitude:.7f}, {frame.longitude:.7f}"
         if bridge.telemetry_is_stale(now):
             return Status(ERROR, f"{text}; telemetry is stale", values)
-        if bridge.is_flying():
-            for subject, warning in mismatches(
-                self.scenario, bridge.telemetry, self.settings.max_bank
-            ).items():
-                self.health.warn(subject, warning)
-        if bridge.engagement is Engagement.ENGAGED and bridge.commands_are_stale(now):
+        if director.is_searching and bridge.commands_are_stale(now):
             outcome = "nothing is sent" if self.scenario.aircraft.feels_wind else "it hovers"
             return Status(WARN, f"engaged; commands are stale, so {outcome}", values)
-        return Status(WARN if bridge.alarmed else OK, text, values)
+        if director.site_problem:
+            return Status(WARN, f"{text}; {director.site_problem}", values)
+        return Status(WARN if bridge.alarmed or director.keeper.returning else OK, text, values)
+
+    def _values(self) -> dict[str, Any]:
+        telemetry, vehicle, keeper = (
+            self._bridge.telemetry,
+            self._bridge.vehicle,
+            self._director.keeper,
+        )
+        values: dict[str, Any] = {"connection": self.settings.connection}
+        if vehicle is None:
+            return values
+        values |= {"autopilot": vehicle.autopilot.name, "airspeed": telemetry.airspeed}
+        values |= {"battery": keeper.battery.level, "seconds to spare": keeper.seconds_to_spare}
+        if isinstance(vehicle.autopilot, Px4):
+            values["inverted acceleration"] = str(vehicle.autopilot.inverted).lower()
+        if frame := telemetry.frame:
+            values["origin"] = f"{frame.latitude:.7f}, {frame.longitude:.7f}"
+        if airspace := self._director.scenario.airspace:
+            values["margin"] = airspace.margin
+        return values
 
     def close(self, failed: bool) -> bool:
         self._bridge.close(self.now())
-        self._show_engagement()
+        self._show_standing()
         return super().close(failed)
-
-
-def _satellite_fix(stamped: Header, frame: LocalFrame, x: float, y: float) -> NavSatFix:
-    message = NavSatFix(header=stamped, altitude=np.nan)
-    message.latitude, message.longitude = frame.to_global(x, y)
-    message.status.status = NavSatStatus.STATUS_FIX
-    return message
-
-
-def _xyz(kind: type, values: Any) -> Any:
-    return kind(**{name: float(value) for name, value in zip("xyzw", values, strict=False)})
 
 
 def main() -> int:

@@ -20,7 +20,7 @@ from fim_planner.mission.online import OnlinePlanner
 from fim_planner.mission.rehearsal import compile_kernels
 from fim_planner.mission.stamps import RateLimit
 from fim_planner.model.belief import Belief
-from fim_planner.nodes.base.health import ERROR, OK, WARN, Status
+from fim_planner.nodes.base.health import ERROR, OK, WARN, Status, readiness
 from fim_planner.nodes.base.parameters import parameter
 from fim_planner.nodes.base.runtime import RecordingSettings, ScenarioNode, run_node
 from fim_planner.nodes.rviz.display import Display
@@ -36,6 +36,7 @@ from fim_planner.nodes.topics.messages import (
 )
 from fim_planner.nodes.topics.plan_output import PlanOutput
 from fim_planner.nodes.topics.pose_input import PoseInput, PoseUpdate
+from fim_planner.nodes.topics.site_input import SiteInput
 from fim_planner.planning.flight import POLICIES
 from fim_planner.planning.mode import Mode
 from fim_planner.recording.journal import Journal
@@ -69,7 +70,8 @@ class PlannerNode(ScenarioNode[Settings]):
     def __init__(self) -> None:
         super().__init__("planner_node", Settings)
         settings = self.settings
-        self._planner = OnlinePlanner(self.scenario, receding=settings.horizon_mode == "receding")
+        self._site, receding = SiteInput(self, self._on_site), settings.horizon_mode == "receding"
+        self._planner = OnlinePlanner(self._site.scenario, receding=receding)
         self._planning, self._paths = self.new_worker(), PlanOutput(self, self._planner)
         self._command_limit, self._plan_limit = RateLimit(), RateLimit()
         self._told_of_engagement = False
@@ -97,7 +99,9 @@ class PlannerNode(ScenarioNode[Settings]):
         self._display = Display(self, self._planner)
         self._detections = DetectionInput(self, self._display.add_rows, warns=False)
         self._journal = Journal(self.recorder, self._planner)
-        self._planning.submit(partial(compile_kernels, self.scenario), self._on_compiled)
+        # A bridge may hand over the autopilot's fence at any time.
+        rehearsal = partial(compile_kernels, self.scenario, fenced=settings.wait_for_engage)
+        self._planning.submit(rehearsal, self._on_compiled)
 
     def _on_compiled(self, outcome: Future[None]) -> None:
         if error := outcome.exception():
@@ -149,6 +153,9 @@ class PlannerNode(ScenarioNode[Settings]):
             self.get_logger().info(text)
             (self._announcements if found else self._withdrawals).publish(String(data=text))
 
+    def _on_site(self, has_new_area: bool) -> None:
+        self._planner.move_to(self._site.scenario, keep_belief=not has_new_area)
+
     def _on_table_path(self, message: String) -> None:
         self._loading.submit(
             partial(load_table, message.data), partial(self._on_table, message.data)
@@ -194,6 +201,7 @@ class PlannerNode(ScenarioNode[Settings]):
             values["bank ratio"] = plan.handling.bank_ratio or self.scenario.aircraft.bank_ratio
         if self.scenario.goal:
             values["targets found"] = len(self._finds.found)
+        values |= readiness(self._poses is not None and planner.table is not None)
         if self._poses is None:
             return Status(WARN, "compiling", values)
         if planner.table is None:

@@ -11,10 +11,12 @@ from typing import Any
 
 from fim_planner.errors import InputError, needs_extra, suggestion
 from fim_planner.files import user_path
+from fim_planner.flights import search_path
 from fim_planner.formats.fix import printable
 from fim_planner.nodes.base.parameters import checked_settings
 from fim_planner.plots.rviz_view import fitted_view
 from fim_planner.recording.folder import Folder
+from fim_planner.recording.searches import first_flight_of
 from fim_planner.scenario.bundle import bundle
 from fim_planner.scenario.file import load_scenario
 
@@ -34,8 +36,9 @@ def main() -> int:
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
-    for flight in {some.flight for some in settings.values() if getattr(some, "record", False)}:
-        print(f"Recording in {printable(flight)}")
+    recording = [some for some in settings.values() if getattr(some, "record", False)]
+    for place in {str(search_path(one.search)) if one.search else one.flight for one in recording}:
+        print(f"Recording in {printable(place)}")
     return 0
 
 
@@ -68,6 +71,9 @@ def _prepare(node: str, settings: Any, folder: Path) -> None:
     (folder / node).mkdir()
     for name, data in files.items():
         (folder / node / name).write_bytes(data)
+    if getattr(settings, "search", ""):
+        settings.require_one_place()
+        first_flight_of(settings.search)
     if getattr(settings, "record", False) and settings.flight:
         with suppress(OSError):  # the nodes warn of that, and fly on
             Folder(user_path(settings.flight)).require_usable(files)

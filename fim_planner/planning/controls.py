@@ -113,7 +113,9 @@ def must_approach(situation: Situation, centre: Centre) -> bool:
     """Whether a centre is far off, or some way off and behind a zone."""
     scenario, pose = situation.scenario, situation.pose
     near = math.dist(pose[:2], centre[:2]) < _NEAR * scenario.aircraft.turn_radius
-    blocked = not near and corner_toward(situation, pose, situation.time, centre) is not None
+    blocked = (
+        not near and corner_toward(situation.scenario, pose, situation.time, centre) is not None
+    )
     return blocked or is_far(scenario, pose, centre)
 
 

@@ -18,9 +18,10 @@ def report_page(recording: Recording, progress: Progress) -> str:
     manifest, here = recording.folder.manifest(), files(__package__)
     script = (here / "report.js").read_text(encoding="utf-8")
     minutes, seconds = divmod(round(data["frames"][-1]["time"]), 60)
+    flights = f" in {len(recording.earlier) + 1} flights" if recording.earlier else ""
     return Template((here / "report.html").read_text(encoding="utf-8")).substitute(
         title=_text(manifest["scenario"]),
-        summary=_text(f"{minutes} min {seconds} s, recorded on {manifest['created']}"),
+        summary=_text(f"{minutes} min {seconds} s{flights}, recorded on {manifest['created']}"),
         fixes="\n".join(map(_card, fixes)),
         # No label can end the element, or begin a comment in it.
         data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),

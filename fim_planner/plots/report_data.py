@@ -1,8 +1,8 @@
-"""What the report's map draws, as plain data. Times count from the flight's beginning."""
+"""What the report's map draws, as plain data. Its times count the seconds of flight."""
 
 import base64
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -26,8 +26,10 @@ _EVEN_FRAMES = 90
 _NARROWING = 1.4  # of an ellipse, which earns a frame between the even ones
 _MOST_POINTS = 8000
 _HEAT_CELLS = 72
+_LONGEST_PAUSE = 10.0  # seconds
 
 Item = TypeVar("Item")
+_Clock = Callable[[float], float]
 
 
 def report_data(recording: Recording, progress: Progress) -> tuple[dict[str, Any], tuple[Fix, ...]]:
@@ -36,9 +38,9 @@ def report_data(recording: Recording, progress: Progress) -> tuple[dict[str, Any
         raise LogError(f"{recording.folder.path}: no pose was recorded")
     scenario, zero = recording.scenario, _beginning(recording)
     recording = replace(recording, rows=[row for row in recording.rows if row.time >= zero])
-    frames = []
-    for time, tracker in _beliefs(recording, progress):
-        frames.append({"time": round(time - zero, 2)} | _frame(recording, tracker, time))
+    frames, flown = [], _flight_clock(recording)
+    for time, tracker in _beliefs(recording, flown, progress):
+        frames.append({"time": round(flown(time), 2)} | _frame(recording, tracker, time))
     poses = [row.viewpoint for row in recording.rows if not row.detection]
     readings = [
         (row.viewpoint, heard, direction_of(scenario.sensors[heard.sensor], row.viewpoint, heard))
@@ -50,13 +52,13 @@ def report_data(recording: Recording, progress: Progress) -> tuple[dict[str, Any
         "names": [printable(scenario.target_name(k)) for k in range(scenario.prior.targets)],
         "keepIn": [_plain(outline(zone)) for zone in (airspace.keep_in if airspace else ())],
         "keepOut": [_plain(outline(zone)) for zone in (airspace.keep_out if airspace else ())],
-        "track": _plain([(v.time - zero, v.x, v.y, v.heading) for v in _thinned(poses)]),
+        "track": _plain([(flown(v.time), v.x, v.y, v.heading) for v in _thinned(poses)]),
         "readings": [
-            [*_plain([view.time - zero, view.x, view.y]), heard.target, angle and round(angle, 3)]
+            [*_plain([flown(view.time), view.x, view.y]), heard.target, angle and round(angle, 3)]
             for view, heard, angle in readings
         ],
         "modes": [
-            [round(now.time - zero, 2), printable(now.mode)]
+            [round(flown(now.time), 2), printable(now.mode)]
             for before, now in zip([None, *commands], commands, strict=False)
             if before is None or before.mode != now.mode
         ],
@@ -72,11 +74,20 @@ def _beginning(recording: Recording) -> float:
     return min(*recording.history.starts[:1] or [first], next(alert, last), last)
 
 
-def _beliefs(recording: Recording, progress: Progress) -> Iterator[tuple[float, Tracker]]:
+def _flight_clock(recording: Recording) -> _Clock:
+    """Return the seconds since the first row, with each long pause cut short."""
+    times = np.array([row.time for row in recording.rows])
+    flown = np.cumsum(np.minimum(np.diff(times, prepend=times[0]), _LONGEST_PAUSE))
+    return lambda time: float(np.interp(time, times, flown))
+
+
+def _beliefs(
+    recording: Recording, flown: _Clock, progress: Progress
+) -> Iterator[tuple[float, Tracker]]:
     """Yield the estimator as it was now and then, and at the end."""
     rows, waiting = recording.rows, recording.priors[:0:-1]
     tracker = recording.tracker_from(recording.priors[0])
-    step = (rows[-1].time - rows[0].time) / _EVEN_FRAMES
+    step = flown(rows[-1].time) / _EVEN_FRAMES
     shown, width = -math.inf, math.inf
     for count, row in enumerate(rows, start=1):
         time, last = row.time, count == len(rows)
@@ -84,9 +95,10 @@ def _beliefs(recording: Recording, progress: Progress) -> Iterator[tuple[float, 
             tracker = recording.tracker_from(waiting.pop())
         tracker.take([row])
         # A belief may collapse in seconds, in a flight of an hour.
-        sudden = row.detection and time - shown > step / 8 and _width(tracker.estimator) < width
-        if time - shown >= step or sudden or last:
-            shown, width = time, _width(tracker.estimator) / _NARROWING
+        since = flown(time) - shown
+        sudden = row.detection and since > step / 8 and _width(tracker.estimator) < width
+        if since >= step or sudden or last:
+            shown, width = flown(time), _width(tracker.estimator) / _NARROWING
             progress(count / len(rows))
             yield time, tracker
 

@@ -1,6 +1,8 @@
-"""What happens in a flight only now and then: a prior, a start, the origin, a dismissal."""
+"""What happens in a flight only now and then, such as a prior, a start or a dismissal."""
 
+import json
 import math
+import os
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +12,7 @@ from fim_planner.mission.tracker import Dismissal
 from fim_planner.model.belief import Belief
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.recording.folder import EVENTS, Event, Folder
+from fim_planner.scenario.site import Site
 
 
 class StatedPrior(NamedTuple):
@@ -39,6 +42,11 @@ class History(NamedTuple):
     """Whether the last of them still holds."""
     origin: LocalFrame | None
     dismissals: tuple[Dismissal, ...] = ()
+    site: Site = Site()
+    clock_errors: tuple[float, ...] = ()
+    """What had to be added to the poses' clock to give UTC, each time that it changed."""
+    earlier: Folder | None = None
+    """The flight whose search this one goes on with."""
 
 
 def start_event(time: float) -> Event:
@@ -57,23 +65,44 @@ def origin_event(frame: LocalFrame) -> Event:
     return {"event": "origin", "latitude": frame.latitude, "longitude": frame.longitude}
 
 
+def site_event(site: Site) -> Event:
+    return {"event": "site", **json.loads(site.text)}
+
+
+def clock_event(error: float) -> Event:
+    return {"event": "clock", "to_utc": error}
+
+
+def resume_event(folder: Folder, earlier: Folder) -> Event:
+    """The path is relative, so that the flights of a search can be copied together."""
+    path = os.path.relpath(earlier.path.resolve(), folder.path.resolve())
+    return {"event": "resume", "flight": path}
+
+
+def read_origin(folder: Folder) -> LocalFrame | None:
+    events = folder.events("origin")
+    return LocalFrame(events[-1]["latitude"], events[-1]["longitude"]) if events else None
+
+
 def read_history(folder: Folder, like: Belief) -> History:
     """`like` is the scenario's own prior."""
-    priors, starts, under_way, origin = [], [], False, None
+    priors, starts, under_way = [], [], False
     try:
         dismissals = tuple(_dismissal(event, like) for event in folder.events("dismiss"))
-        for event in folder.events("prior", "start", "stop", "origin"):
+        for event in folder.events("prior", "start", "stop"):
             if event["event"] == "prior":
                 priors.append(_stated_prior(event, like))
-            elif event["event"] == "origin":
-                origin = LocalFrame(event["latitude"], event["longitude"])
             elif under_way := event["event"] == "start":
                 starts.append(float(event["time"]))
+        sites = [Site(), *(Site.parse(json.dumps(one)) for one in folder.events("site")[-1:])]
+        errors = tuple(float(event["to_utc"]) for event in folder.events("clock"))
+        resumed = [Folder((folder / one["flight"]).resolve()) for one in folder.events("resume")]
+        origin, earlier = read_origin(folder), resumed[-1] if resumed else None
     except LogError:
         raise
     except (ValueError, TypeError, KeyError) as error:
         raise LogError(f"{folder / EVENTS}: is damaged ({error})") from error
-    return History(priors, starts, under_way, origin, dismissals)
+    return History(priors, starts, under_way, origin, dismissals, sites[-1], errors, earlier)
 
 
 def _dismissal(event: Event, like: Belief) -> Dismissal:

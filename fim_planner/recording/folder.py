@@ -2,8 +2,9 @@
 
 import json
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from fim_planner.files import read_at_most, replacing
 from fim_planner.recording.lines import append_lines, whole_lines
 from fim_planner.scenario.bundle import SCENARIO_NAME, SUFFIXES
 
-FORMAT = 2
+FORMAT = 3
 MANIFEST, EVENTS, LOG, COMMANDS = "flight.json", "events.jsonl", "log.csv", "commands.csv"
 RESULT_TEXT, RESULT_MAP, SIMULATOR = "result.txt", "result.geojson", ".simulator"
 
@@ -35,13 +36,26 @@ class Folder:
     def exists(self) -> bool:
         return (self / MANIFEST).is_file()
 
-    def create(self, name: str, files: Mapping[str, bytes]) -> None:
+    @property
+    def has_flown(self) -> bool:
+        return (self / LOG).exists() or (self / COMMANDS).exists()
+
+    def part(self, number: int) -> "Folder":
+        """Return one of a row of flights that begins with this, which is number 1."""
+        return Folder(self.path.with_name(self.path.name + f"_{number}" * (number > 1)))
+
+    def last_part(self) -> int:
+        return max(takewhile(lambda number: self.part(number).exists, count(2)), default=1)
+
+    def create(self, name: str, files: Mapping[str, bytes], events: Sequence[Event] = ()) -> None:
         """Make the folder of a scenario's flight, unless another node has. May raise OSError."""
         self.require_usable(files)
         self.path.mkdir(parents=True, exist_ok=True)
         with locks.holding(self.lock("folder")):
             if self.exists:
                 return
+            if events:
+                self.add_events(list(events))
             manifest = {"format": FORMAT, "version": __version__, "scenario": name}
             manifest["created"] = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime())
             for file_name, data in {**files, MANIFEST: json.dumps(manifest).encode()}.items():

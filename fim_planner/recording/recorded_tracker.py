@@ -2,10 +2,10 @@
 
 import logging
 import math
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
-from fim_planner.errors import LogError
+from fim_planner.errors import InputError
 from fim_planner.estimation.estimator import Estimator
 from fim_planner.mission.feed import Row
 from fim_planner.mission.tracker import StampedBelief, Tracker
@@ -33,6 +33,11 @@ class TrackerReport:
     """The targets that have all but surely been heard."""
 
 
+class Resumed(NamedTuple):
+    earlier_flights: int = 0
+    problem: str = ""
+
+
 class RecordedTracker:
     """Use it from one thread at a time."""
 
@@ -42,17 +47,20 @@ class RecordedTracker:
         self._replayed_until = -math.inf
         self._chances: dict[str, float] = {}
 
-    def resume(self, folder: Folder) -> None:
-        """Take up all that a flight has recorded. Rows that it had will not count again."""
+    def resume(self, folder: Folder, now: float) -> Resumed:
+        """Take up all that a search has recorded. Rows that it had will not count again."""
         try:
-            recording = Recording.read(folder.path, self._scenario)
-        except LogError as error:
+            recording = Recording.read(folder.path, self._scenario, now)
+        except InputError as error:
             logger.warning("the flight so far cannot be resumed: %s", error)
-            return
+            return Resumed(0, str(error))
         if recording.rows:
-            self.tracker = recording.final_tracker()
+            self.tracker = replace(recording, scenario=self._scenario).final_tracker()
             self._replayed_until = recording.rows[-1].time
             self._replayed = {row.key for row in recording.rows}
+        if recording.earlier:
+            self.tracker.wait_until(now)
+        return Resumed(len(recording.earlier), recording.break_in_search)
 
     def take(
         self, rows: list[Row], rate: float, origin: LocalFrame | None, with_files: bool

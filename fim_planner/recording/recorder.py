@@ -12,14 +12,23 @@ from fim_planner.errors import LogError
 from fim_planner.formats.fix import printable
 from fim_planner.mission.feed import Row
 from fim_planner.model.geodesy import LocalFrame
-from fim_planner.recording.events import History, origin_event, read_history
+from fim_planner.recording.events import (
+    History,
+    clock_event,
+    origin_event,
+    read_history,
+    resume_event,
+    site_event,
+)
 from fim_planner.recording.folder import COMMANDS, LOG, RESULT_TEXT, Event, Folder
 from fim_planner.recording.rows import Command, LogRows, read_commands
 from fim_planner.recording.sharing.membership import KEEPERS, Membership, make_room
 from fim_planner.recording.sharing.writer import Writer
 from fim_planner.scenario.problem import Scenario
+from fim_planner.scenario.site import Site
 
 _CLOSE_PATIENCE = 2.0  # wall seconds
+_SAME_CLOCK = 2.0  # seconds
 _FLIGHT_SHARE = 0.5  # of the limit, which one flight may take
 
 Value = TypeVar("Value")
@@ -40,18 +49,21 @@ class Recorder:
         """That of the last pose that had been recorded."""
         self.now = -math.inf
         """The time of the latest row."""
-        self.origin = scenario.origin
+        self.origin, self.site = scenario.origin, Site()
+        self._clock_error = math.inf
 
-    def join(self, node: str, scenario: str, path: Path | None, team: str, limit: float) -> None:
+    def join(
+        self, node: str, scenario: str, path: Path | None, team: str, limit: float, search: str = ""
+    ) -> None:
         """Raises InputError if `path` is in use for something else. `limit` is in bytes."""
         try:
-            self._membership, self._limit = Membership(node, scenario, path, team), limit
+            self._membership, self._limit = Membership(node, scenario, path, team, search), limit
         except OSError as error:
             self._failure = str(error)
             return
         folder, self._gives_way = self._membership.folder, node != "estimator_node"
         self.history = self._read(lambda: read_history(folder, self._scenario.prior), self.history)
-        self.origin = self.origin or self.history.origin
+        self.origin, self.site = self.origin or self.history.origin, self.history.site
         if node in KEEPERS:
             rows: list[Row] = self._read(lambda: [*self._rows.read(folder / LOG, tail=True)], [])
             self.last_time = max((row.time for row in rows if not row.detection), default=None)
@@ -75,7 +87,10 @@ class Recorder:
     @property
     def estimator_is_absent(self) -> bool:
         """Whether it has been away for so long that a prior cannot be its own."""
-        return self._writer is not None and time.monotonic() - self._writer.estimator_seen > 1.0
+        if self._writer is None or time.monotonic() - self._writer.estimator_seen <= 1.0:
+            return False
+        # While Numba compiles, the writer's thread may not have looked for seconds.
+        return self.folder is not None and "estimator_node" not in self.folder.running()
 
     def latest_commands(self) -> list[Command]:
         if not (folder := self.folder):
@@ -105,6 +120,22 @@ class Recorder:
             self.origin = origin
             self.add_event(origin_event(origin))
 
+    def set_site(self, site: Site) -> None:
+        if site.text != self.site.text:
+            self.site = site
+            self.add_event(site_event(site))
+
+    def set_clock_error(self, error: float) -> None:
+        if abs(error - self._clock_error) > _SAME_CLOCK:
+            self._clock_error = error
+            self.add_event(clock_event(error))
+
+    def resume(self, earlier: Folder) -> None:
+        """Let this flight go on with the search of an earlier one."""
+        if self.folder:
+            self.history = self.history._replace(earlier=earlier)
+            self.add_event(resume_event(self.folder, earlier))
+
     def begin_anew(self) -> None:
         """Time has jumped back, so what follows is another flight."""
         if self._membership is None:
@@ -116,8 +147,12 @@ class Recorder:
         except OSError as error:
             self._failure = str(error)
             return
-        self._failure = ""
-        self._start_writing(self._membership.folder)
+        folder, site = self._membership.folder, self.site
+        recorded = self._read(lambda: read_history(folder, self._scenario.prior), self.history)
+        self.history = self.history._replace(earlier=recorded.earlier)
+        self._failure, self._clock_error, self.site = "", math.inf, Site()
+        self._start_writing(folder)
+        self.set_site(site)
         if self.origin and self._scenario.origin is None:
             self.add_event(origin_event(self.origin))
 
@@ -127,7 +162,7 @@ class Recorder:
         self._stop_writing()
         membership, self._membership = self._membership, None
         with suppress(OSError):
-            if membership and membership.leave(failed) and membership.has_flown:
+            if membership and membership.leave(failed) and membership.folder.has_flown:
                 farewell = _farewell(membership.folder)
         # What is on the disk is then out of date.
         if problem := self._failure or (writer and writer.problem):

@@ -27,6 +27,9 @@ _HEARING = """
 _CAMERA = """
     fields: {value: [u, v], time: time}     # your detector's names for a target's pixel
     camera: {fx: 1280, fy: 1280, cx: 960, cy: 540}     # in pixels, from its calibration"""
+_ANY_SITE = """\
+# Launch with search_area:=fence. The fence that you draw in the ground station is then both the
+# airspace and the area to search, and the area below is only for simulation."""
 _RATES = {"uavrt": 0.1}
 
 
@@ -35,6 +38,8 @@ def scenario_text(
     aircraft_kind: str,
     origin: Sequence[float] | None,
     receiver: str | None = None,
+    *,
+    any_site: bool = False,
 ) -> str:
     sensor_type, source = _sensor_type(sensor_type, receiver), _source(receiver, sensor_type)
     aircraft, sensor = _AIRCRAFT[aircraft_kind], built_in_kinds()[sensor_type].example
@@ -49,12 +54,12 @@ def scenario_text(
         if aircraft_kind == "multirotor"
         else "wind: [0, 0]".ljust(28) + "# m/s toward east and north\n"
     )
+    fence = "" if any_site else _airspace(side + 300)
     return f"""\
 # The numbers below are typical ones. Replace them with those of your own aircraft and receiver.
 # Units are metres, seconds and radians. x is east, and y is north.
 
-# Latitude and longitude of x = y = 0. With it, a place may be {{latitude: 47.01, longitude: 8.02}}.
-{"origin: [{}, {}]".format(*origin) if origin else "# origin: [47.0, 8.0]"}
+{_ANY_SITE if any_site else _origin(origin)}
 
 aircraft:
   kind: {aircraft_kind}
@@ -75,14 +80,25 @@ sensors:
 - type: {sensor_type}
   rate: {rate:<20}# readings a second, while the target is within reach{keys}
 
-# Where the aircraft may fly. Set the autopilot's own fence as well, a little outside this one.
+{fence}# x, y and heading from east, for simulation. In flight it starts wherever it is engaged.
+start: [{-side}, {-side}, 0.8]
+"""
+
+
+def _origin(origin: Sequence[float] | None) -> str:
+    return f"""\
+# Latitude and longitude of x = y = 0. With it, a place may be {{latitude: 47.01, longitude: 8.02}}.
+{"origin: [{}, {}]".format(*origin) if origin else "# origin: [47.0, 8.0]"}"""
+
+
+def _airspace(half_side: int) -> str:
+    return f"""\
+# Where the aircraft may fly. It keeps to the autopilot's own fence as well.
 airspace:
-  keep_in: {_square(side + 300)}
+  keep_in: {_square(half_side)}
   # keep_out: [{{centre: [300, 200], radius: 100}}]
   # stand_off: 50           # m to keep from the target, so as not to disturb it
 
-# x, y and heading from east, for simulation. In flight it starts wherever it is engaged.
-start: [{-side}, {-side}, 0.8]
 """
 
 

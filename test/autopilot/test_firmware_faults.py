@@ -272,7 +272,7 @@ def test_the_ground_station_is_told_the_estimate_and_each_find():
             texts[time] = message.severity, message.text
     assert list(texts) == [5, 25]
     assert texts[5][1].startswith("Target Fuchsin bxx")
-    assert texts[25] == (5, "FOUND Fuchsin bxxxxxxxxxxxx 47.01000 8.00000 +-24m")
+    assert texts[25] == (4, "FOUND Fuchsin bxxxxxxxxxxxx 47.01000 8.00000 +-24m")
     announcer.believe(gaussian([0, 1112], 1e4 * np.eye(2)))
     withdrawal = announcer.next_text(LocalFrame(47, 8), 60.0)
     assert (withdrawal.severity, withdrawal.text[:30]) == (4, "WITHDRAWN: the find of Fuchsin")

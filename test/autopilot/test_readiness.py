@@ -13,7 +13,8 @@ from bench import ARDUPLANE, OFFBOARD, PX4, udp_bench
 from fim_planner import InputError, load_scenario
 from fim_planner.autopilot.bridge import Engagement
 from fim_planner.autopilot.mismatch import out_of_hearing
-from fim_planner.autopilot.readiness import Companions, too_far, too_low
+from fim_planner.autopilot.readiness import too_far, too_low
+from fim_planner.mission.companions import Companions
 from fim_planner.model.airspace import Airspace, Circle
 from fim_planner.model.heights import Heights
 
@@ -65,9 +66,9 @@ def test_an_objection_stops_even_priming_but_not_a_search_under_way(bench):
 def test_a_companion_is_ready_only_while_it_keeps_saying_so():
     companions = Companions()
     assert companions.not_ready([], 0.0) == ""
-    companions.note("estimator", False, "compiling", 0.0)
+    companions.note("estimator", "compiling", {"ready": "false"}, 0.0)
     assert "estimator is not ready (compiling)" in companions.not_ready(["estimator"], 1.0)
-    companions.note("estimator", True, "estimating", 2.0)
+    companions.note("estimator", "estimating", {"ready": "true"}, 2.0)
     assert companions.not_ready(["estimator"], 3.0) == ""
     assert "require_receiver" in companions.not_ready(["estimator", "receiver"], 3.0)
     assert "it is not running" in companions.not_ready(["estimator"], 9.0)

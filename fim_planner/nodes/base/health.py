@@ -8,12 +8,13 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
+from fim_planner.mission.companions import READY
+
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 
 _REPORT_PERIOD = 1.0  # wall seconds, as are the two below
 _WARNING_PERIOD = 5.0
 _CLOCK_PATIENCE = 3.0
-_READY = "ready"
 
 
 @dataclass(frozen=True)
@@ -25,11 +26,7 @@ class Status:
 
 def readiness(is_ready: bool) -> dict[str, str]:
     """Return the value of a Status by which the bridge knows that a search may begin."""
-    return {_READY: str(is_ready).lower()}
-
-
-def says_ready(status: DiagnosticStatus) -> bool:
-    return any((item.key, item.value) == (_READY, "true") for item in status.values)
+    return {READY: str(is_ready).lower()}
 
 
 @dataclass

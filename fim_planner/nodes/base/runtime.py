@@ -46,7 +46,14 @@ class CommonSettings:
 class RecordingSettings(CommonSettings):
     record: bool = parameter(True, "Record the flight, and resume it after a restart")
     flight: str = parameter("", "The flight's folder. If empty, that of the other nodes, or new")
+    search: str = parameter("", "A name under which each flight goes on from the one before")
     record_limit: float = parameter(2000.0, "Megabytes for all recorded flights", (0.01, 1e7))
+
+    def require_one_place(self) -> None:
+        if self.search and (self.flight or not self.record):
+            raise InputError(
+                "a named search records in a folder of its own: leave out flight and record"
+            )
 
 
 Settings = TypeVar("Settings", bound=CommonSettings)
@@ -69,15 +76,18 @@ class ScenarioNode(Node, Generic[Settings]):
             raise InputError("parameter scenario is not set; add: --ros-args -p scenario:=FILE")
         self.scenario = load_scenario(self.settings.scenario)
         self.recorder = Recorder(self.scenario)
-        if isinstance(self.settings, RecordingSettings) and self.settings.record:
-            self._join_flight(name, self.settings)
+        if isinstance(self.settings, RecordingSettings):
+            self.settings.require_one_place()
+            if self.settings.record:
+                self._join_flight(name, self.settings)
         self.every_wall(_STATUS_PERIOD, self._report)
         self.every_wall(_LAUNCH_PERIOD, self._follow_launch)
 
     def _join_flight(self, name: str, settings: RecordingSettings) -> None:
         path = user_path(settings.flight).absolute() if settings.flight else None
         team = f"{os.environ.get('ROS_DOMAIN_ID') or 0} {self.get_namespace()}"
-        self.recorder.join(name, settings.scenario, path, team, 1e6 * settings.record_limit)
+        limit = 1e6 * settings.record_limit
+        self.recorder.join(name, settings.scenario, path, team, limit, settings.search)
         atexit.register(self.recorder.close, failed=True)  # in case the node is never finished
 
     def _follow_launch(self) -> None:

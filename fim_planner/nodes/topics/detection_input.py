@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import Vector3Stamped
-from sensor_msgs.msg import NavSatFix
+from sensor_msgs.msg import NavSatFix, TimeReference
 from std_msgs.msg import Bool
 
 from fim_planner.errors import InputError
@@ -34,11 +34,14 @@ class DetectionInput:
         for sensor in range(len(node.scenario.sensors)):
             on_sign = partial(self._on_sign_of_life, sensor)
             node.create_subscription(Bool, listening_topic(sensor), on_sign, NEWEST)
+        node.create_subscription(Bool, "aloft", self._on_aloft, LATCHED)
+        node.create_subscription(TimeReference, "time_reference", self._on_time, NEWEST)
         if node.scenario.origin is None:
             node.create_subscription(NavSatFix, "origin", self._on_origin, LATCHED)
 
     def begin_anew(self) -> None:
-        self.feed = self._new_feed()
+        aloft, self.feed = self.feed.aloft, self._new_feed()
+        self.feed.aloft = aloft
         self._node.recorder.begin_anew()
 
     def add_pose(self, viewpoint: Viewpoint) -> None:
@@ -71,6 +74,14 @@ class DetectionInput:
             time = seconds(message.header.stamp) or node.now()
             detection = Detection(time, sensor, target, value, sigma=sigma)
             self._pass_on(self.feed.add_detection(detection))
+
+    def _on_aloft(self, message: Bool) -> None:
+        self.feed.aloft = message.data
+
+    def _on_time(self, message: TimeReference) -> None:
+        self._node.recorder.set_clock_error(
+            seconds(message.time_ref) - seconds(message.header.stamp)
+        )
 
     def _on_origin(self, message: NavSatFix) -> None:
         try:

@@ -30,16 +30,14 @@ def with_room(scenario: Scenario, pose: Pose, time: float, centre: Centre) -> Ce
     return centre if np.array_equal(roomy, place) else (x, y, 0.0, 0.0)
 
 
-def corner_toward(situation: Situation, pose: Pose, time: float, centre: Centre) -> Centre | None:
+def corner_toward(scenario: Scenario, pose: Pose, time: float, centre: Centre) -> Centre | None:
     """Return the next corner on the way to a centre, unless the way is straight."""
     position = np.array(pose[:2], float)
-    if (ways := ways_from(situation.scenario, position)) is None:
+    if (ways := ways_from(scenario, position)) is None:
         return None
     goal = ways.roomy(np.array([centre[:2]]) + time * np.array(centre[2:]))[0]
     corners = ways.detour(position, goal)
-    near = (
-        np.linalg.norm(corners - position, axis=1) < 0.6 * situation.scenario.aircraft.turn_radius
-    )
+    near = np.linalg.norm(corners - position, axis=1) < 0.6 * scenario.aircraft.turn_radius
     x, y = np.vstack([corners[~near], goal])[0].tolist()
     return (x, y, 0.0, 0.0) if len(corners) else None
 
@@ -58,7 +56,7 @@ def kept_within(
     )
     for i, (time, later) in enumerate(zip(times[:-1].tolist(), times[1:].tolist(), strict=True)):
         if centre and corner and i % _STEPS_BETWEEN_LOOKS == 0:
-            corner = corner_toward(situation, pose, time, centre)
+            corner = corner_toward(scenario, pose, time, centre)
         if corner:
             rate, detour_end = homing_rate(motion, corner, pose, time, response), later
         else:

@@ -4,14 +4,14 @@ import logging
 import os
 import re
 import zlib
-from contextlib import nullcontext, suppress
-from itertools import count, takewhile
+from contextlib import suppress
 from pathlib import Path
 
 from fim_planner import locks
 from fim_planner.files import PathLike
 from fim_planner.flights import flights_root, new_flight_path
 from fim_planner.recording.folder import COMMANDS, EVENTS, LOG, Folder
+from fim_planner.recording.searches import first_flight_of, flown_before, going_on_from
 from fim_planner.scenario.bundle import bundle
 
 KEEPERS = frozenset({"planner_node", "estimator_node"})
@@ -25,25 +25,27 @@ logger = logging.getLogger(__name__)
 class Membership:
     """A node's place in a flight. Any method may raise OSError.
 
-    With no `path`, it joins the flight that other nodes of its `team` are in, or begins one.
+    With no `path`, it joins the flight that other nodes of its `team` are in, or begins one. In a
+    named `search` it does the same, and a new flight goes on from the one before.
     """
 
-    def __init__(self, node: str, scenario: PathLike, path: Path | None, team: str) -> None:
+    def __init__(
+        self, node: str, scenario: PathLike, path: Path | None, team: str, search: str = ""
+    ) -> None:
         self._node, self._name, self._files = node, Path(scenario).stem, bundle(scenario)
         self._presence: int | None = None
-        self._first = path or Path()
-        pointer = flights_root() / f".current-{zlib.crc32(team.encode()):08x}"
-        if path is None:
-            pointer.parent.mkdir(parents=True, exist_ok=True)
-        with nullcontext() if path else locks.holding(pointer):
-            self._first = path or self._under_way(pointer) or new_flight_path(self._name)
-            self._enter(self._last_part())
-            if path is None:
-                pointer.write_bytes(os.fsencode(self._first.name))
+        self._is_named = bool(search)
+        if search:
+            self._join_search(first_flight_of(search))
+        elif path:
+            self.first = Folder(path)
+            self._enter(self.first.last_part())
+        else:
+            self._join_team(flights_root() / f".current-{zlib.crc32(team.encode()):08x}")
 
     def begin_anew(self) -> None:
         """Move to a new folder beside this one. Every node that does so finds the same."""
-        self._enter(max(self._part + 1, self._last_part()))
+        self._enter(max(self._part + 1, self.first.last_part()))
 
     def leave(self, failed: bool) -> bool:
         """Return whether this was the last keeper. One that has `failed` may come back."""
@@ -53,22 +55,30 @@ class Membership:
             if not failed:
                 folder.presence(self._node).unlink(missing_ok=True)
             running = folder.running()
-            worth_keeping = self.has_flown or (failed and _has_begun(folder))
+            worth_keeping = folder.has_flown or (failed and _has_begun(folder))
             if not running and not worth_keeping and _OWN_NAME.fullmatch(folder.path.name):
                 folder.remove()
         return not failed and self._node in KEEPERS and not running & KEEPERS
 
-    @property
-    def first(self) -> Folder:
-        return self._folder_of(1)
+    def _join_search(self, first: Folder) -> None:
+        self.first = first
+        first.path.parent.mkdir(parents=True, exist_ok=True)
+        with locks.holding(first.path.with_name(".search.lock")):
+            last = first.part(part := first.last_part())
+            is_spent = last.has_flown or (last.exists and not last.is_of(self._files))
+            self._enter(part + (is_spent and not last.running()))
 
-    @property
-    def has_flown(self) -> bool:
-        return (self.folder / LOG).exists() or (self.folder / COMMANDS).exists()
+    def _join_team(self, pointer: Path) -> None:
+        pointer.parent.mkdir(parents=True, exist_ok=True)
+        with locks.holding(pointer):
+            self.first = self._under_way(pointer) or Folder(new_flight_path(self._name))
+            self._enter(self.first.last_part())
+            pointer.write_bytes(os.fsencode(self.first.path.name))
 
     def _enter(self, part: int) -> None:
-        folder = self._folder_of(part)
-        folder.create(self._name, self._files)
+        folder = self.first.part(part)
+        earlier = flown_before(self.first, part) if self._is_named else None
+        folder.create(self._name, self._files, going_on_from(earlier, folder) if earlier else ())
         self._release()
         self._part, self.folder = part, folder
         # Another's glance at the lock holds it for a moment.
@@ -82,24 +92,17 @@ class Membership:
             os.close(self._presence)
             self._presence = None
 
-    def _folder_of(self, part: int) -> Folder:
-        return Folder(self._first.with_name(self._first.name + f"_{part}" * (part > 1)))
-
-    def _last_part(self) -> int:
-        later = takewhile(lambda part: self._folder_of(part).exists, count(2))
-        return max(later, default=1)
-
-    def _under_way(self, pointer: Path) -> Path | None:
+    def _under_way(self, pointer: Path) -> Folder | None:
         """A flight goes on while a node is in it, unless its keepers have left in good order."""
         name = os.fsdecode(pointer.read_bytes())
         if not _OWN_NAME.fullmatch(name) or os.sep in name:
             return None
-        self._first = pointer.with_name(name)
-        folder = self._folder_of(self._last_part())
+        first = Folder(pointer.with_name(name))
+        folder = first.part(first.last_part())
         if not folder.running() or not folder.is_of(self._files):
             return None
         kept = any(folder.presence(node).exists() for node in KEEPERS)
-        return self._first if kept or not _has_begun(folder) else None
+        return first if kept or not _has_begun(folder) else None
 
 
 def _has_begun(folder: Folder) -> bool:

@@ -14,6 +14,7 @@ from fim_planner.mission.feed import Row
 from fim_planner.recording.folder import COMMANDS, LOG, Event, Folder
 from fim_planner.recording.lines import append_lines
 from fim_planner.recording.rows import COMMAND_HEADER, Command, LogRows
+from fim_planner.recording.searches import note_searching
 
 PERIOD = 0.25
 """Wall seconds between writes."""
@@ -88,7 +89,12 @@ class Writer:
     def _flush_events(self) -> None:
         if self._events:
             self._require_room()
-        _drain(self._events, self._folder.add_events)
+        _drain(self._events, self._write_events)
+
+    def _write_events(self, events: list[Event]) -> None:
+        self._folder.add_events(events)
+        if any(event["event"] == "start" for event in events):
+            note_searching(self._folder)
 
     def _flush_commands(self) -> None:
         _drain(

@@ -1,12 +1,12 @@
 """Turn a file's shapes into a fence or a search area, in the scenario's metres."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fim_planner.errors import InputError
-from fim_planner.model.airspace import Circle, Zone, outline, polygons_of, rings_of
+from fim_planner.model.airspace import Airspace, Circle, Zone, outline, polygons_of, rings_of
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.regions import Area, checked_polygon
 from fim_planner.numerics.arrays import Array
@@ -65,7 +65,6 @@ def _add(fence: Fence, shape: Shape, name: str, origin: LocalFrame, inside: bool
 def area_of(shapes: Sequence[Shape], origin: LocalFrame) -> Area:
     """Return the ground that any shape covers. One that keeps out says nothing of the target."""
     from shapely.geometry import Polygon
-    from shapely.geometry.polygon import orient
     from shapely.ops import unary_union
 
     kept = [shape for shape in shapes if shape.inside is not False]
@@ -73,8 +72,20 @@ def area_of(shapes: Sequence[Shape], origin: LocalFrame) -> Area:
     parts += [[outline(_circle(shape, origin))] for shape in kept if shape.circle]
     if not parts:
         raise InputError("has no polygon or circle")
-    union = unary_union([Polygon(outer, holes).buffer(0.0) for outer, *holes in parts])
-    rings = [ring[:-1].copy() for part in polygons_of(union) for ring in rings_of(orient(part))]
+    return _area(unary_union([Polygon(outer, holes).buffer(0.0) for outer, *holes in parts]))
+
+
+def area_within(zones: Sequence[Zone]) -> Area:
+    """Return the ground that is inside every zone."""
+    if not polygons_of(shape := Airspace(tuple(zones)).shape):
+        raise InputError("no place is inside all of the fence's inclusion zones")
+    return _area(shape)
+
+
+def _area(shape: Any) -> Area:
+    from shapely.geometry.polygon import orient
+
+    rings = [ring[:-1].copy() for part in polygons_of(shape) for ring in rings_of(orient(part))]
     if (corners := sum(map(len, rings))) > MAX_AREA_CORNERS:
         raise InputError(f"{corners} corners is over the limit of {MAX_AREA_CORNERS}; simplify it")
     return Area(tuple(rings))

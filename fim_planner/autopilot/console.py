@@ -1,0 +1,102 @@
+"""The operator's end of a search: orders in, and texts and pins out."""
+
+from collections.abc import Callable
+
+from fim_planner.autopilot.announcer import Announcer
+from fim_planner.autopilot.briefing import alerts, notices
+from fim_planner.autopilot.director import Director
+from fim_planner.autopilot.downlink import Downlink
+from fim_planner.autopilot.orders import (
+    Instruction,
+    Switches,
+    acknowledgement,
+    channels_of,
+    is_button,
+    order_of,
+)
+from fim_planner.autopilot.pins import Pins
+from fim_planner.errors import InputError
+from fim_planner.mission.stamps import RateLimit
+from fim_planner.model.belief import Belief
+
+_LOOK_RATE = 10.0  # Hz, at which it looks for something to say
+
+
+class Console:
+    def __init__(
+        self, director: Director, dismiss: Callable[[int], None], resume: Callable[[], None]
+    ) -> None:
+        """`dismiss` and `resume` pass an order to the estimator, or raise InputError."""
+        channels = list(channels_of(director.options).values())
+        if len(set(channels)) < len(channels):
+            raise InputError("engage_channel, dismiss_channel and resume_channel must differ")
+        director.bridge.has_switches = bool(channels)
+        self._director, self._dismiss, self._resume = director, dismiss, resume
+        self._announcer, self._pins = Announcer(director.scenario), Pins(director.scenario)
+        self._switches, self._looks, self.downlink = Switches(), RateLimit(), Downlink()
+        self._belief: Belief | None = None
+
+    def poll(self, now: float) -> None:
+        director, bridge = self._director, self._director.bridge
+        received = director.poll(now)
+        if director.belief is not self._belief:
+            self._belief = director.belief
+            self._announcer.believe(director.belief)
+        if (vehicle := bridge.vehicle) is None:
+            self._switches = Switches()
+            return
+        for message in received:
+            if vehicle.has_sent(message):
+                for order in self._switches.orders(message, director.options):
+                    self._obey(order, now)
+            elif is_button(message, vehicle.address[0]):
+                bridge.send(acknowledgement(message, self._press(order_of(message), now)))
+        if self.downlink.is_free(now) and self._looks.allows(now, _LOOK_RATE):
+            self._tell(now)
+
+    def _press(self, order: Instruction | None, now: float) -> bool:
+        if not self._director.options.buttons:
+            self.downlink.say("Buttons are off; launch with buttons:=true")
+            return False
+        return order is not None and self._obey(order, now)
+
+    def _obey(self, order: Instruction, now: float) -> bool:
+        try:
+            if order is Instruction.ENGAGE:
+                self._director.engage(now)
+            elif order is Instruction.DISENGAGE:
+                self._director.release("by the operator")
+            elif order is Instruction.DISMISS:
+                self._dismiss(self._latest_find())
+            else:
+                self._resume()
+        except InputError as error:
+            self.downlink.say(f"Cannot {order.name.lower()}: {error}")
+            return False
+        return True
+
+    def _latest_find(self) -> int:
+        """A lone target can be dismissed as soon as it is heard."""
+        if not self._announcer.found and self._director.belief.targets > 1:
+            raise InputError("nothing has been found")
+        return [0, *self._announcer.found][-1]
+
+    def _tell(self, now: float) -> None:
+        director, announcer, frame = (
+            self._director,
+            self._announcer,
+            self._director.bridge.telemetry.frame,
+        )
+        pressing, others = alerts(director, now), notices(director)
+        self.downlink.forget_all_but(pressing.keys() | others.keys())
+        message = self.downlink.next_text(pressing, now)
+        if not (frame and announcer.has_news):
+            message = message or self.downlink.next_text(others, now)
+        if frame and message is None:
+            kind, belief = director.options.map_marker, director.belief
+            message = announcer.next_text(frame, now) or self._pins.next_pin(
+                kind, belief, frame, now
+            )
+        if message is not None:
+            director.bridge.send(message)
+            self.downlink.note_sent(message, now)

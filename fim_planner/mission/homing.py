@@ -1,0 +1,114 @@
+"""Fly home, or circle, inside the airspace. It needs no plan, so it outlives the planner."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fim_planner.mission.safety import Safety
+from fim_planner.model.aircraft import fly_arc
+from fim_planner.model.airspace import Airspace, Circle, escape_radius
+from fim_planner.model.belief import Belief
+from fim_planner.numerics.arrays import Array, Pose
+from fim_planner.planning.airspace.escape import Limits, slacks, stand_offs, track_of
+from fim_planner.planning.airspace.keeping import corner_toward, with_room
+from fim_planner.planning.airspace.ways import ways_from
+from fim_planner.planning.guidance import homing_rate, orbit_rate, response_time
+from fim_planner.scenario.problem import Scenario
+
+Place = tuple[float, float]
+
+_MOST_WIND = 0.8  # of the airspeed, for steering
+_LEAST_HEADWAY = 0.1  # of the airspeed
+_LOOK_PERIOD = 1.0  # seconds between looks for the next corner
+
+
+class Circuit(NamedTuple):
+    x: float
+    y: float
+    radius: float
+    """Negative for clockwise."""
+
+
+class Homing:
+    """Times must not go back."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._stated = self._scenario = scenario
+        self._wind = scenario.wind
+        self.belief: Belief = scenario.prior
+        """For the stand-offs."""
+        self.restart()
+
+    def restart(self) -> None:
+        self._safety, self._looked_at = Safety(self._scenario), -math.inf
+
+    def feel(self, wind: Place) -> None:
+        self._wind = east, north = wind
+        excess = max(math.hypot(east, north) / (_MOST_WIND * self._stated.aircraft.speed), 1.0)
+        self._scenario = replace(self._stated, wind=(east / excess, north / excess))
+
+    def seconds_home(self, pose: Pose, home: Place, speed: float) -> float:
+        """Return how long the way takes at an airspeed, with half a turn to begin it."""
+        start, stops = np.array(pose[:2]), np.array([home], float)
+        if ways := ways_from(self._scenario, start):
+            stops = ways.through(start, stops)
+        legs = np.diff(np.vstack([start, stops]), axis=0)
+        turning = math.pi / self._scenario.aircraft.max_turn_rate
+        return turning + sum(_seconds_along(leg, speed, self._wind) for leg in legs)
+
+    def has_arrived(self, pose: Pose, home: Place) -> bool:
+        """Whether it is as near to home as there is room to circle."""
+        goal = with_room(self._scenario, pose, 0.0, (*home, 0.0, 0.0))
+        return math.dist(pose[:2], goal[:2]) <= escape_radius(self._scenario.motion)
+
+    def rate_home(self, time: float, pose: Pose, home: Place) -> float:
+        scenario, motion = self._scenario, self._scenario.motion
+        if time - self._looked_at >= _LOOK_PERIOD:
+            self._looked_at, goal = time, with_room(scenario, pose, 0.0, (*home, 0.0, 0.0))
+            self._aim = corner_toward(scenario, pose, 0.0, goal) or goal
+        wanted = homing_rate(motion, self._aim, pose, 0.0, response_time(motion, _LOOK_PERIOD))
+        return self._safety.guarded(time, pose, wanted, self.belief, time, 0.0)
+
+    def rate_round(self, time: float, pose: Pose, orbit: Circuit) -> float:
+        motion, centre = self._scenario.motion, (orbit.x, orbit.y, 0.0, 0.0)
+        response = response_time(motion, _LOOK_PERIOD)
+        wanted = orbit_rate(motion, centre, pose, 0.0, orbit.radius, response)
+        return self._safety.guarded(time, pose, wanted, self.belief, time, 0.0)
+
+    def safe_orbit(self, pose: Pose, turn_rate: float, seconds: float) -> Circuit:
+        """Return a circle inside the airspace, to be joined after holding a turn for a time."""
+        scenario, motion = self._scenario, self._scenario.motion
+        x, y, heading = later = fly_arc(motion, pose, turn_rate, seconds)
+        east, north, _ = track_of(motion, math.cos(heading), math.sin(heading))
+        radius, way = escape_radius(motion), math.copysign(1.0, turn_rate)
+        if scenario.airspace:
+            kept_off = stand_offs(scenario, self.belief, 0.0)
+            limits = Limits.of(scenario.airspace, radius).keeping_out_of(kept_off)
+            left, right = slacks(limits, x, y, east, north)
+            way = way if min(left, right) >= 0.0 else math.copysign(1.0, left - right)
+        centre = x - way * radius * north, y + way * radius * east, 0.0, 0.0
+        return Circuit(*with_room(scenario, later, 0.0, centre)[:2], way * radius)
+
+
+def _seconds_along(leg: Array, speed: float, wind: Place) -> float:
+    length = math.hypot(*leg)
+    east, north = leg / (length or 1.0)
+    behind, across = wind[0] * east + wind[1] * north, wind[0] * north - wind[1] * east
+    headway = behind + math.sqrt(max(speed**2 - across**2, 0.0))
+    return float(length / max(headway, _LEAST_HEADWAY * speed))
+
+
+def with_some_fence(scenario: Scenario) -> Scenario:
+    """Return a copy with a roomy airspace round its prior, on which to rehearse."""
+    radius = 10.0 * escape_radius(scenario.motion) + 100.0
+    return replace(scenario, airspace=Airspace((Circle(scenario.prior.centre, radius),)))
+
+
+def compile_kernels(scenario: Scenario) -> None:
+    homing, home = Homing(with_some_fence(scenario)), scenario.prior.centre
+    pose = (*home, 0.0)
+    homing.seconds_home(pose, home, 1.0)
+    homing.rate_home(0.0, pose, home)
+    homing.rate_round(0.1, pose, homing.safe_orbit(pose, 0.0, 1.0))

@@ -1,0 +1,96 @@
+"""What is learnt only in the field: the autopilot's fence, and the room that the aircraft needs."""
+
+import json
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fim_planner.errors import InputError
+from fim_planner.model.airspace import Airspace, Circle, Zone, escape_radius
+from fim_planner.model.belief import MAX_DISTANCE, Belief
+from fim_planner.model.regions import Area, checked_polygon
+from fim_planner.scenario.problem import Scenario
+from fim_planner.scenario.shapes.zones import area_within
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    keep_in: tuple[Zone, ...] = ()
+    keep_out: tuple[Zone, ...] = ()
+    margin: float = 0.0
+    """The least to keep from every border, the scenario's too."""
+    area: tuple[Zone, ...] = ()
+    """If there are any, every target is somewhere that is inside them all."""
+
+    @cached_property
+    def text(self) -> str:
+        """As JSON, to the centimetre. Two sites are the same if this is."""
+        zones = {"keep_in": self.keep_in, "keep_out": self.keep_out, "area": self.area}
+        plain = {name: list(map(_plain, some)) for name, some in zones.items()}
+        return json.dumps(plain | {"margin": round(self.margin, 2)})
+
+    @classmethod
+    def parse(cls, text: str) -> "Site":
+        try:
+            data = json.loads(text)
+            keep_in, keep_out, area = (
+                tuple(map(_zone, data.get(name, ()))) for name in ("keep_in", "keep_out", "area")
+            )
+            return cls(keep_in, keep_out, float(_numbers(data.get("margin", 0.0))), area)
+        except (AttributeError, LookupError, TypeError, ValueError, RecursionError) as error:
+            raise InputError(f"it is not a site ({error})") from error
+
+    def has_area_of(self, other: "Site") -> bool:
+        return list(map(_plain, self.area)) == list(map(_plain, other.area))
+
+    def applied_to(self, scenario: Scenario) -> Scenario:
+        """Return the scenario as it is flown here, or raise InputError if it cannot be."""
+        if self.area:
+            scenario = replace(scenario, prior=_spread_over(area_within(self.area), scenario.prior))
+        if not (scenario.airspace or self.keep_in or self.keep_out):
+            return scenario
+        stated = scenario.airspace or Airspace()
+        airspace = replace(
+            stated,
+            keep_in=stated.keep_in + self.keep_in,
+            keep_out=stated.keep_out + self.keep_out,
+            margin=max(stated.margin, self.margin),
+        )
+        if airspace.shape.is_empty:
+            raise InputError("the fence and the scenario's airspace have no place in common")
+        if airspace.core(radius := escape_radius(scenario.motion)).is_empty:
+            raise InputError(
+                f"the airspace is too small: with a margin of {airspace.margin:.0f} m, "
+                f"it needs a circle {2 * (radius + airspace.margin):.0f} m across"
+            )
+        return replace(scenario, airspace=airspace)
+
+
+def _spread_over(area: Area, prior: Belief) -> Belief:
+    means, covariances = prior.means.copy(), prior.covariances.copy()
+    means[:, :2], covariances[:, :2, :2] = area.moments
+    return Belief(means, covariances, prior.moving, (area,) * prior.targets)
+
+
+def _plain(zone: Zone) -> Any:
+    if isinstance(zone, Circle):
+        return {"centre": np.round(zone.centre, 2).tolist(), "radius": round(zone.radius, 2)}
+    return np.round(zone, 2).tolist()
+
+
+def _zone(plain: Any) -> Zone:
+    if not isinstance(plain, dict):
+        return checked_polygon(_numbers(plain).reshape(len(plain), 2))
+    x, y, radius = _numbers([*plain["centre"], plain["radius"]]).tolist()
+    if radius <= 0.0:
+        raise ValueError("a circle has no radius")
+    return Circle((x, y), radius)
+
+
+def _numbers(plain: Any) -> Any:
+    numbers = np.array(plain, float)
+    if not np.all(np.abs(numbers) <= MAX_DISTANCE):
+        raise ValueError("a number is out of range")
+    return numbers
