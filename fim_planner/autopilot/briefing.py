@@ -6,7 +6,7 @@ import time
 from fim_planner.autopilot.bridge import Engagement
 from fim_planner.autopilot.director import Director
 from fim_planner.autopilot.downlink import Notice
-from fim_planner.autopilot.keeper import AT_HOME
+from fim_planner.autopilot.keeper import TAKE_OVER
 from fim_planner.mission.companions import (
     DEAF,
     DISTRUST,
@@ -34,7 +34,8 @@ def alerts(director: Director, now: float) -> dict[str, Notice]:
     """Return what the operator must hear before all else, by subject."""
     bridge, companions, found = director.bridge, director.companions, {}
     if bridge.has_engaged:
-        waits = bridge.reason == AT_HOME and bridge.vehicle is not None and bridge.vehicle.following
+        is_left_to_us = bridge.vehicle is not None and bridge.vehicle.following
+        waits = is_left_to_us and bridge.reason.endswith(TAKE_OVER)
         period = _PRESSING if waits or director.keeper.returning else math.inf
         found["phase"] = Notice(f"Search {phase_text(director)}", period)
     if problem := companions.value("estimator", DISTRUST):

@@ -10,10 +10,11 @@ from fim_planner.autopilot.telemetry import State
 from fim_planner.autopilot.watch import Watch
 from fim_planner.mission.homing import Circuit, Homing, Place
 from fim_planner.mission.stamps import RateLimit
+from fim_planner.model.airspace import Airspace
 from fim_planner.model.belief import Belief
 from fim_planner.scenario.problem import Scenario
 
-AT_HOME = "home, battery low: take over"
+TAKE_OVER = "battery low: take over"
 
 _LOITER_RATE = 2.0  # Hz
 _SAME_HOME = 5.0  # metres; until it is armed, ArduPilot's home wanders with its position
@@ -33,7 +34,8 @@ class Keeper:
         self._reckonings, self._loiters = RateLimit(), RateLimit()
 
     def move_to(self, scenario: Scenario, belief: Belief) -> None:
-        self._homing, self._orbit = Homing(scenario), None
+        stated = self._scenario.airspace or Airspace()
+        self._homing, self._orbit = Homing(scenario, stated.margin), None
         self._homing.feel(self.watch.wind)
         self.believe(belief)
 
@@ -85,7 +87,9 @@ class Keeper:
             self.seconds_to_spare = self.battery.seconds_to_spare(seconds, reserve)
         if self.returning and homing.has_arrived(state.pose, home):
             self.returning = False
-            self._bridge.release(AT_HOME)
+            away = f"no way home, {math.dist(state.pose[:2], home):.0f} m out"
+            where = "home" if homing.has_a_way(state.pose, home) else away
+            self._bridge.release(f"{where}, {TAKE_OVER}")
         elif self._bridge.engagement is Engagement.ENGAGED:
             if not (self.returning or self.seconds_to_spare):
                 homing.restart()

@@ -67,11 +67,13 @@ class Watch:
             found["position"] = f"the position leapt by {self._leap:.0f} m"
         if self._misses_turns():
             found["following"] = "the aircraft is not following: it does not turn"
-        fastest, wanted = self._fastest_lately(), self._aircraft.speed
-        if fastest < _STOPPED * wanted:
-            found["following"] = "the aircraft is not following: it has stopped"
-        elif fastest < _SLOW * wanted:
-            found["speed"] = f"it holds only {fastest:.0f} of the scenario's {wanted:g} m/s"
+        wanted = self._aircraft.speed
+        if (fastest := self._fastest_lately()) < _SLOW * wanted:
+            if self._has_stopped():
+                found["following"] = "the aircraft is not following: it has stopped"
+            else:
+                held = min(fastest, self._moments[-1].speed)
+                found["speed"] = f"it holds only {held:.0f} of the scenario's {wanted:g} m/s"
         return found
 
     def _feel_wind(
@@ -91,8 +93,11 @@ class Watch:
         moments.append(_Moment(time, commanded, turned, speed))
         while len(moments) > 1 and time - moments[1].time >= _WINDOW:
             moments.popleft()
-        if (fastest := self._fastest_lately()) >= _STOPPED * self._aircraft.speed:
-            self.speed = min(self.speed, fastest)
+        if not self._has_stopped():
+            self.speed = min(self.speed, self._fastest_lately())
+
+    def _has_stopped(self) -> bool:
+        return self._moments[-1].speed < _STOPPED * self._aircraft.speed
 
     def _misses_turns(self) -> bool:
         if not self._moments:

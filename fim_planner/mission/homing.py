@@ -21,6 +21,7 @@ Place = tuple[float, float]
 
 _MOST_WIND = 0.8  # of the airspeed, for steering
 _LEAST_HEADWAY = 0.1  # of the airspeed
+_ARRIVED = 1.5  # escape radii; beside a border, the guard may let it come no nearer
 _LOOK_PERIOD = 1.0  # seconds between looks for the next corner
 
 
@@ -34,15 +35,18 @@ class Circuit(NamedTuple):
 class Homing:
     """Times must not go back."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, least_margin: float = math.inf) -> None:
+        """The airspace's margin gives way to `least_margin` if it closes the way home."""
         self._stated = self._scenario = scenario
-        self._wind = scenario.wind
+        self._wind, airspace = scenario.wind, scenario.airspace
+        self._squeezed = airspace and replace(airspace, margin=min(airspace.margin, least_margin))
         self.belief: Belief = scenario.prior
         """For the stand-offs."""
         self.restart()
 
     def restart(self) -> None:
         self._safety, self._looked_at = Safety(self._scenario), -math.inf
+        self._squeezes = False
 
     def feel(self, wind: Place) -> None:
         self._wind = east, north = wind
@@ -50,23 +54,31 @@ class Homing:
         self._scenario = replace(self._stated, wind=(east / excess, north / excess))
 
     def seconds_home(self, pose: Pose, home: Place, speed: float) -> float:
-        """Return how long the way takes at an airspeed, with half a turn to begin it."""
+        """Return how long the way takes at an airspeed."""
         start, stops = np.array(pose[:2]), np.array([home], float)
-        if ways := ways_from(self._scenario, start):
+        if ways := ways_from(self._for_the_way(pose, home), start):
             stops = ways.through(start, stops)
         legs = np.diff(np.vstack([start, stops]), axis=0)
-        turning = math.pi / self._scenario.aircraft.max_turn_rate
+        turns = 1.5 if ways else 0.5  # half to begin, and the guard may send it round once more
+        turning = turns * math.tau / self._scenario.aircraft.max_turn_rate
         return turning + sum(_seconds_along(leg, speed, self._wind) for leg in legs)
 
     def has_arrived(self, pose: Pose, home: Place) -> bool:
-        """Whether it is as near to home as there is room to circle."""
-        goal = with_room(self._scenario, pose, 0.0, (*home, 0.0, 0.0))
-        return math.dist(pose[:2], goal[:2]) <= escape_radius(self._scenario.motion)
+        """Whether it is as near to home as it can get with room to circle."""
+        goal = _nearest_to(home, self._for_the_way(pose, home), pose)
+        return math.dist(pose[:2], goal) <= _ARRIVED * escape_radius(self._scenario.motion)
+
+    def has_a_way(self, pose: Pose, home: Place) -> bool:
+        goal = _nearest_to(home, self._for_the_way(pose, home), pose)
+        return math.dist(goal, home) <= 2.0 * self._room
 
     def rate_home(self, time: float, pose: Pose, home: Place) -> float:
-        scenario, motion = self._scenario, self._scenario.motion
+        motion = self._scenario.motion
         if time - self._looked_at >= _LOOK_PERIOD:
-            self._looked_at, goal = time, with_room(scenario, pose, 0.0, (*home, 0.0, 0.0))
+            scenario = self._for_the_way(pose, home)
+            if scenario is not self._scenario and not self._squeezes:
+                self._safety, self._squeezes = Safety(scenario), True
+            self._looked_at, goal = time, (*_nearest_to(home, scenario, pose), 0.0, 0.0)
             self._aim = corner_toward(scenario, pose, 0.0, goal) or goal
         wanted = homing_rate(motion, self._aim, pose, 0.0, response_time(motion, _LOOK_PERIOD))
         return self._safety.guarded(time, pose, wanted, self.belief, time, 0.0)
@@ -90,6 +102,21 @@ class Homing:
             way = way if min(left, right) >= 0.0 else math.copysign(1.0, left - right)
         centre = x - way * radius * north, y + way * radius * east, 0.0, 0.0
         return Circuit(*with_room(scenario, later, 0.0, centre)[:2], way * radius)
+
+    @property
+    def _room(self) -> float:
+        airspace = self._scenario.airspace
+        return escape_radius(self._scenario.motion) + (airspace.margin if airspace else 0.0)
+
+    def _for_the_way(self, pose: Pose, home: Place) -> Scenario:
+        """A wind that has risen can close a gap through which the aircraft flew out."""
+        usual, squeezed = self._scenario, replace(self._scenario, airspace=self._squeezed)
+        short, shorter = (math.dist(home, _nearest_to(home, s, pose)) for s in (usual, squeezed))
+        return squeezed if self._squeezes or short - shorter > self._room else usual
+
+
+def _nearest_to(home: Place, scenario: Scenario, pose: Pose) -> Place:
+    return with_room(scenario, pose, 0.0, (*home, 0.0, 0.0))[:2]
 
 
 def _seconds_along(leg: Array, speed: float, wind: Place) -> float:
