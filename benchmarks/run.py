@@ -19,6 +19,7 @@ from fim_planner.scenario.problem import Scenario, SolverSettings
 from fim_planner.scenario.shipped import shipped_scenarios
 from fim_planner.table.layout import choose_layout
 from rigs import report
+from rigs.compiling import preparation
 from rigs.field_speed import estimator, search_growth
 from rigs.refine_speed import refinement, refinement_of_all
 
@@ -199,4 +200,4 @@ def start_up() -> dict[str, Any]:
 
 if __name__ == "__main__":
     sections = solvers, refinement, refinement_of_all, estimator, latency, bandwidth, memory, growth
-    report.run(__doc__, *sections, search_growth, start_up)
+    report.run(__doc__, *sections, search_growth, start_up, preparation)

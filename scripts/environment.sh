@@ -19,6 +19,15 @@ use_environment() {
     pins=("numpy==$("$base" -c 'import numpy; print(numpy.__version__)')")
     if [ "$ROS_DISTRO" = humble ]; then pins+=("numba==0.55.1" "setuptools<80"); fi
   else
+    if ! "$base" -c 'import platform, sys
+sys.exit(platform.machine() != "x86_64" or sys.platform != "linux" or sys.version_info >= (3, 14))'; then
+      cat >&2 <<'TEXT'
+No ROS is sourced, and the ros extra has wheels only for x86-64 Linux and Python up to 3.13.
+Install ROS 2, run ". /opt/ros/jazzy/setup.bash" or the like, and try again.
+For plan, locate and the rest of the command line, no ROS is needed: pip install ".[plot]"
+TEXT
+      exit 2
+    fi
     extras=ros,$extras
   fi
   python=$venv/bin/python

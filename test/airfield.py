@@ -177,7 +177,7 @@ class Airfield:
         codec.local_position_ned_send(time, *local)
         motion = round(1e3 * self.height), round(100 * velocity.imag), round(100 * velocity.real)
         codec.global_position_int_send(time, *degrees(self.place), 0, *motion, 0, 0)
-        codec.rc_channels_send(time, 18, *self.channels, 255)
+        codec.rc_channels_send(time, 8, *self.channels, 255)
         if len(self.track) % 5 == 1:
             codec.extended_sys_state_send(0, 2 if self.height else 1)
             codec.vfr_hud_send(self.speed, self.speed, 0, 50, 0, 0)

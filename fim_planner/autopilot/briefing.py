@@ -55,9 +55,10 @@ def notices(director: Director) -> dict[str, Notice]:
     if bridge.engagement is Engagement.ENGAGED:
         for subject, text in director.troubles().items():
             found[subject] = Notice(_sentence(text), _REMINDER, _REMINDER)
-    elif bridge.engagement is Engagement.DISENGAGED and director.keeper.seconds_to_spare > 0.0:
+    elif bridge.engagement is Engagement.DISENGAGED and not _is_spent(director):
         found["ready"] = Notice(_readiness(director), period, 3.0)
-    if share := math.floor(_number(value(SEARCHED)) / _SHARE_STEP) * _SHARE_STEP:
+    share = math.floor(_number(value(SEARCHED)) / _SHARE_STEP) * _SHARE_STEP
+    if share and director.knows_area:
         found["share"] = Notice(f"Searched {share:.0%}", pause=_PRESSING)
     if value(NOT_RESUMED):
         found["resume"] = Notice("An earlier flight cannot be resumed", period)
@@ -69,6 +70,11 @@ def notices(director: Director) -> dict[str, Notice]:
     for subject, text in director.cautions().items():
         found[subject] = Notice(_sentence(text), 2.0 * period, _PRESSING)
     return found
+
+
+def _is_spent(director: Director) -> bool:
+    has_come_home = director.bridge.reason.endswith(TAKE_OVER) and director.bridge.is_flying()
+    return has_come_home or not director.keeper.seconds_to_spare
 
 
 def _readiness(director: Director) -> str:

@@ -82,11 +82,8 @@ class Console:
         return [0, *self._announcer.found][-1]
 
     def _tell(self, now: float) -> None:
-        director, announcer, frame = (
-            self._director,
-            self._announcer,
-            self._director.bridge.telemetry.frame,
-        )
+        director, announcer = self._director, self._announcer
+        frame = director.bridge.telemetry.frame if director.knows_area else None
         pressing, others = alerts(director, now), notices(director)
         self.downlink.forget_all_but(pressing.keys() | others.keys())
         message = self.downlink.next_text(pressing, now)

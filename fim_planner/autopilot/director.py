@@ -46,6 +46,11 @@ class Director:
         return self.bridge.engagement is Engagement.ENGAGED and not self.keeper.returning
 
     @property
+    def knows_area(self) -> bool:
+        """Until then, the estimates are of an area that only stands in for the fence."""
+        return self.options.search_area != "fence" or self.site is not None
+
+    @property
     def is_aloft(self) -> bool:
         """Whether the receiver hears as the scenario says."""
         state, share = self.bridge.telemetry.state, self.options.min_altitude_share

@@ -32,7 +32,7 @@ class Switches:
             return []
         orders = []
         for order, channel in channels_of(options).items():
-            pulse = getattr(message, f"chan{channel}_raw") if channel <= message.chancount else 0
+            pulse = getattr(message, f"chan{channel}_raw")  # `chancount` omits a joystick's
             is_on = pulse >= _ON if pulse in _PULSES and not _OFF < pulse < _ON else None
             is_steady, self._seen[order] = is_on == self._seen.get(order), is_on
             if is_on is None or not is_steady:

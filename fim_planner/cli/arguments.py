@@ -48,6 +48,15 @@ def build_parser() -> argparse.ArgumentParser:
         "--any-site", action="store_true", help="leave the area and the airspace to a drawn fence"
     )
 
+    command("prepare", "compile everything once, so that no later run waits for the compiler")
+
+    service = command("service", "run autopilot.launch.py from every boot, under systemd")
+    service.add_argument("scenario", nargs="?", metavar="SCENARIO", help=_SCENARIO)
+    service.add_argument("launch", nargs="*", metavar="NAME:=VALUE", help="the launch's arguments")
+    action = service.add_mutually_exclusive_group()
+    action.add_argument("--print", action="store_true", help="only show the unit")
+    action.add_argument("--remove", action="store_true", help="stop the service, and remove it")
+
     solve = command("solve", "solve a scenario's value table")
     solve.add_argument("scenario", metavar="SCENARIO", help=_SCENARIO)
     solve.add_argument("-o", "--output", metavar="TABLE", help="where to write it (default: cache)")

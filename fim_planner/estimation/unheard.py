@@ -20,7 +20,7 @@ from fim_planner.estimation.points import share_within
 from fim_planner.estimation.settings import OUTSIDE
 from fim_planner.estimation.target import Target
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import YES, kernel
+from fim_planner.numerics.jit import kernel
 
 
 class Unheard:
@@ -116,7 +116,7 @@ def _first_heard(
     filter_: Filter, prior: Hypotheses, readings: Array, budget: Budget, rivals: float
 ) -> Hypotheses:
     reading = readings[0]
-    first = branch(filter_, prior, reading, budget, YES, rivals)
+    first = branch(filter_, prior, reading, budget, True, rivals)
     if not is_timed(filter_, reading):
         # With no silence to go by, its arrival tells where the target is, but not whether.
         sensor, total = filter_.sensors[reading.sensor], log_total(first.log_weights)
@@ -137,6 +137,6 @@ def _take_as_false(filter_: Filter, reception: Array, readings: Array) -> float:
     reading: Any = readings[0]
     lifts, index = np.empty(LIFTS), reading.sensor
     audible = np.full(len(filter_.reaches), filter_.sensors[index].probability)
-    _, false = odds(reception, audible, np.float64(0.0), index, is_timed(filter_, reading), lifts)
-    learn(reception, len(audible), index, lifts, np.float64(0.0))
+    _, false = odds(reception, audible, 0.0, index, is_timed(filter_, reading), lifts)
+    learn(reception, len(audible), index, lifts, 0.0)
     return math.log(false * reading.clutter + reading.floor_tail + 1e-300)

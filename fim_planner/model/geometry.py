@@ -11,7 +11,7 @@ import numpy as np
 
 from fim_planner.model.aircraft import Motion
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import inlined, inner
+from fim_planner.numerics.jit import inlined, inner, inner_leaf
 
 X, Y, NOSE_EAST, NOSE_NORTH, TIME, TURN_RATE, STATE_ROWS = range(7)
 """The aircraft's state, at a time that counts from the belief's. A batch of states ends here."""
@@ -71,7 +71,7 @@ def level_geometry(height: float, count: int) -> Array:
     return geometry
 
 
-@inner
+@inner_leaf
 def fly_level(motion: Motion, lean: float, geometry: Array, count: int) -> None:
     """Set the velocity and the bank that go with the states in a `level_geometry`.
 
@@ -86,7 +86,7 @@ def fly_level(motion: Motion, lean: float, geometry: Array, count: int) -> None:
         geometry[BANK_SIN, i] = tangent * geometry[BANK_COS, i]
 
 
-@inner
+@inner_leaf
 def view_from(viewpoint: Any, geometry: Array, count: int) -> None:
     """Set the aircraft from a VIEWPOINT, whose z is its height above the ground."""
     east, north = math.cos(viewpoint.heading), math.sin(viewpoint.heading)
@@ -104,7 +104,7 @@ def view_from(viewpoint: Any, geometry: Array, count: int) -> None:
         geometry[PITCH_COS, i], geometry[PITCH_SIN, i] = pitch_cos, pitch_sin
 
 
-@inner
+@inner_leaf
 def look_at(x: float, y: float, vx: float, vy: float, geometry: Array, count: int) -> None:
     """Set the same place in every column."""
     for axis, (position, velocity) in enumerate(((x, vx), (y, vy))):
@@ -113,7 +113,7 @@ def look_at(x: float, y: float, vx: float, vy: float, geometry: Array, count: in
     _set_range(geometry, count)
 
 
-@inner
+@inner_leaf
 def look_at_each(places: Places, geometry: Array, count: int) -> None:
     """Set a place of its own in each column."""
     for i in range(count):
@@ -129,7 +129,7 @@ def _set_axis(axis: int, position: float, velocity: float, geometry: Array, i: i
     geometry[SPEED_EAST + axis, i] = geometry[VX + axis, i] - velocity
 
 
-@inner
+@inner_leaf
 def _set_range(geometry: Array, count: int) -> None:
     """Only here is the ground taken to be flat."""
     for i in range(count):

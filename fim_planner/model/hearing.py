@@ -20,7 +20,7 @@ from fim_planner.model.sensor_limits import within_range
 from fim_planner.model.sensor_record import fill_rows_at, fill_slopes_at, limit_chances_at
 from fim_planner.model.viewpoint import VIEWPOINT, Viewpoint
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import ZERO, inlined, inner, kernel
+from fim_planner.numerics.jit import inlined, inner_leaf, kernel
 
 _CHUNK = 200  # geometries that fit in the first-level cache
 
@@ -52,7 +52,7 @@ def fill_mean(sensor: Any, geometry: Array, count: int, mean: Array) -> None:
     fill_rows_at(sensor.mean_address, (sensor, geometry, count, mean))
 
 
-@inner
+@inner_leaf
 def fill_jacobian(sensor: Any, geometry: Array, count: int, jacobian: Array) -> None:
     """Fill `jacobian` (components, 4, n): the mean's slope in the target's x, y, vx and vy.
 
@@ -64,7 +64,7 @@ def fill_jacobian(sensor: Any, geometry: Array, count: int, jacobian: Array) -> 
     fill_slopes_at(sensor.slope_address, (sensor, geometry, count, jacobian))
 
 
-@inner
+@inner_leaf
 def fill_variance(sensor: Any, geometry: Array, count: int, out: Array) -> None:
     """Fill `out` (1, n) with the variance of the white noise."""
     even = sensor.noise**2
@@ -80,7 +80,7 @@ def fill_variance(sensor: Any, geometry: Array, count: int, out: Array) -> None:
             out[0, i] *= (geometry[NEARNESS, i] * sensor.reference_range) ** (-2 * sensor.exponent)
 
 
-@inner
+@inner_leaf
 def fill_chance(sensor: Any, geometry: Array, count: int, out: Array) -> None:
     """Fill `out` (n) with the chance that a reading arrives."""
     probability = sensor.probability
@@ -91,7 +91,7 @@ def fill_chance(sensor: Any, geometry: Array, count: int, out: Array) -> None:
             limit_chances_at(address, (sensor, geometry, count, out))
 
 
-@inner
+@inner_leaf
 def fill_chances_by_reach(
     sensor: Any, geometry: Array, count: int, reaches: Array, out: Array
 ) -> None:
@@ -158,7 +158,7 @@ def _predict(
 def _chances_of(sensors: Array, viewpoints: Array, places: Places) -> Array:
     total = len(places.x)
     geometry, chances = np.empty((GEOMETRY_ROWS, _CHUNK)), np.empty((len(sensors), total))
-    view_from(viewpoints[0], geometry, ZERO + _CHUNK)
+    view_from(viewpoints[0], geometry, _CHUNK)
     for first in range(0, total, _CHUNK):
         count = min(_CHUNK, total - first)
         some = Places(places.x[first:], places.y[first:], places.vx[first:], places.vy[first:])

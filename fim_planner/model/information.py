@@ -32,7 +32,7 @@ from fim_planner.model.sensor_kind import MAX_COMPONENTS
 from fim_planner.model.sensor_record import RECORD
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.compiler import numba, types
-from fim_planner.numerics.jit import ZERO, address_of, caller, inlined, inner, kernel
+from fim_planner.numerics.jit import address_of, caller, inlined, inner_leaf, kernel
 from fim_planner.numerics.packed import clip_eigenvalues, entry, unpack
 
 # The columns of a Jacobian that follow x, y, vx and vy.
@@ -139,11 +139,11 @@ def packed_rates(model: InformationModel, states: Array) -> Array:
 
 
 def _fill_rates(model: InformationModel, states: Array, rates: Array) -> None:
-    total, work = states.shape[1], new_workspace(model.altitude, ZERO + _CHUNK)
+    total, work = states.shape[1], new_workspace(model.altitude, _CHUNK)
     summed = np.empty((rates.shape[1], _CHUNK))
     for first in range(0, total, _CHUNK):
         count = min(_CHUNK, total - first)
-        copy_columns(states, first, work.geometry, ZERO, count)
+        copy_columns(states, first, work.geometry, 0, count)
         fly_level(model.motion, model.lean, work.geometry, count)
         for target in range(len(model.points)):
             summed.fill(0.0)
@@ -160,10 +160,10 @@ def _fill_rates(model: InformationModel, states: Array, rates: Array) -> None:
                         accumulate(sensor, rows, count, work, summed)
             if model.clip_address:
                 _clip_at(model.clip_address, (summed, model.size))
-            copy_columns(summed, ZERO, rates[target], first, count)
+            copy_columns(summed, 0, rates[target], first, count)
 
 
-@inner
+@inner_leaf
 def copy_columns(source: Array, first: int, target: Array, at: int, count: int) -> None:
     for row in range(len(source)):
         read, write = source[row, first:], target[row, at:]
@@ -171,7 +171,7 @@ def copy_columns(source: Array, first: int, target: Array, at: int, count: int) 
             write[i] = read[i]
 
 
-@inner
+@inner_leaf
 def fill_slopes(sensor: Any, count: int, work: Workspace) -> None:
     """Fill the Jacobian in all the unknowns, as they were at time zero."""
     jacobian = work.jacobian
@@ -190,7 +190,7 @@ def fill_slopes(sensor: Any, count: int, work: Workspace) -> None:
             jacobian[0, SCALE, i] = work.mean[0, i]
 
 
-@inner
+@inner_leaf
 def _weigh(sensor: Any, share: float, speed: float, count: int, work: Workspace) -> None:
     """Fill the weight: share · rate · chance / σ².
 
@@ -213,7 +213,7 @@ def _weigh(sensor: Any, share: float, speed: float, count: int, work: Workspace)
         weight[i] *= scale / (variance[0, i] + slow * (1.0 + weight[i] * (sharing - 1.0)))
 
 
-@inner
+@inner_leaf
 def _add_noise_row(sensor: Any, count: int, work: Workspace) -> None:
     """The noise's own information has the form of a measurement's, so it is one more row."""
     geometry, row = work.geometry, work.jacobian[sensor.components]
@@ -233,7 +233,7 @@ def unknown_at(sensor: Any, column: int) -> int:
     return (sensor.offset_index if column == OFFSET else sensor.scale_index) or -1
 
 
-@inner
+@inner_leaf
 def accumulate(sensor: Any, rows: int, count: int, work: Workspace, summed: Array) -> None:
     """Add weight · Jᵀ J to the lower triangles `summed` (entries, n)."""
     jacobian, weight = work.jacobian, work.weight

@@ -8,7 +8,7 @@ import numpy as np
 
 from fim_planner.model.geometry import axis_toward
 from fim_planner.model.sensor import Sensor
-from fim_planner.model.sensor_kind import MAX_CONSTANTS
+from fim_planner.model.sensor_kind import MAX_CONSTANTS, SensorKind
 from fim_planner.model.sensor_limits import limit_to_range, limit_to_view
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.compiler import numba, types
@@ -48,14 +48,17 @@ def sensor_records(sensors: Sequence[Sensor], kinematic_size: int) -> Array:
     return records
 
 
+def compile_kind(kind: SensorKind) -> tuple[int, int, int]:
+    """Return the addresses of its mean, its slope and its dilution, which may be zero."""
+    dilution = address_of(kind.dilution, _FILLS_ROWS) if kind.dilution else 0
+    return address_of(kind.mean, _FILLS_ROWS), address_of(kind.slope, _FILLS_SLOPES), dilution
+
+
 def _state_kind(record: Any, sensor: Sensor) -> None:
     kind = sensor.kind
     record["components"], record["freedoms"] = kind.components, kind.freedoms
     record["period"] = kind.period
-    record["mean_address"] = address_of(kind.mean, _FILLS_ROWS)
-    record["slope_address"] = address_of(kind.slope, _FILLS_SLOPES)
-    if kind.dilution is not None:
-        record["dilution_address"] = address_of(kind.dilution, _FILLS_ROWS)
+    record["mean_address"], record["slope_address"], record["dilution_address"] = compile_kind(kind)
     constants = kind.constants(sensor.keys)
     record["constants"][: len(constants)] = constants
 

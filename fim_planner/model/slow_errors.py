@@ -24,7 +24,7 @@ from fim_planner.model.information import (
     unknown_at,
 )
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import ZERO, inner, kernel
+from fim_planner.numerics.jit import inner, kernel
 from fim_planner.numerics.packed import entry, unpack
 
 _MOST_READINGS = 5000  # beyond which neighbours are pooled
@@ -56,7 +56,7 @@ def _news(model: InformationModel, index: int, states: Array, pooled: float) -> 
     """Return lower triangles (targets, entries, n), for states that each take `pooled` readings."""
     sensor, count = model.sensors[index], states.shape[1]
     work = new_workspace(model.altitude, count)
-    copy_columns(states, ZERO, work.geometry, ZERO, count)
+    copy_columns(states, 0, work.geometry, 0, count)
     fly_level(model.motion, model.lean, work.geometry, count)
     news = np.zeros((len(model.points), entry(model.size, 0), count))
     for target in range(len(model.points)):

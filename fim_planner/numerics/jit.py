@@ -9,7 +9,7 @@ import threading
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -19,20 +19,15 @@ from fim_planner.numerics.compiler import extending, numba, types
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-ZERO: Any = np.int64(0)
-"""To pass to a kernel. For a literal 0, Numba would compile it once more."""
-YES: Any = np.bool_(True)
-NO: Any = np.bool_(False)
-
 # Leaves out "nnan" and "ninf", so that tests for NaN keep their meaning.
 _FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
 _COMPILING = threading.Lock()
-_INNER: set[Callable[..., Any]] = set()
+_INNER: dict[Callable[..., Any], Any] = {}
 
 
 def kernel(function: Function) -> Function:
     """Compile a function on its first call."""
-    return _compile(function)
+    return _compile(function, _nrt=True)
 
 
 def inner(function: Function) -> Function:
@@ -40,12 +35,12 @@ def inner(function: Function) -> Function:
 
     Called from Python, it runs as Python.
     """
-    return _offer_to_kernels(function)
+    return _offer_to_kernels(function, _nrt=True)
 
 
 def inlined(function: Function) -> Function:
     """The same for a scalar helper, which is merged into loops so that they can be vectorised."""
-    return _offer_to_kernels(function, forceinline=True)
+    return _offer_to_kernels(function, forceinline=True, _nrt=False)
 
 
 def leaf(function: Function) -> Function:
@@ -56,10 +51,24 @@ def leaf(function: Function) -> Function:
     return _compile(function, _nrt=False)
 
 
+def inner_leaf(function: Function) -> Function:
+    """The same for one that only kernels call, which spares compiling a way in from Python."""
+    return _offer_to_kernels(function, _nrt=False)
+
+
 def is_compiled(function: Any) -> bool:
     """Whether a kernel is in memory or on disk, or else there is nowhere on disk to keep it."""
     folder, name = function.stats.cache_path, function.py_func.__qualname__.rpartition(".")[2]
     return bool(function.signatures or not folder or any(Path(folder).glob(f"*.{name}-*.nbi")))
+
+
+def can_be_kept() -> bool:
+    """Whether Numba has a folder to write in."""
+    return bool(cast(Any, kernel(_nothing)).stats.cache_path)
+
+
+def _nothing() -> None:
+    """A kernel that is never compiled."""
 
 
 def address_of(function: Callable[..., None], signature: Any) -> int:
@@ -97,17 +106,32 @@ def _compile_for_address(function: Callable[..., None], signature: Any) -> Any:
 
 
 def _offer_to_kernels(function: Function, **options: Any) -> Function:
-    _INNER.add(function)
-    return extending.register_jitable(fastmath=_FAST_MATH, error_model="numpy", **options)(function)
+    # `register_jitable` would compile it again for each set of options that a caller has.
+    _INNER[function] = compiled = _dispatcher(function, no_cpython_wrapper=True, **options)
+    cast(Any, function)._numba_type_ = numba.typeof(compiled)
+    return function
 
 
 def _compile(function: Function, **options: Any) -> Function:
     _name_after_sources(function)
-    options |= {"fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
-    compiled = numba.njit(nogil=True, **options)(function)
+    compiled = _dispatcher(function, nogil=True, **options)
     with suppress(RuntimeError):  # raised when no folder is writable
         compiled.enable_caching()
     return cast(Function, compiled)
+
+
+def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
+    options |= {"fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled = numba.njit(**options)(function)
+    compiled.get_call_template = partial(_exact_template, compiled.get_call_template)
+    return compiled
+
+
+def _exact_template(usual: Callable[..., Any], argument_types: Any, named: Any) -> Any:
+    """Spare a compilation for each literal number, and a warning that some other record fits."""
+    template, signature, plain, named = usual(tuple(map(types.unliteral, argument_types)), named)
+    template.cases = [case for case in template.cases if case.args == tuple(plain)]
+    return template, signature, plain, named
 
 
 def _name_after_sources(function: Callable[..., Any]) -> None:

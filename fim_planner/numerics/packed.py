@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import inlined, inner
+from fim_planner.numerics.jit import inlined, inner_leaf
 
 
 def pack(matrices: Array) -> Array:
@@ -49,7 +49,7 @@ def entry(row: int, column: int) -> int:
     return larger * (larger + 1) // 2 + min(row, column)
 
 
-@inner
+@inner_leaf
 def invert(batch: Array, size: int, count: int, backward: bool, pivots: Array) -> None:
     """Invert the first `count` matrices in place, by the sweep operator, and fill in the pivots.
 
@@ -102,7 +102,7 @@ def clip_eigenvalues(batch: Array, size: int) -> None:
                     batch[entry(row, column), i] -= deficit * vectors[row, k] * vectors[column, k]
 
 
-@inner
+@inner_leaf
 def _rotate_away(matrix: Array, vectors: Array, p: int, q: int) -> None:
     if matrix[p, q] == 0.0:
         return

@@ -7,7 +7,7 @@ node's commands, and its overhead is several times the cost of one evaluation.
 import numpy as np
 
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import ZERO, inlined, kernel
+from fim_planner.numerics.jit import inlined, kernel
 from fim_planner.planning.guidance import clamp
 from fim_planner.planning.objective import Objective, evaluate, optimality_gap
 
@@ -27,7 +27,7 @@ def ascend(objective: Objective, turn_rates: Array, evaluations: int, least_gap:
     trial, direction, free = np.empty(n), np.empty(n), np.empty(n)
     moves, changes = np.empty((_MEMORY, n)), np.empty((_MEMORY, n))
     value = evaluate(objective, turn_rates, gradient)
-    remembered = stalled = ZERO
+    remembered = stalled = 0
     while evaluations > 0 and stalled < _PATIENCE:
         if optimality_gap(gradient, turn_rates, limit) < least_gap:
             break
@@ -51,7 +51,7 @@ def ascend(objective: Objective, turn_rates: Array, evaluations: int, least_gap:
         if not improved:
             if remembered == 0:
                 break
-            remembered = ZERO
+            remembered = 0
             continue
         stalled = stalled + 1 if trial_value - value < _TOLERANCE else 0
         value, slot = trial_value, remembered % _MEMORY

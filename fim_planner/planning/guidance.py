@@ -6,7 +6,7 @@ import numpy as np
 
 from fim_planner.model.aircraft import Motion, fly_arc
 from fim_planner.numerics.arrays import Array, Pose
-from fim_planner.numerics.jit import inlined, inner, kernel
+from fim_planner.numerics.jit import inlined, inner_leaf, kernel
 
 Centre = tuple[float, float, float, float]
 """A point's x and y at time zero, and its velocity."""
@@ -36,7 +36,7 @@ def offset_from(centre: Centre, pose: Pose, time: float) -> tuple[float, float]:
     return pose[0] - centre[0] - centre[2] * time, pose[1] - centre[1] - centre[3] * time
 
 
-@inner
+@inner_leaf
 def _hold_course(
     motion: Motion, centre: Centre, heading: float, course: float, curvature: float, response: float
 ) -> float:

@@ -19,7 +19,7 @@ from fim_planner.planning.policy import (
     in_table_frame,
     is_on_grid,
     rate_up_the_slope,
-    split,
+    split_index,
 )
 from fim_planner.planning.situation import Situation
 from fim_planner.solver.lane_metric import Blocks, metric_of_sum
@@ -158,7 +158,7 @@ def informed_value(
 ) -> float:
     """Return the best final metric, up to a constant, interpolated linearly between the nodes."""
     (x, y, place), slices, total = in_table_frame(policy, pose, time), len(policy.values), 0.0
-    earlier, share = split(time_to_go / policy.horizon * (slices - 1), slices)
+    earlier, share = split_index(time_to_go / policy.horizon * (slices - 1), slices)
     scratch = np.empty((2, (1 + known.size) * FEW), np.float32)
     in_hand, work = scratch[0], scratch[1]
     for unwrapped in range(int(place), int(place) + 2):

@@ -20,8 +20,8 @@ from fim_planner.model.geometry import NOSE_EAST, NOSE_NORTH, STATE_ROWS, TIME, 
 from fim_planner.model.information import InformationModel, packed_rates
 from fim_planner.model.metrics import Metric, score_with_slope
 from fim_planner.numerics.arrays import Array, Pose
-from fim_planner.numerics.jit import inlined, inner, kernel
-from fim_planner.planning.airspace.escape import Limits, shortfall
+from fim_planner.numerics.jit import inlined, inner_leaf, kernel
+from fim_planner.planning.airspace.escape import NO_LIMITS, Limits, shortfall
 from fim_planner.planning.ramps import gather_ramps, ramped
 from fim_planner.scenario.problem import Scenario
 
@@ -41,7 +41,7 @@ class Objective(NamedTuple):
     sample_places: Array
     """Where Q is sampled in each interval, from 0 to 1."""
     sample_weights: Array
-    limits: Limits | None = None
+    limits: Limits = NO_LIMITS
     ramp: int = 1
     """Over how many of the intervals each turn rate is evenly reached, but for the first."""
 
@@ -134,7 +134,7 @@ def evaluate(objective: Objective, turn_rates: Array, gradient: Array) -> float:
     return value
 
 
-@inner
+@inner_leaf
 def _add_nudged_copies(states: Array, count: int, step: float) -> None:
     """Follow the samples by copies that are nudged east, north, to the left, and in turn rate."""
     for copy in range(1, states.shape[1] // count):
@@ -148,7 +148,7 @@ def _add_nudged_copies(states: Array, count: int, step: float) -> None:
             states[TURN_RATE, there] = states[TURN_RATE, at] + _NUDGE * (copy == 4)
 
 
-@inner
+@inner_leaf
 def _collect(objective: Objective, rates: Array, durations: Array, information: Array) -> None:
     """Fill in each sample's Δt, and add Σ Q Δt to the information."""
     weights, times = objective.sample_weights, objective.times
@@ -163,7 +163,7 @@ def _collect(objective: Objective, rates: Array, durations: Array, information: 
             information[target, here] += collected
 
 
-@inner
+@inner_leaf
 def _fill_pulls(rates: Array, durations: Array, costate: Array, step: float, pulls: Array) -> None:
     """Fill in the slopes of tr(Λ Q) Δt at each sample, from its nudged copies."""
     axes, count = pulls.shape
@@ -178,9 +178,9 @@ def _fill_pulls(rates: Array, durations: Array, costate: Array, step: float, pul
                     pulls[axis, at] += scale * durations[at] * (nudged[at] - row[at])
 
 
-@inner
+@inner_leaf
 def _trespass(
-    limits: Limits | None,
+    limits: Limits,
     motion: Motion,
     states: Array,
     durations: Array,
@@ -188,7 +188,7 @@ def _trespass(
     pulls: Array,
 ) -> float:
     """Return the penalty on samples that have no escape, and take its slopes from `pulls`."""
-    if limits is None:
+    if not limits.radius:
         return 0.0
     total, count = 0.0, len(durations)
     for at in range(count):
@@ -210,7 +210,7 @@ def _shortfall_at(limits: Limits, motion: Motion, states: Array, at: int) -> flo
     )
 
 
-@inner
+@inner_leaf
 def _sweep_backward(objective: Objective, ways: Array, pulls: Array, gradient: Array) -> None:
     """Carry the pose's costate back from the horizon. `pulls` is ∇ₓ tr(Λ Q) Δt at each sample."""
     places = objective.sample_places

@@ -58,7 +58,7 @@ def place_table(table: Table, scenario: Scenario, belief: Belief | None = None) 
 
 
 @inlined
-def split(place: float, count: int) -> tuple[int, float]:
+def split_index(place: float, count: int) -> tuple[int, float]:
     """Return the cell that holds a fractional index, and the share of it that lies behind."""
     inside = min(max(place, 0.0), count - 1.0)
     cell = min(int(inside), count - 2)
@@ -78,8 +78,8 @@ def in_table_frame(policy: Policy, pose: Pose, time: float) -> tuple[float, floa
 def cell_of(policy: Policy, layer: int, x: float, y: float) -> tuple[int, float, int, float]:
     """Return where a place on a layer lies on the stored layer that stands for it."""
     maps, (_, _, nx, ny) = policy.maps, policy.values.shape
-    i, a = split((0.5 + 0.5 * (maps[layer, 0, 0] * x + maps[layer, 0, 1] * y)) * (nx - 1), nx)
-    j, b = split((0.5 + 0.5 * (maps[layer, 1, 0] * x + maps[layer, 1, 1] * y)) * (ny - 1), ny)
+    i, a = split_index((0.5 + 0.5 * (maps[layer, 0, 0] * x + maps[layer, 0, 1] * y)) * (nx - 1), nx)
+    j, b = split_index((0.5 + 0.5 * (maps[layer, 1, 0] * x + maps[layer, 1, 1] * y)) * (ny - 1), ny)
     return i, a, j, b
 
 
@@ -87,7 +87,7 @@ def cell_of(policy: Policy, layer: int, x: float, y: float) -> tuple[int, float,
 def value_at(policy: Policy, pose: Pose, time: float, time_to_go: float) -> float:
     """Return φ with only the prior in hand, interpolated linearly in pose and time to go."""
     (x, y, place), values, total = in_table_frame(policy, pose, time), policy.values, 0.0
-    earlier, share = split(time_to_go / policy.horizon * (len(values) - 1), len(values))
+    earlier, share = split_index(time_to_go / policy.horizon * (len(values) - 1), len(values))
     for layer in range(int(place), int(place) + 2):
         stored = policy.sources[layer % len(policy.sources)]
         i, a, j, b = cell_of(policy, layer % len(policy.sources), x, y)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import inlined, inner, kernel
+from fim_planner.numerics.jit import inlined, inner_leaf, kernel
 
 
 @kernel
@@ -18,7 +18,7 @@ def ramped(turn_rates: Array, ramp: int) -> Array:
     return rates
 
 
-@inner
+@inner_leaf
 def gather_ramps(slopes: Array, ramp: int, gradient: Array) -> None:
     """Fill in the slopes in the turn rates, from those in the ramped ones."""
     for i in range(len(gradient)):

@@ -9,7 +9,7 @@ interpolation. A node is (1 + entries, FEW): φ or ρ, and then C.
 
 from collections.abc import Callable
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,10 @@ from fim_planner.solver.lane_metric import Blocks, metric_of_sum
 from fim_planner.solver.lanes import FEW, Lanes, load_few, repeat_few, select, store
 
 _UNREACHED = -1e30
+
+
+USUAL_SHAPES = tuple(Blocks(1, *shape) for shape in ((2, 2), (2, 0), (3, 2), (3, 0), (4, 4)))
+"""One target, alone or with an offset or a velocity. Any other takes up to twice as long."""
 
 
 class Arcs(NamedTuple):
@@ -41,53 +45,65 @@ def new_scratch(blocks: Blocks) -> tuple[Array, ...]:
 
 @cache
 def step_kernel(blocks: Blocks) -> Callable[..., None]:
-    """Return the step for one shape of Z, which is a constant to the compiler."""
+    """Return `_step_rows` for a shape of Z. The usual shapes are constants to the compiler."""
+    if blocks not in USUAL_SHAPES:
+        return _step_any_shape
     targets, size, scored = blocks
-    width = (1 + blocks.entries) * FEW
 
     @leaf
-    def step_rows(
-        arcs: Arcs,
-        gains: Array,
-        bases: tuple[Array, Array],
-        states: tuple[Array, Array],
-        rows: tuple[int, int],
-        scratch: tuple[Array, ...],
-    ) -> None:
-        """Step some rows, counted through all the layers, from the old state and bases to the new.
-
-        States are (layers, nx, ny, 1 + entries, FEW), `gains` is q (layers, nx, ny, turn rates,
-        entries), and bases are Z (entries, FEW). Where no symmetry intervenes, each lane first
-        takes only its own j, and then the winners are offered to all.
-        """
-        (old, new), (offer, trial, best, values, work) = states, scratch
-        nx, ny, turns = old.shape[1], old.shape[2], arcs.sources.shape[1]
-        shape = Blocks(targets, size, scored)
-        for row in range(rows[0], rows[1]):
-            layer, i = row // nx, row % nx
-            for j in range(ny):
-                store(values, 0, repeat_few(_UNREACHED))
-                for turn in range(turns + 1):
-                    crosswise = turn == turns or arcs.mapped[layer, turn]
-                    if turn == turns:
-                        _copy(best, offer, 0, width)
-                    else:
-                        _gather(arcs, layer, turn, i, j, old, width, offer)
-                        rest = load_few(offer, 0) - metric_of_sum(shape, bases[0], offer, work)
-                        store(offer, 0, rest)
-                        if crosswise:
-                            _map_back(shape, arcs.mixings[layer, turn], offer, work)
-                        _add(gains[layer, i, j, turn], width, offer)
-                    for k in range(FEW if crosswise else 1):
-                        for at in range(0, width, FEW):
-                            lanes = repeat_few(offer[at + k]) if crosswise else load_few(offer, at)
-                            store(trial, at, lanes)
-                        value = load_few(trial, 0) + metric_of_sum(shape, bases[1], trial, work)
-                        _keep_if_better(value, trial, width, values, best)
-                _copy(best, new, (row * ny + j) * width, width)
-                store(new, (row * ny + j) * width, load_few(values, 0))
+    def step_rows(_: Blocks, *rest: Any) -> None:
+        _step_rows(Blocks(targets, size, scored), *rest)
 
     return step_rows
+
+
+@leaf
+def _step_any_shape(blocks: Blocks, *rest: Any) -> None:
+    _step_rows(blocks, *rest)
+
+
+@inlined
+def _step_rows(
+    shape: Blocks,
+    arcs: Arcs,
+    gains: Array,
+    bases: tuple[Array, Array],
+    states: tuple[Array, Array],
+    rows: tuple[int, int],
+    scratch: tuple[Array, ...],
+) -> None:
+    """Step some rows, counted through all the layers, from the old state and bases to the new.
+
+    States are (layers, nx, ny, 1 + entries, FEW), `gains` is q (layers, nx, ny, turn rates,
+    entries), and bases are Z (entries, FEW). Where no symmetry intervenes, each lane first
+    takes only its own j, and then the winners are offered to all.
+    """
+    (old, new), (offer, trial, best, values, work) = states, scratch
+    nx, ny, turns = old.shape[1], old.shape[2], arcs.sources.shape[1]
+    width = (1 + shape.targets * entry(shape.size, 0)) * FEW
+    for row in range(rows[0], rows[1]):
+        layer, i = row // nx, row % nx
+        for j in range(ny):
+            store(values, 0, repeat_few(_UNREACHED))
+            for turn in range(turns + 1):
+                crosswise = turn == turns or arcs.mapped[layer, turn]
+                if turn == turns:
+                    _copy(best, offer, 0, width)
+                else:
+                    _gather(arcs, layer, turn, i, j, old, width, offer)
+                    rest = load_few(offer, 0) - metric_of_sum(shape, bases[0], offer, work)
+                    store(offer, 0, rest)
+                    if crosswise:
+                        _map_back(shape, arcs.mixings[layer, turn], offer, work)
+                    _add(gains[layer, i, j, turn], width, offer)
+                for k in range(FEW if crosswise else 1):
+                    for at in range(0, width, FEW):
+                        lanes = repeat_few(offer[at + k]) if crosswise else load_few(offer, at)
+                        store(trial, at, lanes)
+                    value = load_few(trial, 0) + metric_of_sum(shape, bases[1], trial, work)
+                    _keep_if_better(value, trial, width, values, best)
+            _copy(best, new, (row * ny + j) * width, width)
+            store(new, (row * ny + j) * width, load_few(values, 0))
 
 
 def compile_step(targets: int, size: int, scored: int) -> None:
@@ -96,7 +112,9 @@ def compile_step(targets: int, size: int, scored: int) -> None:
     shapes = [(0,) + (1,) * more for more in (1, 2, 3, 4)]
     flat, nodes, mixings, state = (np.zeros(shape, np.float32) for shape in shapes)
     arcs = Arcs(flat.astype(np.int64), mixings.astype(float), mixings, flat.astype(bool))
-    step_kernel(blocks)(arcs, state, (flat, flat), (state, state), (0, 0), new_scratch(blocks))
+    step_kernel(blocks)(
+        blocks, arcs, state, (flat, flat), (state, state), (0, 0), new_scratch(blocks)
+    )
     store_to_go(blocks, flat, nodes, mixings.astype(np.uint16), new_scratch(blocks))
 
 

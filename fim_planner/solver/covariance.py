@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import inlined, inner, kernel
+from fim_planner.numerics.jit import inlined, inner_leaf, kernel
 from fim_planner.numerics.packed import entry, invert
 from fim_planner.solver.lanes import LANES, Lanes, add_log1p, load, prefetch, select, store
 
@@ -103,7 +103,7 @@ def _at_least_zero(value: Lanes) -> Lanes:
     return select(value < 0.0, 0.0, value)
 
 
-@inner
+@inner_leaf
 def _absorb_any(
     metric: CovarianceMetric,
     fields: Array,
@@ -151,7 +151,7 @@ def _absorb_any(
         gain[i] += math.log(before[i] / after[i])
 
 
-@inner
+@inner_leaf
 def _add_trace(metric: CovarianceMetric, batch: Array, count: int, total: Array) -> None:
     for here in range(0 if metric.scored else len(metric.weights)):
         weight = metric.weights[here]

@@ -5,7 +5,7 @@ as it does wherever two different flights are equally good.
 """
 
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import inner, kernel
+from fim_planner.numerics.jit import inner_leaf, kernel
 from fim_planner.numerics.packed import entry, invert
 from fim_planner.solver.covariance import SCRATCH_NODES
 
@@ -25,7 +25,7 @@ def keep_definite(size: int, old: Array, new: Array, first: int, stop: int, scra
                     break
 
 
-@inner
+@inner_leaf
 def _shorten(
     size: int,
     old: Array,

@@ -97,7 +97,7 @@ def _step_share(
     first: int,
     stop: int,
 ) -> None:
-    step_rows(*arguments, (first, stop), new_scratch(blocks))
+    step_rows(blocks, *arguments, (first, stop), new_scratch(blocks))
 
 
 def _store_share(

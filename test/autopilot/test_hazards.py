@@ -114,6 +114,7 @@ def test_it_flies_home_round_a_wall_against_the_wind_with_its_reserve_and_holds(
         assert (field.mode, field.failsafe) == (field.following, False)
         assert "battery low, flying home" in field.said
         assert field.said.count("take over") >= 2
+        assert "ready" not in field.said.partition("take over")[2]
 
 
 def test_it_does_not_claim_to_be_home_if_there_is_no_way_there():
@@ -151,7 +152,10 @@ def test_the_way_home_stays_inside_any_airspace_and_takes_about_the_time_foretol
     scenario, _, disturbance = random_world(seed)
     homing, motion = Homing(scenario), disturbance.motion(scenario)
     homing.feel(disturbance.extra_wind)
-    airframe, shape = Airframe(motion, scenario.start, disturbance.turn_lag), scenario.airspace.shape
+    airframe, shape = (
+        Airframe(motion, scenario.start, disturbance.turn_lag),
+        scenario.airspace.shape,
+    )
     places = np.random.default_rng(seed).normal(scenario.start[:2], 700, (999, 2))
     home = next(tuple(place) for place in places if shape.contains(Point(place)))
     foretold, poses = homing.seconds_home(airframe.pose, home, motion.speed), [airframe.pose]

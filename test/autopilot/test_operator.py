@@ -114,6 +114,7 @@ def test_the_fence_that_is_drawn_is_the_area_searched():
     with airfield(search_area="fence", buttons=True) as field:
         field.fly(6.0)
         assert not field.press(1)
+        assert not [text for text in field.sent("STATUSTEXT") if text.text.startswith("Target")]
         field.draw(box(-200, -100, 1000, 500))
         field.fly(12.0)
         assert "draw the area as a fence" in field.said
@@ -138,7 +139,9 @@ def test_an_estimate_is_on_the_map_and_is_traffic_only_on_request(marker):
 def test_all_that_matters_is_spoken_within_200_bytes_a_second():
     random = np.random.default_rng(0)
     prior = Belief(np.zeros((5, 2)), np.array([9e4 * np.eye(2)] * 5))
-    with airfield(ARDUCOPTER, {"prior": prior, "wander": ()}, map_marker="vessel", buttons=True) as field:
+    with airfield(
+        ARDUCOPTER, {"prior": prior, "wander": ()}, map_marker="vessel", buttons=True
+    ) as field:
         field.parameters = {"FENCE_ENABLE": 0, "FS_THR_ENABLE": 0}
         field.engage()
         report(field, "receiver", {"ready": "false"}, "nothing has come for 9 s")

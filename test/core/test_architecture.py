@@ -24,8 +24,10 @@ LAYERS = [
     {"sim", "autopilot", "formats"},
     {"recording"},
     {"locating"},
+    {"preparation"},
     {"plots"},
-    {"nodes", "cli", "launching"},
+    {"nodes", "launching"},
+    {"cli"},
 ]
 RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}
 SOURCES = sorted(
@@ -168,3 +170,29 @@ def test_every_link_in_the_manual_leads_somewhere():
             target = page.parent / path if path else page
             assert target.exists(), f"{page.name}: {path}"
             assert not anchor or anchor in anchors(target), f"{page.name}: {path}#{anchor}"
+
+
+def test_no_kernel_that_counts_no_references_is_handed_an_array_to_free():
+    """It would leak the array."""
+    compiled = [
+        (node, {getattr(mark, "id", "") for mark in node.decorator_list})
+        for path in SOURCES
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.FunctionDef)
+    ]
+    numbers = r"(None|float|int|bool|Pose|_Walk|tuple|[\[\], .])*"
+    makers = {
+        node.name
+        for node, marks in compiled
+        if marks & {"kernel", "inner"} and not re.fullmatch(numbers, ast.unparse(node.returns))
+    }
+    assert "packed_rates" in makers
+    assert [
+        node.name
+        for node, marks in compiled
+        if marks & {"leaf", "inner_leaf", "inlined"}
+        and any(
+            getattr(call, "func", None) and ast.unparse(call.func) in makers
+            for call in ast.walk(node)
+        )
+    ] == []

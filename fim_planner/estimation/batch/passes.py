@@ -24,7 +24,7 @@ from fim_planner.estimation.filter.settings import RECEPTION
 from fim_planner.model.hearing import fill_chances_by_reach, subtract
 from fim_planner.model.information import new_workspace
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import NO, ZERO, kernel, leaf
+from fim_planner.numerics.jit import inner_leaf, kernel
 
 
 class Verdicts(NamedTuple):
@@ -54,7 +54,7 @@ def look_back(
     so the filter serves unchanged. Silence is left out.
     """
     size, sensors, rungs = len(mean), len(filter_.sensors), len(filter_.reaches)
-    work, space = np.empty((2, size)), new_workspace(0.0, ZERO + 1)
+    work, space = np.empty((2, size)), new_workspace(0.0, 1)
     tried_mean, tried_root = np.empty(size), np.empty((size, size))
     clocks, reception = clocks_at(readings[-1].time, sensors), verdicts.reception
     heard, lifts, total, sound = np.empty((rungs, 1)), np.empty(LIFTS), 0.0, 0.0
@@ -77,9 +77,9 @@ def look_back(
         fit, miss, expected = update(
             filter_, reading, noise, linear, at, tried_mean, tried_root, work
         )
-        fill_chances_by_reach(sensor, space.geometry, ZERO + 1, filter_.reaches, heard)
-        stray = np.float64(RECEPTION.stray_hearing)
-        real, false = odds(reception, heard.reshape(rungs), stray, index, NO, lifts)
+        fill_chances_by_reach(sensor, space.geometry, 1, filter_.reaches, heard)
+        stray = RECEPTION.stray_hearing
+        real, false = odds(reception, heard.reshape(rungs), stray, index, False, lifts)
         wild = junk_chance(filter_, reception[last + OUTLIER])
         outlier = (
             real * wild * math.exp(junk_likelihood(sensor, miss, expected, linear.variances[at]))
@@ -107,7 +107,7 @@ def run_forward(
     return evidences
 
 
-@leaf
+@inner_leaf
 def _run_abreast(
     filter_: Filter,
     readings: Array,
@@ -150,14 +150,14 @@ def changes_between(sensors: Array, readings: Array, others: Array, place: Array
     components = 1
     for index in range(len(sensors)):
         components = max(components, sensors[index].components)
-    linear, space = new_linear(ZERO + 2, components, len(place)), new_workspace(0.0, ZERO + 1)
+    linear, space = new_linear(2, components, len(place)), new_workspace(0.0, 1)
     changes = np.zeros((len(readings), components))
     for at in range(len(readings)):
         sensor = sensors[readings[at].sensor]
-        linearise_at(sensor, readings[at], place, linear, ZERO, space)
+        linearise_at(sensor, readings[at], place, linear, 0, space)
         for row in range(sensor.components):
             changes[at, row] = space.mean[row, 0]
-        linearise_at(sensor, others[at], place, linear, ZERO + 1, space)
+        linearise_at(sensor, others[at], place, linear, 1, space)
         for row in range(sensor.components):
             changes[at, row] = subtract(sensor, space.mean[row, 0], changes[at, row])
     return changes

@@ -31,7 +31,7 @@ from fim_planner.estimation.filter.reception import (
 )
 from fim_planner.estimation.inputs.readings import FRESH, QUIET, SILENCE
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import NO, inner, kernel, leaf
+from fim_planner.numerics.jit import inner, inner_leaf, kernel, leaf
 
 
 @kernel
@@ -52,7 +52,7 @@ def absorb(
             hold_below_floor(filter_, hypotheses, reading, budget.unknowns)
         elif reading.role == FRESH:
             _pass_time(filter_, hypotheses, reading, clocks, work)
-            sound = branch(filter_, hypotheses, reading, budget, NO, np.float64(DROPPED))
+            sound = branch(filter_, hypotheses, reading, budget, False, DROPPED)
             hypotheses = tidied(joined(hypotheses, sound), budget.most)
             soundness[at] = soundness_of(hypotheses, reading.sensor)
     return hypotheses, soundness
@@ -80,15 +80,16 @@ def soundness_of(hypotheses: Hypotheses, sensor: int) -> float:
 def _listen(filter_: Filter, some: Hypotheses, silence: Any, may_rest: bool) -> None:
     sensor, seconds = filter_.sensors[silence.sensor], silence.listened
     heard = heard_over(sensor, silence, some.means, some.roots, filter_.reaches)
-    heard *= sensor.rate * seconds
     for i in range(len(some.models)):
+        for rung in range(heard.shape[1]):
+            heard[i, rung] *= sensor.rate * seconds
         reception = some.receptions[i]
         let_efficiency_change(reception, may_rest * seconds / len(filter_.sensors))
         some.log_weights[i] += math.log(fade(reception, heard[i]))
         some.log_weights[i] += wait(reception, filter_.reception, sensor, silence.sensor, seconds)
 
 
-@leaf
+@inner_leaf
 def _pass_time(
     filter_: Filter, hypotheses: Hypotheses, reading: Any, clocks: Clocks, work: Array
 ) -> None:

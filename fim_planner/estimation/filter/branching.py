@@ -40,7 +40,7 @@ from fim_planner.estimation.filter.reception import (
 from fim_planner.estimation.filter.settings import MIXTURE, RECEPTION, SPLITTING
 from fim_planner.estimation.filter.splitting import parts_along, principal_axes, split
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import ZERO, inlined, inner, kernel, leaf
+from fim_planner.numerics.jit import inlined, inner, inner_leaf
 
 
 class Budget(NamedTuple):
@@ -53,7 +53,7 @@ class Budget(NamedTuple):
     two false alarms that agreed would be believed for minutes."""
 
 
-@kernel
+@inner
 def branch(
     filter_: Filter,
     hypotheses: Hypotheses,
@@ -70,7 +70,7 @@ def branch(
     sensor, timed = filter_.sensors[reading.sensor], is_timed(filter_, reading)
     stray = RECEPTION.first_stray_hearing if unheard and timed else RECEPTION.stray_hearing
     work, lifts = np.empty((2, hypotheses.means.shape[1])), np.empty(LIFTS)
-    sound = blank_like(hypotheses, ZERO)
+    sound = blank_like(hypotheses, 0)
     waiting = joined(hypotheses, sound)
     for depth in range(SPLITTING.depth + 1):
         linear = linearise_over(sensor, reading, waiting.means, waiting.roots, budget.unknowns)
@@ -113,7 +113,7 @@ def is_timed(filter_: Filter, reading: Any) -> bool:
     return filter_.counts_silence and reading.listened > 0.0
 
 
-@leaf
+@inner_leaf
 def _update_all(
     filter_: Filter,
     some: Hypotheses,
@@ -194,7 +194,7 @@ def _choose_parts(
     return widths, reaches
 
 
-@leaf
+@inner_leaf
 def _resolve(
     junk: Hypotheses, sound: Hypotheses, widths: Array, total: float, paired: bool, spread: Array
 ) -> None:

@@ -11,7 +11,7 @@ from fim_planner.estimation.filter.linearise import heard_over, linearise_over
 from fim_planner.estimation.filter.reception import mean_chance
 from fim_planner.estimation.filter.settings import JUNK
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import inner, leaf
+from fim_planner.numerics.jit import inner, inner_leaf
 from fim_planner.numerics.roots import condition
 
 
@@ -35,7 +35,7 @@ def hold_below_floor(filter_: Filter, some: Hypotheses, reading: Any, unknowns: 
         )
 
 
-@leaf
+@inner_leaf
 def _truncate(
     mean: Array, root: Array, room: float, noise: float, chance: float, work: Array
 ) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 
 from fim_planner.estimation.filter.settings import MIXTURE
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import ZERO, inlined, inner, kernel, leaf
+from fim_planner.numerics.jit import inlined, inner, inner_leaf, kernel, leaf
 from fim_planner.numerics.roots import whiten, widen
 
 DROPPED = -1e300
@@ -94,21 +94,21 @@ def copy_one(source: Hypotheses, i: int, target: Hypotheses, j: int) -> None:
 def joined(some: Hypotheses, others: Hypotheses) -> Hypotheses:
     """Return both sets as one, without those that were dropped."""
     result = blank_like(some, _count_living(some) + _count_living(others))
-    _copy_living(others, result, _copy_living(some, result, ZERO))
+    _copy_living(others, result, _copy_living(some, result, 0))
     return result
 
 
 @inner
 def living(some: Hypotheses) -> Hypotheses:
     """Close up the gaps that the dropped have left, in place, and return the part in use."""
-    count = _copy_living(some, some, ZERO)
+    count = _copy_living(some, some, 0)
     log_weights, means, roots, models, receptions = some
     return Hypotheses(
         log_weights[:count], means[:count], roots[:count], models[:count], receptions[:count]
     )
 
 
-@leaf
+@inner_leaf
 def _count_living(some: Hypotheses) -> int:
     count = 0
     for log_weight in some.log_weights:
@@ -116,7 +116,7 @@ def _count_living(some: Hypotheses) -> int:
     return count
 
 
-@leaf
+@inner_leaf
 def _copy_living(source: Hypotheses, target: Hypotheses, filled: int) -> int:
     for i in range(len(source.models)):
         if source.log_weights[i] > DROPPED:
@@ -141,7 +141,7 @@ def log_total(log_weights: Array) -> float:
     return largest + math.log(total)
 
 
-@leaf
+@inner_leaf
 def merge(kept: Hypotheses, i: int, lost: Hypotheses, j: int, spread: Array) -> None:
     """Replace one hypothesis by the Gaussian with the moments of two, and drop the other."""
     gap = lost.log_weights[j] - kept.log_weights[i]
@@ -167,7 +167,7 @@ def merge(kept: Hypotheses, i: int, lost: Hypotheses, j: int, spread: Array) -> 
         kept.receptions[i, rung] += share * (lost.receptions[j, rung] - kept.receptions[i, rung])
 
 
-@leaf
+@inner_leaf
 def log_volume(root: Array) -> float:
     volume = 1.0
     for row in range(len(root)):
@@ -185,7 +185,7 @@ def merge_twins(some: Hypotheses) -> None:
     _merge_along(some, np.argsort(keys), keys, np.empty(count), np.empty(size))
 
 
-@leaf
+@inner_leaf
 def _merge_along(some: Hypotheses, order: Array, volumes: Array, limits: Array, gap: Array) -> None:
     total = log_total(some.log_weights)
     for i in range(len(order)):

@@ -13,7 +13,7 @@ import numpy as np
 from fim_planner.estimation.filter.settings import JUNK
 from fim_planner.model.sensor_kind import MAX_COMPONENTS
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import inlined, inner, kernel, leaf
+from fim_planner.numerics.jit import inlined, inner, inner_leaf, kernel, leaf
 from fim_planner.numerics.roots import condition, widen
 
 NOISE = np.dtype([(name, np.float64) for name in ("white", "slow", "time", "drift")])
@@ -170,7 +170,7 @@ def update(
     return -0.5 * (distance + math.log(volume)), miss, expected
 
 
-@leaf
+@inner_leaf
 def _bent_sight(
     reading: Any, linear: Linear, at: int, mean: Array, found: int, slow: float
 ) -> tuple[_Vector, _Vector, float]:
@@ -195,7 +195,7 @@ def junk_chance(filter_: Filter, last_chance: float) -> float:
     return filter_.junk + last_chance * (JUNK.after_junk - filter_.junk)
 
 
-@leaf
+@inner_leaf
 def junk_likelihood(sensor: Any, miss: float, expected: float, variance: float) -> float:
     """Return the log-density of junk: even round the compass, and otherwise a wide Cauchy's."""
     if sensor.period != 0.0:
@@ -206,7 +206,7 @@ def junk_likelihood(sensor: Any, miss: float, expected: float, variance: float) 
     return math.log(peak) - 0.5 * (freedoms * math.log(width) + tail)
 
 
-@leaf
+@inner_leaf
 def copy_gaussian(mean: Array, root: Array, to_mean: Array, to_root: Array) -> None:
     for row in range(len(mean)):
         to_mean[row] = mean[row]

@@ -27,7 +27,7 @@ from fim_planner.model.hearing import (
 )
 from fim_planner.model.information import Workspace
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import inlined, inner, kernel, leaf
+from fim_planner.numerics.jit import inlined, inner, inner_leaf
 
 # A hexagon of radius 2 and its centre give a plane Gaussian's moments up to the fifth.
 _POINTS = 7
@@ -59,7 +59,7 @@ def _hexagons(sensor: Any, reading: Any, means: Array, roots: Array) -> tuple[Ar
     return geometry, shapes
 
 
-@kernel
+@inner
 def heard_over(sensor: Any, reading: Any, means: Array, roots: Array, reaches: Array) -> Array:
     """Return the chances (n, reaches) of a reading from each Gaussian."""
     count = len(means)
@@ -75,7 +75,7 @@ def heard_over(sensor: Any, reading: Any, means: Array, roots: Array, reaches: A
     return heard
 
 
-@kernel
+@inner
 def linearise_over(sensor: Any, reading: Any, means: Array, roots: Array, unknowns: int) -> Linear:
     """Fit a plane to the mean reading over each Gaussian."""
     count, (geometry, shapes) = len(means), _hexagons(sensor, reading, means, roots)
@@ -95,7 +95,7 @@ def linearise_over(sensor: Any, reading: Any, means: Array, roots: Array, unknow
     return linear
 
 
-@leaf
+@inner_leaf
 def _fit_planes(
     sensor: Any,
     reading: Any,
@@ -115,7 +115,7 @@ def _fit_planes(
             _fill_row(sensor, reading, means[i], level, jacobian[row, :, i], linear, i, row)
 
 
-@leaf
+@inner_leaf
 def _scatter_points(
     sensor: Any, time: float, means: Array, roots: Array, places: Places, shapes: Array
 ) -> None:
@@ -145,7 +145,7 @@ def _fit_plane(sensor: Any, read: Array, i: int, count: int) -> tuple[float, flo
     return read[i] + rise, along, across, max(square - rise**2 - along**2 - across**2, 0.0)
 
 
-@leaf
+@inner_leaf
 def linearise_at(
     sensor: Any, reading: Any, point: Array, linear: Linear, at: int, work: Workspace
 ) -> None:
@@ -162,7 +162,7 @@ def linearise_at(
         _fill_row(sensor, reading, point, work.mean[row, 0], slope, linear, at, row)
 
 
-@leaf
+@inner_leaf
 def _fill_row(
     sensor: Any,
     reading: Any,

@@ -16,7 +16,7 @@ import numpy as np
 from fim_planner.estimation.filter.settings import RECEPTION
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.elementary import exp
-from fim_planner.numerics.jit import inlined, leaf
+from fim_planner.numerics.jit import inlined, inner_leaf, leaf
 from fim_planner.scenario.problem import Scenario
 
 _EFFICIENCIES, _FALSE_RATES = np.array(RECEPTION.efficiencies), np.array(RECEPTION.false_rates)
@@ -78,7 +78,7 @@ def mean_chance(reception: Array, heard: Array) -> float:
     return chance
 
 
-@leaf
+@inner_leaf
 def odds(
     reception: Array, heard: Array, stray: float, sensor: int, timed: bool, lifts: Array
 ) -> tuple[float, float]:
@@ -121,7 +121,7 @@ def odds(
     return real, 1.0 - real
 
 
-@leaf
+@inner_leaf
 def learn(reception: Array, rungs: int, sensor: int, lifts: Array, real: float) -> None:
     """Take in the reading that `odds` has just weighed, which is the target's with some chance."""
     for k in range(rungs):
@@ -149,7 +149,7 @@ def _normalise(reception: Array, first: int, stop: int) -> None:
         reception[k] /= total
 
 
-@leaf
+@inner_leaf
 def fade(reception: Array, expected: Array) -> float:
     """Take in that none came of the readings `expected` at each reach, and return that chance."""
     levels = reception[_EFFICIENCY], reception[_EFFICIENCY + 1], reception[_EFFICIENCY + 2]
@@ -169,7 +169,7 @@ def fade(reception: Array, expected: Array) -> float:
     return total
 
 
-@leaf
+@inner_leaf
 def let_efficiency_change(reception: Array, seconds: float) -> None:
     share = min(seconds / RECEPTION.efficiency_time, 1.0)
     for k in range(_LEVELS):

@@ -8,7 +8,7 @@ from fim_planner.estimation.filter.hypotheses import DROPPED, Hypotheses, blank_
 from fim_planner.estimation.filter.linearise import place_covariance
 from fim_planner.estimation.filter.settings import SPLITTING
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import inlined, inner, kernel, leaf
+from fim_planner.numerics.jit import inlined, inner, inner_leaf, kernel, leaf
 from fim_planner.numerics.roots import condition
 
 _ROUND = 1e-4
@@ -29,7 +29,7 @@ def _step(share: float) -> float:
     return SPLITTING.spacing * share / math.sqrt(1.0 - share * share)
 
 
-@inner
+@inner_leaf
 def parts_along(share: float, reach: float) -> int:
     """Return how many parts cover an axis to `reach` σ, if each has a `share` of its σ."""
     return 2 * max(int(reach / _step(share)), 1) + 1 if share < SPLITTING.whole_axis else 1
@@ -95,7 +95,7 @@ def _narrow(
     condition(root, slopes, width**2 / (1.0 - share**2), shift)
 
 
-@leaf
+@inner_leaf
 def _spread_out(
     parts: Hypotheses, at: int, first: Array, second: Array, shifts: Array, radius: float
 ) -> None:

@@ -9,7 +9,7 @@ from fim_planner.estimation.inputs.track import LONGEST_GAP
 from fim_planner.model.sensor import MAX_DELAY
 from fim_planner.model.viewpoint import VIEWPOINT, Viewpoint
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import kernel, leaf
+from fim_planner.numerics.jit import inner_leaf, kernel
 from fim_planner.scenario.problem import Scenario
 
 _SPACING = 0.09  # seconds between the viewpoints of a trail
@@ -87,7 +87,7 @@ def _place(track: Array, readings: Array, numbers: Array, delays: Array, fastest
                 reading.before[second * _FIELDS + field] = change[field] if known else 0.0
 
 
-@leaf
+@inner_leaf
 def _change(track: Array, time: float, back: float, fastest: float, change: Array) -> bool:
     """Fill in how the pose differed some seconds before a time, and say if that is known."""
     if len(track) < 2 or time - back < track[0, 0] - _BEFORE_START:
@@ -101,7 +101,7 @@ def _change(track: Array, time: float, back: float, fastest: float, change: Arra
     return longest <= 2.0 * LONGEST_GAP and math.hypot(change[0], change[1]) <= fastest * back
 
 
-@leaf
+@inner_leaf
 def _leg_at(track: Array, time: float) -> int:
     low, high = 0, len(track) - 1
     while high - low > 1:
@@ -110,13 +110,13 @@ def _leg_at(track: Array, time: float) -> int:
     return low
 
 
-@leaf
+@inner_leaf
 def _on_leg(track: Array, leg: int, time: float, field: int) -> float:
     share = (time - track[leg, 0]) / max(track[leg + 1, 0] - track[leg, 0], 1e-9)
     first = track[leg, 1 + field]
     return first + share * _short_way(track[leg + 1, 1 + field] - first, field)
 
 
-@leaf
+@inner_leaf
 def _short_way(gap: float, field: int) -> float:
     return gap - math.tau * np.rint(gap / math.tau) if field in (_HEADING, _BANK) else gap

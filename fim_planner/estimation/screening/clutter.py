@@ -15,7 +15,7 @@ from fim_planner.estimation.inputs.readings import FRESH, QUIET
 from fim_planner.estimation.screening.settings import CLUTTER
 from fim_planner.model.hearing import subtract
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import inner, kernel, leaf
+from fim_planner.numerics.jit import inner, inner_leaf, kernel
 from fim_planner.scenario.problem import Scenario
 
 CLUTTER_MEMORY = np.dtype(
@@ -76,7 +76,7 @@ def _anywhere(sensor: Any, reading: Any, means: Array, roots: Array) -> float:
     return math.exp(junk_likelihood(sensor, miss, expected, linear.variances[0]))
 
 
-@leaf
+@inner_leaf
 def _weigh_spreads(sensor: Any, reading: Any, memory: Any) -> float:
     """Return the value's density under the mix of both spreads, and shift it toward the better."""
     variance = max(memory.variance, sensor.noise**2) * (1.0 + 1.0 / memory.count)
@@ -88,7 +88,7 @@ def _weigh_spreads(sensor: Any, reading: Any, memory: Any) -> float:
     return density
 
 
-@leaf
+@inner_leaf
 def _remember(sensor: Any, value: float, memory: Any) -> None:
     memory.count += 1
     if memory.count == 1:

@@ -53,10 +53,13 @@ def mark_dismissed(sensors: Array, readings: Array, source: DismissedSource) -> 
         sensor = sensors[reading.sensor]
         linear, distance = linearise_over(sensor, reading, means, roots, size), 0.0
         for row in range(sensor.components):
-            gap = linear.values[0, row] - np.sum(linear.slopes[0, row] * means[0])
+            gap, slopes = linear.values[0, row], linear.slopes[0, row]
             variance = linear.variances[0] * source.noise_scales[reading.sensor] ** 2
             for column in range(size):
-                variance += np.sum(linear.slopes[0, row] * roots[0, :, column]) ** 2
+                gap, spread = gap - slopes[column] * means[0, column], 0.0
+                for i in range(size):
+                    spread += slopes[i] * roots[0, i, column]
+                variance += spread**2
             distance += gap**2 / (variance + linear.misfits[0])
         heard = heard_over(sensor, reading, means, roots, source.reaches)[0, 0]
         if distance < DISMISSAL.gate**2 and heard > DISMISSAL.faintest * sensor.probability:

@@ -8,7 +8,7 @@ from fim_planner.estimation.inputs.readings import FRESH, REPEATED
 from fim_planner.estimation.screening.settings import REPEATS
 from fim_planner.model.sensor_kind import MAX_COMPONENTS
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import leaf
+from fim_planner.numerics.jit import inner_leaf, leaf
 
 REPEAT_MEMORY = np.dtype(
     [
@@ -49,7 +49,7 @@ def mark_repeats(sensors: Array, readings: Array, memories: Array) -> None:
             reading.role = REPEATED
 
 
-@leaf
+@inner_leaf
 def _common_step(one: float, other: float) -> float:
     """Euclid's algorithm. For values that are not rounded, a few of these make the step tiny."""
     one, other = max(one, other), min(one, other)

@@ -41,6 +41,7 @@ _EXAMPLE = """
     depression: 1.5708      # rad below level: this is straight down
     half_angle: 0.7         # rad from the middle of the picture to its nearer edge
   detection:
+    range: 200              # m, at which half are missed. A tilted camera looks to the horizon
     probability: 0.7        # that a target in view is noticed in one picture"""
 
 KIND = SensorKind(

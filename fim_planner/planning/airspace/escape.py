@@ -35,6 +35,10 @@ class Limits(NamedTuple):
         return self._replace(borders=self.borders._replace(circles=circles))
 
 
+NO_LIMITS = Limits(Borders(np.empty((0, 4)), False, np.empty((0, 4))), 0.0, 0.0, 0.0)
+"""Told by its radius. With None in its place, Numba would compile every kernel twice."""
+
+
 def stand_offs(scenario: Scenario, belief: Belief, time: float) -> Array:
     """Return circles (n, 4) round the estimates. The mean of a wide belief is no estimate."""
     radius = scenario.airspace.stand_off if scenario.airspace else 0.0
@@ -45,9 +49,9 @@ def stand_offs(scenario: Scenario, belief: Belief, time: float) -> Array:
     return np.reshape([(x, y, radius, -1.0) for x, y in places[known]], (-1, 4))
 
 
-def planning_limits(scenario: Scenario, belief: Belief, time: float) -> Limits | None:
+def planning_limits(scenario: Scenario, belief: Belief, time: float) -> Limits:
     if scenario.airspace is None:
-        return None
+        return NO_LIMITS
     limits = Limits.of(scenario.airspace, escape_radius(scenario.motion))
     limits = limits._replace(margin=limits.margin + _PLANNED_LEEWAY)
     return limits.keeping_out_of(stand_offs(scenario, belief, time))

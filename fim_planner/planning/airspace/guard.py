@@ -8,7 +8,7 @@ import numpy as np
 from fim_planner.model.aircraft import Motion, fly_arc, wrap_angle
 from fim_planner.model.airspace import clearance, escape_radius
 from fim_planner.numerics.arrays import Array, Pose
-from fim_planner.numerics.jit import kernel, leaf
+from fim_planner.numerics.jit import inner_leaf, kernel
 from fim_planner.planning.airspace.escape import CUSHION, Limits, slacks, track_of
 from fim_planner.planning.guidance import clamp
 from fim_planner.scenario.problem import Scenario
@@ -119,7 +119,7 @@ def safe_rate(
     return clamp(safe, motion.max_turn_rate)
 
 
-@leaf
+@inner_leaf
 def _slack(
     limits: Limits, motion: Motion, pose: Pose, lagged_rate: float, look: float, rate: float
 ) -> float:
@@ -138,13 +138,13 @@ def _slack(
     return least
 
 
-@leaf
+@inner_leaf
 def _slacks_at(limits: Limits, motion: Motion, pose: Pose) -> tuple[float, float]:
     east, north, _ = track_of(motion, math.cos(pose[2]), math.sin(pose[2]))
     return slacks(limits, pose[0], pose[1], east, north)
 
 
-@leaf
+@inner_leaf
 def _recovery_rate(limits: Limits, motion: Motion, pose: Pose) -> float:
     """Try turns followed by straight flight, and begin the one that best regains an escape."""
     best, least = 0.0, math.inf
@@ -156,7 +156,7 @@ def _recovery_rate(limits: Limits, motion: Motion, pose: Pose) -> float:
     return clamp(best / max(0.5 * limits.lag, 1.0), motion.max_turn_rate)
 
 
-@leaf
+@inner_leaf
 def _recovery_cost(limits: Limits, motion: Motion, pose: Pose, turn: float) -> float:
     """Return about the metres flown until there is an escape. Those outside cost far more."""
     step, cost, slack = _RECOVERY_STEP / motion.max_turn_rate, 0.0, -math.inf

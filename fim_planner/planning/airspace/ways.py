@@ -18,7 +18,7 @@ from fim_planner.model.airspace import (
 )
 from fim_planner.model.belief import MAX_DISTANCE
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import kernel, leaf
+from fim_planner.numerics.jit import inner_leaf, kernel
 from fim_planner.planning.airspace.escape import Limits, slacks
 from fim_planner.scenario.problem import Scenario
 
@@ -116,7 +116,7 @@ def _openings(limits: Limits, starts: Array, ends: Array, loose: bool) -> Array:
     return lengths
 
 
-@leaf
+@inner_leaf
 def _is_open(
     limits: Limits, line: tuple[float, float, float, float], length: float, loose: bool
 ) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 
 from fim_planner.model.geometry import X, Y
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import inlined, leaf
+from fim_planner.numerics.jit import inlined, inner_leaf, leaf
 from fim_planner.planning.search.cost import Critic, route_cost
 from fim_planner.planning.search.settings import ANNEALING, MOVES
 
@@ -80,7 +80,7 @@ def _anneal(
     return least, best_count, cost, count
 
 
-@leaf
+@inner_leaf
 def _change(
     critic: Critic,
     route: Array,

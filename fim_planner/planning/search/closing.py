@@ -25,7 +25,7 @@ from fim_planner.model.geometry import (
 from fim_planner.model.hearing import fill_chance, fill_variance
 from fim_planner.model.information import SCALE, Workspace, fill_slopes, new_workspace, unknown_at
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import inner, leaf
+from fim_planner.numerics.jit import inner_leaf
 from fim_planner.numerics.packed import entry, pack
 from fim_planner.planning.search.rollout import Pace
 from fim_planner.planning.search.settings import COST
@@ -100,14 +100,14 @@ def _with_bounded_offsets(covariances: Array, sensors: Array) -> Array:
     return covariances * scales[:, :, None] * scales[:, None, :]
 
 
-@leaf
+@inner_leaf
 def begin_closing(closing: Closing) -> None:
     for here in range(len(closing.first)):
         for i in range(len(closing.shares)):
             closing.covariances[here, i] = closing.first[here, i]
 
 
-@leaf
+@inner_leaf
 def close_look(closing: Closing, pace: Pace, look: Any) -> None:
     """Take every place's covariance through one step of a flight, and fill in its progress."""
     count, work, covariances = len(closing.shares), closing.work, closing.covariances
@@ -133,7 +133,7 @@ def close_look(closing: Closing, pace: Pace, look: Any) -> None:
     _fill_progress(closing, look.time)
 
 
-@inner
+@inner_leaf
 def _set_states(look: Any, geometry: Array, count: int) -> None:
     for row, value in (
         (X, look.x),
@@ -147,7 +147,7 @@ def _set_states(look: Any, geometry: Array, count: int) -> None:
             geometry[row, i] = value
 
 
-@leaf
+@inner_leaf
 def _forget(closing: Closing, slot: int, memory: float) -> None:
     covariances = closing.covariances
     for other in range(len(closing.gains) - 2):
@@ -157,7 +157,7 @@ def _forget(closing: Closing, slot: int, memory: float) -> None:
             covariances[here, i] = kept * covariances[here, i] + fresh
 
 
-@leaf
+@inner_leaf
 def _measure(closing: Closing, sensor: Any, slot: int, slopes: Array) -> None:
     """P ← P − P h hᵀ P / (hᵀ P h + r), with r in the workspace's weight."""
     covariances, gains, count = closing.covariances, closing.gains, len(closing.shares)
@@ -188,7 +188,7 @@ def _measure(closing: Closing, sensor: Any, slot: int, slopes: Array) -> None:
                 shared[i] -= one[i] * other[i] * inverse[i]
 
 
-@leaf
+@inner_leaf
 def _fill_progress(closing: Closing, time: float) -> None:
     covariances, scratch = closing.covariances, closing.gains
     for a, b, row in ((0, 0, 0), (1, 0, 1), (1, 1, 2)):

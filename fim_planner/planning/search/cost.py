@@ -28,7 +28,7 @@ class Critic(NamedTuple):
     """(steps, targets): how far each is done, with those out of contact first."""
     visit: Array
     """(1,): the number of the present flight."""
-    limits: Limits | None
+    limits: Limits
 
 
 @leaf

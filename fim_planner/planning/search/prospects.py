@@ -11,7 +11,7 @@ from fim_planner.model.airspace import Airspace
 from fim_planner.model.belief import Belief
 from fim_planner.model.cloud import Cloud
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import ZERO, leaf
+from fim_planner.numerics.jit import leaf
 from fim_planner.planning.controls import Controls
 from fim_planner.planning.search.choosing import choose_route
 from fim_planner.planning.search.closing import Closing, begin_closing, close_look
@@ -50,7 +50,7 @@ def _sweep_all(sweep: Sweep, looks: Array, heard: Array) -> None:
     for i in range(len(looks)):
         for target in range(heard.shape[1]):
             heard[i + 1, target] = heard[i, target]
-        sweep_look(sweep, looks[i], ZERO + 1, heard[i + 1])
+        sweep_look(sweep, looks[i], 1, heard[i + 1])
 
 
 def prospects(search: Search, controls: Controls, closing_time: float) -> Prospects:

@@ -8,7 +8,7 @@ import numpy as np
 from fim_planner.model.aircraft import Motion
 from fim_planner.model.airspace import clearance
 from fim_planner.numerics.arrays import Array, Pose
-from fim_planner.numerics.jit import inlined, leaf
+from fim_planner.numerics.jit import inlined, inner_leaf, leaf
 from fim_planner.planning.airspace.escape import Limits, shortfall
 from fim_planner.planning.guidance import clamp, step_toward
 from fim_planner.planning.search.settings import COST
@@ -103,9 +103,9 @@ def fly_route(pace: Pace, waypoints: Array, count: int, flown: Flown) -> int:
     return reached
 
 
-@leaf
-def fill_trespass(limits: Limits | None, pace: Pace, flown: Flown) -> None:
-    if limits is None:
+@inner_leaf
+def fill_trespass(limits: Limits, pace: Pace, flown: Flown) -> None:
+    if not limits.radius:
         return
     motion, hold, safe_until = pace.motion, pace.step / pace.holds, -1.0
     fastest = motion.speed + math.hypot(motion.wind_x, motion.wind_y)

@@ -15,7 +15,7 @@ from fim_planner.model.hearing import chances_of
 from fim_planner.model.sensor_record import RECORD
 from fim_planner.model.viewpoint import Viewpoint
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import leaf
+from fim_planner.numerics.jit import inner_leaf
 from fim_planner.planning.search.settings import GRID
 from fim_planner.scenario.problem import Scenario
 
@@ -122,7 +122,7 @@ def _stencils(
     return logs.reshape(_BANKS, 2 * side + 1, -1), circles[0], circles[1]
 
 
-@leaf
+@inner_leaf
 def sweep_look(sweep: Sweep, look: Any, visit: int, heard: Array) -> None:
     """Add to `heard` (targets) the chance that each is first heard in one step of a flight."""
     x = (look.x - sweep.velocity[0] * look.time - sweep.corner[0]) / sweep.cell
