@@ -75,7 +75,7 @@ class Airfield:
         self.following = OFFBOARD if self.is_px4 else GUIDED if self.winged else 4
         self.mode, self.failsafe, self.armed = self.following, False, True
         self.place, self.heading, self.height, self.wind = 0j, 0.0, 60.0, 0j
-        self.speed = aircraft.speed * self.winged
+        self.speed, self.climb = aircraft.speed * self.winged, 0.0
         self.top_speed, self.obeys, self.bridge_lives = math.inf, True, True
         self.battery, self.drain = 1.0, 0.0
         self.parameters, self.fence, self.channels = {}, [], [1000] * 18
@@ -176,7 +176,9 @@ class Airfield:
         local = self.place.imag, self.place.real, -self.height, velocity.imag, velocity.real, 0
         codec.local_position_ned_send(time, *local)
         motion = round(1e3 * self.height), round(100 * velocity.imag), round(100 * velocity.real)
-        codec.global_position_int_send(time, *degrees(self.place), 0, *motion, 0, 0)
+        codec.global_position_int_send(
+            time, *degrees(self.place), 0, *motion, -round(100 * self.climb), 0
+        )
         codec.rc_channels_send(time, 8, *self.channels, 255)
         if len(self.track) % 5 == 1:
             codec.extended_sys_state_send(0, 2 if self.height else 1)

@@ -16,7 +16,7 @@ from fim_planner.mission.companions import (
     UNFINISHED,
 )
 
-_PRESSING, _REMINDER = 20.0, 60.0  # seconds
+_PRESSING, _REMINDER, _SELDOM = 20.0, 60.0, 300.0  # seconds
 _SHARE_STEP = 0.1
 
 
@@ -54,7 +54,8 @@ def notices(director: Director) -> dict[str, Notice]:
     found = {}
     if bridge.engagement is Engagement.ENGAGED:
         for subject, text in director.troubles().items():
-            found[subject] = Notice(_sentence(text), _REMINDER, _REMINDER)
+            pause = _REMINDER if subject in ("following", "position") else _SELDOM
+            found[subject] = Notice(_sentence(text), pause, pause)
     elif bridge.engagement is Engagement.DISENGAGED and not _is_spent(director):
         found["ready"] = Notice(_readiness(director), period, 3.0)
     share = math.floor(_number(value(SEARCHED)) / _SHARE_STEP) * _SHARE_STEP

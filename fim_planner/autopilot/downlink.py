@@ -13,7 +13,7 @@ SPOKEN = mavlink.MAV_SEVERITY_WARNING
 """The mildest severity that Mission Planner shows and speaks."""
 TEXT_LENGTH = 50
 
-_BYTES_A_SECOND = 90.0  # with a message more, and the heartbeat, no second has 200
+_BYTES_A_SECOND = 60.0  # so that no second has 200, even with the heartbeat and a link that bunches
 _RULER = mavlink.MAVLink(None)
 _MOST_LINES, _MOST_WAITING = 3, 9
 

@@ -17,6 +17,7 @@ from fim_planner.scenario.problem import Scenario
 TAKE_OVER = "battery low: take over"
 
 _LOITER_RATE = 2.0  # Hz
+_ALOFT, _LEVEL = 10.0, 0.5  # metres, and m/s
 _SAME_HOME = 5.0  # metres; until it is armed, ArduPilot's home wanders with its position
 
 
@@ -25,7 +26,7 @@ class Keeper:
         self._bridge, self._scenario, self._homing = bridge, scenario, Homing(scenario)
         self.battery, self.watch = Battery(), Watch(scenario)
         self.home: Place | None = None
-        self.returning = False
+        self.returning = self._has_climbed = False
         self.seconds_to_spare = math.inf
         """For which the battery lets the search go on."""
         self._seen: State | None = None
@@ -49,11 +50,12 @@ class Keeper:
         self._orbit = self._orbit if bridge.holding else None
         if (state := telemetry.state) is None or telemetry.frame is None or state is self._seen:
             return
-        self._seen, self._height = (
-            state,
-            (self._height or state.position[2]) if is_engaged else None,
-        )
-        self.battery.note(telemetry.battery, is_flying, now)
+        self._seen = state
+        self._height = (self._height or state.position[2]) if is_engaged else None
+        # The climb from the ground takes several times the power of the way home.
+        is_level = state.position[2] > _ALOFT and state.velocity[2] < _LEVEL
+        self._has_climbed = is_flying and (self._has_climbed or is_level)
+        self.battery.note(telemetry.battery, self._has_climbed or is_engaged, now)
         if is_flying:
             self.watch.note(state, telemetry.airspeed, bridge.rate_in_force if is_engaged else None)
         else:

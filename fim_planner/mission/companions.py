@@ -42,7 +42,7 @@ class Companions:
         report = self._reports[name]
         if now - report.time > _REPORT_LIFETIME:
             return "it is not running"
-        return "" if self.value(name, READY) == "true" else report.message
+        return "" if self.value(name, READY) == "true" else report.message.partition("; ")[0]
 
     def not_ready(self, required: Iterable[str], now: float) -> str:
         """Return a refusal, or nothing."""

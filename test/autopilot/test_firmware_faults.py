@@ -17,6 +17,7 @@ from bench import ARDUPLANE, BOTH, GUIDED, OFFBOARD, PX4, SCENARIO, Bench, udp_b
 from fim_planner import InputError
 from fim_planner.autopilot.announcer import Announcer
 from fim_planner.autopilot.bridge import Engagement
+from fim_planner.autopilot.clock import BootClock
 from fim_planner.autopilot.mismatch import require_bank
 from fim_planner.model.airspace import Airspace
 from fim_planner.model.geodesy import LocalFrame
@@ -276,3 +277,14 @@ def test_the_ground_station_is_told_the_estimate_and_each_find():
     announcer.believe(gaussian([0, 1112], 1e4 * np.eye(2)))
     withdrawal = announcer.next_text(LocalFrame(47, 8), 60.0)
     assert (withdrawal.severity, withdrawal.text[:30]) == (4, "WITHDRAWN: the find of Fuchsin")
+
+
+@pytest.mark.parametrize("stalled_at", [0, 100])
+def test_stamps_never_go_back_after_a_stall_in_which_reports_were_lost(stalled_at):
+    clock = BootClock()
+    stamps = [clock.stamp(step / 20, 7.0 + step / 20) for step in range(stalled_at)]
+    woke = 7.0 + (stalled_at + 80) / 20
+    stamps += [clock.stamp((stalled_at + step) / 20, woke) for step in range(20)]
+    stamps += [clock.stamp(woke - 7.0 + step / 20, woke + step / 20) for step in range(1, 20)]
+    assert min(np.diff(stamps)) > -1e-9
+    assert stamps[-1] == pytest.approx(woke + 19 / 20)

@@ -137,6 +137,15 @@ def test_it_is_home_before_the_autopilots_own_battery_failsafe():
         assert abs(field.place) < 60
 
 
+def test_the_climb_from_the_ground_is_not_taken_for_the_rate_of_use():
+    with airfield(AEROPLANE) as field:
+        field.climb, field.drain = 5.0, 0.01
+        field.fly(20.0)
+        field.climb, field.drain = 0.0, 0.002
+        field.fly(40.0)
+        assert field.director.keeper.battery.rate == pytest.approx(0.002, rel=0.2)
+
+
 def test_a_dip_in_the_level_ends_nothing_and_a_faster_fall_counts():
     battery = Battery()
     for second in range(300):

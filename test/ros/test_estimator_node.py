@@ -1,5 +1,6 @@
 """The estimator on a real receiver's faults, and `locate` on a bag of the same messages."""
 
+import itertools
 import math
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 pytest.importorskip("rclpy", reason="neither ROS nor the ros extra is installed")
 
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Vector3, Vector3Stamped
+from nav_msgs.msg import Odometry
 from rclpy.serialization import serialize_message
 from sensor_msgs.msg import NavSatFix
 
@@ -134,3 +136,27 @@ def test_a_bag_has_its_own_origin_and_an_unfinished_one_gets_a_hint(tmp_path, st
     (bag / "metadata.yaml").unlink()
     with pytest.raises(InputError, match=f"power cut .*{hint}"):
         locate(scenario, bag)
+
+
+def test_a_backlog_of_odometry_is_not_time_jumping_back(probe, flights):
+    estimates = probe.record(PoseWithCovarianceStamped, "target_prior")
+    probe.start_node("estimator_node", scenario="hiker", publish_rate=100)
+    poses = probe.publisher(PoseStamped, "pose", 100, listeners=1)
+    odometry, stamps = (
+        probe.publisher(Odometry, "odom", 100, listeners=1),
+        itertools.count(START, 0.1),
+    )
+
+    def next_pose():
+        return pose_message(next(stamps), "map", (0.0, 0.0, 0.0), 120.0)
+
+    probe.until(lambda: estimates, lambda: poses.publish(next_pose()))
+    stamps = itertools.count((latest := next(stamps)) - 3.0, 0.1)
+
+    def send_odometry():
+        message = Odometry(header=(pose := next_pose()).header)
+        message.pose.pose = pose.pose
+        odometry.publish(message)
+
+    probe.until(lambda: seconds(estimates[-1].header.stamp) > latest + 3.0, send_odometry)
+    assert len([folder for folder in flights.iterdir() if folder.is_dir()]) == 1

@@ -19,6 +19,7 @@ from fim_planner.nodes.base.runtime import ScenarioNode
 from fim_planner.nodes.topics.messages import require_frame
 
 _ODOM_PRECEDENCE = 1.0  # wall seconds for which an odometry message silences `pose`
+_LONGEST_BACKLOG = 5.0  # seconds
 
 
 class PoseUpdate(NamedTuple):
@@ -44,7 +45,7 @@ class PoseInput:
             on_update,
             StampFilter(node.recorder.last_time),
         )
-        self._odom_heard = -math.inf
+        self._odom_heard = self._pose_stamp = -math.inf
         self.heard: float | None = None
         """When the last update was taken, on the node's clock."""
         node.create_subscription(PoseStamped, "pose", self._on_pose, qos)
@@ -56,11 +57,15 @@ class PoseInput:
 
     def _on_pose(self, message: PoseStamped) -> None:
         if time.monotonic() - self._odom_heard > _ODOM_PRECEDENCE:
+            self._pose_stamp = seconds(message.header.stamp) or -math.inf
             self._take(message.header, message.pose, None)
 
     def _on_odom(self, message: Odometry) -> None:
-        if self._take(message.header, message.pose.pose, message.twist.twist):
+        # At the start, its queue may reach further back than that of `pose`. Time has not jumped.
+        if 0.0 < self._pose_stamp - seconds(message.header.stamp) < _LONGEST_BACKLOG:
             self._odom_heard = time.monotonic()
+        elif self._take(message.header, message.pose.pose, message.twist.twist):
+            self._odom_heard, self._pose_stamp = time.monotonic(), -math.inf
 
     def _take(self, header: Any, pose: Any, twist: Any) -> bool:
         node = self._node
