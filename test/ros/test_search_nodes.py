@@ -1,6 +1,9 @@
 """A search over DDS."""
 
+import itertools
+import json
 import math
+import pathlib
 import re
 import signal
 
@@ -10,6 +13,7 @@ import pytest
 pytest.importorskip("rclpy", reason="neither ROS nor the ros extra is installed")
 
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Vector3, Vector3Stamped
+from nav_msgs.msg import Path
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Bool, String
 from visualization_msgs.msg import MarkerArray
@@ -164,3 +168,71 @@ def test_the_simulator_raises_false_alarms_and_refuses_a_fault_that_it_lacks(pro
         probe.start_node("sim_node", *elsewhere, scenario=scenario, faults="wolf=1", record=False)
     )
     assert (code, "there is no fault 'wolf'" in said) == (2, True)
+
+
+def drawn_site(probe):
+    """Publish a fence far from the scenario's area, as the area to search."""
+    fence = [[-2000, -600], [-800, -600], [-800, 600], [-2000, 600]]
+    text = json.dumps({"keep_in": [fence], "area": [fence], "margin": 60})
+    probe.publisher(String, "site", LATCHED).publish(String(data=text))
+
+
+@pytest.mark.slow
+def test_the_planner_searches_a_drawn_area_and_keeps_its_margin(probe, scenario):
+    plans = probe.record(Path, "plan", LATCHED)
+    drawn_site(probe)
+    probe.start_node("planner_node", scenario=scenario, policy="refined", plan_rate=20)
+    probe.start_node("table_node", scenario=scenario)
+    poses, times = probe.publisher(PoseStamped, "pose", listeners=1), itertools.count(1.0, 0.01)
+
+    def fly():
+        poses.publish(pose_message(next(times), "map", (-1400.0, 0.0, 0.0), 100.0))
+
+    probe.until(lambda: plans and probe.value("planner_node", "chance of a fix"), fly)
+    stops = np.array([(stop.pose.position.x, stop.pose.position.y) for stop in plans[-1].poses])
+    assert 300 < np.abs(stops - (-1400, 0)).max() < 600 - 60
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["", "ridge"])
+def test_a_search_goes_on_after_a_power_cut_with_the_clock_set_back(probe, scenario, name):
+    drawn_site(probe)
+    poses, signs = probe.publisher(PoseStamped, "pose"), probe.publisher(Bool, "listening/sensor_0")
+
+    def fly(place, is_listening):
+        signs.publish(Bool(data=is_listening))
+        poses.publish(pose_message(next(times), "map", (*place, 0.0), 100.0))
+
+    def value(key):
+        return float(probe.value("estimator_node", key) or 0)
+
+    def boot():
+        named = {"search": name} if name else {}
+        nodes = "estimator_node", "planner_node"
+        return [probe.start_node(node, scenario=scenario, **named) for node in nodes]
+
+    times, nodes = (
+        itertools.count(9e5, 0.25),
+        [*boot(), probe.start_node("table_node", scenario=scenario)],
+    )
+    probe.wait_for("planner_node", "searching", lambda: fly((-1400.0, 0.0), False))
+    probe.until(lambda: value("share searched") > 0.2, lambda: fly((-1400.0, 0.0), True))
+    result = pathlib.Path(probe.value("estimator_node", "flight"), "result.txt")
+    probe.until(
+        lambda: re.search(r"searched +[2-9]\d%", result.read_text()),
+        lambda: fly((-1400.0, 0.0), True),
+    )
+    for node in nodes[:2]:
+        node.kill()
+        node.wait()
+    probe.spin(0.5)
+    probe.statuses.clear()
+
+    times, deaf = itertools.count(1e3, 0.25), lambda: fly((-900.0, 500.0), False)
+    boot()
+    if not name:
+        probe.until(lambda: value("share searched by an unfinished search") >= 0.2, deaf)
+        assert value("share searched") == value("earlier flights") == 0
+        assert probe.call("estimator_node/resume").success
+    probe.until(lambda: value("earlier flights") == 1 and value("share searched") >= 0.2, deaf)
+    assert not probe.call("estimator_node/resume").success
