@@ -38,7 +38,7 @@ class Px4:
     def __init__(self, inverted: bool | None) -> None:
         """PX4 from 1.14 until mid-2026 turns away from an acceleration. None finds that out."""
         self.inverted, self._sign = inverted is not False, TurnSign()
-        self._sign.confirmed = inverted is not None
+        self._is_stated = inverted is not None
         self._point: Vector | None = None
 
     def follows_setpoints(self, custom_mode: int) -> bool:
@@ -67,7 +67,7 @@ class Px4:
         most = GRAVITY * math.tan(demand.max_bank)
         acceleration = min(max(demand.airspeed * demand.heading_rate, -most), most)
         banks = math.atan(acceleration / GRAVITY), -demand.state.attitude.roll
-        self.inverted ^= self._sign.is_wrong(demand.state.time, *banks)
+        self.inverted ^= not self._is_stated and self._sign.is_wrong(demand.state.time, *banks)
         leftward = across * (-acceleration if self.inverted else acceleration)
         tangent = course + demand.heading_error * across * min(demand.airspeed / speed, 2.0)
         cos, sin = math.cos(tangent), math.sin(tangent)

@@ -19,6 +19,7 @@ from fim_planner.autopilot.announcer import Announcer
 from fim_planner.autopilot.bridge import Engagement
 from fim_planner.autopilot.clock import BootClock
 from fim_planner.autopilot.mismatch import require_bank
+from fim_planner.autopilot.turn_sign import TurnSign
 from fim_planner.model.airspace import Airspace
 from fim_planner.model.geodesy import LocalFrame
 
@@ -184,6 +185,21 @@ def test_the_sign_of_px4s_acceleration_is_found_from_its_response(inverted, over
         assert bench.bridge.vehicle.autopilot.inverted == (
             inverted if override is None else override
         )
+
+
+@pytest.mark.parametrize("roll_time", [0.4, 2.5])
+@pytest.mark.parametrize("begins_right", [True, False])
+def test_the_sign_ends_right_though_it_engages_in_a_turn(begins_right, roll_time):
+    sign, is_right, history = TurnSign(), begins_right, []
+    bank, error, random = -0.35, 0.0, np.random.default_rng(0)
+    for step, asked in enumerate(np.repeat([-0.3, *random.uniform(-0.3, 0.3, 39)], 100)):
+        # For a moment it levels the wings, as it was told to while primed.
+        wanted = (step > 20) * (asked * (1 if is_right else -1) + 1.2 * error / roll_time**0.5)
+        bank += (wanted - bank) * 0.05 / roll_time
+        error = np.clip(error + 0.8 * (asked - bank) * 0.05, -0.4, 0.4)
+        is_right ^= sign.is_wrong(0.05 * step, asked, bank)
+        history.append(is_right)
+    assert all(history[0 if begins_right and roll_time < 1 else 2000 :])
 
 
 def test_udpout_speaks_from_the_same_port_after_a_restart():
