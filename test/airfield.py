@@ -36,7 +36,7 @@ ARDUCOPTER, AEROPLANE, PX4_QUAD, PX4_PLANE = FIRMWARES = (
 )
 EVERY_FIRMWARE = pytest.mark.parametrize("firmware", FIRMWARES)
 
-_BRAKING = 2.5  # m/s²
+_BRAKING, _LATE = 2.1, 0.8  # m/s², and seconds by which ArduCopter is slow to begin
 _WGS84 = Geod(ellps="WGS84")
 
 
@@ -128,6 +128,7 @@ class Airfield:
 
     def _move(self):
         age, lifetime = self.now - self._setpoint_at, 1.0 if self.is_px4 else 3.0
+        lifetime += _LATE * (not self.is_px4 and not self.winged)
         is_fresh = self.mode == self.following and age < lifetime and self.obeys
         if self.is_px4 and lifetime <= age < math.inf and self.mode == self.following:
             self.mode, self.failsafe, self._loiter = 3 << 24 | 4 << 16, True, (self.place, 80.0)

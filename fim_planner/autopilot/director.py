@@ -80,6 +80,7 @@ class Director:
     def poll(self, now: float) -> list[Any]:
         """Return the messages that have come, from anyone."""
         bridge, received = self.bridge, self.bridge.poll(now)
+        self.companions.listen(time.monotonic())
         self.keeper.observe(now)
         if (vehicle := bridge.vehicle) is None:
             return received

@@ -27,7 +27,7 @@ NAMES = {
 _CEILING_BIT, _CIRCLE_BIT, _DRAWN_BIT = 1, 2, 4  # of FENCE_TYPE
 _OFFBOARD_EXCEPTED, _OFFBOARD_OVERRIDDEN = 4, 2  # of COM_RCL_EXCEPT and COM_RC_OVERRIDE
 _PX4_RETURN_LAND_HOLD = 3, 4, 5
-_RESPONSE = 0.5  # seconds in which a multirotor begins to brake
+_RESPONSE = 1.75  # seconds that a multirotor loses in easing into and out of its braking
 
 
 class Safeguards(NamedTuple):

@@ -26,6 +26,13 @@ class Companions:
 
     def __init__(self) -> None:
         self._reports = dict.fromkeys(PARTS, _Report(-math.inf, "", {}))
+        self._listened_at = math.inf
+
+    def listen(self, now: float) -> None:
+        """Call it often. A silence in which the listener itself stalled is nobody else's."""
+        stall, self._listened_at = now - self._listened_at, now
+        if stall > 1.0:
+            self._reports = {n: r._replace(time=r.time + stall) for n, r in self._reports.items()}
 
     def note(self, name: str, message: str, values: Mapping[str, str], now: float) -> None:
         if name in self._reports:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fim_planner.mission.safety import Safety
-from fim_planner.model.aircraft import fly_arc
+from fim_planner.model.aircraft import fly_arc, wrap_angle
 from fim_planner.model.airspace import Airspace, Circle, escape_radius
 from fim_planner.model.belief import Belief
 from fim_planner.numerics.arrays import Array, Pose
@@ -46,7 +46,7 @@ class Homing:
 
     def restart(self) -> None:
         self._safety, self._looked_at = Safety(self._scenario), -math.inf
-        self._squeezes = False
+        self._squeezes, self._way_round = False, 0.0
 
     def feel(self, wind: Place) -> None:
         self._wind = east, north = wind
@@ -80,7 +80,9 @@ class Homing:
                 self._safety, self._squeezes = Safety(scenario), True
             self._looked_at, goal = time, (*_nearest_to(home, scenario, pose), 0.0, 0.0)
             self._aim = corner_toward(scenario, pose, 0.0, goal) or goal
+            self._choose_way_round(scenario, pose)
         wanted = homing_rate(motion, self._aim, pose, 0.0, response_time(motion, _LOOK_PERIOD))
+        wanted = self._way_round * motion.max_turn_rate or wanted
         return self._safety.guarded(time, pose, wanted, self.belief, time, 0.0)
 
     def rate_round(self, time: float, pose: Pose, orbit: Circuit) -> float:
@@ -94,14 +96,29 @@ class Homing:
         scenario, motion = self._scenario, self._scenario.motion
         x, y, heading = later = fly_arc(motion, pose, turn_rate, seconds)
         east, north, _ = track_of(motion, math.cos(heading), math.sin(heading))
-        radius, way = escape_radius(motion), math.copysign(1.0, turn_rate)
-        if scenario.airspace:
-            kept_off = stand_offs(scenario, self.belief, 0.0)
-            limits = Limits.of(scenario.airspace, radius).keeping_out_of(kept_off)
-            left, right = slacks(limits, x, y, east, north)
-            way = way if min(left, right) >= 0.0 else math.copysign(1.0, left - right)
+        radius, way = escape_radius(motion), self._open_way(scenario, later, turn_rate)
         centre = x - way * radius * north, y + way * radius * east, 0.0, 0.0
         return Circuit(*with_room(scenario, later, 0.0, centre)[:2], way * radius)
+
+    def _choose_way_round(self, scenario: Scenario, pose: Pose) -> None:
+        """With home behind it and a border on that side, it would fly on along the border."""
+        x, y, heading = pose
+        error = wrap_angle(math.atan2(self._aim[1] - y, self._aim[0] - x) - heading)
+        if abs(error) < math.pi / 2:
+            self._way_round = 0.0
+        elif not self._way_round and (way := self._open_way(scenario, pose, error)) * error < 0.0:
+            self._way_round = way
+
+    def _open_way(self, scenario: Scenario, pose: Pose, wanted: float) -> float:
+        """Return the sign of a `wanted` turn, unless only the other side has room for one."""
+        way, (x, y, heading) = math.copysign(1.0, wanted), pose
+        if scenario.airspace is None:
+            return way
+        limits = Limits.of(scenario.airspace, escape_radius(scenario.motion))
+        limits = limits.keeping_out_of(stand_offs(scenario, self.belief, 0.0))
+        east, north, _ = track_of(scenario.motion, math.cos(heading), math.sin(heading))
+        left, right = slacks(limits, x, y, east, north)
+        return way if min(left, right) >= 0.0 else math.copysign(1.0, left - right)
 
     @property
     def _room(self) -> float:

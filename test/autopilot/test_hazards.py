@@ -92,7 +92,7 @@ def test_the_margin_is_what_arducopter_needs_to_stop_with_the_bridge_dead(timeou
         field.bridge_lives, died_at = False, field.place
         field.fly(15.0)
         needed = abs(field.place - died_at) + 9.0 * (timeout - 3.0)
-        assert 40.0 < needed <= field.director.scenario.airspace.margin < needed + 10.0
+        assert 50.0 < needed <= field.director.scenario.airspace.margin < needed + 10.0
 
 
 @EVERY_FIRMWARE
@@ -115,6 +115,17 @@ def test_it_flies_home_round_a_wall_against_the_wind_with_its_reserve_and_holds(
         assert "battery low, flying home" in field.said
         assert field.said.count("take over") >= 2
         assert "ready" not in field.said.partition("take over")[2]
+
+
+def test_beside_a_wall_it_turns_for_home_the_other_way_round():
+    with airfield(ARDUCOPTER) as field:
+        field.draw(FIELD, box(200, -600, 1000, 0))
+        field.place = 300 + 70j
+        field.engage()
+        field.battery = 0.1
+        field.fly(70.0, 0.0)
+        assert max(place.real for place in field.track) < 400
+        assert abs(field.place) < 60
 
 
 def test_it_does_not_claim_to_be_home_if_there_is_no_way_there():

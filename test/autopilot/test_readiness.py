@@ -85,3 +85,12 @@ def test_a_prior_that_cannot_be_heard_from_the_airspace_gets_a_warning(name):
 
     assert out_of_hearing(scenario) == warning(0.0) == ""
     assert "cannot be heard from inside" in warning(2 * radius + scenario.footprint.reach)
+
+
+def test_a_stall_of_the_bridge_is_not_the_receivers_death():
+    companions = Companions()
+    companions.note("receiver", "listening", {"ready": "true"}, 0.0)
+    for now in (0.1, 9.0, *np.arange(9.5, 11.0, 0.5)):
+        companions.listen(now)
+        assert companions.trouble("receiver", now) == ""
+    assert companions.trouble("receiver", 13.0) == "it is not running"
