@@ -5,13 +5,15 @@ import resource
 import subprocess
 import sys
 import tempfile
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 _RELEASE, _ROOT = "02ed930", Path(__file__).parents[2]
 _SCENARIO = "import fim_planner; scenario = fim_planner.load_scenario('jammer_fenced')"
-# What its table, planner and estimator nodes each do before they are ready.
-_NODES = (
+_SEARCH = ["-m", "fim_planner.nodes.demo", "jammer_fenced", "--mission"]
+# What its nodes compile for that search, with nothing compiled twice and no node waiting.
+_JOBS = (
     "fim_planner.solve_table(scenario)",
     "from fim_planner.mission.rehearsal import compile_kernels; compile_kernels(scenario)",
     "from fim_planner.estimation.estimator import compile_kernels; compile_kernels(scenario)",
@@ -22,18 +24,28 @@ def preparation() -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as release:
         archive = subprocess.check_output(["git", "archive", _RELEASE], cwd=_ROOT)
         subprocess.run(["tar", "x"], input=archive, cwd=release, check=True)
-        then = _cold_cpu_seconds(release, *(["-c", f"{_SCENARIO}; {node}"] for node in _NODES))
-    now = _cold_cpu_seconds(str(_ROOT), ["-m", "fim_planner", "prepare"])
-    return {"prepare_ratio": now / then, "prepare_seconds": now, "released_search_seconds": then}
+        cold, warm = _cpu_seconds(release, _SEARCH, _SEARCH)
+        kernels = sum(_cpu_seconds(release, *(["-c", f"{_SCENARIO}; {job}"] for job in _JOBS)))
+    (prepare,) = _cpu_seconds(str(_ROOT), ["-m", "fim_planner", "prepare"])
+    return {
+        "prepare_ratio": prepare / (cold - warm),
+        "prepare_over_search_kernels": prepare / kernels,
+        "prepare_cpu_seconds": {"prepare": prepare, "cold": cold, "warm": warm, "kernels": kernels},
+    }
 
 
-def _cold_cpu_seconds(checkout: str, *commands: list[str]) -> float:
-    before = _cpu_of_children()
+def _cpu_seconds(checkout: str, *commands: list[str]) -> list[float]:
+    """Run commands in turn, beginning with empty caches."""
+    times = [_cpu_of_children()]
     with tempfile.TemporaryDirectory() as cache:
-        fresh = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONPATH": checkout}
+        folders = dict.fromkeys(
+            ["NUMBA_CACHE_DIR", "FIM_PLANNER_CACHE", "FIM_PLANNER_FLIGHTS"], cache
+        )
+        fresh = os.environ | folders | {"PYTHONPATH": checkout}
         for command in commands:
             subprocess.check_output([sys.executable, *command], cwd=checkout, env=fresh)
-    return _cpu_of_children() - before
+            times.append(_cpu_of_children())
+    return [after - before for before, after in pairwise(times)]
 
 
 def _cpu_of_children() -> float:
