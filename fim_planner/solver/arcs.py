@@ -21,7 +21,6 @@ from fim_planner.solver.lanes import FEW, Lanes, load_few, repeat_few, select, s
 
 _UNREACHED = -1e30
 
-
 USUAL_SHAPES = tuple(Blocks(1, *shape) for shape in ((2, 2), (2, 0), (3, 2), (3, 0), (4, 4)))
 """One target, alone or with an offset or a velocity. Any other takes up to twice as long."""
 

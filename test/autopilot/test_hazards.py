@@ -15,6 +15,7 @@ from airfield import (
     AEROPLANE,
     ARDUCOPTER,
     EVERY_FIRMWARE,
+    FIRMWARES,
     PX4_PLANE,
     PX4_QUAD,
     STEP,
@@ -68,7 +69,7 @@ def test_a_refusal_is_spoken_and_a_parameter_overrides_it(
         assert field.press(1)
 
 
-@pytest.mark.parametrize("wind", [0j, 5 + 0j, -5j], ids=str)
+@pytest.mark.parametrize("wind", sized([5 + 0j, 0j, -5j], quick=1, slow=3), ids=str)
 @pytest.mark.parametrize("what_dies", ["planner", "bridge"])
 def test_arduplane_circles_where_commands_ceased_and_not_back_through_a_keep_out(what_dies, wind):
     with airfield(AEROPLANE) as field:
@@ -95,7 +96,7 @@ def test_the_margin_is_what_arducopter_needs_to_stop_with_the_bridge_dead(timeou
         assert 50.0 < needed <= field.director.scenario.airspace.margin < needed + 10.0
 
 
-@EVERY_FIRMWARE
+@pytest.mark.parametrize("firmware", sized(FIRMWARES, quick=1, slow=4))
 def test_it_flies_home_round_a_wall_against_the_wind_with_its_reserve_and_holds(firmware):
     with airfield(firmware) as field:
         field.draw(FIELD, WALL)
