@@ -210,7 +210,7 @@ class EstimatorNode(ScenarioNode[Settings]):
             self.health.warn("resume", f"not all of the search is resumed: {self._resumed.problem}")
         if not self._compiled:
             return Status(WARN, "compiling", values)
-        if self._is_replaying:
+        if self._is_replaying and self._resume_at != math.inf:
             return Status(WARN, "taking up the search so far", values)
         if report.problem:
             return Status(ERROR, f"the readings fit no place: {report.problem}", values)

@@ -14,6 +14,7 @@ from fim_planner import InputError, Navigator, load_scenario, plan_flight
 from fim_planner.mission.online import OnlinePlanner
 from fim_planner.model.airspace import clearances
 from fim_planner.model.geodesy import LocalFrame
+from fim_planner.planning.airspace.escape import NO_LIMITS
 from fim_planner.planning.airspace.guard import Action, Guard
 from fim_planner.planning.objective import evaluate
 from fim_planner.planning.situation import Situation
@@ -158,7 +159,7 @@ def test_the_penalty_has_its_gradient(fenced):
     objective = situation.objective(situation.even_times(1.0))
     rates, gradient = np.random.default_rng(0).uniform(-0.1, 0.02, 30), np.empty(30)
     value = evaluate(objective, rates, gradient)
-    assert value < evaluate(objective._replace(limits=None), rates, np.empty(0)) - 1.0
+    assert value < evaluate(objective._replace(limits=NO_LIMITS), rates, np.empty(0)) - 1.0
     nudged = [evaluate(objective, rates + 1e-7 * unit, np.empty(0)) for unit in np.eye(30)]
     assert gradient == pytest.approx((np.array(nudged) - value) / 1e-7, rel=1e-2, abs=1e-2)
 
