@@ -211,18 +211,16 @@ def test_a_search_goes_on_after_a_power_cut_with_the_clock_set_back(probe, scena
         nodes = "estimator_node", "planner_node"
         return [probe.start_node(node, scenario=scenario, **named) for node in nodes]
 
-    times, nodes = (
-        itertools.count(9e5, 0.25),
-        [*boot(), probe.start_node("table_node", scenario=scenario)],
-    )
+    times, nodes = itertools.count(9e5, 0.25), boot()
+    probe.start_node("table_node", scenario=scenario)
     probe.wait_for("planner_node", "searching", lambda: fly((-1400.0, 0.0), False))
     probe.until(lambda: value("share searched") > 0.2, lambda: fly((-1400.0, 0.0), True))
     result = pathlib.Path(probe.value("estimator_node", "flight"), "result.txt")
     probe.until(
-        lambda: re.search(r"searched +[2-9]\d%", result.read_text()),
+        lambda: result.exists() and re.search(r"searched +[2-9]\d%", result.read_text()),
         lambda: fly((-1400.0, 0.0), True),
     )
-    for node in nodes[:2]:
+    for node in nodes:
         node.kill()
         node.wait()
     probe.spin(0.5)
