@@ -25,7 +25,7 @@ class Survey:
         self._firmware = "px4" if vehicle.is_px4 else "ardupilot"
         names = NAMES[self._firmware, aircraft.kind].split()
         self.parameters = Parameters(names, vehicle.address, bytewise=vehicle.is_px4)
-        self._download = FenceDownload(vehicle.address)
+        self._download, self.safeguards = FenceDownload(vehicle.address), self._read_safeguards()
 
     def exchange(self, messages: list[Any], now: float) -> list[Any]:
         """Take the autopilot's messages, and return those to send it."""
@@ -33,12 +33,9 @@ class Survey:
         for message in messages:
             self.parameters.take(message)
             replies += self._download.take(message, now)
+        if any(message.get_type() == "PARAM_VALUE" for message in messages):
+            self.safeguards = self._read_safeguards()
         return replies + self.parameters.requests(now) + self._download.requests(now)
-
-    @property
-    def safeguards(self) -> Safeguards:
-        kind, speed = self._aircraft.kind, self._aircraft.speed
-        return safeguards_of(self._firmware, kind, self.parameters.values, speed)
 
     def site(
         self, frame: LocalFrame, home: tuple[float, float], options: SearchOptions
@@ -60,6 +57,10 @@ class Survey:
         keep_in = *drawn.keep_in, *[Circle(home, round_home)] * (round_home > 0.0)
         margin = options.overrun or float(math.ceil(safeguards.overrun))
         return Site(keep_in, tuple(drawn.keep_out), margin, tuple(drawn.keep_in) * searches_it)
+
+    def _read_safeguards(self) -> Safeguards:
+        kind, speed = self._aircraft.kind, self._aircraft.speed
+        return safeguards_of(self._firmware, kind, self.parameters.values, speed)
 
     def _drawn(self, frame: LocalFrame) -> Fence:
         try:
