@@ -54,6 +54,7 @@ setup(
         "plot": ["matplotlib>=3.5"],
         "mavlink": ["pymavlink>=2.4.37", "pyserial>=3.5", "pyulog>=1.0"],
         "bag": ["rosbags>=0.10"],
+        "terrain": ["rasterio>=1.3"],
         "colcon": [f"colcon-{name}" for name in COLCON_PARTS],
         "test": [
             "pytest>=6.2",

@@ -100,6 +100,8 @@ def _locate_in_flight(recording: Recording, progress: Progress) -> Located:
 
 
 def _estimate(scenario: Scenario, log: Log, progress: Progress) -> Located:
+    if scenario.terrain:  # of which the log may have needed more
+        scenario = replace(scenario, heights=log.heights)
     if not log.has_heading:  # then a field of view rules nothing out
         sensors = tuple(replace(sensor, field_of_view=None) for sensor in scenario.sensors)
         scenario = replace(scenario, sensors=sensors)

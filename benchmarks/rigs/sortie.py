@@ -46,7 +46,10 @@ class Sortie:
         self.connection = f"udpin:127.0.0.1:{port}"
         self.bridge = self.start("mavlink_bridge", connection=self.connection, **bridge)
         cessna = Cessna(
-            aircraft.speed, self.scenario.heights.flight_z, math.pi / 2 - heading, wind[::-1]
+            aircraft.speed,
+            self.scenario.heights.flight_z(0.0, 0.0),
+            math.pi / 2 - heading,
+            wind[::-1],
         )
         self.front = MavlinkFront(kind, cessna, port, (north, east))
         probe.callback(self.front.close)

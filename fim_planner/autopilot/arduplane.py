@@ -1,4 +1,4 @@
-"""ArduPlane in GUIDED follows a roll angle, and holds altitude and airspeed by itself."""
+"""ArduPlane in GUIDED follows a roll angle, and holds a height and an airspeed by itself."""
 
 import math
 from collections.abc import Mapping
@@ -7,7 +7,7 @@ from typing import Any
 
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
-from fim_planner.autopilot.steering import Address, Demand, command_message
+from fim_planner.autopilot.steering import HEIGHT_RESPONSE, Address, Demand, command_message
 from fim_planner.model.aircraft import GRAVITY
 
 ARDUPILOT_REPORTS: Mapping[int, float] = MappingProxyType(
@@ -42,6 +42,20 @@ class ArduPlane:
 
     def airspeed_request(self, indicated: float, address: Address) -> Any:
         return command_message(address, mavlink.MAV_CMD_DO_CHANGE_SPEED, 0.0, indicated, -1.0)
+
+    def climb_request(self, demand: Demand, address: Address) -> Any:
+        """Ask for a height that draws it at that rate. It stays in force when the rolls stop."""
+        if demand.climb_rate is None:
+            return None
+        height = demand.state.position[2] + HEIGHT_RESPONSE * demand.climb_rate
+        # It refuses exactly 0 and −1, so the centimetres are made odd.
+        return mavlink.MAVLink_command_int_message(
+            *address,
+            mavlink.MAV_FRAME_GLOBAL_RELATIVE_ALT,
+            mavlink.MAV_CMD_GUIDED_CHANGE_ALTITUDE,
+            *[0] * 8,
+            round(height, 1) + 0.05,
+        )
 
     def reset(self) -> None:
         """Each roll stands alone."""

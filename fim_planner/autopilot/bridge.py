@@ -25,6 +25,7 @@ _MODE_RATE = 8.0  # Hz, at which the mode is asked for if heartbeats do not tell
 _LAPSE, _FAILSAFE_SHOWN = 0.8, 1.3  # seconds without setpoints, before and after PX4 gives up
 _BRAKING = 0.5  # seconds for which a multirotor is told to stop as the bridge disengages
 _SPEED_REQUESTS = 3
+_CLIMB_REQUEST_RATE = 4.0  # Hz
 _FIRST_COMMAND = 3.0  # seconds from engaging
 
 
@@ -66,6 +67,9 @@ class Bridge:
         """Whether, though disengaged, it keeps PX4 out of its failsafe until the pilot acts."""
         self.has_switches = False
         """Whether to ask for the transmitter's channels."""
+        self.least_climb = -math.inf
+        """What keeps the circle that is flown without us clear of the ground."""
+        self._climb: float | None = None
         self.vehicle: Vehicle | None = None
         self._has_met, self._stranger = False, ""
         self._system, self._rate, self._speed_requests = options.system_id, 0.0, 0
@@ -74,15 +78,17 @@ class Bridge:
         self._last_step: tuple[float, float, HeadingTracker] | None = None
         self._setpoints = RateLimit()
         self._heartbeats = RateLimit()
-        self._mode_requests = RateLimit()
+        self._mode_requests, self._climb_requests = RateLimit(), RateLimit()
 
-    def command(self, heading_rate: float, now: float) -> None:
-        """Take a rate in rad/s, positive to the left. Raises InputError if it is not finite."""
-        if not math.isfinite(heading_rate):
-            raise InputError("its turn rate is not finite")
+    def command(self, heading_rate: float, now: float, climb_rate: float | None = None) -> None:
+        """Take rad/s to the left, and m/s up or None to hold the height. Both must be finite."""
+        for name, rate in (("turn", heading_rate), ("climb", climb_rate or 0.0)):
+            if not math.isfinite(rate):
+                raise InputError(f"its {name} rate is not finite")
         if self.engagement is Engagement.ENGAGED or self.holding:
             limit = self._aircraft.max_turn_rate
             self._rate, self._commanded_at = min(max(heading_rate, -limit), limit), now
+            self._climb = climb_rate
 
     def engage(self, now: float, objection: Callable[[State, Vehicle], str] | None = None) -> None:
         """Begin to pass commands on, or raise InputError to say why not.
@@ -228,7 +234,7 @@ class Bridge:
     def _enter(self, phase: Engagement, vehicle: Vehicle, now: float) -> None:
         self.engagement, self.reason, self.alarmed, self.holding = phase, "", False, False
         self._primed_at, self._rate, self._last_step = now, 0.0, None
-        self._speed_requests = _SPEED_REQUESTS
+        self._speed_requests, self._climb, self.least_climb = _SPEED_REQUESTS, None, -math.inf
         # An aeroplane that needs priming would give up before the planner's first command.
         impatient = vehicle.autopilot.needs_priming and self._aircraft.feels_wind
         self._commanded_at = now if impatient else -math.inf
@@ -271,6 +277,8 @@ class Bridge:
             if steering and (demand := self._demand(vehicle, now)):
                 self._setpoint_at = now
                 self.send(autopilot.setpoint(demand, vehicle.address))
+                if self._climb_requests.allows(now, _CLIMB_REQUEST_RATE):
+                    self.send(autopilot.climb_request(demand, vehicle.address))
                 return
             setpoint = autopilot.hover(vehicle.address)
         # An aeroplane gets silence, which lets its autopilot's own failsafe act.
@@ -300,7 +308,10 @@ class Bridge:
         most = GRAVITY * math.tan(self.options.max_bank) / airspeed
         rate = min(max(self._rate, -most), most)
         self._last_step = state.time, rate, tracker
-        return Demand(rate, error, self.options.max_bank, airspeed, state, local_position)
+        climb, limit = self._climb, self._aircraft.max_climb_rate
+        if climb is not None:
+            climb = min(max(climb, self.least_climb, -limit), limit)
+        return Demand(rate, error, self.options.max_bank, airspeed, state, local_position, climb)
 
     def _airspeed(self) -> float:
         """Without a reading, the speed over the ground stands in."""

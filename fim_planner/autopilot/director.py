@@ -3,13 +3,15 @@
 import time
 from typing import Any
 
+import numpy as np
+
 from fim_planner.autopilot.bridge import Bridge, Engagement
 from fim_planner.autopilot.keeper import Keeper
 from fim_planner.autopilot.mismatch import mismatches, out_of_hearing, require_bank
 from fim_planner.autopilot.options import SearchOptions
 from fim_planner.autopilot.readiness import too_far, too_low
 from fim_planner.autopilot.survey import Survey
-from fim_planner.autopilot.telemetry import State
+from fim_planner.autopilot.telemetry import State, Vector
 from fim_planner.autopilot.vehicle import Vehicle
 from fim_planner.errors import InputError
 from fim_planner.mission.companions import Companions
@@ -22,6 +24,7 @@ _SURVEY_RATE = 2.0  # Hz
 _ABOVE_FAILSAFE = 0.03  # of the battery, so that the aircraft is home before the autopilot acts
 _WORTH_BEGINNING = 10.0  # seconds of search
 _HEARING_RATE = 0.2  # Hz
+_PLACES = 100  # of each prior, over which the highest flight is looked for
 
 
 class Director:
@@ -38,6 +41,7 @@ class Director:
         self.is_compiled = False
         """Until the kernels of homing are, it cannot wait for them and so does without."""
         self.site_problem = self._out_of_hearing = ""
+        self._highest = self._highest_above_home()
         self._survey: Survey | None = None
         self._surveys, self._hearings = RateLimit(), RateLimit()
 
@@ -56,16 +60,22 @@ class Director:
         state, share = self.bridge.telemetry.state, self.options.min_altitude_share
         if self.options.listen_on_ground or self.bridge.engagement is Engagement.ENGAGED:
             return True
-        is_high = state and not too_low(self.scenario.heights, state.position[2], share, False)
+        is_high = state and not too_low(
+            self.scenario.heights, self.position_of(state), share, False
+        )
         return bool(is_high and self.bridge.is_flying())
+
+    def position_of(self, state: State) -> Vector:
+        """Return x, y and z as the scenario counts them."""
+        return *state.position[:2], self.keeper.z_of(state)
 
     def believe(self, belief: Belief) -> None:
         self.belief = belief
         self.keeper.believe(belief)
 
-    def command(self, turn_rate: float, now: float) -> None:
+    def command(self, turn_rate: float, now: float, climb_rate: float = 0.0) -> None:
         if self.is_searching:
-            self.bridge.command(turn_rate, now)
+            self.keeper.command(turn_rate, climb_rate, now)
 
     def engage(self, now: float) -> None:
         """Raises InputError to say why not."""
@@ -85,7 +95,7 @@ class Director:
         if (vehicle := bridge.vehicle) is None:
             return received
         if self._survey is None or self._survey.vehicle is not vehicle:
-            self._survey = Survey(vehicle, self._stated.aircraft)
+            self._survey = Survey(vehicle, self._stated.aircraft, bool(self._stated.terrain))
         for request in self._survey.exchange(list(filter(vehicle.has_sent, received)), now):
             bridge.send(request)
         if self._surveys.allows(now, _SURVEY_RATE):
@@ -101,15 +111,14 @@ class Director:
     def not_ready(self) -> str:
         """Return why no search could begin, however the aircraft flew."""
         waiting = self.companions.not_ready(self.options.required, time.monotonic())
-        return self.site_problem or waiting
+        return self.site_problem or self._ground_problem() or waiting
 
     def cautions(self) -> dict[str, str]:
         """Return what a crew should mend before take-off, by subject."""
         found = {"hearing": self._out_of_hearing} if self._out_of_hearing else {}
         if (survey := self._survey) is None or not survey.parameters.settled:
             return found
-        ceiling, z = survey.safeguards.ceiling, self.scenario.heights.flight_z
-        if 0.0 < ceiling <= z:
+        if (ceiling := survey.safeguards.ceiling) > 0.0 and ceiling <= (z := self._highest):
             found["ceiling"] = f"the fence's ceiling of {ceiling:g} m is not above {z:g} m"
         if self.options.return_home and self.keeper.battery.level is None:
             found["battery"] = "no battery level, so it will not fly home"
@@ -120,19 +129,41 @@ class Director:
         telemetry = self.bridge.telemetry
         if telemetry.state is None or not self.bridge.is_flying():
             return {}
-        found = mismatches(self.scenario, telemetry, self.bridge.options.max_bank)
+        found = mismatches(
+            self.scenario,
+            telemetry,
+            self.bridge.options.max_bank,
+            self.position_of(telemetry.state),
+        )
         return self.keeper.watch.warnings(telemetry.state.time) | found
 
     def _objection(self, state: State, vehicle: Vehicle) -> str:
-        options, (*place, z) = self.options, state.position
+        options, position = self.options, self.position_of(state)
         is_flat = self.keeper.seconds_to_spare < _WORTH_BEGINNING
         return (
             self.site_problem
-            or too_far(self.belief, place, options.max_distance)
-            or too_low(self.scenario.heights, z, options.min_altitude_share, vehicle.taking_off)
+            or too_far(self.belief, position[:2], options.max_distance)
+            or self._ground_problem()
+            or too_low(
+                self.scenario.heights, position, options.min_altitude_share, vehicle.taking_off
+            )
             or "the battery is too low; change it, or lower battery_reserve" * is_flat
             or self.not_ready()
         )
+
+    def _ground_problem(self) -> str:
+        if (terrain := self.scenario.terrain) is None:
+            return ""
+        if self.site is None:  # which brings the margin, and the ground round home
+            return "the autopilot's settings are being read"
+        return self.keeper.tie.objection(terrain, self.options.max_height_error)
+
+    def _highest_above_home(self) -> float:
+        heights, home = self.scenario.heights, self.keeper.home
+        if heights.terrain is None or home is None:
+            return float(heights.ground_z + heights.altitude)
+        places = np.vstack([cloud.samples(_PLACES) for cloud in self.scenario.prior.as_clouds()])
+        return round(float(heights.flight_z(*places.T).max() - heights.ground_at(*home)))
 
     def _reserve(self, survey: Survey) -> float | None:
         floor = survey.safeguards.battery_floor
@@ -159,3 +190,4 @@ class Director:
             self.belief = scenario.prior
         self.scenario, self.site = scenario, site
         self.keeper.move_to(scenario, self.belief)
+        self._highest = self._highest_above_home()

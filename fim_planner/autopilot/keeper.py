@@ -5,7 +5,9 @@ import math
 from fim_planner.autopilot.arduplane import ArduPlane, loiter_request
 from fim_planner.autopilot.battery import Battery
 from fim_planner.autopilot.bridge import Bridge, Engagement
+from fim_planner.autopilot.height_tie import HeightTie
 from fim_planner.autopilot.safeguards import ROLL_LIFETIME
+from fim_planner.autopilot.steering import HEIGHT_RESPONSE
 from fim_planner.autopilot.telemetry import State
 from fim_planner.autopilot.watch import Watch
 from fim_planner.mission.homing import Circuit, Homing, Place
@@ -25,6 +27,7 @@ class Keeper:
     def __init__(self, bridge: Bridge, scenario: Scenario) -> None:
         self._bridge, self._scenario, self._homing = bridge, scenario, Homing(scenario)
         self.battery, self.watch = Battery(), Watch(scenario)
+        self.tie, self._terrain = HeightTie(), scenario.terrain
         self.home: Place | None = None
         self.returning = self._has_climbed = False
         self.seconds_to_spare = math.inf
@@ -38,7 +41,19 @@ class Keeper:
         stated = self._scenario.airspace or Airspace()
         self._homing, self._orbit = Homing(scenario, stated.margin), None
         self._homing.feel(self.watch.wind)
+        self._terrain = scenario.terrain
         self.believe(belief)
+
+    def z_of(self, state: State) -> float:
+        """Return the height above home, or over terrain the elevation as well as it is known."""
+        if self._terrain is None:
+            return state.position[2]
+        return state.above_sea + (self.tie.gap(self._terrain) or 0.0)
+
+    def command(self, turn_rate: float, climb_rate: float, now: float) -> None:
+        """An aircraft that has no ground to follow holds its height."""
+        follows = self._terrain and self._scenario.aircraft.max_climb_rate
+        self._bridge.command(turn_rate, now, climb_rate if follows else None)
 
     def believe(self, belief: Belief) -> None:
         self._homing.belief = belief
@@ -63,6 +78,7 @@ class Keeper:
         if telemetry.home or self.home is None or not is_flying:
             home = telemetry.frame.to_local(*telemetry.home) if telemetry.home else state.pose[:2]
             self.home = self.home if self.home and math.dist(home, self.home) < _SAME_HOME else home
+            self.tie.note(state, home if telemetry.home or not is_flying else None, is_flying)
 
     def steer(self, now: float, reserve: float | None, keeps_a_loiter: bool) -> None:
         """With no `reserve`, the battery ends nothing."""
@@ -71,15 +87,16 @@ class Keeper:
             return
         if self._reckonings.allows(now, 1.0):
             self._reckon(state, home, reserve)
+        homing, z = self._homing, self.z_of(state)
         if self.returning:
-            bridge.command(self._homing.rate_home(now, state.pose, home), now)
+            self.command(homing.rate_home(now, state.pose, home, z), homing.climb_rate, now)
         elif bridge.holding and self._scenario.aircraft.feels_wind:
             if self._orbit is None:
-                self._homing.restart()
-                self._orbit = self._homing.safe_orbit(state.pose, bridge.rate_in_force or 0.0, 1.0)
-            bridge.command(self._homing.rate_round(now, state.pose, self._orbit), now)
+                homing.restart()
+                self._orbit = homing.safe_orbit(state.pose, bridge.rate_in_force or 0.0, 1.0, z)
+            self.command(homing.rate_round(now, state.pose, self._orbit, z), homing.climb_rate, now)
         if keeps_a_loiter and self._loiters.allows(now, _LOITER_RATE):
-            self._move_loiter(state)
+            self._move_loiter(state, z)
 
     def _reckon(self, state: State, home: Place, reserve: float | None) -> None:
         homing, self.seconds_to_spare = self._homing, math.inf
@@ -97,13 +114,14 @@ class Keeper:
                 homing.restart()
             self.returning = reserve is not None and (self.returning or not self.seconds_to_spare)
 
-    def _move_loiter(self, state: State) -> None:
+    def _move_loiter(self, state: State, z: float) -> None:
         """Keep the circle that ArduPlane flies without us just ahead of it."""
         bridge, rate, frame = self._bridge, self._bridge.rate_in_force, self._bridge.telemetry.frame
         if rate is None or self._height is None or frame is None or bridge.vehicle is None:
             return
         if isinstance(bridge.vehicle.autopilot, ArduPlane):
-            x, y, radius = self._homing.safe_orbit(state.pose, rate, ROLL_LIFETIME)
+            x, y, radius = orbit = self._homing.safe_orbit(state.pose, rate, ROLL_LIFETIME, z)
+            bridge.least_climb = (self._homing.least_z_round(orbit) - z) / HEIGHT_RESPONSE
             radius /= bridge.telemetry.true_over_indicated**2  # by which ArduPlane widens it
             centre = frame.to_global(x, y)
             bridge.send(loiter_request(bridge.vehicle.address, centre, self._height, radius))

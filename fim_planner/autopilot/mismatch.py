@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fim_planner.autopilot.telemetry import Telemetry
+from fim_planner.autopilot.telemetry import Telemetry, Vector
 from fim_planner.errors import InputError
 from fim_planner.model.aircraft import GRAVITY
 from fim_planner.model.belief import Belief
@@ -14,20 +14,20 @@ TOLERANCE = 0.15  # of the airspeed, for airspeed and wind, and of the altitude
 _PLACES = 100  # of each prior, that are tried
 
 
-def mismatches(scenario: Scenario, telemetry: Telemetry, max_bank: float) -> dict[str, str]:
-    """Return a sentence for each subject that is far from the scenario."""
+def mismatches(
+    scenario: Scenario, telemetry: Telemetry, max_bank: float, position: Vector | None = None
+) -> dict[str, str]:
+    """Return a sentence for each subject that is far from the scenario.
+
+    `position` has the z as the scenario counts it, if that is not the height above home.
+    """
     aircraft, found = scenario.aircraft, {}
-    speed, heights = aircraft.speed, scenario.heights
+    speed = aircraft.speed
     airspeed = telemetry.airspeed if aircraft.feels_wind else None
     if airspeed is not None and abs(airspeed - speed) > TOLERANCE * speed:
         found["airspeed"] = f"airspeed is {airspeed:.0f} m/s, not the scenario's {speed:g}"
-    z = telemetry.state.position[2] if telemetry.state else heights.flight_z
-    if abs(z - heights.flight_z) > TOLERANCE * heights.altitude:
-        found["altitude"] = (
-            f"altitude is {z:.0f} m above home, not the scenario's {heights.flight_z:g}"
-        )
-        if heights.ground_z:
-            found["altitude"] += f", so {heights.above_ground(z):.0f} m above its ground"
+    if telemetry.state and (text := _wrong_height(scenario, position or telemetry.state.position)):
+        found["altitude"] = text
     if (
         aircraft.feels_wind
         and telemetry.wind
@@ -40,6 +40,21 @@ def mismatches(scenario: Scenario, telemetry: Telemetry, max_bank: float) -> dic
     if (bank := _steepest_bank(scenario)) > max_bank:
         found["bank"] = f"the scenario's turn rate needs {bank:.2f} rad of bank, above max_bank"
     return found
+
+
+def _wrong_height(scenario: Scenario, position: Vector) -> str:
+    heights, terrain, (x, y, z) = scenario.heights, scenario.terrain, position
+    height, wanted = z - heights.ground_at(x, y), heights.flight_z(x, y)
+    if terrain and not terrain.clearance <= height <= terrain.ceiling:
+        fault = "LOW" if height < terrain.clearance else "HIGH"
+        return f"TOO {fault}: {height:.0f} m above the ground"
+    if abs(z - wanted) <= TOLERANCE * heights.altitude:
+        return ""
+    if terrain:  # one that can climb is on its way
+        text = f"elevation is {z:.0f} m, not the {wanted:.0f} m that the search is planned for"
+        return "" if scenario.aircraft.max_climb_rate else text
+    text = f"altitude is {z:.0f} m above home, not the scenario's {wanted:g}"
+    return text + f", so {height:.0f} m above its ground" * bool(heights.ground_z)
 
 
 def out_of_hearing(scenario: Scenario, belief: Belief | None = None) -> str:

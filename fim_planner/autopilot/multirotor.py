@@ -26,7 +26,7 @@ class _Multirotor:
         self._began: tuple[float, float, float] | None = None
 
     def setpoint(self, demand: Demand, address: Address) -> Any:
-        """Hold the height where it began by a climb rate: ArduCopter takes all axes or none."""
+        """Even a height is held by a climb rate: ArduCopter takes all axes or none."""
         state, rate, height = demand.state, demand.heading_rate, demand.local_position[2]
         heading = state.attitude.heading + demand.heading_error
         cos, sin = math.cos(heading), math.sin(heading)
@@ -34,6 +34,8 @@ class _Multirotor:
         self._began = then, first_speed, first_height = self._began or (state.time, forward, height)
         speed = min(first_speed + _ACCELERATION * (state.time - then), demand.airspeed)
         climb = min(max(_HEIGHT_GAIN * (first_height - height), -_MOST_CLIMB), _MOST_CLIMB)
+        if demand.climb_rate is not None:
+            climb, self._began = demand.climb_rate, (then, first_speed, height)
         return _message(
             address,
             _NO_POSITION,
@@ -44,6 +46,9 @@ class _Multirotor:
 
     def hover(self, address: Address) -> Any:
         return _message(address, _NO_POSITION | _NO_YAW, (0.0,) * 3, (0.0,) * 3, (0.0, 0.0))
+
+    def climb_request(self, demand: Demand, address: Address) -> None:
+        """Each setpoint states the climb."""
 
     def airspeed_request(self, indicated: float, address: Address) -> None:
         """Each setpoint states the speed."""

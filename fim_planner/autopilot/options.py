@@ -12,6 +12,7 @@ MAP_MARKERS = "photo", "vessel", "traffic", "none"
 class SearchOptions:
     max_distance: float = 5000.0
     min_altitude_share: float = 0.5
+    max_height_error: float = 0.0
     require_estimator: bool = False
     require_receiver: bool = False
     require_planner: bool = False

@@ -7,7 +7,7 @@ from typing import Any
 
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
-from fim_planner.autopilot.steering import Address, Demand
+from fim_planner.autopilot.steering import HEIGHT_RESPONSE, Address, Demand
 from fim_planner.autopilot.telemetry import Vector
 from fim_planner.autopilot.turn_sign import TurnSign
 from fim_planner.model.aircraft import GRAVITY
@@ -53,12 +53,15 @@ class Px4:
     def airspeed_request(self, indicated: float, address: Address) -> None:
         """Each setpoint of OFFBOARD puts it back to its trim airspeed."""
 
+    def climb_request(self, demand: Demand, address: Address) -> None:
+        """Each setpoint states the height."""
+
     def reset(self) -> None:
         self._point = None
         self._sign.reset()
 
     def setpoint(self, demand: Demand, address: Address) -> Any:
-        """Send a point that moves along the commanded arc, at the height where it began."""
+        """Send a point that moves along the commanded arc, above or below it for a climb."""
         east_speed, north_speed, _ = demand.state.velocity
         speed = max(math.hypot(east_speed, north_speed), 1.0)
         course = math.atan2(north_speed, east_speed)
@@ -86,8 +89,10 @@ class Px4:
 
     def _advance(self, demand: Demand, speed: float, cos: float, sin: float) -> Vector:
         """Move the point along the tangent, to abeam of the aircraft."""
-        east, north, _ = demand.local_position
+        east, north, height = demand.local_position
         x, y, up = self._point or demand.local_position
+        if demand.climb_rate is not None:
+            up = height + HEIGHT_RESPONSE * demand.climb_rate
         left = cos * (y - north) - sin * (x - east)
         left = min(max(left, -_LEASH * speed), _LEASH * speed)
         self._point = east - left * sin, north + left * cos, up

@@ -21,15 +21,23 @@ def too_far(belief: Belief, place: Sequence[float], max_distance: float) -> str:
     )
 
 
-def too_low(heights: Heights, z: float, least_share: float, taking_off: bool) -> str:
-    """Return a refusal, or nothing. The aircraft keeps the height at which it is engaged."""
+def too_low(
+    heights: Heights, position: Sequence[float], least_share: float, taking_off: bool
+) -> str:
+    """Return a refusal, or nothing. Without terrain, it keeps the height at which it is engaged."""
     if not least_share:
         return ""
     share = max(least_share, 1.0 - TOLERANCE) if taking_off else least_share
-    # Targets in a valley must not excuse skimming the hill that home is on.
-    above_home = share * heights.flight_z if heights.flight_z > 0.0 else -math.inf
-    if z >= (least := max(heights.z_of(share * heights.altitude), above_home)):
+    x, y, z = position
+    if heights.terrain:
+        z, datum = z - heights.ground_at(x, y), "the ground"
+        least = max(share * heights.altitude, heights.terrain.clearance)
+    else:
+        # Targets in a valley must not excuse skimming the hill that home is on.
+        above_home = share * flown if (flown := heights.flight_z(x, y)) > 0.0 else -math.inf
+        least, datum = max(heights.ground_z + share * heights.altitude, above_home), "home"
+    if z >= least:
         return ""
     state = "still taking off" if taking_off else "too low"
     remedy = "" if taking_off else ", or lower min_altitude_share"
-    return f"the aircraft is {state}, at {z:.0f} m above home; climb to {least:.0f} m{remedy}"
+    return f"the aircraft is {state}, at {z:.0f} m above {datum}; climb to {least:.0f} m{remedy}"

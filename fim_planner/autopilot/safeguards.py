@@ -24,6 +24,14 @@ NAMES = {
 }
 """The parameters to read, for each firmware and kind of aircraft."""
 
+CLIMB_LIMITS = {
+    ("ardupilot", "multirotor"): {"WPNAV_SPEED_UP": 0.01, "WPNAV_SPEED_DN": 0.01},
+    ("ardupilot", "fixed_wing"): {"TECS_CLMB_MAX": 1.0, "TECS_SINK_MAX": 1.0},
+    ("px4", "multirotor"): {"MPC_Z_VEL_MAX_UP": 1.0, "MPC_Z_VEL_MAX_DN": 1.0},
+    ("px4", "fixed_wing"): {"FW_T_CLMB_R_SP": 1.0, "FW_T_SINK_R_SP": 1.0},
+}
+"""Those that limit a climb or a descent, each with its unit in m/s."""
+
 _CEILING_BIT, _CIRCLE_BIT, _DRAWN_BIT = 1, 2, 4  # of FENCE_TYPE
 _OFFBOARD_EXCEPTED, _OFFBOARD_OVERRIDDEN = 4, 2  # of COM_RCL_EXCEPT and COM_RC_OVERRIDE
 _PX4_RETURN_LAND_HOLD = 3, 4, 5
@@ -44,9 +52,16 @@ class Safeguards(NamedTuple):
     """What is unsafe, by the name of the parameter."""
 
 
-def safeguards_of(firmware: str, kind: str, values: Values, speed: float) -> Safeguards:
+def safeguards_of(
+    firmware: str, kind: str, values: Values, speed: float, climb: float = 0.0
+) -> Safeguards:
     read = _px4 if firmware == "px4" else _ardupilot
-    return read(values, kind == "fixed_wing", speed)
+    found = read(values, kind == "fixed_wing", speed)
+    slow = {
+        name: unit * values.get(name, 0.0) < climb and "below max_climb_rate"
+        for name, unit in CLIMB_LIMITS[firmware, kind].items()
+    }
+    return found._replace(cautions={**found.cautions, **_named(values, **slow)})
 
 
 def _ardupilot(values: Values, winged: bool, speed: float) -> Safeguards:
@@ -83,7 +98,7 @@ def _px4(values: Values, winged: bool, speed: float) -> Safeguards:
     cautions = _named(
         values,
         COM_LOW_BAT_ACT=get("COM_LOW_BAT_ACT") == 0 and "a low battery only warns",
-        COM_OBL_RC_ACT=get("COM_OBL_RC_ACT") not in safe_losses and "set it to Hold or Return",
+        COM_OBL_RC_ACT=get("COM_OBL_RC_ACT") not in safe_losses and "set it to Hold",
         COM_RC_OVERRIDE=not sticks & _OFFBOARD_OVERRIDDEN and "sticks do not take over",
         COM_RCL_EXCEPT=bool(excepted & _OFFBOARD_EXCEPTED) and "no radio failsafe",
         GF_ACTION=get("GF_ACTION", 2) < 2 and "a breach does not stop it",

@@ -13,6 +13,9 @@ from fim_planner.model.aircraft import wrap_angle
 Address = tuple[int, int]
 """A system and a component."""
 
+HEIGHT_RESPONSE = 5.0
+"""Seconds in which an aeroplane of either firmware closes an error of height, by default."""
+
 _MOST_ERROR = 0.3  # radians
 
 
@@ -27,6 +30,8 @@ class Demand:
     airspeed: float
     state: State
     local_position: Vector
+    climb_rate: float | None = None
+    """With none, the height is held."""
 
 
 class Autopilot(Protocol):
@@ -50,6 +55,9 @@ class Autopilot(Protocol):
 
     def hover(self, address: Address) -> Any:
         """Return the message that makes it stop, or None if it cannot."""
+
+    def climb_request(self, demand: Demand, address: Address) -> Any:
+        """Return the message that makes it climb, or None if the setpoint does."""
 
     def airspeed_request(self, indicated: float, address: Address) -> Any:
         """Return the message that sets its airspeed, or None if there is none."""

@@ -6,7 +6,7 @@ from typing import Any
 from fim_planner.autopilot.fence import FenceDownload
 from fim_planner.autopilot.options import SearchOptions
 from fim_planner.autopilot.parameters import Parameters
-from fim_planner.autopilot.safeguards import NAMES, Safeguards, safeguards_of
+from fim_planner.autopilot.safeguards import CLIMB_LIMITS, NAMES, Safeguards, safeguards_of
 from fim_planner.autopilot.vehicle import Vehicle
 from fim_planner.errors import InputError
 from fim_planner.model.aircraft import Aircraft
@@ -20,10 +20,13 @@ from fim_planner.scenario.site import Site
 class Survey:
     """Of one autopilot, for as long as its link lasts."""
 
-    def __init__(self, vehicle: Vehicle, aircraft: Aircraft) -> None:
+    def __init__(self, vehicle: Vehicle, aircraft: Aircraft, over_terrain: bool = False) -> None:
         self.vehicle, self._aircraft = vehicle, aircraft
         self._firmware = "px4" if vehicle.is_px4 else "ardupilot"
+        self._over_terrain = over_terrain
+        self._climb = aircraft.max_climb_rate * over_terrain
         names = NAMES[self._firmware, aircraft.kind].split()
+        names += CLIMB_LIMITS[self._firmware, aircraft.kind] if self._climb else ()
         self.parameters = Parameters(names, vehicle.address, bytewise=vehicle.is_px4)
         self._download, self.safeguards = FenceDownload(vehicle.address), self._read_safeguards()
 
@@ -56,11 +59,17 @@ class Survey:
         round_home = safeguards.home_radius * options.keep_to_fence
         keep_in = *drawn.keep_in, *[Circle(home, round_home)] * (round_home > 0.0)
         margin = options.overrun or float(math.ceil(safeguards.overrun))
-        return Site(keep_in, tuple(drawn.keep_out), margin, tuple(drawn.keep_in) * searches_it)
+        return Site(
+            keep_in,
+            tuple(drawn.keep_out),
+            margin,
+            tuple(drawn.keep_in) * searches_it,
+            home if self._over_terrain else None,
+        )
 
     def _read_safeguards(self) -> Safeguards:
         kind, speed = self._aircraft.kind, self._aircraft.speed
-        return safeguards_of(self._firmware, kind, self.parameters.values, speed)
+        return safeguards_of(self._firmware, kind, self.parameters.values, speed, self._climb)
 
     def _drawn(self, frame: LocalFrame) -> Fence:
         try:

@@ -42,6 +42,7 @@ class State:
     position: Vector
     velocity: Vector
     attitude: Attitude
+    above_sea: float = 0.0
 
     @property
     def pose(self) -> tuple[float, float, float]:
@@ -137,7 +138,8 @@ class Telemetry:
         aligned = Attitude(boot_time, attitude.roll, attitude.pitch, heading, attitude.body_rates)
         if self.state is not None and boot_time <= self.state.attitude.boot_time:
             return False
-        self.state = State(self._clock.stamp(boot_time, now), position, velocity, aligned)
+        stamp = self._clock.stamp(boot_time, now)
+        self.state = State(stamp, position, velocity, aligned, message.alt / 1e3)
         return True
 
     def _read_airspeed(self, message: Any, now: float) -> bool:

@@ -43,10 +43,10 @@ def run(arguments: Namespace) -> None:
     assert log.viewpoints is not None
     readings, track = log.readings[np.concatenate(targets)], log.viewpoints.copy()
     heights = log.heights.grounds_to_try(readings["z"])[0]
-    readings["z"] = heights.above_ground(readings["z"])
-    track["z"] = np.nan_to_num(
-        heights.above_ground(track["z"]), nan=float(np.median(readings["z"]))
-    )
+    # The transmitter is taken to be in plain view, so only the ground under it matters.
+    scenario, ground = scenario.flattened, heights.ground_at(*place.tolist())
+    readings["z"] -= ground
+    track["z"] = np.nan_to_num(track["z"] - ground, nan=float(np.median(readings["z"])))
     sensors = np.unique(readings["sensor"]).tolist()
     calibrations = [calibrate(scenario, index, readings, track, place) for index in sensors]
     print("\n".join(["sensors:", *map(sensor_block, calibrations)]))

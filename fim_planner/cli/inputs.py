@@ -5,7 +5,6 @@ import os
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
 
 from tqdm import tqdm
 
@@ -13,6 +12,7 @@ from fim_planner.cli.warm_up import before_solving
 from fim_planner.errors import InputError, degrees_hint
 from fim_planner.files import user_path
 from fim_planner.scenario.file import load_scenario
+from fim_planner.scenario.ground.fitting import starting_at
 from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.march import Progress
 from fim_planner.table.cache import cached_table
@@ -29,7 +29,7 @@ def scenario_with_start(arguments: Namespace) -> Scenario:
     x, y, heading = arguments.start
     if abs(heading) > math.tau + 0.01:
         raise InputError(f"--start: the heading {degrees_hint(heading)}")
-    return replace(scenario, start=(x, y, heading))
+    return starting_at(scenario, (x, y, heading))
 
 
 def table_for(scenario: Scenario, path: str | None = None) -> Table:

@@ -89,17 +89,22 @@ def _as_data(plan: Plan, gap: float) -> dict[str, Any]:
         "optimality_gap": gap,
         "chance_of_hearing": plan.chance_of_hearing,
         "chance_of_fix": plan.chance_of_fix,
+        "out_of_hearing": plan.out_of_hearing,
+        "elevations": None if plan.elevations is None else plan.elevations.tolist(),
     }
 
 
 def _search_as_text(scenario: Scenario, plan: Plan) -> str:
     whom = "the target" if scenario.prior.targets == 1 else "every target"
-    return (
+    text = (
         f"chance of hearing  {percent(plan.chance_of_hearing)}, "
         f"of {whom} in {scenario.horizon:g} s\n"
         f"chance of a fix    {percent(plan.chance_of_fix)}, to within {scenario.fix_radius:.3g} m, "
         "if the flight is planned anew as readings come"
     )
+    if (hidden := plan.out_of_hearing or 0.0) >= 0.005:
+        text += f"\nout of hearing     {hidden:.0%} of the prior, from anywhere that it may fly"
+    return text
 
 
 def _as_text(situation: Situation, plan: Plan, gap: float) -> str:

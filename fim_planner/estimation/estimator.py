@@ -127,7 +127,8 @@ def compile_kernels(scenario: Scenario) -> None:
     first, truth = estimator.targets[0], estimator.targets[0].target.means[:1]
     for time in range(2 * REFIT.first):
         east, north = truth[0, :2] + 100.0 * np.array([math.cos(time), math.sin(time)])
-        viewpoint = Viewpoint(float(time), east, north, 100.0, 0.0, speed_east=10.0)
+        z = scenario.heights.lowered(scenario.heights.ground_at(east, north)) + 100.0
+        viewpoint = Viewpoint(float(time), east, north, z, 0.0, speed_east=10.0)
         value = predict(scenario.sensor_records, 0, viewpoint, truth).means[0]
         estimator.listen(viewpoint, [0], 1.0)
         estimator.update(viewpoint, Detection(viewpoint.time, 0, 0, value * (1.0 + 1e-9 * time)))

@@ -12,7 +12,7 @@ from fim_planner.estimation.settings import SILENCE
 from fim_planner.estimation.target import Target
 from fim_planner.model.footprint import softened
 from fim_planner.model.geometry import GEOMETRY_ROWS, blank_places, look_at_each, view_from
-from fim_planner.model.hearing import fill_chances_by_reach
+from fim_planner.model.hearing import fill_chances_by_reach, meet_ground
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.elementary import exp
 from fim_planner.numerics.jit import kernel
@@ -37,7 +37,7 @@ class NegativeInformation:
         cells = np.clip(SILENCE.cells_in_all / grids, SILENCE.least_cells, SILENCE.most_cells)
         self.cell = max(float(spans.max() / cells), scenario.grain)
         shape = tuple(np.ceil(spans / self.cell).astype(int) + 1)
-        self._sensors = softened(scenario.sensor_records, scenario.heights.altitude, self.cell)
+        self._sensors = softened(scenario.wary_records, scenario.heights.altitude, self.cell)
         self._expected = np.zeros((len(target.reaches), *shape), np.float32)
         self._spread = self._time = self._forgotten = 0.0
 
@@ -55,7 +55,8 @@ class NegativeInformation:
         reach = SILENCE.spare_reach * scenario.footprint.reach * target.reaches[-1] + self.cell
         if sensor["on_body"] and sensor["edge"]:
             reach *= 1.0 + SILENCE.tilted_reach * math.hypot(row["bank"], row["pitch"])
-        reach *= max(row["z"] / scenario.heights.altitude, 1.0)
+        below = scenario.heights.ground_at(row["x"], row["y"]) if scenario.terrain else 0.0
+        reach *= max((row["z"] - below) / scenario.heights.altitude, 1.0)
         _add_chances(
             self._sensors, silence, east, north, self.cell, reach, target.reaches, self._expected
         )
@@ -70,7 +71,15 @@ class NegativeInformation:
         return _fade_all(self._expected, self._cells(places), receptions)
 
     def _cells(self, places: Array) -> Array:
-        return _nearest_cells(places, self._corner, self.cell, *self._expected.shape[1:])
+        if self._target.scenario.terrain is None:
+            return _nearest_cells(places, self._corner, self.cell, *self._expected.shape[1:])
+        # A shadow's edge may run through a cell, so a place is no clearer than any of its corners.
+        shifts = 0.5 * self.cell * np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
+        shape, usual = self._expected.shape[1:], self._expected[len(self._expected) // 2].ravel()
+        corners = np.array(
+            [_nearest_cells(places, self._corner + s, self.cell, *shape) for s in shifts]
+        )
+        return corners[usual[corners].argmin(axis=0), np.arange(len(places))]
 
     def _age_until(self, time: float) -> None:
         """A target that moves in an unknown way may since have entered ground that was searched."""
@@ -113,6 +122,7 @@ def _add_chances(
             for i in range(count):
                 places.x[i], places.y[i] = east + row * cell, north + (first + i) * cell
             look_at_each(places, geometry, count)
+            meet_ground(sensor, geometry, count)
             fill_chances_by_reach(sensor, geometry, count, reaches, chances)
             for rung in range(len(reaches)):
                 cells, added = grid[rung, row, first:], chances[rung]

@@ -164,7 +164,7 @@ class TargetEstimator:
         """Whether the ground was guessed on the way up, so that the aircraft seems too high."""
         heights = self.explanation.heights
         guessed = self._stated_heights.ground is None and self._batch is None
-        return guessed and heights.ground_z < 0.0 and heights.above_ground(z) > heights.altitude
+        return guessed and heights.ground_z < 0.0 and heights.lowered(z) > heights.altitude
 
     def _settle_heights(self, rows: Array, *, afresh: bool = False) -> None:
         if afresh or self.explanation.heights.ground is None:  # until a batch fit can tell

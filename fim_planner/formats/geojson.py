@@ -25,7 +25,9 @@ def plan_as_geojson(scenario: Scenario, plan: Plan, frame: LocalFrame) -> dict[s
     }
     if scenario.is_search:
         facts |= {"chance_of_hearing": plan.chance_of_hearing, "chance_of_fix": plan.chance_of_fix}
-    features = [_line(frame, plan.poses, plan.times, name="path", **facts)]
+    series = {"times": plan.times}
+    series |= {} if plan.elevations is None else {"elevations": plan.elevations}
+    features = [_line(frame, plan.poses, series, name="path", **facts)]
     for target in range(scenario.prior.targets):
         for corners, weight in scenario.prior.outlines(target):
             features.append(_polygon(frame, corners, name="prior", target=target, weight=weight))
@@ -41,7 +43,7 @@ def plan_as_geojson(scenario: Scenario, plan: Plan, frame: LocalFrame) -> dict[s
 
 def fixes_as_geojson(fixes: Sequence[Fix], track: Array, frame: LocalFrame) -> dict[str, Any]:
     """Return the track, and each target's position and 95 % ellipse."""
-    features = [_line(frame, track, name="track", kind="track")] if len(track) > 1 else []
+    features = [_line(frame, track, {}, name="track", kind="track")] if len(track) > 1 else []
     for fix in fixes:
         place, ellipse = coordinates(frame, fix.mark[None])[0], ellipse_95(fix.mean, fix.covariance)
         features.append(_feature("Point", place, kind="position", **fix.as_data()))
@@ -62,15 +64,10 @@ def coordinates(frame: LocalFrame, points: Array) -> list[list[float]]:
     return np.round(frame.all_to_global(points)[:, ::-1], 8).tolist()
 
 
-def _line(
-    frame: LocalFrame, points: Array, times: Array | None = None, **properties: Any
-) -> Feature:
-    """Its property `times` has one for each position, through all its parts."""
-    parts = cut_line(
-        np.column_stack([coordinates(frame, points), *([] if times is None else [times])])
-    )
-    if times is not None:
-        properties["times"] = np.vstack(parts)[:, 2].tolist()
+def _line(frame: LocalFrame, points: Array, series: dict[str, Array], **properties: Any) -> Feature:
+    """Each of the `series` is a property with a value for each position, through all its parts."""
+    parts = cut_line(np.column_stack([coordinates(frame, points), *series.values()]))
+    properties |= dict(zip(series, np.vstack(parts)[:, 2:].T.tolist(), strict=True))
     lines = [part[:, :2].tolist() for part in parts]
     if len(lines) > 1:
         return _feature("MultiLineString", lines, **properties)

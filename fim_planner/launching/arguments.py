@@ -62,6 +62,9 @@ ARGUMENTS = {
     ),
     "max_distance": Argument("5000.0", "Most metres to the search area at which to engage"),
     "min_altitude_share": Argument("0.5", "Least share of the altitude at which to engage"),
+    "max_height_error": Argument(
+        "0.0", "Most metres between the terrain's and the autopilot's home. With 0, the clearance"
+    ),
     "require_estimator": Argument("true", "If it is started, engage only when it is ready", _FLAG),
     "require_receiver": Argument("true", "If it is started, engage only when it is ready", _FLAG),
     "require_planner": Argument("true", "Engage only when it is ready", _FLAG),

@@ -10,6 +10,7 @@ import numpy as np
 from fim_planner.mission.flown import Sample
 from fim_planner.mission.handling import Handling
 from fim_planner.model.aircraft import wrap_angle
+from fim_planner.model.airspace import clearances
 from fim_planner.model.belief import Belief
 from fim_planner.numerics.arrays import Array
 from fim_planner.planning.controls import Controls
@@ -73,6 +74,16 @@ class ActivePlan:
     def controls(self) -> Controls:
         """The turn rates on the mission's clock."""
         return Controls(self.foreseen.times + self.request.epoch, self.foreseen.turn_rates)
+
+    @cached_property
+    def path(self) -> Array:
+        """The poses to show. They end where the guard would take over, as a route's far end may."""
+        poses, airspace = self.foreseen.poses, self.request.scenario.airspace
+        if airspace is None:
+            return poses
+        is_clear = clearances(airspace.borders, poses[:, :2].copy()) > airspace.margin
+        leaving = np.flatnonzero(is_clear[:-1] & ~is_clear[1:])
+        return poses[: max(leaving[0] + 1, 2)] if len(leaving) else poses
 
     def turn_rate(self, time: float, heading: float, interval: float, limit: float) -> float:
         """Return the rate to hold for `interval` so as to stay on this plan's headings."""

@@ -10,8 +10,10 @@ from fim_planner.mission.safety import Safety
 from fim_planner.model.aircraft import fly_arc, wrap_angle
 from fim_planner.model.airspace import Airspace, Circle, escape_radius
 from fim_planner.model.belief import Belief
+from fim_planner.model.surface import GUARD_CUSHION
 from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.planning.airspace.escape import Limits, slacks, stand_offs, track_of
+from fim_planner.planning.airspace.high_ground import highest_within, zones_above
 from fim_planner.planning.airspace.keeping import corner_toward, with_room
 from fim_planner.planning.airspace.ways import ways_from
 from fim_planner.planning.guidance import homing_rate, orbit_rate, response_time
@@ -48,6 +50,11 @@ class Homing:
         self._safety, self._looked_at = Safety(self._scenario), -math.inf
         self._squeezes, self._way_round = False, 0.0
 
+    @property
+    def climb_rate(self) -> float:
+        """What goes with the last turn rate."""
+        return self._safety.climb_rate
+
     def feel(self, wind: Place) -> None:
         self._wind = east, north = wind
         excess = max(math.hypot(east, north) / (_MOST_WIND * self._stated.aircraft.speed), 1.0)
@@ -72,7 +79,7 @@ class Homing:
         goal = _nearest_to(home, self._for_the_way(pose, home), pose)
         return math.dist(goal, home) <= 2.0 * self._room
 
-    def rate_home(self, time: float, pose: Pose, home: Place) -> float:
+    def rate_home(self, time: float, pose: Pose, home: Place, z: float | None = None) -> float:
         motion = self._scenario.motion
         if time - self._looked_at >= _LOOK_PERIOD:
             scenario = self._for_the_way(pose, home)
@@ -83,22 +90,31 @@ class Homing:
             self._choose_way_round(scenario, pose)
         wanted = homing_rate(motion, self._aim, pose, 0.0, response_time(motion, _LOOK_PERIOD))
         wanted = self._way_round * motion.max_turn_rate or wanted
-        return self._safety.guarded(time, pose, wanted, self.belief, time, 0.0)
+        return self._safety.guarded(time, pose, wanted, self.belief, time, 0.0, z)
 
-    def rate_round(self, time: float, pose: Pose, orbit: Circuit) -> float:
+    def rate_round(self, time: float, pose: Pose, orbit: Circuit, z: float | None = None) -> float:
         motion, centre = self._scenario.motion, (orbit.x, orbit.y, 0.0, 0.0)
         response = response_time(motion, _LOOK_PERIOD)
         wanted = orbit_rate(motion, centre, pose, 0.0, orbit.radius, response)
-        return self._safety.guarded(time, pose, wanted, self.belief, time, 0.0)
+        return self._safety.guarded(time, pose, wanted, self.belief, time, 0.0, z)
 
-    def safe_orbit(self, pose: Pose, turn_rate: float, seconds: float) -> Circuit:
+    def safe_orbit(
+        self, pose: Pose, turn_rate: float, seconds: float, z: float | None = None
+    ) -> Circuit:
         """Return a circle inside the airspace, to be joined after holding a turn for a time."""
         scenario, motion = self._scenario, self._scenario.motion
         x, y, heading = later = fly_arc(motion, pose, turn_rate, seconds)
         east, north, _ = track_of(motion, math.cos(heading), math.sin(heading))
-        radius, way = escape_radius(motion), self._open_way(scenario, later, turn_rate)
+        radius, way = escape_radius(motion), self._open_way(scenario, later, turn_rate, z)
         centre = x - way * radius * north, y + way * radius * east, 0.0, 0.0
         return Circuit(*with_room(scenario, later, 0.0, centre)[:2], way * radius)
+
+    def least_z_round(self, orbit: Circuit) -> float:
+        """Return the lowest z at which a circle is clear of the ground."""
+        if (terrain := self._scenario.terrain) is None:
+            return -math.inf
+        highest = highest_within(terrain.relief.tops, orbit.x, orbit.y, self._room)
+        return min(highest, terrain.relief.summit) + terrain.clearance + GUARD_CUSHION
 
     def _choose_way_round(self, scenario: Scenario, pose: Pose) -> None:
         """With home behind it and a border on that side, it would fly on along the border."""
@@ -109,13 +125,18 @@ class Homing:
         elif not self._way_round and (way := self._open_way(scenario, pose, error)) * error < 0.0:
             self._way_round = way
 
-    def _open_way(self, scenario: Scenario, pose: Pose, wanted: float) -> float:
+    def _open_way(
+        self, scenario: Scenario, pose: Pose, wanted: float, z: float | None = None
+    ) -> float:
         """Return the sign of a `wanted` turn, unless only the other side has room for one."""
         way, (x, y, heading) = math.copysign(1.0, wanted), pose
-        if scenario.airspace is None:
+        if not (scenario.airspace or scenario.terrain):
             return way
-        limits = Limits.of(scenario.airspace, escape_radius(scenario.motion))
+        limits = Limits.of(scenario.airspace or Airspace(), escape_radius(scenario.motion))
         limits = limits.keeping_out_of(stand_offs(scenario, self.belief, 0.0))
+        if (terrain := scenario.terrain) and z is not None:
+            reach, level = 2.0 * limits.radius + limits.margin, z - terrain.clearance
+            limits = limits.keeping_out_of(zones_above(terrain.relief.tops, x, y, reach, level))
         east, north, _ = track_of(scenario.motion, math.cos(heading), math.sin(heading))
         left, right = slacks(limits, x, y, east, north)
         return way if min(left, right) >= 0.0 else math.copysign(1.0, left - right)
@@ -156,3 +177,12 @@ def compile_kernels(scenario: Scenario) -> None:
     homing.seconds_home(pose, home, 1.0)
     homing.rate_home(0.0, pose, home)
     homing.rate_round(0.1, pose, homing.safe_orbit(pose, 0.0, 1.0))
+    homing.least_z_round(Circuit(*home, 1.0))
+    rehearse_guard(scenario)
+
+
+def rehearse_guard(scenario: Scenario) -> None:
+    """From the ground no escape is open, which takes the guard through all that it can do."""
+    x, y = scenario.prior.centre
+    z = scenario.heights.ground_at(x, y)
+    Safety(scenario).guarded(0.0, (x, y, 0.0), 0.0, scenario.prior, 0.0, 0.0, z)

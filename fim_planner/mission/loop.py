@@ -20,10 +20,14 @@ logger = logging.getLogger(__name__)
 class Pilot(Protocol):
     """The online planner, or a baseline to set beside it."""
 
+    @property
+    def climb_rate(self) -> float:
+        """What goes with the last turn rate."""
+
     def believe(self, belief: Belief, epoch: float) -> None:
         """Take a belief that holds all that was heard until `epoch`."""
 
-    def steer(self, time: float, pose: Pose, bank: float) -> float:
+    def steer(self, time: float, pose: Pose, bank: float, z: float) -> float:
         """Return a turn rate."""
 
 
@@ -48,7 +52,7 @@ class Loop:
         if self.now is None:
             self._tracker.epoch = viewpoint.time
         self.now = viewpoint.time
-        turn_rate = self._pilot.steer(viewpoint.time, viewpoint.pose, viewpoint.bank)
+        turn_rate = self._pilot.steer(viewpoint.time, viewpoint.pose, viewpoint.bank, viewpoint.z)
         for sensor in self._sensors:
             self._feed.note_life(sensor, listening)
         self._pass_on(self._feed.add_pose(viewpoint))

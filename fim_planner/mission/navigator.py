@@ -67,26 +67,42 @@ class Navigator:
         bank: float = 0.0,
         *,
         height: float | None = None,
+        elevation: float | None = None,
         listening: bool = True,
     ) -> float:
         """Return the turn rate for a pose (x, y, heading). Call it at least once a second.
 
         Args:
             bank: Positive with the left wing down.
-            height: Above the target. The default is the scenario's altitude.
+            height: Above the ground below. Over flat ground, the default is the altitude.
+            elevation: In its place, as the terrain counts it. Terrain needs one of the two.
             listening: False while the receiver is off, so that its silence is no evidence.
         """
         if len(pose) != 3:
             raise InputError("the pose must be three numbers: x, y and heading")
-        heights, now = self._scenario.heights, self._loop.now
-        z = heights.flight_z if height is None else heights.z_of(float(height))
         time, x, y, heading, bank = map(float, (time, *pose, bank))
+        now, z = self._loop.now, self._z_at(x, y, height, elevation)
         if not (math.isfinite(time) and all(abs(v) <= MAX_DISTANCE for v in (*pose, bank, z))):
             raise InputError("the time, pose, bank and height must be finite")
         if now is not None and time < now:
             raise InputError(f"time must not go back: {time:g} follows {now:g}")
         velocity = (math.nan,) * 3  # which the feed takes from the change of position
         return self._loop.steer(Viewpoint(time, x, y, z, heading, *velocity, bank), listening)
+
+    @property
+    def climb_rate(self) -> float:
+        """In m/s, to go with the last turn rate. Without terrain it is zero."""
+        return self._planner.climb_rate
+
+    def _z_at(self, x: float, y: float, height: float | None, elevation: float | None) -> float:
+        heights = self._scenario.heights
+        if elevation is not None:
+            if height is not None:
+                raise InputError("give a height or an elevation, and not both")
+            return float(elevation)
+        if height is None and heights.terrain:
+            raise InputError("over terrain, steer needs the aircraft's elevation")
+        return float(heights.ground_at(x, y) + (heights.altitude if height is None else height))
 
     def measure(self, time: float, sensor: int, value: Sequence[float], target: int = 0) -> None:
         """Take a reading, after a `steer` at or past its time. Indices are into the scenario."""
@@ -132,7 +148,7 @@ class Navigator:
 
     @property
     def guarding(self) -> bool:
-        """Whether the airspace's guard has overruled the policy in the last second or so."""
+        """Whether the guard has overruled the policy in the last second or so."""
         return self._planner.guard_action is not Action.PASSED
 
     def chances(self) -> tuple[float, float] | None:

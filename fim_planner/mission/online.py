@@ -73,6 +73,7 @@ class OnlinePlanner:
         self._requested: PlanRequest | None = None
         self._steering, self._safety = Steering(self.scenario), Safety(self.scenario)
         self._held_rate, self._period, self._outdated = 0.0, plan_period(self.scenario, None), False
+        self.climb_rate = 0.0
         self._faults: dict[str, str] = {}
         if rewound:
             self._epoch = None
@@ -105,20 +106,23 @@ class OnlinePlanner:
                 self._policy = place_table(self.table, self.scenario, belief)
             self._outdated = bool(self._requested and outdates(self._requested, belief, self.epoch))
 
-    def steer(self, time: float, pose: Pose, bank: float = 0.0) -> float:
+    def steer(self, time: float, pose: Pose, bank: float = 0.0, z: float | None = None) -> float:
         """Return a command, and then plan if that is due. The plan steers from the next pose on."""
-        turn_rate = self.command(time, pose, bank)
+        turn_rate = self.command(time, pose, bank, z)
         if request := self.request():
             self.adopt(partial(self.replanner.replan, request))
         return turn_rate
 
-    def command(self, time: float, pose: Pose, bank: float = 0.0) -> float:
+    def command(self, time: float, pose: Pose, bank: float = 0.0, z: float | None = None) -> float:
         """Return a turn rate within the aircraft's limit, whatever else goes wrong.
 
-        The horizon starts at the first pose. Times must not go back.
+        The horizon starts at the first pose. Times must not go back. Over terrain, the `z` sets
+        the `climb_rate`.
         """
         if not math.isfinite(sum(pose, time + bank)):
             raise InputError("the pose and its time must be finite")
+        if self.scenario.terrain and not (z is not None and math.isfinite(z)):
+            raise InputError("over terrain, the pose needs a finite elevation")
         starting, held = self.present is None, self._held_rate
         elapsed = self._note_pose(time, pose, bank)
         # The tightest circle stays where it is, and needs nothing that can fail.
@@ -129,10 +133,11 @@ class OnlinePlanner:
             wanted, mode = self._safety.flyable(steered), steered_mode
         if self.scenario.feels_bank and not starting:
             wanted = within_roll_rate(self.scenario, wanted, held, elapsed)
+        self.climb_rate = 0.0
         with self._surviving("the guard"):
             lag = self.plan.handling.turn_lag if self.plan else 0.0
-            rate = self._safety.guarded(time, pose, wanted, self.belief, self.epoch, lag)
-            self.mode = mode
+            rate = self._safety.guarded(time, pose, wanted, self.belief, self.epoch, lag, z)
+            self.mode, self.climb_rate = mode, self._safety.climb_rate
         self._held_rate = rate
         return rate
 

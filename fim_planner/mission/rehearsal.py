@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from fim_planner.mission.handling import Handling
-from fim_planner.mission.homing import with_some_fence
+from fim_planner.mission.homing import rehearse_guard, with_some_fence
 from fim_planner.mission.online import OnlinePlanner
 from fim_planner.model.aircraft import fly
 from fim_planner.model.belief import Belief
@@ -37,6 +37,7 @@ def compile_kernels(scenario: Scenario, *, fenced: bool = False) -> None:
     homing_rate(motion, centre, pose, 0.0, 1.0)
     approach(Situation(brief, brief.prior, pose, 0.0, 1.0), centre)
     _rehearse(brief, brief.prior, pose)
+    rehearse_guard(brief)
     silent_flight = SilentFlight(brief, brief.prior)
     silent_flight.fly(np.arange(2.0), np.array([pose, pose]))
     _ = silent_flight.belief
@@ -61,7 +62,7 @@ def _rehearse(brief: Scenario, belief: Belief, pose: Pose) -> None:
     planner.believe(belief, None)
     for time in (0.0, 0.1, 0.2, 2.0):
         planner.refined = time > 0.0
-        planner.command(time, pose)
+        planner.command(time, pose, z=brief.heights.flight_z(*pose[:2]))
         if request := planner.request(due_or_not=True):
             planner.adopt(partial(planner.replanner.replan, request))
             _ = planner.plan and planner.plan.prospects

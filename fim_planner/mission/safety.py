@@ -1,4 +1,4 @@
-"""The last stage of every command: the airspace's guard, and the turn limit."""
+"""The last stage of every command: the guard of the airspace and the ground, and the turn limit."""
 
 import math
 
@@ -17,8 +17,15 @@ class Safety:
     """It serves one mission. Times must not go back."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._guard = scenario, Guard(scenario) if scenario.airspace else None
+        self._scenario = scenario
+        self._guard = Guard(scenario) if scenario.airspace or scenario.terrain else None
         self._guarded_at, self._action = -math.inf, Action.PASSED
+
+    @property
+    def climb_rate(self) -> float:
+        """What goes with the last guarded turn rate. It is always within the limit."""
+        rate = self._guard.climb_rate if self._guard else 0.0
+        return float(rate) if abs(rate) <= self._scenario.aircraft.max_climb_rate else 0.0
 
     def guard_action(self, time: float) -> Action:
         """Return what the guard has lately done."""
@@ -32,12 +39,19 @@ class Safety:
         return clamp(float(rate), limit)
 
     def guarded(
-        self, time: float, pose: Pose, wanted: float, belief: Belief, epoch: float, lag: float
+        self,
+        time: float,
+        pose: Pose,
+        wanted: float,
+        belief: Belief,
+        epoch: float,
+        lag: float,
+        z: float | None = None,
     ) -> float:
         if self._guard is None:
             return wanted
         circles = stand_offs(self._scenario, belief, time - epoch)
-        rate = self._guard.protect(time, pose, wanted, circles, lag)
+        rate = self._guard.protect(time, pose, wanted, circles, lag, z)
         if self._guard.action is not Action.PASSED:
             self._guarded_at, self._action = time, self._guard.action
         return self.flyable(rate)

@@ -1,4 +1,4 @@
-"""The Dubins aircraft: constant airspeed and altitude, a bounded turn rate, a constant wind."""
+"""The Dubins aircraft: constant airspeed, a bounded turn rate, a constant wind."""
 
 import math
 from dataclasses import dataclass
@@ -24,6 +24,8 @@ class Aircraft:
     max_roll_rate: float = 0.8
     bank_ratio: float = 1.0
     """The tangent of its bank, over that of a coordinated turn."""
+    max_climb_rate: float = 0.0
+    """Up and down, in m/s. It is used only over terrain."""
 
     @property
     def lean(self) -> float:

@@ -12,6 +12,8 @@ from fim_planner.model.belief import MAX_DISTANCE
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import kernel, leaf
 
+CUSHION = 5.0
+"""Metres beyond the margin, within which the guard begins to act."""
 _SPARE_TURN = 1.1  # on the tightest circle, which leaves turn rate to correct with
 _GUST = 0.05  # of the airspeed, on top of the known wind
 _CIRCLE_CORNERS = 96
@@ -54,6 +56,8 @@ class Airspace:
     margin: float = 10.0
     turn_lag: float = 2.5
     """The longest to allow for, unless a longer one is learnt."""
+    flyable: Any = None
+    """The Shapely shape to which terrain confines the aircraft, if it does."""
 
     @cached_property
     def borders(self) -> Borders:
@@ -61,24 +65,30 @@ class Airspace:
             [zone for zone in zones if not isinstance(zone, Circle)]
             for zones in (self.keep_in, self.keep_out)
         )
-        shape = _allowed(keep_in, keep_out) if keep_in else _union(keep_out)
+        bounded = bool(keep_in) or self.flyable is not None
+        shape = self._allowed(keep_in, keep_out) if bounded else _union(keep_out)
         circles = [
             (*zone.centre, zone.radius, sign)
             for zones, sign in ((self.keep_in, 1.0), (self.keep_out, -1.0))
             for zone in zones
             if isinstance(zone, Circle)
         ]
-        return Borders.around(shape, bool(keep_in))._replace(circles=np.reshape(circles, (-1, 4)))
+        return Borders.around(shape, bounded)._replace(circles=np.reshape(circles, (-1, 4)))
 
     @cached_property
     def shape(self) -> Any:
         """The allowed places, for Shapely."""
-        world = 4.0 * MAX_DISTANCE * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
-        return _allowed(list(self.keep_in) or [world], list(self.keep_out))
+        return self._allowed(list(self.keep_in), list(self.keep_out))
 
     def core(self, radius: float) -> Any:
         """Return the centres of the circles of a radius that fit, with the margin."""
         return self.shape.buffer(-(radius + self.margin), 4)
+
+    def _allowed(self, keep_in: list[Any], keep_out: list[Any]) -> Any:
+        world = 4.0 * MAX_DISTANCE * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
+        shapes = [_union([zone]) for zone in keep_in] + [self.flyable] * (self.flyable is not None)
+        inside = reduce(lambda one, other: one.intersection(other), shapes or [_union([world])])
+        return inside.difference(_union(keep_out)) if keep_out else inside
 
 
 def escape_radius(motion: Motion, wind_speed: float | None = None) -> float:
@@ -114,11 +124,6 @@ def _union(zones: list[Any]) -> Any:
     from shapely.ops import unary_union
 
     return unary_union([Polygon(outline(zone)) for zone in zones])
-
-
-def _allowed(keep_in: list[Any], keep_out: list[Any]) -> Any:
-    inside = reduce(lambda one, other: one.intersection(other), (_union([z]) for z in keep_in))
-    return inside.difference(_union(keep_out)) if keep_out else inside
 
 
 @leaf

@@ -2,6 +2,7 @@
 
 A batch has one row for each name below, and one column for each geometry. It is made in two steps.
 `view_from` or `fly_level` sets the aircraft, and then `look_at` or `look_at_each` sets the place.
+That takes the ground to be flat, until `meet_ground` in hearing.py is called for a sensor.
 """
 
 import math
@@ -16,7 +17,7 @@ from fim_planner.numerics.jit import inlined, inner, inner_leaf
 X, Y, NOSE_EAST, NOSE_NORTH, TIME, TURN_RATE, STATE_ROWS = range(7)
 """The aircraft's state, at a time that counts from the belief's. A batch of states ends here."""
 HEIGHT, VX, VY = 6, 7, 8
-"""Its height above the ground, and its velocity over it."""
+"""Its height above flat ground or else its elevation, and its velocity over the ground."""
 BANK_COS, BANK_SIN, PITCH_COS, PITCH_SIN = 9, 10, 11, 12
 """Bank is positive with the left wing down, and pitch with the nose up."""
 EAST, NORTH, UP = 13, 14, 15
@@ -25,7 +26,10 @@ SPEED_EAST, SPEED_NORTH, SPEED_UP = 16, 17, 18
 """The aircraft's velocity relative to a target there."""
 NEARNESS = 19
 """The reciprocal of the slant range."""
-GEOMETRY_ROWS = 20
+SLOPE_EAST, SLOPE_NORTH, SHADOW, PER_RISE = 20, 21, 22, 23
+"""Over terrain alone: the ground's slope at the place, what it hides of it from one sensor, and how
+each number of that sensor's reading changes as the place rises."""
+GEOMETRY_ROWS = 26
 
 Axis = tuple[float, float, float]
 """A unit vector: forward, left and up."""
@@ -88,7 +92,7 @@ def fly_level(motion: Motion, lean: float, geometry: Array, count: int) -> None:
 
 @inner_leaf
 def view_from(viewpoint: Any, geometry: Array, count: int) -> None:
-    """Set the aircraft from a VIEWPOINT, whose z is its height above the ground."""
+    """Set the aircraft from a VIEWPOINT, whose z is as HEIGHT counts it."""
     east, north = math.cos(viewpoint.heading), math.sin(viewpoint.heading)
     bank_cos, bank_sin = math.cos(viewpoint.bank), math.sin(viewpoint.bank)
     pitch_cos, pitch_sin = math.cos(viewpoint.pitch), math.sin(viewpoint.pitch)
@@ -131,11 +135,17 @@ def _set_axis(axis: int, position: float, velocity: float, geometry: Array, i: i
 
 @inner_leaf
 def _set_range(geometry: Array, count: int) -> None:
-    """Only here is the ground taken to be flat."""
     for i in range(count):
         geometry[UP, i] = up = -geometry[HEIGHT, i]
         squared = geometry[EAST, i] ** 2 + geometry[NORTH, i] ** 2 + up**2
         geometry[NEARNESS, i] = 1.0 / math.sqrt(squared + _TOUCHING)
+
+
+@inlined
+def raise_place(geometry: Array, i: int, rise: float) -> None:
+    geometry[UP, i] = up = geometry[UP, i] + rise
+    squared = geometry[EAST, i] ** 2 + geometry[NORTH, i] ** 2 + up**2
+    geometry[NEARNESS, i] = 1.0 / math.sqrt(squared + _TOUCHING)
 
 
 @inlined

@@ -8,16 +8,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fim_planner.model.aircraft import Motion
 from fim_planner.model.geometry import (
     GEOMETRY_ROWS,
     NEARNESS,
+    SHADOW,
     Places,
     blank_places,
+    fly_level,
     look_at_each,
+    raise_place,
     view_from,
 )
+from fim_planner.model.sensor_calls import (
+    fill_rows_at,
+    fill_slopes_at,
+    limit_chances_at,
+    set_geometry_at,
+    shade_chances_at,
+)
 from fim_planner.model.sensor_limits import within_range
-from fim_planner.model.sensor_record import fill_rows_at, fill_slopes_at, limit_chances_at
 from fim_planner.model.viewpoint import VIEWPOINT, Viewpoint
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import inlined, inner_leaf, kernel
@@ -47,9 +57,28 @@ def chances_of(sensors: Array, viewpoint: Viewpoint, places: Array) -> Array:
 
 
 @inlined
+def fly_as_planned(sensor: Any, motion: Motion, lean: float, geometry: Array, count: int) -> None:
+    """Set the height, velocity and bank that go with the states in a `level_geometry`."""
+    fly_level(motion, lean, geometry, count)
+    if sensor.surface_address:
+        set_geometry_at(sensor.surface_address, (sensor, geometry, count))
+
+
+@inlined
+def meet_ground(sensor: Any, geometry: Array, count: int) -> None:
+    """Put the places on the terrain, if there is any. Each sensor needs that afresh."""
+    if sensor.ground_address:
+        set_geometry_at(sensor.ground_address, (sensor, geometry, count))
+
+
+@inlined
 def fill_mean(sensor: Any, geometry: Array, count: int, mean: Array) -> None:
     """Fill `mean` (components, n) with the noise-free readings, leaving out offset and scale."""
     fill_rows_at(sensor.mean_address, (sensor, geometry, count, mean))
+    if sensor.loss_address:
+        set_geometry_at(sensor.loss_address, (sensor, geometry, count))
+        for i in range(count):
+            mean[0, i] -= geometry[SHADOW, i]
 
 
 @inner_leaf
@@ -62,6 +91,8 @@ def fill_jacobian(sensor: Any, geometry: Array, count: int, jacobian: Array) -> 
         for i in range(count):
             jacobian[row, 2, i] = jacobian[row, 3, i] = 0.0
     fill_slopes_at(sensor.slope_address, (sensor, geometry, count, jacobian))
+    if sensor.rise_address:
+        fill_slopes_at(sensor.rise_address, (sensor, geometry, count, jacobian))
 
 
 @inner_leaf
@@ -78,6 +109,10 @@ def fill_variance(sensor: Any, geometry: Array, count: int, out: Array) -> None:
     if sensor.exponent != 0.0:
         for i in range(count):
             out[0, i] *= (geometry[NEARNESS, i] * sensor.reference_range) ** (-2 * sensor.exponent)
+    if sensor.loss_address:
+        set_geometry_at(sensor.loss_address, (sensor, geometry, count))
+        for i in range(count):
+            out[0, i] += (sensor.spread * geometry[SHADOW, i]) ** 2
 
 
 @inner_leaf
@@ -89,6 +124,8 @@ def fill_chance(sensor: Any, geometry: Array, count: int, out: Array) -> None:
     for address in (sensor.range_address, sensor.view_address):
         if address:
             limit_chances_at(address, (sensor, geometry, count, out))
+    if sensor.shade_address:
+        shade_chances_at(sensor.shade_address, (sensor, geometry, count, 1.0, out))
 
 
 @inner_leaf
@@ -107,6 +144,8 @@ def fill_chances_by_reach(
             row[i] = in_view[i]
         for i in range(count if sensor.range_address else 0):
             row[i] *= within_range(sensor, reach * geometry[NEARNESS, i])
+        if sensor.shade_address:
+            shade_chances_at(sensor.shade_address, (sensor, geometry, count, reach, row))
 
 
 @inlined
@@ -144,6 +183,9 @@ def _predict(
         places.vx[i], places.vy[i] = velocity_of(sensor, unknowns[i])
     view_from(viewpoints[0], geometry, count)
     look_at_each(places, geometry, count)
+    meet_ground(sensor, geometry, count)
+    for i in range(count if sensor.rise_index else 0):
+        raise_place(geometry, i, unknowns[i, sensor.rise_index])
     means, variances = np.empty((sensor.components, count)), np.empty((1, count))
     chances = np.empty(count)
     fill_mean(sensor, geometry, count, means)
@@ -164,5 +206,6 @@ def _chances_of(sensors: Array, viewpoints: Array, places: Places) -> Array:
         some = Places(places.x[first:], places.y[first:], places.vx[first:], places.vy[first:])
         look_at_each(some, geometry, count)
         for index in range(len(sensors)):
+            meet_ground(sensors[index], geometry, count)
             fill_chance(sensors[index], geometry, count, chances[index, first:])
     return chances

@@ -1,14 +1,15 @@
 """The one owner of height: where the ground is, and how high above it the aircraft flies.
 
-A pose's z counts from wherever its frame does, which for an autopilot is home. A height is
-above the ground that the targets are on. Nothing else in the package converts between the two.
+Over flat ground, a pose's z counts from wherever its frame does, which for an autopilot is home.
+Over terrain it is an elevation. Nothing else in the package turns a z into a height.
 """
 
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
+from fim_planner.model.terrain import Terrain
 from fim_planner.numerics.arrays import Array
 
 _SAME_GROUND = 0.02  # altitudes
@@ -19,23 +20,32 @@ _Z = TypeVar("_Z", float, Array)
 @dataclass(frozen=True)
 class Heights:
     altitude: float
-    """The height at which to fly."""
+    """The height to aim for."""
     ground: float | None = None
-    """The z of the ground, if it is known."""
+    """The z of flat ground, if it is known. Over terrain it is zero: kernels get each z whole."""
+    terrain: Terrain | None = None
 
     @property
     def ground_z(self) -> float:
-        """Unless it is stated, the ground is taken to be level with the frame's origin."""
+        """Unless it is stated, flat ground is taken to be level with the frame's origin."""
         return self.ground or 0.0
 
     @property
-    def flight_z(self) -> float:
-        return self.z_of(self.altitude)
+    def datum(self) -> float:
+        """What must be added to the z of a message to make it one of ours."""
+        return self.terrain.datum if self.terrain else 0.0
 
-    def z_of(self, height: float) -> float:
-        return self.ground_z + height
+    def ground_at(self, x: _Z, y: _Z) -> Any:
+        return self.terrain.relief.ground.at(x, y) if self.terrain else self.ground_z + 0.0 * x
 
-    def above_ground(self, z: _Z) -> _Z:
+    def flight_z(self, x: _Z, y: _Z) -> Any:
+        """Return the z at which to fly over a place."""
+        return (
+            self.terrain.surface.at(x, y) if self.terrain else self.ground_at(x, y) + self.altitude
+        )
+
+    def lowered(self, z: _Z) -> _Z:
+        """Return a z as kernels take it: above flat ground, or else an elevation."""
         return z - self.ground_z
 
     def settled(self) -> "Heights":
@@ -43,7 +53,7 @@ class Heights:
         return replace(self, ground=self.ground_z)
 
     def grounds_to_try(self, zs: Array) -> list["Heights"]:
-        """Return where the ground may be under a flight, the likeliest first.
+        """Return where flat ground may be under a flight, the likeliest first.
 
         Its usual z may be `altitude` above the ground, or z may be the height itself, or it may
         have reached `altitude` only lately. A z that is always zero says nothing.

@@ -18,25 +18,32 @@ from fim_planner.model.geometry import (
     NORTH,
     NOSE_EAST,
     NOSE_NORTH,
+    PER_RISE,
     STATE_ROWS,
     TIME,
     TURN_RATE,
     X,
     Y,
-    fly_level,
     level_geometry,
     look_at,
 )
-from fim_planner.model.hearing import fill_chance, fill_jacobian, fill_mean, fill_variance
+from fim_planner.model.hearing import (
+    fill_chance,
+    fill_jacobian,
+    fill_mean,
+    fill_variance,
+    fly_as_planned,
+    meet_ground,
+)
+from fim_planner.model.sensor_calls import RECORD
 from fim_planner.model.sensor_kind import MAX_COMPONENTS
-from fim_planner.model.sensor_record import RECORD
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.compiler import numba, types
 from fim_planner.numerics.jit import address_of, caller, inlined, inner_leaf, kernel
 from fim_planner.numerics.packed import clip_eigenvalues, entry, unpack
 
 # The columns of a Jacobian that follow x, y, vx and vy.
-OFFSET, SCALE = 4, 5
+OFFSET, SCALE, RISE, COLUMNS = 4, 5, 6, 7
 
 _CHUNK = 168  # states whose scratch arrays fit in the first-level cache
 
@@ -76,7 +83,7 @@ class Workspace(NamedTuple):
 
     geometry: Array
     jacobian: Array
-    """(components + 1, 6, n)."""
+    """(components + 1, COLUMNS, n)."""
     weight: Array
     variance: Array
     mean: Array
@@ -85,7 +92,7 @@ class Workspace(NamedTuple):
 @kernel
 def new_workspace(altitude: float, count: int) -> Workspace:
     geometry = level_geometry(altitude, count)
-    jacobian = np.empty((MAX_COMPONENTS + 1, SCALE + 1, count))
+    jacobian = np.empty((MAX_COMPONENTS + 1, COLUMNS, count))
     mean = np.empty((MAX_COMPONENTS, count))
     return Workspace(geometry, jacobian, np.empty(count), np.empty((1, count)), mean)
 
@@ -144,7 +151,8 @@ def _fill_rates(model: InformationModel, states: Array, rates: Array) -> None:
     for first in range(0, total, _CHUNK):
         count = min(_CHUNK, total - first)
         copy_columns(states, first, work.geometry, 0, count)
-        fly_level(model.motion, model.lean, work.geometry, count)
+        if len(model.sensors):
+            fly_as_planned(model.sensors[0], model.motion, model.lean, work.geometry, count)
         for target in range(len(model.points)):
             summed.fill(0.0)
             for point in model.points[target]:
@@ -173,8 +181,9 @@ def copy_columns(source: Array, first: int, target: Array, at: int, count: int) 
 
 @inner_leaf
 def fill_slopes(sensor: Any, count: int, work: Workspace) -> None:
-    """Fill the Jacobian in all the unknowns, as they were at time zero."""
+    """Meet the ground, and fill the Jacobian in all the unknowns as they were at time zero."""
     jacobian = work.jacobian
+    meet_ground(sensor, work.geometry, count)
     fill_jacobian(sensor, work.geometry, count, jacobian)
     # The velocity also acts through the distance that the target has covered.
     for row in range(sensor.components * sensor.moving):
@@ -188,6 +197,9 @@ def fill_slopes(sensor: Any, count: int, work: Workspace) -> None:
         fill_mean(sensor, work.geometry, count, work.mean)
         for i in range(count):
             jacobian[0, SCALE, i] = work.mean[0, i]
+    for row in range(sensor.components if sensor.rise_index else 0):
+        for i in range(count):
+            jacobian[row, RISE, i] = work.geometry[PER_RISE + row, i]
 
 
 @inner_leaf
@@ -199,7 +211,9 @@ def _weigh(sensor: Any, share: float, speed: float, count: int, work: Workspace)
     """
     weight, variance, scale = work.weight, work.variance, share * sensor.rate
     fill_chance(sensor, work.geometry, count, weight)
-    if sensor.exponent == sensor.slow_sigma == 0.0 and not sensor.dilution_address:
+    if sensor.exponent == sensor.slow_sigma == 0.0 and not (
+        sensor.dilution_address or sensor.loss_address
+    ):
         scale /= sensor.noise**2
         for i in range(count):
             weight[i] *= scale
@@ -222,7 +236,7 @@ def _add_noise_row(sensor: Any, count: int, work: Workspace) -> None:
         slope = noise * sensor.exponent * geometry[NEARNESS, i] ** 2
         row[0, i], row[1, i] = slope * geometry[EAST, i], slope * geometry[NORTH, i]
         row[2, i], row[3, i] = geometry[TIME, i] * row[0, i], geometry[TIME, i] * row[1, i]
-        row[OFFSET, i] = row[SCALE, i] = 0.0
+        row[OFFSET, i] = row[SCALE, i] = row[RISE, i] = 0.0
 
 
 @inlined
@@ -230,6 +244,8 @@ def unknown_at(sensor: Any, column: int) -> int:
     """Return which of a target's unknowns a column of the Jacobian is for, or −1 for none."""
     if column < OFFSET:
         return column if column < 2 or sensor.moving else -1
+    if column == RISE:
+        return sensor.rise_index or -1
     return (sensor.offset_index if column == OFFSET else sensor.scale_index) or -1
 
 
@@ -237,7 +253,7 @@ def unknown_at(sensor: Any, column: int) -> int:
 def accumulate(sensor: Any, rows: int, count: int, work: Workspace, summed: Array) -> None:
     """Add weight · Jᵀ J to the lower triangles `summed` (entries, n)."""
     jacobian, weight = work.jacobian, work.weight
-    for a in range(SCALE + 1):
+    for a in range(COLUMNS):
         for b in range(a + 1 if unknown_at(sensor, a) >= 0 else 0):
             if unknown_at(sensor, b) >= 0:
                 here = entry(unknown_at(sensor, a), unknown_at(sensor, b))

@@ -1,17 +1,19 @@
 """What a scenario says about a sensor."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from fim_planner.errors import InputError
 from fim_planner.model.custom_sensors import PLUGINS_VARIABLE, custom_kinds
 from fim_planner.model.geometry import axis_toward
-from fim_planner.model.sensor_kind import Keys, SensorKind
+from fim_planner.model.sensor_kind import FREE_SPACE, SPEED_OF_LIGHT, Keys, SensorKind
 from fim_planner.model.sensors import built_in_kinds
 from fim_planner.model.source import Source
 
 MOUNTS = ("stabilised", "body")
 MAX_DELAY = 15.0
+_USUAL_CARRIER = 433e6  # Hz, midway between wildlife tags and satellite navigation
 
 # A user's sensor of any other name takes precedence, so no new built-in type changes its meaning.
 _RESERVED = ("doppler", "line_of_sight", "range", "time_of_arrival")
@@ -108,6 +110,18 @@ class Sensor:
         )
 
     @property
+    def wavelength(self) -> float:
+        """In metres, or zero for light."""
+        if self.kind.optical and "carrier_frequency" not in self.keys:
+            return 0.0
+        return SPEED_OF_LIGHT / float(self.keys.get("carrier_frequency", _USUAL_CARRIER))
+
+    @property
+    def fall_off(self) -> float:
+        """The dB that its signal loses for each factor of e in range."""
+        return 10.0 * float(self.keys.get("path_loss_exponent", FREE_SPACE)) / math.log(10.0)
+
+    @property
     def has_antenna(self) -> bool:
         return "antenna" in self.keys
 
@@ -125,10 +139,19 @@ class Sensor:
         return kind.mirrored(self.keys) and abs(sideways) < 1e-5 and not handed
 
 
-def nuisances(sensors: Sequence[Sensor]) -> list[tuple[float, float]]:
-    """Return the mean and σ of the unknowns that follow a target's own: offsets, then scales."""
+def feel_the_rise(sensors: Sequence[Sensor]) -> list[bool]:
+    """Return which would be misled by a few metres of height. A loudness is too rough for that."""
+    return [sensor.kind.feels_height and not sensor.kind.has_floor for sensor in sensors]
+
+
+def nuisances(sensors: Sequence[Sensor], ground_error: float = 0.0) -> list[tuple[float, float]]:
+    """Return the mean and σ of the unknowns that follow a target's own.
+
+    They are the offsets, the scales, and over terrain the target's rise above the model's ground.
+    """
+    rise = [(0.0, ground_error)] * bool(ground_error and any(feel_the_rise(sensors)))
     offsets = [(s.offset_mean, s.offset_sigma) for s in sensors if s.offset_sigma]
-    return offsets + [(0.0, s.scale_sigma) for s in sensors if s.scale_sigma]
+    return offsets + [(0.0, s.scale_sigma) for s in sensors if s.scale_sigma] + rise
 
 
 def feature_size(sensors: Sequence[Sensor], altitude: float) -> float:

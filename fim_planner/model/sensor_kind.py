@@ -9,6 +9,8 @@ from fim_planner.numerics.arrays import Array
 from fim_planner.yaml_reader import Value
 
 SPEED_OF_LIGHT = 299_792_458.0
+FREE_SPACE = 2.0
+"""The exponent of the range by which a signal's power falls in the open."""
 MAX_COMPONENTS = 3
 MAX_CONSTANTS = 192
 
@@ -49,6 +51,8 @@ class SensorKind:
         period: Two readings are subtracted modulo this, unless it is zero.
         unit_vector: Whether only a reading's direction counts.
         has_floor: Whether a reading is a loudness, which the receiver's own noise bounds below.
+        feels_height: Whether the mean changes with the target's height.
+        optical: Whether it works by light, unless a scenario gives it a carrier frequency.
         turns_with_the_map: Whether it does not care where north is.
         mirrored: Whether it learns as much about a target on the left as on the right.
         flaw: Says what is plainly wrong with readings (n, components) from heights (n,), if any.
@@ -67,6 +71,8 @@ class SensorKind:
     period: float = 0.0
     unit_vector: bool = False
     has_floor: bool = False
+    feels_height: bool = True
+    optical: bool = False
     needs_velocity: bool = False
     needs_heading: Callable[[Keys], bool] = lambda keys: False
     turns_with_the_map: bool = True

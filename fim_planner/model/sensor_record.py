@@ -6,37 +6,34 @@ from typing import Any
 
 import numpy as np
 
+from fim_planner.model import shadows
 from fim_planner.model.geometry import axis_toward
-from fim_planner.model.sensor import Sensor
-from fim_planner.model.sensor_kind import MAX_CONSTANTS, SensorKind
-from fim_planner.model.sensor_limits import limit_to_range, limit_to_view
-from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.compiler import numba, types
-from fim_planner.numerics.jit import address_of, caller
-
-_WHOLE = """components freedoms moving on_body offset_index scale_index
-    mean_address slope_address dilution_address range_address view_address"""
-_REAL = """rate noise known_offset period reference_range exponent slow_sigma slow_time
-    forward left up half_angle edge probability reach reach_edge"""
-RECORD = np.dtype(
-    [(name, np.int64) for name in _WHOLE.split()]
-    + [(name, np.float64) for name in _REAL.split()]
-    + [("constants", np.float64, (MAX_CONSTANTS,))],
-    align=True,
+from fim_planner.model.sensor import Sensor, feel_the_rise
+from fim_planner.model.sensor_calls import (
+    FILLS_ROWS,
+    FILLS_SLOPES,
+    LIMITS_CHANCES,
+    RECORD,
+    SETS_GEOMETRY,
+    SHADES_CHANCES,
 )
-"""Zero stands for none in an index, an address, `exponent`, `slow_sigma` and either edge."""
-
-_FILL_ARGUMENTS = numba.from_dtype(RECORD), types.float64[:, ::1], types.int64
-_FILLS_ROWS = types.void(*_FILL_ARGUMENTS, types.float64[:, ::1])
-_FILLS_SLOPES = types.void(*_FILL_ARGUMENTS, types.float64[:, :, ::1])
-_LIMITS_CHANCES = types.void(*_FILL_ARGUMENTS, types.float64[::1])
-limit_chances_at = caller(_LIMITS_CHANCES)
-fill_rows_at, fill_slopes_at = caller(_FILLS_ROWS), caller(_FILLS_SLOPES)
+from fim_planner.model.sensor_kind import SensorKind
+from fim_planner.model.sensor_limits import limit_to_range, limit_to_view
+from fim_planner.model.terrain import Terrain
+from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.jit import address_of
 
 
-def sensor_records(sensors: Sequence[Sensor], kinematic_size: int) -> Array:
+def sensor_records(
+    sensors: Sequence[Sensor],
+    kinematic_size: int,
+    terrain: Terrain | None = None,
+    shading: shadows.Shading = shadows.LIKELY_SHADING,
+) -> Array:
     """Return one RECORD for each sensor. They hold addresses, so they serve this process alone."""
-    records = np.zeros(len(sensors), RECORD)
+    # Every copy of the records then keeps alive the layers whose address it holds.
+    holder = np.dtype(RECORD, metadata={"layers": terrain.layers}) if terrain else RECORD
+    records = np.zeros(len(sensors), holder)
     records["moving"] = kinematic_size > 2
     unknowns = count(kinematic_size)
     records["offset_index"] = [next(unknowns) if s.offset_sigma else 0 for s in sensors]
@@ -45,13 +42,19 @@ def sensor_records(sensors: Sequence[Sensor], kinematic_size: int) -> Array:
         _state_kind(record, sensor)
         _state_errors(record, sensor)
         _state_hearing(record, sensor)
+        if terrain:
+            _state_terrain(record, sensor, terrain)
+    if terrain:
+        records["rise_index"] = next(unknowns) * np.array(feel_the_rise(sensors))
+        for name, value in shading._replace(doubt=shading.doubt * terrain.error)._asdict().items():
+            records[name] = value
     return records
 
 
 def compile_kind(kind: SensorKind) -> tuple[int, int, int]:
     """Return the addresses of its mean, its slope and its dilution, which may be zero."""
-    dilution = address_of(kind.dilution, _FILLS_ROWS) if kind.dilution else 0
-    return address_of(kind.mean, _FILLS_ROWS), address_of(kind.slope, _FILLS_SLOPES), dilution
+    dilution = address_of(kind.dilution, FILLS_ROWS) if kind.dilution else 0
+    return address_of(kind.mean, FILLS_ROWS), address_of(kind.slope, FILLS_SLOPES), dilution
 
 
 def _state_kind(record: Any, sensor: Sensor) -> None:
@@ -77,8 +80,26 @@ def _state_hearing(record: Any, sensor: Sensor) -> None:
     record["probability"] = sensor.detection.probability if sensor.detection else 1.0
     if sensor.detection and sensor.detection.range:
         record["reach"], record["reach_edge"] = sensor.detection.range, sensor.detection.edge
-        record["range_address"] = address_of(limit_to_range, _LIMITS_CHANCES)
+        record["range_address"] = address_of(limit_to_range, LIMITS_CHANCES)
     if view := sensor.field_of_view:
         record["forward"], record["left"], record["up"] = axis_toward(view.azimuth, view.depression)
         record["half_angle"], record["edge"] = view.half_angle, view.edge
-        record["view_address"] = address_of(limit_to_view, _LIMITS_CHANCES)
+        record["view_address"] = address_of(limit_to_view, LIMITS_CHANCES)
+
+
+def _state_terrain(record: Any, sensor: Sensor, terrain: Terrain) -> None:
+    ground, kind = terrain.relief.ground, sensor.kind
+    record["layers_address"] = terrain.layers.ctypes.data
+    record["nx"], record["ny"] = ground.values.shape
+    record["west"], record["south"], record["cell"] = ground.west, ground.south, ground.cell
+    record["wavelength"], record["fall_off"] = sensor.wavelength, sensor.fall_off
+    record["surface_address"] = address_of(shadows.follow_surface, SETS_GEOMETRY)
+    record["ground_address"] = address_of(shadows.set_on_ground, SETS_GEOMETRY)
+    if kind.feels_height:
+        record["rise_address"] = address_of(shadows.follow_slope, FILLS_SLOPES)
+    if kind.has_floor:
+        record["loss_address"] = address_of(shadows.cast_shadows, SETS_GEOMETRY)
+    # A radio that is heard at any range is heard at any loss.
+    if record["reach"] or not sensor.wavelength:
+        record["shade_address"] = address_of(shadows.limit_by_shadows, SHADES_CHANCES)
+        record["range_address"] = 0

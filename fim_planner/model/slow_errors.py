@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from fim_planner.model.geometry import TIME, fly_level, look_at
-from fim_planner.model.hearing import fill_chance, fill_variance
+from fim_planner.model.geometry import TIME, look_at
+from fim_planner.model.hearing import fill_chance, fill_variance, fly_as_planned
 from fim_planner.model.information import (
-    SCALE,
+    COLUMNS,
     InformationModel,
     Workspace,
     accumulate,
@@ -57,7 +57,7 @@ def _news(model: InformationModel, index: int, states: Array, pooled: float) -> 
     sensor, count = model.sensors[index], states.shape[1]
     work = new_workspace(model.altitude, count)
     copy_columns(states, 0, work.geometry, 0, count)
-    fly_level(model.motion, model.lean, work.geometry, count)
+    fly_as_planned(sensor, model.motion, model.lean, work.geometry, count)
     news = np.zeros((len(model.points), entry(model.size, 0), count))
     for target in range(len(model.points)):
         for point in model.points[target]:
@@ -75,14 +75,14 @@ def _news(model: InformationModel, index: int, states: Array, pooled: float) -> 
 def _whiten(sensor: Any, states: Array, pooled: float, share: float, work: Workspace) -> None:
     """Replace each slope by its innovation, and each chance by the weight of that innovation."""
     slow = variance = sensor.slow_sigma**2
-    foreseen = np.zeros(SCALE + 1)
+    foreseen = np.zeros(COLUMNS)
     for i in range(states.shape[1]):
         memory = math.exp((states[TIME, max(i - 1, 0)] - states[TIME, i]) / sensor.slow_time)
         variance = slow + memory**2 * (variance - slow)
         # A reading that may be missed is, on average, a sure one with more white noise.
         chance = max(work.weight[i], 1e-30)
         total = variance + (work.variance[0, i] + slow * (1.0 - chance)) / (chance * pooled)
-        for column in range(SCALE + 1):
+        for column in range(COLUMNS):
             if unknown_at(sensor, column) >= 0:
                 foreseen[column] *= memory
                 work.jacobian[0, column, i] -= foreseen[column]

@@ -72,6 +72,12 @@ class Settings(RecordingSettings):
         (0, 1),
         live=True,
     )
+    max_height_error: float = parameter(
+        SearchOptions.max_height_error,
+        "Most metres between the terrain's and the autopilot's home. With 0, the clearance",
+        (0, 1e4),
+        live=True,
+    )
     require_estimator: bool = parameter(False, "Engage only if estimator_node is ready", live=True)
     require_receiver: bool = parameter(False, "Engage only if receiver_node is ready", live=True)
     require_planner: bool = parameter(False, "Engage only if planner_node is ready", live=True)
@@ -106,7 +112,10 @@ class MavlinkBridge(ScenarioNode[Settings]):
         calls = EstimatorCalls(self, lambda answer: self._console.downlink.say(answer))
         self._console = Console(self._director, calls.dismiss, calls.resume)
 
-        self._states, self._fixes = StateOutput(self), TargetFixes(self, self._director.believe)
+        self._states, self._fixes = (
+            StateOutput(self, self._director.position_of),
+            TargetFixes(self, self._director.believe),
+        )
         kinds = {"engaged": Bool, "aloft": Bool, "site": String}
         self._latches = {n: self.create_publisher(kind, n, LATCHED) for n, kind in kinds.items()}
         self._latched: dict[str, Any] = {}
@@ -128,7 +137,7 @@ class MavlinkBridge(ScenarioNode[Settings]):
 
     def _on_command(self, message: TwistStamped) -> None:
         try:
-            self._director.command(message.twist.angular.z, self.now())
+            self._director.command(message.twist.angular.z, self.now(), message.twist.linear.z)
         except InputError as error:
             self.health.warn("command", f"dropped a command: {error}")
 

@@ -120,9 +120,11 @@ class PlannerNode(ScenarioNode[Settings]):
     def _answer(self, update: PoseUpdate) -> None:
         planner, settings, starting = self._planner, self.settings, self._planner.present is None
         planner.refined, planner.adaptive = settings.policy == "refined", settings.adapt
-        turn_rate = planner.command(update.time, update.viewpoint.pose, update.viewpoint.bank)
+        viewpoint = update.viewpoint
+        turn_rate = planner.command(update.time, viewpoint.pose, viewpoint.bank, viewpoint.z)
         self._command.header.stamp = update.stamp or to_stamp(update.time)
         self._command.twist.angular.z = turn_rate
+        self._command.twist.linear.z = planner.climb_rate
         self._commands.publish(self._command)
         self._journal.note_command(turn_rate)
         if starting:

@@ -22,7 +22,6 @@ from fim_planner.nodes.topics.messages import LATCHED, NEWEST, header, pose_mess
 from fim_planner.nodes.topics.sim_clock import SimClock
 from fim_planner.plots.overlay import scene_square
 from fim_planner.recording.folder import SIMULATOR
-from fim_planner.sim.airframe import Airframe
 from fim_planner.sim.faults import Faults
 from fim_planner.sim.mission import Disturbance
 from fim_planner.sim.receiver import Receiver, draw_targets, rehearse
@@ -94,14 +93,9 @@ class SimNode(ScenarioNode[Settings]):
         truth = draw_targets(scenario, random)
         if settings.target:
             truth[0, :2] = settings.target
-        motion = Disturbance(extra_wind=settings.extra_wind or (0.0, 0.0)).motion(scenario)
-        airframe = Airframe(
-            motion,
-            scenario.required_start(),
-            settings.turn_lag,
-            bank_ratio=scenario.aircraft.bank_ratio,
-        )
         faults = Faults.parse(f"junk={settings.junk}, {settings.faults}")
+        world = Disturbance(settings.turn_lag, settings.extra_wind or (0.0, 0.0), faults)
+        airframe = world.airframe(scenario)
         receiver = Receiver(scenario, truth, random, faults)
         self._world = World(airframe, receiver, flying=not settings.wait_for_command)
         self._truth_shown = -math.inf
@@ -119,8 +113,10 @@ class SimNode(ScenarioNode[Settings]):
             self._paused_until = monotonic() + _DISCOVERY
 
     def _on_command(self, message: TwistStamped) -> None:
-        if math.isfinite(message.twist.angular.z):
-            self._world.obey(message.twist.angular.z)
+        turn_rate = message.twist.angular.z
+        climb_rate = message.twist.linear.z if self.scenario.terrain else 0.0
+        if math.isfinite(turn_rate + climb_rate):
+            self._world.obey(turn_rate, climb_rate)
         else:
             self.health.warn("command", "dropped a command that is not finite")
 
@@ -140,8 +136,7 @@ class SimNode(ScenarioNode[Settings]):
             self._reset()
         world = self._world
         world.step(step, self.settings.command_timeout)
-        z = self.scenario.heights.flight_z
-        heard = world.receiver.measure(world.airframe.viewpoint(world.flown, z))
+        heard = world.receiver.measure(world.airframe.viewpoint(world.flown))
         if self._state_file:  # before anything is said, so that a restart takes nothing back
             with suppress(OSError):
                 self._state_file.save([self._identity, self._ticks, time, world.state()])
@@ -156,7 +151,7 @@ class SimNode(ScenarioNode[Settings]):
             self._sim_clock.publish(time)
         # The wings are drawn level unless a sensor feels the bank.
         bank = airframe.bank * scenario.feels_bank
-        z = scenario.heights.flight_z
+        z = airframe.z - scenario.heights.datum
         self._poses.publish(pose_message(time, frame, airframe.pose, z, bank))
         for detection in heard:
             east, north, up = vector_of(scenario.sensors[detection.sensor], detection)
@@ -179,6 +174,11 @@ class SimNode(ScenarioNode[Settings]):
         if not world.flying:
             return Status(OK, "holding at the start until the first command")
         values = {"seconds flown": world.flown}
+        if terrain := self.scenario.terrain:
+            height = world.airframe.z - terrain.relief.ground.at(*world.airframe.pose[:2])
+            values["height above the ground"] = height
+            if height < terrain.clearance:
+                return Status(WARN, "below the clearance", values)
         if world.command_age > self.settings.command_timeout:
             return Status(WARN, "no command: flying straight", values)
         return Status(OK, "flying", values)

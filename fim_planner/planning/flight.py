@@ -12,6 +12,7 @@ from fim_planner.planning.policy import Policy, place_table
 from fim_planner.planning.refinement import refine
 from fim_planner.planning.search.whole import plan_search
 from fim_planner.planning.situation import Plan, Situation
+from fim_planner.scenario.ground.fitting import starting_at
 from fim_planner.scenario.problem import Scenario
 from fim_planner.table.solve import Table
 
@@ -38,14 +39,18 @@ def plan_flight(
     if start is not None:
         if len(start) != 3 or not all(abs(value) <= MAX_DISTANCE for value in start):
             raise InputError("start must be three finite numbers: x, y and heading")
-        scenario = replace(scenario, start=(start[0], start[1], start[2]))
+        scenario = starting_at(scenario, (start[0], start[1], start[2]))
     table.require_fit(scenario)
     situation, placed = Situation.at_start(scenario), place_table(table, scenario)
     refined = check_policy(policy) == "refined"
     if scenario.is_search:
-        return plan_search(scenario, None if refined else placed)
-    controls = _refined(situation, placed) if refined else follow_table(situation, placed)
-    return situation.assess(controls.times, controls.turn_rates)
+        plan = plan_search(scenario, None if refined else placed)
+    else:
+        controls = _refined(situation, placed) if refined else follow_table(situation, placed)
+        plan = situation.assess(controls.times, controls.turn_rates)
+    if scenario.terrain is None:
+        return plan
+    return replace(plan, elevations=scenario.terrain.surface.at(*plan.poses.T[:2]))
 
 
 def _refined(situation: Situation, policy: Policy) -> Controls:

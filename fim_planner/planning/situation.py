@@ -39,6 +39,9 @@ class Plan:
         covariances: (targets, unknowns, unknowns), predicted for the horizon. In a search it is
             the mean over all places, found or not, and no one mission ends with that ellipse.
         chance_of_hearing, chance_of_fix: Of every target by the horizon, in a search. Else None.
+        elevations: (n + 1,), at which the poses are flown over terrain. Else None.
+        out_of_hearing: In a search, the chance that a target cannot be heard from anywhere that
+            the aircraft may go. Of several, it is the largest.
     """
 
     times: Array
@@ -49,6 +52,8 @@ class Plan:
     covariances: Array
     chance_of_hearing: float | None = None
     chance_of_fix: float | None = None
+    elevations: Array | None = None
+    out_of_hearing: float | None = None
 
     @property
     def covariance(self) -> Array:

@@ -11,10 +11,12 @@ from matplotlib.patches import Circle
 from fim_planner.errors import InputError
 from fim_planner.files import PathLike, replacing, user_path
 from fim_planner.formats.fix import printable
-from fim_planner.model.airspace import outline
+from fim_planner.model.airspace import Airspace, outline, rings_of
 from fim_planner.model.belief import ellipse_95
 from fim_planner.numerics.arrays import Array
 from fim_planner.planning.airspace.escape import stand_offs
+from fim_planner.planning.situation import Plan
+from fim_planner.plots.shading import hillshade
 from fim_planner.scenario.problem import Scenario
 
 # A palette that stays distinct under the common forms of colour blindness.
@@ -27,6 +29,8 @@ BLUE, ORANGE, GREEN, RED, PURPLE, GREY = (
     "#777777",
 )
 
+BROWN = "#7a5230"
+_RELIEF_CELLS = 600
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 
 
@@ -62,8 +66,49 @@ def draw_ellipses(axes: Axes, means: Array, covariances: Array, label: str, **st
 
 def draw_airspace(axes: Axes, scenario: Scenario) -> None:
     """Call it last. The view takes in the zones, unless they would dwarf the flight."""
-    if (airspace := scenario.airspace) is None:
+    if airspace := scenario.airspace:
+        _draw_zones(axes, scenario, airspace)
+    draw_relief(axes, scenario)
+
+
+def draw_relief(axes: Axes, scenario: Scenario) -> None:
+    """Put it under all else, and leave the view as it is."""
+    if (terrain := scenario.terrain) is None:
         return
+    view, shade = axes.dataLim.frozen(), hillshade(terrain.relief, _RELIEF_CELLS)
+    (west, south), (rows, columns) = shade.corner, shade.levels.shape
+    extent = west, west + shade.cell * columns, south, south + shade.cell * rows
+    style: dict[str, Any] = {"origin": "lower", "extent": extent, "interpolation": "bilinear"}
+    levels = np.ma.array(shade.levels, mask=~shade.known)
+    axes.imshow(levels, "gray", vmin=-0.9, vmax=0.95, zorder=-2, **style)
+    ground = np.ma.array(terrain.relief.ground.values, mask=np.isinf(terrain.relief.tops.values))
+    if ground.max() > ground.min():
+        lines = axes.contour(
+            *terrain.relief.axes, ground.T, 8, colors=BROWN, linewidths=0.4, alpha=0.6, zorder=-1
+        )
+        axes.plot([], [], color=BROWN, lw=0.6, label=f"every {np.diff(list(lines.levels))[0]:g} m")
+    if scenario.airspace and scenario.airspace.flyable is not None:
+        for i, ring in enumerate(rings_of(scenario.airspace.flyable)):
+            axes.plot(*ring.T, color=BROWN, ls="--", label=None if i else "barred by the ground")
+    axes.dataLim.set_points(view.get_points())
+    axes.use_sticky_edges = False
+    axes.autoscale()
+
+
+def draw_heights(axes: Axes, scenario: Scenario, plan: Plan) -> None:
+    """Draw the flight and the ground below it, from the side."""
+    assert scenario.terrain is not None and plan.elevations is not None
+    terrain, ground = scenario.terrain, scenario.heights.ground_at(*plan.poses.T[:2])
+    axes.fill_between(plan.times, ground, ground.min() - terrain.clearance, color=BROWN, alpha=0.4)
+    axes.plot(plan.times, plan.elevations, color=BLUE)
+    for name, style in (("clearance", ":"), ("ceiling", "--")):
+        if np.isfinite(limit := getattr(terrain, name)):
+            axes.plot(plan.times, ground + limit, color=RED, ls=style, lw=0.8, label=name)
+    axes.set(title="Height along the path", ylabel="elevation (m)")
+    axes.legend(fontsize="small")
+
+
+def _draw_zones(axes: Axes, scenario: Scenario, airspace: Airspace) -> None:
     view = axes.dataLim.frozen()
     for i, corners in enumerate(map(outline, airspace.keep_in)):
         axes.plot(*np.vstack([corners, corners[:1]]).T, color=RED, label=None if i else "keep in")

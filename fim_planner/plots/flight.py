@@ -14,6 +14,7 @@ from fim_planner.plots.drawing import (
     as_map,
     draw_airspace,
     draw_ellipses,
+    draw_heights,
     draw_path,
     new_figure,
     save,
@@ -29,7 +30,9 @@ def plot_flight(
 ) -> None:
     """`found` is the first target's true position, with an estimate's mean and covariance."""
     figure = new_figure(title, 12.5, 5.5)
-    panels = figure.subplot_mosaic("MMEG;MMET")
+    panels = figure.subplot_mosaic("MMEG;MMET" if plan.elevations is None else "MMEG;MMZT")
+    if plan.elevations is not None:
+        draw_heights(panels["Z"], situation.scenario, plan)
     prior = situation.belief
     at_end = prior.advanced(situation.end)
 

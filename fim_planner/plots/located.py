@@ -21,6 +21,7 @@ from fim_planner.plots.drawing import (
     PURPLE,
     RED,
     as_map,
+    draw_relief,
     new_figure,
     plain,
     save,
@@ -69,6 +70,8 @@ def _draw_overview(axes: Axes, located: Located) -> None:
             )
     axes.plot([], [], color=GREEN, label="95 % ellipse")
     axes.plot([], [], "x", color=RED, label="rejected reading")
+    if located.estimators:
+        draw_relief(axes, located.estimators[0].target.scenario)
     as_map(axes, "Track and readings")
     axes.legend(loc="upper right")
 

@@ -10,6 +10,7 @@ const view = { x: 0, y: 0, scale: 1 }; // the middle in metres, and pixels to th
 const RAYS = 12;
 const PLAYING_TIME = 15; // seconds, for any flight
 let player = null;
+let reliefTile = null;
 
 const now = () => Number(slider.value) + 0.01;
 const frameNow = () => flight.frames.findLast((frame) => frame.time <= now()) ?? flight.frames[0];
@@ -52,21 +53,33 @@ function label(text, x, y, colour) {
   pen.fillText(text, x, y);
 }
 
-function drawHeat({ square: [x, y, side], levels }) {
+function tileOf(levels, columns, colourOf) {
   const bytes = atob(levels);
-  const cells = Math.sqrt(bytes.length);
-  const image = new ImageData(cells, cells);
-  for (let i = 0; i < bytes.length; i++) {
-    const level = bytes.charCodeAt(i);
-    image.data.set([240, 170 - level / 3, 0, 0.75 * level], 4 * i);
-  }
-  const tile = Object.assign(document.createElement("canvas"), { width: cells, height: cells });
+  const [width, height] = [columns, bytes.length / columns];
+  const image = new ImageData(width, height);
+  for (let i = 0; i < bytes.length; i++) image.data.set(colourOf(bytes.charCodeAt(i)), 4 * i);
+  const tile = Object.assign(document.createElement("canvas"), { width, height });
   tile.getContext("2d").putImageData(image, 0, 0);
+  return tile;
+}
+
+function drawTile(tile, corner, cell) {
   pen.save();
-  pen.translate(...onScreen([x, y]));
+  pen.translate(...onScreen(corner));
   pen.scale(view.scale, -view.scale);
-  pen.drawImage(tile, 0, 0, side, side);
+  pen.drawImage(tile, 0, 0, cell * tile.width, cell * tile.height);
   pen.restore();
+}
+
+function drawHeat({ square: [x, y, side], levels }) {
+  const cells = Math.sqrt(atob(levels).length);
+  const tile = tileOf(levels, cells, (level) => [240, 170 - level / 3, 0, 0.75 * level]);
+  drawTile(tile, [x, y], side / cells);
+}
+
+function drawRelief({ corner, cell, columns, levels }) {
+  reliefTile ??= tileOf(levels, columns, (level) => [level, level, level, level ? 255 : 0]);
+  drawTile(reliefTile, corner, cell);
 }
 
 function drawAirspace() {
@@ -137,6 +150,7 @@ function draw() {
   canvas.height = canvas.clientHeight * devicePixelRatio;
   pen.scale(devicePixelRatio, devicePixelRatio);
   const { heat, estimates } = frameNow();
+  if (flight.relief) drawRelief(flight.relief);
   drawHeat(heat);
   drawAirspace();
   const pose = drawTrack();

@@ -15,9 +15,11 @@ from fim_planner.formats.fix import Fix, printable
 from fim_planner.mission.tracker import Tracker
 from fim_planner.model.airspace import outline
 from fim_planner.model.belief import major_axis, semi_axes
+from fim_planner.model.relief import Relief
 from fim_planner.numerics.arrays import Array
 from fim_planner.plots.heat import heat_map
 from fim_planner.plots.overlay import direction_of
+from fim_planner.plots.shading import hillshade
 from fim_planner.recording.replay import Recording
 from fim_planner.recording.result import fixes_of
 from fim_planner.solver.march import Progress
@@ -25,7 +27,7 @@ from fim_planner.solver.march import Progress
 _EVEN_FRAMES = 90
 _NARROWING = 1.4  # of an ellipse, which earns a frame between the even ones
 _MOST_POINTS = 8000
-_HEAT_CELLS = 72
+_HEAT_CELLS, _RELIEF_CELLS = 72, 400
 _LONGEST_PAUSE = 10.0  # seconds
 
 Item = TypeVar("Item")
@@ -52,6 +54,7 @@ def report_data(recording: Recording, progress: Progress) -> tuple[dict[str, Any
         "names": [printable(scenario.target_name(k)) for k in range(scenario.prior.targets)],
         "keepIn": [_plain(outline(zone)) for zone in (airspace.keep_in if airspace else ())],
         "keepOut": [_plain(outline(zone)) for zone in (airspace.keep_out if airspace else ())],
+        "relief": scenario.terrain and _relief(scenario.terrain.relief),
         "track": _plain([(flown(v.time), v.x, v.y, v.heading) for v in _thinned(poses)]),
         "readings": [
             [*_plain([flown(view.time), view.x, view.y]), heard.target, angle and round(angle, 3)]
@@ -65,6 +68,18 @@ def report_data(recording: Recording, progress: Progress) -> tuple[dict[str, Any
         "frames": frames,
     }
     return data, fixes_of(tracker.estimator, scenario.origin)
+
+
+def _relief(relief: Relief) -> dict[str, Any]:
+    """Its levels are a byte for each cell, and zero where the ground is unknown."""
+    shade = hillshade(relief, _RELIEF_CELLS)
+    levels = (shade.known * (140 + 115 * shade.levels)).astype(np.uint8)
+    return {
+        "corner": _plain(shade.corner),
+        "cell": shade.cell,
+        "columns": levels.shape[1],
+        "levels": base64.b64encode(levels.tobytes()).decode(),
+    }
 
 
 def _beginning(recording: Recording) -> float:

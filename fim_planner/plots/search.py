@@ -20,6 +20,7 @@ from fim_planner.plots.drawing import (
     PURPLE,
     as_map,
     draw_airspace,
+    draw_heights,
     draw_path,
     new_figure,
     plain,
@@ -41,7 +42,10 @@ def plot_search(
 ) -> None:
     """`found` is the first target's true position, with an estimate's mean and covariance."""
     figure = new_figure(title, 13.0, 6.0)
-    panels, clouds = figure.subplot_mosaic("MMH;MMT"), scenario.prior.as_clouds()
+    panels = figure.subplot_mosaic("MMH;MMT" if plan.elevations is None else "MMH;MMZ;MMT")
+    if plan.elevations is not None:
+        draw_heights(panels["Z"], scenario, plan)
+    clouds = scenario.prior.as_clouds()
     draw_belief(panels["M"], clouds, bounds_of(clouds))
     sweep, times, heard = swept(scenario, scenario.prior, plan.times, plan.poses)
     if not scenario.footprint.everywhere and min(sweep.unheard.shape) > 1:

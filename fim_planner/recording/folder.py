@@ -13,14 +13,15 @@ from fim_planner.errors import InputError, LogError
 from fim_planner.files import read_at_most, replacing
 from fim_planner.recording.lines import append_lines, whole_lines
 from fim_planner.scenario.bundle import SCENARIO_NAME, SUFFIXES
+from fim_planner.scenario.ground.excerpts import EXCERPTS
 
-FORMAT = 3
+FORMAT = 4
 MANIFEST, EVENTS, LOG, COMMANDS = "flight.json", "events.jsonl", "log.csv", "commands.csv"
 RESULT_TEXT, RESULT_MAP, SIMULATOR = "result.txt", "result.geojson", ".simulator"
 
 _OWN_FILES = MANIFEST, EVENTS, LOG, COMMANDS, RESULT_TEXT, RESULT_MAP, SIMULATOR, SCENARIO_NAME
 _SHAPE_FILES = [f"fence_*{suffix}" for suffix in SUFFIXES]
-_OWN_PATTERNS = *_OWN_FILES, *_SHAPE_FILES, ".*.lock", ".fim_planner-partial-*"
+_OWN_PATTERNS = *_OWN_FILES, *_SHAPE_FILES, EXCERPTS, ".*.lock", ".fim_planner-partial-*"
 
 Event = dict[str, Any]
 
@@ -124,7 +125,8 @@ class Folder:
         return {path for pattern in _OWN_PATTERNS for path in self.path.glob(pattern)}
 
     def size(self) -> int:
-        return sum((self / name).stat().st_size for name in _OWN_FILES if (self / name).is_file())
+        paths = [*(self / name for name in _OWN_FILES), *self.path.glob(EXCERPTS)]
+        return sum(path.stat().st_size for path in paths if path.is_file())
 
     def remove(self) -> None:
         """Remove what was recorded, and leave whatever the user has added."""

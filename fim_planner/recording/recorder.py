@@ -12,6 +12,7 @@ from fim_planner.errors import LogError
 from fim_planner.formats.fix import printable
 from fim_planner.mission.feed import Row
 from fim_planner.model.geodesy import LocalFrame
+from fim_planner.model.relief import Relief
 from fim_planner.recording.events import (
     History,
     clock_event,
@@ -24,6 +25,7 @@ from fim_planner.recording.folder import COMMANDS, LOG, RESULT_TEXT, Event, Fold
 from fim_planner.recording.rows import Command, LogRows, read_commands
 from fim_planner.recording.sharing.membership import KEEPERS, Membership, make_room
 from fim_planner.recording.sharing.writer import Writer
+from fim_planner.scenario.ground.excerpts import excerpt_of
 from fim_planner.scenario.problem import Scenario
 from fim_planner.scenario.site import Site
 
@@ -50,7 +52,7 @@ class Recorder:
         self.now = -math.inf
         """The time of the latest row."""
         self.origin, self.site = scenario.origin, Site()
-        self._clock_error = math.inf
+        self._clock_error, self._relief = math.inf, scenario.terrain and scenario.terrain.relief
 
     def join(
         self, node: str, scenario: str, path: Path | None, team: str, limit: float, search: str = ""
@@ -125,6 +127,12 @@ class Recorder:
             self.site = site
             self.add_event(site_event(site))
 
+    def keep_ground(self, relief: Relief) -> None:
+        """A site may need more of the elevation model than the scenario did."""
+        self._relief = relief
+        if self._writer and self._scenario.terrain and relief is not self._scenario.terrain.relief:
+            self._writer.keep(*excerpt_of(relief))
+
     def set_clock_error(self, error: float) -> None:
         if abs(error - self._clock_error) > _SAME_CLOCK:
             self._clock_error = error
@@ -153,6 +161,8 @@ class Recorder:
         self._failure, self._clock_error, self.site = "", math.inf, Site()
         self._start_writing(folder)
         self.set_site(site)
+        if self._relief:
+            self.keep_ground(self._relief)
         if self.origin and self._scenario.origin is None:
             self.add_event(origin_event(self.origin))
 

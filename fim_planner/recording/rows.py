@@ -53,7 +53,8 @@ class LogRows:
         self._labels = list(map(_text, scenario.target_labels))
         self._targets = {next(csv.reader([label]))[0]: k for k, label in enumerate(self._labels)}
         names = [name for columns in self._columns for name in columns]
-        self.header = ",".join([_VIEWPOINT, "listening_mask", "target", *names])
+        viewpoint = _VIEWPOINT.replace(",z,", ",elevation,") if scenario.terrain else _VIEWPOINT
+        self.header = ",".join([viewpoint, "listening_mask", "target", *names])
 
     def line(self, row: Row) -> str:
         cells, heard = list(map(_number, row.viewpoint, _DECIMALS)), row.detection

@@ -1,10 +1,12 @@
-"""A scenario and its files of shapes, under names by which they load from any one folder."""
+"""A scenario with its shapes and its ground, under names by which they load from one folder."""
 
 from pathlib import Path
 
 from fim_planner.files import PathLike, read_at_most
 from fim_planner.scenario.airspace_keys import fence_files
-from fim_planner.scenario.file import scenario_fields
+from fim_planner.scenario.file import load_scenario, scenario_fields
+from fim_planner.scenario.ground.excerpts import excerpt_of
+from fim_planner.scenario.ground.keys import terrain_fields
 from fim_planner.scenario.shape_files import file_path
 from fim_planner.scenario.shapes.reader import MAX_FILE_BYTES
 from fim_planner.scenario.target_keys import area_files
@@ -19,11 +21,17 @@ def bundle(path: PathLike) -> dict[str, bytes]:
     text = fields["aircraft"].node.start_mark.buffer.rstrip("\0")  # type: ignore[union-attr]
     named = fence_files(fields["airspace"]) if "airspace" in fields else []
     named += area_files(fields["prior"])
+    model = terrain_fields(fields["terrain"])["file"] if "terrain" in fields else None
+    named += [model] if model else []
     by_place = {value.node.start_mark.index: value for value in named}  # an alias is one value
     for number, (start, value) in reversed(list(enumerate(sorted(by_place.items()), start=1))):
-        suffix = Path(value.text()).suffix
-        name = f"fence_{number}{suffix if suffix in SUFFIXES else SUFFIXES[0]}"
-        files[name] = read_at_most(file_path(value), MAX_FILE_BYTES)
+        if value is model and (terrain := load_scenario(path).terrain):
+            name, data = excerpt_of(terrain.relief)
+        else:
+            suffix = Path(value.text()).suffix
+            name = f"fence_{number}{suffix if suffix in SUFFIXES else SUFFIXES[0]}"
+            data = read_at_most(file_path(value), MAX_FILE_BYTES)
+        files[name] = data
         written = text[start : value.node.end_mark.index]
         anchor = written.split()[0] + " " if written.startswith("&") else ""
         after = written[len(written.rstrip()) :] + text[start + len(written) :]

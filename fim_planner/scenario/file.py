@@ -16,8 +16,10 @@ from fim_planner.model.expectation import METHODS, TAYLOR_LIMIT, Expectation, wi
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.heights import Heights
 from fim_planner.model.metrics import METRICS
+from fim_planner.model.sensor import nuisances
 from fim_planner.numerics.arrays import Pose
 from fim_planner.scenario.airspace_keys import read_airspace
+from fim_planner.scenario.ground.keys import ground_error, over_terrain
 from fim_planner.scenario.places import read_origin, read_place_in
 from fim_planner.scenario.problem import Scenario, SolverSettings
 from fim_planner.scenario.sensor_keys import read_sensors
@@ -32,8 +34,8 @@ MAX_GRID_NODES = 50_000_000
 MAX_TIME_SLICES = 2000
 
 _REQUIRED = "aircraft horizon prior sensors"
-_OPTIONAL = "start wind metric expectation solver origin ground goal airspace"
-_HANDLING = {"max_roll_rate": (0.02, 7.0), "bank_ratio": (0.5, 2.0)}
+_OPTIONAL = "start wind metric expectation solver origin ground goal airspace terrain"
+_HANDLING = {"max_roll_rate": (0.02, 7.0), "bank_ratio": (0.5, 2.0), "max_climb_rate": (0.0, 100.0)}
 _LEAST_ALTITUDE = 1.0  # metres; from lower down, the information overhead has no bound
 
 logger = logging.getLogger(__name__)
@@ -49,7 +51,10 @@ def load_scenario(path: PathLike) -> Scenario:
     ground = fields["ground"].number(-1e5, 1e5) if "ground" in fields else None
     sensors = read_sensors(fields["sensors"], len(each_target(fields["prior"])))
     origin = read_origin(fields["origin"]) if "origin" in fields else None
-    targets = read_targets(fields["prior"], sensors, origin)
+    if ground is not None and "terrain" in fields:
+        fields["ground"].refuse("the terrain says where the ground is, so leave this out")
+    error = ground_error(fields["terrain"]) if "terrain" in fields else 0.0
+    targets = read_targets(fields["prior"], nuisances(sensors, error), origin)
     readers: dict[str, Any] = {
         "start": lambda value: _start(value, origin),
         "goal": lambda value: value.fields(["radius"])["radius"].number(1e-3, MAX_DISTANCE),
@@ -73,6 +78,8 @@ def load_scenario(path: PathLike) -> Scenario:
         scenario = replace(
             scenario, airspace=read_airspace(fields["airspace"], origin, scenario.motion)
         )
+    if "terrain" in fields:
+        scenario = over_terrain(scenario, fields["terrain"])
     _warn_of_taylor(scenario)
     return scenario
 

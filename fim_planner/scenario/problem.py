@@ -12,12 +12,15 @@ from fim_planner.model.aircraft import Aircraft, Motion
 from fim_planner.model.airspace import Airspace
 from fim_planner.model.belief import Belief
 from fim_planner.model.expectation import EXACT, Expectation, Fineness, belief_points
-from fim_planner.model.footprint import Footprint, footprint
+from fim_planner.model.footprint import Footprint, footprint, shaded_footprint
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.heights import Heights
 from fim_planner.model.information import InformationModel, kernel_addresses
 from fim_planner.model.sensor import Sensor, feature_size
-from fim_planner.model.sensor_record import RECORD, sensor_records
+from fim_planner.model.sensor_calls import RECORD
+from fim_planner.model.sensor_record import sensor_records
+from fim_planner.model.shadows import WARY_SHADING
+from fim_planner.model.terrain import Terrain
 from fim_planner.numerics.arrays import Array, Pose
 
 _WIDE = 1.5  # length scales
@@ -74,9 +77,25 @@ class Scenario:
         aircraft = self.aircraft
         return Motion(*map(float, (aircraft.speed, aircraft.max_turn_rate, *self.wind)))
 
+    @property
+    def terrain(self) -> Terrain | None:
+        return self.heights.terrain
+
+    @property
+    def flattened(self) -> "Scenario":
+        """The same problem over flat ground at z = 0, if it has terrain."""
+        return replace(self, heights=Heights(self.heights.altitude, 0.0)) if self.terrain else self
+
     @cached_property
     def feature_size(self) -> float:
-        return feature_size(self.sensors, self.heights.altitude)
+        return min(feature_size(self.sensors, self.heights.altitude), 2.0 * self._shadow_size)
+
+    @property
+    def _shadow_size(self) -> float:
+        """The distance over which the ground's shadows change."""
+        return (
+            max(self.terrain.relief.cell, self.heights.altitude / 3) if self.terrain else math.inf
+        )
 
     @property
     def length_scale(self) -> float:
@@ -89,7 +108,14 @@ class Scenario:
 
     @cached_property
     def sensor_records(self) -> Array:
-        return sensor_records(self.sensors, self.prior.kinematic_size)
+        return sensor_records(self.sensors, self.prior.kinematic_size, self.terrain)
+
+    @cached_property
+    def wary_records(self) -> Array:
+        """The sensors as far as their silence may be counted on."""
+        if self.terrain is None:
+            return self.sensor_records
+        return sensor_records(self.sensors, self.prior.kinematic_size, self.terrain, WARY_SHADING)
 
     @cached_property
     def delays(self) -> Array:
@@ -101,6 +127,9 @@ class Scenario:
 
     @cached_property
     def footprint(self) -> Footprint:
+        if self.terrain:
+            records = self.wary_records.tobytes()
+            return _shaded_footprint(records, self.terrain, self.flattened.footprint)
         return _footprint(self.sensor_records.tobytes(), float(self.heights.altitude))
 
     @cached_property
@@ -149,11 +178,9 @@ class Scenario:
     def grain(self) -> float:
         """The finest detail, in metres, that hearing or not hearing a target can show."""
         edges = self.sensor_records["reach_edge"]
-        return (
-            self.heights.altitude / 6
-            if self.sensor_records["edge"].any() or not edges.any()
-            else float(edges[edges > 0].min()) / 2
-        )
+        if self.sensor_records["edge"].any() or not edges.any():
+            return self.heights.altitude / 6
+        return min(float(edges[edges > 0].min()) / 2, self._shadow_size)
 
     @cached_property
     def contact_time(self) -> float:
@@ -213,3 +240,8 @@ _points = lru_cache(maxsize=8)(belief_points)
 def _footprint(records: bytes, altitude: float) -> Footprint:
     """Plans for a learnt wind have copies of the scenario, with the same sensors."""
     return footprint(np.frombuffer(records, RECORD).copy(), altitude)
+
+
+@lru_cache(maxsize=16)
+def _shaded_footprint(records: bytes, terrain: Terrain, flat: Footprint) -> Footprint:
+    return shaded_footprint(np.frombuffer(records, RECORD).copy(), terrain, flat)

@@ -39,7 +39,9 @@ def read_sensors(value: Value, targets: int) -> tuple[Sensor, ...]:
 
 def _sensor(value: Value, targets: int) -> Sensor:
     owners = {key: kind.name for kind in built_in_kinds().values() for key in kind.keys}
-    fields = value.fields(["type", "rate", "noise"], [*_OPTIONS, *owners, "source"])
+    fields = value.fields(
+        ["type", "rate", "noise"], [*_OPTIONS, *_ANY_TYPES_KEYS, *owners, "source"]
+    )
     kinds = sensor_kinds()
     kind = kinds[fields["type"].choice(kinds)]
     for name in kind.required:
@@ -50,11 +52,12 @@ def _sensor(value: Value, targets: int) -> Sensor:
             field.refuse(f"only the built-in {owners[name]} sensor has one")
         if name in _FOR_ONE_NUMBER and kind.components > 1:
             field.refuse("only a sensor that measures one number can have this")
+    readers = {**kind.keys, **_ANY_TYPES_KEYS}
     sensor = Sensor(
         type=kind.name,
         rate=fields["rate"].number(1e-4, 1e4),
         noise=fields["noise"].number(1e-13, 1e9),
-        keys={name: read(fields[name]) for name, read in kind.keys.items() if name in fields},
+        keys={name: read(fields[name]) for name, read in readers.items() if name in fields},
         **{name: read(fields[name]) for name, read in _OPTIONS.items() if name in fields},
     )
     _refuse_degrees(kind, sensor, fields)
@@ -118,6 +121,9 @@ def _mount(value: Value) -> str:
     return "stabilised" if value.word() == "stabilized" else value.choice(MOUNTS)
 
 
+_ANY_TYPES_KEYS: dict[str, Callable[[Value], Any]] = {
+    "carrier_frequency": lambda value: value.number(1.0, 1e16)
+}
 _OPTIONS: dict[str, Callable[[Value], Any]] = {
     "name": Value.name,
     "field_of_view": _field_of_view,

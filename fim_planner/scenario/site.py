@@ -11,6 +11,7 @@ from fim_planner.errors import InputError
 from fim_planner.model.airspace import Airspace, Circle, Zone, escape_radius
 from fim_planner.model.belief import MAX_DISTANCE, Belief
 from fim_planner.model.regions import Area, checked_polygon
+from fim_planner.scenario.ground.fitting import fitted
 from fim_planner.scenario.problem import Scenario
 from fim_planner.scenario.shapes.zones import area_within
 
@@ -23,13 +24,16 @@ class Site:
     """The least to keep from every border, the scenario's too."""
     area: tuple[Zone, ...] = ()
     """If there are any, every target is somewhere that is inside them all."""
+    home: tuple[float, float] | None = None
+    """Over terrain, whose window must take it in."""
 
     @cached_property
     def text(self) -> str:
         """As JSON, to the centimetre. Two sites are the same if this is."""
         zones = {"keep_in": self.keep_in, "keep_out": self.keep_out, "area": self.area}
         plain = {name: list(map(_plain, some)) for name, some in zones.items()}
-        return json.dumps(plain | {"margin": round(self.margin, 2)})
+        home = {"home": np.round(self.home, 2).tolist()} if self.home else {}
+        return json.dumps({**plain, "margin": round(self.margin, 2), **home})
 
     @classmethod
     def parse(cls, text: str) -> "Site":
@@ -38,7 +42,11 @@ class Site:
             keep_in, keep_out, area = (
                 tuple(map(_zone, data.get(name, ()))) for name in ("keep_in", "keep_out", "area")
             )
-            return cls(keep_in, keep_out, float(_numbers(data.get("margin", 0.0))), area)
+            margin, home = float(_numbers(data.get("margin", 0.0))), None
+            if "home" in data:
+                x, y = _numbers(data["home"]).reshape(2).tolist()
+                home = x, y
+            return cls(keep_in, keep_out, margin, area, home)
         except (AttributeError, LookupError, TypeError, ValueError, RecursionError) as error:
             raise InputError(f"it is not a site ({error})") from error
 
@@ -49,14 +57,23 @@ class Site:
         """Return the scenario as it is flown here, or raise InputError if it cannot be."""
         if self.area:
             scenario = replace(scenario, prior=_spread_over(area_within(self.area), scenario.prior))
-        if not (scenario.airspace or self.keep_in or self.keep_out):
+        if scenario.terrain is None:
+            is_fenced = scenario.airspace or self.keep_in or self.keep_out
+            return self._fenced(scenario) if is_fenced else scenario
+        if self.text == Site().text:
             return scenario
+        # The margin is kept from high ground too, and a start belongs to the scenario's own area.
+        start = scenario.start[:2] if scenario.start and not self.area else None
+        return fitted(self._fenced(scenario), start, self.home)
+
+    def _fenced(self, scenario: Scenario) -> Scenario:
         stated = scenario.airspace or Airspace()
         airspace = replace(
             stated,
             keep_in=stated.keep_in + self.keep_in,
             keep_out=stated.keep_out + self.keep_out,
             margin=max(stated.margin, self.margin),
+            flyable=None,
         )
         if airspace.shape.is_empty:
             raise InputError("the fence and the scenario's airspace have no place in common")

@@ -10,7 +10,6 @@ from fim_planner.model.aircraft import MAX_SPEED
 from fim_planner.model.belief import Belief, checked_covariance
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.regions import Area, Mixture, Region
-from fim_planner.model.sensor import Sensor, nuisances
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.places import read_place, read_polygon
 from fim_planner.scenario.shape_files import file_name, from_file
@@ -30,11 +29,13 @@ class Targets(NamedTuple):
     wander: tuple[float, ...]
 
 
-def read_targets(value: Value, sensors: tuple[Sensor, ...], origin: LocalFrame | None) -> Targets:
+def read_targets(
+    value: Value, nuisances: list[tuple[float, float]], origin: LocalFrame | None
+) -> Targets:
     targets = each_target(value)
     described = [target.fields([], _KEYS) for target in targets]
     moving = any("velocity" in fields for fields in described)
-    unknowns = np.array([(0.0, 0.0)] * (4 if moving else 2) + nuisances(sensors))
+    unknowns = np.array([(0.0, 0.0)] * (4 if moving else 2) + nuisances)
     means = np.tile(unknowns[:, 0], (len(targets), 1))
     covariances = np.tile(np.diag(unknowns[:, 1] ** 2), (len(targets), 1, 1))
     regions = tuple(_region(*pair, origin) for pair in zip(targets, described, strict=True))

@@ -20,6 +20,7 @@ _FLOOR_STEADINESS = 0.15  # of the sensor's noise
 class Detector:
     def __init__(self, scenario: Scenario, faults: Faults, random: np.random.Generator) -> None:
         self._scenario, self._faults, self._random = scenario, faults, random
+        self._flat_records = scenario.flattened.sensor_records
         self._held: dict[str, tuple[float, list[float]]] = {}
         self._under_way: list[tuple[float, int, int, list[float]]] = []
 
@@ -92,4 +93,4 @@ class Detector:
         angles, sources = np.arange(8) * math.tau / 8, truth[None].repeat(8, axis=0)
         sources[:, :2] = distance * np.column_stack([np.cos(angles), np.sin(angles)])
         overhead = Viewpoint(0.0, 0.0, 0.0, self._scenario.heights.altitude, 0.0)
-        return float(predict(self._scenario.sensor_records, index, overhead, sources).means.mean())
+        return float(predict(self._flat_records, index, overhead, sources).means.mean())

@@ -1,4 +1,4 @@
-"""The ways in which a simulated receiver and its targets may differ from the scenario."""
+"""How a simulated receiver, its targets and the hills may differ from the scenario."""
 
 import re
 from dataclasses import dataclass, field, fields
@@ -26,6 +26,9 @@ class Faults:
     shadow: float = _fault(100.0)
     walk: float = _fault(20.0)
     astray: float = _fault(1e5)
+    relief: float = _fault(100.0)
+    climb: float = _fault(1.0, 0.0, 1.0)
+    sink: float = _fault(20.0, -20.0)
 
     @classmethod
     def parse(cls, text: str) -> "Faults":

@@ -37,6 +37,19 @@ class Disturbance:
             return told
         return told._replace(wind_x=told.wind_x + east, wind_y=told.wind_y + north)
 
+    def airframe(self, scenario: Scenario) -> Airframe:
+        """Return the aircraft at the scenario's start."""
+        aircraft, start = scenario.aircraft, scenario.required_start()
+        return Airframe(
+            self.motion(scenario),
+            start,
+            self.turn_lag,
+            bank_ratio=aircraft.bank_ratio,
+            z=scenario.heights.flight_z(*start[:2]),
+            max_climb_rate=self.faults.climb * aircraft.max_climb_rate * bool(scenario.terrain),
+            sink=self.faults.sink * bool(scenario.terrain),
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class MissionOutcome:
@@ -62,23 +75,17 @@ def fly_mission(
     disturbance, random = disturbance or Disturbance(), np.random.default_rng(seed)
     truth = draw_targets(scenario, random)
     receiver = Receiver(scenario, truth, random, disturbance.faults)
-    loop, z = Loop(scenario, pilot), scenario.heights.flight_z
-    airframe = Airframe(
-        disturbance.motion(scenario),
-        scenario.required_start(),
-        disturbance.turn_lag,
-        bank_ratio=scenario.aircraft.bank_ratio,
-    )
+    loop, airframe = Loop(scenario, pilot), disturbance.airframe(scenario)
     steps = math.ceil(
         scenario.horizon / min(max(_STEP, scenario.horizon / _MAX_STEPS), _LONGEST_STEP)
     )
     times, poses = np.linspace(0.0, scenario.horizon, steps + 1), [airframe.pose]
     for step, time in enumerate(times.tolist()):
-        turn_rate = loop.steer(viewpoint := airframe.viewpoint(time, z))
+        turn_rate = loop.steer(viewpoint := airframe.viewpoint(time))
         for detection in receiver.measure(viewpoint):
             loop.detect(detection)
         if step < steps:
-            airframe.step(turn_rate, scenario.horizon / steps)
+            airframe.step(turn_rate, scenario.horizon / steps, pilot.climb_rate)
             poses.append(airframe.pose)
 
     prior, path = scenario.prior, np.array(poses)

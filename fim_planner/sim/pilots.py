@@ -18,7 +18,7 @@ _DECISIONS = 40  # of the greedy pilot in a horizon, as many as the planner make
 
 
 class Baseline:
-    """Flies straight, unless a subclass wants otherwise. The airspace holds it like the planner."""
+    """Flies straight, unless a subclass wants otherwise. The guard holds it like the planner."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.belief, self.epoch = scenario, scenario.prior, 0.0
@@ -27,9 +27,13 @@ class Baseline:
     def believe(self, belief: Belief, epoch: float) -> None:
         self.belief, self.epoch = belief, epoch
 
-    def steer(self, time: float, pose: Pose, bank: float = 0.0) -> float:
+    @property
+    def climb_rate(self) -> float:
+        return self._safety.climb_rate
+
+    def steer(self, time: float, pose: Pose, bank: float = 0.0, z: float | None = None) -> float:
         wanted = self.wanted_rate(time, pose)
-        return self._safety.guarded(time, pose, wanted, self.belief, self.epoch, 0.0)
+        return self._safety.guarded(time, pose, wanted, self.belief, self.epoch, 0.0, z)
 
     def wanted_rate(self, time: float, pose: Pose) -> float:
         return 0.0

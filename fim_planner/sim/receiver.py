@@ -1,19 +1,25 @@
 """Hidden targets, and the noisy detections that they give."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import gaussian_filter
 
 from fim_planner.model.aircraft import fly_arc
 from fim_planner.model.detection import Detection
 from fim_planner.model.hearing import predict
+from fim_planner.model.sensor_record import sensor_records
+from fim_planner.model.shadows import EXACT_SHADING
 from fim_planner.model.viewpoint import Viewpoint
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
 from fim_planner.sim.detector import Detector
 from fim_planner.sim.distortion import Distortion
 from fim_planner.sim.faults import Faults
+
+_ERROR_SPAN = 80.0  # metres, over which the error of the ground stays alike
 
 
 def draw_targets(scenario: Scenario, random: np.random.Generator) -> Array:
@@ -38,6 +44,22 @@ def rehearse(scenario: Scenario) -> None:
     )
 
 
+def _true_records(scenario: Scenario, faults: Faults, random: np.random.Generator) -> Array:
+    """In the world a shadow has a sharp edge, and the ground may differ from its model."""
+    if (terrain := scenario.terrain) is None:
+        return scenario.sensor_records
+    if faults.relief:
+        ground = terrain.relief.ground
+        errors = gaussian_filter(
+            random.standard_normal(ground.values.shape), _ERROR_SPAN / ground.cell
+        )
+        values = (ground.values + faults.relief * errors / errors.std()).astype(np.float32)
+        terrain = replace(
+            terrain, relief=replace(terrain.relief, ground=ground._replace(values=values))
+        )
+    return sensor_records(scenario.sensors, scenario.prior.kinematic_size, terrain, EXACT_SHADING)
+
+
 class Receiver:
     """Samples each sensor at its own rate, in the middle of each period from time zero."""
 
@@ -50,7 +72,7 @@ class Receiver:
     ) -> None:
         self._scenario, self._random, self._faults = scenario, random, faults or Faults()
         self._truth, self._wandered = truth.astype(float), 0.0
-        self._records = scenario.reaching(self._faults.reach).sensor_records
+        self._records = _true_records(scenario.reaching(self._faults.reach), self._faults, random)
         self._detector = Detector(scenario, self._faults, random)
         self._distortion = Distortion(self._faults, len(truth), random)
         self._truth[:, :2] += self._faults.astray * self._distortion.courses
@@ -71,7 +93,7 @@ class Receiver:
     def measure(self, viewpoint: Viewpoint) -> list[Detection]:
         """Return the detections that have fallen due since the last call."""
         self._wander_until(viewpoint.time)
-        detections, height = [], self._scenario.heights.above_ground(viewpoint.z)
+        detections, height = [], self._scenario.heights.lowered(viewpoint.z)
         for index, sensor in enumerate(self._scenario.sensors):
             while self._taken[index] + 0.5 <= viewpoint.time * sensor.rate + 1e-9:
                 self._taken[index] += 1

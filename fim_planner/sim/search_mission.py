@@ -10,7 +10,6 @@ from fim_planner.mission.loop import Loop, Pilot
 from fim_planner.model.belief import ELLIPSE_95
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
-from fim_planner.sim.airframe import Airframe
 from fim_planner.sim.mission import Disturbance
 from fim_planner.sim.receiver import Receiver, draw_targets
 
@@ -43,12 +42,7 @@ def fly_search(
     """With no seed, nothing is ever heard. `watch` is called after each step."""
     disturbance, random = disturbance or Disturbance(), np.random.default_rng(seed or 0)
     receiver = Receiver(scenario, draw_targets(scenario, random), random, disturbance.faults)
-    airframe = Airframe(
-        disturbance.motion(scenario),
-        scenario.required_start(),
-        disturbance.turn_lag,
-        bank_ratio=scenario.aircraft.bank_ratio,
-    )
+    airframe = disturbance.airframe(scenario)
     loop, targets = Loop(scenario, pilot), scenario.prior.targets
     times = np.full(targets, math.inf)
     errors = np.full(targets, math.nan)
@@ -57,7 +51,7 @@ def fly_search(
     for step in range(math.floor(scenario.horizon / STEP) + 1):
         time = step * STEP
         poses.append(airframe.pose)
-        turn_rate = loop.steer(viewpoint := airframe.viewpoint(time, scenario.heights.flight_z))
+        turn_rate = loop.steer(viewpoint := airframe.viewpoint(time))
         for detection in () if seed is None else receiver.measure(viewpoint):
             loop.detect(detection)
             heard.add(detection.target)
@@ -74,7 +68,7 @@ def fly_search(
             watch(loop)
         if np.isfinite(times).all():
             break
-        airframe.step(turn_rate, STEP)
+        airframe.step(turn_rate, STEP, pilot.climb_rate)
     return SearchOutcome(
         np.array(poses), truth, len(receiver.heard) == targets, times, errors, covered
     )

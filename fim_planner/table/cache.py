@@ -16,7 +16,7 @@ from fim_planner.files import private_folder, user_path
 from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.march import Progress
 from fim_planner.table.file import load_table, require_replaceable, save_table
-from fim_planner.table.frame import frame_angle, in_frame, turns_freely
+from fim_planner.table.frame import anchor_of, frame_angle, in_frame, turns_freely
 from fim_planner.table.layout import choose_layout
 from fim_planner.table.patch import table_scenario
 from fim_planner.table.solve import Table, describe_method, describe_problem, solve_table
@@ -132,6 +132,7 @@ def _digest(scenario: Scenario) -> str:
         local.prior.covariances / sigmas[:, :, None] / sigmas[:, None, :],
         local.prior.means,
         np.array([*local.wind, 0.0 if turns_freely(local) else angle]),
+        *([np.array(anchor_of(scenario))] if scenario.terrain else []),
     ]
     description = [
         __version__,

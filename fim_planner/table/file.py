@@ -22,7 +22,7 @@ from fim_planner.table.information_to_go import InformationToGo
 from fim_planner.table.layout import Layout
 from fim_planner.table.solve import Table
 
-FORMAT = 2
+FORMAT = 3
 
 _ZIP_SIGNATURE = b"PK"
 
@@ -93,7 +93,7 @@ def table_header(table: Table) -> dict[str, Any]:
         {"outlook": {"span": to_go.span, "step": to_go.step, "units": to_go.units}} if to_go else {}
     )
     return {
-        "format": FORMAT if to_go else 1,
+        "format": FORMAT if table.anchor else 2 if to_go else 1,
         "problem": table.problem,
         "method": table.method,
         "layout": asdict(table.layout),
@@ -102,6 +102,7 @@ def table_header(table: Table) -> dict[str, Any]:
             "wind": table.wind,
             "means": table.prior.means.tolist(),
             "covariances": table.prior.covariances.tolist(),
+            **({"anchor": table.anchor} if table.anchor else {}),
         },
         **more,
     }
@@ -131,7 +132,11 @@ def _table(header: dict[str, Any], values: Array) -> Table:
     moving = problem["prior"]["moving"]
     prior = Belief(np.array(frame["means"]), np.array(frame["covariances"]), moving).checked()
     values = np.ascontiguousarray(values)
-    return Table(values, layout, problem, dict(header["method"]), prior, (wind_x, wind_y), angle)
+    table = Table(values, layout, problem, dict(header["method"]), prior, (wind_x, wind_y), angle)
+    if "anchor" not in frame:
+        return table
+    x, y, z = map(float, frame["anchor"])
+    return replace(table, anchor=(x, y, z))
 
 
 def _with_to_go(table: Table, stated: dict[str, Any], halves: Array) -> Table:

@@ -19,8 +19,8 @@ _TOLERANCE = 1e-6
 
 def frame_angle(scenario: Scenario) -> float:
     """Return the direction of the frame's x axis."""
-    if not all(sensor.kind.turns_with_the_map for sensor in scenario.sensors):
-        return 0.0  # a user's sensor may care where north is
+    if not _turns_with_the_map(scenario):
+        return 0.0
     prior = scenario.prior
     smaller, larger = np.linalg.eigvalsh(prior.covariances[0, :2, :2])
     if larger - smaller > _TOLERANCE * larger:
@@ -37,7 +37,22 @@ def in_frame(scenario: Scenario, angle: float) -> Scenario:
     means[:, : prior.kinematic_size] = kinematics - kinematics.mean(axis=0)
     wind_x, wind_y = turn @ np.subtract(scenario.wind, prior.centre_velocity)
     centred = Belief(means, prior.covariances, prior.moving).mapped(prior.planar_map(turn))
-    return replace(scenario, prior=centred, wind=(float(wind_x), float(wind_y)), start=None)
+    heights, (x, y) = scenario.heights, prior.centre
+    if heights.terrain:
+        heights = replace(heights, terrain=heights.terrain.moved(-x, -y))
+    wind = float(wind_x), float(wind_y)
+    return replace(scenario, prior=centred, wind=wind, start=None, heights=heights)
+
+
+def anchor_of(scenario: Scenario) -> tuple[float, float, float] | None:
+    """Return the x and y of the frame's origin, and the z flown there, if there is terrain."""
+    x, y = scenario.prior.centre
+    return (x, y, float(scenario.heights.flight_z(x, y))) if scenario.terrain else None
+
+
+def _turns_with_the_map(scenario: Scenario) -> bool:
+    """A user's sensor may care where north is, and so does the ground."""
+    return not scenario.terrain and all(one.kind.turns_with_the_map for one in scenario.sensors)
 
 
 def turns_freely(local: Scenario) -> bool:
@@ -63,7 +78,7 @@ def find_symmetry(local: Scenario, headings: int) -> Symmetry:
 def _unchanged_by(local: Scenario, matrix: Array) -> bool:
     wind = np.array(local.wind)
     return (
-        all(sensor.kind.turns_with_the_map for sensor in local.sensors)
+        _turns_with_the_map(local)
         and math.dist(matrix @ wind, wind) <= _TOLERANCE * local.aircraft.speed
         and _same(local.prior, local.prior.mapped(local.prior.planar_map(matrix)))
     )

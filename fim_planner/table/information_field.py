@@ -1,6 +1,7 @@
 """Q at every node of a table's grid."""
 
 import math
+import threading
 from functools import cached_property
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ MOVING_TARGET_EPOCHS = 12
 _BLUR_REACH = 4.0  # sigmas
 _MAX_LATTICE = 700
 _BATCH = 2048
+_VIEW_HEADINGS, _MOTION_HEADINGS = 48, 24  # at which Q is worked out over terrain
 
 
 class View(NamedTuple):
@@ -39,6 +41,8 @@ class InformationField:
         self._local, self._grid, self._team = local, grid, team
         self._model = local.information_model(COARSE if local.prior.moving else fineness)
         self._epoch: int | None = None
+        self._at_nodes: dict[float, Array] = {}
+        self._filling = threading.Lock()
 
     def new_epoch(self, time_to_go: float) -> float | None:
         """Return the time at which to evaluate Q, unless the last field still serves."""
@@ -62,6 +66,9 @@ class InformationField:
     def evaluate(self, view: View, out: Array) -> None:
         """Fill `out` (targets · entries, nx, ny)."""
         places = self._grid.axis(0) + view.east, self._grid.axis(1) + view.north
+        if self._local.terrain:
+            self._read_off_the_nodes(view, places, out)
+            return
         if not self._lattices:
             _evaluate(self._model, *places, view, out)
             return
@@ -71,6 +78,32 @@ class InformationField:
         known_target = self._model._replace(points=np.array([[[0.0, 0.0, 0.0, 0.0, 1.0]]]))
         _evaluate(known_target, xs, ys, view, sharp)
         out[...] = x_weights @ sharp @ y_weights.T
+
+    def _read_off_the_nodes(self, view: View, places: tuple[Array, Array], out: Array) -> None:
+        """Rays are costly, so over terrain Q is worked out once at each node, and interpolated."""
+        with self._filling:
+            if (rate := view.turn_rate * self._local.feels_bank) not in self._at_nodes:
+                self._at_nodes[rate] = self._all_headings(rate)
+        layers = self._at_nodes[rate]
+        first, share = divmod(view.heading / math.tau * len(layers), 1.0)
+        before, after = (layers[(int(first) + i) % len(layers)] for i in range(2))
+        x_weights, y_weights = (_between(places[i], self._grid.axis(i)) for i in range(2))
+        out[...] = x_weights @ (before + share * (after - before)) @ y_weights.T
+
+    def _all_headings(self, turn_rate: float) -> Array:
+        """Return Q (headings, targets · entries, nx, ny). A node's headings share its rays."""
+        local, xs, ys = self._local, self._grid.axis(0), self._grid.axis(1)
+        views = any(sensor.field_of_view or sensor.has_antenna for sensor in local.sensors)
+        turns = any(one.kind.needs_velocity or one.kind.fingerprint for one in local.sensors)
+        count = _VIEW_HEADINGS if views else _MOTION_HEADINGS if turns else 1
+        headings, columns = np.arange(count) * math.tau / count, []
+        for x in xs:
+            states = np.empty((STATE_ROWS, len(ys), count))
+            states[X], states[Y], states[TIME], states[TURN_RATE] = x, ys[:, None], 0.0, turn_rate
+            states[NOSE_EAST], states[NOSE_NORTH] = np.cos(headings), np.sin(headings)
+            rates = packed_rates(self._model, states.reshape(STATE_ROWS, -1))
+            columns.append(rates.reshape(-1, len(ys), count).astype(np.float32))
+        return np.ascontiguousarray(np.transpose(columns, (3, 1, 0, 2)))
 
     @cached_property
     def _lattices(self) -> list[tuple[Array, float]]:
@@ -99,6 +132,12 @@ def _blur(places: Array, axis: tuple[Array, float]) -> Array:
     distances = np.abs(np.clip(places, lattice[0], lattice[-1])[:, None] - lattice) / sigma
     weights = np.exp(-0.5 * distances**2) * (distances < 1.2 * _BLUR_REACH)
     return weights / weights.sum(axis=1, keepdims=True)
+
+
+def _between(places: Array, nodes: Array) -> Array:
+    """Return the weights (places, nodes) of linear interpolation."""
+    gaps = np.clip(places, nodes[0], nodes[-1])[:, None] - nodes
+    return np.maximum(1.0 - np.abs(gaps) / (nodes[1] - nodes[0]), 0.0)
 
 
 def _evaluate(model: InformationModel, xs: Array, ys: Array, view: View, out: Array) -> None:

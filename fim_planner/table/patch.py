@@ -21,13 +21,14 @@ def patch_scenario(scenario: Scenario, belief: Belief | None = None) -> Scenario
     """Only a belief's velocity matters to it, so one table serves a whole search."""
     prior, size = belief or scenario.prior, scenario.prior.kinematic_size
     sigmas = [_SIGMA * scenario.widest_narrow] * 2 + [0.02 * scenario.aircraft.speed] * (size - 2)
-    sigmas += [sigma for _, sigma in nuisances(scenario.sensors)]
+    error = scenario.terrain.error if scenario.terrain else 0.0
+    sigmas += [sigma for _, sigma in nuisances(scenario.sensors, error)]
     patch = Belief(prior.means[:1], np.diag(np.square(sigmas))[None], prior.moving)
     horizon = min(
         scenario.horizon, float(math.ceil(_TURNS * math.tau / scenario.aircraft.max_turn_rate))
     )
     return replace(
-        scenario,
+        scenario.flattened,
         prior=patch,
         horizon=horizon,
         start=None,
@@ -44,6 +45,8 @@ def table_scenario(scenario: Scenario, belief: Belief | None = None) -> Scenario
     belief, start = belief or scenario.prior, scenario.start
     if scenario.needs_search(belief):
         return patch_scenario(scenario, belief)
+    if belief.moving:  # a table's frame moves with the target, and the ground does not
+        scenario = scenario.flattened
     if belief is scenario.prior:
         return scenario
     if start is not None:  # it sets the grid's size, so it keeps its place beside the mean

@@ -21,7 +21,7 @@ from fim_planner.solver.march import Progress, march
 from fim_planner.solver.memory import claimed_ahead
 from fim_planner.solver.schemes import CHARACTERISTICS, scheme_named
 from fim_planner.solver.steered import SteeredStepper, SteeredSystem
-from fim_planner.table.frame import frame_angle, in_frame, turns_freely
+from fim_planner.table.frame import anchor_of, frame_angle, in_frame, turns_freely
 from fim_planner.table.information_field import InformationField
 from fim_planner.table.information_to_go import InformationToGo, solve_along_arcs
 from fim_planner.table.layout import Layout, choose_layout, ground_velocities, with_scheme
@@ -50,6 +50,8 @@ class Table:
     """The direction of its frame's x axis, or None if that follows the prior's long axis."""
     to_go: InformationToGo | None = None
     """What makes φ depend on the information in hand. Only `characteristics` gives one."""
+    anchor: tuple[float, float, float] | None = None
+    """Over terrain, where its frame's origin lay, and the z flown there."""
 
     @property
     def size(self) -> int:
@@ -63,6 +65,8 @@ class Table:
         """Raise TableError, naming each field that differs, unless the table serves a scenario."""
         # A belief may widen or narrow in flight, so a table of either kind serves.
         if self.problem == describe_problem(scenario):
+            return
+        if scenario.prior.moving and self.problem == describe_problem(scenario.flattened):
             return
         if self.problem == describe_problem(patch_scenario(scenario)):
             return
@@ -87,7 +91,12 @@ class Table:
             np.abs(self.prior.advanced(time).means - local.prior.advanced(time).means)[:, :2].max()
             for time in (0.0, scenario.horizon)
         )
+        # The ground stays where it is, so the shadows fall otherwise on a mean that has moved.
+        anchor, shifted = anchor_of(scenario), 0.0
+        if anchor and self.anchor:
+            shifted = math.dist(anchor, self.anchor) / (0.5 * scenario.feature_size)
         return max(
+            shifted,
             drift(self.prior, local.prior) / STALE_DRIFT,
             float(moved) / (0.5 * scenario.heights.altitude),
             math.dist(self.wind, local.wind) / (0.15 * aircraft.speed),
@@ -108,6 +117,14 @@ def describe_problem(scenario: Scenario) -> dict[str, Any]:
         "metric": scenario.metric,
         "prior": {"targets": scenario.prior.targets, "moving": scenario.prior.moving},
     }
+    if terrain := scenario.terrain:
+        description["terrain"] = {
+            "fingerprint": terrain.fingerprint,
+            "clearance": terrain.clearance,
+            "ceiling": terrain.ceiling if terrain.ceiling < math.inf else None,
+            "error": terrain.error,
+            "max_climb_rate": scenario.aircraft.max_climb_rate,
+        }
     return json.loads(json.dumps(description))
 
 
@@ -163,7 +180,17 @@ def solve_table(
         raise TableError("the sensors' noise is too small against the prior for float32 to solve")
     problem, method = describe_problem(scenario), describe_method(scenario)
     fixed_angle = None if turns_freely(local) else angle
-    return Table(values, layout, problem, method, local.prior, local.wind, fixed_angle, to_go)
+    return Table(
+        values,
+        layout,
+        problem,
+        method,
+        local.prior,
+        local.wind,
+        fixed_angle,
+        to_go,
+        anchor_of(scenario),
+    )
 
 
 def _solve_by_differences(

@@ -32,13 +32,17 @@ def test_the_distance_is_to_the_edge_of_the_search_area():
 )
 def test_the_least_height_clears_both_the_targets_ground_and_home(ground, least):
     heights = Heights(60, ground)
-    assert f"climb to {least} m" in too_low(heights, least - 1.0, 0.5, taking_off=False)
-    assert too_low(heights, least, 0.5, False) == too_low(heights, -999.0, 0.0, False) == ""
+    assert f"climb to {least} m" in too_low(heights, (0, 0, least - 1.0), 0.5, taking_off=False)
+    assert (
+        too_low(heights, (0, 0, least), 0.5, False)
+        == too_low(heights, (0, 0, -999), 0.0, False)
+        == ""
+    )
 
 
 def test_arducopter_engages_late_in_its_take_off_and_not_early():
     def objection(state, vehicle):
-        return too_low(Heights(30), state.position[2], 0.5, vehicle.taking_off)
+        return too_low(Heights(30), state.position, 0.5, vehicle.taking_off)
 
     with udp_bench(kind="multirotor") as copter:
         copter.kind, copter.mode, copter.speed = ARDUPLANE, 4, 0.0

@@ -35,7 +35,7 @@ SOURCES = sorted(
     for path in (ROOT / "fim_planner").rglob("*.py")
     if path.parent.name != "fim_planner" or not path.name.startswith("__")
 )
-EXTRAS_FROM_PYPI = {"pymavlink", "pyulog", "serial", "rosbags", "llvmlite"}
+EXTRAS_FROM_PYPI = {"pymavlink", "pyulog", "serial", "rosbags", "rasterio", "llvmlite"}
 MANIFEST = ElementTree.parse(ROOT / "package.xml").getroot()
 
 
@@ -133,7 +133,13 @@ def test_the_rviz_view_uses_relative_topics_and_a_wide_prior():
     topics = {
         item["Topic"]["Value"]: item for item in view["Displays"] + view["Tools"] if "Topic" in item
     }
-    assert set(topics) == {"belief_map", "markers", "true_target_markers", "target_prior"}
+    assert set(topics) == {
+        "relief_map",
+        "belief_map",
+        "markers",
+        "true_target_markers",
+        "target_prior",
+    }
     assert topics["target_prior"]["Covariance x"] == topics["target_prior"]["Covariance y"] >= 100
 
 

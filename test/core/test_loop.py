@@ -39,7 +39,7 @@ def fly_unevenly(scenario, policy, random, seconds):
     time, commands = 0.0, []
     while time < seconds:
         commands.append(navigator.steer(epoch + time, airframe.pose, airframe.bank))
-        for heard in receiver.measure(airframe.viewpoint(time, scenario.heights.flight_z)):
+        for heard in receiver.measure(airframe.viewpoint(time, scenario.heights.altitude)):
             navigator.measure(epoch + time, heard.sensor, heard.value, heard.target)
         step, luck = period * random.uniform(0.5, 1.5), random.random()
         step = random.uniform(1, 8) if luck < 0.02 * period else 0.0 if luck > 0.98 else step

@@ -99,7 +99,7 @@ class Lockstep:
 def test_the_nodes_give_the_navigators_commands(probe, tmp_path, text, policy, steps, modes):
     scenario = load_scenario(path := write(tmp_path, text))
     save_table(table := solve_table(scenario), tmp_path / "table.npz")
-    navigator, seen, z = Navigator(scenario, policy, table=table), set(), scenario.heights.flight_z
+    navigator, seen, z = Navigator(scenario, policy, table=table), set(), scenario.heights.altitude
     nodes, planner = (
         Lockstep(probe, str(path), str(tmp_path / "table.npz"), policy),
         navigator._planner,

@@ -45,11 +45,11 @@ class Explanation:
         )
 
     def lowered(self, rows: Array) -> Array:
-        """Return READINGs with the height above the ground in place of their z."""
+        """Return READINGs with each z as kernels take it."""
         if not self.heights.ground_z:
             return rows
         lowered = rows.copy()
-        lowered["z"] = self.heights.above_ground(rows["z"])
+        lowered["z"] = self.heights.lowered(rows["z"])
         return lowered
 
     def placed(self, rows: Array) -> Array:

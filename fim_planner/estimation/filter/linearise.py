@@ -9,10 +9,12 @@ from fim_planner.estimation.filter.kalman import Linear, new_linear
 from fim_planner.estimation.inputs.readings import variance_ratio
 from fim_planner.model.geometry import (
     GEOMETRY_ROWS,
+    PER_RISE,
     Places,
     blank_places,
     look_at,
     look_at_each,
+    raise_place,
     view_from,
 )
 from fim_planner.model.hearing import (
@@ -20,6 +22,7 @@ from fim_planner.model.hearing import (
     fill_jacobian,
     fill_mean,
     fill_variance,
+    meet_ground,
     offset,
     stretch,
     subtract,
@@ -56,6 +59,9 @@ def _hexagons(sensor: Any, reading: Any, means: Array, roots: Array) -> tuple[Ar
     _scatter_points(sensor, reading.time, means, roots, places, shapes)
     view_from(reading, geometry, _POINTS * count)
     look_at_each(places, geometry, _POINTS * count)
+    meet_ground(sensor, geometry, _POINTS * count)
+    for at in range(_POINTS * count if sensor.rise_index else 0):
+        raise_place(geometry, at, means[at % count, sensor.rise_index])
     return geometry, shapes
 
 
@@ -63,7 +69,7 @@ def _hexagons(sensor: Any, reading: Any, means: Array, roots: Array) -> tuple[Ar
 def heard_over(sensor: Any, reading: Any, means: Array, roots: Array, reaches: Array) -> Array:
     """Return the chances (n, reaches) of a reading from each Gaussian."""
     count = len(means)
-    if not (sensor.range_address or sensor.view_address):
+    if not (sensor.range_address or sensor.view_address or sensor.shade_address):
         return np.full((count, len(reaches)), sensor.probability)
     geometry, _ = _hexagons(sensor, reading, means, roots)
     chances, heard = np.empty((len(reaches), _POINTS * count)), np.zeros((count, len(reaches)))
@@ -83,10 +89,11 @@ def linearise_over(sensor: Any, reading: Any, means: Array, roots: Array, unknow
     jacobian = np.empty((sensor.components, 4, count))
     fill_mean(sensor, geometry, _POINTS * count, read)
     fill_variance(sensor, geometry, _POINTS * count, variances)
-    if sensor.moving:
+    if sensor.moving or sensor.rise_index:
         fill_jacobian(sensor, geometry, count, jacobian)
     linear = new_linear(count, sensor.components, unknowns)
     for i in range(count):
+        _fill_rise(sensor, geometry, i, means[i], linear, i)
         precision = 0.0  # averaged, as the centre may be overhead, where a bearing says nothing
         for point in range(_POINTS):
             precision += _WEIGHTS[point] / variances[0, point * count + i]
@@ -153,13 +160,25 @@ def linearise_at(
     geometry, (vx, vy) = work.geometry, velocity_of(sensor, point)
     view_from(reading, geometry, len(work.weight))
     look_at(point[0], point[1], vx, vy, geometry, len(work.weight))
+    meet_ground(sensor, geometry, len(work.weight))
+    if sensor.rise_index:
+        raise_place(geometry, 0, point[sensor.rise_index])
     fill_mean(sensor, geometry, len(work.weight), work.mean)
     fill_jacobian(sensor, geometry, len(work.weight), work.jacobian)
     fill_variance(sensor, geometry, len(work.weight), work.variance)
     linear.variances[at] = work.variance[0, 0] * variance_ratio(sensor, reading)
+    _fill_rise(sensor, geometry, 0, point, linear, at)
     for row in range(sensor.components):
         slope = work.jacobian[row, :, 0]
         _fill_row(sensor, reading, point, work.mean[row, 0], slope, linear, at, row)
+
+
+@inlined
+def _fill_rise(sensor: Any, geometry: Array, i: int, point: Array, linear: Linear, at: int) -> None:
+    for row in range(sensor.components if sensor.rise_index else 0):
+        linear.slopes[at, row, sensor.rise_index] = (
+            stretch(sensor, point) * geometry[PER_RISE + row, i]
+        )
 
 
 @inner_leaf

@@ -32,7 +32,7 @@ READING = np.dtype(
     align=True,
 )
 """
-z: To kernels, the height above the ground.
+z: To kernels, the height above flat ground, or the elevation over terrain.
 sigma: Zero for the sensor's own.
 listened: The seconds of a SILENCE. In another row, above zero if the silence round it is known.
 clutter: The density of its value among false alarms.

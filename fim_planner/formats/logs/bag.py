@@ -148,6 +148,7 @@ class _Bag:
         heard = np.reshape(self._heard, (-1, 7))
         if np.isnan(track["z"]).all():
             track["z"] = 0.0
+        track["z"] += scenario.heights.datum
         viewpoints = viewpoints_at(track, heard[:, 0])
         readings = readings_from(viewpoints, heard[:, 1].astype(int), self._values(heard))
         readings["sigma"] = heard[:, 6]

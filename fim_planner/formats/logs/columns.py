@@ -30,6 +30,7 @@ _FIXED: dict[str, tuple[str, ...]] = {
     "vz": ("m/s", "velocity_z", "velocity_up"),
     "target": ("", *_LABELS.split()),
 }
+_OVER_TERRAIN: dict[str, tuple[str, ...]] = {"elevation": ("m", "altitude_msl", "alt_msl", "amsl")}
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]\s*(.*?)\s*[)\]]\s*")
 
 
@@ -50,7 +51,8 @@ def stem_of(scenario: Scenario, index: int) -> str:
     """Return the name with which each of a sensor's columns begins."""
     labels = [normal(sensor.label) for sensor in scenario.sensors]
     name = labels[index]
-    return f"sensor_{index}" if labels.count(name) > 1 or name in _FIXED or not name else name
+    is_taken = name in _FIXED or (scenario.terrain and name in _OVER_TERRAIN)
+    return f"sensor_{index}" if labels.count(name) > 1 or is_taken or not name else name
 
 
 def reading_columns(scenario: Scenario, index: int) -> list[str]:
@@ -86,8 +88,8 @@ class Columns:
     def __init__(
         self, scenario: Scenario, mapped: Mapping[str, str], usual: Mapping[str, str] = {}
     ) -> None:
-        self._known = dict(_FIXED)
-        self._tables = {name: UNITS.get(unit, {}) for name, (unit, *_) in _FIXED.items()}
+        self._known = _FIXED | (_OVER_TERRAIN if scenario.terrain else {})
+        self._tables = {name: UNITS.get(unit, {}) for name, (unit, *_) in self._known.items()}
         self._tables["time"] = _TIME_UNITS
         angles = [index for index, sensor in enumerate(scenario.sensors) if sensor.kind.period]
         for index, sensor in enumerate(scenario.sensors):

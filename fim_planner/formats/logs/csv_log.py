@@ -9,6 +9,7 @@ import numpy as np
 
 from fim_planner.estimation.inputs.track import LONGEST_GAP, viewpoints_at
 from fim_planner.formats.logs.columns import pixel_columns, reading_columns
+from fim_planner.formats.logs.elevations import elevations_of, height_column, heights_along
 from fim_planner.formats.logs.log import Log, complete
 from fim_planner.formats.logs.sheet import Sheet
 from fim_planner.formats.logs.sheet_readings import readings_of
@@ -34,11 +35,17 @@ def log_of_sheet(scenario: Scenario, sheet: Sheet) -> Log:
     _refuse_days(sheet, rows)
     if any(_minds_attitude(scenario, sheet, index) for index in range(len(scenario.sensors))):
         check_attitude(sheet, rows)
-    heights, track = scenario.heights, one_for_each_time(rows)
+    heights = heights_along(sheet.path, scenario, rows)
+    if heights.terrain:
+        rows["z"] = elevations_of(sheet.path, heights, rows, height_column(sheet.values))
+        return _log(scenario, sheet, rows, one_for_each_time(rows), origin, heights)
+    track = one_for_each_time(rows)
     if "height" in sheet.values or "z" not in sheet.values:
         heights = replace(heights, ground=0.0)
     zs = track["z"][np.isfinite(track["z"])]
-    usual = float(np.median(zs)) if heights.ground != 0.0 and len(zs) else heights.flight_z
+    usual = (
+        float(np.median(zs)) if heights.ground != 0.0 and len(zs) else heights.flight_z(0.0, 0.0)
+    )
     rows["z"][np.isnan(rows["z"])] = usual
     return _log(scenario, sheet, rows, track, origin, heights)
 
@@ -60,8 +67,8 @@ def log_of_sheet_and_track(
     track["time"] -= first
     rows = viewpoints_at(track, times - first)
     if np.isnan(track["z"]).all():
-        rows["z"] = scenario.heights.flight_z
-    return _log(scenario, sheet, rows, track, origin, scenario.heights)
+        rows["z"] = scenario.heights.flight_z(0.0, 0.0)
+    return _log(scenario, sheet, rows, track, origin, heights_along(sheet.path, scenario, track))
 
 
 def _span(first: float, last: float) -> str:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from fim_planner.estimation.inputs.track import viewpoints_at
+from fim_planner.formats.logs.elevations import HEIGHT_COLUMNS, height_column
 from fim_planner.formats.logs.log import frame_for
 from fim_planner.formats.logs.sheet import Sheet
 from fim_planner.model.aircraft import MAX_SPEED
@@ -16,7 +17,7 @@ from fim_planner.numerics.arrays import Array
 _SPACING = 0.4  # seconds; over less, rounded positions give rough velocities
 _FIELDS = {"speed_east": "vx", "speed_north": "vy", "climb": "vz", "bank": "bank", "pitch": "pitch"}
 _LIMITS = {"latitude": 90.0, "longitude": 360.0, "x": MAX_DISTANCE, "y": MAX_DISTANCE}
-_LIMITS |= {"height": 1e5, "z": 1e5} | dict.fromkeys(["vx", "vy", "vz"], MAX_SPEED)
+_LIMITS |= dict.fromkeys(HEIGHT_COLUMNS, 1e5) | dict.fromkeys(["vx", "vy", "vz"], MAX_SPEED)
 _UNDER_WAY = 2.0  # m/s
 
 
@@ -29,7 +30,7 @@ def read_track(
     values, own = sheet.values, np.full(len(times), math.nan, VIEWPOINT)
     places, origin = _places(sheet, times, origin)
     own["time"], (own["x"], own["y"]) = times, places.T
-    own["z"] = values.get("height", values.get("z", math.nan))
+    own["z"] = values.get(height_column(values), math.nan)
     compass = np.radians(90.0 - values.get("compass_heading", math.nan))
     own["heading"] = values.get("heading", compass)
     for field, name in _FIELDS.items():

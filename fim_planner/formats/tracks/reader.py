@@ -1,9 +1,11 @@
 """Read a track, from whichever kind of file its content shows it to be."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from fim_planner.errors import needs_extra
 from fim_planner.files import decoded, marked_encoding
+from fim_planner.formats.logs.elevations import elevations_of, heights_along
 from fim_planner.formats.logs.log import read_whole
 from fim_planner.formats.tracks.gpx import read_gpx
 from fim_planner.formats.tracks.samples import track_of
@@ -39,7 +41,10 @@ def kind_of(path: Path) -> str:
 def read_track_file(
     path: Path, scenario: Scenario, system_id: int | None, progress: Progress
 ) -> tuple[Array, LocalFrame | None]:
-    """Return VIEWPOINTs whose times count from 1970 and whose z is above home, and their origin."""
+    """Return VIEWPOINTs whose times count from 1970, and their origin.
+
+    Their z is above home, or over terrain an elevation.
+    """
     kind = kind_of(path)
     if kind == "text":
         return read_text_track(path, scenario, progress)
@@ -58,4 +63,9 @@ def read_track_file(
             samples = read_tlog(path, system_id, progress)
         else:
             samples = read_gpx(path)
-    return track_of(path, samples, scenario.origin)
+    track, origin = track_of(path, samples, scenario.origin)
+    if terrain := (heights := heights_along(path, scenario, track)).terrain:
+        if kind == "gpx":  # whose heights count from its own first point
+            heights = replace(heights, terrain=replace(terrain, home=None))
+        track["z"] = elevations_of(path, heights, track, "z")
+    return track, origin

@@ -8,6 +8,7 @@ import numpy as np
 
 from fim_planner.errors import LogError
 from fim_planner.formats.logs.columns import Columns
+from fim_planner.formats.logs.elevations import elevations_of, height_column, heights_along
 from fim_planner.formats.logs.sheet import SheetOptions, sheet_of
 from fim_planner.formats.logs.sheet_track import check_attitude, one_for_each_time, read_track
 from fim_planner.formats.logs.text_file import TextFile
@@ -51,7 +52,10 @@ def read_text_track(
     check_attitude(sheet, rows)
     if header:  # DJI's roll is positive with the right wing down
         rows["bank"] *= -1.0
-    if "height" in sheet.values:
+    if scenario.terrain:
+        heights = heights_along(path, scenario, rows)
+        rows["z"] = elevations_of(path, heights, rows, height_column(sheet.values))
+    elif "height" in sheet.values:
         rows["z"] += scenario.heights.ground_z
     sheet.ledger.warn()
     return one_for_each_time(rows), origin

@@ -58,6 +58,7 @@ KIND = SensorKind(
     slope=_slope,
     dilution=_dilution,
     period=math.tau,
+    feels_height=False,
     needs_heading=lambda keys: True,
     misreadings=(
         Misreading(

@@ -45,7 +45,6 @@ KIND = SensorKind(
     unit="Hz",
     mean=_mean,
     slope=_slope,
-    keys={"carrier_frequency": lambda value: value.number(1.0, 1e16)},
     required=("carrier_frequency",),
     constants=lambda keys: [keys["carrier_frequency"] / SPEED_OF_LIGHT],
     needs_velocity=True,

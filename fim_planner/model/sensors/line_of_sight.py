@@ -51,6 +51,7 @@ KIND = SensorKind(
     slope=_slope,
     components=3,
     unit_vector=True,
+    optical=True,
     misreadings=(
         Misreading(
             "the line of sight is north-east-down: it must be east-north-up",

@@ -16,14 +16,13 @@ from fim_planner.model.geometry import (
     over_ground,
     tilted,
 )
-from fim_planner.model.sensor_kind import Example, Keys, SensorKind
+from fim_planner.model.sensor_kind import FREE_SPACE, Example, Keys, SensorKind
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.elementary import acos
 from fim_planner.numerics.jit import inlined
 from fim_planner.yaml_reader import Value
 
 _MOST_GAINS = 181
-_FREE_SPACE = 2.0
 
 # The constants: dB for each factor of e in range, how many gains there are, their axis, the gains.
 _LOSS, _COUNT, _AXIS, _GAINS = 0, 1, 2, 5
@@ -39,7 +38,7 @@ def _antenna(value: Value) -> dict[str, Any]:
 
 
 def _constants(keys: Keys) -> list[float]:
-    loss = 10.0 * keys.get("path_loss_exponent", _FREE_SPACE) / math.log(10.0)
+    loss = 10.0 * keys.get("path_loss_exponent", FREE_SPACE) / math.log(10.0)
     if "antenna" not in keys:
         return [loss, 0.0]
     return [loss, len(keys["antenna"]["gains"]), *_antenna_axis(keys), *keys["antenna"]["gains"]]

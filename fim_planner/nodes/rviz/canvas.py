@@ -17,6 +17,7 @@ Points = Iterable[Sequence[float]] | Array
 
 # From the bottom of the picture to the top: red, green, blue and opacity.
 _LAYERS = {
+    "high_ground": (0.8, 0.55, 0.3, 1.0),
     "keep_in": (0.35, 0.7, 0.9, 1.0),
     "keep_out": (1.0, 0.25, 0.2, 1.0),
     "stand_off": (1.0, 0.5, 0.6, 1.0),

@@ -12,8 +12,9 @@ from visualization_msgs.msg import MarkerArray
 
 from fim_planner.mission.feed import Row
 from fim_planner.mission.online import OnlinePlanner
+from fim_planner.model.relief import Relief
 from fim_planner.nodes.base.runtime import ScenarioNode
-from fim_planner.nodes.rviz.markers import Scene, heat_message, scene_markers
+from fim_planner.nodes.rviz.markers import Scene, heat_message, relief_message, scene_markers
 from fim_planner.nodes.topics.messages import LATCHED, header
 from fim_planner.plots.overlay import scene_square
 
@@ -28,6 +29,8 @@ class Display:
         self._node, self._planner, self._square = node, planner, scene_square(node.scenario)
         self._markers = node.create_publisher(MarkerArray, "markers", 1)
         self._maps = node.create_publisher(OccupancyGrid, "belief_map", LATCHED)
+        self._reliefs = node.create_publisher(OccupancyGrid, "relief_map", LATCHED)
+        self._relief: Relief | None = None
         self._drawing, self._mapped = node.new_worker(), object()
         self.readings: deque[Row] = deque(maxlen=_READINGS_SHOWN)
         node.every_wall(_PERIOD, self._draw)
@@ -36,6 +39,10 @@ class Display:
         self.readings.extend(row for row in rows if row.detection)
 
     def _draw(self) -> None:
+        if (terrain := self._planner.scenario.terrain) and terrain.relief is not self._relief:
+            self._relief, node = terrain.relief, self._node
+            stamped = header(node.now(), node.settings.frame_id)
+            self._reliefs.publish(relief_message(stamped, terrain.relief))
         watched = self._markers.get_subscription_count() or self._maps.get_subscription_count()
         if not watched or self._drawing.busy:
             return

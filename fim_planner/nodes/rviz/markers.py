@@ -13,14 +13,16 @@ from visualization_msgs.msg import MarkerArray
 from fim_planner.mission.active_plan import ActivePlan
 from fim_planner.mission.feed import Row
 from fim_planner.mission.flown import Sample
-from fim_planner.model.airspace import Circle, outline
+from fim_planner.model.airspace import Circle, outline, rings_of
 from fim_planner.model.belief import Belief, ellipse_95, semi_axes
 from fim_planner.model.cloud import Cloud
+from fim_planner.model.relief import Relief
 from fim_planner.nodes.rviz.canvas import Canvas
 from fim_planner.numerics.arrays import Array
 from fim_planner.planning.airspace.escape import stand_offs
 from fim_planner.plots.heat import heat_map
 from fim_planner.plots.overlay import Square, direction_of, view_on_ground
+from fim_planner.plots.shading import hillshade
 from fim_planner.scenario.problem import Scenario
 
 _WINGS = np.array([16, -11 + 12j, -5, 16, -5, -11 - 12j])  # two triangles, in pixels
@@ -29,7 +31,7 @@ _MOST_PATH_POINTS = 300
 _RAYS = 12
 _MOST_LABELS = 8
 _RING = 11.0  # pixels; a smaller ellipse gets a ring round it
-_HEAT_CELLS = 128
+_HEAT_CELLS, _RELIEF_CELLS = 128, 512
 _HOTTEST = 98  # the costmap's colours run from blue at 1 to red at this, and 0 is clear
 
 
@@ -64,11 +66,24 @@ def truth_markers(header: Header, square: Square, places: Array) -> MarkerArray:
 
 
 def heat_message(header: Header, clouds: Sequence[Cloud]) -> OccupancyGrid:
-    heat, message = heat_map(clouds, _HEAT_CELLS), OccupancyGrid(header=header)
-    info = message.info
-    info.resolution, info.width, info.height = heat.cell, _HEAT_CELLS, _HEAT_CELLS
-    info.origin.position.x, info.origin.position.y = heat.corner
+    heat = heat_map(clouds, _HEAT_CELLS)
     levels = np.where(heat.levels > 0.03, _HOTTEST * heat.levels, 0.0)
+    return _grid_message(header, heat.corner, heat.cell, levels)
+
+
+def relief_message(header: Header, relief: Relief) -> OccupancyGrid:
+    shade = hillshade(relief, _RELIEF_CELLS)
+    levels = np.where(shade.known, 100.0 * (1.0 - shade.levels), -1.0)
+    return _grid_message(header, shade.corner, shade.cell, levels)
+
+
+def _grid_message(
+    header: Header, corner: tuple[float, float], cell: float, levels: Array
+) -> OccupancyGrid:
+    message = OccupancyGrid(header=header)
+    info = message.info
+    info.resolution, (info.height, info.width) = cell, levels.shape
+    info.origin.position.x, info.origin.position.y = corner
     message.data = array("b", levels.astype(np.int8).tobytes())
     return message
 
@@ -81,6 +96,8 @@ def _draw_airspace(canvas: Canvas, scene: Scene) -> None:
         for layer, some in zones.items():
             for corners in map(outline, some):
                 canvas.line(layer, np.vstack([corners, corners[:1]]), 3.0)
+        for ring in () if airspace.flyable is None else rings_of(airspace.flyable):
+            canvas.line("high_ground", ring)
 
 
 def _draw_readings(canvas: Canvas, scene: Scene) -> None:
@@ -102,11 +119,12 @@ def _draw_flight(canvas: Canvas, scene: Scene) -> None:
     if len(scene.track) > 1:
         canvas.line("flown", _thinned([(sample.x, sample.y) for sample in scene.track]))
     if plan := scene.plan:
-        ahead = plan.foreseen.poses[plan.controls.times > time, :2].tolist()
+        ahead = plan.path[plan.controls.times[: len(plan.path)] > time, :2].tolist()
         canvas.line("plan", _thinned([(x, y), *ahead]), 2.5)
     wings = complex(x, y) + canvas.pixel * _WINGS * np.exp(1j * heading)
     canvas.triangles("aircraft", np.column_stack([wings.real, wings.imag]))
-    altitude = scene.scenario.heights.altitude
+    heights = scene.scenario.heights
+    altitude = heights.flight_z(x, y) - heights.ground_at(x, y)
     for sensor in scene.scenario.sensors:
         if view := sensor.field_of_view:
             rim = view_on_ground(view, (x, y, heading), altitude, bank * sensor.feels_bank)

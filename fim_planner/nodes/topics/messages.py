@@ -50,12 +50,15 @@ def pose_message(time: float, frame: str, pose: Pose, z: float, bank: float = 0.
     return message
 
 
-def path_message(plan: ActivePlan, since: float, frame: str, z: float) -> Path:
+def path_message(plan: ActivePlan, since: float, frame: str) -> Path:
     """Return what is left of a plan at a time."""
-    times, poses = plan.controls.times, plan.foreseen.poses
+    poses, heights = plan.path, plan.request.scenario.heights
+    times, zs = plan.controls.times[: len(poses)], heights.flight_z(*poses.T[:2]) - heights.datum
     first = min(max(int(np.searchsorted(times, since, "right")) - 1, 0), len(times) - 2)
     shown = np.linspace(first, len(times) - 1, min(len(times) - first, _MOST_PATH_POSES))
-    stops = [pose_message(float(times[i]), frame, poses[i], z) for i in shown.round().astype(int)]
+    stops = [
+        pose_message(float(times[i]), frame, poses[i], zs[i]) for i in shown.round().astype(int)
+    ]
     return Path(header=stops[0].header, poses=stops)
 
 

@@ -19,8 +19,8 @@ class PlanOutput:
     def show(self, time: float) -> None:
         """Publish what is left of the current plan at a time."""
         if plan := self._planner.current_plan:
-            frame, z = self._node.settings.frame_id, self._node.scenario.heights.flight_z
-            self._worker.submit(partial(path_message, plan, time, frame, z), self._on_path)
+            frame = self._node.settings.frame_id
+            self._worker.submit(partial(path_message, plan, time, frame), self._on_path)
 
     def clear(self) -> None:
         self._paths.publish(Path(header=header(self._node.now(), self._node.settings.frame_id)))

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
@@ -67,6 +68,20 @@ class PoseInput:
         elif self._take(message.header, message.pose.pose, message.twist.twist):
             self._odom_heard, self._pose_stamp = time.monotonic(), -math.inf
 
+    def _over_terrain(self, viewpoint: Viewpoint) -> Viewpoint:
+        if (terrain := self._node.scenario.terrain) is None:
+            return viewpoint
+        if math.isnan(z := viewpoint.z + terrain.datum):
+            raise InputError("its z is not finite, and terrain needs it")
+        place = np.array([[viewpoint.x, viewpoint.y]])
+        depth = terrain.relief.ground.at(viewpoint.x, viewpoint.y) - z
+        if depth > terrain.clearance and terrain.relief.knows(place)[0]:
+            raise InputError(
+                f"its z is {depth:.0f} m under the ground; it must be an elevation, "
+                "or else count from the terrain's 'home'"
+            )
+        return viewpoint._replace(z=z)
+
     def _take(self, header: Any, pose: Any, twist: Any) -> bool:
         node = self._node
         try:
@@ -75,7 +90,7 @@ class PoseInput:
             if not when:
                 stamp, when = None, node.now()
                 node.health.warn("stamp", "a pose has no stamp; the node's clock is used")
-            viewpoint = viewpoint_of(when, pose, twist)
+            viewpoint = self._over_terrain(viewpoint_of(when, pose, twist))
             order = self._stamps.judge(when, self.silence)
             if order is Order.STRAY:
                 raise InputError("its stamp is out of order")

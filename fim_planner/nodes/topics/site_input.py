@@ -30,4 +30,6 @@ class SiteInput:
             node.health.warn("site", f"dropped a site: {error}")
         else:
             node.recorder.set_site(site)
+            if terrain := self.scenario.terrain:
+                node.recorder.keep_ground(terrain.relief)
             self._on_change(not site.has_area_of(before))

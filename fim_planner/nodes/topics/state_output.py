@@ -1,5 +1,6 @@
 """What the autopilot reports, on topics."""
 
+from collections.abc import Callable
 from typing import Any
 
 from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion, Vector3, Vector3Stamped
@@ -7,13 +8,14 @@ from nav_msgs.msg import Odometry
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import TimeReference
 
-from fim_planner.autopilot.telemetry import State, Telemetry
+from fim_planner.autopilot.telemetry import State, Telemetry, Vector
 from fim_planner.nodes.base.runtime import ScenarioNode
 from fim_planner.nodes.topics.messages import BODY_FRAME, header, to_stamp
 
 
 class StateOutput:
-    def __init__(self, node: ScenarioNode[Any]) -> None:
+    def __init__(self, node: ScenarioNode[Any], position_of: Callable[[State], Vector]) -> None:
+        self._position_of, self._datum = position_of, node.scenario.heights.datum
         self._frame_id = node.settings.frame_id
         self._poses = node.create_publisher(PoseStamped, "pose", 10)
         self._odometry = node.create_publisher(Odometry, "odom", 10)
@@ -36,8 +38,10 @@ class StateOutput:
     def _publish_state(self, state: State) -> None:
         attitude, stamped = state.attitude, header(state.time, self._frame_id)
         rotation = Rotation.from_euler("ZYX", [attitude.heading, attitude.pitch, attitude.roll])
+        x, y, z = self._position_of(state)
         pose = Pose(
-            position=_xyz(Point, state.position), orientation=_xyz(Quaternion, rotation.as_quat())
+            position=_xyz(Point, (x, y, z - self._datum)),
+            orientation=_xyz(Quaternion, rotation.as_quat()),
         )
         odometry = Odometry(header=stamped, child_frame_id=BODY_FRAME)
         odometry.pose.pose = pose

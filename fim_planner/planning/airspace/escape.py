@@ -6,14 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fim_planner.model.aircraft import Motion
-from fim_planner.model.airspace import Airspace, Borders, clearance, escape_radius
+from fim_planner.model.airspace import CUSHION, Airspace, Borders, clearance, escape_radius
 from fim_planner.model.belief import Belief
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import inlined, leaf
 from fim_planner.scenario.problem import Scenario
-
-CUSHION = 5.0
-"""Metres beyond the margin, within which the guard begins to act."""
 
 _KNOWN_WELL_ENOUGH = 3.0  # stand-offs, for the semi-axis of a wide belief that still has one
 _PLANNED_LEEWAY = 3.0  # metres more, so that the guard seldom has to act on a plan

@@ -6,10 +6,12 @@ from enum import Enum
 import numpy as np
 
 from fim_planner.model.aircraft import Motion, fly_arc, wrap_angle
-from fim_planner.model.airspace import clearance, escape_radius
+from fim_planner.model.airspace import CUSHION, Airspace, clearance, escape_radius
 from fim_planner.numerics.arrays import Array, Pose
-from fim_planner.numerics.jit import inner_leaf, kernel
-from fim_planner.planning.airspace.escape import CUSHION, Limits, slacks, track_of
+from fim_planner.numerics.jit import inlined, inner_leaf, kernel, leaf
+from fim_planner.planning.airspace.climb import Climb
+from fim_planner.planning.airspace.escape import NO_LIMITS, Limits, slacks, track_of
+from fim_planner.planning.airspace.high_ground import Headroom, way_out, zones_above
 from fim_planner.planning.guidance import clamp
 from fim_planner.scenario.problem import Scenario
 
@@ -27,6 +29,7 @@ _RECOVERY_STEP, _RECOVERY_STEPS = 0.25, 36  # radians of the hardest turn
 class Action(Enum):
     PASSED = ""
     TURNED = "the guard is keeping to the airspace"
+    AVOIDING = "the guard is keeping clear of high ground"
     RETURNING = "outside the airspace: returning"
 
 
@@ -34,8 +37,8 @@ class Guard:
     """It measures the wind for itself, as it must hold when there is no plan."""
 
     def __init__(self, scenario: Scenario) -> None:
-        assert scenario.airspace is not None, "there is nothing to guard"
-        self._airspace, self._motion = scenario.airspace, scenario.motion
+        self._airspace, self._motion = scenario.airspace or Airspace(), scenario.motion
+        self._terrain, self._climb = scenario.terrain, scenario.terrain and Climb(scenario)
         self._feels_wind = scenario.aircraft.feels_wind
         self._strongest, self._measured_for = math.hypot(*scenario.wind), 0.0
         self._last: tuple[float, Pose] | None = None
@@ -43,10 +46,24 @@ class Guard:
         self._loop_rate, self._loop_end = 0.0, -math.inf
         self.action = Action.PASSED
 
+    @property
+    def climb_rate(self) -> float:
+        """What goes with the last turn rate."""
+        return self._climb.rate if self._climb else 0.0
+
     def protect(
-        self, time: float, pose: Pose, wanted: float, stand_offs: Array, learnt_lag: float = 0.0
+        self,
+        time: float,
+        pose: Pose,
+        wanted: float,
+        stand_offs: Array,
+        learnt_lag: float = 0.0,
+        z: float | None = None,
     ) -> float:
-        """Return the nearest safe turn rate. Times must not go back."""
+        """Return the nearest safe turn rate. Times must not go back.
+
+        A flight that is only foreseen has no `z`, and is taken to be on the terrain's surface.
+        """
         lag = max(self._airspace.turn_lag, 1.2 * learnt_lag, 1e-3)
         elapsed = self._follow(time, pose, lag)
         limits = Limits.of(self._airspace, escape_radius(self._motion, self._strongest))
@@ -57,11 +74,31 @@ class Guard:
         if len(stand_offs):
             rate = safe_rate(limits.keeping_out_of(stand_offs), *state, rate)
         self._rate = rate = safe_rate(limits, *state, rate)
-        self._notice_thwarting(time, elapsed, wanted)
         self.action = Action.PASSED if rate == wanted else Action.TURNED
+        if self._climb and z is not None:
+            self._rate = self._clear_of_ground(limits, pose, look, self._climb.follow(time, z))
+            self._climb.steer(limits, self._motion, pose, self._lagged_rate, z)
+            self.action = self.action if self._rate == rate else Action.AVOIDING
+        self._notice_thwarting(time, elapsed, wanted)
         if clearance(limits.borders, pose[0], pose[1]) < 0.0:
             self.action = Action.RETURNING
-        return rate
+        return self._rate
+
+    def _clear_of_ground(self, limits: Limits, pose: Pose, look: float, room: Headroom) -> float:
+        """If both cannot be kept, the ground counts for more than a border."""
+        assert self._terrain is not None
+        motion, tops = self._motion, self._terrain.relief.tops
+        ahead = (motion.speed + self._strongest) * (limits.lag + look)
+        reach = 2.0 * limits.radius + limits.margin + ahead
+        zones = zones_above(tops, pose[0], pose[1], reach, room.level)
+        if not len(zones):
+            return self._rate
+        state = motion, pose, self._lagged_rate, look
+        for kept in (limits, limits._replace(borders=NO_LIMITS.borders)):
+            if has_escape(kept := kept.keeping_out_of(zones), *state, self._rate):
+                return safe_rate(kept, *state, self._rate)
+        lead = fly_arc(motion, pose, self._lagged_rate, limits.lag / 2)
+        return way_out(tops, limits, motion, lead, room, self._rate)
 
     def _follow(self, time: float, pose: Pose, lag: float) -> float:
         """Bring the wind and the lagging turn up to date, and return the time that has passed."""
@@ -100,7 +137,7 @@ def safe_rate(
     rates = np.linspace(-motion.max_turn_rate, motion.max_turn_rate, _CHOICES)
     spare = np.array([_slack(limits, motion, pose, lagged_rate, look, rate) for rate in rates])
     most = spare.max()
-    if most < -0.5 * (limits.margin + CUSHION):
+    if _is_lost(limits, most):
         return _recovery_rate(limits, motion, fly_arc(motion, pose, lagged_rate, limits.lag / 2))
     # Along a border no turn helps much at once, and to insist on the best would rock the wings.
     least = min(most - _EASE * min(max(most + CUSHION, 0.0), CUSHION), 0.0)
@@ -117,6 +154,25 @@ def safe_rate(
         else:
             unsafe = rate
     return clamp(safe, motion.max_turn_rate)
+
+
+@leaf
+def has_escape(
+    limits: Limits, motion: Motion, pose: Pose, lagged_rate: float, look: float, wanted: float
+) -> bool:
+    """Return whether some turn rate keeps one open, or nearly so."""
+    for choice in range(-1, _CHOICES):
+        rate = (
+            motion.max_turn_rate * (2.0 * choice / (_CHOICES - 1) - 1.0) if choice >= 0 else wanted
+        )
+        if not _is_lost(limits, _slack(limits, motion, pose, lagged_rate, look, rate)):
+            return True
+    return False
+
+
+@inlined
+def _is_lost(limits: Limits, slack: float) -> bool:
+    return slack < -0.5 * (limits.margin + CUSHION)
 
 
 @inner_leaf

@@ -19,11 +19,10 @@ from fim_planner.model.geometry import (
     Places,
     X,
     Y,
-    fly_level,
     look_at_each,
 )
-from fim_planner.model.hearing import fill_chance, fill_variance
-from fim_planner.model.information import SCALE, Workspace, fill_slopes, new_workspace, unknown_at
+from fim_planner.model.hearing import fill_chance, fill_variance, fly_as_planned
+from fim_planner.model.information import COLUMNS, Workspace, fill_slopes, new_workspace, unknown_at
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import inner_leaf
 from fim_planner.numerics.packed import entry, pack
@@ -112,7 +111,7 @@ def close_look(closing: Closing, pace: Pace, look: Any) -> None:
     """Take every place's covariance through one step of a flight, and fill in its progress."""
     count, work, covariances = len(closing.shares), closing.work, closing.covariances
     _set_states(look, work.geometry, count)
-    fly_level(pace.motion, closing.lean, work.geometry, count)
+    fly_as_planned(closing.sensors[0], pace.motion, closing.lean, work.geometry, count)
     look_at_each(closing.places, work.geometry, count)
     for i in range(count):
         covariances[0, i] += closing.wander[i] * pace.step
@@ -167,14 +166,14 @@ def _measure(closing: Closing, sensor: Any, slot: int, slopes: Array) -> None:
         gain, shared = gains[row], covariances[entry(row, slot)]
         for i in range(count):
             gain[i] = sensor.slow_sigma * shared[i]
-        for column in range(SCALE + 1):
+        for column in range(COLUMNS):
             if unknown_at(sensor, column) >= 0:
                 shared, slope = covariances[entry(row, unknown_at(sensor, column))], slopes[column]
                 for i in range(count):
                     gain[i] += shared[i] * slope[i]
     for i in range(count):
         expected[i] = closing.work.weight[i] + sensor.slow_sigma * gains[slot, i]
-    for column in range(SCALE + 1):
+    for column in range(COLUMNS):
         if unknown_at(sensor, column) >= 0:
             gain, slope = gains[unknown_at(sensor, column)], slopes[column]
             for i in range(count):

@@ -87,15 +87,26 @@ def _heard_by(
     clouds = tuple(search.clouds[target] for target in search.unheard)
     sweep, when, heard = swept(scenario, replace(search.belief, clouds=clouds), times, poses)
     left = (sweep.masses * sweep.unheard[..., None]).reshape(-1, len(clouds))
-    if search.ways:
-        cells = np.indices(sweep.unheard.shape).reshape(2, -1).T
-        left = left[search.within_hearing(sweep.corner + sweep.cell * cells)]
+    if not search.hears_everywhere:
+        left *= _audible_shares(search, sweep)[:, None]
+        left = left[left.any(axis=1)]
     left = left[np.argsort(-left.sum(axis=1))]
     width = scenario.footprint.lane
     each = sweep.cell**2 / (PROMISES.sweeping_efficiency * width * scenario.aircraft.speed)
     when = np.append(when, when[-1] + each * np.arange(1, len(left) + 1))
     heard = np.vstack([heard, heard[-1] + np.cumsum(left, axis=0)])
     return np.column_stack([np.interp(deadlines, when, column) for column in heard.T]).clip(0, 1)
+
+
+def _audible_shares(search: Search, sweep: Sweep) -> Array:
+    """Return one for each cell."""
+    if not sweep.shade.fill_address:
+        cells = np.indices(sweep.unheard.shape).reshape(2, -1).T
+        return search.within_hearing(sweep.corner + sweep.cell * cells)
+    places = sweep.shade.places.reshape(-1, 2)
+    audible = np.isfinite(places[:, 0])
+    audible[audible] = search.within_hearing(places[audible.copy()])
+    return audible.reshape(sweep.unheard.size, -1).mean(axis=1)
 
 
 def _fixed_by(search: Search, times: Array, poses: Array, deadlines: Array) -> Array:
@@ -142,7 +153,7 @@ def closing_time(scenario: Scenario) -> float:
     covariances[0, :2] = covariances[0, :, :2] = 0.0
     covariances[0, :2, :2] = max(distance, 2.0 * scenario.fix_radius) ** 2 * np.eye(2)
     alone = replace(
-        scenario,
+        scenario.flattened,
         prior=Belief(means, covariances, prior.moving),
         airspace=scenario.airspace and Airspace(stand_off=scenario.airspace.stand_off),
         wander=scenario.wander[:1],

@@ -14,6 +14,7 @@ from fim_planner.planning.airspace.ways import Ways, ways_from
 from fim_planner.planning.guidance import Centre
 from fim_planner.planning.mode import Mode
 from fim_planner.planning.search.annealing import MOST_WAYPOINTS
+from fim_planner.planning.search.audible import audible
 from fim_planner.planning.search.closing import new_closing
 from fim_planner.planning.search.cost import Critic
 from fim_planner.planning.search.rollout import Flown, Pace
@@ -89,17 +90,19 @@ class Search:
     def ways(self) -> Ways | None:
         return ways_from(self.scenario, self.position)
 
+    @property
+    def hears_everywhere(self) -> bool:
+        return self.ways is None and self.scenario.terrain is None
+
     def within_hearing(self, places: Array) -> Array:
         """Return whether places (n, 2) can be heard from inside the airspace."""
-        if self.ways is None:
-            return np.ones(len(places), bool)
-        return self.ways.remoteness(places) < SCOPE.sure_hearing * self.scenario.footprint.radius
+        return audible(self.scenario, self.ways, places)
 
     @cached_property
     def sought(self) -> list[Cloud]:
         """The beliefs about the unheard, as far as they can be searched."""
         clouds = [self.clouds[target] for target in self.unheard]
-        for i, cloud in enumerate(clouds if self.ways else ()):
+        for i, cloud in enumerate(() if self.hears_everywhere else clouds):
             weights = cloud.weights * np.where(
                 self.within_hearing(cloud.points), 1.0, SCOPE.out_of_reach
             )

@@ -51,6 +51,8 @@ class ScopeSettings(NamedTuple):
     """In footprint radii. A belief this small is heard on the way to it, and needs no sweep."""
     sure_hearing: float = 0.8
     """In footprint radii. Ground further beyond the airspace is not counted on."""
+    least_hearing: float = 0.05
+    """Of a sensor's best chance. Ground that terrain leaves less of is not counted on either."""
     out_of_reach: float = 1e-3
     """What is left of the weight of such ground, so that a belief wholly there is still
     approached."""
@@ -136,6 +138,10 @@ class GridSettings(NamedTuple):
     routes."""
     faint_rim: float = 0.003
     """Hearings a second below which ground cannot change the promised chances."""
+    shaded_places: int = 2
+    """In a cell, whose shadows stand for it. Each costs a ray from every cell flown over."""
+    least_shaded: float = 1e-4
+    """The share of the likeliest cell's belief below which a cell is not worth those rays."""
 
 
 class PatchSettings(NamedTuple):

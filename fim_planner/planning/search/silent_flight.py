@@ -32,7 +32,8 @@ class SilentFlight:
         step = span / math.ceil(span / listening_interval(scenario))
         for x, y, east, north, time, turn_rate in looks_along(times, poses, step).tolist():
             bank, heading = math.atan(scenario.aircraft.lean * turn_rate), math.atan2(north, east)
-            viewpoint = Viewpoint(time, x, y, scenario.heights.altitude, heading, bank=bank)
+            z = scenario.heights.lowered(scenario.heights.flight_z(x, y))
+            viewpoint = Viewpoint(time, x, y, z, heading, bank=bank)
             for sensor in range(len(scenario.sensors)):
                 self._silence.listen(as_silence(viewpoint, sensor, step))
 

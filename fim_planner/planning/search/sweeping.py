@@ -12,11 +12,21 @@ from scipy.spatial import cKDTree
 from fim_planner.model.cloud import Cloud
 from fim_planner.model.footprint import softened
 from fim_planner.model.hearing import chances_of
-from fim_planner.model.sensor_record import RECORD
+from fim_planner.model.sensor_calls import RECORD
 from fim_planner.model.viewpoint import Viewpoint
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import inner_leaf
+from fim_planner.numerics.jit import inlined, inner_leaf
 from fim_planner.planning.search.settings import GRID
+from fim_planner.planning.search.shade import (
+    HEIGHTS,
+    NO_SHADE,
+    RUNG,
+    SHARE,
+    WHOLE,
+    Shade,
+    new_shade,
+    view_from_cell,
+)
 from fim_planner.scenario.problem import Scenario
 
 _BANKS = 5
@@ -32,13 +42,14 @@ class Sweep(NamedTuple):
     masses: Array
     """(nx, ny, targets)."""
     stencils: Array
-    """(banks, ahead, left): the chance of not being heard in one step, around the aircraft."""
+    """(banks, heights, ahead, left): the chance of silence in one step, around the aircraft."""
     circles: Array
     """(banks, 3): ahead, left and radius, in cells, of the ground that each can hear."""
     max_turn_rate: float
     unheard: Array
     """(nx, ny): scratch, which is valid where `visits` has the present flight's number."""
     visits: Array
+    shade: Shade = NO_SHADE
 
 
 def cell_size(scenario: Scenario, clouds: Sequence[Cloud]) -> float:
@@ -64,8 +75,8 @@ def new_sweep(
     aircraft = scenario.aircraft
     limit = float(aircraft.max_turn_rate)
     if not clouds:
-        stencils, scratch = np.ones((_BANKS, 1, 1)), (np.ones((1, 1)), np.zeros((1, 1), np.int64))
-        masses, circles = np.zeros((1, 1, 0)), np.zeros((_BANKS, 3))
+        stencils, scratch = np.ones((1, 1, 1, 1)), (np.ones((1, 1)), np.zeros((1, 1), np.int64))
+        masses, circles = np.zeros((1, 1, 0)), np.zeros((1, 3))
         return Sweep((0.0, 0.0), (0.0, 0.0), 1.0, masses, stencils, circles, limit, *scratch)
     cell, points = cell_size(scenario, clouds), np.concatenate([cloud.points for cloud in clouds])
     corner = cell * np.floor(points.min(axis=0) / cell)
@@ -80,59 +91,76 @@ def new_sweep(
             masses[..., target] = gaussian_filter(
                 masses[..., target], GRID.blur * np.median(gaps) / cell
             )
-    records = scenario.sensor_records.tobytes()
-    logs, rough_circles, circles = _stencils(
-        records, scenario.heights.altitude, aircraft.lean * limit, cell
-    )
+    records, steepest = scenario.flattened.sensor_records.tobytes(), aircraft.lean * limit
+    heights = scenario.heights.altitude * (HEIGHTS if scenario.terrain else np.ones(1))
+    logs, *rims = _stencils(records, tuple(heights), steepest * scenario.feels_bank, cell)
+    heard, shade = rims[not rough], NO_SHADE
+    if scenario.terrain:
+        reach = (np.hypot(heard[:, 0], heard[:, 1]) + heard[:, 2]).max()
+        shade = new_shade(scenario, clouds, corner, cell, masses, reach, step)
     return Sweep(
         corner=(float(corner[0]), float(corner[1])),
         velocity=velocity,
         cell=cell,
         masses=masses,
         stencils=np.exp(step * logs),
-        circles=rough_circles if rough else circles,
+        circles=heard,
         max_turn_rate=limit,
         unheard=np.ones(shape),
         visits=np.zeros(shape, np.int64),
+        shade=shade,
     )
 
 
 @lru_cache(maxsize=24)
 def _stencils(
-    records: bytes, altitude: float, steepest: float, cell: float
+    records: bytes, heights: tuple[float, ...], steepest: float, cell: float
 ) -> tuple[Array, Array, Array]:
-    """Return the log-chance of a silent second at each bank, and circles round what it hears.
+    """Return the log-chance of a silent second at each bank and height, and circles round it.
 
-    The first circles leave out the faint rim. Over flat ground, one stencil serves every place.
+    The first circles leave out the faint rim.
     """
-    sensors = softened(np.frombuffer(records, RECORD), altitude, cell / 2)
-    side = _FINE * (GRID.most_stencil_cells + 4)
+    side, banks = _FINE * (GRID.most_stencil_cells + 4), _BANKS if steepest else 1
     ahead, left = np.mgrid[-side : side + 1, -side : side + 1].reshape(2, -1) / _FINE
-    logs, circles = np.empty((_BANKS, len(ahead))), np.zeros((2, _BANKS, 3))
-    for row, bank in enumerate(np.arctan(np.linspace(-steepest, steepest, _BANKS))):
-        viewpoint = Viewpoint(0.0, 0.0, 0.0, altitude, 0.0, bank=bank)
-        chances = chances_of(sensors, viewpoint, cell * np.column_stack([ahead, left]))
-        logs[row] = sensors["rate"] @ np.log1p(-0.999 * chances)
+    logs, circles = np.empty((banks, len(heights), len(ahead))), np.zeros((2, banks, 3))
+    for row, bank in enumerate(np.arctan(np.linspace(-steepest, steepest, banks))):
+        for rung, height in enumerate(heights):
+            sensors = softened(np.frombuffer(records, RECORD), height, cell / 2)
+            viewpoint = Viewpoint(0.0, 0.0, 0.0, height, 0.0, bank=bank)
+            chances = chances_of(sensors, viewpoint, cell * np.column_stack([ahead, left]))
+            logs[row, rung] = sensors["rate"] @ np.log1p(-0.999 * chances)
         rough_rim = GRID.rough_rim * logs[row].min()
         for which, rim in enumerate((rough_rim, max(rough_rim, -GRID.faint_rim))):
-            heard = logs[row] < rim
+            heard = (logs[row] < rim).any(axis=0)
             middle = [(axis[heard].min() + axis[heard].max()) / 2 for axis in (ahead, left)]
             radius = np.hypot(ahead - middle[0], left - middle[1])[heard].max()
             circles[which, row] = *middle, radius
-    return logs.reshape(_BANKS, 2 * side + 1, -1), circles[0], circles[1]
+    return logs.reshape(banks, len(heights), 2 * side + 1, -1), circles[0], circles[1]
 
 
 @inner_leaf
 def sweep_look(sweep: Sweep, look: Any, visit: int, heard: Array) -> None:
     """Add to `heard` (targets) the chance that each is first heard in one step of a flight."""
+    # Each call is compiled on its own, so flat ground pays nothing for the shade.
+    if sweep.shade.fill_address:
+        _sweep_cells(sweep, look, visit, heard, True)
+    else:
+        _sweep_cells(sweep, look, visit, heard, False)
+
+
+@inlined
+def _sweep_cells(sweep: Sweep, look: Any, visit: int, heard: Array, shaded: bool) -> None:
     x = (look.x - sweep.velocity[0] * look.time - sweep.corner[0]) / sweep.cell
     y = (look.y - sweep.velocity[1] * look.time - sweep.corner[1]) / sweep.cell
     cos, sin, (nx, ny, targets) = look.nose_east, look.nose_north, sweep.masses.shape
-    turning = look.turn_rate / sweep.max_turn_rate
-    bank = min(max(int((turning + 1.0) * (_BANKS // 2) + 0.5), 0), _BANKS - 1)
+    turning, banks = look.turn_rate / sweep.max_turn_rate, len(sweep.stencils)
+    bank = min(max(int((turning + 1.0) * (banks // 2) + 0.5), 0), banks - 1)
     ahead, left, radius = sweep.circles[bank, 0], sweep.circles[bank, 1], sweep.circles[bank, 2]
     middle_x, middle_y = x + cos * ahead - sin * left, y + sin * ahead + cos * left
-    stencil, side = sweep.stencils[bank], np.uint64(sweep.stencils.shape[1])
+    stencil, side = sweep.stencils[bank], np.uint64(sweep.stencils.shape[2])
+    below_x, below_y = (math.floor(x + 0.5), math.floor(y + 0.5)) if shaded else (0, 0)
+    view = sweep.shade.views[view_from_cell(sweep.shade, below_x, below_y) if shaded else 0]
+    west, south = below_x - view.shape[1] // 2, below_y - view.shape[1] // 2
     first_heard = 0.0  # kept out of memory, since there is mostly only one target
     for i in range(max(math.ceil(middle_x - radius), 0), min(math.ceil(middle_x + radius), nx)):
         half = math.sqrt(max(radius**2 - (i - middle_x) ** 2, 0.0))
@@ -146,7 +174,12 @@ def sweep_look(sweep: Sweep, look: Any, visit: int, heard: Array) -> None:
             along, across = along + _FINE * sin, across + _FINE * cos
             if a < side and b < side:
                 before = unheard[j] if visits[j] == visit else 1.0
-                after = before * stencil[a, b]
+                if shaded:
+                    row, column = np.uint64(i - west), np.uint64(np.int64(j) - south)
+                    missed = stencil[view[RUNG, row, column], a, b]
+                    after = before * (1.0 - view[SHARE, row, column] / WHOLE * (1.0 - missed))
+                else:
+                    after = before * stencil[0, a, b]
                 unheard[j], visits[j] = after, visit
                 first_heard += (before - after) * masses[j, 0]
                 for target in range(1, targets):

@@ -40,7 +40,10 @@ def plan_search(scenario: Scenario, table: Policy | None) -> Plan:
     controls = Controls.joined(parts)
     chances = search_planner.prospects(first, controls)
     plan = _assessed(first, controls)
-    return replace(plan, chance_of_hearing=chances.hearing, chance_of_fix=chances.fix)
+    hidden = max(float(one.weights @ ~first.within_hearing(one.points)) for one in first.clouds)
+    return replace(
+        plan, chance_of_hearing=chances.hearing, chance_of_fix=chances.fix, out_of_hearing=hidden
+    )
 
 
 def _next_plan(route: Route, table: Policy | None) -> float:

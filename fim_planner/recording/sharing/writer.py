@@ -37,6 +37,7 @@ class Writer:
         self._commands: deque[Command] = deque(maxlen=_MOST_WAITING)
         self._events: deque[Event] = deque(maxlen=_MOST_WAITING)
         self._files: dict[str, bytes] = {}
+        self._kept: deque[tuple[str, bytes]] = deque()
         self._log_lock: int | None = None
         self._written: set[tuple[object, ...]] = set()
         self._size_left = -1
@@ -60,6 +61,10 @@ class Writer:
 
     def replace(self, files: dict[str, bytes]) -> None:
         self._files = dict(files) or self._files
+
+    def keep(self, name: str, data: bytes) -> None:
+        """Write a file once."""
+        self._kept.append((name, data))
 
     def close(self, patience: float) -> None:
         self._closing.set()
@@ -146,7 +151,10 @@ class Writer:
             raise OSError("it has reached record_limit")
 
     def _flush_files(self) -> None:
-        files = self._files
+        _drain(self._kept, lambda some: self._replace(dict(some)))
+        self._replace(self._files)
+
+    def _replace(self, files: dict[str, bytes]) -> None:
         for name, data in files.items():
             self._folder.replace(name, data)
         files.clear()

@@ -1,0 +1,72 @@
+"""The climb rate that keeps an aircraft on its surface, and above the ground under its escape."""
+
+import math
+
+import numpy as np
+
+from fim_planner.model.aircraft import Motion, fly_arc
+from fim_planner.model.surface import GUARD_CUSHION, SURFACE_CUSHION
+from fim_planner.numerics.arrays import Pose
+from fim_planner.planning.airspace.escape import Limits
+from fim_planner.planning.airspace.high_ground import Headroom, ground_under_escape
+from fim_planner.planning.guidance import clamp
+from fim_planner.scenario.problem import Scenario
+
+STALE_DESCENT = 5.0
+"""Seconds for which a descent may go on once commands cease."""
+
+_RESPONSE = 4.0  # seconds in which an error of height is closed, which suits a lag of up to half
+_LAG = 2.0  # seconds by which a climb is expected to follow its command
+_RATE_MEMORY, _SINK_MEMORY, _LONGEST_GAP = 0.7, 10.0, 2.0  # seconds
+_AHEAD = np.arange(0.0, 60.0, 1.0)  # seconds
+_SURE_SHARE, _WORST_SHARE = 0.75, 0.5  # of the stated climb
+
+
+class Climb:
+    """It measures for itself how the air and the aircraft fall short. Times must not go back."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        assert scenario.terrain is not None, "there is no ground to follow"
+        self._terrain, self._most = scenario.terrain, scenario.aircraft.max_climb_rate
+        self._last: tuple[float, float] | None = None
+        self._measured = self._expected = self._sink = 0.0
+        self.rate = 0.0
+
+    def follow(self, time: float, z: float) -> Headroom:
+        """Take the aircraft's elevation, and return what ground it may be over."""
+        (then, before), self._last = self._last or (time, z), (time, z)
+        if 0.0 < (elapsed := time - then) <= _LONGEST_GAP:
+            # A barometer that leaps is no climb.
+            rise = clamp((z - before) / elapsed, 2.0 * self._most + 5.0)
+            self._measured += (rise - self._measured) * -math.expm1(-elapsed / _RATE_MEMORY)
+            self._expected += (self.rate - self._expected) * -math.expm1(-elapsed / _LAG)
+            self._sink += (self._expected - self._measured - self._sink) * elapsed / _SINK_MEMORY
+        lowest = z + min(self._measured, 0.0) * _LAG
+        sure_climb = max(_WORST_SHARE * self._most - max(self._sink, 0.0), 0.0)
+        return Headroom(lowest - self._terrain.clearance - GUARD_CUSHION, sure_climb)
+
+    def steer(self, limits: Limits, motion: Motion, pose: Pose, turn_rate: float, z: float) -> None:
+        """Set the `rate`, for an aircraft that is turning as it is."""
+        if not self._most:
+            return
+        terrain, later = self._terrain, fly_arc(motion, pose, turn_rate, limits.lag + 1.0)
+        below = max(
+            ground_under_escape(terrain.relief.tops, limits, motion, p) for p in (pose, later)
+        )
+        floor = min(below, terrain.relief.summit) + terrain.clearance + GUARD_CUSHION
+        aim = max(self._aim(motion, pose, turn_rate), floor + GUARD_CUSHION)
+        wanted = (aim - z) / _RESPONSE + self._sink
+        self.rate = clamp(max(wanted, (floor - z) / STALE_DESCENT), self._most)
+
+    def _aim(self, motion: Motion, pose: Pose, turn_rate: float) -> float:
+        """Return the z to be at soon. With more wind behind it than foreseen, it climbs earlier."""
+        terrain, (x, y, heading) = self._terrain, fly_arc(motion, pose, turn_rate, _RESPONSE)
+        xs = x + _AHEAD * (motion.speed * math.cos(heading) + motion.wind_x)
+        ys = y + _AHEAD * (motion.speed * math.sin(heading) + motion.wind_y)
+        climb = max(_SURE_SHARE * self._most - max(self._sink, 0.0), _WORST_SHARE**2 * self._most)
+        aim = float((terrain.surface.at(xs, ys) - climb * _AHEAD).max())
+        if terrain.ceiling == math.inf:
+            return aim
+        shares = np.linspace(0.0, 1.5, 7)
+        way = (start + shares * (end - start) for start, end in zip(pose[:2], (x, y), strict=True))
+        return min(aim, terrain.relief.ground.at(*way).min() + terrain.ceiling - SURFACE_CUSHION)

@@ -1,0 +1,1 @@
+"""From a file of elevations to the ground, the heights and the airspace of a scenario."""

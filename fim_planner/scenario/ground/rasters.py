@@ -1,0 +1,135 @@
+"""Elevation files that are tied to the Earth. GDAL reads only the blocks that a window needs."""
+
+import math
+import re
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+from pyproj import CRS, Transformer
+from pyproj.exceptions import ProjError
+from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.warp import Resampling, reproject
+
+from fim_planner.errors import InputError
+from fim_planner.model.geodesy import LocalFrame
+from fim_planner.model.relief import Raster
+from fim_planner.model.units import UNITS
+from fim_planner.numerics.arrays import Array
+from fim_planner.scenario.ground.samples import Samples
+
+# Other drivers may follow a file to other files, or to the network.
+_DRIVERS = {".hgt": "SRTMHGT", ".zip": "SRTMHGT", ".asc": "AAIGrid", ".txt": "AAIGrid"}
+_TILE_NAME = re.compile(r"([ns])(\d\d)([ew])(\d{3})", re.IGNORECASE)
+_CACHE_MEGABYTES = 64
+
+
+def read_rasters(
+    paths: Sequence[Path], origin: LocalFrame, bounds: Array, finest: float, unit: float | None
+) -> Samples:
+    """Return their part within bounds (2, 2). `unit` is in metres, or None to take the files'."""
+    local = CRS(proj="aeqd", lat_0=origin.latitude, lon_0=origin.longitude, datum="WGS84")
+    outline = np.stack(np.meshgrid(*np.linspace(bounds[0], bounds[1], 9).T), axis=-1).reshape(-1, 2)
+    degrees, whole = origin.all_to_global(outline), None
+    for path in (path for path in paths if _may_cover(path, degrees)):
+        try:
+            with rasterio.Env(GDAL_CACHEMAX=_CACHE_MEGABYTES), _opened(path) as file:
+                if pixel := _pixel_size(file, local, outline):
+                    grid = whole.ground if whole else _blank(bounds, max(pixel, finest))
+                    whole = _joined(whole, _warped(file, local, grid, unit))
+        except (RasterioError, ProjError, InputError) as error:
+            name = f"{path.name}: " * (len(paths) > 1)
+            raise InputError(f"{name}{error.__cause__ or error}") from error
+    if whole is None:
+        latitude, longitude = degrees[len(degrees) // 2]
+        raise InputError(
+            f"it does not cover the scenario's area, at {latitude:.4f}, {longitude:.4f}"
+        )
+    return whole
+
+
+def _may_cover(path: Path, degrees: Array) -> bool:
+    """An SRTM tile is named after its south-west corner, which spares opening it."""
+    if ".hgt" not in path.name.lower() or not (name := _TILE_NAME.match(path.name.lower())):
+        return True
+    south, west = (int(name[i + 1]) * (-1 if name[i] in "sw" else 1) for i in (1, 3))
+    gaps = (degrees - (south + 0.5, west + 0.5) + 180.0) % 360.0 - 180.0
+    return bool((np.abs(gaps) < 0.7).all(axis=1).any())
+
+
+def _opened(path: Path) -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", NotGeoreferencedWarning)
+        file = rasterio.open(path.absolute(), driver=_DRIVERS.get(path.suffix.lower(), "GTiff"))
+    is_picture = file.count >= 3 or file.dtypes[0] == "uint8"
+    if file.crs is None or is_picture:
+        file.close()
+        raise InputError(
+            "it is a picture, and not elevations" if is_picture else "it has no projection"
+        )
+    return file
+
+
+def _pixel_size(file: Any, local: CRS, outline: Array) -> float:
+    """Return it in metres, or zero if the file lies beside the outline."""
+    places = Transformer.from_crs(local, file.crs.to_wkt(), always_xy=True).transform(*outline.T)
+    a, b, c, d, e, f = (~file.transform)[:6]
+    pixels = np.column_stack([*places, np.ones(len(outline))]) @ np.array([[a, d], [b, e], [c, f]])
+    if not np.isfinite(pixels).all():
+        return 0.0
+    if (pixels.max(axis=0) < 0.0).any() or (pixels.min(axis=0) > file.shape[::-1]).any():
+        return 0.0
+    # The median leaves out a step across the antimeridian.
+    steps = (np.linalg.norm(np.diff(points, axis=0), axis=1) for points in (outline, pixels))
+    return float(np.ceil(np.median(np.divide(*steps))))
+
+
+def _blank(bounds: Array, cell: float) -> Raster:
+    low, high = np.floor(bounds[0] / cell), np.ceil(bounds[1] / cell)
+    values = np.empty((high - low + 1).astype(int), np.float32)
+    return Raster(values, float(cell * low[0]), float(cell * low[1]), float(cell))
+
+
+def _warped(file: Any, local: CRS, grid: Raster, unit: float | None) -> Samples:
+    (nx, ny), cell = grid.values.shape, grid.cell
+    west, north = grid.west - cell / 2, grid.south + cell * (ny - 0.5)
+    usual_void = {"int16": -32768, "uint16": 65535}.get(file.dtypes[0], -9999)
+
+    def resampled(way: Resampling) -> Array:
+        picture = np.full((ny, nx), math.nan, np.float32)
+        reproject(
+            rasterio.band(file, 1),
+            picture,
+            src_nodata=usual_void if file.nodata is None else file.nodata,
+            dst_transform=rasterio.Affine(cell, 0.0, west, 0.0, -cell, north),
+            dst_crs=local.to_wkt(),
+            dst_nodata=math.nan,
+            resampling=way,
+        )
+        return picture[::-1].T
+
+    samples = Samples(
+        grid._replace(values=resampled(Resampling.bilinear)), resampled(Resampling.max)
+    )
+    return samples.scaled(file.scales[0], file.offsets[0]).scaled(unit or _unit_of(file))
+
+
+def _unit_of(file: Any) -> float:
+    axes, stated = CRS(file.crs.to_wkt()).axis_info, (file.units[0] or "").lower()
+    if len(axes) > 2:
+        return float(axes[2].unit_conversion_factor)
+    if "foot" in stated or stated in UNITS["m"]:
+        return UNITS["m"].get(stated, UNITS["m"]["ft"])
+    if "foot" in axes[0].unit_name.lower():
+        raise InputError("its map is in feet, and its heights may be; add 'unit: ft' or 'unit: m'")
+    return 1.0
+
+
+def _joined(whole: Samples | None, part: Samples) -> Samples:
+    if whole is None:
+        return part
+    values = np.fmax(whole.ground.values, part.ground.values)
+    return Samples(whole.ground._replace(values=values), np.fmax(whole.peaks, part.peaks))

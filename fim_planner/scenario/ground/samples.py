@@ -1,0 +1,76 @@
+"""Elevations as a file gives them, and what is made of their voids and of the sea."""
+
+import logging
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from fim_planner.errors import InputError
+from fim_planner.model.relief import Raster, Relief
+from fim_planner.numerics.arrays import Array
+
+_HIGHEST, _VOID = 8900.0, -9000.0  # metres; only a mark for a void is lower
+_SMALL_VOID = 2.0  # cells from its middle to known ground
+_VOID_SLOPE = 1.0  # at which the ground may rise into a small void
+_UNDER_THE_SEA = 10.0  # metres; along a coast, a model's noise is less
+
+logger = logging.getLogger(__name__)
+
+
+class Samples(NamedTuple):
+    """On the scenario's grid, with NaN for a void."""
+
+    ground: Raster
+    peaks: Array
+    """The highest of the file's own points in each cell."""
+
+    def scaled(self, factor: float, offset: float = 0.0) -> "Samples":
+        values = factor * self.ground.values + offset
+        return Samples(self.ground._replace(values=values), factor * self.peaks + offset)
+
+
+def relief_of(samples: Samples, sea_level: float, voids_are_sea: bool) -> Relief:
+    ground, cell = samples.ground.values, samples.ground.cell
+    void = ~(np.isfinite(ground) & (ground > _VOID))
+    if voids_are_sea:
+        ground, void = np.where(void, sea_level, ground), np.zeros_like(void)
+    if void.all():
+        raise InputError("it has no elevations here; check the scenario's origin")
+    if (highest := ground[~void].max()) > _HIGHEST:
+        raise InputError(f"it reaches {highest:.0f} m; if it is in feet, add 'unit: ft'")
+    if (depth := sea_level - ground[~void].min()) > _UNDER_THE_SEA:
+        logger.warning(
+            "terrain: it goes %.0f m below the sea, and is taken to be water there; "
+            "for dry land, lower sea_level",
+            depth,
+        )
+    gaps, nearest = ndimage.distance_transform_edt(void, return_indices=True)
+    ground = np.maximum(ground[tuple(nearest)], sea_level).astype(np.float32)
+    tops = np.fmax(_tops_of_cells(ground), np.where(void, np.nan, samples.peaks))
+    if void.any():
+        tops = np.where(void, _tops_of_voids(tops, gaps, cell), tops)
+    return Relief(*(samples.ground._replace(values=_packed(one)) for one in (ground, tops)))
+
+
+def _packed(values: Array) -> Array:
+    return np.ascontiguousarray(values, np.float32)
+
+
+def _tops_of_cells(ground: Array) -> Array:
+    """Between nodes the ground is bilinear, so a cell is highest at a node, an edge or a corner."""
+    halves = np.pad(ground, 1, "edge")
+    for _ in range(2):
+        finer = np.repeat(halves, 2, axis=0)[:-1]
+        finer[1::2] = (halves[1:] + halves[:-1]) / 2
+        halves = finer.T
+    return ndimage.maximum_filter(halves, 3)[2:-2:2, 2:-2:2]
+
+
+def _tops_of_voids(tops: Array, gaps: Array, cell: float) -> Array:
+    """A small void is taken to be a peak. Of a large one nothing can be said."""
+    labels, _ = ndimage.label(gaps)
+    is_large = np.isin(labels, labels[gaps > _SMALL_VOID])
+    rims = ndimage.maximum_filter(tops, 2 * math.ceil(_SMALL_VOID) + 1)
+    return np.where(is_large, np.inf, rims + _VOID_SLOPE * cell * gaps)
