@@ -9,7 +9,8 @@ _BRIDGE = (
     "connection origin max_bank system_id setpoint_rate command_timeout telemetry_timeout "
     "px4_inverted_acceleration max_distance min_altitude_share require_estimator require_receiver "
     "require_planner search_area keep_to_fence overrun return_home battery_reserve "
-    "listen_on_ground buttons engage_channel dismiss_channel resume_channel map_marker"
+    "listen_on_ground buttons engage_channel dismiss_channel resume_channel map_marker "
+    "max_height_error"
 )
 
 

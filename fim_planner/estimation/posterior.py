@@ -39,11 +39,17 @@ class Posterior:
         return transition @ mean, covariance
 
     def cloud(self, time: float, reach: float = 0.0) -> Cloud:
-        """With a `reach`, a contact counts only as far as it would answer from that far off."""
+        """With a `reach`, a target counts only as far as it would answer from that far off."""
         parts = []
         if self.heard < 1.0 - POSTERIOR.stray_weight:
             wandered = self._wandered_unheard + self._wandered(time)
-            parts.append((1.0 - self.heard, self._unheard_points, wandered))
+            parts.append(
+                (
+                    1.0 - self.heard,
+                    self._audible_points if reach else self._unheard_points,
+                    wandered,
+                )
+            )
         if self.heard > POSTERIOR.stray_weight:
             audible = (
                 self._answering[self.gaussians.target.reaches >= reach].sum() if reach else 1.0
@@ -59,10 +65,10 @@ class Posterior:
         some, rungs = self.gaussians.hypotheses, len(self.gaussians.target.reaches)
         return self._with_unheard(some.weights @ some.receptions[:, :rungs])
 
-    def _with_unheard(self, heard_chances: Array) -> Array:
+    def _with_unheard(self, heard_chances: Array, factors: Array | float = 1.0) -> Array:
         unheard, chances = self.gaussians.unheard, self.heard * heard_chances
         if unheard is not None:
-            by_reach = unheard.chances.sum(axis=1)
+            by_reach = (factors * unheard.chances).sum(axis=1)
             chances += (1.0 - self.heard) * by_reach / by_reach.sum()
         return chances
 
@@ -77,7 +83,7 @@ class Posterior:
 
     @cached_property
     def _useful_chances(self) -> Array:
-        return self._with_unheard(self._answering)
+        return self._with_unheard(self._answering, self.gaussians.target.audible)
 
     def _quantile(self, chances: Array, share: float) -> float:
         reaches = self.gaussians.target.reaches
@@ -173,10 +179,18 @@ class Posterior:
 
     @cached_property
     def _unheard_points(self) -> Points:
+        return self._points_by(1.0)
+
+    @property
+    def _audible_points(self) -> Points:
+        target = self.gaussians.target
+        return self._points_by(target.audible) if target.scenario.terrain else self._unheard_points
+
+    def _points_by(self, factors: Array | float) -> Points:
         """The ground outside an area is left out until it matters."""
         points, unheard = self.gaussians.target.points, self.gaussians.unheard
         assert unheard is not None
-        weights = unheard.chances.sum(axis=0)
+        weights = (factors * unheard.chances).sum(axis=0)
         shown = weights[points.inside :].sum() > OUTSIDE.shown * weights.sum()
         kept = slice(None if shown else points.inside)
         return Points(

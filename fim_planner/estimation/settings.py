@@ -81,6 +81,8 @@ class PosteriorSettings(NamedTuple):
     """The chance at which a fit needs no check against false alarms."""
     reach_doubt: float = 0.15
     """The chance of a shorter reach, below which the planner may count on a longer one."""
+    slant: float = 1.3
+    """The distance from which a place is usually heard on a pass, over the height above it."""
     inside: float = 13.8
     """The squared Mahalanobis distance that bounds a Gaussian prior's area. It holds 99.9 %."""
     places: int = 3

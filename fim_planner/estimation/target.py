@@ -109,6 +109,21 @@ class Target:
         return points_round(self.area, self.means, self.roots, count)
 
     @cached_property
+    def audible(self) -> Array | float:
+        """How well each of the `points` (reaches, n) can be heard from above, for the reach.
+
+        Over a ravine the aircraft flies too high for a short reach ever to be ruled out. A planner
+        that counted on hearing such a target would circle there for good.
+        """
+        heights, stated = self.scenario.heights, self.scenario.sensor_records["reach"]
+        if heights.terrain is None or not stated.all():
+            return 1.0
+        x, y = self.points.means.T[:2]
+        distances = POSTERIOR.slant * (heights.flight_z(x, y) - heights.ground_at(x, y))
+        shortest = np.minimum(distances / stated.max(), 1.0)
+        return np.where(self.reaches[:, None] >= shortest, 1.0, POSTERIOR.stray_weight)
+
+    @cached_property
     def astray(self) -> "Target":
         """One that may be anywhere within hearing. No grid of silence is that wide."""
         mean, covariance = map(np.copy, self.moments)

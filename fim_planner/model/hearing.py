@@ -75,8 +75,8 @@ def meet_ground(sensor: Any, geometry: Array, count: int) -> None:
 def fill_mean(sensor: Any, geometry: Array, count: int, mean: Array) -> None:
     """Fill `mean` (components, n) with the noise-free readings, leaving out offset and scale."""
     fill_rows_at(sensor.mean_address, (sensor, geometry, count, mean))
-    if sensor.loss_address:
-        set_geometry_at(sensor.loss_address, (sensor, geometry, count))
+    if sensor.fades:
+        set_geometry_at(sensor.cast_address, (sensor, geometry, count))
         for i in range(count):
             mean[0, i] -= geometry[SHADOW, i]
 
@@ -109,8 +109,8 @@ def fill_variance(sensor: Any, geometry: Array, count: int, out: Array) -> None:
     if sensor.exponent != 0.0:
         for i in range(count):
             out[0, i] *= (geometry[NEARNESS, i] * sensor.reference_range) ** (-2 * sensor.exponent)
-    if sensor.loss_address:
-        set_geometry_at(sensor.loss_address, (sensor, geometry, count))
+    if sensor.fades:
+        set_geometry_at(sensor.cast_address, (sensor, geometry, count))
         for i in range(count):
             out[0, i] += (sensor.spread * geometry[SHADOW, i]) ** 2
 

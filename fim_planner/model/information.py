@@ -212,7 +212,7 @@ def _weigh(sensor: Any, share: float, speed: float, count: int, work: Workspace)
     weight, variance, scale = work.weight, work.variance, share * sensor.rate
     fill_chance(sensor, work.geometry, count, weight)
     if sensor.exponent == sensor.slow_sigma == 0.0 and not (
-        sensor.dilution_address or sensor.loss_address
+        sensor.dilution_address or sensor.fades
     ):
         scale /= sensor.noise**2
         for i in range(count):

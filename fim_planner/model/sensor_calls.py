@@ -6,9 +6,9 @@ from fim_planner.model.sensor_kind import MAX_CONSTANTS
 from fim_planner.numerics.compiler import numba, types
 from fim_planner.numerics.jit import caller
 
-_WHOLE = """components freedoms moving on_body offset_index scale_index rise_index
+_WHOLE = """components freedoms moving on_body offset_index scale_index rise_index fades nx ny
     mean_address slope_address dilution_address range_address view_address
-    layers_address nx ny surface_address ground_address rise_address shade_address loss_address"""
+    layers_address surface_address ground_address rise_address cast_address shade_address"""
 _REAL = """rate noise known_offset period reference_range exponent slow_sigma slow_time
     forward left up half_angle edge probability reach reach_edge
     west south cell wavelength fall_off doubt caution leak spread stride"""
@@ -22,7 +22,7 @@ RECORD = np.dtype(
 """Zero stands for none in an index, an address, `exponent`, `slow_sigma` and either edge.
 
 The last line of each kind is for terrain. Light has a `wavelength` of zero, and `fall_off` is the
-dB that radio loses for each factor of e in range.
+dB that radio loses for each factor of e in range. A reading that `fades` is lowered by a shadow.
 """
 
 _ARGUMENTS = numba.from_dtype(RECORD), types.float64[:, ::1], types.int64

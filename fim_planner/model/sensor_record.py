@@ -97,8 +97,8 @@ def _state_terrain(record: Any, sensor: Sensor, terrain: Terrain) -> None:
     record["ground_address"] = address_of(shadows.set_on_ground, SETS_GEOMETRY)
     if kind.feels_height:
         record["rise_address"] = address_of(shadows.follow_slope, FILLS_SLOPES)
-    if kind.has_floor:
-        record["loss_address"] = address_of(shadows.cast_shadows, SETS_GEOMETRY)
+    record["cast_address"] = address_of(shadows.cast_shadows, SETS_GEOMETRY)
+    record["fades"] = kind.has_floor
     # A radio that is heard at any range is heard at any loss.
     if record["reach"] or not sensor.wavelength:
         record["shade_address"] = address_of(shadows.limit_by_shadows, SHADES_CHANCES)

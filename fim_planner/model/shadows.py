@@ -39,7 +39,7 @@ _ERROR_SPAN = 250.0  # metres; nearer ground shares the error under the target, 
 _SHORTEST_STRIDE = 0.6  # cells
 _PROBIT = 1.7  # makes a logistic step as wide as a Gaussian's
 _MOST_LOSS = 60.0  # dB
-_FAINT = 1e-5  # a chance that is not worth a ray
+_FAINT, _FAINT_EDGES = 1e-4, 9.0  # a chance that is not worth a ray, and how far out it lies
 _NUDGE = 1e-3  # metres
 
 
@@ -74,8 +74,12 @@ def _layer_at(sensor: Any, layer: int, x: float, y: float) -> tuple[float, float
 
 
 def follow_surface(sensor: Any, geometry: Array, count: int) -> None:
+    x = y = z = math.nan
     for i in range(count):
-        geometry[HEIGHT, i] = _layer_at(sensor, 1, geometry[X, i], geometry[Y, i])[0]
+        if geometry[X, i] != x or geometry[Y, i] != y:
+            x, y = geometry[X, i], geometry[Y, i]
+            z = _layer_at(sensor, 1, x, y)[0]
+        geometry[HEIGHT, i] = z
 
 
 def set_on_ground(sensor: Any, geometry: Array, count: int) -> None:
@@ -109,19 +113,30 @@ def cast_shadows(sensor: Any, geometry: Array, count: int) -> None:
 
 def limit_by_shadows(sensor: Any, geometry: Array, count: int, reach: float, out: Array) -> None:
     """Lower chances for the range and the ground together, at `reach` times the stated range."""
+    faint = reach * sensor.reach + _FAINT_EDGES * reach * sensor.reach_edge or math.inf
     for i in range(count):
-        nearness = reach * geometry[NEARNESS, i]
-        in_the_open = within_range(sensor, nearness) if sensor.reach else 1.0
-        if out[i] * in_the_open < _FAINT:
-            out[i] *= in_the_open * sensor.leak
-            continue
-        shadow = _shadow_of(sensor, geometry, i)
-        shaded = in_the_open if sensor.wavelength else in_the_open * (1.0 - shadow)
-        if sensor.wavelength and shadow > 0.0:
-            nepers = shadow / sensor.fall_off
-            shaded = 0.5 * within_range(sensor, nearness * exp(-nepers * (1.0 - sensor.spread)))
-            shaded += 0.5 * within_range(sensor, nearness * exp(-nepers * (1.0 + sensor.spread)))
-        out[i] *= shaded + sensor.leak * (in_the_open - shaded)
+        if (
+            geometry[SHADOW, i] == _UNKNOWN
+            and out[i] > _FAINT
+            and faint * geometry[NEARNESS, i] > 1
+        ):
+            _shadow_of(sensor, geometry, i)
+    nearnesses, shadows, leak = geometry[NEARNESS], geometry[SHADOW], sensor.leak
+    if sensor.wavelength:
+        least, most = (
+            (1.0 - sensor.spread) / sensor.fall_off,
+            (1.0 + sensor.spread) / sensor.fall_off,
+        )
+        for i in range(count):
+            nearness, loss = reach * nearnesses[i], max(shadows[i], 0.0)
+            shaded = within_range(sensor, nearness * exp(-least * loss))
+            shaded += within_range(sensor, nearness * exp(-most * loss))
+            out[i] *= 0.5 * (1.0 - leak) * shaded + leak * within_range(sensor, nearness)
+        return
+    for i in range(count if sensor.reach else 0):
+        out[i] *= within_range(sensor, reach * nearnesses[i])
+    for i in range(count):
+        out[i] *= 1.0 - (1.0 - leak) * abs(shadows[i])
 
 
 @inlined

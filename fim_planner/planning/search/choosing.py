@@ -47,17 +47,20 @@ def _intricacy(search: Search) -> float:
     """In a sweep of many lanes each change matters less, so it needs less heat and more tries."""
     if search.in_contact:
         return 1.0
-    lanes = (
-        4.0
-        * math.sqrt(np.linalg.eigvalsh(search.unheard_cloud.covariance)[-1])
-        / search.scenario.footprint.lane
-    )
-    return min(max(lanes / ANNEALING.few_lanes, 1.0), ANNEALING.most_intricacy)
+    return min(max(_lanes(search) / ANNEALING.few_lanes, 1.0), ANNEALING.most_intricacy)
+
+
+def _lanes(search: Search) -> float:
+    sigma = math.sqrt(np.linalg.eigvalsh(search.unheard_cloud.covariance)[-1])
+    return 4.0 * sigma / search.scenario.footprint.lane
 
 
 def _tries(search: Search, previous: Array | None, intricacy: float) -> float:
     if search.in_contact:
         return ANNEALING.closing_tries * (2 if previous is None else 1)
+    if previous is None and search.scenario.terrain and intricacy == 1.0:
+        share = max(_lanes(search) / ANNEALING.few_lanes, ANNEALING.least_shaded_share)
+        return ANNEALING.fresh_tries * share
     if previous is None:
         return ANNEALING.fresh_tries * intricacy
     return max(ANNEALING.tries_per_waypoint * len(previous), ANNEALING.fewest_tries)

@@ -14,6 +14,7 @@ from fim_planner.model.belief import ELLIPSE_95, Belief
 from fim_planner.model.geometry import (
     NOSE_EAST,
     NOSE_NORTH,
+    SHADOW,
     TIME,
     TURN_RATE,
     Places,
@@ -23,6 +24,7 @@ from fim_planner.model.geometry import (
 )
 from fim_planner.model.hearing import fill_chance, fill_variance, fly_as_planned
 from fim_planner.model.information import COLUMNS, Workspace, fill_slopes, new_workspace, unknown_at
+from fim_planner.model.sensor_calls import set_geometry_at
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import inner_leaf
 from fim_planner.numerics.packed import entry, pack
@@ -30,6 +32,7 @@ from fim_planner.planning.search.rollout import Pace
 from fim_planner.planning.search.settings import COST
 from fim_planner.scenario.problem import Scenario
 
+_SLOTS = 48  # on a side; squares that lie that many apart take each other's place
 _WIDEST_OFFSET = 1e4  # noises; a covariance would lose its digits to a wider one
 
 
@@ -55,13 +58,18 @@ class Closing(NamedTuple):
     """(n,): the goal over each place's largest variance, up to one."""
     gains: Array
     work: Workspace
+    shadows: Array
+    """(slots, sensors, n): over terrain, those cast from squares that a route has flown over."""
+    owners: Array
+    """(slots, sensors): the square that each is from."""
 
 
 def new_closing(
     scenario: Scenario, belief: Belief, targets: Sequence[int], samples: Sequence[Array]
 ) -> Closing:
     """`samples` has places (n, 2) of equal weight for each of the `targets`."""
-    sensors = scenario.sensor_records
+    sensors, slots = scenario.sensor_records.copy(), _SLOTS**2 * bool(scenario.terrain)
+    sensors["rise_address"] *= sensors["rise_index"] > 0  # elsewhere a slope hardly changes a route
     counts = np.array([len(some) for some in samples], np.int64)
     owners, slow = np.repeat(np.array(targets, np.int64), counts), sensors["slow_sigma"] > 0.0
     unknowns = belief.means[owners]
@@ -86,6 +94,8 @@ def new_closing(
         progress=np.zeros(len(owners)),
         gains=np.zeros((size + 2, len(owners))),
         work=new_workspace(float(scenario.heights.altitude), len(owners)),
+        shadows=np.empty((slots, len(sensors), len(owners))),
+        owners=np.full((slots, len(sensors)), np.iinfo(np.int64).min),
     )
 
 
@@ -119,6 +129,8 @@ def close_look(closing: Closing, pace: Pace, look: Any) -> None:
     for index in range(len(closing.sensors)):
         sensor, slot = closing.sensors[index], closing.slow_slots[index]
         fill_slopes(sensor, count, work)
+        if sensor.cast_address:
+            _recall_shadows(closing, index, look, max(pace.step * pace.motion.speed, sensor.cell))
         fill_chance(sensor, work.geometry, count, work.weight)
         fill_variance(sensor, work.geometry, count, work.variance)
         for i in range(count):
@@ -130,6 +142,24 @@ def close_look(closing: Closing, pace: Pace, look: Any) -> None:
         for row in range(sensor.components):
             _measure(closing, sensor, slot, work.jacobian[row])
     _fill_progress(closing, look.time)
+
+
+@inner_leaf
+def _recall_shadows(closing: Closing, index: int, look: Any, side: float) -> None:
+    """Rays cost more than all else, so the first look from each square serves the others."""
+    i, j = math.floor(look.x / side), math.floor(look.y / side)
+    slot, sensor, geometry = (
+        i % _SLOTS * _SLOTS + j % _SLOTS,
+        closing.sensors[index],
+        closing.work.geometry,
+    )
+    source, destination = closing.shadows[slot, index], geometry[SHADOW]
+    if closing.owners[slot, index] != i * 2**32 + j:
+        closing.owners[slot, index] = i * 2**32 + j
+        set_geometry_at(sensor.cast_address, (sensor, geometry, len(source)))
+        source, destination = destination, source
+    for place in range(len(source)):
+        destination[place] = source[place]
 
 
 @inner_leaf

@@ -40,11 +40,12 @@ def route_cost(critic: Critic, waypoints: Array, count: int) -> tuple[float, int
     critic.visit[0] += 1
     begin_closing(closing)
     cost, undone, targets = 0.0, 1.0, critic.done.shape[1]
+    enough = 1.0 - (COST.shaded_done if critic.sweep.shade.fill_address else COST.done)
     for step in range(pace.steps):
         look, done = critic.flown.looks[step], critic.done[step]
         for target in range(targets):
             done[target] = critic.done[step - 1, target] if step and target < swept else 0.0
-        if undone < 1.0 - COST.done:
+        if undone < enough:
             done[:] = 1.0
             continue
         cost += COST.trespass * critic.flown.trespass[step] * undone

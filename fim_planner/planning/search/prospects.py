@@ -88,8 +88,7 @@ def _heard_by(
     sweep, when, heard = swept(scenario, replace(search.belief, clouds=clouds), times, poses)
     left = (sweep.masses * sweep.unheard[..., None]).reshape(-1, len(clouds))
     if not search.hears_everywhere:
-        left *= _audible_shares(search, sweep)[:, None]
-        left = left[left.any(axis=1)]
+        left = left[_audible_cells(search, sweep)]
     left = left[np.argsort(-left.sum(axis=1))]
     width = scenario.footprint.lane
     each = sweep.cell**2 / (PROMISES.sweeping_efficiency * width * scenario.aircraft.speed)
@@ -98,15 +97,15 @@ def _heard_by(
     return np.column_stack([np.interp(deadlines, when, column) for column in heard.T]).clip(0, 1)
 
 
-def _audible_shares(search: Search, sweep: Sweep) -> Array:
-    """Return one for each cell."""
+def _audible_cells(search: Search, sweep: Sweep) -> Array:
+    """Return whether each cell can be heard from anywhere that the aircraft may go."""
     if not sweep.shade.fill_address:
         cells = np.indices(sweep.unheard.shape).reshape(2, -1).T
         return search.within_hearing(sweep.corner + sweep.cell * cells)
     places = sweep.shade.places.reshape(-1, 2)
     audible = np.isfinite(places[:, 0])
     audible[audible] = search.within_hearing(places[audible.copy()])
-    return audible.reshape(sweep.unheard.size, -1).mean(axis=1)
+    return audible
 
 
 def _fixed_by(search: Search, times: Array, poses: Array, deadlines: Array) -> Array:

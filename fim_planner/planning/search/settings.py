@@ -17,6 +17,8 @@ class CostSettings(NamedTuple):
     """The depth, in escape radii, at which half of that is due. A graze costs little."""
     done: float = 0.999
     """The chance at which the rest of a route is no longer scored."""
+    shaded_done: float = 0.97
+    """The same over terrain, where the last few ravines would take most of the scoring."""
     early_reward: float = 0.2
     """The weight on the root of the progress, without which the first readings would count for
     almost nothing."""
@@ -74,6 +76,8 @@ class AnnealingSettings(NamedTuple):
     """So that a sweep that has run short can grow again."""
     fresh_tries: int = 3000
     """Many, as a sweep's first plan settles the order of the whole search."""
+    least_shaded_share: float = 0.2
+    """Of those tries over terrain, where each costs more, for a sweep of one lane or less."""
     heat: float = 0.01
     """The share of the cost that a change may lose at first, which is about what one waypoint is
     worth."""
@@ -138,10 +142,8 @@ class GridSettings(NamedTuple):
     routes."""
     faint_rim: float = 0.003
     """Hearings a second below which ground cannot change the promised chances."""
-    shaded_places: int = 2
-    """In a cell, whose shadows stand for it. Each costs a ray from every cell flown over."""
     least_shaded: float = 1e-4
-    """The share of the likeliest cell's belief below which a cell is not worth those rays."""
+    """The share of the likeliest cell's belief below which a cell is not worth a ray."""
 
 
 class PatchSettings(NamedTuple):

@@ -27,7 +27,6 @@ from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.compiler import numba, types
 from fim_planner.numerics.elementary import exp
 from fim_planner.numerics.jit import address_of, caller, inlined
-from fim_planner.numerics.sequences import even_square
 from fim_planner.planning.search.settings import GRID
 from fim_planner.scenario.problem import Scenario
 
@@ -36,7 +35,6 @@ HEIGHTS = 2.0 ** (np.arange(-2, 7) / 2)
 SHARE, RUNG, WHOLE = 0, 1, 255
 """A view's layers: the share of a cell that is not hidden, out of WHOLE, and one of the HEIGHTS."""
 _SLOTS = 64  # on a side; views that lie that many cells apart take each other's place
-_PLACES = GRID.shaded_places
 
 
 class Shade(NamedTuple):
@@ -51,7 +49,7 @@ class Shade(NamedTuple):
     sensors: Array
     """Each twice: as the ground shades it, and as if it did not. Their rates are for a step."""
     places: Array
-    """(nx, ny, places, 2): where in each cell the belief lies, or NaN if it has none."""
+    """(nx, ny, 2): a likely place in each cell, or NaN if it has none."""
     views: Array
     """(slots, 2, side, side): what is seen of the cells round that below the aircraft."""
     owners: Array
@@ -64,7 +62,7 @@ NO_SHADE = Shade(
     (0.0, 0.0),
     0.0,
     np.empty(0, RECORD),
-    np.empty((0, 0, 0, 0)),
+    np.empty((0, 0, 0)),
     np.empty((1, 2, 1, 1), np.uint8),
     np.empty(0, np.int64),
 )
@@ -101,18 +99,17 @@ def new_shade(
 def _places(clouds: Sequence[Cloud], corner: Array, cell: float, masses: Array) -> Array:
     """What is left of a belief lies in the ravines, so a cell's middle would not stand for it."""
     shape = masses.shape[:2]
-    middles = corner + cell * np.indices(shape).reshape(2, -1).T
-    places = middles[:, None] + cell * (even_square(_PLACES) - 0.5)
+    places = corner + cell * np.ascontiguousarray(np.indices(shape).reshape(2, -1).T)
     points = np.concatenate([cloud.points for cloud in clouds])
     cells = np.ravel_multi_index(np.rint((points - corner) / cell).astype(int).T, shape)
     weights, order = np.concatenate([cloud.weights for cloud in clouds]), np.argsort(cells)
     sums = np.bincount(cells, weights, len(places))
-    held = np.flatnonzero(sums > 1e-12)
-    shares = np.cumsum(sums)[held, None] - sums[held, None] * (np.arange(_PLACES) + 0.5) / _PLACES
-    places[held] = points[order[np.searchsorted(np.cumsum(weights[order]), shares)]]
+    held = sums > 1e-12
+    middles = (np.cumsum(sums) - sums / 2)[held]
+    places[held] = points[order[np.searchsorted(np.cumsum(weights[order]), middles)]]
     totals = masses.sum(axis=2).ravel()
     places[totals < GRID.least_shaded * totals.max()] = math.nan
-    return np.ascontiguousarray(places.reshape(*shape, _PLACES, 2))
+    return places.reshape(*shape, 2)
 
 
 @inlined
@@ -126,21 +123,18 @@ def view_from_cell(shade: Shade, i: int, j: int) -> int:
 
 
 def _fill_view(shade: Shade, slot: int, east: int, north: int) -> None:
-    view, (nx, ny, _, _) = shade.views[slot], shade.places.shape
-    side, count = view.shape[1], 0
-    places, entries = blank_places(side * side * _PLACES), np.empty(side * side, np.int64)
+    view, (nx, ny, _), count = shade.views[slot], shade.places.shape, 0
+    side, half = view.shape[1], view.shape[1] // 2
+    places, entries = blank_places(side * side), np.empty(side * side, np.int64)
     view.fill(0)
-    for i in range(max(east - side // 2, 0), min(east + side // 2 + 1, nx)):
-        for j in range(max(north - side // 2, 0), min(north + side // 2 + 1, ny)):
-            is_near = (i - east) ** 2 + (j - north) ** 2 <= (side // 2) ** 2
-            if is_near and not math.isnan(shade.places[i, j, 0, 0]):
-                entries[count // _PLACES] = (i - east + side // 2) * side + j - north + side // 2
-                for k in range(_PLACES):
-                    places.x[count], places.y[count] = (
-                        shade.places[i, j, k, 0],
-                        shade.places[i, j, k, 1],
-                    )
-                    count += 1
+    for i in range(max(east - half, 0), min(east + half + 1, nx)):
+        for j in range(max(north - half, 0), min(north + half + 1, ny)):
+            if (i - east) ** 2 + (j - north) ** 2 <= half**2 and math.isfinite(
+                shade.places[i, j, 0]
+            ):
+                entries[count] = (i - east + half) * side + j - north + half
+                places.x[count], places.y[count] = shade.places[i, j, 0], shade.places[i, j, 1]
+                count += 1
 
     geometry, chances, silent = level_geometry(0.0, count), np.empty(count), np.zeros((2, count))
     for row in range(STATE_ROWS):
@@ -157,13 +151,9 @@ def _fill_view(shade: Shade, slot: int, east: int, north: int) -> None:
         for at in range(count):
             silent[index % 2, at] -= sensor.rate * chances[at]
 
-    for entry in range(count // _PLACES):
-        shaded, in_the_open, height = 0.0, 1e-12, 0.0
-        for at in range(entry * _PLACES, (entry + 1) * _PLACES):
-            shaded += 1.0 - exp(silent[0, at])
-            in_the_open += 1.0 - exp(silent[1, at])
-            height -= geometry[UP, at] / _PLACES
-        a, b = divmod(entries[entry], side)
-        rung = 2.0 * math.log2(max(height / shade.lowest, 1.0)) + 0.5
-        view[SHARE, a, b] = int(WHOLE * min(shaded / in_the_open, 1.0) + 0.5)
+    for at in range(count):
+        share = (1.0 - exp(silent[0, at])) / (1.0 - exp(silent[1, at]) + 1e-12)
+        rung = 2.0 * math.log2(max(-geometry[UP, at] / shade.lowest, 1.0)) + 0.5
+        a, b = divmod(entries[at], side)
+        view[SHARE, a, b] = int(WHOLE * min(share, 1.0) + 0.5)
         view[RUNG, a, b] = min(int(rung), len(HEIGHTS) - 1)
