@@ -21,6 +21,7 @@ from fim_planner.table.layout import choose_layout
 from rigs import report
 from rigs.compiling import preparation
 from rigs.field_speed import estimator, search_growth
+from rigs.hills_speed import terrain
 from rigs.refine_speed import refinement, refinement_of_all
 
 NODES, CFL = (101, 101, 64), 0.75
@@ -200,4 +201,4 @@ def start_up() -> dict[str, Any]:
 
 if __name__ == "__main__":
     sections = solvers, refinement, refinement_of_all, estimator, latency, bandwidth, memory, growth
-    report.run(__doc__, *sections, search_growth, start_up, preparation)
+    report.run(__doc__, *sections, search_growth, terrain, start_up, preparation)

@@ -37,6 +37,7 @@ def prepare(progress: Progress) -> None:
 def _steps() -> list[tuple[float, Callable[[], object]]]:
     """Each has its share of the effort, roughly, for the progress bar."""
     search, camera = load_scenario("jammer_fenced"), load_scenario("hiker")
+    gorge, collar = load_scenario("gorge"), load_scenario("gorge_collar")
     return [
         *((1, partial(compile_kind, kind)) for kind in built_in_kinds().values()),
         (1, partial(kernel_addresses, signed_weights=True)),
@@ -48,6 +49,9 @@ def _steps() -> list[tuple[float, Callable[[], object]]]:
         (15, partial(rehearsal.compile_kernels, search)),
         (2, partial(rehearsal.compile_kernels, camera)),
         (1, partial(homing.compile_kernels, search)),
+        *((3, partial(estimator.compile_kernels, hills)) for hills in (gorge, collar)),
+        *((3, partial(rehearsal.compile_kernels, hills, fenced=True)) for hills in (gorge, collar)),
+        (1, partial(homing.compile_kernels, collar)),
         (2, partial(_weigh_slow_errors, search)),
     ]
 

@@ -2,7 +2,8 @@
 
 from launch import LaunchDescription
 
-from fim_planner.launching.description import SIMULATION, describe
+from fim_planner.launching.arguments import SIMULATION
+from fim_planner.launching.description import describe
 from fim_planner.launching.setup import Setup
 
 

@@ -59,9 +59,12 @@ class Airfield:
     def __init__(self, firmware, link, connection, scenario, **options):
         self.is_px4, self.winged = firmware.startswith("px4"), firmware.endswith("plane")
         aircraft = Aircraft(20.0, 0.25) if self.winged else Aircraft(9.0, 0.35, kind="multirotor")
+        whole, scenario = (None, scenario) if isinstance(scenario, dict) else (scenario, {})
         usual = {"prior": gaussian([300, 0], [[9e4, 0], [0, 9e4]]), "goal": 30.0}
         changes = usual | {"aircraft": aircraft, "heights": Heights(60.0)} | scenario
         self.scenario = replace(load_scenario("low_doppler"), **changes)
+        if whole:
+            self.scenario, aircraft = whole, whole.aircraft
         self.bridge = Bridge(Link(connection), aircraft, BridgeOptions(), LocalFrame(47, 8))
         self.director = Director(self.bridge, self.scenario, SearchOptions(**options))
         self.director.is_compiled = True
@@ -76,6 +79,8 @@ class Airfield:
         self.mode, self.failsafe, self.armed = self.following, False, True
         self.place, self.heading, self.height, self.wind = 0j, 0.0, 60.0, 0j
         self.speed, self.climb = aircraft.speed * self.winged, 0.0
+        self.home_above_sea, self.most_climb, self._wanted_height = 500.0, 3.0, None
+        self.heights = []
         self.top_speed, self.obeys, self.bridge_lives = math.inf, True, True
         self.battery, self.drain = 1.0, 0.0
         self.parameters, self.fence, self.channels = {}, [], [1000] * 18
@@ -109,7 +114,7 @@ class Airfield:
         """All that a ground station would speak, with its lines joined."""
         return " ".join(text.text for text in self.sent("STATUSTEXT") if text.severity <= 4)
 
-    def fly(self, seconds, turn_rate=None, until=lambda: False):
+    def fly(self, seconds, turn_rate=None, until=lambda: False, climb_rate=lambda: 0.0):
         """Return what the bridge sent, each with its time."""
         before = len(self.heard)
         for _ in range(round(seconds / STEP)):
@@ -119,7 +124,7 @@ class Airfield:
                 self._report()
                 if turn_rate is not None:
                     rate = turn_rate() if callable(turn_rate) else turn_rate
-                    self.director.command(rate, self.now)
+                    self.director.command(rate, self.now, climb_rate())
                 self.console.poll(self.now)
                 self._listen()
             if until():
@@ -149,6 +154,18 @@ class Airfield:
         self.place += self.velocity * STEP
         self.battery -= self.drain * STEP
         self.track.append(self.place)
+        if self.scenario.terrain:
+            self._rise(self._setpoint if is_fresh else None)
+
+    def _rise(self, setpoint):
+        wanted = -setpoint.vz if setpoint and not self.winged else 0.0
+        if self.winged and self.is_px4:
+            self._wanted_height = -setpoint.z if setpoint else None
+        if self._wanted_height is not None:
+            wanted = (self._wanted_height - self.height) / 5.0
+        self.climb += (min(max(wanted, -3.0), self.most_climb) - self.climb) * STEP
+        self.height += self.climb * STEP
+        self.heights.append(self.height)
 
     def _hover_or_follow(self, setpoint):
         wanted = complex(setpoint.vy, setpoint.vx) if setpoint else 0j
@@ -177,8 +194,9 @@ class Airfield:
         local = self.place.imag, self.place.real, -self.height, velocity.imag, velocity.real, 0
         codec.local_position_ned_send(time, *local)
         motion = round(1e3 * self.height), round(100 * velocity.imag), round(100 * velocity.real)
+        above_sea = round(1e3 * (self.home_above_sea + self.height))
         codec.global_position_int_send(
-            time, *degrees(self.place), 0, *motion, -round(100 * self.climb), 0
+            time, *degrees(self.place), above_sea, *motion, -round(100 * self.climb), 0
         )
         codec.rc_channels_send(time, 8, *self.channels, 255)
         if len(self.track) % 5 == 1:
@@ -198,6 +216,8 @@ class Airfield:
     def _obey(self, message, name):
         if name.startswith("SET_"):
             self._setpoint, self._setpoint_at = message, self.now
+        elif name == "COMMAND_INT" and message.command == 43001:
+            self._wanted_height = message.z if self.mode == self.following else None
         elif name == "COMMAND_INT" and self.mode == self.following:
             self._loiter = place_of(message.x, message.y), message.param3 * (2 * message.param4 - 1)
         elif name == "PARAM_REQUEST_READ" and message.param_id in self.parameters:
@@ -215,7 +235,7 @@ class Airfield:
 
 @contextmanager
 def airfield(firmware=ARDUCOPTER, scenario=None, **options):
-    """`scenario` has the fields that differ from the usual one's."""
+    """`scenario` is one, or has the fields that differ from the usual one's."""
     port = unused_port()
     with socket.socket(type=socket.SOCK_DGRAM) as link:
         link.connect(("127.0.0.1", port))
@@ -228,4 +248,5 @@ def airfield(firmware=ARDUCOPTER, scenario=None, **options):
     names = {message.get_type() for _, message in field.heard}
     assert not names & {"SET_MODE", "PARAM_SET", "MISSION_COUNT", "MISSION_CLEAR_ALL"}
     assert {message.command for message in field.sent("COMMAND_LONG")} <= {178, 511, 512}
-    assert {(one.command, one.param2) for one in field.sent("COMMAND_INT")} <= {(192, 0)}
+    allowed = {(192, 0), (43001, 0)} if field.scenario.terrain else {(192, 0)}
+    assert {(one.command, one.param2) for one in field.sent("COMMAND_INT")} <= allowed

@@ -83,6 +83,17 @@ ARGUMENTS = {
     ),
 }
 
+COMMON = "scenario namespace use_sim_time params_file"
+PLANNING = "rviz table policy horizon_mode estimator receiver record flight search"
+SIMULATION = f"{PLANNING} time_scale turn_lag extra_wind faults seed"
+BRIDGE = (
+    "connection origin max_bank system_id setpoint_rate command_timeout telemetry_timeout "
+    "px4_inverted_acceleration max_distance min_altitude_share max_height_error require_estimator "
+    "require_receiver require_planner search_area keep_to_fence overrun return_home "
+    "battery_reserve listen_on_ground buttons engage_channel dismiss_channel resume_channel "
+    "map_marker"
+)
+
 
 def unknown_arguments(typed: Collection[str], offered: Collection[str]) -> Iterator[str]:
     """Yield a warning for each NAME:=VALUE whose name is not offered."""

@@ -10,18 +10,15 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.logging import get_logger
 
 from fim_planner.errors import InputError
-from fim_planner.launching.arguments import ARGUMENTS, unknown_arguments
+from fim_planner.launching.arguments import ARGUMENTS, COMMON, unknown_arguments
 from fim_planner.launching.setup import Nodes, Setup
 from fim_planner.launching.supervisor import Supervisor
-
-PLANNING = "rviz table policy horizon_mode estimator receiver record flight search"
-SIMULATION = f"{PLANNING} time_scale turn_lag extra_wind faults seed"
 
 
 def describe(choose: Callable[[Setup], Nodes], offered: str, **defaults: str) -> LaunchDescription:
     """Declare the `offered` arguments, beside those that every launch has, and start nodes."""
     values = {name: argument.default for name, argument in ARGUMENTS.items()} | defaults
-    names = ["scenario", "namespace", "use_sim_time", "params_file", *offered.split()]
+    names = f"{COMMON} {offered}".split()
     given: dict[str, str] = {}
 
     def note_given(context: LaunchContext) -> None:

@@ -5,7 +5,7 @@ import shutil
 from collections.abc import Mapping, Sequence
 
 from fim_planner.errors import InputError, suggestion
-from fim_planner.launching.arguments import ARGUMENTS
+from fim_planner.launching.arguments import ARGUMENTS, BRIDGE, COMMON, PLANNING
 
 _CARRIED = (
     *("PATH", "PYTHONPATH", "LD_LIBRARY_PATH", "AMENT_", "COLCON_"),
@@ -52,8 +52,8 @@ def _check(argument: str) -> None:
     name, sign, value = argument.partition(":=")
     if not (sign and value):
         raise InputError(f"expected NAME:=VALUE, found {argument!r}")
-    if name not in ARGUMENTS:
-        raise InputError(f"there is no argument {name!r}; {suggestion(name, ARGUMENTS)}")
+    if name not in (offered := f"{COMMON} {BRIDGE} {PLANNING}".split()):
+        raise InputError(f"there is no argument {name!r}; {suggestion(name, offered)}")
     if (choices := ARGUMENTS[name].choices) and value not in choices:
         raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
 

@@ -231,7 +231,7 @@ def test_a_recording_of_format_1_opens_whole():
 @pytest.mark.parametrize(
     ("name", "text", "error"),
     [
-        ("flight.json", '{"format": 4}', "has recording format 4"),
+        ("flight.json", '{"format": 5}', "has recording format 5"),
         ("flight.json", "[", "is not a flight's folder"),
         ("events.jsonl", '{"event": "prior"}\n', "events.jsonl: is damaged"),
         ("log.csv", "time,x\n", "log.csv:1: the scenario's columns would be"),

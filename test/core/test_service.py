@@ -55,6 +55,7 @@ def test_systemd_accepts_the_unit_whatever_the_names_in_it(cli, unit, tmp_path):
         (["missing.yaml"], "missing.yaml"),
         (["hiker", "buttons=true"], "expected NAME:=VALUE"),
         (["hiker", "button:=true"], "buttons"),
+        (["hiker", "time_scale:=2"], "no argument 'time_scale'"),
         (["hiker", "map_marker:=flag"], "must be one of photo"),
     ],
 )

@@ -83,7 +83,7 @@ def test_damage_anywhere_is_refused_by_name_or_changes_nothing(tmp_path, share, 
 @pytest.mark.parametrize(
     ("header", "values", "message"),
     [
-        ({"format": 3}, None, "has table format 3.*upgrade"),
+        ({"format": 4}, None, "has table format 4.*upgrade"),
         ({}, np.zeros((2, 2, 2, 2), np.float32), "do not match the grid"),
         ({}, np.array([{"pickled": 1}]), "is not a table"),
     ],

@@ -67,6 +67,8 @@ class Climb:
         aim = float((terrain.surface.at(xs, ys) - climb * _AHEAD).max())
         if terrain.ceiling == math.inf:
             return aim
+        # Ahead may lie ground that it will go round, and a descent is no quicker than a climb.
+        aim = min(aim, terrain.surface.at(*pose[:2]) + _SURE_SHARE * self._most * _RESPONSE)
         shares = np.linspace(0.0, 1.5, 7)
         way = (start + shares * (end - start) for start, end in zip(pose[:2], (x, y), strict=True))
         return min(aim, terrain.relief.ground.at(*way).min() + terrain.ceiling - SURFACE_CUSHION)

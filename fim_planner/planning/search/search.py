@@ -26,7 +26,9 @@ from fim_planner.scenario.problem import Scenario
 
 def look_interval(scenario: Scenario) -> float:
     """Return the longest step of a flight that does not leap over any ground."""
-    return SCOPE.look_spacing * scenario.footprint.lane / scenario.aircraft.speed
+    is_fitful = scenario.terrain and scenario.sensor_records["edge"].any()
+    spacing = SCOPE.shaded_look_spacing if is_fitful else SCOPE.look_spacing
+    return spacing * scenario.footprint.lane / scenario.aircraft.speed
 
 
 @dataclass(frozen=True, eq=False)

@@ -42,6 +42,8 @@ class ScopeSettings(NamedTuple):
     """A longer search is planned a part at a time."""
     look_spacing: float = 0.45
     """In lanes. Looks then overlap, and no ground is leapt over."""
+    shaded_look_spacing: float = 0.16
+    """The same for a field of view over terrain, which changes with every turn and knoll."""
     longest_hold: float = 0.6
     """Radians of the hardest turn for which one rate is held, so that a waypoint is not
     overshot."""
