@@ -1,5 +1,5 @@
 # A collar somewhere round that gorge, and a multirotor with a direction finder.
-aircraft: {kind: multirotor, speed: 12.0, max_turn_rate: 0.35, altitude: 80.0, max_climb_rate: 3.0}
+aircraft: {kind: multirotor, speed: 12.0, max_turn_rate: 0.3, altitude: 80.0, max_climb_rate: 3.0}
 terrain: {file: gorge.asc, clearance: 30.0}
 horizon: 900.0
 prior:

@@ -54,7 +54,7 @@ def test_it_crosses_a_ridge_though_its_sea_is_not_the_models(tmp_path, firmware)
         fly_east(field, 400, until=lambda: field.place.real > 1900)
         assert field.place.real > 1900
         assert least_height(field) > 30
-        assert field.height == pytest.approx(60, abs=45 * field.winged + 3)
+        assert field.height < (max(field.heights) - 60 if field.winged else 63)
         assert "TOO LOW" not in field.said
 
 

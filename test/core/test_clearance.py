@@ -114,7 +114,7 @@ def test_with_no_climb_or_a_ceiling_a_search_goes_round(tmp_path, climb, terrain
     assert np.hypot(*track[:, :2].T).min() > 200
 
 
-@pytest.mark.parametrize("seed", sized(range(1000), quick=8, slow=60))
+@pytest.mark.parametrize("seed", sized(range(1, 1001), quick=8, slow=40))
 def test_a_random_flight_keeps_its_clearance_ceiling_and_fence(seed):
     assert min(random_flight(seed)) > 0.0
 

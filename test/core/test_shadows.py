@@ -139,7 +139,8 @@ def test_a_ray_ends_on_the_ground_and_the_models_error_is_in_the_ellipse(tmp_pat
         assert navigator.estimate().mean == pytest.approx((aircraft + along * sight)[:2], abs=5)
         sigmas.append(math.sqrt(navigator.estimate().covariance[0, 0]))
     # A rise of the ground by 1 m moves the ray's end by 1 / (1/3 + 0.2) m.
-    assert sigmas == pytest.approx(np.array([2, 10]) / (1 / 3 + 0.2), rel=0.2)
+    added = math.sqrt(sigmas[1] ** 2 - sigmas[0] ** 2)
+    assert added == pytest.approx(math.sqrt(10**2 - 2**2) / (1 / 3 + 0.2), rel=0.1)
 
 
 @pytest.mark.parametrize("sensor", sized(SENSORS, quick=0, slow=2))

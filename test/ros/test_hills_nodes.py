@@ -29,7 +29,7 @@ def test_the_nodes_climb_a_ridge_show_it_and_record_it(probe, tmp_path):
     probe.start_node("table_node", **shared)
     pace = {"publish_clock": True, "keep_in_step": True, "time_scale": 20}
     probe.start_node("sim_node", **pace, faults="climb=0.8,sink=0.3", **shared)
-    probe.wait_for("estimator_node", "found")
+    probe.wait_for("planner_node", "found")
 
     track, planned = places(poses), places(plans[0].poses)
     assert track[:, 2].max() > 700 + 30

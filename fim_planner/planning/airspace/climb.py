@@ -50,11 +50,15 @@ class Climb:
         if not self._most:
             return
         terrain, later = self._terrain, fly_arc(motion, pose, turn_rate, limits.lag + 1.0)
-        below = max(
-            ground_under_escape(terrain.relief.tops, limits, motion, p) for p in (pose, later)
+        now, soon = (
+            min(ground_under_escape(terrain.relief.tops, limits, motion, p), terrain.relief.summit)
+            + terrain.clearance
+            + GUARD_CUSHION
+            for p in (pose, later)
         )
-        floor = min(below, terrain.relief.summit) + terrain.clearance + GUARD_CUSHION
-        aim = max(self._aim(motion, pose, turn_rate), floor + GUARD_CUSHION)
+        highest = max(self._highest(motion, pose, turn_rate), now)
+        floor = min(max(now, soon), highest)
+        aim = min(max(self._aim(motion, pose, turn_rate), floor + GUARD_CUSHION), highest)
         wanted = (aim - z) / _RESPONSE + self._sink
         self.rate = clamp(max(wanted, (floor - z) / STALE_DESCENT), self._most)
 
@@ -64,11 +68,14 @@ class Climb:
         xs = x + _AHEAD * (motion.speed * math.cos(heading) + motion.wind_x)
         ys = y + _AHEAD * (motion.speed * math.sin(heading) + motion.wind_y)
         climb = max(_SURE_SHARE * self._most - max(self._sink, 0.0), _WORST_SHARE**2 * self._most)
-        aim = float((terrain.surface.at(xs, ys) - climb * _AHEAD).max())
-        if terrain.ceiling == math.inf:
-            return aim
-        # Ahead may lie ground that it will go round, and a descent is no quicker than a climb.
-        aim = min(aim, terrain.surface.at(*pose[:2]) + _SURE_SHARE * self._most * _RESPONSE)
-        shares = np.linspace(0.0, 1.5, 7)
-        way = (start + shares * (end - start) for start, end in zip(pose[:2], (x, y), strict=True))
-        return min(aim, terrain.relief.ground.at(*way).min() + terrain.ceiling - SURFACE_CUSHION)
+        return float((terrain.surface.at(xs, ys) - climb * _AHEAD).max())
+
+    def _highest(self, motion: Motion, pose: Pose, turn_rate: float) -> float:
+        """Under a ceiling it keeps near its surface, as a descent is no quicker than a climb."""
+        if (terrain := self._terrain).ceiling == math.inf:
+            return math.inf
+        way = np.linspace(pose[:2], fly_arc(motion, pose, turn_rate, 1.5 * _RESPONSE)[:2], 7)
+        return min(
+            terrain.relief.ground.at(*way.T).min() + terrain.ceiling - SURFACE_CUSHION,
+            terrain.surface.at(*pose[:2]) + _SURE_SHARE * self._most * _RESPONSE,
+        )

@@ -17,7 +17,7 @@ from fim_planner.planning.search.choosing import choose_route
 from fim_planner.planning.search.closing import Closing, begin_closing, close_look
 from fim_planner.planning.search.rollout import Pace, looks_along
 from fim_planner.planning.search.search import Search, look_interval
-from fim_planner.planning.search.settings import PROMISES
+from fim_planner.planning.search.settings import PROMISES, SCOPE
 from fim_planner.planning.search.sweeping import Sweep, new_sweep, sweep_look
 from fim_planner.planning.situation import Situation
 from fim_planner.scenario.problem import Scenario
@@ -70,7 +70,15 @@ def prospects(search: Search, controls: Controls, closing_time: float) -> Prospe
         hearing, fixes = float(chances[0]), chances[1:]
     if search.in_contact:
         fixes = fixes * _fixed_by(search, times, poses, deadlines)
-    return Prospects(hearing, float(fixes.mean()))
+    in_view = math.prod(_audible_share(search, target) for target in search.in_contact)
+    return Prospects(in_view * hearing, min(float(fixes.mean()), in_view * hearing))
+
+
+def _audible_share(search: Search, target: int) -> float:
+    """A belief that is small enough to close in on may still lie partly behind a ridge."""
+    if (cloud := search.clouds[target]).heard or search.scenario.terrain is None:
+        return 1.0
+    return float(search.within_hearing(cloud.samples(SCOPE.nearest_of)).mean())
 
 
 def _worlds(scenario: Scenario) -> list[tuple[Scenario, float]]:
