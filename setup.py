@@ -47,6 +47,7 @@ setup(
         "tqdm>=4.57",
         "pyproj>=3.3",
         "shapely>=1.8",
+        "XStatic-Leaflet>=1.9",
     ],
     extras_require={
         # Third-party builds of Jazzy for machines with no ROS. Never install them over a real one.
@@ -62,6 +63,7 @@ setup(
             "casadi>=3.6",
             "jsbsim>=1.2",
             "pytest-xdist>=3.2",
+            "websocket-client>=1.6",
         ],
         "lint": ["ruff~=0.17.7", "mypy~=2.4.1", "types-PyYAML", "types-tqdm"],
         "benchmark": ["casadi>=3.6", "hj_reachability>=0.6", "stonesoup>=1.4", "jsbsim>=1.2"],

@@ -14,9 +14,10 @@ from fim_planner.scenario.problem import Scenario
 from fim_planner.sim.faults import Faults
 from fim_planner.sim.mission import Disturbance
 from fim_planner.sim.pool import mission_pool
-from fim_planner.sim.search_mission import SearchOutcome, fly_search
+from fim_planner.sim.search_mission import STEP, SearchOutcome, fly_search
 from fim_planner.table.cache import cached_table
 from fim_planner.table.solve import Table
+from rigs.swings import ROOT, demo_flight, release, swings
 
 TRIALS = Path(__file__).parent / "trials"
 WORLD = Disturbance(turn_lag=1.0, extra_wind=(-1.5, 1.5), faults=Faults(junk=0.04))
@@ -32,13 +33,15 @@ def trial(path: Path, policy: str, runs: int) -> dict[str, Any]:
         np.array([getattr(run, name) for run in outcomes])
         for name in ("times", "errors", "covered")
     )
-    made = np.isfinite(times)
+    made, limit = np.isfinite(times), scenario.aircraft.max_turn_rate
+    minutes = sum(len(run.turn_rates) for run in outcomes) * STEP / 60
     return {
         "chance_of_hearing": plan.chance_of_hearing,
         "heard": np.mean([run.heard for run in outcomes]),
         "chance_of_fix": plan.chance_of_fix,
         "fixed": made.all(axis=1).mean(),
         "seconds": np.minimum(times.max(axis=1), scenario.horizon).mean(),
+        "swings_a_minute": sum(swings(run.turn_rates, limit) for run in outcomes) / minutes,
         "fixes": made.sum(),
         "covered": covered.sum(),
         "wrong": (errors[made] > scenario.fix_radius).sum(),
@@ -51,12 +54,27 @@ def _fly(scenario: Scenario, table: Table, mission: tuple[str, int]) -> SearchOu
     return fly_search(scenario, planner, seed, WORLD)
 
 
+def through_the_nodes(runs: int) -> dict[str, Any]:
+    """Fly the README's demo, here and in the release."""
+    figures = {}
+    with release() as old:
+        for name, checkout in (("release", old), ("now", ROOT)):
+            counts, seconds = np.array([demo_flight(checkout, "jammer", k) for k in range(runs)]).T
+            rate = 60.0 * counts.sum() / seconds.sum()
+            figures[name] = {"swings_a_minute": rate, "seconds": seconds.mean()}
+    return figures
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenarios", nargs="*", type=Path, default=sorted(TRIALS.glob("*.yaml")))
     parser.add_argument("--runs", type=int, default=60)
     parser.add_argument("--policy", choices=POLICIES, action="append")
+    parser.add_argument("--nodes", action="store_true", help="only count the demo's swings")
     options = parser.parse_args()
+    if options.nodes:
+        print(json.dumps(through_the_nodes(options.runs)))
+        return
     for path in options.scenarios:
         for policy in options.policy or POLICIES:
             figures = trial(path, policy, options.runs)

@@ -1,4 +1,4 @@
-"""Draw the belief at four moments of one simulated search: the README's picture."""
+"""Draw the belief at four moments of one simulated search."""
 
 import sys
 from typing import NamedTuple
@@ -9,8 +9,8 @@ from fim_planner import load_scenario
 from fim_planner.mission.loop import Loop
 from fim_planner.mission.online import OnlinePlanner
 from fim_planner.model.belief import Belief
-from fim_planner.plots.drawing import BLUE, as_map, draw_path, new_figure, save
-from fim_planner.plots.search import bounds_of, draw_belief
+from fim_planner.plots.drawing import BLUE, ORANGE, as_map, draw_heat, draw_path, new_figure, save
+from fim_planner.plots.heat import heat_map
 from fim_planner.sim.search_mission import fly_search
 from search import WORLD
 
@@ -38,14 +38,14 @@ def main(path: str) -> None:
         f"found, {outcome.errors[0]:.0f} m out": moments[-1],
     }
     figure = new_figure("A collar somewhere in 9 km², and a Yagi antenna in the nose", 14.0, 4.3)
-    bounds = bounds_of(scenario.prior.as_clouds())
     for axes, (title, (time, belief)) in zip(
-        figure.subplots(1, 4, sharey=True), shown.items(), strict=True
+        figure.subplots(1, 4, sharex=True, sharey=True), shown.items(), strict=True
     ):
-        draw_belief(axes, belief.clouds, bounds)
+        draw_heat(axes, heat_map(belief.clouds, scenario.prior, 200), ORANGE)
         draw_path(axes, outcome.poses[: np.rint(2 * time).astype(int) + 1], BLUE)
         axes.plot(*outcome.truth.T, "k+", markersize=6, markeredgewidth=0.8)
         as_map(axes, f"{time:.0f} s: {title}\n95 % within {belief.radii[0]:.0f} m")
+        axes.set_adjustable("box")
         axes.label_outer()
     save(figure, path)
 

@@ -1,6 +1,7 @@
 """Turn a recorded log into positions."""
 
 import math
+import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -19,10 +20,10 @@ from fim_planner.formats.logs.sheet import SheetOptions
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.heights import Heights
 from fim_planner.numerics.arrays import Array
+from fim_planner.recording.merging import read_together
 from fim_planner.recording.replay import Recording
 from fim_planner.recording.result import fixes_of
 from fim_planner.recording.searches import flight_at
-from fim_planner.scenario.bundle import SCENARIO_NAME
 from fim_planner.scenario.file import load_scenario
 from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.march import Progress
@@ -37,14 +38,16 @@ class Located:
 
     targets: tuple[Fix, ...]
     estimators: tuple[TargetEstimator, ...]
-    track: Array
+    tracks: Sequence[Array]
     origin: LocalFrame | None
+    end: float
+    """Seconds from the prior to the last row."""
     ledger: Ledger | None = None
 
 
 def locate(
     scenario: Scenario | PathLike,
-    log: PathLike | None = None,
+    log: PathLike | Sequence[PathLike] | None = None,
     *,
     columns: Mapping[str, str] | None = None,
     encoding: str | None = None,
@@ -57,7 +60,8 @@ def locate(
 ) -> Located:
     """Return the position of each target in a CSV log, a rosbag2 or a flight's folder.
 
-    A flight's folder may also be the only argument, as it has its scenario. See docs/logs.md.
+    A flight's folder may also be the only argument, as it has its scenario. A list of folders,
+    one for each aircraft, is merged into one belief. See docs/logs.md.
 
     Args:
         columns: Takes a column's name to "HEADER", "HEADER:UNIT" or ":UNIT".
@@ -71,32 +75,36 @@ def locate(
 
     Raises InputError, naming the line and the cause, if the log is unreadable or ambiguous.
     """
-    if log is None:
-        if isinstance(scenario, Scenario) or not flight_at(scenario).exists:
-            raise LogError("give a scenario and a log, or the folder of a recorded flight")
-        scenario, log = flight_at(scenario) / SCENARIO_NAME, scenario
-    if not isinstance(scenario, Scenario):
-        scenario = load_scenario(scenario)
-    path, report = user_path(log), progress or (lambda share: None)
+    paths = [] if log is None else [log] if isinstance(log, str | os.PathLike) else list(log)
+    stated = None
+    if not isinstance(scenario, Scenario) and flight_at(scenario).exists:
+        paths.insert(0, scenario)
+    elif not paths:
+        raise LogError("give a scenario and a log, or the folder of a recorded flight")
+    else:
+        stated = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+    path, report = user_path(paths[0]), progress or (lambda share: None)
     sheet = SheetOptions(columns or {}, [where] if isinstance(where, str) else where, encoding)
     options = LogOptions(sheet, track, time_offset, system_id, namespace)
-    if flight_at(path).exists:
+    if stated is None or len(paths) > 1 or flight_at(path).exists:
         options.refuse_unused("a flight's folder")
-        return _locate_in_flight(Recording.read(path, scenario), report)
-    recorded = read_log(scenario, path, options, part_of(report, 0.0, _READING_SHARE))
-    return _estimate(scenario, recorded, part_of(report, _READING_SHARE, 1.0))
+        if others := [one for one in paths if not flight_at(one).exists]:
+            raise LogError(f"{others[0]}: is not a flight's folder, and only those can be merged")
+        recording = read_together(paths, stated)
+        report(_READING_SHARE)
+        located = locate_in_flights(recording)
+        report(1.0)
+        return located
+    recorded = read_log(stated, path, options, part_of(report, 0.0, _READING_SHARE))
+    return _estimate(stated, recorded, part_of(report, _READING_SHARE, 1.0))
 
 
-def _locate_in_flight(recording: Recording, progress: Progress) -> Located:
-    if not recording.rows:
-        raise LogError(f"{recording.folder.path}: no pose was recorded")
-    progress(_READING_SHARE)
-    estimator, origin = recording.final_tracker().estimator, recording.scenario.origin
-    progress(1.0)
-    track = np.array(
-        [(row.viewpoint.x, row.viewpoint.y) for row in recording.rows if not row.detection]
-    )
-    return Located(fixes_of(estimator, origin), tuple(estimator.targets), track, origin)
+def locate_in_flights(recording: Recording) -> Located:
+    tracker, origin = recording.final_tracker(), recording.scenario.origin
+    tracks = [np.reshape([(v.x, v.y) for v in poses], (-1, 2)) for poses in recording.tracks]
+    end = 0.0 if tracker.epoch is None else recording.rows[-1].time - tracker.epoch
+    estimator = tracker.estimator
+    return Located(fixes_of(estimator, origin), tuple(estimator.targets), tracks, origin, end)
 
 
 def _estimate(scenario: Scenario, log: Log, progress: Progress) -> Located:
@@ -124,7 +132,8 @@ def _estimate(scenario: Scenario, log: Log, progress: Progress) -> Located:
         repeats = np.setdiff1d(log.lines, log.lines[once]).tolist()
         log.ledger.skip(repeats, "repeats another row", usual=True)
     progress(1.0)
-    return Located(tuple(fixes), tuple(estimators), log.track, log.origin, log.ledger)
+    end = max((one.latest for one in estimators), default=0.0)
+    return Located(tuple(fixes), tuple(estimators), [log.track], log.origin, end, log.ledger)
 
 
 def _natural(item: tuple[int, tuple[str, Array]]) -> list[str]:

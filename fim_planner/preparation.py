@@ -52,6 +52,7 @@ def _steps() -> list[tuple[float, Callable[[], object]]]:
         *((3, partial(estimator.compile_kernels, hills)) for hills in (gorge, collar)),
         *((3, partial(rehearsal.compile_kernels, hills, fenced=True)) for hills in (gorge, collar)),
         (1, partial(homing.compile_kernels, collar)),
+        (4, rehearsal.compile_lanes),
         (2, partial(_weigh_slow_errors, search)),
     ]
 

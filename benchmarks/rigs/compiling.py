@@ -6,10 +6,10 @@ import subprocess
 import sys
 import tempfile
 from itertools import pairwise
-from pathlib import Path
 from typing import Any
 
-_RELEASE, _ROOT = "02ed930", Path(__file__).parents[2]
+from rigs.swings import ROOT, release
+
 _SCENARIO = "import fim_planner; scenario = fim_planner.load_scenario('jammer_fenced')"
 _SEARCH = ["-m", "fim_planner.nodes.demo", "jammer_fenced", "--mission"]
 # What its nodes compile for that search, with nothing compiled twice and no node waiting.
@@ -21,12 +21,10 @@ _JOBS = (
 
 
 def preparation() -> dict[str, Any]:
-    with tempfile.TemporaryDirectory() as release:
-        archive = subprocess.check_output(["git", "archive", _RELEASE], cwd=_ROOT)
-        subprocess.run(["tar", "x"], input=archive, cwd=release, check=True)
-        cold, warm = _cpu_seconds(release, _SEARCH, _SEARCH)
-        kernels = sum(_cpu_seconds(release, *(["-c", f"{_SCENARIO}; {job}"] for job in _JOBS)))
-    (prepare,) = _cpu_seconds(str(_ROOT), ["-m", "fim_planner", "prepare"])
+    with release() as old:
+        cold, warm = _cpu_seconds(str(old), _SEARCH, _SEARCH)
+        kernels = sum(_cpu_seconds(str(old), *(["-c", f"{_SCENARIO}; {job}"] for job in _JOBS)))
+    (prepare,) = _cpu_seconds(str(ROOT), ["-m", "fim_planner", "prepare"])
     return {
         "prepare_ratio": prepare / (cold - warm),
         "prepare_over_search_kernels": prepare / kernels,

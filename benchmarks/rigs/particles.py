@@ -22,7 +22,7 @@ _START = datetime(2000, 1, 1)
 
 def detections(scenario: Scenario, rows: list[Row]) -> list[Detection]:
     found = []
-    for view, _, heard in rows:
+    for view, _, heard, _ in rows:
         model = Cartesian2DToBearing(
             ndim_state=2,
             mapping=(0, 1),

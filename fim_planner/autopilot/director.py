@@ -9,7 +9,7 @@ from fim_planner.autopilot.bridge import Bridge, Engagement
 from fim_planner.autopilot.keeper import Keeper
 from fim_planner.autopilot.mismatch import mismatches, out_of_hearing, require_bank
 from fim_planner.autopilot.options import SearchOptions
-from fim_planner.autopilot.readiness import too_far, too_low
+from fim_planner.autopilot.readiness import off_its_level, too_far, too_low
 from fim_planner.autopilot.survey import Survey
 from fim_planner.autopilot.telemetry import State, Vector
 from fim_planner.autopilot.vehicle import Vehicle
@@ -147,6 +147,7 @@ class Director:
             or too_low(
                 self.scenario.heights, position, options.min_altitude_share, vehicle.taking_off
             )
+            or off_its_level(self.scenario, position, options.min_altitude_share)
             or "the battery is too low; change it, or lower battery_reserve" * is_flat
             or self.not_ready()
         )

@@ -8,6 +8,9 @@ import numpy as np
 from fim_planner.autopilot.mismatch import TOLERANCE
 from fim_planner.model.belief import Belief
 from fim_planner.model.heights import Heights
+from fim_planner.scenario.problem import Scenario
+
+_OWN_LEVEL = 0.3  # of the separation, so that two aircraft which both err keep the rest
 
 
 def too_far(belief: Belief, place: Sequence[float], max_distance: float) -> str:
@@ -41,3 +44,17 @@ def too_low(
     state = "still taking off" if taking_off else "too low"
     remedy = "" if taking_off else ", or lower min_altitude_share"
     return f"the aircraft is {state}, at {z:.0f} m above {datum}; climb to {least:.0f} m{remedy}"
+
+
+def off_its_level(scenario: Scenario, position: Sequence[float], least_share: float) -> str:
+    """Return a refusal if one of a fleet, which would keep its height, is near another's."""
+    if not (scenario.fleet and least_share) or (
+        scenario.terrain and scenario.aircraft.max_climb_rate
+    ):
+        return ""
+    x, y, z = position
+    error = z - scenario.heights.flight_z(x, y)
+    if abs(error) <= _OWN_LEVEL * scenario.fleet.separation:
+        return ""
+    way = "descend" if error > 0.0 else "climb"
+    return f"each of the fleet has its own height; {way} {abs(error):.0f} m"

@@ -59,10 +59,12 @@ def build_parser() -> argparse.ArgumentParser:
 
     solve = command("solve", "solve a scenario's value table")
     solve.add_argument("scenario", metavar="SCENARIO", help=_SCENARIO)
+    _add_aircraft(solve)
     solve.add_argument("-o", "--output", metavar="TABLE", help="where to write it (default: cache)")
 
     plan = command("plan", "plan one flight")
     _add_flight_arguments(plan)
+    _add_aircraft(plan)
     plan.add_argument(
         "--policy",
         choices=["bang_bang", "refined"],
@@ -102,8 +104,11 @@ def build_parser() -> argparse.ArgumentParser:
     calibrate.add_argument("--plot", metavar="FILE", help="save a picture (.png, .svg or .pdf)")
     _add_log_options(calibrate)
 
-    report = command("report", "write a web page of a recorded flight")
-    report.add_argument("flight", metavar="FOLDER", help=_FLIGHT)
+    report = command("report", "write a web page of recorded flights")
+    report.add_argument(
+        "flights", nargs="+", metavar="FOLDER", help=f"{_FLIGHT}; one for each aircraft"
+    )
+    _add_exports(report)
     report.add_argument("-o", "--output", metavar="FILE", help="default: FOLDER/report.html")
 
     info = command("info", "describe a table")
@@ -112,6 +117,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     compare = command("compare", "fly simulated missions with the planner and with baselines")
     _add_flight_arguments(compare)
+    compare.set_defaults(aircraft=None)
     compare.add_argument(
         "--runs", type=_number(int, 2, 100_000), default=200, metavar="N", help="default: 200"
     )
@@ -136,6 +142,24 @@ def _add_origin(parser: Any, meaning: str) -> None:
     parser.add_argument("--origin", nargs=2, type=_number(), metavar=("LAT", "LON"), help=meaning)
 
 
+def _add_aircraft(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--aircraft", metavar="NAME", help="one of the scenario's fleet")
+
+
+def _add_exports(parser: argparse.ArgumentParser) -> None:
+    files = parser.add_argument_group("export")
+    files.add_argument("--geojson", metavar="FILE", help="write the tracks and fixes as GeoJSON")
+    files.add_argument("--kml", metavar="FILE", help="write the tracks and fixes as KML")
+    files.add_argument("--gpx", metavar="FILE", help="write the fixes as GPX waypoints")
+    files.add_argument(
+        "--belief",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="write what is left to search: a .tif or .asc map, or a .kmz overlay; may be repeated",
+    )
+
+
 def _add_flight_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("scenario", metavar="SCENARIO", help=_SCENARIO)
     parser.add_argument("--table", metavar="TABLE", help="default: solve one, and cache it")
@@ -152,11 +176,12 @@ def _add_flight_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _add_locate_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("scenario", metavar="SCENARIO", help=f"{_SCENARIO}; or only {_FLIGHT}")
-    parser.add_argument("log", nargs="?", metavar="LOG", help=_LOG)
+    parser.add_argument(
+        "logs", nargs="*", metavar="LOG", help=f"{_LOG}; or the other aircraft's folders"
+    )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument("--plot", metavar="FILE", help="draw track, readings, belief and residuals")
-    parser.add_argument("--geojson", metavar="FILE", help="write the track and fixes as GeoJSON")
-    parser.add_argument("--kml", metavar="FILE", help="write the track and fixes as KML")
+    _add_exports(parser)
     parser.add_argument("--rows", metavar="FILE", help="write what became of each row, as CSV")
     _add_log_options(parser)
 

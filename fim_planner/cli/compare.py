@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from fim_planner.cli.inputs import progress_bar, scenario_with_start, table_for
-from fim_planner.errors import needs_extra
+from fim_planner.errors import InputError, needs_extra
 from fim_planner.scenario.problem import Scenario
 from fim_planner.sim.comparison import compare
 from fim_planner.sim.faults import Faults
@@ -25,6 +25,10 @@ def run(arguments: Namespace) -> None:
         picture_format(arguments.plot)
     arguments.world = Disturbance(faults=Faults.parse(arguments.faults))
     scenario = scenario_with_start(arguments)
+    if scenario.fleet:
+        raise InputError(
+            "compare flies one aircraft; give the scenario a 'start' in place of its 'fleet'"
+        )
     table = table_for(scenario, arguments.table)
     title = f"{Path(arguments.scenario).stem}, {arguments.runs} runs"
     data: dict[str, Any] = {"runs": arguments.runs, "seed": arguments.seed, "strategies": {}}

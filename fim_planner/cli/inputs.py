@@ -11,6 +11,7 @@ from tqdm import tqdm
 from fim_planner.cli.warm_up import before_solving
 from fim_planner.errors import InputError, degrees_hint
 from fim_planner.files import user_path
+from fim_planner.recording.searches import flight_at
 from fim_planner.scenario.file import load_scenario
 from fim_planner.scenario.ground.fitting import starting_at
 from fim_planner.scenario.problem import Scenario
@@ -21,7 +22,11 @@ from fim_planner.table.solve import Table
 
 
 def scenario_with_start(arguments: Namespace) -> Scenario:
-    scenario = load_scenario(arguments.scenario)
+    scenario = load_scenario(arguments.scenario, arguments.aircraft)
+    if scenario.fleet:
+        if arguments.start:
+            raise InputError("--start: each aircraft of a fleet has its start in the scenario")
+        return scenario
     if arguments.start is None:
         if scenario.start is None:
             raise InputError(f"{arguments.scenario}: 'start' is missing; add it, or give --start")
@@ -62,3 +67,12 @@ def spare_inputs(inputs: Iterable[str | None], outputs: Iterable[str | None]) ->
         if os.path.realpath(user_path(path)) in taken:
             raise InputError(f"{path}: is an input or another output, so it is left alone")
         taken.append(os.path.realpath(user_path(path)))
+
+
+def spare_recordings(flights: Iterable[str], outputs: Iterable[str | None]) -> None:
+    own = {
+        path.resolve() for one in map(flight_at, flights) if one.exists for path in one.own_files()
+    }
+    for path in filter(None, outputs):
+        if user_path(path).resolve() in own:
+            raise InputError(f"{path}: is part of the recording, so it is left alone")

@@ -3,24 +3,20 @@
 import csv
 import io
 import json
-import math
 import sys
 from argparse import Namespace
 
+from fim_planner.cli.exports import export, export_paths
 from fim_planner.cli.inputs import progress_bar, spare_inputs
 from fim_planner.errors import InputError, needs_extra
 from fim_planner.files import replacing, user_path
 from fim_planner.formats.fix import as_text
-from fim_planner.formats.geojson import fixes_as_geojson
-from fim_planner.formats.kml import fixes_as_kml
 from fim_planner.locating import Located, locate
-
-_MOST_TRACK_POINTS = 20_000
 
 
 def run(arguments: Namespace) -> None:
-    outputs = arguments.plot, arguments.geojson, arguments.kml, arguments.rows
-    spare_inputs([arguments.scenario, arguments.log, arguments.track], outputs)
+    outputs, logs = [arguments.plot, arguments.rows, *export_paths(arguments)], arguments.logs
+    spare_inputs([arguments.scenario, *logs, arguments.track], outputs)
     if arguments.plot:
         # Fail now, and not after the log.
         with needs_extra("plot"):
@@ -30,7 +26,7 @@ def run(arguments: Namespace) -> None:
     with progress_bar("locating") as progress:
         located = locate(
             arguments.scenario,
-            arguments.log,
+            logs or None,
             columns=dict(arguments.column),
             encoding=arguments.encoding,
             track=arguments.track,
@@ -41,11 +37,11 @@ def run(arguments: Namespace) -> None:
             progress=progress,
         )
     _print(located, arguments.json)
-    _export(located, arguments)
+    export(located, arguments)
     if arguments.rows:
         _write_rows(located, arguments.rows)
     if arguments.plot:
-        plot_located(located, user_path(arguments.log or arguments.scenario).name, arguments.plot)
+        plot_located(located, user_path([*logs, arguments.scenario][0]).name, arguments.plot)
 
 
 def _print(located: Located, as_json: bool) -> None:
@@ -73,18 +69,3 @@ def _write_rows(located: Located, path: str) -> None:
     csv.writer(table).writerows([("line", "verdict", "reason"), *located.ledger.entries()])
     with replacing(path) as file:
         file.write(table.getvalue().encode())
-
-
-def _export(located: Located, arguments: Namespace) -> None:
-    if not (arguments.geojson or arguments.kml):
-        return
-    frame, track = located.origin, located.track
-    if frame is None:
-        raise InputError("--geojson and --kml need latitudes: give the scenario an origin")
-    scene = located.targets, track[:: math.ceil(len(track) / _MOST_TRACK_POINTS)], frame
-    if arguments.geojson:
-        with replacing(arguments.geojson) as file:
-            file.write(json.dumps(fixes_as_geojson(*scene)).encode())
-    if arguments.kml:
-        with replacing(arguments.kml) as file:
-            file.write(fixes_as_kml(*scene))

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -9,13 +10,16 @@ from typing import Any
 from fim_planner.cli.inputs import scenario_with_start, table_for
 from fim_planner.cli.warm_up import before_refining
 from fim_planner.errors import InputError, needs_extra
-from fim_planner.files import replacing
-from fim_planner.formats.geojson import plan_as_geojson
+from fim_planner.files import PathLike, replacing, user_path
+from fim_planner.formats.fix import printable
+from fim_planner.formats.geojson import fleet_as_geojson, plan_as_geojson
 from fim_planner.formats.qgroundcontrol import qgc_plan
 from fim_planner.model.belief import semi_axes
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.numerics.arrays import Pose
 from fim_planner.planning.flight import plan_flight
+from fim_planner.planning.policy import place_table
+from fim_planner.planning.search.fleet import MemberPlan, plan_fleet
 from fim_planner.planning.situation import Plan, Situation, percent
 from fim_planner.scenario.problem import Scenario
 
@@ -28,21 +32,20 @@ def run(arguments: Namespace) -> None:
     if (arguments.qgc_plan or arguments.geojson) and frame is None:
         raise InputError("--qgc-plan and --geojson need --origin LAT LON, or the scenario's origin")
     table = table_for(scenario, arguments.table)
+    if scenario.fleet and scenario.fleet.own is None:
+        placed = None if arguments.policy == "refined" else place_table(table, scenario)
+        _hand_out(arguments, scenario, plan_fleet(scenario, placed), frame)
+        return
     if arguments.policy == "refined":
         before_refining(scenario)
     plan = plan_flight(scenario, table, policy=arguments.policy)
     situation = Situation.at_start(scenario)
-    if frame is not None:
-        _export(arguments, scenario, plan, frame)
+    if frame and arguments.qgc_plan:
+        _write(arguments.qgc_plan, _mission(arguments, scenario, plan, frame))
+    if frame and arguments.geojson:
+        _write(arguments.geojson, plan_as_geojson(scenario, plan, frame))
     if arguments.plot:
-        with needs_extra("plot"):
-            from fim_planner.plots.flight import plot_flight
-            from fim_planner.plots.search import plot_search
-        title = f"{Path(arguments.scenario).stem}, {arguments.policy}"
-        if scenario.is_search:
-            plot_search(scenario, plan, title, arguments.plot)
-        else:
-            plot_flight(situation, plan, title, arguments.plot)
+        _plot(arguments, scenario, {"path, while nothing is heard": plan})
     # A search does not maximise the information, so the maximum principle has nothing to say.
     gap = 0.0 if scenario.is_search else situation.optimality_gap(plan.times, plan.turn_rates)
     if arguments.json:
@@ -55,16 +58,68 @@ def run(arguments: Namespace) -> None:
         )
 
 
-def _export(arguments: Namespace, scenario: Scenario, plan: Plan, frame: LocalFrame) -> None:
-    documents = {}
-    if arguments.qgc_plan:
-        landing = arguments.landing and _landing(frame, *arguments.landing)
-        documents[arguments.qgc_plan] = qgc_plan(scenario, plan, frame, landing)
-    if arguments.geojson:
-        documents[arguments.geojson] = plan_as_geojson(scenario, plan, frame)
-    for path, document in documents.items():
-        with replacing(path) as file:
-            file.write(json.dumps(document, indent=1).encode())
+def _hand_out(
+    arguments: Namespace,
+    scenario: Scenario,
+    flights: dict[str, MemberPlan],
+    frame: LocalFrame | None,
+) -> None:
+    missions = _mission_paths(arguments.qgc_plan, list(flights)) if arguments.qgc_plan else {}
+    if frame:
+        documents = {
+            path: _mission(arguments, *flights[name], frame) for name, path in missions.items()
+        }
+        documents |= (
+            {arguments.geojson: fleet_as_geojson(flights, frame)} if arguments.geojson else {}
+        )
+        for path, document in documents.items():
+            _write(path, document)
+    plans = {name: flight.plan for name, flight in flights.items()}
+    first = next(iter(flights.values()))
+    if arguments.plot:
+        _plot(arguments, scenario, plans)
+    if arguments.json:
+        each = [
+            {"name": name, "altitude": own.heights.altitude} | _path_as_data(plan)
+            for name, (own, plan) in flights.items()
+        ]
+        print(json.dumps({"flights": each} | _chances_as_data(first.plan)))
+        return
+    print(_search_as_text(scenario, first.plan))
+    for name, (own, _) in flights.items():
+        mission = f", in {missions[name]}" if missions else ""
+        print(printable(f"{name:18} flies at {own.heights.altitude:g} m{mission}"))
+
+
+def _mission_paths(path: str, names: list[str]) -> dict[str, Path]:
+    """Return a file for each aircraft, whatever its name is made of."""
+    whole, words = user_path(path), [re.sub(r"[^\w-]+", "_", name)[:40] for name in names]
+    if len({word.casefold() for word in words}) < len(words):
+        words = [f"{number}_{word}" for number, word in enumerate(words, start=1)]
+    files = (whole.parent / f"{whole.stem}_{word}{whole.suffix}" for word in words)
+    return dict(zip(names, files, strict=True))
+
+
+def _mission(arguments: Namespace, scenario: Scenario, plan: Plan, frame: LocalFrame) -> Any:
+    return qgc_plan(
+        scenario, plan, frame, arguments.landing and _landing(frame, *arguments.landing)
+    )
+
+
+def _write(path: PathLike, document: Any) -> None:
+    with replacing(path) as file:
+        file.write(json.dumps(document, indent=1).encode())
+
+
+def _plot(arguments: Namespace, scenario: Scenario, plans: dict[str, Plan]) -> None:
+    with needs_extra("plot"):
+        from fim_planner.plots.flight import plot_flight
+        from fim_planner.plots.search import plot_search
+    title = f"{Path(arguments.scenario).stem}, {arguments.policy}"
+    if scenario.is_search:
+        plot_search(scenario, plans, title, arguments.plot)
+    else:
+        plot_flight(Situation.at_start(scenario), next(iter(plans.values())), title, arguments.plot)
 
 
 def _landing(frame: LocalFrame, latitude: float, longitude: float, course: float) -> Pose:
@@ -78,24 +133,36 @@ def _landing(frame: LocalFrame, latitude: float, longitude: float, course: float
 
 
 def _as_data(plan: Plan, gap: float) -> dict[str, Any]:
-    return {
-        "times": plan.times.tolist(),
-        "poses": plan.poses.tolist(),
-        "turn_rates": plan.turn_rates.tolist(),
+    information = {
         "information_gain": plan.information_gain,
         "covariance": plan.covariance.tolist(),
         "covariances": plan.covariances.tolist(),
         "metric_gain": plan.metric_gain,
         "optimality_gap": gap,
+    }
+    return _path_as_data(plan) | information | _chances_as_data(plan)
+
+
+def _path_as_data(plan: Plan) -> dict[str, Any]:
+    return {
+        "times": plan.times.tolist(),
+        "poses": plan.poses.tolist(),
+        "turn_rates": plan.turn_rates.tolist(),
+        "elevations": None if plan.elevations is None else plan.elevations.tolist(),
+    }
+
+
+def _chances_as_data(plan: Plan) -> dict[str, Any]:
+    return {
         "chance_of_hearing": plan.chance_of_hearing,
         "chance_of_fix": plan.chance_of_fix,
         "out_of_hearing": plan.out_of_hearing,
-        "elevations": None if plan.elevations is None else plan.elevations.tolist(),
     }
 
 
 def _search_as_text(scenario: Scenario, plan: Plan) -> str:
     whom = "the target" if scenario.prior.targets == 1 else "every target"
+    whom += " of this share" * bool(scenario.fleet and scenario.fleet.own is not None)
     text = (
         f"chance of hearing  {percent(plan.chance_of_hearing)}, "
         f"of {whom} in {scenario.horizon:g} s\n"

@@ -2,21 +2,25 @@
 
 from argparse import Namespace
 
-from fim_planner.cli.inputs import progress_bar
-from fim_planner.errors import InputError
+from fim_planner.cli.exports import export, export_paths
+from fim_planner.cli.inputs import progress_bar, spare_inputs, spare_recordings
 from fim_planner.files import replacing, user_path
 from fim_planner.formats.fix import printable
+from fim_planner.locating import locate_in_flights
 from fim_planner.plots.report import report_page
-from fim_planner.recording.replay import Recording
+from fim_planner.recording.merging import read_together
 
 
 def run(arguments: Namespace) -> None:
-    recording = Recording.read(arguments.flight)
-    path = user_path(arguments.output or user_path(arguments.flight) / "report.html")
-    if path.resolve() in {own.resolve() for own in recording.folder.own_files()}:
-        raise InputError(f"{path}: is part of the recording, so it is left alone")
+    path = user_path(arguments.output or user_path(arguments.flights[0]) / "report.html")
+    exports = export_paths(arguments)
+    spare_inputs([], [str(path), *exports])
+    spare_recordings(arguments.flights, [str(path), *exports])
+    recording = read_together(arguments.flights)
     with progress_bar("replaying") as progress:
         page = report_page(recording, progress)
     with replacing(path) as file:
         file.write(page.encode())
     print(printable(str(path)))
+    if any(exports):
+        export(locate_in_flights(recording), arguments)

@@ -10,7 +10,7 @@ from fim_planner.table.cache import TableCache, cache_folder, provide_at
 
 
 def run(arguments: Namespace) -> None:
-    scenario = load_scenario(arguments.scenario)
+    scenario = load_scenario(arguments.scenario, arguments.aircraft)
     before_solving(scenario)
     with progress_bar("solving") as progress:
         if arguments.output is None:

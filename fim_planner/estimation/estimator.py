@@ -1,6 +1,7 @@
 """Turn detections and silence into a belief about all of a scenario's targets."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -39,8 +40,8 @@ class Estimator:
             TargetEstimator(Target.of(scenario, prior, index), heights, index / prior.targets)
             for index in range(prior.targets)
         ]
-        self.trail = Trail()
-        """Tell it of poses too, so that a late reading can be moved back along them."""
+        self.trails: defaultdict[int, Trail] = defaultdict(Trail)
+        """Each aircraft's. Tell it of poses too, so that a late reading can be moved back."""
         self._listened_at = [-math.inf] * len(scenario.sensors)
 
     @property
@@ -81,7 +82,7 @@ class Estimator:
             figures[f"delay of sensor_{index}"] = float(delay)
         return figures | {"range over the stated": target.posterior.reach}
 
-    def update(self, viewpoint: Viewpoint, detection: Detection) -> bool:
+    def update(self, viewpoint: Viewpoint, detection: Detection, aircraft: int = 0) -> bool:
         """Absorb a detection, and say whether it seems sound. Raises InputError for nonsense."""
         kind, target = self._kinds[detection.sensor], self.targets[detection.target]
         if detection.sigma is not None and not 0.0 < detection.sigma < MAX_READING:
@@ -91,21 +92,23 @@ class Estimator:
         reading = as_reading(
             viewpoint, detection.sensor, value.tolist(), detection.sigma or 0.0, listened=timed
         )
-        if not self._place(reading, viewpoint):
+        if not self._place(reading, viewpoint, aircraft):
             raise InputError("no pose is as far before its stamp as the sensor's delay")
         return target.update(reading)
 
-    def listen(self, viewpoint: Viewpoint, sensors: Iterable[int], seconds: float) -> None:
+    def listen(
+        self, viewpoint: Viewpoint, sensors: Iterable[int], seconds: float, aircraft: int = 0
+    ) -> None:
         """Note that some sensors have listened for a time. What they heard comes by `update`."""
         for sensor in sensors:
-            if self._place(silence := as_silence(viewpoint, sensor, seconds), viewpoint):
+            if self._place(silence := as_silence(viewpoint, sensor, seconds), viewpoint, aircraft):
                 self._listened_at[sensor] = viewpoint.time
                 for target in self.targets:
                     target.listen(silence)
 
-    def _place(self, row: Array, viewpoint: Viewpoint) -> bool:
-        self.trail.add(viewpoint)
-        place_on(self.trail.track, row, self.scenario)
+    def _place(self, row: Array, viewpoint: Viewpoint, aircraft: int) -> bool:
+        self.trails[aircraft].add(viewpoint)
+        place_on(self.trails[aircraft].track, row, self.scenario)
         return math.isfinite(row["x"][0])
 
     def posterior(self, time: float) -> Belief:

@@ -35,6 +35,9 @@ class NegativeInformation:
         self._corner, far_corner = target.bounds
         spans = np.maximum(far_corner - self._corner, 1.0)
         cells = np.clip(SILENCE.cells_in_all / grids, SILENCE.least_cells, SILENCE.most_cells)
+        # A narrow swath needs finer cells, or one lane would clear the ground of the next.
+        lanes = spans.max() / scenario.footprint.lane
+        cells = np.clip(SILENCE.cells_in_a_lane * lanes, cells, SILENCE.finest * cells)
         self.cell = max(float(spans.max() / cells), scenario.grain)
         shape = tuple(np.ceil(spans / self.cell).astype(int) + 1)
         self._sensors = softened(scenario.wary_records, scenario.heights.altitude, self.cell)

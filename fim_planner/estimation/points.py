@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fim_planner.estimation.settings import OUTSIDE
-from fim_planner.model.regions import Area
+from fim_planner.model.regions import Bounded
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.sequences import even_choice, even_gaussian
 
@@ -32,12 +32,12 @@ def points_of(weights: Array, means: Array, roots: Array, count: int) -> Points:
     return Points(np.full(count, 1.0 / count), means, roots, count)
 
 
-def edge_blur(area: Area) -> float:
+def edge_blur(area: Bounded) -> float:
     """Return the σ, in metres, of how far a target may lie beyond an area that is too tight."""
     return OUTSIDE.edge_blur * float(np.sqrt(np.linalg.eigvalsh(area.moments[1])[-1]))
 
 
-def points_round(area: Area, means: Array, roots: Array, count: int) -> Points:
+def points_round(area: Bounded, means: Array, roots: Array, count: int) -> Points:
     """Cover an area evenly, and the ground just outside it thinly."""
     inside = area.even_points(count)
     blurred = inside[: max(len(inside) // _EDGE_SHARE, 1)]
@@ -50,13 +50,13 @@ def points_round(area: Area, means: Array, roots: Array, count: int) -> Points:
     return Points(weights, means, roots, len(inside))
 
 
-def share_within(area: Area, means: Array, roots: Array) -> Array:
-    """Return the density of each of some Gaussians under an area's prior, over that inside it."""
+def share_within(area: Bounded, means: Array, roots: Array) -> Array:
+    """Return the density of each of some Gaussians under an area's prior, over the usual one."""
     probes = even_gaussian(_PROBES)
     sharp = means[:, None, :2] + probes @ roots[:, :2, :2].swapaxes(1, 2)
     blurred = means[:, None, :2] + edge_blur(area) * probes
     shares = [
-        area.contains(some.reshape(-1, 2)).reshape(-1, _PROBES).mean(axis=1)
+        area.relative_density(some.reshape(-1, 2)).reshape(-1, _PROBES).mean(axis=1)
         for some in (sharp, blurred)
     ]
     # Further out than the probes go, a little is left for readings to build on.

@@ -54,7 +54,7 @@ class Posterior:
             audible = (
                 self._answering[self.gaussians.target.reaches >= reach].sum() if reach else 1.0
             )
-            parts.append((self.heard * audible, self._heard_points, self._wandered(time)))
+            parts.append((self.heard * audible, self.heard_points, self._wandered(time)))
         places = np.vstack([self._places(some, time, wandered) for _, some, wandered in parts])
         weights = np.concatenate([share * some.weights for share, some, _ in parts])
         return Cloud(places, weights / weights.sum(), reach=reach or self.reach)
@@ -100,7 +100,7 @@ class Posterior:
                 holds(target.points.means[:, :2]), weights=weights
             )
         if self.heard > 0.0:
-            chance += self.heard * holds(self._heard_points.means[:, :2]).mean()
+            chance += self.heard * holds(self.heard_points.means[:, :2]).mean()
         return float(chance)
 
     def density(self, time: float, xs: Array, ys: Array) -> Array:
@@ -201,7 +201,7 @@ class Posterior:
         )
 
     @cached_property
-    def _heard_points(self) -> Points:
+    def heard_points(self) -> Points:
         scenario, (_, covariance) = self.gaussians.target.scenario, moments(*self._parts)
         count = cloud_size(scenario.prior.targets)
         if np.linalg.eigvalsh(covariance[:2, :2])[-1] < scenario.footprint.radius**2:

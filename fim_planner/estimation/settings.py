@@ -16,6 +16,10 @@ class SilenceSettings(NamedTuple):
     """On a side, summed over the targets. Many have coarser clouds too, so little is lost."""
     least_cells: int = 48
     """On a side, which keeps a grid twice as fine as the cloud that is read from it."""
+    cells_in_a_lane: float = 4.0
+    """The fewest that show where a lane ends."""
+    finest: float = 4.0
+    """The most by which that may multiply the cells on a side, which bounds the memory."""
     margin: float = 4.0
     """The σ of the prior that the grid covers, which is all but a ten-thousandth of it."""
     spare_reach: float = 1.5

@@ -23,7 +23,7 @@ from fim_planner.estimation.points import Points, edge_blur, points_of, points_r
 from fim_planner.estimation.settings import OUTSIDE, POSTERIOR, SILENCE
 from fim_planner.model.belief import Belief
 from fim_planner.model.cloud import cloud_size
-from fim_planner.model.regions import Area, Mixture
+from fim_planner.model.regions import Bounded, Mixture
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
 
@@ -37,7 +37,7 @@ class Target:
     means: Array
     covariances: Array
     wander: float
-    area: Area | None = None
+    area: Bounded | None = None
     """If there is one, it is the real prior, and the one Gaussian has its moments."""
     learns_from_silence: bool = False
     junk: float = JUNK.usual_share
@@ -60,7 +60,7 @@ class Target:
                 means[:, :2], covariances[:, :2, :2] = region.means, region.covariances
             parts.append((shares / len(chosen), means, covariances))
         weights, means, covariances = map(np.concatenate, zip(*parts, strict=True))
-        area = region if isinstance(region, Area) and len(chosen) == 1 else None
+        area = region if not isinstance(region, Mixture) and len(chosen) == 1 else None
         wander, silence = scenario.wander_rates[chosen].max(), scenario.learns_from_silence(prior)
         return cls(scenario, weights, means, covariances, float(wander), area, silence)
 

@@ -58,6 +58,13 @@ class TargetEstimator:
         """The best place at the last batch fit."""
         return self._batch.best if self._batch else None
 
+    def fit_of_all(self) -> Fit | None:
+        """The same with the readings that have come since, for a picture. It changes nothing."""
+        readings = fresh(self._backlog.of_contact)
+        if self.fit is None or len(readings) <= len(self.fit.readings):
+            return self.fit
+        return self._explain(readings).batch.best
+
     def update(self, reading: Array) -> bool:
         """Absorb an array of one READING, and return whether it seems sound."""
         self.screen.mark(reading)

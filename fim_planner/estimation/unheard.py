@@ -63,6 +63,10 @@ class Unheard:
         """The log-likelihood of all rows, as that of a sum of Gaussians is counted."""
         return self._log_weight + math.log(self.unsearched)
 
+    def silence_at(self, places: Array) -> Array:
+        """Return the chance of the silence so far, were the target at each of some places."""
+        return self._silence.factors(places).sum(axis=0) if self._silence else np.ones(len(places))
+
     def listen(self, silence: Array) -> None:
         target, index = self._target, silence["sensor"][0]
         self._silence = self._silence or NegativeInformation(target, target.scenario.prior.targets)

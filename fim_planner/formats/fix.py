@@ -106,7 +106,7 @@ class Fix:
         """Where to put a pin. The mean of what is left may be in ground that was searched."""
         return np.array([self.likeliest[0].x, self.likeliest[0].y]) if self.likeliest else self.mean
 
-    def facts(self) -> dict[str, str]:
+    def facts(self, *, degrees: bool = False) -> dict[str, str]:
         """Return a line of text for each thing that a person wants to know."""
         facts = self._places_left() if self.likeliest else self._position()
         if self.used and self.heard < 0.995:
@@ -115,7 +115,7 @@ class Fix:
             facts["chance that it is in the area"] = f"{self.in_area:.0%}"
         facts["readings"] = f"{self.used} used, {self.rejected} rejected"
         for noise in self.noise:
-            facts[f"noise of {noise.sensor}"] = _noise_text(noise)
+            facts[f"noise of {noise.sensor}"] = _noise_text(noise, degrees)
             facts[f"receiver of {noise.sensor}"] = _receiver_text(noise)
         if self.cause not in ("", _ONLY_NOISE):
             facts["DO NOT TRUST"] = f"the readings fit no place: {self.cause}"
@@ -142,8 +142,10 @@ class Fix:
         return facts
 
 
-def _noise_text(noise: FoundNoise) -> str:
+def _noise_text(noise: FoundNoise, degrees: bool) -> str:
     def amount(value: float) -> str:
+        if degrees and noise.unit == "rad":
+            return f"{math.degrees(value):.3g}°"
         return f"{value:.3g} {noise.unit}".strip()
 
     found = "too few readings to tell" if noise.found is None else amount(noise.found)

@@ -1,6 +1,6 @@
 """Plans and fixes as GeoJSON."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from fim_planner.model.airspace import outline
 from fim_planner.model.belief import ellipse_95
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.numerics.arrays import Array
+from fim_planner.planning.search.fleet import MemberPlan
 from fim_planner.planning.situation import Plan
 from fim_planner.scenario.problem import Scenario
 
@@ -41,9 +42,19 @@ def plan_as_geojson(scenario: Scenario, plan: Plan, frame: LocalFrame) -> dict[s
     return _collection(features)
 
 
-def fixes_as_geojson(fixes: Sequence[Fix], track: Array, frame: LocalFrame) -> dict[str, Any]:
-    """Return the track, and each target's position and 95 % ellipse."""
-    features = [_line(frame, track, {}, name="track", kind="track")] if len(track) > 1 else []
+def fleet_as_geojson(flights: Mapping[str, MemberPlan], frame: LocalFrame) -> dict[str, Any]:
+    """Return the same, with a path for each aircraft."""
+    each = {name: plan_as_geojson(*flight, frame)["features"] for name, flight in flights.items()}
+    for name, features in each.items():
+        features[0]["properties"]["aircraft"] = name
+    return _collection([features[0] for features in each.values()] + features[1:])
+
+
+def fixes_as_geojson(
+    fixes: Sequence[Fix], tracks: Sequence[Array], frame: LocalFrame
+) -> dict[str, Any]:
+    """Return the tracks, and each target's position and 95 % ellipse."""
+    features = [_line(frame, one, {}, name="track", kind="track") for one in tracks if len(one) > 1]
     for fix in fixes:
         place, ellipse = coordinates(frame, fix.mark[None])[0], ellipse_95(fix.mean, fix.covariance)
         features.append(_feature("Point", place, kind="position", **fix.as_data()))

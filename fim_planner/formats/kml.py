@@ -13,8 +13,8 @@ from fim_planner.numerics.arrays import Array
 _COLOURS = {"track": "b27200", "trusted": "739e00", "doubted": "005ed5"}  # blue, green, red
 
 
-def fixes_as_kml(fixes: Sequence[Fix], track: Array, frame: LocalFrame) -> bytes:
-    """Return the track, and each target's position and 95 % ellipse."""
+def fixes_as_kml(fixes: Sequence[Fix], tracks: Sequence[Array], frame: LocalFrame) -> bytes:
+    """Return the tracks, and each target's position and 95 % ellipse."""
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = SubElement(root, "Document")
     for name, colour in _COLOURS.items():
@@ -29,7 +29,7 @@ def fixes_as_kml(fixes: Sequence[Fix], track: Array, frame: LocalFrame) -> bytes
     def places(points: Array) -> str:
         return " ".join(f"{x:.8f},{y:.8f}" for x, y in coordinates(frame, points))
 
-    if len(track) > 1:
+    for track in (one for one in tracks if len(one) > 1):
         mark = _placemark(document, "track", ["track"], "track")
         _add(mark, "LineString", "coordinates", text=places(track))
     for fix in fixes:

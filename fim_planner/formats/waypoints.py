@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fim_planner.errors import InputError
-from fim_planner.model.airspace import clearances, escape_radius
+from fim_planner.model.airspace import CUSHION, clearances, escape_radius
 from fim_planner.model.surface import GUARD_CUSHION
 from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.planning.airspace.high_ground import highest_within
@@ -22,6 +22,8 @@ WAYPOINT, LOITER_FOR_EVER, LAND, LOITER_TO_HEIGHT = 16, 17, 21, 31
 _TURN_PER_WAYPOINT = 0.5  # radians; the chords then stay within 3 % of a radius from the arc
 _APPROACH_HEIGHT, _GLIDE = 30.0, math.radians(4.5)  # PX4 accepts up to 5° by default
 _SPARE_HEIGHT = 0.5  # of an approach's height above its runway, which the ground must leave free
+_FEW_WAYPOINTS, _MANY_WAYPOINTS = 400, 650  # small autopilots hold 500 to 700
+_OFF_LANE = 0.04  # of its width, by which a long mission may cut a curve
 _RUNWAYS = 40  # places along the plan that are tried for a stand-in
 
 logger = logging.getLogger(__name__)
@@ -43,7 +45,7 @@ def mission_items(scenario: Scenario, plan: Plan, landing: Pose | None) -> list[
             heights.ground_z,
             heights.flight_z(0.0, 0.0),
         )
-    stops = _waypoints(plan)[:, :2].tolist()
+    stops = _thinned(scenario, _waypoints(plan)[:, :2]).tolist()
     if landing is None:
         logger.warning(
             "no --landing is given, so the mission ends in an endless loiter. A landing follows "
@@ -65,6 +67,23 @@ def _waypoints(plan: Plan) -> Array:
     progress = turned / _TURN_PER_WAYPOINT + plan.times * np.abs(plan.turn_rates).max()
     _, firsts = np.unique(np.floor(progress[:-1]), return_index=True)
     return plan.poses[[*firsts, -1]]
+
+
+def _thinned(scenario: Scenario, stops: Array) -> Array:
+    """Long lanes would need more waypoints than an autopilot holds, and most add nothing."""
+    if len(stops) <= _FEW_WAYPOINTS:
+        return stops
+    from shapely.geometry import LineString  # slow to import, and most missions are short
+
+    tolerance = _OFF_LANE * min(scenario.footprint.lane, 3.0 * scenario.aircraft.turn_radius)
+    tolerance = min(tolerance, CUSHION) if scenario.airspace else tolerance
+    stops = np.array(LineString(stops).simplify(tolerance, preserve_topology=False).coords)
+    if len(stops) > _MANY_WAYPOINTS:
+        logger.warning(
+            "the mission has %d waypoints; if the autopilot holds fewer, shorten the horizon",
+            len(stops),
+        )
+    return stops
 
 
 def _along(scenario: Scenario, stops: list[list[float]]) -> list[Item]:

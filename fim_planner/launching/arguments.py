@@ -21,6 +21,7 @@ class Argument(NamedTuple):
 
 ARGUMENTS = {
     "scenario": Argument("paper", "A scenario file, or the name of a shipped one"),
+    "aircraft": Argument("", "Which of the scenario's fleet this aircraft is"),
     "namespace": Argument("", "The namespace of every node and topic"),
     "use_sim_time": Argument("false", "Follow /clock", _FLAG),
     "params_file": Argument("", "A ROS parameters file, for any parameter of any node"),
@@ -83,7 +84,7 @@ ARGUMENTS = {
     ),
 }
 
-COMMON = "scenario namespace use_sim_time params_file"
+COMMON = "scenario aircraft namespace use_sim_time params_file"
 PLANNING = "rviz table policy horizon_mode estimator receiver record flight search"
 SIMULATION = f"{PLANNING} time_scale turn_lag extra_wind faults seed"
 BRIDGE = (

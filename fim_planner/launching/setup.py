@@ -14,7 +14,7 @@ from fim_planner.yaml_reader import read_yaml
 Nodes = dict[str, dict[str, Any]]
 """The parameters of each executable."""
 
-_SHARED = "scenario", "frame_id"
+_SHARED = "scenario", "aircraft", "frame_id"
 _RECORDING = "record", "flight", "search"
 _COMPANIONS = "estimator", "receiver", "planner"
 _UNRECORDED = "table_node", "receiver_node"

@@ -29,6 +29,8 @@ class Row(NamedTuple):
     viewpoint: Viewpoint
     listening: Collection[int] = ()
     detection: Detection | None = None
+    aircraft: int = 0
+    """Which it is of, where several flights are merged."""
 
     @property
     def time(self) -> float:

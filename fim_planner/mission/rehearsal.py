@@ -13,8 +13,10 @@ from fim_planner.model.belief import Belief
 from fim_planner.numerics.arrays import Pose
 from fim_planner.planning.airspace.ways import ways_from
 from fim_planner.planning.controls import approach
+from fim_planner.planning.coverage.lanes import Lanes
 from fim_planner.planning.guidance import homing_rate, roll_out_orbit
 from fim_planner.planning.policy import place_table, roll_out
+from fim_planner.planning.search.search import Search
 from fim_planner.planning.search.silent_flight import SilentFlight
 from fim_planner.planning.situation import Situation
 from fim_planner.scenario.file import load_scenario
@@ -43,9 +45,17 @@ def compile_kernels(scenario: Scenario, *, fenced: bool = False) -> None:
     _ = silent_flight.belief
     if ways := ways_from(brief, np.array(pose[:2])):
         ways.detour(np.array(pose[:2]), np.array(pose[:2]))
+    if brief.is_search and not brief.footprint.everywhere:  # a wider prior may come in flight
+        compile_lanes()
     if brief.is_search and brief.goal is None:  # it will end on a narrow belief
         patch = patch_scenario(brief).prior.covariances.repeat(brief.prior.targets, 0)
         _rehearse(brief, Belief(brief.prior.means, patch, brief.prior.moving), pose)
+
+
+def compile_lanes() -> None:
+    """Their kernels are the same for every scenario."""
+    brief = replace(load_scenario("jammer_fenced"), horizon=200.0)
+    Lanes.laid(Search(Situation.at_start(brief)), 0.0)
 
 
 def compile_roll_outs() -> None:

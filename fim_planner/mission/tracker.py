@@ -54,20 +54,20 @@ class Tracker:
         self.dismissals: deque[Dismissal] = deque()
         """Each is carried out before the first row that is later. Any thread may add one."""
         self._told: dict[int, _Told] = {}
-        self._poses: deque[Viewpoint] = deque(maxlen=_POSES_KEPT)
-        self._listened: float | None = None
+        self._poses: deque[tuple[Viewpoint, int]] = deque(maxlen=_POSES_KEPT)
+        self._listened: dict[int, float] = {}
         self._now, self._limit = -math.inf, RateLimit()
         self._has_news = self._is_urgent = False
 
     def take(self, rows: Iterable[Row]) -> list[str]:
         """Absorb rows, and return why any was dropped."""
         problems = []
-        for viewpoint, listening, detection in rows:
+        for viewpoint, listening, detection, aircraft in rows:
             self.dismiss_before(viewpoint.time)
             self._now = max(self._now, viewpoint.time)
             if detection is None:
-                self._listen(viewpoint, listening)
-            elif problem := self._absorb(viewpoint, detection):
+                self._listen(viewpoint, listening, aircraft)
+            elif problem := self._absorb(viewpoint, detection, aircraft):
                 problems.append(problem)
         return problems
 
@@ -107,29 +107,31 @@ class Tracker:
         self._told[index] = told
         return told.belief
 
-    def _listen(self, viewpoint: Viewpoint, sensors: Collection[int]) -> None:
-        time, since = viewpoint.time, self._listened
-        self._poses.append(viewpoint)
+    def _listen(self, viewpoint: Viewpoint, sensors: Collection[int], aircraft: int) -> None:
+        time, since = viewpoint.time, self._listened.get(aircraft)
+        self._poses.append((viewpoint, aircraft))
         self._lay_trail()
         if since is None or not self.learns_from_silence:
-            self._listened = time
+            self._listened[aircraft] = time
         elif time - since >= 0.9 * listening_interval(self.estimator.scenario):
-            self.epoch, self._listened = since if self.epoch is None else self.epoch, time
+            self.epoch, self._listened[aircraft] = since if self.epoch is None else self.epoch, time
             self._lay_trail()
             seconds = min(time - since, 2.0 * SILENCE.longest_interval)  # a longer gap is unknown
-            self.estimator.listen(viewpoint._replace(time=time - self.epoch), sensors, seconds)
+            self.estimator.listen(
+                viewpoint._replace(time=time - self.epoch), sensors, seconds, aircraft
+            )
             # In a search it is news too that a deaf stretch has ruled nothing out.
             if sensors or self.estimator.is_search:
                 self._note_evidence(time)
 
-    def _absorb(self, viewpoint: Viewpoint, detection: Detection) -> str:
+    def _absorb(self, viewpoint: Viewpoint, detection: Detection, aircraft: int) -> str:
         self.epoch = viewpoint.time if self.epoch is None else self.epoch
         self._lay_trail()
         since = viewpoint._replace(time=viewpoint.time - self.epoch)
         target = self.estimator.targets[detection.target]
         in_contact = target.in_contact(since.time)
         try:
-            sound = self.estimator.update(since, detection)
+            sound = self.estimator.update(since, detection, aircraft)
         except InputError as error:
             return str(error)
         self._is_urgent |= self.estimator.is_search and target.in_contact(since.time) > in_contact
@@ -141,8 +143,8 @@ class Tracker:
     def _lay_trail(self) -> None:
         """Poses wait for the epoch, since a late reading may have been taken before it."""
         while self._poses and self.epoch is not None:
-            pose = self._poses.popleft()
-            self.estimator.trail.add(pose._replace(time=pose.time - self.epoch))
+            pose, aircraft = self._poses.popleft()
+            self.estimator.trails[aircraft].add(pose._replace(time=pose.time - self.epoch))
 
     def _note_evidence(self, time: float) -> None:
         self.latest, self._has_news = time if self.latest is None else max(self.latest, time), True

@@ -31,7 +31,7 @@ class Belief:
     covariances: Array
     moving: bool = False
     regions: tuple[Region | None, ...] = ()
-    """Empty, or for each target the area or mixture that a scenario gave."""
+    """Empty, or for each target the area, mixture or map that a scenario gave."""
     clouds: tuple[Cloud, ...] = ()
     """Empty, or for each target the shape that an estimator found."""
 
@@ -84,13 +84,18 @@ class Belief:
     def region(self, target: int) -> Region | None:
         return self.regions[target] if self.regions else None
 
+    def region_or_gaussian(self, target: int) -> Region:
+        mean, covariance = self.means[[target], :2], self.covariances[[target], :2, :2]
+        return self.region(target) or Mixture(np.ones(1), mean, covariance)
+
     def outlines(self, target: int) -> list[tuple[Array, float]]:
         """Return the corners (n, 2) and weight of each part of an area, or each 95 % ellipse."""
-        region = self.region(target)
-        if isinstance(region, Area):
-            rings = zip(region.rings, region.shares.tolist(), strict=True)
+        parts = self.region_or_gaussian(target)
+        if isinstance(parts, Area):
+            rings = zip(parts.rings, parts.shares.tolist(), strict=True)
             return [(ring, share) for ring, share in rings if share > 0.0]
-        parts = region or Mixture(np.ones(1), self.means[[target]], self.covariances[[target]])
+        if not isinstance(parts, Mixture):
+            return [(parts.corners, 1.0)]
         ellipses = (ellipse[:-1] for ellipse in map(ellipse_95, parts.means, parts.covariances))
         return list(zip(ellipses, parts.weights.tolist(), strict=True))
 
@@ -98,11 +103,14 @@ class Belief:
         """Return each target's position as points, from the best description that there is."""
         count = cloud_size(self.targets)
         return self.clouds or tuple(
-            Cloud.of(region, count)
-            if (region := self.region(target))
-            else Cloud.of_gaussian(*gaussian, count)
-            for target, gaussian in enumerate(zip(self.means, self.covariances, strict=True))
+            Cloud.of(self.region_or_gaussian(target), count) for target in range(self.targets)
         )
+
+    def spread_over(self, region: Region) -> "Belief":
+        """Return this belief with every target's position replaced by a region."""
+        means, covariances = self.means.copy(), self.covariances.copy()
+        means[:, :2], covariances[:, :2, :2] = region.moments
+        return Belief(means, covariances, self.moving, (region,) * self.targets)
 
     def with_regions_of(self, earlier: "Belief") -> "Belief":
         """Messages carry no regions, so take them back for the targets that have not changed."""

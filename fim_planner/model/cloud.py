@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fim_planner.model.regions import Area, Mixture, Region
+from fim_planner.model.regions import Mixture, Region
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.sequences import even_choice, even_gaussian
 
@@ -30,17 +30,13 @@ class Cloud:
 
     @classmethod
     def of(cls, region: Region, count: int) -> "Cloud":
-        if isinstance(region, Area):
+        if not isinstance(region, Mixture):
             points = region.even_points(count)
         else:
             parts = even_choice(region.weights, count)
             roots = np.linalg.cholesky(region.covariances)
             points = region.means[parts] + (roots[parts] @ even_gaussian(count)[:, :, None])[..., 0]
         return cls(points, np.full(len(points), 1.0 / len(points)))
-
-    @classmethod
-    def of_gaussian(cls, mean: Array, covariance: Array, count: int) -> "Cloud":
-        return cls.of(Mixture(np.ones(1), mean[None, :2], covariance[None, :2, :2]), count)
 
     @cached_property
     def mean(self) -> Array:
@@ -50,6 +46,10 @@ class Cloud:
     def covariance(self) -> Array:
         gaps = self.points - self.mean
         return (gaps.T * self.weights) @ gaps
+
+    def weighed(self, factors: Array) -> "Cloud":
+        weights = self.weights * factors
+        return Cloud(self.points, weights / weights.sum(), self.heard, self.reach)
 
     def in_single_precision(self) -> "Cloud":
         """Return the cloud as it is after a trip over a topic."""

@@ -43,6 +43,12 @@ class LocalFrame:
             x, y = frame.to_local(latitude, longitude)
         return frame
 
+    @property
+    def projection(self) -> str:
+        """As PROJ writes it."""
+        centre = f"+lat_0={self.latitude:.10f} +lon_0={self.longitude:.10f}"
+        return f"+proj=aeqd {centre} +datum=WGS84 +units=m"
+
     def to_local(self, latitude: float, longitude: float) -> tuple[float, float]:
         check_position(latitude, longitude)
         east, north = self.all_to_local(np.array([[latitude, longitude]]))[0].tolist()

@@ -48,6 +48,11 @@ class Heights:
         """Return a z as kernels take it: above flat ground, or else an elevation."""
         return z - self.ground_z
 
+    def raised(self, rise: float) -> "Heights":
+        """Return the heights of an aircraft that flies so much higher, everywhere."""
+        terrain = self.terrain and self.terrain.raised(rise)
+        return replace(self, altitude=self.altitude + rise, terrain=terrain) if rise else self
+
     def settled(self) -> "Heights":
         """Return these heights for a caller whose z is exact, so that no ground is guessed."""
         return replace(self, ground=self.ground_z)

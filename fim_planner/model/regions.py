@@ -1,4 +1,4 @@
-"""Priors of a position that are not one Gaussian: anywhere in polygons, or one of some places."""
+"""Priors of a position that are not one Gaussian: polygons, a mixture of places, or a map."""
 
 from dataclasses import dataclass
 from functools import cached_property, reduce
@@ -6,11 +6,14 @@ from functools import cached_property, reduce
 import numpy as np
 
 from fim_planner.errors import InputError
+from fim_planner.model.chance_map import ChanceMap
+from fim_planner.model.relief import Raster
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import inlined, kernel
 from fim_planner.numerics.sequences import even_square
 
 _MOST_POINTS, _MOST_TRIES = 2**12, 2**20
+_FARTHEST = 5.0  # σ, beyond which a Gaussian has no mass worth gridding
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +30,19 @@ class Mixture:
         return mean, np.tensordot(
             self.weights, self.covariances + gaps[:, :, None] * gaps[:, None], 1
         )
+
+    def masses_on(self, grid: Raster) -> Array:
+        """Return the chance in each of a grid's cells."""
+        masses, (xs, ys) = np.zeros(grid.values.shape), grid.axes
+        blurred = self.covariances + grid.cell**2 / 6 * np.eye(2)
+        for weight, mean, covariance in zip(self.weights, self.means, blurred, strict=True):
+            reaches = _FARTHEST * np.sqrt(np.diag(covariance))[:, None] * (-1, 1) + mean[:, None]
+            i, j = (slice(*np.searchsorted(*pair)) for pair in zip((xs, ys), reaches, strict=True))
+            (xx, xy), (_, yy) = np.linalg.inv(covariance)
+            x, y = xs[i, None] - mean[0], ys[j] - mean[1]
+            peak = weight * grid.cell**2 * np.sqrt(xx * yy - xy**2) / (2.0 * np.pi)
+            masses[i, j] += peak * np.exp(-0.5 * (xx * x**2 + yy * y**2) - xy * x * y)
+        return masses
 
     def draw(self, random: np.random.Generator) -> Array:
         part = random.choice(len(self.weights), p=self.weights)
@@ -70,6 +86,14 @@ class Area:
         points = np.ascontiguousarray(points)
         return reduce(np.logical_xor, (_contains(ring, points) for ring in self.rings))
 
+    def relative_density(self, points: Array) -> Array:
+        """Return it at points (n, 2), over that inside."""
+        return self.contains(points)
+
+    def masses_on(self, grid: Raster) -> Array:
+        """Return the chance in each of a grid's cells."""
+        return self.contains(grid.nodes).reshape(grid.values.shape) * (grid.cell**2 / self.size)
+
     def even_points(self, count: int) -> Array:
         """Return up to `count` points (n, 2) that cover it evenly."""
         return self._even_points[:count]
@@ -96,7 +120,9 @@ class Area:
         return points[self.contains(points)]
 
 
-Region = Area | Mixture
+Bounded = Area | ChanceMap
+"""A prior with edges, which no sum of Gaussians could follow."""
+Region = Area | ChanceMap | Mixture
 
 
 def _signed_size(ring: Array) -> float:

@@ -23,6 +23,17 @@ class Raster(NamedTuple):
     south: float
     cell: float
 
+    @property
+    def axes(self) -> tuple[Array, Array]:
+        """The x and the y of the nodes."""
+        nx, ny = self.values.shape
+        return self.west + self.cell * np.arange(nx), self.south + self.cell * np.arange(ny)
+
+    @property
+    def nodes(self) -> Array:
+        """(nx · ny, 2), in the order of the values."""
+        return np.stack(np.meshgrid(*self.axes, indexing="ij"), axis=-1).reshape(-1, 2)
+
     def at(self, x: Any, y: Any) -> Any:
         """Interpolate at a place, or at arrays of them. Beyond the edge, the edge's value holds."""
         xs, ys = (np.array(axis, float, ndmin=1) for axis in (x, y))
@@ -43,9 +54,7 @@ class Relief:
 
     @cached_property
     def axes(self) -> tuple[Array, Array]:
-        """The x and the y of the nodes."""
-        values, west, south, cell = self.ground
-        return west + cell * np.arange(len(values)), south + cell * np.arange(values.shape[1])
+        return self.ground.axes
 
     @cached_property
     def bounds(self) -> Array:

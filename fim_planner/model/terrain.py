@@ -47,6 +47,13 @@ class Terrain:
         """The ground and then the surface, which kernels find by their address."""
         return np.stack([self.relief.ground.values, self.surface.values])
 
+    def raised(self, rise: float) -> "Terrain":
+        """Return the same for a higher aircraft. It keeps its distance from the lower one."""
+        flown = None if self.flown is None else self.flown + np.float32(rise)
+        return replace(
+            self, clearance=self.clearance + rise, ceiling=self.ceiling + rise, flown=flown
+        )
+
     def moved(self, east: float, north: float) -> "Terrain":
         """Return the same ground in another frame, in which no more of it can be read."""
         lookouts = None if self.lookouts is None else self.lookouts + np.array([east, north])

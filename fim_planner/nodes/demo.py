@@ -15,6 +15,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseArray, PoseStamped, PoseWithCovarianceStamped
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
+from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import String
 
 from fim_planner.errors import InputError, needs_extra
@@ -22,6 +23,7 @@ from fim_planner.formats.fix import printable
 from fim_planner.formats.topics import seconds
 from fim_planner.model.attitude import angles_of
 from fim_planner.nodes.processes import NodeProcesses, loopback_variables
+from fim_planner.nodes.topics.cloud_message import read_clouds
 from fim_planner.nodes.topics.messages import LATCHED, read_position
 from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.planning.flight import POLICIES
@@ -42,6 +44,7 @@ class _Record:
     truths: list[tuple[float, Array]] = field(default_factory=list)
     estimate_time: float = 0.0
     flight: str = ""
+    cloud: PointCloud2 | None = None
     finds: list[str] = field(default_factory=list)
 
     def listen(self, node: Node) -> None:
@@ -50,6 +53,7 @@ class _Record:
         node.create_subscription(
             PoseWithCovarianceStamped, "target_prior", self._on_estimate, LATCHED
         )
+        node.create_subscription(PointCloud2, "target_cloud", self._on_cloud, LATCHED)
         node.create_subscription(PoseArray, "true_targets", self._on_truth, LATCHED)
         node.create_subscription(String, "found", self._on_found, 100)
         node.create_subscription(String, "withdrawn", self._say, 100)
@@ -78,6 +82,9 @@ class _Record:
     def _on_estimate(self, message: PoseWithCovarianceStamped) -> None:
         self.estimate, self.estimate_time = read_position(message), seconds(message.header.stamp)
 
+    def _on_cloud(self, message: PointCloud2) -> None:
+        self.cloud = message
+
     def _on_truth(self, message: PoseArray) -> None:
         position = message.poses[0].position
         self.truths.append((seconds(message.header.stamp), np.array([position.x, position.y])))
@@ -96,6 +103,7 @@ def _parse() -> argparse.Namespace:
     parser.add_argument(
         "--policy", choices=POLICIES, help="default: bang_bang, or as --mission says"
     )
+    parser.add_argument("--aircraft", default="", help="which of the scenario's fleet to fly")
     parser.add_argument("--time-scale", type=float, default=8.0, help="default: 8 times real time")
     parser.add_argument("--seed", type=int, default=0, help="of the hidden target and the noise")
     parser.add_argument("--plot", default="output/demo.png", help="default: %(default)s")
@@ -110,7 +118,9 @@ def _fly(
     record.listen(node)
 
     def start(name: str, **parameters: object) -> None:
-        nodes.start_node(name, *namespace, scenario=arguments.scenario, **parameters)
+        nodes.start_node(
+            name, *namespace, scenario=arguments.scenario, aircraft=arguments.aircraft, **parameters
+        )
 
     def wait_until(done: Callable[[], bool], patience: float = _START_PATIENCE) -> None:
         deadline = time.monotonic() + patience
@@ -146,7 +156,7 @@ def _fly(
 
 def _report(arguments: argparse.Namespace, scenario: Scenario, record: _Record) -> None:
     from fim_planner.plots.flight import plot_flight
-    from fim_planner.plots.search import plot_search
+    from fim_planner.plots.search import Learnt, plot_search
 
     times, poses = np.array(record.times) - record.times[0], np.array(record.poses)
     situation = Situation.at_start(scenario)
@@ -168,13 +178,9 @@ def _report(arguments: argparse.Namespace, scenario: Scenario, record: _Record) 
     rates = np.diff(np.unwrap(poses[:, 2])) / np.diff(times)
     title = f"{Path(arguments.scenario).stem}, {arguments.policy}, as flown"
     if scenario.is_search:
-        plot_search(
-            scenario,
-            Plan(times, poses, rates, 0.0, 0.0, scenario.prior.covariances),
-            title,
-            arguments.plot,
-            found,
-        )
+        clouds = read_clouds(record.cloud, scenario.prior.targets) if record.cloud else ()
+        flown = {"path": Plan(times, poses, rates, 0.0, 0.0, scenario.prior.covariances)}
+        plot_search(scenario, flown, title, arguments.plot, found and Learnt(*found, clouds))
     else:
         plot_flight(
             situation,
@@ -198,7 +204,7 @@ def main() -> int:
         with needs_extra("plot"):
             from fim_planner.plots.drawing import picture_format
         picture_format(arguments.plot)
-        scenario = load_scenario(arguments.scenario)
+        scenario = load_scenario(arguments.scenario, arguments.aircraft)
         scenario.required_start()
         with NodeProcesses(arguments.domain) as nodes:
             # A namespace of its own keeps the demo's commands from any real aircraft.

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
@@ -16,6 +17,7 @@ from fim_planner.model.belief import ellipse_95
 from fim_planner.numerics.arrays import Array
 from fim_planner.planning.airspace.escape import stand_offs
 from fim_planner.planning.situation import Plan
+from fim_planner.plots.heat import Heat
 from fim_planner.plots.shading import hillshade
 from fim_planner.scenario.problem import Scenario
 
@@ -31,6 +33,7 @@ BLUE, ORANGE, GREEN, RED, PURPLE, GREY = (
 
 BROWN = "#7a5230"
 _RELIEF_CELLS = 600
+_STRONGEST, _FAINTEST = 0.65, 0.02  # an opacity, and a share of the highest chance
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 
 
@@ -50,6 +53,26 @@ def as_map(axes: Axes, title: str) -> None:
     axes.set_aspect("equal", adjustable="datalim")
     axes.locator_params(nbins=6)
     axes.grid(alpha=0.25)
+
+
+def legend_below(axes: Axes) -> None:
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.09), ncol=4, frameon=False)
+
+
+def draw_heat(axes: Axes, heat: Heat, colour: str, label: str | None = None) -> None:
+    """Draw it in one colour, which is as strong as its swatch where the chance is highest."""
+    (west, south), (rows, columns) = heat.corner, heat.levels.shape
+    colours = np.tile(to_rgba(colour), (rows, columns, 1))
+    colours[..., 3] = _STRONGEST * heat.levels**0.7
+    extent = west, west + heat.cell * columns, south, south + heat.cell * rows
+    view = axes.dataLim.frozen()
+    axes.imshow(colours, origin="lower", extent=extent, interpolation="antialiased")
+    axes.dataLim.set(view)  # the picture's clear border is not worth the room
+    if (shown := np.argwhere(heat.levels > _FAINTEST)[:, ::-1]).size:
+        axes.update_datalim(heat.corner + heat.cell * np.array([shown.min(0), shown.max(0) + 1]))
+    axes.use_sticky_edges = False
+    axes.autoscale()
+    axes.fill([], [], color=colour, alpha=_STRONGEST, lw=0, label=label)
 
 
 def draw_path(axes: Axes, poses: Array, colour: Any, **style: Any) -> None:

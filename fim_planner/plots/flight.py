@@ -16,6 +16,7 @@ from fim_planner.plots.drawing import (
     draw_ellipses,
     draw_heights,
     draw_path,
+    legend_below,
     new_figure,
     save,
 )
@@ -43,7 +44,7 @@ def plot_flight(
         panels["M"].plot([start[0], end[0]], [start[1], end[1]], color=GREY, ls=":")
     draw_airspace(panels["M"], situation.scenario)
     as_map(panels["M"], "Path")
-    panels["M"].legend()
+    legend_below(panels["M"])
     if found is None:
         _draw_prediction(panels["E"], at_end, plan)
     else:

@@ -1,16 +1,17 @@
-"""A picture of where the targets may be, for rviz and the report."""
+"""A picture of where the targets may be, for plots, rviz and the report."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
 
+from fim_planner.model.belief import Belief
 from fim_planner.model.cloud import Cloud
+from fim_planner.model.masses import bounds_of, masses_of
+from fim_planner.model.relief import Raster
 from fim_planner.numerics.arrays import Array
 
-_LEFT_OUT = 0.002  # of a belief, at each end of each axis
+_LEFT_OUT = 0.001  # of a belief, at each end of each axis
 _BORDER = 1.2
 
 
@@ -21,24 +22,23 @@ class Heat(NamedTuple):
     levels: Array
     """(rows from south to north, columns): each target's density over its own peak."""
 
+    @classmethod
+    def of(cls, grid: Raster, levels: Array) -> "Heat":
+        """Take levels (nx, ny) on a grid, on any scale."""
+        corner = grid.west - grid.cell / 2, grid.south - grid.cell / 2
+        return cls(corner, grid.cell, levels.T / max(float(levels.max()), 1e-300))
 
-def heat_map(clouds: Sequence[Cloud], cells: int) -> Heat:
+    @property
+    def grid(self) -> Raster:
+        west, south = (side + self.cell / 2 for side in self.corner)
+        return Raster(self.levels.T, west, south, self.cell)
+
+
+def heat_map(clouds: Sequence[Cloud], prior: Belief, cells: int) -> Heat:
     """Return a square of `cells` on a side that holds every target's belief."""
-    bounds = np.array([_bounds(cloud) for cloud in clouds])
-    lowest, highest = bounds[:, 0].min(axis=0), bounds[:, 1].max(axis=0)
-    side = _BORDER * max(float((highest - lowest).max()), 1e-3)
-    (west, south), cell = ((lowest + highest - side) / 2).tolist(), side / cells
-    ranges, levels = [(south, south + side), (west, west + side)], np.zeros((cells, cells))
-    for cloud, (near, far) in zip(clouds, bounds, strict=True):
-        counts = np.histogramdd(cloud.points[:, ::-1], cells, ranges, weights=cloud.weights)[0]
-        gap = math.sqrt(np.prod(far - near) / len(cloud.weights))  # between the points
-        density = gaussian_filter(counts, max(1.7 * gap / cell, 0.7), mode="constant")
-        levels = np.maximum(levels, density / density.max())
-    return Heat((west, south), cell, levels)
-
-
-def _bounds(cloud: Cloud) -> Array:
-    order = np.argsort(cloud.points, axis=0)
-    shares = np.cumsum(cloud.weights[order], axis=0)
-    ends = [(shares >= share).argmax(axis=0) for share in (_LEFT_OUT, 1.0 - _LEFT_OUT)]
-    return np.take_along_axis(np.take_along_axis(cloud.points, order, 0), np.array(ends), 0)
+    lowest, highest = bounds_of(clouds, _LEFT_OUT)
+    cell = _BORDER * max(float((highest - lowest).max()), 1e-3) / cells
+    west, south = ((lowest + highest - cell * (cells - 1)) / 2).tolist()
+    grid = Raster(np.zeros((cells, cells)), west, south, cell)
+    each = (masses_of(cloud, prior, target, grid) for target, cloud in enumerate(clouds))
+    return Heat.of(grid, np.max([masses / (masses.max() + 1e-300) for masses in each], axis=0))

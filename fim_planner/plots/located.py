@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from fim_planner.estimation.batch.fit import Fit
+from fim_planner.estimation.remainder import remainder
 from fim_planner.estimation.target_estimator import TargetEstimator
 from fim_planner.files import PathLike
 from fim_planner.formats.fix import Fix
@@ -21,11 +22,14 @@ from fim_planner.plots.drawing import (
     PURPLE,
     RED,
     as_map,
+    draw_heat,
     draw_relief,
+    legend_below,
     new_figure,
     plain,
     save,
 )
+from fim_planner.plots.heat import Heat
 
 _MOST_DETAILED = 4  # targets
 _MOST_LABELLED = 30
@@ -46,10 +50,11 @@ def plot_located(located: Located, title: str, path: PathLike) -> None:
     layout = [["map", "map", f"belief {row}", f"errors {row}"] for row in range(len(shown))]
     panels = figure.subplot_mosaic(layout or [["map"]])  # type: ignore[arg-type]
     for row, (fix, estimator) in enumerate(shown):
-        assert estimator.fit is not None
-        _draw_readings(panels["map"], fix, estimator.fit, len(shown))
+        fit = estimator.fit_of_all()
+        assert fit is not None
+        _draw_readings(panels["map"], fix, fit, len(shown))
         _draw_belief(panels[f"belief {row}"], fix, estimator)
-        _draw_residuals(panels[f"errors {row}"], fix, estimator.fit)
+        _draw_residuals(panels[f"errors {row}"], fix, fit)
     _draw_overview(panels["map"], located)
     save(figure, path)
 
@@ -59,9 +64,15 @@ def _colour(fix: Fix) -> str:
 
 
 def _draw_overview(axes: Axes, located: Located) -> None:
-    track = located.track
-    axes.plot(*_thinned(track, 5 * _MOST_DOTS).T, color=GREY, lw=0.7, label="track", zorder=1)
-    for fix in located.targets:
+    if unheard := [
+        e for f, e in zip(located.targets, located.estimators, strict=True) if f.likeliest
+    ]:
+        left = remainder(unheard, located.end, 4 * _PIXELS)
+        draw_heat(axes, Heat.of(left, left.values), ORANGE, "where the unheard may be")
+    for index, track in enumerate(located.tracks):
+        label = None if index else "track"
+        axes.plot(*_thinned(track, 5 * _MOST_DOTS).T, color=GREY, lw=0.7, label=label, zorder=1)
+    for fix in (one for one in located.targets if not one.likeliest):
         axes.plot(*ellipse_95(fix.mean, fix.covariance).T, color=_colour(fix), zorder=4)
         axes.plot(*fix.mean, "+", color=_colour(fix), zorder=4)
         if len(located.targets) <= _MOST_LABELLED:
@@ -73,7 +84,7 @@ def _draw_overview(axes: Axes, located: Located) -> None:
     if located.estimators:
         draw_relief(axes, located.estimators[0].target.scenario)
     as_map(axes, "Track and readings")
-    axes.legend(loc="upper right")
+    legend_below(axes)
 
 
 def _draw_readings(axes: Axes, fix: Fix, fit: Fit, sharing: int) -> None:

@@ -1,96 +1,92 @@
-// The report's map. Users' text goes only through fillText and textContent.
+// The report's map, on Leaflet. Users' text goes only through textContent.
 "use strict";
 
 const byId = (id) => document.getElementById(id);
 const flight = JSON.parse(byId("data").textContent);
-const canvas = byId("map");
 const slider = byId("time");
-const pen = canvas.getContext("2d");
-const view = { x: 0, y: 0, scale: 1 }; // the middle in metres, and pixels to the metre
 const RAYS = 12;
 const PLAYING_TIME = 15; // seconds, for any flight
+const GRID_PIXELS = 90; // the least between two lines
+const TRACK_COLOURS = ["#444444", "#0072b2", "#9b1d64", "#5b3fd1", "#b03000", "#00a3d9"];
 let player = null;
-let reliefTile = null;
 
 const now = () => Number(slider.value) + 0.01;
 const frameNow = () => flight.frames.findLast((frame) => frame.time <= now()) ?? flight.frames[0];
-const onScreen = ([x, y]) => [
-  canvas.clientWidth / 2 + (x - view.x) * view.scale,
-  canvas.clientHeight / 2 - (y - view.y) * view.scale,
-];
-const cornersOf = ({ square: [x, y, side] }) => [[x, y], [x + side, y + side]];
 const placeOf = ([, x, y]) => [x, y];
 const metres = (length) => `${length.toFixed(length < 10 ? 1 : 0)} m`;
 
-function fit(points) {
-  const [[west, east], [south, north]] = [0, 1].map((axis) => {
-    const values = points.map((point) => point[axis]);
-    return [Math.min(...values), Math.max(...values)];
-  });
-  view.x = (west + east) / 2;
-  view.y = (south + north) / 2;
-  const across = canvas.clientWidth / Math.max(east - west, 1);
-  view.scale = 0.9 * Math.min(across, canvas.clientHeight / Math.max(north - south, 1));
-  draw();
+// A conversion is two quadratics in the offsets from a centre.
+function converted({ centre, terms }, [x, y]) {
+  const [u, v] = [x - centre[0], y - centre[1]];
+  return terms.map((k) => k[0] + k[1] * u + k[2] * v + k[3] * u * u + k[4] * u * v + k[5] * v * v);
 }
 
-function fitWholeFlight() {
-  fit([...flight.track.map(placeOf), ...cornersOf(flight.frames.at(-1).heat)]);
+const earth = flight.earth;
+const onMap = (place) => (earth ? converted(earth.toDegrees, place) : [place[1], place[0]]);
+const onGrid = ({ lat, lng }) => (earth?.zone ? converted(earth.toGrid, [lat, lng]) : [lng, lat]);
+const offGrid = (place) => (earth?.zone ? converted(earth.fromGrid, place) : [place[1], place[0]]);
+
+const map = L.map("map", {
+  crs: earth ? L.CRS.EPSG3857 : L.CRS.Simple,
+  minZoom: earth ? 3 : -12,
+  maxZoom: earth ? 23 : 8,
+  zoomSnap: 0,
+  preferCanvas: true,
+}).setView(onMap(placeOf(flight.tracks[0][0])), earth ? 14 : 0);
+map.createPane("pictures").style.zIndex = 300;
+const [grid, moment] = [L.layerGroup().addTo(map), L.layerGroup().addTo(map)];
+
+function line(places, color, weight, more = {}) {
+  return L.polyline(places.map(onMap), { color, weight, interactive: false, ...more });
 }
 
-function stroke(points, colour, width, closed = false) {
-  pen.beginPath();
-  points.forEach((point) => pen.lineTo(...onScreen(point)));
-  if (closed) pen.closePath();
-  Object.assign(pen, { strokeStyle: colour, lineWidth: width });
-  pen.stroke();
+function zone(corners, color, more) {
+  return L.polygon(corners.map(onMap), { color, weight: 2, fill: false, interactive: false, ...more });
 }
 
-function label(text, x, y, colour) {
-  Object.assign(pen, { font: "13px sans-serif", strokeStyle: "white", lineWidth: 3 });
-  pen.strokeText(text, x, y);
-  pen.fillStyle = colour;
-  pen.fillText(text, x, y);
+function tag(position, text, color, iconAnchor) {
+  const html = Object.assign(document.createElement("span"), { textContent: text });
+  html.style.color = color;
+  const icon = L.divIcon({ html, className: "tag", iconSize: null, iconAnchor });
+  return L.marker(position, { icon, interactive: false, keyboard: false });
 }
 
-function tileOf(levels, columns, colourOf) {
-  const bytes = atob(levels);
-  const [width, height] = [columns, bytes.length / columns];
-  const image = new ImageData(width, height);
-  for (let i = 0; i < bytes.length; i++) image.data.set(colourOf(bytes.charCodeAt(i)), 4 * i);
-  const tile = Object.assign(document.createElement("canvas"), { width, height });
-  tile.getContext("2d").putImageData(image, 0, 0);
-  return tile;
+function cornersOf({ corner: [x, y], cell, columns, rows }) {
+  return [[x, y], [x + cell * columns, y + cell * rows]];
 }
 
-function drawTile(tile, corner, cell) {
-  pen.save();
-  pen.translate(...onScreen(corner));
-  pen.scale(view.scale, -view.scale);
-  pen.drawImage(tile, 0, 0, cell * tile.width, cell * tile.height);
-  pen.restore();
-}
-
-function drawHeat({ square: [x, y, side], levels }) {
-  const cells = Math.sqrt(atob(levels).length);
-  const tile = tileOf(levels, cells, (level) => [240, 170 - level / 3, 0, 0.75 * level]);
-  drawTile(tile, [x, y], side / cells);
-}
-
-function drawRelief({ corner, cell, columns, levels }) {
-  reliefTile ??= tileOf(levels, columns, (level) => [level, level, level, level ? 255 : 0]);
-  drawTile(reliefTile, corner, cell);
-}
-
-function drawAirspace() {
-  pen.fillStyle = "#c6282822";
-  for (const zone of flight.keepOut) {
-    stroke(zone, "#c62828", 2, true);
-    pen.fill();
+// Its levels are a byte for each cell, in rows from the south.
+function picture(raster, colourOf, more = {}) {
+  const { columns: width, rows: height } = raster;
+  const [bytes, image] = [atob(raster.levels), new ImageData(width, height)];
+  for (let i = 0; i < bytes.length; i++) {
+    const pixel = (height - 1 - Math.floor(i / width)) * width + (i % width);
+    image.data.set(colourOf(bytes.charCodeAt(i)), 4 * pixel);
   }
-  pen.setLineDash([8, 5]);
-  flight.keepIn.forEach((zone) => stroke(zone, "#37474f", 2, true));
-  pen.setLineDash([]);
+  const canvas = Object.assign(document.createElement("canvas"), { width, height });
+  canvas.getContext("2d").putImageData(image, 0, 0);
+  return L.imageOverlay(canvas.toDataURL(), cornersOf(raster).map(onMap), { pane: "pictures", ...more });
+}
+
+function drawGrid() {
+  grid.clearLayers();
+  if (earth && !earth.zone) return;
+  const view = map.getBounds();
+  const [[west, south], [east, north]] = [view.getSouthWest(), view.getNorthEast()].map(onGrid);
+  const least = (GRID_PIXELS * (east - west)) / map.getSize().x;
+  if (!(least > 0 && least < 2e4)) return;
+  const decade = 10 ** Math.floor(Math.log10(least));
+  const step = Math.max([1, 2, 5, 10].map((one) => one * decade).find((one) => one >= least), 1);
+  const style = { color: "#000", opacity: 0.18, weight: 1, interactive: false };
+  for (let x = step * Math.floor(west / step); x < east + step; x += step) {
+    grid.addLayer(L.polyline([offGrid([x, south - step]), offGrid([x, north + step])], style));
+    grid.addLayer(tag([view.getNorth(), offGrid([x, north])[1]], x, "#555", [-3, 0]));
+  }
+  for (let y = step * Math.floor(south / step); y < north + step; y += step) {
+    grid.addLayer(L.polyline([offGrid([west - step, y]), offGrid([east + step, y])], style));
+    grid.addLayer(tag([offGrid([east, y])[0], view.getEast()], y, "#555", [56, 15]));
+  }
+  byId("grid").textContent = `Grid: ${earth ? `UTM ${earth.zone}` : "x and y"}, every ${step} m.`;
 }
 
 function drawReadings(estimates) {
@@ -98,45 +94,34 @@ function drawReadings(estimates) {
   for (const [, x, y, target, angle] of taken.slice(-RAYS)) {
     const [east, north] = estimates[target].place;
     const length = angle === null ? 0 : 1.2 * Math.hypot(east - x, north - y);
-    stroke([[x, y], [x + length * Math.cos(angle), y + length * Math.sin(angle)]], "#0072b255", 1);
+    const end = [x + length * Math.cos(angle), y + length * Math.sin(angle)];
+    moment.addLayer(line([[x, y], end], "#0072b2", 1, { opacity: 0.35 }));
   }
-  pen.fillStyle = "#0072b2";
-  for (const [x, y] of taken.map(placeOf).map(onScreen)) pen.fillRect(x - 1.5, y - 1.5, 3, 3);
+  const dot = { radius: 1.8, stroke: false, fillColor: "#0072b2", fillOpacity: 1, interactive: false };
+  taken.forEach((reading) => moment.addLayer(L.circleMarker(onMap(placeOf(reading)), dot)));
 }
 
-function drawTrack() {
-  const flown = flight.track.filter(([time]) => time <= now());
-  stroke(flight.track.map(placeOf), "#00000018", 1);
-  stroke(flown.map(placeOf), "#666", 1.5);
-  return flown.at(-1);
+function drawTrack(track, aircraft) {
+  const flown = track.filter(([time]) => time <= now()).map(placeOf);
+  const colour = TRACK_COLOURS[aircraft % TRACK_COLOURS.length];
+  if (!flown.length) return;
+  const there = onMap(flown.at(-1));
+  moment.addLayer(line(flown, colour, 1.3));
+  moment.addLayer(L.circleMarker(there, { radius: 4, color: colour, interactive: false }));
+  if (flight.tracks.length > 1) moment.addLayer(tag(there, flight.aircraft[aircraft], colour, [-7, 0]));
 }
 
-function drawAircraft([, x, y, heading]) {
-  const [cos, sin] = [Math.cos(heading) / view.scale, Math.sin(heading) / view.scale];
-  const wings = [[11, 0], [-8, 8], [-4, 0], [-8, -8]];
-  stroke(wings.map(([a, b]) => [x + a * cos - b * sin, y + a * sin + b * cos]), "white", 2, true);
-  pen.fillStyle = "black";
-  pen.fill();
-}
-
-function drawEstimate({ place, axes: [longer, shorter], angle, heard, consistent }, target) {
+function drawEstimate({ place: [x, y], axes: [longer, shorter], angle, heard, consistent }, target) {
   if (!heard) return;
-  const [x, y] = onScreen(place);
-  const colour = consistent ? "#00805c" : "#c62828";
-  Object.assign(pen, { strokeStyle: colour, lineWidth: 2 });
-  pen.beginPath();
-  pen.ellipse(x, y, longer * view.scale, shorter * view.scale, -angle, 0, 2 * Math.PI);
-  pen.stroke();
-  pen.strokeRect(x - 0.5, y - 0.5, 1, 1);
-  label(`target ${flight.names[target]}: ${metres(longer)}`, x + 10, y - 10, colour);
-}
-
-function drawScale() {
-  const decade = 10 ** Math.floor(Math.log10(160 / view.scale));
-  const length = [5, 2, 1].map((step) => step * decade).find((one) => one * view.scale <= 160);
-  pen.fillStyle = "black";
-  pen.fillRect(14, canvas.clientHeight - 16, length * view.scale, 3);
-  label(metres(length), 14, canvas.clientHeight - 22, "black");
+  const [cos, sin, colour] = [Math.cos(angle), Math.sin(angle), consistent ? "#00805c" : "#c62828"];
+  const rim = Array.from({ length: 48 }, (_, k) => {
+    const [a, b] = [longer * Math.cos((k * Math.PI) / 24), shorter * Math.sin((k * Math.PI) / 24)];
+    return [x + a * cos - b * sin, y + a * sin + b * cos];
+  });
+  moment.addLayer(zone(rim, colour));
+  moment.addLayer(L.circleMarker(onMap([x, y]), { radius: 3, color: colour, interactive: false }));
+  const text = `target ${flight.names[target]}: ${metres(longer)}`;
+  moment.addLayer(tag(onMap([x, y]), text, colour, [-8, 20]));
 }
 
 function describe({ place: [x, y], axes, degrees, heard, consistent }, target) {
@@ -146,60 +131,63 @@ function describe({ place: [x, y], axes, degrees, heard, consistent }, target) {
 }
 
 function draw() {
-  canvas.width = canvas.clientWidth * devicePixelRatio;
-  canvas.height = canvas.clientHeight * devicePixelRatio;
-  pen.scale(devicePixelRatio, devicePixelRatio);
-  const { heat, estimates } = frameNow();
-  if (flight.relief) drawRelief(flight.relief);
-  drawHeat(heat);
-  drawAirspace();
-  const pose = drawTrack();
-  drawReadings(estimates);
-  estimates.forEach(drawEstimate);
-  if (pose) drawAircraft(pose);
-  drawScale();
+  const frame = frameNow();
+  frame.picture ??= picture(frame.heat, (level) => [230, 120, 0, 200 * (level / 255) ** 0.7], { zIndex: 2 });
+  moment.clearLayers().addLayer(frame.picture);
+  flight.tracks.forEach(drawTrack);
+  drawReadings(frame.estimates);
+  frame.estimates.forEach(drawEstimate);
   const clock = `${Math.floor(now() / 60)}:${String(Math.floor(now() % 60)).padStart(2, "0")}`;
   const mode = flight.modes.findLast(([time]) => time <= now())?.[1] ?? "";
-  byId("now").textContent = [`${clock} ${mode}`, ...estimates.map(describe)].join("\n");
+  byId("now").textContent = [`${clock} ${mode}`, ...frame.estimates.map(describe)].join("\n");
+}
+
+function fit(places) {
+  map.fitBounds(places.map(onMap), { padding: [16, 16], animate: false });
+}
+
+function fitWholeSearch() {
+  const ends = flight.frames.at(-1).estimates.filter((one) => one.heard).map((one) => one.place);
+  fit([...flight.tracks.flat().map(placeOf), ...flight.area.flat(), ...ends]);
 }
 
 function playOrPause() {
   clearInterval(player);
-  player = player ? null : setInterval(advance, 50);
+  player = player ? null : setInterval(advance, 100);
   byId("play").textContent = player ? "Pause" : "Play";
   if (player && now() >= slider.max) slider.value = 0;
 }
 
 function advance() {
-  slider.value = Number(slider.value) + slider.max / (20 * PLAYING_TIME);
+  slider.value = Number(slider.value) + slider.max / (10 * PLAYING_TIME);
   if (now() >= slider.max) playOrPause();
   draw();
 }
 
-function zoom(event) {
-  event.preventDefault();
-  const factor = Math.exp(-Math.sign(event.deltaY) / 5);
-  const share = (1 - 1 / factor) / view.scale;
-  view.x += (event.offsetX - canvas.clientWidth / 2) * share;
-  view.y -= (event.offsetY - canvas.clientHeight / 2) * share;
-  view.scale *= factor;
-  draw();
+function offerBaseMap(relief) {
+  const attribution = "© OpenStreetMap contributors, SRTM, OpenTopoMap (CC-BY-SA)";
+  const options = { attribution, maxNativeZoom: 17, maxZoom: 23 };
+  const tiles = L.tileLayer("https://tile.opentopomap.org/{z}/{x}/{y}.png", options);
+  byId("online").hidden = false;
+  byId("base").addEventListener("change", ({ target: { checked } }) => {
+    map[checked ? "addLayer" : "removeLayer"](tiles);
+    relief?.setOpacity(checked ? 0 : 1);
+  });
 }
 
-function drag({ buttons, movementX, movementY }) {
-  if (!buttons) return;
-  view.x -= movementX / view.scale;
-  view.y += movementY / view.scale;
-  draw();
-}
-
+const grey = (level) => [level, level, level, level ? 255 : 0];
+const relief = flight.relief && picture(flight.relief, grey, { zIndex: 1 }).addTo(map);
+flight.area.forEach((corners) => zone(corners, "#8e44ad", { dashArray: "2 5" }).addTo(map));
+flight.keepIn.forEach((corners) => zone(corners, "#37474f", { dashArray: "8 5" }).addTo(map));
+flight.keepOut.forEach((corners) => zone(corners, "#c62828", { fill: true }).addTo(map));
+L.control.scale({ imperial: false }).addTo(map);
+if (earth) offerBaseMap(relief);
 slider.max = flight.frames.at(-1).time;
 slider.value = /^#t=[\d.]+$/.test(location.hash) ? location.hash.slice(3) : slider.max;
 slider.addEventListener("input", draw);
 byId("play").addEventListener("click", playOrPause);
-byId("whole").addEventListener("click", fitWholeFlight);
+byId("whole").addEventListener("click", fitWholeSearch);
 byId("close").addEventListener("click", () => fit(cornersOf(frameNow().heat)));
-canvas.addEventListener("wheel", zoom, { passive: false });
-canvas.addEventListener("pointermove", drag);
-addEventListener("resize", draw);
-fitWholeFlight();
+map.on("moveend", drawGrid);
+fitWholeSearch();
+draw();

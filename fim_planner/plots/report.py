@@ -1,41 +1,57 @@
-"""A recorded flight as one web page that needs no network."""
+"""Recorded flights as one web page that needs no network."""
 
 import base64
 import hashlib
 import json
+import logging
+from contextlib import suppress
 from html import escape
 from importlib.resources import files
+from pathlib import Path
 from string import Template
 
-from fim_planner.formats.fix import Fix, printable
+from fim_planner.formats.fix import printable
+from fim_planner.plots.report_answer import answer_card, details_card
 from fim_planner.plots.report_data import report_data
 from fim_planner.recording.replay import Recording
 from fim_planner.solver.march import Progress
 
+_DEBIANS_LEAFLET = Path("/usr/share/javascript/leaflet")
+
+logger = logging.getLogger(__name__)
+
 
 def report_page(recording: Recording, progress: Progress) -> str:
-    data, fixes = report_data(recording, progress)
-    manifest, here = recording.folder.manifest(), files(__package__)
-    script = (here / "report.js").read_text(encoding="utf-8")
+    data, fixes, clock = report_data(recording, progress)
+    manifest, here, (library, style) = recording.folder.manifest(), files(__package__), _leaflet()
+    script = library + "\n" + (here / "report.js").read_text(encoding="utf-8")
     minutes, seconds = divmod(round(data["frames"][-1]["time"]), 60)
     flights = f" in {len(recording.earlier) + 1} flights" if recording.earlier else ""
+    if len(recording.aircraft) > 1:
+        flights = f" by {', '.join(recording.aircraft)}"
+    summary = f"{minutes} min {seconds} s{flights}, recorded on {manifest['created']}"
     return Template((here / "report.html").read_text(encoding="utf-8")).substitute(
-        title=_text(manifest["scenario"]),
-        summary=_text(f"{minutes} min {seconds} s{flights}, recorded on {manifest['created']}"),
-        fixes="\n".join(map(_card, fixes)),
+        title=escape(printable(str(manifest["scenario"]))),
+        summary=escape(printable(summary)),
+        answers="\n".join(answer_card(fix, recording.scenario, clock) for fix in fixes),
+        details="\n".join(map(details_card, fixes)),
         # No label can end the element, or begin a comment in it.
         data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
+        style=style,
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
 
 
-def _card(fix: Fix) -> str:
-    rows = (f"<dt>{_text(key)}</dt><dd>{_text(text)}</dd>" for key, text in fix.facts().items())
-    kind = "sound" if fix.consistent and fix.used else "doubtful"
-    heading = f"<h3>target {_text(fix.name)}</h3>"
-    return f'<section class="{kind}">{heading}<dl>{"".join(rows)}</dl></section>'
+def _leaflet() -> list[str]:
+    """Return the map library's script and style. Without it, the page still has the answer."""
+    folder = _DEBIANS_LEAFLET
+    with suppress(ImportError):
+        from xstatic.pkg import leaflet
 
-
-def _text(text: object) -> str:
-    return escape(printable(str(text)))
+        folder = Path(leaflet.BASE_DIR)
+    try:
+        return [(folder / f"leaflet.{kind}").read_text(encoding="utf-8") for kind in ("js", "css")]
+    except OSError:
+        logger.warning("the report has no map, as Leaflet is missing: pip install XStatic-Leaflet")
+        return ["", ""]

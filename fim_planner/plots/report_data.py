@@ -4,12 +4,13 @@ import base64
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from time import gmtime, strftime
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from fim_planner.errors import LogError
 from fim_planner.estimation.estimator import Estimator
+from fim_planner.estimation.remainder import remainder
 from fim_planner.estimation.settings import POSTERIOR
 from fim_planner.formats.fix import Fix, printable
 from fim_planner.mission.tracker import Tracker
@@ -17,8 +18,9 @@ from fim_planner.model.airspace import outline
 from fim_planner.model.belief import major_axis, semi_axes
 from fim_planner.model.relief import Relief
 from fim_planner.numerics.arrays import Array
-from fim_planner.plots.heat import heat_map
+from fim_planner.plots.heat import Heat, heat_map
 from fim_planner.plots.overlay import direction_of
+from fim_planner.plots.report_earth import conversions
 from fim_planner.plots.shading import hillshade
 from fim_planner.recording.replay import Recording
 from fim_planner.recording.result import fixes_of
@@ -27,35 +29,48 @@ from fim_planner.solver.march import Progress
 _EVEN_FRAMES = 90
 _NARROWING = 1.4  # of an ellipse, which earns a frame between the even ones
 _MOST_POINTS = 8000
-_HEAT_CELLS, _RELIEF_CELLS = 72, 400
+_HEAT_CELLS, _LAST_HEAT_CELLS, _RELIEF_CELLS = 80, 500, 400
+_CALENDAR = 1e9, 1e10  # seconds since 1970; a simulated clock is outside
 _LONGEST_PAUSE = 10.0  # seconds
 
 Item = TypeVar("Item")
 _Clock = Callable[[float], float]
 
 
-def report_data(recording: Recording, progress: Progress) -> tuple[dict[str, Any], tuple[Fix, ...]]:
-    """Return the map's data, and the fixes with which it ends."""
-    if not recording.rows:
-        raise LogError(f"{recording.folder.path}: no pose was recorded")
+class ReportData(NamedTuple):
+    drawn: dict[str, Any]
+    fixes: tuple[Fix, ...]
+    clock: Callable[[float], str]
+    """Puts the time of a fix into words."""
+
+
+def report_data(recording: Recording, progress: Progress) -> ReportData:
     scenario, zero = recording.scenario, _beginning(recording)
     recording = replace(recording, rows=[row for row in recording.rows if row.time >= zero])
     frames, flown = [], _flight_clock(recording)
     for time, tracker in _beliefs(recording, flown, progress):
         frames.append({"time": round(flown(time), 2)} | _frame(recording, tracker, time))
-    poses = [row.viewpoint for row in recording.rows if not row.detection]
+    epoch, targets = time if tracker.epoch is None else tracker.epoch, tracker.estimator.targets
+    if not any(one.posterior.heard >= POSTERIOR.likely for one in targets):
+        left = remainder(targets, time - epoch, _LAST_HEAT_CELLS)
+        frames[-1]["heat"] = _picture(*Heat.of(left, left.values))
+    tracks = [[(flown(v.time), v.x, v.y) for v in _thinned(poses)] for poses in recording.tracks]
+    prior, places = scenario.prior, np.array([stop[1:] for track in tracks for stop in track])
     readings = [
         (row.viewpoint, heard, direction_of(scenario.sensors[heard.sensor], row.viewpoint, heard))
         for row in _thinned([row for row in recording.rows if row.detection])
         if (heard := row.detection)
     ]
-    commands, airspace = recording.commands, scenario.airspace
+    commands, airspace = recording.commands if len(tracks) == 1 else [], scenario.airspace
     data = {
         "names": [printable(scenario.target_name(k)) for k in range(scenario.prior.targets)],
         "keepIn": [_plain(outline(zone)) for zone in (airspace.keep_in if airspace else ())],
         "keepOut": [_plain(outline(zone)) for zone in (airspace.keep_out if airspace else ())],
         "relief": scenario.terrain and _relief(scenario.terrain.relief),
-        "track": _plain([(flown(v.time), v.x, v.y, v.heading) for v in _thinned(poses)]),
+        "area": [_plain(ring) for k in range(prior.targets) for ring, _ in prior.outlines(k)],
+        "earth": scenario.origin and conversions(scenario.origin, places),
+        "aircraft": list(map(printable, recording.aircraft)),
+        "tracks": list(map(_plain, tracks)),
         "readings": [
             [*_plain([flown(view.time), view.x, view.y]), heard.target, angle and round(angle, 3)]
             for view, heard, angle in readings
@@ -67,19 +82,29 @@ def report_data(recording: Recording, progress: Progress) -> tuple[dict[str, Any
         ],
         "frames": frames,
     }
-    return data, fixes_of(tracker.estimator, scenario.origin)
+    fixes = fixes_of(tracker.estimator, scenario.origin)
+    return ReportData(data, fixes, lambda since: _in_words(recording, flown, epoch + since))
+
+
+def _in_words(recording: Recording, flown: _Clock, time: float) -> str:
+    minutes, seconds = divmod(round(flown(time)), 60)
+    into, errors = f"{minutes} min {seconds} s into the search", recording.history.clock_errors
+    if not _CALENDAR[0] < (utc := time + (errors[-1] if errors else 0.0)) < _CALENDAR[1]:
+        return into
+    doubt = "" if errors else " by the aircraft's computer"
+    return f"at {strftime('%Y-%m-%d %H:%M:%S', gmtime(utc))} UTC{doubt}, {into}"
 
 
 def _relief(relief: Relief) -> dict[str, Any]:
-    """Its levels are a byte for each cell, and zero where the ground is unknown."""
+    """Its levels are zero where the ground is unknown."""
     shade = hillshade(relief, _RELIEF_CELLS)
-    levels = (shade.known * (140 + 115 * shade.levels)).astype(np.uint8)
-    return {
-        "corner": _plain(shade.corner),
-        "cell": shade.cell,
-        "columns": levels.shape[1],
-        "levels": base64.b64encode(levels.tobytes()).decode(),
-    }
+    return _picture(shade.corner, shade.cell, shade.known * (0.55 + 0.45 * shade.levels))
+
+
+def _picture(corner: tuple[float, float], cell: float, levels: Array) -> dict[str, Any]:
+    (rows, columns), data = levels.shape, (255 * levels).astype(np.uint8).tobytes()
+    shape = {"corner": _plain(corner), "cell": cell, "columns": columns, "rows": rows}
+    return shape | {"levels": base64.b64encode(data).decode()}
 
 
 def _beginning(recording: Recording) -> float:
@@ -140,10 +165,9 @@ def _frame(recording: Recording, tracker: Tracker, time: float) -> dict[str, Any
                 "consistent": not target.problem,
             }
         )
-    heat = heat_map([target.cloud(since) for target in targets], _HEAT_CELLS)
-    levels = base64.b64encode((255 * heat.levels).astype(np.uint8).tobytes()).decode()
-    square = [*heat.corner, heat.cell * _HEAT_CELLS]
-    return {"estimates": estimates, "heat": {"square": _plain(square), "levels": levels}}
+    clouds = [target.cloud(since) for target in targets]
+    heat = heat_map(clouds, recording.scenario.prior, _HEAT_CELLS)
+    return {"estimates": estimates, "heat": _picture(*heat)}
 
 
 def _plain(numbers: Array | Sequence[Any]) -> list[Any]:

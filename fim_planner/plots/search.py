@@ -1,16 +1,21 @@
-"""A search: the belief, the path, and the ground that it covers."""
+"""A search: the belief, the paths, and the ground that they search."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import cycle
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import map_coordinates
 
 from fim_planner.files import PathLike
 from fim_planner.model.belief import ellipse_95
 from fim_planner.model.cloud import Cloud
 from fim_planner.numerics.arrays import Array
+from fim_planner.planning.search.fleet import narrowest_of
 from fim_planner.planning.search.prospects import swept
+from fim_planner.planning.search.sweeping import Sweep
 from fim_planner.planning.situation import Plan, percent
 from fim_planner.plots.drawing import (
     BLUE,
@@ -20,64 +25,117 @@ from fim_planner.plots.drawing import (
     PURPLE,
     as_map,
     draw_airspace,
+    draw_heat,
     draw_heights,
     draw_path,
+    legend_below,
     new_figure,
     plain,
     save,
 )
+from fim_planner.plots.heat import Heat, heat_map
 from fim_planner.scenario.problem import Scenario
 from fim_planner.sim.search_comparison import SearchComparison, seconds_to_fix
 
-_PIXELS = 140
+_PIXELS = 480
 _MOST_CURVES = 8
+_DONE = 0.99  # the chance of hearing at which a path is no longer drawn
+_PATH_COLOURS = BLUE, "#000000", "#9b1d64", "#5b3fd1", "#b03000", "#555555", "#00a3d9", "#7a5230"
+
+
+class Learnt(NamedTuple):
+    """What a simulated flight made of its first target."""
+
+    truth: Array
+    mean: Array
+    covariance: Array
+    clouds: Sequence[Cloud]
 
 
 def plot_search(
     scenario: Scenario,
-    plan: Plan,
+    plans: Mapping[str, Plan],
     title: str,
     path: PathLike,
-    found: tuple[Array, Array, Array] | None = None,
+    learnt: Learnt | None = None,
 ) -> None:
-    """`found` is the first target's true position, with an estimate's mean and covariance."""
-    figure = new_figure(title, 13.0, 6.0)
-    panels = figure.subplot_mosaic("MMH;MMT" if plan.elevations is None else "MMH;MMZ;MMT")
-    if plan.elevations is not None:
-        draw_heights(panels["Z"], scenario, plan)
-    clouds = scenario.prior.as_clouds()
-    draw_belief(panels["M"], clouds, bounds_of(clouds))
-    sweep, times, heard = swept(scenario, scenario.prior, plan.times, plan.poses)
-    if not scenario.footprint.everywhere and min(sweep.unheard.shape) > 1:
-        xs, ys = (
-            start + sweep.cell * np.arange(n)
-            for start, n in zip(sweep.corner, sweep.unheard.shape, strict=True)
-        )
-        panels["M"].contourf(xs, ys, sweep.unheard.T, [-1.0, 0.5], colors=[GREEN], alpha=0.2)
-        panels["M"].fill([], [], color=GREEN, alpha=0.2, label="ground covered")
-    draw_path(
-        panels["M"], plan.poses, BLUE, label="path" if found else "path, while nothing is heard"
-    )
-    panels["M"].fill([], [], color=ORANGE, alpha=0.6, label="belief")
-    if found is not None:
-        panels["M"].plot(*ellipse_95(*found[1:]).T, color=PURPLE, label="estimate, 95 %")
-        panels["M"].plot(*found[0], "kx", label="truth")
-    draw_airspace(panels["M"], scenario)
-    as_map(panels["M"], "Search")
-    panels["M"].legend(loc="upper left")
-
-    for target in range(min(len(clouds), _MOST_CURVES)):
+    """`plans` has a flight under each label."""
+    figure, (first, *others) = new_figure(title, 13.0, 7.0), plans.values()
+    panels = figure.subplot_mosaic("MMH;MMT" if first.elevations is None else "MMH;MMZ;MMT")
+    times, heard = draw_search(panels["M"], scenario, plans, learnt)
+    for target in range(min(scenario.prior.targets, _MOST_CURVES)):
         panels["H"].plot(times, heard[:, target], label=plain(f" {scenario.target_name(target)}"))
-    chance = "" if plan.chance_of_fix is None else f" (of a fix: {percent(plan.chance_of_fix)})"
+    chance = "" if first.chance_of_fix is None else f" (of a fix: {percent(first.chance_of_fix)})"
     panels["H"].set(title=f"Chance of hearing{chance}", ylim=(0.0, 1.02))
-    if len(clouds) > 1:
+    if scenario.prior.targets > 1:
         panels["H"].legend(title="target")
-    limit = 1.1 * scenario.aircraft.max_turn_rate
-    panels["T"].stairs(plan.turn_rates, plan.times, color=BLUE, baseline=None, lw=0.7)
+    first, limit = _until(first, times[-1]), 1.1 * scenario.aircraft.max_turn_rate
+    if first.elevations is not None:
+        draw_heights(panels["Z"], scenario, first)
+    panels["T"].stairs(first.turn_rates, first.times, color=BLUE, baseline=None, lw=0.7)
+    whose = plain(f" of {next(iter(plans))}") if others else ""
     panels["T"].set(
-        title="Turn rate", xlabel="time (s)", ylabel="rad/s, left", ylim=(-limit, limit)
+        title=f"Turn rate{whose}", xlabel="time (s)", ylabel="rad/s, left", ylim=(-limit, limit)
     )
     save(figure, path)
+
+
+def draw_search(
+    axes: Axes, scenario: Scenario, plans: Mapping[str, Plan], learnt: Learnt | None = None
+) -> tuple[Array, Array]:
+    """Draw the map. Return times as far as it goes, and the chances of hearing by then."""
+    prior, title = scenario.prior, "Search"
+    sweep, times, heard = swept(
+        narrowest_of(scenario), prior, [(p.times, p.poses) for p in plans.values()]
+    )
+    done = np.flatnonzero(heard.min(axis=1) >= _DONE)
+    if len(done) and not (learnt or scenario.footprint.everywhere) and times[done[0]] > 10.0:
+        title = f"Search, until the chance of hearing is 99 % after {times[done[0]]:.0f} s"
+        plans = {label: _until(plan, times[done[0]]) for label, plan in plans.items()}
+        sweep, times, heard = swept(
+            narrowest_of(scenario), prior, [(p.times, p.poses) for p in plans.values()]
+        )
+    heat = heat_map(prior.as_clouds(), prior, _PIXELS)
+    searched = _searched(sweep, heat) & (not scenario.footprint.everywhere)
+    if searched.any():
+        draw_heat(axes, heat._replace(levels=heat.levels * searched), GREEN, "prior, searched")
+    if learnt and learnt.clouds:
+        draw_heat(axes, heat_map(learnt.clouds, prior, _PIXELS), ORANGE, "belief at the end")
+    else:
+        draw_heat(
+            axes, heat._replace(levels=heat.levels * ~searched), ORANGE, "prior, not searched"
+        )
+    length = scenario.aircraft.speed * times[-1] * len(plans)
+    width = float(np.clip(12.0 * heat.cell * _PIXELS / length, 0.7, 1.6))
+    for (label, plan), colour in zip(plans.items(), cycle(_PATH_COLOURS)):
+        draw_path(axes, plan.poses, colour, label=plain(f" {label}"), lw=width)
+    if learnt:
+        axes.plot(
+            *ellipse_95(learnt.mean, learnt.covariance).T, color=PURPLE, label="estimate, 95 %"
+        )
+        axes.plot(*learnt.truth, "kx", label="truth")
+    draw_airspace(axes, scenario)
+    as_map(axes, title)
+    legend_below(axes)
+    return times, heard
+
+
+def _searched(sweep: Sweep, heat: Heat) -> Array:
+    """Return which of a picture's cells would more likely than not have been heard."""
+    cells = (heat.grid.nodes - sweep.corner).T / sweep.cell
+    unheard = map_coordinates(sweep.unheard, cells, order=1, mode="nearest")
+    return np.asarray(unheard.reshape(heat.grid.values.shape).T < 0.5)
+
+
+def _until(plan: Plan, end: float) -> Plan:
+    count = max(int(np.searchsorted(plan.times, end + 1e-6)), 2)
+    return replace(
+        plan,
+        times=plan.times[:count],
+        poses=plan.poses[:count],
+        turn_rates=plan.turn_rates[: count - 1],
+        elevations=None if plan.elevations is None else plan.elevations[:count],
+    )
 
 
 def plot_search_comparison(
@@ -85,7 +143,9 @@ def plot_search_comparison(
 ) -> None:
     figure = new_figure(title, 13.0, 6.0)
     overview, curves = figure.subplots(1, 2)
-    draw_belief(overview, scenario.prior.as_clouds(), bounds_of(scenario.prior.as_clouds()))
+    draw_heat(
+        overview, heat_map(scenario.prior.as_clouds(), scenario.prior, _PIXELS), ORANGE, "prior"
+    )
     for (name, outcomes), colour in zip(
         result.outcomes.items(), (BLUE, GREEN, GREY, PURPLE), strict=True
     ):
@@ -105,29 +165,8 @@ def plot_search_comparison(
     overview.plot(*outcomes[0].truth.T, "kx", label="truth")
     draw_airspace(overview, scenario)
     as_map(overview, "The first run")
-    overview.legend(loc="upper left")
+    legend_below(overview)
     curves.set(title="Searches ended with a right fix", xlabel="time (s)", ylim=(0.0, 1.02))
     curves.grid(alpha=0.25)
     curves.legend(title="mean time", loc="lower right")
     save(figure, path)
-
-
-def bounds_of(clouds: Sequence[Cloud]) -> Array:
-    """Return the lowest and highest x and y (2, 2) that show some beliefs."""
-    places = np.concatenate([cloud.samples(400) for cloud in clouds])
-    margin = 0.08 * np.ptp(places, axis=0).max() + 1.0
-    return np.array([places.min(axis=0) - margin, places.max(axis=0) + margin])
-
-
-def draw_belief(axes: Axes, clouds: Sequence[Cloud], bounds: Array) -> None:
-    """Each target's likeliest place is equally dark."""
-    picture, size = np.zeros((_PIXELS, _PIXELS)), np.diff(bounds, axis=0)[0] / _PIXELS
-    for cloud in clouds:
-        counts = np.histogramdd(cloud.points, _PIXELS, bounds.T.tolist(), weights=cloud.weights)[0]
-        blur = np.clip(0.12 * np.linalg.det(cloud.covariance) ** 0.25, size, 3.0 * size)
-        density = gaussian_filter(counts, blur / size)
-        picture = np.maximum(picture, density / max(density.max(), 1e-300))
-    colours = np.dstack(
-        [np.full((_PIXELS, _PIXELS), level) for level in (0.9, 0.5, 0.0)] + [0.75 * picture.T**0.7]
-    )
-    axes.imshow(colours, origin="lower", extent=tuple(bounds.T.ravel()), interpolation="bilinear")

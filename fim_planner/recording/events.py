@@ -3,6 +3,8 @@
 import json
 import math
 import os
+from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +14,7 @@ from fim_planner.mission.tracker import Dismissal
 from fim_planner.model.belief import Belief
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.recording.folder import EVENTS, Event, Folder
+from fim_planner.scenario.ground.excerpts import read_kept_map
 from fim_planner.scenario.site import Site
 
 
@@ -47,6 +50,8 @@ class History(NamedTuple):
     """What had to be added to the poses' clock to give UTC, each time that it changed."""
     earlier: Folder | None = None
     """The flight whose search this one goes on with."""
+    aircraft: str = ""
+    """Its name in the scenario's fleet."""
 
 
 def start_event(time: float) -> Event:
@@ -67,6 +72,14 @@ def origin_event(frame: LocalFrame) -> Event:
 
 def site_event(site: Site) -> Event:
     return {"event": "site", **json.loads(site.text)}
+
+
+def map_event(name: str) -> Event:
+    return {"event": "map", "file": name}
+
+
+def aircraft_event(name: str) -> Event:
+    return {"event": "aircraft", "name": name}
 
 
 def clock_event(error: float) -> Event:
@@ -95,6 +108,11 @@ def read_history(folder: Folder, like: Belief) -> History:
             elif under_way := event["event"] == "start":
                 starts.append(float(event["time"]))
         sites = [Site(), *(Site.parse(json.dumps(one)) for one in folder.events("site")[-1:])]
+        # A power cut may come between the event and its file.
+        maps = [folder / Path(event["file"]).name for event in folder.events("map")]
+        chances = [read_kept_map(path) for path in maps[-2:] if path.exists()]
+        site = replace(sites[-1], chances=chances[-1] if chances else None)
+        aircraft = "".join(str(event["name"]) for event in folder.events("aircraft")[-1:])
         errors = tuple(float(event["to_utc"]) for event in folder.events("clock"))
         resumed = [Folder((folder / one["flight"]).resolve()) for one in folder.events("resume")]
         origin, earlier = read_origin(folder), resumed[-1] if resumed else None
@@ -102,7 +120,7 @@ def read_history(folder: Folder, like: Belief) -> History:
         raise
     except (ValueError, TypeError, KeyError) as error:
         raise LogError(f"{folder / EVENTS}: is damaged ({error})") from error
-    return History(priors, starts, under_way, origin, dismissals, sites[-1], errors, earlier)
+    return History(priors, starts, under_way, origin, dismissals, site, errors, earlier, aircraft)
 
 
 def _dismissal(event: Event, like: Belief) -> Dismissal:

@@ -13,7 +13,7 @@ from fim_planner.errors import InputError, LogError
 from fim_planner.files import read_at_most, replacing
 from fim_planner.recording.lines import append_lines, whole_lines
 from fim_planner.scenario.bundle import SCENARIO_NAME, SUFFIXES
-from fim_planner.scenario.ground.excerpts import EXCERPTS
+from fim_planner.scenario.ground.excerpts import EXCERPTS, KEPT_MAPS
 
 FORMAT = 4
 MANIFEST, EVENTS, LOG, COMMANDS = "flight.json", "events.jsonl", "log.csv", "commands.csv"
@@ -21,7 +21,7 @@ RESULT_TEXT, RESULT_MAP, SIMULATOR = "result.txt", "result.geojson", ".simulator
 
 _OWN_FILES = MANIFEST, EVENTS, LOG, COMMANDS, RESULT_TEXT, RESULT_MAP, SIMULATOR, SCENARIO_NAME
 _SHAPE_FILES = [f"fence_*{suffix}" for suffix in SUFFIXES]
-_OWN_PATTERNS = *_OWN_FILES, *_SHAPE_FILES, EXCERPTS, ".*.lock", ".fim_planner-partial-*"
+_OWN_PATTERNS = *_OWN_FILES, *_SHAPE_FILES, EXCERPTS, KEPT_MAPS, ".*.lock", ".fim_planner-partial-*"
 
 Event = dict[str, Any]
 
@@ -126,6 +126,7 @@ class Folder:
 
     def size(self) -> int:
         paths = [*(self / name for name in _OWN_FILES), *self.path.glob(EXCERPTS)]
+        paths += self.path.glob(KEPT_MAPS)
         return sum(path.stat().st_size for path in paths if path.is_file())
 
     def remove(self) -> None:

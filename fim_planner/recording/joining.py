@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fim_planner.mission.feed import Row
+from fim_planner.model.chance_map import ChanceMap
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.numerics.arrays import Array
 from fim_planner.recording.events import History, StatedPrior
@@ -45,7 +46,9 @@ class Move:
                 listening,
                 detection and detection._replace(time=detection.time + self.seconds),
             )
-            for (viewpoint, listening, detection), (x, y) in zip(rows, places.tolist(), strict=True)
+            for (viewpoint, listening, detection, _), (x, y) in zip(
+                rows, places.tolist(), strict=True
+            )
         ]
 
     def prior(self, stated: StatedPrior) -> StatedPrior:
@@ -54,12 +57,19 @@ class Move:
         stamp = stated.stamp and stated.stamp + self.seconds
         return StatedPrior(replace(stated.prior, means=means), stamp, stated.time + self.seconds)
 
+    def _map_of(self, history: History) -> ChanceMap | None:
+        if (chances := history.site.chances) is None:
+            return None
+        ((west, south),) = self.places(np.array([chances.raster[1:3]])).tolist()
+        return ChanceMap(chances.raster._replace(west=west, south=south))
+
     def joined(self, earlier: History, later: History, began: float) -> History:
         """Return both flights' events. The later one `began` with its first row."""
         dismissals = (one._replace(time=one.time + self.seconds) for one in earlier.dismissals)
         priors = (one._replace(time=max(one.time, began - 1e-3)) for one in later.priors)
         return later._replace(
             priors=[*map(self.prior, earlier.priors), *priors],
+            site=replace(later.site, chances=later.site.chances or self._map_of(earlier)),
             starts=[*(start + self.seconds for start in earlier.starts), *later.starts],
             dismissals=(*dismissals, *later.dismissals),
             clock_errors=tuple(error - self.seconds for error in earlier.clock_errors),

@@ -15,7 +15,9 @@ from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.relief import Relief
 from fim_planner.recording.events import (
     History,
+    aircraft_event,
     clock_event,
+    map_event,
     origin_event,
     read_history,
     resume_event,
@@ -25,7 +27,7 @@ from fim_planner.recording.folder import COMMANDS, LOG, RESULT_TEXT, Event, Fold
 from fim_planner.recording.rows import Command, LogRows, read_commands
 from fim_planner.recording.sharing.membership import KEEPERS, Membership, make_room
 from fim_planner.recording.sharing.writer import Writer
-from fim_planner.scenario.ground.excerpts import excerpt_of
+from fim_planner.scenario.ground.excerpts import excerpt_of, kept_map
 from fim_planner.scenario.problem import Scenario
 from fim_planner.scenario.site import Site
 
@@ -123,9 +125,13 @@ class Recorder:
             self.add_event(origin_event(origin))
 
     def set_site(self, site: Site) -> None:
-        if site.text != self.site.text:
-            self.site = site
+        before, self.site = self.site, site
+        if site.text != before.text:
             self.add_event(site_event(site))
+        if site.chances and self._writer and not site.has_area_of(before):
+            name, data = kept_map(site.chances)
+            self._writer.keep(name, data)
+            self.add_event(map_event(name))
 
     def keep_ground(self, relief: Relief) -> None:
         """A site may need more of the elevation model than the scenario did."""
@@ -182,6 +188,8 @@ class Recorder:
     def _start_writing(self, folder: Folder) -> None:
         make_room((1.0 - _FLIGHT_SHARE) * self._limit)
         self._writer = Writer(folder, self._rows, _FLIGHT_SHARE * self._limit, self._gives_way)
+        if (fleet := self._scenario.fleet) and fleet.own is not None and not self.history.aircraft:
+            self.add_event(aircraft_event(fleet.members[fleet.own].name))
 
     def _stop_writing(self) -> None:
         if self._writer:

@@ -10,6 +10,7 @@ from fim_planner.estimation.estimator import Estimator
 from fim_planner.files import PathLike
 from fim_planner.mission.feed import Row
 from fim_planner.mission.tracker import Tracker
+from fim_planner.model.viewpoint import Viewpoint
 from fim_planner.recording.events import History, StatedPrior, read_history
 from fim_planner.recording.folder import COMMANDS, LOG, Folder
 from fim_planner.recording.joining import Move, pause_between
@@ -17,6 +18,7 @@ from fim_planner.recording.rows import Command, LogRows, read_commands
 from fim_planner.recording.searches import flight_at
 from fim_planner.scenario.bundle import SCENARIO_NAME
 from fim_planner.scenario.file import load_scenario
+from fim_planner.scenario.fleet_keys import member_of
 from fim_planner.scenario.problem import Scenario
 
 logger = logging.getLogger(__name__)
@@ -33,6 +35,8 @@ class Recording:
     """The search's flights before this one, each with the seconds that were added to its times."""
     break_in_search: str = ""
     """Why a flight before those could not be read, or empty."""
+    aircraft: tuple[str, ...] = ("",)
+    """Their names, if several flights are merged."""
 
     @classmethod
     def read(
@@ -68,6 +72,8 @@ class Recording:
         except OSError as error:
             raise LogError(f"{error.filename}: cannot be read: {error.strerror}") from error
         scenario = replace(scenario, origin=scenario.origin or history.origin)
+        if scenario.fleet and scenario.fleet.own is None and history.aircraft:
+            scenario = member_of(scenario, history.aircraft)
         return cls(folder, scenario, history, sorted(rows.values(), key=lambda row: row.time))
 
     def _after(self, earlier: "Recording", now: float | None) -> "Recording":
@@ -85,6 +91,14 @@ class Recording:
             rows=move.rows(earlier.rows) + self.rows,
             earlier=((earlier.folder, seconds), *self.earlier),
         )
+
+    @cached_property
+    def tracks(self) -> list[list[Viewpoint]]:
+        """The poses of each aircraft."""
+        poses = [row for row in self.rows if not row.detection]
+        return [
+            [row.viewpoint for row in poses if row.aircraft == k] for k in range(len(self.aircraft))
+        ]
 
     @cached_property
     def commands(self) -> list[Command]:

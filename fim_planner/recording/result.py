@@ -2,8 +2,6 @@
 
 import json
 
-import numpy as np
-
 from fim_planner.estimation.estimator import Estimator
 from fim_planner.formats.fix import Fix, as_text
 from fim_planner.formats.geojson import fixes_as_geojson, unplaced_fixes
@@ -18,5 +16,5 @@ def fixes_of(estimator: Estimator, origin: LocalFrame | None) -> tuple[Fix, ...]
 
 def result_files(estimator: Estimator, origin: LocalFrame | None) -> dict[str, bytes]:
     fixes = fixes_of(estimator, origin)
-    places = fixes_as_geojson(fixes, np.empty((0, 2)), origin) if origin else unplaced_fixes(fixes)
+    places = fixes_as_geojson(fixes, [], origin) if origin else unplaced_fixes(fixes)
     return {RESULT_TEXT: f"{as_text(fixes)}\n".encode(), RESULT_MAP: json.dumps(places).encode()}

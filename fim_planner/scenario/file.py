@@ -13,12 +13,14 @@ from fim_planner.files import PathLike, user_path
 from fim_planner.model.aircraft import KINDS, MAX_SPEED, Aircraft
 from fim_planner.model.belief import MAX_DISTANCE
 from fim_planner.model.expectation import METHODS, TAYLOR_LIMIT, Expectation, widest_spread
+from fim_planner.model.fleet import Fleet
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.heights import Heights
 from fim_planner.model.metrics import METRICS
 from fim_planner.model.sensor import nuisances
 from fim_planner.numerics.arrays import Pose
 from fim_planner.scenario.airspace_keys import read_airspace
+from fim_planner.scenario.fleet_keys import member_of, read_members
 from fim_planner.scenario.ground.keys import ground_error, over_terrain
 from fim_planner.scenario.places import read_origin, read_place_in
 from fim_planner.scenario.problem import Scenario, SolverSettings
@@ -34,19 +36,24 @@ MAX_GRID_NODES = 50_000_000
 MAX_TIME_SLICES = 2000
 
 _REQUIRED = "aircraft horizon prior sensors"
-_OPTIONAL = "start wind metric expectation solver origin ground goal airspace terrain"
+_OPTIONAL = "start wind metric expectation solver origin ground goal airspace terrain fleet"
 _HANDLING = {"max_roll_rate": (0.02, 7.0), "bank_ratio": (0.5, 2.0), "max_climb_rate": (0.0, 100.0)}
 _LEAST_ALTITUDE = 1.0  # metres; from lower down, the information overhead has no bound
 
 logger = logging.getLogger(__name__)
 
 
-def load_scenario(path: PathLike) -> Scenario:
+def load_scenario(path: PathLike, aircraft: str | None = None) -> Scenario:
     """Read and check a scenario: a file, or else a shipped one by its name, such as "paper".
 
+    With the name of an `aircraft` of its fleet, the scenario is as that one flies it.
     Raises ScenarioError, naming the file, line and key.
     """
-    fields = scenario_fields(path)
+    scenario = _read(scenario_fields(path))
+    return scenario if aircraft is None else member_of(scenario, aircraft)
+
+
+def _read(fields: dict[str, Value]) -> Scenario:
     aircraft, altitude = _aircraft(fields["aircraft"])
     ground = fields["ground"].number(-1e5, 1e5) if "ground" in fields else None
     sensors = read_sensors(fields["sensors"], len(each_target(fields["prior"])))
@@ -78,6 +85,8 @@ def load_scenario(path: PathLike) -> Scenario:
         scenario = replace(
             scenario, airspace=read_airspace(fields["airspace"], origin, scenario.motion)
         )
+    if "fleet" in fields:
+        scenario = _with_fleet(scenario, fields["fleet"])
     if "terrain" in fields:
         scenario = over_terrain(scenario, fields["terrain"])
     _warn_of_taylor(scenario)
@@ -109,6 +118,18 @@ def _aircraft(value: Value) -> tuple[Aircraft, float]:
     kind = fields["kind"].choice(KINDS) if "kind" in fields else KINDS[0]
     handling = {key: fields[key].number(*_HANDLING[key]) for key in _HANDLING if key in fields}
     return Aircraft(speed, turn_rate, kind, **handling), altitude
+
+
+def _with_fleet(scenario: Scenario, value: Value) -> Scenario:
+    if scenario.start:
+        value.refuse("each of its aircraft has a start, so leave out the scenario's own")
+    if not scenario.is_search:
+        value.refuse("only a search can be shared; add a 'goal'")
+    members = read_members(
+        value, scenario.heights.altitude, lambda one: _start(one, scenario.origin)
+    )
+    length = scenario.aircraft.speed * scenario.horizon
+    return replace(scenario, fleet=Fleet(members, scenario.footprint.lane, length, scenario.motion))
 
 
 def _start(value: Value, origin: LocalFrame | None) -> Pose:

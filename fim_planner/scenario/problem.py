@@ -12,6 +12,7 @@ from fim_planner.model.aircraft import Aircraft, Motion
 from fim_planner.model.airspace import Airspace
 from fim_planner.model.belief import Belief
 from fim_planner.model.expectation import EXACT, Expectation, Fineness, belief_points
+from fim_planner.model.fleet import Fleet
 from fim_planner.model.footprint import Footprint, footprint, shaded_footprint
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.heights import Heights
@@ -71,6 +72,7 @@ class Scenario:
     goal: float | None = None
     """The longest semi-axis of a 95 % ellipse with which a target counts as found."""
     airspace: Airspace | None = None
+    fleet: Fleet | None = None
 
     @cached_property
     def motion(self) -> Motion:
@@ -212,6 +214,8 @@ class Scenario:
         return frame
 
     def required_start(self) -> Pose:
+        if self.start is None and self.fleet:
+            raise ScenarioError("the scenario has a fleet, so one of its aircraft must be named")
         if self.start is None:
             raise ScenarioError("the scenario has no start: add 'start: [x, y, heading]'")
         x, y, heading = map(float, self.start)

@@ -1,4 +1,4 @@
-"""What is learnt only in the field: the autopilot's fence, and the room that the aircraft needs."""
+"""What is learnt only in the field: the autopilot's fence, the room to keep, and a new map."""
 
 import json
 from dataclasses import dataclass, replace
@@ -9,8 +9,9 @@ import numpy as np
 
 from fim_planner.errors import InputError
 from fim_planner.model.airspace import Airspace, Circle, Zone, escape_radius
-from fim_planner.model.belief import MAX_DISTANCE, Belief
-from fim_planner.model.regions import Area, checked_polygon
+from fim_planner.model.belief import MAX_DISTANCE
+from fim_planner.model.chance_map import ChanceMap
+from fim_planner.model.regions import checked_polygon
 from fim_planner.scenario.ground.fitting import fitted
 from fim_planner.scenario.problem import Scenario
 from fim_planner.scenario.shapes.zones import area_within
@@ -26,10 +27,12 @@ class Site:
     """If there are any, every target is somewhere that is inside them all."""
     home: tuple[float, float] | None = None
     """Over terrain, whose window must take it in."""
+    chances: ChanceMap | None = None
+    """Where every target may be, in place of any `area`. It is too large for the `text`."""
 
     @cached_property
     def text(self) -> str:
-        """As JSON, to the centimetre. Two sites are the same if this is."""
+        """As JSON, to the centimetre. Two sites are the same if this and their area are."""
         zones = {"keep_in": self.keep_in, "keep_out": self.keep_out, "area": self.area}
         plain = {name: list(map(_plain, some)) for name, some in zones.items()}
         home = {"home": np.round(self.home, 2).tolist()} if self.home else {}
@@ -51,19 +54,22 @@ class Site:
             raise InputError(f"it is not a site ({error})") from error
 
     def has_area_of(self, other: "Site") -> bool:
+        if self.chances or other.chances:
+            return bool(self.chances and other.chances and self.chances.is_like(other.chances))
         return list(map(_plain, self.area)) == list(map(_plain, other.area))
 
     def applied_to(self, scenario: Scenario) -> Scenario:
         """Return the scenario as it is flown here, or raise InputError if it cannot be."""
-        if self.area:
-            scenario = replace(scenario, prior=_spread_over(area_within(self.area), scenario.prior))
+        if has_area := bool(self.chances or self.area):
+            region = self.chances or area_within(self.area)
+            scenario = replace(scenario, prior=scenario.prior.spread_over(region))
         if scenario.terrain is None:
             is_fenced = scenario.airspace or self.keep_in or self.keep_out
             return self._fenced(scenario) if is_fenced else scenario
-        if self.text == Site().text:
+        if self.text == Site().text and not has_area:
             return scenario
         # The margin is kept from high ground too, and a start belongs to the scenario's own area.
-        start = scenario.start[:2] if scenario.start and not self.area else None
+        start = scenario.start[:2] if scenario.start and not has_area else None
         return fitted(self._fenced(scenario), start, self.home)
 
     def _fenced(self, scenario: Scenario) -> Scenario:
@@ -83,12 +89,6 @@ class Site:
                 f"it needs a circle {2 * (radius + airspace.margin):.0f} m across"
             )
         return replace(scenario, airspace=airspace)
-
-
-def _spread_over(area: Area, prior: Belief) -> Belief:
-    means, covariances = prior.means.copy(), prior.covariances.copy()
-    means[:, :2], covariances[:, :2, :2] = area.moments
-    return Belief(means, covariances, prior.moving, (area,) * prior.targets)
 
 
 def _plain(zone: Zone) -> Any:

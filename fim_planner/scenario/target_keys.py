@@ -11,15 +11,16 @@ from fim_planner.model.belief import Belief, checked_covariance
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.regions import Area, Mixture, Region
 from fim_planner.numerics.arrays import Array
+from fim_planner.scenario.ground.map_file import read_map
 from fim_planner.scenario.places import read_place, read_polygon
-from fim_planner.scenario.shape_files import file_name, from_file
+from fim_planner.scenario.shape_files import file_name, file_path, from_file
 from fim_planner.scenario.shapes.zones import area_of
 from fim_planner.yaml_reader import Value
 
 MAX_TARGETS = 64
 MAX_PARTS = 200
 
-_PLACE_KEYS = ("mean", "covariance", "area", "mixture")
+_PLACE_KEYS = ("mean", "covariance", "area", "mixture", "map")
 _KEYS = (*_PLACE_KEYS, "velocity", "name", "wander")
 
 
@@ -59,6 +60,12 @@ def area_files(value: Value) -> list[Value]:
     return list(filter(None, (area and file_name(area) for area in areas)))
 
 
+def map_files(value: Value) -> dict[int, Value]:
+    """Return the value that names a map, for each target that has one."""
+    maps = (target.fields([], _KEYS).get("map") for target in each_target(value))
+    return {target: name for target, name in enumerate(maps) if name}
+
+
 def each_target(value: Value) -> list[Value]:
     return value.items(1, MAX_TARGETS) if value.is_list else [value]
 
@@ -69,17 +76,25 @@ def _region(target: Value, fields: dict[str, Value], origin: LocalFrame | None) 
         if file_name(fields["area"]):
             return from_file(fields["area"], origin, area_of)
         return Area((read_polygon(fields["area"], origin),))
+    if given == ["map"]:
+        path = file_path(fields["map"])
+        try:
+            return read_map(path, origin)
+        except InputError as error:
+            fields["map"].refuse(str(error))
     if given == ["mixture"]:
         items = fields["mixture"].items(1, MAX_PARTS)
         parts = [item.fields(["weight", "mean", "covariance"]) for item in items]
         weights = np.array([part["weight"].number(1e-9, 1e9) for part in parts])
         means, covariances = zip(*(_gaussian(part, origin) for part in parts), strict=True)
         return Mixture(weights / weights.sum(), np.array(means), np.array(covariances))
-    if "area" in given or "mixture" in given:
+    if {"area", "mixture", "map"} & set(given):
         target.refuse(f"has both '{given[0]}' and '{given[-1]}'; give one")
     for key in ("mean", "covariance"):
         if key not in given:
-            target.refuse(f"'{key}' is missing" + ", or else 'area' or 'mixture'" * (not given))
+            target.refuse(
+                f"'{key}' is missing" + ", or else 'area', 'mixture' or 'map'" * (not given)
+            )
     return None
 
 

@@ -121,7 +121,7 @@ def _mean_wait(scenario: Scenario, poses: Array) -> float:
     """Return the mean seconds along a path until every target has been heard."""
     if scenario.footprint.everywhere:
         return 0.0
-    _, times, heard = swept(scenario, scenario.prior, STEP * np.arange(len(poses)), poses)
+    _, times, heard = swept(scenario, scenario.prior, [(STEP * np.arange(len(poses)), poses)])
     return float(np.mean(1.0 - heard.prod(axis=1)) * times[-1])
 
 

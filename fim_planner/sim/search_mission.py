@@ -30,6 +30,8 @@ class SearchOutcome:
     """Of its estimate then, or NaN."""
     covered: Array
     """Whether the truth was in that ellipse."""
+    turn_rates: Array
+    """Those that were commanded."""
 
 
 def fly_search(
@@ -47,11 +49,11 @@ def fly_search(
     times = np.full(targets, math.inf)
     errors = np.full(targets, math.nan)
     covered = np.zeros(targets, bool)
-    poses, heard = [], set()
+    poses, rates, heard = [], [], set()
     for step in range(math.floor(scenario.horizon / STEP) + 1):
         time = step * STEP
         poses.append(airframe.pose)
-        turn_rate = loop.steer(viewpoint := airframe.viewpoint(time))
+        rates.append(turn_rate := loop.steer(viewpoint := airframe.viewpoint(time)))
         for detection in () if seed is None else receiver.measure(viewpoint):
             loop.detect(detection)
             heard.add(detection.target)
@@ -70,5 +72,11 @@ def fly_search(
             break
         airframe.step(turn_rate, STEP, pilot.climb_rate)
     return SearchOutcome(
-        np.array(poses), truth, len(receiver.heard) == targets, times, errors, covered
+        np.array(poses),
+        truth,
+        len(receiver.heard) == targets,
+        times,
+        errors,
+        covered,
+        np.array(rates),
     )

@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 from fim_planner import load_scenario
-from fim_planner.model.cloud import Cloud
+from fim_planner.model.belief import Belief
 from fim_planner.model.sensor import FieldOfView
 from fim_planner.model.sensors import built_in_kinds
 from fim_planner.plots.heat import heat_map
@@ -25,8 +25,10 @@ def test_a_downward_view_is_a_circle_and_a_left_bank_swings_it_right():
     assert [banked.min(), banked.max()] == pytest.approx(edges)
 
 
-def test_a_heat_map_is_the_density_with_north_in_rows():
-    heat = heat_map([Cloud.of_gaussian(np.array([500, -70]), np.diag([900, 100]), 4096)], 128)
+@pytest.mark.parametrize("own_prior", [True, False])
+def test_a_heat_map_is_the_density_with_north_in_rows(own_prior):
+    belief = Belief(np.array([[500.0, -70.0]]), np.diag([900.0, 100.0])[None])
+    heat = heat_map(belief.as_clouds(), belief if own_prior else load_scenario("paper").prior, 128)
     xs, ys = (side + heat.cell * (np.arange(128) + 0.5) for side in heat.corner)
     exact = np.exp(-((xs - 500) ** 2) / 1800 - (ys[:, None] + 70) ** 2 / 200)
     assert np.abs(heat.levels - exact).max() < 0.06

@@ -7,19 +7,22 @@ import math
 import os
 import re
 import shutil
-import subprocess
 import time
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from browser import HEIGHT, WIDTH, phone
 from fim_planner import InputError, load_scenario, locate
 from fim_planner.estimation.estimator import Estimator
+from fim_planner.formats.utm import utm_text
 from fim_planner.mission.feed import Row
 from fim_planner.mission.tracker import Tracker
-from fim_planner.recording.events import StatedPrior, start_event
+from fim_planner.model.geodesy import LocalFrame
+from fim_planner.recording.events import StatedPrior, clock_event, start_event
 from fim_planner.recording.lines import append_lines, whole_lines
 from fim_planner.recording.recorder import Recorder
 from fim_planner.recording.replay import Recording
@@ -250,7 +253,7 @@ def test_the_report_is_one_page_whose_labels_stay_text(cli, path):
     folder = record(path, rows_of(path))
     assert cli("report", folder)[:2] == (0, f"{folder / 'report.html'}\n")
     page = (folder / "report.html").read_text(encoding="utf-8")
-    assert not re.search(r"https?:|<img|<link", page)
+    assert not re.search(r"<img|<link|<script[^>]* src", page)
     assert (page.count("</script>"), html.escape(NAME) in page) == (2, True)
     frames = json.loads(re.search('json">(.*?)</script>', page)[1])["frames"]
     assert math.dist(frames[-1]["estimates"][0]["place"], TRUTH) < 30
@@ -258,19 +261,56 @@ def test_the_report_is_one_page_whose_labels_stay_text(cli, path):
     assert cli("report", folder, "-o", folder / "log.csv")[0] == 2
 
 
+def test_the_report_leads_with_the_answer_and_the_gpx_has_it(cli, path, tmp_path):
+    folder = record(path, rows_of(path), [clock_event(18.0)])
+    cli("report", folder, "--gpx", tmp_path / "a.gpx")
+    body = (folder / "report.html").read_text(encoding="utf-8").partition("<body>")[2]
+    answer, (fix,) = body.partition('id="map"')[0], locate(folder).targets
+    assert f"mlat={fix.latitude:.6f}&amp;mlon={fix.longitude:.6f}" in answer
+    assert f"UTM {utm_text(fix.latitude, fix.longitude)}" in answer
+    assert re.search(r"at 2023-11-14 22:14:4\d UTC, 1 min \d+ s into", answer)
+    assert "(stated: 5.73°)" in body
+    (point,) = ElementTree.parse(tmp_path / "a.gpx").findall("{*}wpt")
+    assert (point.findtext("{*}name"), point.get("lat")) == (NAME, f"{fix.latitude:.7f}")
+
+
+@pytest.mark.parametrize(
+    ("place", "text"),
+    [
+        ((0.0, 3.0), "31N 500000 E 0 N"),
+        ((43.642567, -79.387139), "17T 630084 E 4833439 N"),
+        ((-1e-9, -177.0), "1M 500000 E 10000000 N"),
+        ((60.0, 5.0), "32V"),
+        ((78.0, 20.0), "33X"),
+    ],
+)
+def test_grid_references_are_the_known_ones(place, text):
+    assert utm_text(*place).startswith(text)
+
+
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
-def test_the_report_runs_in_a_browser(cli, path, tmp_path):
+def test_on_a_phone_the_answer_is_above_the_fold_and_the_map_pinches(cli, path, tmp_path):
     cli("report", record(path, rows_of(path)), "-o", tmp_path / "a.html")
-    quiet = ["gpu", "quic", "background-networking", "component-update", "sync"]
-    command = ["chromium", "--headless", "--no-first-run", f"--user-data-dir={tmp_path}/browser"]
-    command += [f"--disable-{name}" for name in quiet] + ["--no-sandbox"] * (os.geteuid() == 0)
-    shown = []
-    for moment in ("#t=2", ""):
-        address = (tmp_path / "a.html").as_uri() + moment
-        page = subprocess.check_output([*command, "--dump-dom", address], text=True, timeout=300)
-        shown.append(html.unescape(re.search(r'(?s)id="now".*?>(.*?)</p>', page)[1]))
-    assert shown[0] == f"0:02 \ntarget {NAME}: not heard"
-    assert re.search(r"Ω: 47\.004\d+, 8\.011\d+, within", shown[1])
+    with phone(tmp_path / "browser") as screen:
+        screen.call("Page.navigate", url=(tmp_path / "a.html").as_uri() + "#t=2")
+        assert screen.until("byId('now').textContent") == f"0:02 \ntarget {NAME}: not heard"
+        screen.value("slider.value = slider.max; draw()")
+        assert re.search(
+            r"Ω: 47\.004\d+, 8\.011\d+, within", screen.value("byId('now').textContent")
+        )
+        assert screen.value("onMap([900, 500])") == pytest.approx(
+            LocalFrame(47, 8).to_global(*TRUTH), abs=1e-7
+        )
+        assert "UTM 32T" in screen.value("byId('grid').textContent")
+        top = screen.value("byId('map').getBoundingClientRect().top")
+        assert screen.value("byId('answers').getBoundingClientRect().bottom") <= top < HEIGHT / 2
+        assert screen.value("document.documentElement.scrollWidth") <= WIDTH
+        zoom = screen.value("map.getZoom()")
+        screen.pinch(WIDTH / 2, top + 150, range(60, 241, 20))
+        screen.until(f"Math.abs(map.getZoom() - {zoom} - 2) < 0.3")
+        assert screen.value("[visualViewport.scale, byId('base').checked]") == [1, False]
+        said = json.dumps(screen.events)
+        assert not re.search(r'"url": "https?:|exceptionThrown|Content Security', said)
 
 
 def test_a_recording_of_format_2_opens_whole():
@@ -281,3 +321,11 @@ def test_a_recording_of_format_2_opens_whole():
     assert len(recording.history.dismissals) == 1
     assert recording.scenario.prior.regions[0].size == pytest.approx(1500 * 900)
     assert math.dist(fix.mean, TRUTH) < fix.semi_major < 60
+
+
+def test_the_picture_of_a_flight_has_all_its_readings(path):
+    rows = rows_of(path, 90)
+    (estimator,) = locate(record(path, rows)).estimators
+    last = max(row.time for row in rows if row.detection) - rows[0].time
+    assert estimator.fit.readings["time"].max() < last - 2
+    assert estimator.fit_of_all().readings["time"].max() == pytest.approx(last, abs=1)

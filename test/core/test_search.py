@@ -128,7 +128,7 @@ def test_the_chance_of_hearing_is_that_of_each_reading_in_turn(scenario_of, sens
         viewpoint = Viewpoint(0.0, x, y, 100.0, heading, bank=math.atan(20 * rate / GRAVITY))
         unheard = unheard * (1 - predict(scenario.sensor_records, 0, viewpoint, places).chances)
     poses = fly(scenario.motion, scenario.start, controls.times, controls.turn_rates)
-    promised = swept(scenario, scenario.prior, controls.times, poses)[2]
+    promised = swept(scenario, scenario.prior, [(controls.times, poses)])[2]
     assert promised[-1, 0] == pytest.approx(1 - unheard.mean(), abs=0.04)
     assert done[-1, 0] == pytest.approx(promised[-1, 0], abs=0.04)  # the cost takes longer steps
 

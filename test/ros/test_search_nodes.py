@@ -13,7 +13,7 @@ import pytest
 pytest.importorskip("rclpy", reason="neither ROS nor the ros extra is installed")
 
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Vector3, Vector3Stamped
-from nav_msgs.msg import Path
+from nav_msgs.msg import OccupancyGrid, Path
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Bool, String
 from visualization_msgs.msg import MarkerArray
@@ -24,6 +24,8 @@ from fim_planner.model.cloud import Cloud
 from fim_planner.nodes.base.health import OK, WARN
 from fim_planner.nodes.topics.cloud_message import cloud_message, read_clouds
 from fim_planner.nodes.topics.messages import LATCHED, pose_message, position_message
+from fim_planner.recording.replay import Recording
+from rigs import maps
 
 from helpers import SMALL, python, searching, write
 from scene import Scene
@@ -234,3 +236,33 @@ def test_a_search_goes_on_after_a_power_cut_with_the_clock_set_back(probe, scena
         assert probe.call("estimator_node/resume").success
     probe.until(lambda: value("earlier flights") == 1 and value("share searched") >= 0.2, deaf)
     assert not probe.call("estimator_node/resume").success
+
+
+def test_an_occupancy_grid_is_the_prior_and_one_of_a_fleet_flies_lanes_in_its_share(
+    probe, tmp_path
+):
+    fleet = [{"name": "1", "start": [0, 0, 0]}, {"name": "2", "start": [0, 0, 3]}]
+    path = maps.search_of(tmp_path, np.ones((4, 4)), start=None, fleet=fleet, horizon=900)
+    shared = {"scenario": str(path), "aircraft": "2", "flight": str(tmp_path / "flight")}
+    plans, times = probe.record(Path, "plan", LATCHED), itertools.count(1.0, 0.01)
+    nodes = [probe.start_node(name, **shared) for name in ("estimator_node", "planner_node")]
+    probe.start_node("table_node", scenario=str(path), aircraft="2")
+    grid = OccupancyGrid(data=[101] * 2400)
+    grid.info.resolution, grid.info.width, grid.info.height = 30.0, 80, 30
+    grid.info.origin.position.x, grid.info.origin.position.y = -1200.0, 100.0
+    with probe.repeating("target_map", grid):
+        probe.wait_for("planner_node", "must be from 0 to 100")
+    grid.data = [-1] * 80 + [50] * 2320
+    probe.publisher(OccupancyGrid, "target_map", LATCHED).publish(grid)
+    probe.until(lambda: probe.value("estimator_node", "prior") in ("0, 565", "-0, 565"))
+    poses = probe.publisher(PoseStamped, "pose", listeners=2)
+    probe.until(
+        lambda: plans and plans[-1].poses and plans[-1].poses[-1].pose.position.y > 130,
+        lambda: poses.publish(pose_message(next(times), "map", (0.0, 0.0, 3.0), 90.0)),
+    )
+    assert max(stop.pose.position.x for stop in plans[-1].poses) < 60
+    for node in nodes:
+        node.send_signal(signal.SIGINT)
+        assert probe.finish(node)[0] == 0
+    scenario = Recording.read(tmp_path / "flight").scenario
+    assert (scenario.heights.altitude, scenario.prior.region(0).size) == (90, 2320 * 900)

@@ -39,6 +39,7 @@ _STOP_SIGNALS = signal.SIGINT, signal.SIGTERM
 @dataclass
 class CommonSettings:
     scenario: str = parameter("", "A scenario file, or the name of a shipped one")
+    aircraft: str = parameter("", "Which of the scenario's fleet this aircraft is")
     frame_id: str = parameter("map", "The east-north-up frame of all poses and priors")
 
 
@@ -74,7 +75,7 @@ class ScenarioNode(Node, Generic[Settings]):
         self.settings = declare(self, kind)
         if not self.settings.scenario:
             raise InputError("parameter scenario is not set; add: --ros-args -p scenario:=FILE")
-        self.scenario = load_scenario(self.settings.scenario)
+        self.scenario = load_scenario(self.settings.scenario, self.settings.aircraft)
         self.recorder = Recorder(self.scenario)
         if isinstance(self.settings, RecordingSettings):
             self.settings.require_one_place()

@@ -61,7 +61,7 @@ class Display:
 
     def _picture(self, stamped: Header, scene: Scene, remap: bool) -> _Picture:
         markers = scene_markers(stamped, self._square, scene)
-        return markers, heat_message(stamped, scene.belief.as_clouds()) if remap else None
+        return markers, heat_message(stamped, scene.belief, scene.scenario.prior) if remap else None
 
     def _on_drawn(self, outcome: Future[_Picture]) -> None:
         if error := outcome.exception():

@@ -15,7 +15,6 @@ from fim_planner.mission.feed import Row
 from fim_planner.mission.flown import Sample
 from fim_planner.model.airspace import Circle, outline, rings_of
 from fim_planner.model.belief import Belief, ellipse_95, semi_axes
-from fim_planner.model.cloud import Cloud
 from fim_planner.model.relief import Relief
 from fim_planner.nodes.rviz.canvas import Canvas
 from fim_planner.numerics.arrays import Array
@@ -65,8 +64,8 @@ def truth_markers(header: Header, square: Square, places: Array) -> MarkerArray:
     return canvas.array()
 
 
-def heat_message(header: Header, clouds: Sequence[Cloud]) -> OccupancyGrid:
-    heat = heat_map(clouds, _HEAT_CELLS)
+def heat_message(header: Header, belief: Belief, prior: Belief) -> OccupancyGrid:
+    heat = heat_map(belief.as_clouds(), prior, _HEAT_CELLS)
     levels = np.where(heat.levels > 0.03, _HOTTEST * heat.levels, 0.0)
     return _grid_message(header, heat.corner, heat.cell, levels)
 

@@ -17,7 +17,7 @@ from fim_planner.scenario.problem import Scenario
 Law = Callable[[Pose, float, float], float]
 """From a pose, its time, and the seconds in which to close a heading error, to a turn rate."""
 
-_STEP = 0.5  # seconds
+STEP = 0.5  # seconds
 _STEPS_BETWEEN_LOOKS = 4  # at the way round
 
 
@@ -46,9 +46,9 @@ def kept_within(
     situation: Situation, law: Law, centre: Centre | None = None
 ) -> tuple[Array, Array, float]:
     """Return times, turn rates, and when the way round to a `centre` gives way to the law."""
-    scenario, times = situation.scenario, situation.even_times(_STEP)
-    motion, guard, pose = scenario.motion, Guard(scenario), situation.pose
-    rates, response = np.empty(len(times) - 1), response_time(motion, _STEP)
+    scenario, times = situation.scenario, situation.even_times(STEP)
+    motion, guard, pose = scenario.motion, scenario.airspace and Guard(scenario), situation.pose
+    rates, response = np.empty(len(times) - 1), response_time(motion, STEP)
     corner, detour_end, circles = (
         centre,
         -math.inf,
@@ -63,7 +63,7 @@ def kept_within(
             rate = law(pose, time, response)
         if scenario.prior.moving:
             circles = stand_offs(scenario, situation.belief, time)
-        rates[i] = rate = guard.protect(time, pose, rate, circles)
+        rates[i] = rate = guard.protect(time, pose, rate, circles) if guard else rate
         pose = fly_arc(motion, pose, rate, later - time)
     return times, rates, detour_end
 
@@ -74,9 +74,9 @@ def tracking(situation: Situation, times: Array, poses: Array) -> Law:
 
     def law(pose: Pose, time: float, response: float) -> float:
         x, y = np.interp(time, times, xs), np.interp(time, times, ys)
-        heading, later = np.interp((time, time + _STEP), times, headings)
+        heading, later = np.interp((time, time + STEP), times, headings)
         aside = math.cos(heading) * (y - pose[1]) - math.sin(heading) * (x - pose[0])
         error = wrap_angle(heading + math.atan(aside / (6.0 * response * motion.speed)) - pose[2])
-        return clamp((later - heading) / _STEP + error / (2.0 * response), motion.max_turn_rate)
+        return clamp((later - heading) / STEP + error / (2.0 * response), motion.max_turn_rate)
 
     return law

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
+from fim_planner.model.aircraft import Motion
 from fim_planner.model.airspace import (
     Airspace,
     Borders,
@@ -89,9 +90,13 @@ class Ways:
 
 def ways_from(scenario: Scenario, position: Array) -> Ways | None:
     """Return the ways in the part of the airspace that an aircraft is in, or nearest to."""
-    if scenario.airspace is None:
+    return ways_in(scenario.airspace, scenario.motion, position)
+
+
+def ways_in(airspace: Airspace | None, motion: Motion, position: Array) -> Ways | None:
+    if airspace is None:
         return None
-    parts = _parts(scenario.airspace, math.ceil(math.log(escape_radius(scenario.motion), _RUNG)))
+    parts = _parts(airspace, math.ceil(math.log(escape_radius(motion), _RUNG)))
     return min(parts, key=lambda part: part.remoteness(position[None])[0])
 
 

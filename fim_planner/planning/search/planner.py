@@ -5,7 +5,10 @@ from dataclasses import replace
 from functools import cached_property
 
 from fim_planner.numerics.arrays import Array
-from fim_planner.planning.controls import Controls, approach, follow_table, hold_over, is_far
+from fim_planner.planning.controls import approach, follow_table, hold_over, is_far
+from fim_planner.planning.coverage.ground import wants_lanes
+from fim_planner.planning.coverage.lanes import Lanes
+from fim_planner.planning.coverage.settings import FOLLOWING
 from fim_planner.planning.mode import Mode
 from fim_planner.planning.policy import Policy
 from fim_planner.planning.search.choosing import choose_route
@@ -21,10 +24,13 @@ from fim_planner.scenario.problem import Scenario
 class SearchPlanner:
     """Remembers what successive plans share."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._plans, self._epoch = scenario, 0, 0.0
+    def __init__(self, scenario: Scenario, window: float = FOLLOWING.window) -> None:
+        """`window` is the most seconds of lanes in one plan."""
+        self._scenario, self._window, self._plans, self._epoch = scenario, window, 0, 0.0
         self._route: Route | None = None
         self._patch: Array | None = None
+        self._lanes: Lanes | None = None
+        self._lanes_fit = True
 
     def plan(
         self,
@@ -35,6 +41,16 @@ class SearchPlanner:
     ) -> Route:
         """Follow the `table` if there is one, and else refine. `epoch` is the belief's time."""
         search, belief = Search(situation), situation.belief
+        lanes = self._lanes_for(search, epoch) if search.unheard and not search.in_contact else None
+        lump = lanes.doubtful_contact(search, epoch) if lanes else None
+        if lanes and lump is None:
+            controls, self._route = lanes.controls(search, epoch, self._window), None
+            centre = search.centre_on(search.nearest_place, search.wanted[0])
+            return Route(search, Mode.SEARCH, controls, centre, sweep_width=lanes.sweep_width)
+        if self._lanes:
+            self._lanes.leave(epoch + situation.time)
+        if lump is not None:
+            search = Search(situation, lump)
         if not search.wanted:
             nearest = min(range(belief.targets), key=search.distance_to)
             centre = search.centre_on(belief.means[nearest, :2], nearest)
@@ -45,8 +61,24 @@ class SearchPlanner:
             return Route(search, Mode.APPROACH, approach(situation, centre), centre)
         return self._refined(search, epoch, deadline) if table is None else self._by(table, search)
 
-    def prospects(self, search: Search, controls: Controls) -> Prospects:
-        return prospects(search, controls, self._closing_time)
+    def prospects(self, route: Route) -> Prospects:
+        search = route.search if route.search.focus is None else Search(route.search.situation)
+        width = self._lanes.sweep_width if self._lanes else None
+        times, rates = route.controls.times, route.controls.turn_rates
+        return prospects(
+            search, [(times, search.situation.poses(times, rates))], self._closing_time, width
+        )
+
+    def _lanes_for(self, search: Search, epoch: float) -> Lanes | None:
+        """Lanes are kept for as long as they suit the belief, however little of it is left."""
+        if self._lanes and self._lanes.still_suit(search, epoch):
+            return self._lanes
+        self._lanes = None
+        is_near = not is_far(search.scenario, search.position, search.nearest_place)
+        if self._lanes_fit and is_near and wants_lanes(search):
+            self._lanes = Lanes.laid(search, epoch)
+            self._lanes_fit = self._lanes is not None
+        return self._lanes
 
     @cached_property
     def _closing_time(self) -> float:
@@ -56,6 +88,8 @@ class SearchPlanner:
         last, now = self._route, epoch + search.situation.time
         previous = last.remaining(now - self._epoch) if last else None
         afresh = last is None or set(last.search.unheard) != set(search.unheard)
+        if search.focus is not None:
+            previous, afresh = search.focus.mean[None], False
         self._plans, self._epoch = self._plans + 1, epoch
         self._route = choose_route(search, previous, afresh, self._plans, deadline)
         return self._route

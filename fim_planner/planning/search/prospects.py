@@ -1,18 +1,17 @@
 """What a search can honestly promise: the chances of hearing the targets, and of fixing them."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from fim_planner.model.aircraft import fly
 from fim_planner.model.airspace import Airspace
 from fim_planner.model.belief import Belief
 from fim_planner.model.cloud import Cloud
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import leaf
-from fim_planner.planning.controls import Controls
 from fim_planner.planning.search.choosing import choose_route
 from fim_planner.planning.search.closing import Closing, begin_closing, close_look
 from fim_planner.planning.search.rollout import Pace, looks_along
@@ -21,6 +20,9 @@ from fim_planner.planning.search.settings import PROMISES, SCOPE
 from fim_planner.planning.search.sweeping import Sweep, new_sweep, sweep_look
 from fim_planner.planning.situation import Situation
 from fim_planner.scenario.problem import Scenario
+
+FlownPath = tuple[Array, Array]
+"""Times (n,) and poses (n, 3)."""
 
 _SPREADS = np.array(PROMISES.spreads)
 
@@ -33,15 +35,18 @@ class Prospects(NamedTuple):
 
 
 def swept(
-    scenario: Scenario, belief: Belief, times: Array, poses: Array
+    scenario: Scenario, belief: Belief, paths: Sequence[FlownPath]
 ) -> tuple[Sweep, Array, Array]:
-    """Return the grid after a path, some times on it, and the chances (n, targets) by then."""
+    """Return the grid after paths that are flown at once, some times, and the chances by then."""
+    times = paths[0][0]
     span = float(times[-1] - times[0])
     step = span / math.ceil(span / (0.5 * look_interval(scenario)))
-    clouds, looks = belief.as_clouds(), looks_along(times, poses, step)
+    clouds, each = belief.as_clouds(), [looks_along(*path, step) for path in paths]
+    looks = np.stack([some[: min(map(len, each))] for some in each], axis=1).ravel()
     sweep = new_sweep(scenario, clouds, belief.centre_velocity, step)
     heard = np.zeros((len(looks) + 1, len(clouds)))
     _sweep_all(sweep, looks, heard)
+    heard = heard[:: len(paths)]
     return sweep, times[0] + step * np.arange(len(heard)), heard
 
 
@@ -53,10 +58,17 @@ def _sweep_all(sweep: Sweep, looks: Array, heard: Array) -> None:
         sweep_look(sweep, looks[i], 1, heard[i + 1])
 
 
-def prospects(search: Search, controls: Controls, closing_time: float) -> Prospects:
-    """Return the chances of a search that begins with some controls, and replans as it hears."""
-    end, times = search.situation.end, controls.times
-    poses = fly(search.scenario.motion, search.situation.pose, times, controls.turn_rates)
+def prospects(
+    search: Search,
+    paths: Sequence[FlownPath],
+    closing_time: float,
+    sweep_width: float | None = None,
+) -> Prospects:
+    """Return the chances of a search that begins with a path for each aircraft.
+
+    For one of a fleet, they are the chances of a target that is in its own share.
+    """
+    end = search.situation.end
     delay = PROMISES.others_delay * (len(search.wanted) - 1)
     hearing, fixes = 1.0, np.ones(len(_SPREADS))
     deadlines = (
@@ -65,11 +77,11 @@ def prospects(search: Search, controls: Controls, closing_time: float) -> Prospe
     if search.unheard:
         chances = np.zeros(1 + len(deadlines))
         for scenario, share in _worlds(search.scenario):
-            heard = _heard_by(search, scenario, times, poses, np.append(end, deadlines))
+            heard = _heard_by(search, scenario, paths, np.append(end, deadlines), sweep_width)
             chances += share * ((1.0 - PROMISES.unhearable) * heard).prod(axis=1)
         hearing, fixes = float(chances[0]), chances[1:]
     if search.in_contact:
-        fixes = fixes * _fixed_by(search, times, poses, deadlines)
+        fixes = fixes * _fixed_by(search, *paths[0], deadlines)
     in_view = math.prod(_audible_share(search, target) for target in search.in_contact)
     return Prospects(in_view * hearing, min(float(fixes.mean()), in_view * hearing))
 
@@ -89,17 +101,25 @@ def _worlds(scenario: Scenario) -> list[tuple[Scenario, float]]:
 
 
 def _heard_by(
-    search: Search, scenario: Scenario, times: Array, poses: Array, deadlines: Array
+    search: Search,
+    scenario: Scenario,
+    paths: Sequence[FlownPath],
+    deadlines: Array,
+    sweep_width: float | None,
 ) -> Array:
     """Return the chances (deadlines, targets). Beyond the path, the likeliest ground is swept."""
     clouds = tuple(search.clouds[target] for target in search.unheard)
-    sweep, when, heard = swept(scenario, replace(search.belief, clouds=clouds), times, poses)
+    if share := search.share:
+        clouds = tuple(cloud.weighed(share.weights(cloud.points)) for cloud in clouds)
+    sweep, when, heard = swept(scenario, replace(search.belief, clouds=clouds), paths)
     left = (sweep.masses * sweep.unheard[..., None]).reshape(-1, len(clouds))
     if not search.hears_everywhere:
         left = left[_audible_cells(search, sweep)]
     left = left[np.argsort(-left.sum(axis=1))]
-    width = scenario.footprint.lane
-    each = sweep.cell**2 / (PROMISES.sweeping_efficiency * width * scenario.aircraft.speed)
+    width = PROMISES.sweeping_efficiency * scenario.footprint.lane
+    if sweep_width:
+        width = sweep_width * scenario.footprint.lane / search.scenario.footprint.lane
+    each = sweep.cell**2 / (width * scenario.aircraft.speed)
     when = np.append(when, when[-1] + each * np.arange(1, len(left) + 1))
     heard = np.vstack([heard, heard[-1] + np.cumsum(left, axis=0)])
     return np.column_stack([np.interp(deadlines, when, column) for column in heard.T]).clip(0, 1)

@@ -19,6 +19,7 @@ from fim_planner.planning.search.closing import new_closing
 from fim_planner.planning.search.cost import Critic
 from fim_planner.planning.search.rollout import Flown, Pace
 from fim_planner.planning.search.settings import SCOPE
+from fim_planner.planning.search.shares import Share, share_of
 from fim_planner.planning.search.sweeping import new_sweep
 from fim_planner.planning.situation import Situation
 from fim_planner.scenario.problem import Scenario
@@ -36,6 +37,8 @@ class Search:
     """A situation, seen as a search. What is worked out here is shared by all routes tried."""
 
     situation: Situation
+    focus: Cloud | None = None
+    """A part of the belief that is to have a second look, before all the rest."""
 
     @property
     def scenario(self) -> Scenario:
@@ -101,15 +104,28 @@ class Search:
         return audible(self.scenario, self.ways, places)
 
     @cached_property
+    def share(self) -> Share | None:
+        return share_of(self.scenario)
+
+    @cached_property
     def sought(self) -> list[Cloud]:
+        """The beliefs about the unheard, as far as they are this aircraft's to search."""
+        if self.focus is not None:
+            return [self.focus] * len(self.unheard)
+        if (share := self.share) is None:
+            return self.reachable
+        return [cloud.weighed(share.weights(cloud.points)) for cloud in self.reachable]
+
+    @cached_property
+    def reachable(self) -> list[Cloud]:
         """The beliefs about the unheard, as far as they can be searched."""
         clouds = [self.clouds[target] for target in self.unheard]
-        for i, cloud in enumerate(() if self.hears_everywhere else clouds):
-            weights = cloud.weights * np.where(
-                self.within_hearing(cloud.points), 1.0, SCOPE.out_of_reach
-            )
-            clouds[i] = Cloud(cloud.points, weights / weights.sum())
-        return clouds
+        if self.hears_everywhere:
+            return clouds
+        return [
+            cloud.weighed(np.where(self.within_hearing(cloud.points), 1.0, SCOPE.out_of_reach))
+            for cloud in clouds
+        ]
 
     @cached_property
     def unheard_cloud(self) -> Cloud:
@@ -171,6 +187,7 @@ class Search:
             steps=steps,
             holds=holds,
             last_rate=motion.max_turn_rate if scenario.airspace else 0.0,
+            first_rate=float(situation.turn_rate),
             reversal=scenario.aircraft.reversal_time if scenario.feels_bank else 0.0,
         )
 

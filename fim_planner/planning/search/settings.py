@@ -27,6 +27,16 @@ class CostSettings(NamedTuple):
     it."""
 
 
+class CalmSettings(NamedTuple):
+    """What keeps the wings still, for the battery, the pictures and the pilot."""
+
+    swing: float = 3.0
+    """Seconds charged for a swing from the hardest turn one way to the other. A new route pays
+    for leaving the present turn too, so the old one is kept until another is clearly better."""
+    response: float = 0.45
+    """Radians off a waypoint, at which the turn toward it is the hardest."""
+
+
 class ScopeSettings(NamedTuple):
     """What one plan takes in, and how finely. These bound the time that planning takes."""
 
@@ -183,10 +193,27 @@ class PromiseSettings(NamedTuple):
     """In footprint radii. A target is first heard just inside the rim."""
 
 
+class SharingSettings(NamedTuple):
+    """How a fleet's ground is divided."""
+
+    cells: int = 100
+    """Across the prior, which balances sixteen shares to a few percent."""
+    left_out: float = 5e-3
+    """The share of the prior that is too faint to count as work."""
+    rounds: int = 160
+    """Of balancing. The seeds move in the first half, and the shares have settled well before."""
+    step: float = 0.5
+    """Of each round. With much more, neighbours would trade ground back and forth."""
+    others: float = 1e-4
+    """The weight of the others' ground, which matters only if an aircraft's own holds nothing."""
+
+
 COST = CostSettings()
+CALM = CalmSettings()
 SCOPE = ScopeSettings()
 ANNEALING = AnnealingSettings()
 MOVES = MoveSettings()
 GRID = GridSettings()
 PATCHES = PatchSettings()
 PROMISES = PromiseSettings()
+SHARING = SharingSettings()

@@ -45,5 +45,4 @@ class SilentFlight:
     def _faded(self, cloud: Cloud) -> Cloud:
         if cloud.heard or self._silence is None:
             return cloud
-        weights = cloud.weights * self._silence.factors(cloud.points).sum(axis=0)
-        return Cloud(cloud.points, weights / weights.sum(), reach=cloud.reach)
+        return cloud.weighed(self._silence.factors(cloud.points).sum(axis=0))

@@ -1,5 +1,6 @@
 """A whole search, as it is flown for as long as nothing is heard."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -26,29 +27,41 @@ _MOST_LEGS, _MOST_ROUTES = 400, 20
 
 def plan_search(scenario: Scenario, table: Policy | None) -> Plan:
     """Return the search that follows a table from patch to patch, or with none the refined one."""
-    search_planner, silent = SearchPlanner(scenario), SilentFlight(scenario, scenario.prior)
+    search_planner, silent = (
+        SearchPlanner(scenario, math.inf),
+        SilentFlight(scenario, scenario.prior),
+    )
     situation, parts = replace(Situation.at_start(scenario), belief=silent.belief), []
     first = Search(situation)
     while situation.time < situation.end - 1e-9:
         route = search_planner.plan(situation, table)
         part = route.controls.until(min(_next_plan(route, table), situation.end))
-        parts.append(part := guarded(situation, part))
+        parts.append(part := part if route.sweep_width else guarded(situation, part))
         poses = fly(scenario.motion, situation.pose, part.times, part.turn_rates)
-        silent.fly(part.times, poses)
+        if part.times[-1] < situation.end:
+            silent.fly(part.times, poses)
         pose, time = tuple(poses[-1].tolist()), float(part.times[-1])
-        situation = replace(situation, belief=silent.belief, pose=pose, time=time)
+        situation = replace(
+            situation, belief=silent.belief, pose=pose, time=time, turn_rate=part.turn_rates[-1]
+        )
     controls = Controls.joined(parts)
-    chances = search_planner.prospects(first, controls)
+    chances = search_planner.prospects(replace(route, search=first, controls=controls))
     plan = _assessed(first, controls)
-    hidden = max(float(one.weights @ ~first.within_hearing(one.points)) for one in first.clouds)
     return replace(
-        plan, chance_of_hearing=chances.hearing, chance_of_fix=chances.fix, out_of_hearing=hidden
+        plan,
+        chance_of_hearing=chances.hearing,
+        chance_of_fix=chances.fix,
+        out_of_hearing=out_of_hearing(first),
     )
+
+
+def out_of_hearing(search: Search) -> float:
+    return max(float(one.weights @ ~search.within_hearing(one.points)) for one in search.clouds)
 
 
 def _next_plan(route: Route, table: Policy | None) -> float:
     times, scenario = route.controls.times, route.search.scenario
-    if route.mode in (Mode.APPROACH, Mode.HOLD):
+    if route.mode in (Mode.APPROACH, Mode.HOLD) or route.sweep_width:
         return float(times[-1])
     if table is not None:
         return times[0] + max(1.0 / scenario.aircraft.max_turn_rate, scenario.horizon / _MOST_LEGS)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import chain, islice
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from fim_planner.errors import InputError
 from fim_planner.files import marked_encoding
 from fim_planner.model.relief import Raster
 from fim_planner.numerics.arrays import Array
-from fim_planner.scenario.ground.samples import Samples
+from fim_planner.scenario.ground.samples import Samples, require_size
 
 _KEYS = "ncols nrows xllcorner xllcenter yllcorner yllcenter cellsize nodata_value dx dy"
 _LEAST_CELL = 0.05  # metres; a smaller one is in degrees
@@ -26,11 +27,7 @@ def is_ascii_grid(path: Path) -> bool:
 
 def read_ascii_grid(path: Path, bounds: Array, finest: float) -> Samples:
     """Return its part within bounds (2, 2). Cells finer than `finest` are pooled."""
-    with path.open("rb") as file:
-        encoding = marked_encoding(file.read(4)) or "latin-1"
-    with path.open(encoding=encoding, errors="replace") as text:
-        lines = (line.lstrip("\ufeff") for line in text if not line.isspace())
-        header, first = _header(lines)
+    with _opened(path) as (header, lines):
         shape, cell = np.array([header["ncols"], header["nrows"]], int), header["cellsize"]
         corner, pool = _corner(header), max(math.ceil(finest / cell - 1e-6), 1)
         low = np.floor((bounds[0] - corner) / cell).clip(0, None).astype(int)
@@ -42,7 +39,7 @@ def read_ascii_grid(path: Path, bounds: Array, finest: float) -> Samples:
                 "the scenario's area; a grid in another projection needs its .prj file beside it"
             )
         high = low + pool * counts
-        rows = _rows(chain([first], lines), shape[0], range(shape[1] - high[1], shape[1] - low[1]))
+        rows = _rows(lines, shape[0], range(shape[1] - high[1], shape[1] - low[1]))
         blocks = (_numbers(row[low[0] : high[0]], header).reshape(-1, pool) for row in rows)
         pooled = np.array([(block.mean(axis=1), block.max(axis=1)) for block in blocks])
     means, peaks = pooled[::-1].T.reshape(counts[0], 2, counts[1], pool).swapaxes(0, 1)
@@ -50,14 +47,37 @@ def read_ascii_grid(path: Path, bounds: Array, finest: float) -> Samples:
     return Samples(Raster(means.mean(axis=2), west, south, cell * pool), peaks.max(axis=2))
 
 
+def read_whole_grid(path: Path, most_cells: int) -> Raster:
+    """Return all of it, with NaN for a void."""
+    with _opened(path) as (header, lines):
+        nx, ny = int(header["ncols"]), int(header["nrows"])
+        require_size((nx, ny), most_cells)
+        rows = np.array([_numbers(row, header) for row in _rows(lines, nx, range(ny))])
+    west, south = _corner(header).tolist()
+    return Raster(rows[::-1].T, west, south, header["cellsize"])
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[tuple[dict[str, float], Iterator[str]]]:
+    """Yield its header, and the lines that follow."""
+    with path.open("rb") as file:
+        encoding = marked_encoding(file.read(4)) or "latin-1"
+    with path.open(encoding=encoding, errors="replace") as text:
+        lines = (line.lstrip("\ufeff") for line in text if not line.isspace())
+        header, first = _header(lines)
+        yield header, chain([first], lines)
+
+
 def _header(lines: Iterator[str]) -> tuple[dict[str, float], str]:
     """Return its numbers, and the line that follows it."""
-    header, line = {}, ""
+    header = {}
     for line in lines:
         words = line.split(None, 2)
         if not words or words[0].lower() not in _KEYS.split():
             break
         (header[words[0].lower()],) = _numbers(words[1:2] or [""], {}).tolist()
+    else:
+        line = ""
     if "dx" in header and header["dx"] == header.get("dy"):
         header["cellsize"] = header["dx"]
     for key in ("ncols", "nrows", "cellsize"):

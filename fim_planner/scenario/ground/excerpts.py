@@ -1,4 +1,4 @@
-"""The parts of an elevation model that a recording keeps. See docs/formats.md."""
+"""The parts of an elevation model, and the maps, that a recording keeps. See docs/formats.md."""
 
 import io
 import math
@@ -9,22 +9,45 @@ from pathlib import Path
 import numpy as np
 
 from fim_planner.errors import InputError
+from fim_planner.model.chance_map import ChanceMap
 from fim_planner.model.relief import Raster, Relief
 from fim_planner.numerics.arrays import Array
 
-EXCERPTS = "terrain_*.npz"
+EXCERPTS, KEPT_MAPS = "terrain_*.npz", "map_*.npz"
 
 
 def excerpt_of(relief: Relief) -> tuple[str, bytes]:
     """Return a file's name and content, which are the same for the same ground."""
-    _, *grid = relief.ground
-    members = {"ground": relief.ground.values, "tops": relief.tops.values, "grid": np.array(grid)}
+    return _archive(EXCERPTS, relief.ground, ground=relief.ground.values, tops=relief.tops.values)
+
+
+def kept_map(chances: ChanceMap) -> tuple[str, bytes]:
+    return _archive(KEPT_MAPS, chances.raster, chances=chances.raster.values)
+
+
+def read_kept_map(path: Path) -> ChanceMap:
+    try:
+        with np.load(path, allow_pickle=False) as archive:
+            west, south, cell = map(float, archive["grid"])
+            values = np.array(archive["chances"], np.float32, order="C")
+        if not (
+            values.ndim == 2 and values.min() >= 0.0 and abs(values.sum(dtype=float) - 1) < 1e-3
+        ):
+            raise ValueError("its chances do not sum to one")
+        if not (math.isfinite(west + south + cell) and cell > 0.0):
+            raise ValueError("its grid is not finite")
+    except Exception as error:
+        raise InputError(f"{path.name} is not a recorded map, or is damaged ({error})") from error
+    return ChanceMap(Raster(values, west, south, cell))
+
+
+def _archive(pattern: str, grid: Raster, **layers: Array) -> tuple[str, bytes]:
     data = io.BytesIO()
     with zipfile.ZipFile(data, "w") as archive:
-        for name, array in members.items():
+        for name, array in (layers | {"grid": np.array(grid[1:])}).items():
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w") as member:
                 np.lib.format.write_array(member, array)
-    return EXCERPTS.replace("*", f"{zlib.crc32(data.getvalue()):08x}"), data.getvalue()
+    return pattern.replace("*", f"{zlib.crc32(data.getvalue()):08x}"), data.getvalue()
 
 
 def read_excerpt(path: Path, bounds: Array) -> Relief:

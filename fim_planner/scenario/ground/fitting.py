@@ -10,6 +10,7 @@ import numpy as np
 
 from fim_planner.errors import InputError
 from fim_planner.model.airspace import CUSHION, Airspace, escape_radius, polygons_of, rings_of
+from fim_planner.model.fleet import Member
 from fim_planner.model.relief import Relief
 from fim_planner.model.surface import Envelope, surface_over
 from fim_planner.model.terrain import Terrain
@@ -59,9 +60,12 @@ def fitted(
     if terrain.read and not ((terrain.window[0] <= near[0]) & (near[1] <= terrain.window[1])).all():
         window = window_for(scenario, *places)
         terrain = replace(terrain, relief=terrain.read(window), window=window)
-    _require_ground(scenario, terrain, {"the start": start, "home": home})
+    starts = {f"the start of {one.name!r}": one.start[:2] for one in _members(scenario)}
+    _require_ground(scenario, terrain, {"the start": start, "home": home, **starts})
 
-    relief, first = terrain.relief, start or home or terrain.home or scenario.prior.centre
+    # A whole fleet flies one surface, each at its own height above it.
+    relief, first = terrain.relief, next(iter(starts.values()), start)
+    first = first or home or terrain.home or scenario.prior.centre
     flown, allowed = surface_over(relief, _envelope(scenario, terrain), relief.ground.at(*first))
     if not allowed.any():
         raise InputError("no height is both above the clearance and below the ceiling")
@@ -71,11 +75,16 @@ def fitted(
     return replace(scenario, heights=replace(scenario.heights, terrain=terrain), airspace=airspace)
 
 
+def _members(scenario: Scenario) -> tuple[Member, ...]:
+    return scenario.fleet.members if scenario.fleet else ()
+
+
 def _places_that_matter(scenario: Scenario, *places: Place | None) -> Array:
     prior = scenario.prior
     outlines = [corners for k in range(prior.targets) for corners, _ in prior.outlines(k)]
     ends = prior.advanced(scenario.horizon).means[:, :2]
-    return np.vstack([*outlines, ends, *(place for place in places if place)])
+    starts = [member.start[:2] for member in _members(scenario)]
+    return np.vstack([*outlines, ends, *starts, *(place for place in places if place)])
 
 
 def _bounds_round(places: Array, margin: float) -> Array:

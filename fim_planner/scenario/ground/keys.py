@@ -40,6 +40,12 @@ def over_terrain(scenario: Scenario, value: Value) -> Scenario:
     ceiling = fields["ceiling"].number(1.0, 1e5) if "ceiling" in fields else math.inf
     if ceiling < (least := max(altitude, clearance + _LEAST_GAP)):
         fields["ceiling"].refuse(f"must be at least {least:g} m, for this altitude and clearance")
+    # The lowest of a fleet leaves room under the ceiling for the highest.
+    ceiling -= (stack := max(one.rise for one in scenario.fleet.members) if scenario.fleet else 0.0)
+    if ceiling < least:
+        fields["ceiling"].refuse(
+            f"must be at least {least + stack:g} m, for the highest of the fleet"
+        )
     home = read_place(fields["home"], scenario.origin) if "home" in fields else None
     start, model = scenario.start and scenario.start[:2], _model_file(scenario, fields)
     try:

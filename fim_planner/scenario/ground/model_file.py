@@ -42,25 +42,33 @@ class ModelFile:
         path, sea_level = self.path, self.sea_level
         if path.suffix == ".npz":
             return read_excerpt(path, bounds)
-        is_projected = any(path.with_suffix(suffix).exists() for suffix in (".prj", ".PRJ"))
-        if not path.is_dir() and is_ascii_grid(path) and not is_projected:
+        if is_in_own_metres(path):
             samples = read_ascii_grid(path, bounds, finest).scaled(self.unit or 1.0)
             # Its heights need not count from the sea, any more than its x and y from Greenwich.
             usual = 0.0 if self.voids_are_sea else -math.inf
             return relief_of(samples, usual if sea_level is None else sea_level, self.voids_are_sea)
-        if self.origin is None:
-            raise InputError(
-                "a file that is tied to the Earth needs 'origin: [latitude, longitude]'"
-            )
+        origin = required_origin(self.origin)
         with needs_extra("terrain"):
             from fim_planner.scenario.ground.rasters import read_rasters
-        samples = read_rasters(self._files(), self.origin, bounds, math.ceil(finest), self.unit)
+        samples = read_rasters(tiles_at(path), origin, bounds, math.ceil(finest), self.unit)
         return relief_of(samples, sea_level or 0.0, self.voids_are_sea)
 
-    def _files(self) -> list[Path]:
-        if not self.path.is_dir():
-            return [self.path]
-        tiles = sorted(path for path in self.path.iterdir() if path.name.lower().endswith(_TILES))
-        if not tiles:
-            raise InputError(f"it has no file that ends in {', '.join(_TILES)}")
-        return tiles
+
+def is_in_own_metres(path: Path) -> bool:
+    is_projected = any(path.with_suffix(suffix).exists() for suffix in (".prj", ".PRJ"))
+    return not path.is_dir() and is_ascii_grid(path) and not is_projected
+
+
+def required_origin(origin: LocalFrame | None) -> LocalFrame:
+    if origin is None:
+        raise InputError("a file that is tied to the Earth needs 'origin: [latitude, longitude]'")
+    return origin
+
+
+def tiles_at(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    tiles = sorted(one for one in path.iterdir() if one.name.lower().endswith(_TILES))
+    if not tiles:
+        raise InputError(f"it has no file that ends in {', '.join(_TILES)}")
+    return tiles

@@ -1,9 +1,9 @@
-"""Elevation files that are tied to the Earth. GDAL reads only the blocks that a window needs."""
+"""Rasters that are tied to the Earth. GDAL reads only the blocks that a window needs."""
 
 import math
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,24 +19,28 @@ from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.relief import Raster
 from fim_planner.model.units import UNITS
 from fim_planner.numerics.arrays import Array
-from fim_planner.scenario.ground.samples import Samples
+from fim_planner.scenario.ground.samples import Samples, require_size
 
 # Other drivers may follow a file to other files, or to the network.
 _DRIVERS = {".hgt": "SRTMHGT", ".zip": "SRTMHGT", ".asc": "AAIGrid", ".txt": "AAIGrid"}
 _TILE_NAME = re.compile(r"([ns])(\d\d)([ew])(\d{3})", re.IGNORECASE)
 _CACHE_MEGABYTES = 64
+_RIM = 9  # places along each edge of a file, which bends in another projection
+_FARTHEST = 1e6  # metres
 
 
 def read_rasters(
     paths: Sequence[Path], origin: LocalFrame, bounds: Array, finest: float, unit: float | None
 ) -> Samples:
     """Return their part within bounds (2, 2). `unit` is in metres, or None to take the files'."""
-    local = CRS(proj="aeqd", lat_0=origin.latitude, lon_0=origin.longitude, datum="WGS84")
+    local = CRS(origin.projection)
     outline = np.stack(np.meshgrid(*np.linspace(bounds[0], bounds[1], 9).T), axis=-1).reshape(-1, 2)
     degrees, whole = origin.all_to_global(outline), None
     for path in (path for path in paths if _may_cover(path, degrees)):
         try:
             with rasterio.Env(GDAL_CACHEMAX=_CACHE_MEGABYTES), _opened(path) as file:
+                if file.dtypes[0] == "uint8":
+                    raise InputError("it is a picture, and not elevations")
                 if pixel := _pixel_size(file, local, outline):
                     grid = whole.ground if whole else _blank(bounds, max(pixel, finest))
                     whole = _joined(whole, _warped(file, local, grid, unit))
@@ -49,6 +53,48 @@ def read_rasters(
             f"it does not cover the scenario's area, at {latitude:.4f}, {longitude:.4f}"
         )
     return whole
+
+
+def read_whole_rasters(
+    paths: Sequence[Path], origin: LocalFrame, most_cells: int, checked: Callable[[Array], Array]
+) -> Raster:
+    """Return all of them, on cells of their own size. `checked` takes each file's own values."""
+    local, parts, rims, sizes = CRS(origin.projection), [], [], []
+    try:
+        for path in paths:
+            with _opened(path) as file:
+                require_size((file.width, file.height), most_cells)
+                values = file.read(1, masked=True).astype(float).filled(math.nan)
+                values = checked(values * file.scales[0] + file.offsets[0])
+                parts.append((values, file.transform, file.crs))
+                corners = _corners_of(file, local)
+            rims.append(corners.reshape(-1, 2))
+            steps = (np.diff(corners, axis=axis) for axis in (0, 1))
+            pairs = zip(steps, values.shape, strict=True)
+            sizes += [np.linalg.norm(s, axis=2).mean() * (_RIM - 1) / n for s, n in pairs]
+        low, high = np.vstack(rims).min(axis=0), np.vstack(rims).max(axis=0)
+        if not np.abs([low, high]).max() < _FARTHEST:
+            raise InputError("it lies over 1,000 km from the scenario's origin")
+        cell = float(max(min(sizes), (high - low).max() / (1.5 * most_cells)))
+        nx, ny = np.ceil((high - low) / cell - 1e-3).astype(int)
+        place = rasterio.Affine(cell, 0.0, low[0], 0.0, -cell, low[1] + ny * cell)
+        whole = np.zeros((ny, nx))
+        for values, transform, crs in parts:
+            ends = {"src_transform": transform, "src_crs": crs, "dst_crs": local.to_wkt()}
+            part = np.zeros_like(whole)
+            reproject(values, part, dst_transform=place, resampling=Resampling.average, **ends)
+            whole = np.maximum(whole, part)
+    except (RasterioError, ProjError) as error:
+        raise InputError(str(error.__cause__ or error)) from error
+    return Raster(whole[::-1].T, low[0] + cell / 2, low[1] + cell / 2, cell)
+
+
+def _corners_of(file: Any, local: CRS) -> Array:
+    """Return a lattice (rows, columns, 2) over a file, from edge to edge."""
+    columns, rows = np.meshgrid(np.linspace(0, file.width, _RIM), np.linspace(0, file.height, _RIM))
+    a, b, c, d, e, f = file.transform[:6]
+    onto = Transformer.from_crs(file.crs.to_wkt(), local, always_xy=True)
+    return np.dstack(onto.transform(a * columns + b * rows + c, d * columns + e * rows + f))
 
 
 def _may_cover(path: Path, degrees: Array) -> bool:
@@ -64,11 +110,11 @@ def _opened(path: Path) -> Any:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
         file = rasterio.open(path.absolute(), driver=_DRIVERS.get(path.suffix.lower(), "GTiff"))
-    is_picture = file.count >= 3 or file.dtypes[0] == "uint8"
+    is_picture = file.count >= 3
     if file.crs is None or is_picture:
         file.close()
         raise InputError(
-            "it is a picture, and not elevations" if is_picture else "it has no projection"
+            "it is a picture, with colours for values" if is_picture else "it has no projection"
         )
     return file
 

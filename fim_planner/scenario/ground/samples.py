@@ -31,6 +31,14 @@ class Samples(NamedTuple):
         return Samples(self.ground._replace(values=values), factor * self.peaks + offset)
 
 
+def require_size(shape: tuple[int, int], most_cells: int) -> None:
+    if max(shape) > most_cells:
+        raise InputError(
+            f"it has {shape[0]} by {shape[1]} cells, and at most {most_cells} on a side are taken; "
+            "crop it, or make its cells larger"
+        )
+
+
 def relief_of(samples: Samples, sea_level: float, voids_are_sea: bool) -> Relief:
     ground, cell = samples.ground.values, samples.ground.cell
     void = ~(np.isfinite(ground) & (ground > _VOID))

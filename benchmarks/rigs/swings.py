@@ -1,0 +1,41 @@
+"""How often the command swings from a hard turn one way to the other, through the real nodes."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from fim_planner import load_scenario
+from fim_planner.numerics.arrays import Array
+
+RELEASE, ROOT = "02ed930", Path(__file__).parents[2]
+_HARD = 0.5  # of the limit
+
+
+def swings(turn_rates: Array, limit: float) -> int:
+    return int(np.count_nonzero(np.diff(np.sign(turn_rates[np.abs(turn_rates) > _HARD * limit]))))
+
+
+@contextmanager
+def release() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+        subprocess.run(["tar", "x"], input=archive, cwd=folder, check=True)
+        yield Path(folder)
+
+
+def demo_flight(checkout: Path, name: str, seed: int) -> tuple[int, float]:
+    """Return the swings and the seconds of `scripts/demo --mission`, from its recorded commands."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "fim_planner.nodes.demo", name, "--mission"]
+        command += ["--seed", str(seed), "--plot", f"{folder}/demo.png"]
+        variables = os.environ | {"FIM_PLANNER_FLIGHTS": folder, "PYTHONPATH": str(checkout)}
+        subprocess.run(command, cwd=checkout, env=variables, check=True, capture_output=True)
+        (commands,) = Path(folder).glob("*/commands.csv")
+        times, rates = np.loadtxt(commands, delimiter=",", skiprows=1, usecols=(0, 4)).T
+    return swings(rates, load_scenario(name).aircraft.max_turn_rate), float(np.ptp(times))

@@ -1,0 +1,1 @@
+"""Lanes that lie edge to edge, for a swath that is narrow beside the belief."""

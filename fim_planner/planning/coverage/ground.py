@@ -1,0 +1,109 @@
+"""The ground that lanes are laid over. Places are complex numbers, x + iy."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+from scipy.spatial import cKDTree
+
+from fim_planner.model.chance_map import ChanceMap
+from fim_planner.model.masses import bounds_of, grid_over, masses_of
+from fim_planner.model.relief import Raster
+from fim_planner.numerics.arrays import Array
+from fim_planner.planning.coverage.settings import GROUND, LAYOUT, TOUR
+from fim_planner.planning.coverage.swath import Swath
+from fim_planner.planning.search.search import Search
+
+
+def wants_lanes(search: Search) -> bool:
+    """Whether the belief fills more ground than a route of waypoints can take in."""
+    cloud = search.unheard_cloud
+    squares = np.floor(cloud.points / search.scenario.footprint.lane) @ np.array([1.0, 1j])
+    shares = np.bincount(np.unique(squares, return_inverse=True)[1], cloud.weights)
+    return math.exp(-shares @ np.log(shares + 1e-300)) > GROUND.fewest_squares
+
+
+@dataclass(frozen=True, eq=False)
+class Ground:
+    density: Raster
+    """The chance in each m²."""
+    swath: Swath
+    start: complex
+    length: float
+    """Of the track that there is time for."""
+
+    @classmethod
+    def of(cls, search: Search, swath: Swath) -> "Ground":
+        situation, prior = search.situation, search.scenario.prior
+        length = (situation.end - situation.time) * search.scenario.aircraft.speed
+        place = search.position - situation.time * np.array(search.belief.centre_velocity)
+        bounds = bounds_of([search.unheard_cloud], GROUND.left_out / 4)
+        near = bounds.clip(place - length, place + length)
+        bounds = near if np.ptp(near, axis=0).min() > swath.width else bounds
+        grid = grid_over(
+            bounds + 2.0 * swath.width * np.array([[-1], [1]]),
+            swath.width / GROUND.cells_across,
+            GROUND.most_cells,
+        )
+        masses = np.zeros(grid.values.shape)
+        for target, cloud in zip(search.unheard, search.reachable, strict=True):
+            masses += masses_of(cloud, prior, target, grid) / len(search.unheard)
+        if search.share:
+            masses *= search.share.weights(grid.nodes).reshape(masses.shape)
+        values = np.ascontiguousarray(masses / (masses.sum() * grid.cell**2 + 1e-300), np.float32)
+        return cls(grid._replace(values=values), swath, complex(*place), length)
+
+    def at(self, places: Array) -> Array:
+        return np.asarray(self.density.at(places.real, places.imag))
+
+    def under(self, places: Array, directions: Array) -> Array:
+        """Return the chance in each metre of a swath along unit `directions`."""
+        count, width = round(GROUND.cells_across), self.swath.width
+        across = 1j * width * ((np.arange(count) + 0.5) / count - 0.5)
+        return width * self.at(places[:, None] + directions[:, None] * across).mean(axis=1)
+
+    def worth_of(self, track: Array) -> float:
+        """Return the share of the ground that a track sees, as a tour counts it, turns and all."""
+        swath, along = self.swath, np.append(0.0, np.cumsum(np.abs(np.diff(track))))
+        metres = np.arange(0.0, along[-1] + swath.width / 4, swath.width / 5)
+        middles = np.interp(metres, along, track)
+        middles += swath.offset * np.exp(1j * np.angle(np.gradient(middles)))
+        tree = cKDTree(np.column_stack([middles.real, middles.imag]))
+        gaps, nearest = tree.query(self._samples, distance_upper_bound=swath.width / 2)
+        shares = metres[nearest[np.isfinite(gaps)]] / self.length
+        return float(((shares <= 1.0) * (1.0 - TOUR.haste * shares)).sum() / len(gaps))
+
+    @cached_property
+    def _samples(self) -> Array:
+        values, *grid = self.density
+        return ChanceMap.of(values + 1e-30, *grid).even_points(GROUND.samples)
+
+    def smoothed(self, lanes: float) -> Raster:
+        """Return the density, blurred by a σ of so many lanes."""
+        sigma = lanes * self.swath.width / self.density.cell
+        return self.density._replace(values=gaussian_filter(self.density.values, sigma))
+
+    @cached_property
+    def places(self) -> Array:
+        """(nx, ny): each cell's middle."""
+        xs, ys = self.density.axes
+        return xs[:, None] + 1j * ys
+
+    def nearness(self, places: Array) -> Array:
+        """Return the share of the flight that is left on getting to some places, or a trace."""
+        return np.maximum(1.0 - np.abs(places - self.start) / self.length, GROUND.left_out)
+
+    @cached_property
+    def sharp(self) -> Raster:
+        return self.smoothed(LAYOUT.trail_blur)
+
+    def best(self, density: Raster, spare: float) -> Array:
+        """Return which cells are the best that there is time for, or `spare` times as many."""
+        worth = density.values * self.nearness(self.places)
+        ranked = np.sort(worth, axis=None)[::-1]
+        timely = spare * self.length * self.swath.width / density.cell**2
+        totals = np.cumsum(ranked, dtype=float)
+        count = min(int(timely), int(np.searchsorted(totals, (1.0 - GROUND.left_out) * totals[-1])))
+        return np.asarray(worth >= (1.0 - 1e-4) * ranked[count])

@@ -1,0 +1,91 @@
+"""Lay the lanes of a search: try several families, order the best, and join them into one track."""
+
+import cmath
+from itertools import pairwise
+from operator import itemgetter
+
+import numpy as np
+
+from fim_planner.model.airspace import clearances
+from fim_planner.numerics.arrays import Array
+from fim_planner.planning.airspace.escape import Limits, planning_limits
+from fim_planner.planning.coverage.dubins import ways_between
+from fim_planner.planning.coverage.ground import Ground
+from fim_planner.planning.coverage.layouts import layouts
+from fim_planner.planning.coverage.ordering import Tour
+from fim_planner.planning.coverage.settings import TOUR
+from fim_planner.planning.coverage.stretches import stretches_of
+from fim_planner.planning.coverage.swath import Swath
+from fim_planner.planning.coverage.track import GroundTrack
+from fim_planner.planning.coverage.trails import trails_of
+from fim_planner.planning.search.search import Search
+
+_POINTS_IN_A_RADIUS = 5
+
+
+class Joiner:
+    """Makes the turns between lanes, within the airspace if there is a way."""
+
+    def __init__(self, search: Search, swath: Swath) -> None:
+        self.limits = planning_limits(search.scenario, search.belief, search.situation.time)
+        self._ways, self._radius = search.ways, swath.turn_radius
+        self.spacing = min(swath.turn_radius, 2.0 * swath.width) / _POINTS_IN_A_RADIUS
+
+    def between(self, start: complex, first: float, end: complex, last: float) -> Array:
+        """Return the places after one pose, and up to another."""
+        poses = [(start, first), (end, last)]
+        if self._ways:
+            ends = (np.array([place.real, place.imag]) for place in (start, end))
+            stops = [start, *(self._ways.detour(*ends) @ np.array([1.0, 1j])).tolist(), end]
+            legs = [(b - a) / (abs(b - a) + 1e-9) for a, b in pairwise(stops)]
+            courses = [cmath.phase(into + out) for into, out in pairwise(legs)]
+            poses[1:1] = zip(stops[1:-1], courses, strict=True)
+        return np.concatenate([self._turn(*one, *other) for one, other in pairwise(poses)])
+
+    def _turn(self, start: complex, first: float, end: complex, last: float) -> Array:
+        ways = ways_between(start, first, end, last, self._radius, self.spacing)
+        if not self.limits.radius:
+            return ways[0]
+        return min(ways, key=lambda way: len(way) + TOUR.blocked * _trespass(self.limits, way))
+
+
+def _trespass(limits: Limits, way: Array) -> int:
+    clear = clearances(limits.borders, np.column_stack([way.real, way.imag]))
+    return int(np.count_nonzero(clear < limits.margin) + np.count_nonzero(clear < 0.0))
+
+
+def lay_lanes(ground: Ground, heading: float, joiner: Joiner) -> GroundTrack | None:
+    """Return None if no lane fits into the airspace."""
+    trails, between_trails = trails_of(ground)
+
+    def scored(tour: Tour, tries: int, heat: float) -> tuple[float, Tour]:
+        tour.improve(tries, heat)
+        return ground.worth_of(_joined(tour, ground, heading, joiner)), tour
+
+    finalists: list[tuple[float, Tour]] = []
+    for lanes in layouts(ground):
+        with_trails = [[(ground, trails), (between_trails, lanes)]] if trails else []
+        for parts in ([(ground, lanes)], *with_trails):
+            if len((stretches := stretches_of(ground, parts, joiner.limits)).ends):
+                tour = Tour(ground, stretches, heading, joiner.limits.borders)
+                finalists.append(scored(tour, TOUR.screening_tries, TOUR.heat / 2))
+        finalists = sorted(finalists, key=lambda pair: -pair[0])[: TOUR.finalists]
+    if not finalists:
+        return None
+    _, tour = max((scored(tour, TOUR.tries, TOUR.heat) for _, tour in finalists), key=itemgetter(0))
+    tour.fill()
+    return GroundTrack.through(_joined(tour, ground, heading, joiner), joiner.spacing)
+
+
+def _joined(tour: Tour, ground: Ground, heading: float, joiner: Joiner) -> Array:
+    """Return the aircraft's places, which put the middle of its swath on each leg in turn."""
+    parts, place, before = [np.array([ground.start])], ground.start, -3
+    for leg in tour.legs:
+        middles, directions = tour.stretches.along(leg // 2, bool(leg % 2))
+        places = middles - ground.swath.offset * directions
+        is_one_lane = leg - before == 2 - 4 * (leg % 2)
+        if not (is_one_lane and abs(places[0] - place) < 1.5 * ground.swath.width):
+            parts.append(joiner.between(place, heading, places[0], cmath.phase(directions[0])))
+        parts.append(places)
+        place, heading, before = complex(places[-1]), cmath.phase(directions[-1]), leg
+    return np.concatenate([*parts, [place + ground.swath.width * cmath.exp(1j * heading)]])

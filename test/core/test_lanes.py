@@ -1,0 +1,216 @@
+"""Lanes, scored by a plain count of the cells within reach of the track."""
+
+import cmath
+import json
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from fim_planner import load_scenario
+from fim_planner.mission.loop import Loop
+from fim_planner.mission.online import OnlinePlanner
+from fim_planner.model.airspace import clearances
+from fim_planner.model.detection import Detection
+from fim_planner.planning.airspace.escape import NO_LIMITS
+from fim_planner.planning.coverage.dubins import shortest_length, ways_between
+from fim_planner.planning.coverage.ground import Ground
+from fim_planner.planning.coverage.layouts import layouts
+from fim_planner.planning.coverage.ordering import Tour
+from fim_planner.planning.coverage.settings import TOUR
+from fim_planner.planning.coverage.stretches import stretches_of
+from fim_planner.planning.coverage.swath import swath_of
+from fim_planner.planning.search.search import Search
+from fim_planner.planning.search.whole import plan_search
+from fim_planner.planning.situation import Situation
+from fim_planner.sim.faults import Faults
+from fim_planner.sim.mission import Disturbance
+from fim_planner.sim.search_mission import fly_search
+from rigs import maps
+from rigs.hills import hills_of
+
+from helpers import sized
+
+ANGLES, GAPS = st.floats(-math.pi, math.pi), st.complex_numbers(min_magnitude=0.1, max_magnitude=8)
+AEROPLANE = {"speed": 16, "max_turn_rate": 0.3, "altitude": maps.ALTITUDE}
+EVEN = np.ones((40, 40))
+
+
+def scenario_of(folder, chances, **keys):
+    return load_scenario(maps.search_of(folder, chances, **keys))
+
+
+@settings(max_examples=200)
+@given(GAPS, ANGLES, ANGLES)
+def test_every_way_between_poses_arrives_and_is_flyable(gap, first, last):
+    ways = ways_between(0j, first, gap, last, 1.0, 0.01)
+    for way in ways:
+        steps = np.diff(way, prepend=0)
+        assert abs(way[-1] - gap) < 1e-4
+        assert abs(steps[-1] / abs(steps[-1]) - cmath.exp(1j * last)) < 0.02
+        assert np.abs(np.angle(steps[1:] / steps[:-1])).max() < 0.0101
+    assert np.abs(np.diff(ways[0], prepend=0)).sum() == pytest.approx(
+        shortest_length(gap, first, last, 1.0), rel=1e-3
+    )
+
+
+@pytest.mark.parametrize("width", [0.5, 1.0, 2.0, 5.0])
+def test_a_turn_into_the_next_lane_has_its_known_length(width):
+    bulb = math.pi + 4 * math.acos(min((2 + width) / 4, 1))
+    assert shortest_length(1j * width, 0.0, math.pi, 1.0) == pytest.approx(bulb + max(width - 2, 0))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_tours_worth_is_that_of_adding_up_its_legs(tmp_path, seed):
+    scenario = scenario_of(tmp_path, maps.countryside(seed, 50), horizon=600)
+    ground = Ground.of(Search(Situation.at_start(scenario)), swath_of(scenario))
+    stretches = stretches_of(ground, [(ground, list(layouts(ground))[-seed])], NO_LIMITS)
+    tour = Tour(ground, stretches, 0.0, NO_LIMITS.borders)
+    first = tour.worth
+    tour.improve(300, TOUR.heat)
+    assert len({leg // 2 for leg in tour.legs}) == len(tour.legs)
+    place, heading, flown, worth, before = 0j, 0.0, 0.0, 0.0, -9
+    for leg in tour.legs:
+        places, directions = stretches.along(leg // 2, leg % 2)
+        gap, length = places[0] - place, stretches.lengths[leg // 2]
+        way = shortest_length(gap, heading, cmath.phase(directions[0]), ground.swath.turn_radius)
+        is_on_lane = leg - before == 2 - 4 * (leg % 2) and abs(gap) < 1.5 * ground.swath.width
+        way = abs(gap) if is_on_lane else way + TOUR.turn_charge * ground.swath.width
+        share = min((ground.length - flown) / (way + length), 1.0)
+        when = min((flown + way + length / 2) / ground.length, 1.0) if share == 1 else 1.0
+        worth += share * stretches.chances[leg // 2] * (1 - TOUR.haste * when)
+        place, heading, flown, before = (
+            places[-1],
+            cmath.phase(directions[-1]),
+            flown + way + length,
+            leg,
+        )
+    assert first < tour.worth == pytest.approx(worth, rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", sized(range(10), quick=1, slow=3))
+def test_lanes_beat_the_patterns_keep_their_promise_and_take_the_best_first(tmp_path, seed):
+    chances = maps.countryside(seed)
+    plan = plan_search(scenario_of(tmp_path, chances), None)
+    seen, half = maps.seen(chances, plan.poses), len(plan.poses) // 2
+    assert seen > max(maps.seen(chances, one(15e3)) for one in (maps.spiral, maps.lawnmower))
+    assert plan.chance_of_hearing == pytest.approx(seen, abs=0.03)
+    assert maps.seen(chances, plan.poses[:half]) > seen / 2
+    assert (plan.times[-1], np.abs(plan.turn_rates).max() <= 0.5) == (1500, True)
+
+
+def test_lanes_over_even_ground_lie_edge_to_edge(tmp_path):
+    plan = plan_search(scenario_of(tmp_path, EVEN, horizon=1500), None)
+    assert maps.seen(EVEN, plan.poses) > 0.95 * 2 * maps.REACH * 15e3 / 1200**2
+
+
+def test_a_winding_trail_one_cell_wide_is_followed(tmp_path):
+    chances, columns = np.zeros((200, 200)), np.arange(100, 200, 0.1)
+    chances[columns.astype(int), (100 + 14 * np.sin((columns - 100) / 9)).astype(int)] = 1.0
+    trail = chances.copy()
+    chances += trail.sum() / chances.size
+    plan = plan_search(scenario_of(tmp_path, chances, horizon=500), None)
+    assert maps.seen(trail, plan.poses) > 0.95
+
+
+def test_an_aeroplane_in_wind_holds_its_lanes_whatever_its_turn(tmp_path):
+    chances = np.ones((70, 70))
+    scenario = scenario_of(tmp_path, chances, aircraft=AEROPLANE, wind=[3, -3], horizon=1800)
+    plan = plan_search(scenario, None)
+    assert maps.seen(chances, plan.poses) > 0.8 * 2 * maps.REACH * 16 * 1800 / 2100**2
+
+
+def test_a_camera_that_looks_aside_puts_its_picture_on_the_lanes(tmp_path):
+    aside = maps.CAMERA | {
+        "field_of_view": maps.VIEW | {"azimuth": 1.57, "depression": 1.0, "half_angle": 0.3}
+    }
+    scenario = scenario_of(tmp_path, EVEN, sensors=[aside])
+    width = maps.ALTITUDE * (1 / math.tan(0.7) - 1 / math.tan(1.3))
+    assert swath_of(scenario).width == pytest.approx(width, rel=0.03)
+    assert plan_search(scenario, None).chance_of_hearing > 0.8 * width * 15e3 / 1200**2
+
+
+@pytest.mark.parametrize("hilly", sized([False, True], quick=1, slow=2))
+def test_lanes_keep_to_the_airspace_and_search_both_sides_of_a_wall(tmp_path, hilly):
+    fence = [[-700, -700], [700, -700], [700, 700], [-700, 700]]
+    keys = {
+        "airspace": {
+            "keep_in": fence,
+            "keep_out": [[[100, -700], [160, -700], [160, 300], [100, 300]]],
+        }
+    }
+    if hilly:
+        hills_of(lambda x, y: 500 + 40 * np.sin(x / 300) * np.cos(y / 250)).write(
+            tmp_path / "hills.asc"
+        )
+        keys |= {
+            "terrain": {"file": "hills.asc", "clearance": 30},
+            "aircraft": maps.MULTIROTOR | {"max_climb_rate": 3},
+        }
+    scenario = scenario_of(tmp_path, EVEN, horizon=2200, **keys)
+    plan = plan_search(scenario, None)
+    assert clearances(scenario.airspace.borders, plan.poses[:, :2].copy()).min() > 10
+    assert maps.seen(EVEN, plan.poses) > 0.85
+
+
+def test_a_long_mission_fits_an_autopilot_and_stays_on_its_lanes(cli, tmp_path):
+    from shapely.geometry import LineString, MultiPoint
+
+    path = maps.search_of(tmp_path, maps.countryside(1), origin=[47, 8])
+    code, said, _ = cli(
+        "plan", path, "--json", "--qgc-plan", tmp_path / "a.plan", "--plot", tmp_path / "a.png"
+    )
+    items = json.loads((tmp_path / "a.plan").read_text())["mission"]["items"]
+    stops = load_scenario(path).origin.all_to_local(np.array([one["params"][4:6] for one in items]))
+    poses = MultiPoint(np.array(json.loads(said)["poses"])[::7, :2])
+    assert (code, len(items) < 400) == (0, True)
+    assert max(map(LineString(stops).distance, poses.geoms)) < 4
+
+
+@pytest.mark.parametrize("readings", [1, 4])
+def test_in_flight_it_takes_a_second_look_and_goes_back_to_its_lanes(tmp_path, readings):
+    camera = maps.CAMERA | {"rate": 1, "detection": {"probability": 0.5}, "false_alarms": 0.003}
+    scenario = scenario_of(tmp_path, EVEN, horizon=500, sensors=[camera])
+    planner = OnlinePlanner(scenario, refined=True)
+    loop, airframe, track = (
+        Loop(scenario, planner),
+        Disturbance(turn_lag=0.7).airframe(scenario),
+        [],
+    )
+    deer = 0j
+    for time in np.arange(0, 500, 0.5).tolist():
+        rate = loop.steer(view := airframe.viewpoint(time))
+        deer = complex(view.x, view.y) + 20 * cmath.exp(1j * view.heading) if time <= 100 else deer
+        if time in range(100, 100 + readings):
+            ray = np.array([deer.real - view.x, deer.imag - view.y, -80])
+            loop.detect(Detection(time, 0, 0, ray / np.linalg.norm(ray)))
+        if time == 140:
+            loop.dismiss(0)  # which does nothing unless it was taken for the target
+        airframe.step(rate, 0.5)
+        track.append(airframe.pose)
+    track, lanes = np.array(track), plan_search(scenario, None).poses
+    assert np.abs(track[222:, :2] @ [1, 1j] - deer).min() < maps.REACH
+    assert planner.plan.route.sweep_width
+    assert maps.seen(EVEN, track) > 0.75 * maps.seen(EVEN, lanes)
+    astray = np.abs((track[-300:, :2] @ [1, 1j])[:, None] - lanes[:, :2] @ [1, 1j]).min(axis=1)
+    assert np.median(astray) < 4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("refined", [True, False])
+def test_searches_along_lanes_find_their_targets_despite_false_alarms(tmp_path, refined):
+    from fim_planner import solve_table
+
+    chances = maps.countryside(2, 40)
+    scenario = scenario_of(tmp_path, chances, horizon=2500, sensors=[maps.CAMERA | {"rate": 2}])
+    world, table = (
+        Disturbance(turn_lag=1.0, faults=Faults(false_alarms=0.01)),
+        solve_table(scenario),
+    )
+    errors = [
+        fly_search(scenario, OnlinePlanner(scenario, table, refined=refined), seed, world).errors[0]
+        for seed in range(3)
+    ]
+    assert np.max(errors) < 20
