@@ -12,6 +12,8 @@ from fim_planner.estimation.settings import POSTERIOR
 from fim_planner.model.belief import semi_axes
 from fim_planner.numerics.arrays import Array
 
+_PLACE_RADII = np.array([0.25, 0.5])  # the least and the most, in the belief's spread
+
 
 @dataclass(frozen=True, eq=False)
 class Answer:
@@ -70,5 +72,6 @@ class Answer:
     def likeliest_places(self, time: float) -> list[tuple[float, float, float]]:
         """Return the x and y of a few places to look, each with its chance."""
         cloud, footprint = self.posterior.cloud(time), self.explanation.stated.scenario.footprint
-        radius = min(footprint.radius, 0.5 * np.sqrt(np.trace(cloud.covariance)))
+        # A narrow swath's own circles would each hold next to nothing.
+        radius = np.clip(footprint.radius, *np.sqrt(np.trace(cloud.covariance)) * _PLACE_RADII)
         return cloud.likeliest_places(POSTERIOR.places, radius)

@@ -33,7 +33,7 @@ BLUE, ORANGE, GREEN, RED, PURPLE, GREY = (
 
 BROWN = "#7a5230"
 _RELIEF_CELLS = 600
-_STRONGEST, _FAINTEST = 0.65, 0.02  # an opacity, and a share of the highest chance
+_TYPICAL, _FAINTEST = 0.36, 0.03  # an opacity, and a share of the typical chance
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 
 
@@ -59,20 +59,23 @@ def legend_below(axes: Axes) -> None:
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.09), ncol=4, frameon=False)
 
 
-def draw_heat(axes: Axes, heat: Heat, colour: str, label: str | None = None) -> None:
-    """Draw it in one colour, which is as strong as its swatch where the chance is highest."""
+def draw_heat(
+    axes: Axes, heat: Heat, colour: str, label: str | None = None, where: Any = True
+) -> None:
+    """Draw it in one colour, which is as strong as its swatch where the chance is typical."""
     (west, south), (rows, columns) = heat.corner, heat.levels.shape
     colours = np.tile(to_rgba(colour), (rows, columns, 1))
-    colours[..., 3] = _STRONGEST * heat.levels**0.7
+    typical = float((heat.levels**2).sum() / heat.levels.sum())
+    colours[..., 3] = where * np.minimum(_TYPICAL * (heat.levels / typical) ** 0.8, 0.9)
     extent = west, west + heat.cell * columns, south, south + heat.cell * rows
     view = axes.dataLim.frozen()
     axes.imshow(colours, origin="lower", extent=extent, interpolation="antialiased")
     axes.dataLim.set(view)  # the picture's clear border is not worth the room
-    if (shown := np.argwhere(heat.levels > _FAINTEST)[:, ::-1]).size:
+    if (shown := np.argwhere(heat.levels > _FAINTEST * typical)[:, ::-1]).size:
         axes.update_datalim(heat.corner + heat.cell * np.array([shown.min(0), shown.max(0) + 1]))
     axes.use_sticky_edges = False
     axes.autoscale()
-    axes.fill([], [], color=colour, alpha=_STRONGEST, lw=0, label=label)
+    axes.fill([], [], color=colour, alpha=_TYPICAL, lw=0, label=label)
 
 
 def draw_path(axes: Axes, poses: Array, colour: Any, **style: Any) -> None:

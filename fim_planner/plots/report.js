@@ -132,7 +132,7 @@ function describe({ place: [x, y], axes, degrees, heard, consistent }, target) {
 
 function draw() {
   const frame = frameNow();
-  frame.picture ??= picture(frame.heat, (level) => [230, 120, 0, 200 * (level / 255) ** 0.7], { zIndex: 2 });
+  frame.picture ??= picture(frame.heat, (level) => [230, 120, 0, 140 * (level / 255) ** 0.7], { zIndex: 2 });
   moment.clearLayers().addLayer(frame.picture);
   flight.tracks.forEach(drawTrack);
   drawReadings(frame.estimates);

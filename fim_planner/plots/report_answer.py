@@ -15,7 +15,7 @@ def answer_card(fix: Fix, scenario: Scenario, clock: Callable[[float], str]) -> 
         places = (f"<li>{one.chance:.0%} near {_where(one)}</li>" for one in fix.likeliest)
         body = f"<p>{searched} The likeliest places left:</p><ol>{''.join(places)}</ol>"
         return _card("open", fix, "not heard", body)
-    where = _where(Place(*fix.mean.tolist(), fix.latitude, fix.longitude, fix.heard))
+    where = _where(Place(fix.mean[0], fix.mean[1], fix.latitude, fix.longitude, fix.heard))
     radius = f"{fix.semi_major:.{int(fix.semi_major < 10)}f} m"
     body = f'<p class="place">{where}</p><p>Within {radius} (95 %), {_text(clock(fix.time))}.</p>'
     if not fix.consistent:

@@ -61,14 +61,13 @@ def plot_search(
 ) -> None:
     """`plans` has a flight under each label."""
     figure, (first, *others) = new_figure(title, 13.0, 7.0), plans.values()
-    panels = figure.subplot_mosaic("MMH;MMT" if first.elevations is None else "MMH;MMZ;MMT")
+    rows = ["MML" if learnt else "MMH", *["MMZ"] * (first.elevations is not None), "MMT"]
+    panels = figure.subplot_mosaic(";".join(rows))
     times, heard = draw_search(panels["M"], scenario, plans, learnt)
-    for target in range(min(scenario.prior.targets, _MOST_CURVES)):
-        panels["H"].plot(times, heard[:, target], label=plain(f" {scenario.target_name(target)}"))
-    chance = "" if first.chance_of_fix is None else f" (of a fix: {percent(first.chance_of_fix)})"
-    panels["H"].set(title=f"Chance of hearing{chance}", ylim=(0.0, 1.02))
-    if scenario.prior.targets > 1:
-        panels["H"].legend(title="target")
+    if learnt:
+        _draw_learnt(panels["L"], scenario, learnt)
+    else:
+        _draw_chances(panels["H"], scenario, first, times, heard)
     first, limit = _until(first, times[-1]), 1.1 * scenario.aircraft.max_turn_rate
     if first.elevations is not None:
         draw_heights(panels["Z"], scenario, first)
@@ -98,13 +97,11 @@ def draw_search(
     heat = heat_map(prior.as_clouds(), prior, _PIXELS)
     searched = _searched(sweep, heat) & (not scenario.footprint.everywhere)
     if searched.any():
-        draw_heat(axes, heat._replace(levels=heat.levels * searched), GREEN, "prior, searched")
+        draw_heat(axes, heat, GREEN, "prior, searched", searched)
     if learnt and learnt.clouds:
         draw_heat(axes, heat_map(learnt.clouds, prior, _PIXELS), ORANGE, "belief at the end")
     else:
-        draw_heat(
-            axes, heat._replace(levels=heat.levels * ~searched), ORANGE, "prior, not searched"
-        )
+        draw_heat(axes, heat, ORANGE, "prior, not searched", ~searched)
     length = scenario.aircraft.speed * times[-1] * len(plans)
     width = float(np.clip(12.0 * heat.cell * _PIXELS / length, 0.7, 1.6))
     for (label, plan), colour in zip(plans.items(), cycle(_PATH_COLOURS)):
@@ -118,6 +115,24 @@ def draw_search(
     as_map(axes, title)
     legend_below(axes)
     return times, heard
+
+
+def _draw_chances(axes: Axes, scenario: Scenario, plan: Plan, times: Array, heard: Array) -> None:
+    for target in range(min(scenario.prior.targets, _MOST_CURVES)):
+        axes.plot(times, heard[:, target], label=plain(f" {scenario.target_name(target)}"))
+    chance = "" if plan.chance_of_fix is None else f" (of a fix: {percent(plan.chance_of_fix)})"
+    axes.set(title=f"Chance of hearing{chance}", ylim=(0.0, 1.02))
+    if scenario.prior.targets > 1:
+        axes.legend(title="target")
+
+
+def _draw_learnt(axes: Axes, scenario: Scenario, learnt: Learnt) -> None:
+    """On the map of the whole search, a fix is a dot."""
+    if learnt.clouds:
+        draw_heat(axes, heat_map(learnt.clouds[:1], scenario.prior, _PIXELS // 4), ORANGE)
+    axes.plot(*ellipse_95(learnt.mean, learnt.covariance).T, color=PURPLE)
+    axes.plot(*learnt.truth, "kx")
+    as_map(axes, f"What was learnt: {np.linalg.norm(learnt.mean - learnt.truth):.0f} m out")
 
 
 def _searched(sweep: Sweep, heat: Heat) -> Array:

@@ -106,6 +106,12 @@ def test_lanes_over_even_ground_lie_edge_to_edge(tmp_path):
     assert maps.seen(EVEN, plan.poses) > 0.95 * 2 * maps.REACH * 15e3 / 1200**2
 
 
+def test_a_curved_lane_is_flown_with_a_steady_turn(tmp_path):
+    distance = np.hypot(*np.mgrid[-39.5:40, -39.5:40])
+    rates = plan_search(scenario_of(tmp_path, np.exp(-distance / 25)), None).turn_rates
+    assert np.percentile(np.abs(np.diff(rates)), 90) < 0.01
+
+
 def test_a_winding_trail_one_cell_wide_is_followed(tmp_path):
     chances, columns = np.zeros((200, 200)), np.arange(100, 200, 0.1)
     chances[columns.astype(int), (100 + 14 * np.sin((columns - 100) / 9)).astype(int)] = 1.0

@@ -103,7 +103,7 @@ def _draw_readings(canvas: Canvas, scene: Scene) -> None:
     """Each is a dot where it was taken. The latest directions are rays too."""
     canvas.dots("readings", [(row.viewpoint.x, row.viewpoint.y) for row in scene.readings], 5.0)
     ends, sensors, means = [], scene.scenario.sensors, scene.belief.means
-    for viewpoint, _, heard in scene.readings[-_RAYS:]:
+    for viewpoint, _, heard, _ in scene.readings[-_RAYS:]:
         if heard and (angle := direction_of(sensors[heard.sensor], viewpoint, heard)) is not None:
             x, y = viewpoint.x, viewpoint.y
             length = 1.2 * math.dist((x, y), means[heard.target, :2])

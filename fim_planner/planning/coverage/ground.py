@@ -19,8 +19,10 @@ from fim_planner.planning.search.search import Search
 
 def wants_lanes(search: Search) -> bool:
     """Whether the belief fills more ground than a route of waypoints can take in."""
-    cloud = search.unheard_cloud
-    squares = np.floor(cloud.points / search.scenario.footprint.lane) @ np.array([1.0, 1j])
+    cloud, lane, situation = search.unheard_cloud, search.scenario.footprint.lane, search.situation
+    if (situation.end - situation.time) * search.scenario.aircraft.speed < GROUND.shortest * lane:
+        return False
+    squares = np.floor(cloud.points / lane) @ np.array([1.0, 1j])
     shares = np.bincount(np.unique(squares, return_inverse=True)[1], cloud.weights)
     return math.exp(-shares @ np.log(shares + 1e-300)) > GROUND.fewest_squares
 
@@ -37,7 +39,9 @@ class Ground:
     @classmethod
     def of(cls, search: Search, swath: Swath) -> "Ground":
         situation, prior = search.situation, search.scenario.prior
-        length = (situation.end - situation.time) * search.scenario.aircraft.speed
+        speed, wind = search.scenario.aircraft.speed, math.hypot(*search.scenario.wind)
+        # Round a circle, the wind takes more time from the upwind half than it gives to the other.
+        length = (situation.end - situation.time) * (speed - 0.75 * wind**2 / speed)
         place = search.position - situation.time * np.array(search.belief.centre_velocity)
         bounds = bounds_of([search.unheard_cloud], GROUND.left_out / 4)
         near = bounds.clip(place - length, place + length)

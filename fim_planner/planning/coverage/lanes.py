@@ -43,7 +43,7 @@ class Lanes:
     def laid(cls, search: Search, epoch: float) -> "Lanes | None":
         ground = Ground.of(search, swath_of(search.scenario))
         track = lay_lanes(ground, _course_of(search), Joiner(search, ground.swath))
-        return track and cls(search, ground, track, epoch)
+        return None if track is None else cls(search, ground, track, epoch)
 
     @property
     def sweep_width(self) -> float:
@@ -96,7 +96,7 @@ class Lanes:
         law = Follower(track, self._progress - passed, motion, self._drift, STEP)
         times, rates, _ = kept_within(replace(situation, end=end), law)
         self._history = np.array(law.history) + np.array([epoch, passed])
-        done = np.searchsorted(self._history[:, 1], self._track.length) + 1
+        done = int(np.searchsorted(self._history[:, 1], self._track.length)) + 1
         return Controls(times, rates, math.inf).until(times[min(done, len(rates))])
 
     @property

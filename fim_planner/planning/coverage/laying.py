@@ -5,6 +5,7 @@ from itertools import pairwise
 from operator import itemgetter
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from fim_planner.model.airspace import clearances
 from fim_planner.numerics.arrays import Array
@@ -79,13 +80,25 @@ def lay_lanes(ground: Ground, heading: float, joiner: Joiner) -> GroundTrack | N
 
 def _joined(tour: Tour, ground: Ground, heading: float, joiner: Joiner) -> Array:
     """Return the aircraft's places, which put the middle of its swath on each leg in turn."""
-    parts, place, before = [np.array([ground.start])], ground.start, -3
-    for leg in tour.legs:
+    lanes: list[list[tuple[Array, Array]]] = []
+    for before, leg in pairwise([-3, *tour.legs]):
         middles, directions = tour.stretches.along(leg // 2, bool(leg % 2))
-        places = middles - ground.swath.offset * directions
-        is_one_lane = leg - before == 2 - 4 * (leg % 2)
-        if not (is_one_lane and abs(places[0] - place) < 1.5 * ground.swath.width):
-            parts.append(joiner.between(place, heading, places[0], cmath.phase(directions[0])))
-        parts.append(places)
-        place, heading, before = complex(places[-1]), cmath.phase(directions[-1]), leg
-    return np.concatenate([*parts, [place + ground.swath.width * cmath.exp(1j * heading)]])
+        is_next = leg - before == 2 - 4 * (leg % 2)
+        if not (is_next and abs(middles[0] - lanes[-1][-1][0][-1]) < 1.5 * ground.swath.width):
+            lanes.append([])
+        lanes[-1].append((middles, directions))
+    parts = [np.array([ground.start])]
+    for middles, directions in (np.hstack(lane) for lane in lanes):
+        places, place = middles - ground.swath.offset * directions, complex(parts[-1][-1])
+        way = joiner.between(place, heading, places[0], cmath.phase(directions[0]))
+        parts += [way, _rounded(places, joiner.spacing)]
+        heading = cmath.phase(directions[-1])
+    return np.concatenate([*parts, [parts[-1][-1] + ground.swath.width * cmath.exp(1j * heading)]])
+
+
+def _rounded(places: Array, spacing: float) -> Array:
+    """A polygon would be flown as a jerk at each corner."""
+    along = np.append(0.0, np.cumsum(np.abs(np.diff(places)) + 1e-6))
+    if len(places) < 3:
+        return places
+    return CubicSpline(along, places)(np.linspace(0.0, along[-1], int(along[-1] / spacing) + 2))

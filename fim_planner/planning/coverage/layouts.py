@@ -26,7 +26,7 @@ def layouts(ground: Ground) -> Iterator[list[Array]]:
     weights = ground.at(best) + 1e-30
     middle = complex(np.average(best, weights=weights))
     yield _spiral(wanted, middle, width)
-    if width < abs(ground.start - middle) < np.abs(best - middle).mean():
+    if abs(ground.start - middle) < np.abs(best - middle).mean():
         yield _spiral(wanted, ground.start, width)
     yield _contours(ground, ground.best(smooth, 1.0))
     axis = major_axis(np.cov(best.real, best.imag, bias=True))

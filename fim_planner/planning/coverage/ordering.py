@@ -82,12 +82,17 @@ class Tour:
         self._unit = poorest + TOUR.haste * chances[timely].sum() * spans.mean() / ground.length / 2
         self.worth, self._timely = 0.0, int(timely.sum())
         self.improve(0, 0.0)
+        # An aeroplane does better to go on round a spiral than to turn into the nearest lane.
+        self._try(np.append(2 * count - 2, 2 * np.argsort(~timely[:-1], kind="stable")), 0, 0.0)
 
     def improve(self, tries_each: int, heat: float) -> None:
-        """Anneal, and keep the old order if that was better."""
+        self._try(self._course.order, tries_each, heat)
+
+    def _try(self, order: Array, tries_each: int, heat: float) -> None:
+        """Anneal from an order, and keep the old one if that was better."""
         tries, random = tries_each * self._timely, np.random.default_rng(0)
         heats = heat * self._unit * TOUR.cooling ** (np.arange(tries) / max(tries, 1))
-        before = self._course.order.copy()
+        before, self._course.order[:] = self._course.order.copy(), order
         for first in range(0, max(tries, 1), _STINT):
             some = heats[first : first + _STINT]
             worth = _anneal(self._course, some, random.random((len(some), _DRAWS)))

@@ -8,6 +8,8 @@ class GroundSettings(NamedTuple):
 
     fewest_squares: float = 90.0
     """Of one lane's side, that the belief must fill. A route of waypoints spans fewer."""
+    shortest: float = 12.0
+    """In lanes. A shorter flight would hardly make one turn."""
     cells_across: float = 6.0
     """A lane, which shows a trail's place within it."""
     most_cells: int = 1400

@@ -73,12 +73,12 @@ def stretches_of(
 
 def _weighed(ground: Ground, lane: Array) -> tuple[Array, Array, Array]:
     """Return a lane's places, directions and chances in a metre. A kink or an end has none."""
-    tangents = np.gradient(lane)
+    tangents = np.diff(lane, append=2.0 * lane[-1] - lane[-2])
     directions = tangents / (np.abs(tangents) + 1e-30)
     bends = np.abs(np.gradient(np.unwrap(np.angle(directions))))
     flyable = bends * ground.swath.bend_radius <= _KINK * np.abs(tangents)
     flyable[-1] = False
-    middles = (lane + np.append(lane[1:], lane[-1])) / 2
+    middles = lane + tangents / 2
     return middles, directions, flyable * ground.under(middles, directions)
 
 

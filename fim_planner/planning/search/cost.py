@@ -49,7 +49,8 @@ def route_cost(critic: Critic, waypoints: Array, count: int) -> tuple[float, int
             done[:] = 1.0
             continue
         cost += COST.trespass * critic.flown.trespass[step] * undone
-        cost += CALM.swing * _swinging(pace, critic.flown.turn_rates, step) * undone
+        if not pace.reversal:
+            cost += _swinging(pace, critic.flown.turn_rates, step) * undone
         if swept:
             sweep_look(critic.sweep, look, critic.visit[0], done)
         if swept < targets:
@@ -68,11 +69,11 @@ def route_cost(critic: Critic, waypoints: Array, count: int) -> tuple[float, int
 
 @inlined
 def _swinging(pace: Pace, turn_rates: Array, step: int) -> float:
-    """Return how far the turn rate moves in a step, in swings from one limit to the other."""
+    """Return the seconds that are charged for how far the turn rate moves in a step."""
     moved = 0.0
     for at in range(step * pace.holds, (step + 1) * pace.holds):
         moved += abs(turn_rates[at] - (turn_rates[at - 1] if at else pace.first_rate))
-    return moved / (2.0 * pace.motion.max_turn_rate)
+    return CALM.swing * moved / (2.0 * pace.motion.max_turn_rate**2)
 
 
 @inlined

@@ -28,11 +28,14 @@ class CostSettings(NamedTuple):
 
 
 class CalmSettings(NamedTuple):
-    """What keeps the wings still, for the battery, the pictures and the pilot."""
+    """What keeps the wings still, for the battery, the pictures and the pilot.
 
-    swing: float = 3.0
-    """Seconds charged for a swing from the hardest turn one way to the other. A new route pays
-    for leaving the present turn too, so the old one is kept until another is clearly better."""
+    None of it holds for a sensor that is fixed to the body, since banking is how that looks about.
+    """
+
+    swing: float = 0.45
+    """The charge for a swing from one hardest turn to the other, in the time of so many radians of
+    that turn. A new route pays for leaving the present turn too, so it must be clearly better."""
     response: float = 0.45
     """Radians off a waypoint, at which the turn toward it is the hardest."""
 

@@ -63,7 +63,7 @@ NO_SHADE = Shade(
     0.0,
     np.empty(0, RECORD),
     np.empty((0, 0, 0)),
-    np.empty((1, 2, 1, 1), np.uint8),
+    np.zeros((1, 2, 1, 1), np.uint8),  # not empty: its values are part of the kernels' checksum
     np.empty(0, np.int64),
 )
 _FILLS_VIEW = types.void(numba.typeof(NO_SHADE), types.int64, types.int64, types.int64)
