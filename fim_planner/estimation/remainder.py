@@ -13,6 +13,7 @@ from fim_planner.model.relief import Raster
 from fim_planner.numerics.arrays import Array
 
 _CELLS_IN_A_LANE, _FEWEST_CELLS = 5.0, 200
+_LEAST_CELL = 0.2  # metres; a much smaller one would be taken for degrees
 _LEFT_OUT = 1e-4  # of a belief, at each end of each axis
 
 
@@ -25,7 +26,7 @@ def remainder(
     wanted = wanted or list(estimators)
     bounds = bounds_of([one.posterior.cloud(time) for one in wanted], _LEFT_OUT)
     span = float(np.ptp(bounds, axis=0).max()) + 1.0
-    cell = min(scenario.footprint.lane / _CELLS_IN_A_LANE, span / _FEWEST_CELLS)
+    cell = max(min(scenario.footprint.lane / _CELLS_IN_A_LANE, span / _FEWEST_CELLS), _LEAST_CELL)
     if isinstance(given := wanted[0].target.area, ChanceMap):
         cell = given.raster.cell / np.ceil(given.raster.cell / cell)
     grid = grid_over(bounds + 0.02 * span * np.array([[-1], [1]]), cell, most_cells)

@@ -10,7 +10,6 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import numpy as np
 
 from fim_planner.errors import InputError, needs_extra
-from fim_planner.formats.geojson import coordinates
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.relief import Raster
 from fim_planner.numerics.arrays import Array
@@ -57,9 +56,8 @@ def _geotiff(chances: Raster, frame: LocalFrame) -> bytes:
 def _kmz(chances: Raster, frame: LocalFrame) -> bytes:
     """A box of latitudes is all that handhelds take, so the picture is resampled to fit one."""
     (xs, ys), (nx, ny) = chances.axes, chances.values.shape
-    longitudes, latitudes = np.array(
-        coordinates(frame, np.array([(x, y) for x in xs[[0, nx // 2, -1]] for y in ys[[0, -1]]]))
-    ).T
+    rim = np.array([(x, y) for x in xs[[0, nx // 2, -1]] for y in ys[[0, -1]]])
+    latitudes, longitudes = frame.all_to_global(rim).T
     longitudes = (longitudes - frame.longitude + 180.0) % 360.0 - 180.0 + frame.longitude
     box = {
         "north": latitudes.max(),

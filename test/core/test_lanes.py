@@ -175,7 +175,7 @@ def test_a_long_mission_fits_an_autopilot_and_stays_on_its_lanes(cli, tmp_path):
     assert max(map(LineString(stops).distance, poses.geoms)) < 4
 
 
-@pytest.mark.parametrize("readings", [1, 4])
+@pytest.mark.parametrize("readings", [1, 2, 4])
 def test_in_flight_it_takes_a_second_look_and_goes_back_to_its_lanes(tmp_path, readings):
     camera = maps.CAMERA | {"rate": 1, "detection": {"probability": 0.5}, "false_alarms": 0.003}
     scenario = scenario_of(tmp_path, EVEN, horizon=500, sensors=[camera])
@@ -198,10 +198,18 @@ def test_in_flight_it_takes_a_second_look_and_goes_back_to_its_lanes(tmp_path, r
         track.append(airframe.pose)
     track, lanes = np.array(track), plan_search(scenario, None).poses
     assert np.abs(track[222:, :2] @ [1, 1j] - deer).min() < maps.REACH
-    assert planner.plan.route.sweep_width
+    assert planner.plan.route.lanes
     assert maps.seen(EVEN, track) > 0.75 * maps.seen(EVEN, lanes)
     astray = np.abs((track[-300:, :2] @ [1, 1j])[:, None] - lanes[:, :2] @ [1, 1j]).min(axis=1)
     assert np.median(astray) < 4
+
+
+def test_the_live_chance_is_that_of_the_whole_plan(tmp_path):
+    scenario = scenario_of(tmp_path, maps.countryside(4))
+    planner = OnlinePlanner(scenario, refined=True)
+    planner.steer(0.0, scenario.start)
+    whole = plan_search(scenario, None).chance_of_hearing
+    assert planner.plan.prospects.hearing == pytest.approx(whole, abs=0.02)
 
 
 @pytest.mark.slow

@@ -15,6 +15,7 @@ from fim_planner.numerics.arrays import Array
 from fim_planner.planning.coverage.settings import GROUND, LAYOUT, TOUR
 from fim_planner.planning.coverage.swath import Swath
 from fim_planner.planning.search.search import Search
+from fim_planner.scenario.problem import Scenario
 
 
 def wants_lanes(search: Search) -> bool:
@@ -25,6 +26,13 @@ def wants_lanes(search: Search) -> bool:
     squares = np.floor(cloud.points / lane) @ np.array([1.0, 1j])
     shares = np.bincount(np.unique(squares, return_inverse=True)[1], cloud.weights)
     return math.exp(-shares @ np.log(shares + 1e-300)) > GROUND.fewest_squares
+
+
+def mean_speed(scenario: Scenario) -> float:
+    """Round a circle, the wind takes more time from the upwind half than it gives to the other."""
+    return (
+        scenario.aircraft.speed - 0.75 * math.hypot(*scenario.wind) ** 2 / scenario.aircraft.speed
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +47,7 @@ class Ground:
     @classmethod
     def of(cls, search: Search, swath: Swath) -> "Ground":
         situation, prior = search.situation, search.scenario.prior
-        speed, wind = search.scenario.aircraft.speed, math.hypot(*search.scenario.wind)
-        # Round a circle, the wind takes more time from the upwind half than it gives to the other.
-        length = (situation.end - situation.time) * (speed - 0.75 * wind**2 / speed)
+        length = (situation.end - situation.time) * mean_speed(search.scenario)
         place = search.position - situation.time * np.array(search.belief.centre_velocity)
         bounds = bounds_of([search.unheard_cloud], GROUND.left_out / 4)
         near = bounds.clip(place - length, place + length)

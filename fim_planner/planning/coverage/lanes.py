@@ -11,11 +11,12 @@ from fim_planner.model.cloud import Cloud
 from fim_planner.numerics.arrays import Array
 from fim_planner.planning.airspace.keeping import STEP, kept_within
 from fim_planner.planning.controls import Controls
-from fim_planner.planning.coverage.ground import Ground
+from fim_planner.planning.coverage.ground import Ground, mean_speed
 from fim_planner.planning.coverage.laying import Joiner, lay_lanes
 from fim_planner.planning.coverage.settings import FOLLOWING
 from fim_planner.planning.coverage.swath import swath_of
 from fim_planner.planning.coverage.track import Follower, GroundTrack
+from fim_planner.planning.search.prospects import FlownPath
 from fim_planner.planning.search.search import Search
 
 _SMALLEST_LUMP = 0.02  # of the belief; less may be a few of the cloud's points by chance
@@ -26,11 +27,8 @@ class Lanes:
     """An `epoch` is the time of a search's belief, on the mission's clock."""
 
     def __init__(self, search: Search, ground: Ground, track: GroundTrack, epoch: float) -> None:
-        self._ground, self._epoch, self._drift = (
-            ground,
-            epoch,
-            complex(*search.belief.centre_velocity),
-        )
+        self._ground, self._epoch = ground, epoch
+        self._drift = complex(*search.belief.centre_velocity)
         self._lanes = self._track = track
         self._onto_lanes = self._skipped = self._progress = 0.0
         self._history: Array | None = None
@@ -45,18 +43,17 @@ class Lanes:
         track = lay_lanes(ground, _course_of(search), Joiner(search, ground.swath))
         return None if track is None else cls(search, ground, track, epoch)
 
-    @property
-    def sweep_width(self) -> float:
-        """Of the new ground that a metre of flight searches."""
-        return FOLLOWING.efficiency * self._ground.swath.width
+    def note_progress(self, now: float) -> None:
+        """Take it that the last controls were flown. Call this before all else, for each plan."""
+        if self._history is not None:
+            times, progress = self._history.T
+            self._progress = float(np.interp(now, times, progress))
 
-    def leave(self, now: float) -> None:
+    def leave(self) -> None:
         """Note that something else is flown from now on."""
-        self._note_progress(now)
         self._history, self._was_left = None, True
 
     def still_suit(self, search: Search, epoch: float) -> bool:
-        self._note_progress(epoch + search.situation.time)
         if self._progress > self._track.length - search.scenario.aircraft.speed * STEP:
             return False
         change = swath_of(search.scenario).width / self._ground.swath.width
@@ -99,14 +96,23 @@ class Lanes:
         done = int(np.searchsorted(self._history[:, 1], self._track.length)) + 1
         return Controls(times, rates, math.inf).until(times[min(done, len(rates))])
 
+    def ahead(self, search: Search, epoch: float) -> FlownPath:
+        """Return all that is left of them, roughly timed, for the chances."""
+        situation, track = search.situation, self._track
+        first, speed = track.index(self._progress), mean_speed(search.scenario)
+        count = min(
+            math.ceil((situation.end - situation.time) * speed / track.spacing) + 1,
+            len(track.places) - first,
+        )
+        times = situation.time + np.arange(count) * track.spacing / speed
+        places = track.places[first : first + count] + self._drift * (epoch - self._epoch + times)
+        return times, np.column_stack(
+            [places.real, places.imag, track.courses[first : first + count]]
+        )
+
     @property
     def _along_lanes(self) -> float:
         return self._skipped + max(self._progress - self._onto_lanes, 0.0)
-
-    def _note_progress(self, now: float) -> None:
-        if self._history is not None:
-            times, progress = self._history.T
-            self._progress = float(np.interp(now, times, progress))
 
     def _rejoin(self, search: Search, here: complex) -> None:
         swath = self._ground.swath

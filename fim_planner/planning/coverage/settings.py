@@ -87,8 +87,6 @@ class FollowingSettings(NamedTuple):
     """The share of the foreseen chance ahead, below which the lanes are laid anew."""
     new_reach: float = 1.4
     """The factor by which the learnt range must change for that too."""
-    efficiency: float = 0.88
-    """The share of a flight along lanes that is over new ground, for the promised chances."""
 
 
 GROUND = GroundSettings()

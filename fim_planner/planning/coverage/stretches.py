@@ -44,11 +44,8 @@ def stretches_of(
     """Return the best stretches of some lanes, each over the ground that is left to them."""
     swath, step = ground.swath, ground.swath.width / SAMPLES_ACROSS
     lanes = [(own, lane) for own, some in parts for lane in some if len(lane) > SAMPLES_ACROSS]
-    places, directions, yields = (
-        map(np.concatenate, zip(*(_weighed(*pair) for pair in lanes), strict=True))
-        if lanes
-        else (np.empty(0),) * 3
-    )
+    weighed = [_weighed(*pair) for pair in lanes] or [(np.empty(0),) * 3]
+    places, directions, yields = map(np.concatenate, zip(*weighed, strict=True))
     yields = yields * _has_room(limits, places, directions)
     worths = yields * ground.nearness(places)
     ranked = np.sort(worths)[::-1]

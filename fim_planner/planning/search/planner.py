@@ -41,14 +41,16 @@ class SearchPlanner:
     ) -> Route:
         """Follow the `table` if there is one, and else refine. `epoch` is the belief's time."""
         search, belief = Search(situation), situation.belief
-        lanes = self._lanes_for(search, epoch) if search.unheard and not search.in_contact else None
-        lump = lanes.doubtful_contact(search, epoch) if lanes else None
-        if lanes and lump is None:
+        is_sweeping, lump = bool(search.unheard) and not search.in_contact, None
+        if self._lanes:
+            self._lanes.note_progress(epoch + situation.time)
+            lump = self._lanes.doubtful_contact(search, epoch) if is_sweeping else None
+        if is_sweeping and lump is None and (lanes := self._lanes_for(search, epoch)):
             controls, self._route = lanes.controls(search, epoch, self._window), None
             centre = search.centre_on(search.nearest_place, search.wanted[0])
-            return Route(search, Mode.SEARCH, controls, centre, sweep_width=lanes.sweep_width)
+            return Route(search, Mode.SEARCH, controls, centre, lanes=lanes.ahead(search, epoch))
         if self._lanes:
-            self._lanes.leave(epoch + situation.time)
+            self._lanes.leave()
         if lump is not None:
             search = Search(situation, lump)
         if not search.wanted:
@@ -63,11 +65,9 @@ class SearchPlanner:
 
     def prospects(self, route: Route) -> Prospects:
         search = route.search if route.search.focus is None else Search(route.search.situation)
-        width = self._lanes.sweep_width if self._lanes else None
         times, rates = route.controls.times, route.controls.turn_rates
-        return prospects(
-            search, [(times, search.situation.poses(times, rates))], self._closing_time, width
-        )
+        path = route.lanes or (times, search.situation.poses(times, rates))
+        return prospects(search, [path], self._closing_time)
 
     def _lanes_for(self, search: Search, epoch: float) -> Lanes | None:
         """Lanes are kept for as long as they suit the belief, however little of it is left."""

@@ -58,12 +58,7 @@ def _sweep_all(sweep: Sweep, looks: Array, heard: Array) -> None:
         sweep_look(sweep, looks[i], 1, heard[i + 1])
 
 
-def prospects(
-    search: Search,
-    paths: Sequence[FlownPath],
-    closing_time: float,
-    sweep_width: float | None = None,
-) -> Prospects:
+def prospects(search: Search, paths: Sequence[FlownPath], closing_time: float) -> Prospects:
     """Return the chances of a search that begins with a path for each aircraft.
 
     For one of a fleet, they are the chances of a target that is in its own share.
@@ -77,7 +72,7 @@ def prospects(
     if search.unheard:
         chances = np.zeros(1 + len(deadlines))
         for scenario, share in _worlds(search.scenario):
-            heard = _heard_by(search, scenario, paths, np.append(end, deadlines), sweep_width)
+            heard = _heard_by(search, scenario, paths, np.append(end, deadlines))
             chances += share * ((1.0 - PROMISES.unhearable) * heard).prod(axis=1)
         hearing, fixes = float(chances[0]), chances[1:]
     if search.in_contact:
@@ -101,11 +96,7 @@ def _worlds(scenario: Scenario) -> list[tuple[Scenario, float]]:
 
 
 def _heard_by(
-    search: Search,
-    scenario: Scenario,
-    paths: Sequence[FlownPath],
-    deadlines: Array,
-    sweep_width: float | None,
+    search: Search, scenario: Scenario, paths: Sequence[FlownPath], deadlines: Array
 ) -> Array:
     """Return the chances (deadlines, targets). Beyond the path, the likeliest ground is swept."""
     clouds = tuple(search.clouds[target] for target in search.unheard)
@@ -116,10 +107,8 @@ def _heard_by(
     if not search.hears_everywhere:
         left = left[_audible_cells(search, sweep)]
     left = left[np.argsort(-left.sum(axis=1))]
-    width = PROMISES.sweeping_efficiency * scenario.footprint.lane
-    if sweep_width:
-        width = sweep_width * scenario.footprint.lane / search.scenario.footprint.lane
-    each = sweep.cell**2 / (width * scenario.aircraft.speed)
+    width = scenario.footprint.lane
+    each = sweep.cell**2 / (PROMISES.sweeping_efficiency * width * scenario.aircraft.speed)
     when = np.append(when, when[-1] + each * np.arange(1, len(left) + 1))
     heard = np.vstack([heard, heard[-1] + np.cumsum(left, axis=0)])
     return np.column_stack([np.interp(deadlines, when, column) for column in heard.T]).clip(0, 1)

@@ -26,8 +26,8 @@ class Route:
     """Only the refined policy has any."""
     arrivals: Array = field(default_factory=lambda: np.empty(0))
     """When each is reached, or infinity."""
-    sweep_width: float | None = None
-    """Along lanes, the width of the new ground that is searched."""
+    lanes: tuple[Array, Array] | None = None
+    """If it is along lanes, the times and poses of all that is left of them."""
 
     @classmethod
     def through(cls, search: Search, waypoints: Array) -> "Route":

@@ -36,7 +36,7 @@ def plan_search(scenario: Scenario, table: Policy | None) -> Plan:
     while situation.time < situation.end - 1e-9:
         route = search_planner.plan(situation, table)
         part = route.controls.until(min(_next_plan(route, table), situation.end))
-        parts.append(part := part if route.sweep_width else guarded(situation, part))
+        parts.append(part := part if route.lanes else guarded(situation, part))
         poses = fly(scenario.motion, situation.pose, part.times, part.turn_rates)
         if part.times[-1] < situation.end:
             silent.fly(part.times, poses)
@@ -45,7 +45,7 @@ def plan_search(scenario: Scenario, table: Policy | None) -> Plan:
             situation, belief=silent.belief, pose=pose, time=time, turn_rate=part.turn_rates[-1]
         )
     controls = Controls.joined(parts)
-    chances = search_planner.prospects(replace(route, search=first, controls=controls))
+    chances = search_planner.prospects(replace(route, search=first, controls=controls, lanes=None))
     plan = _assessed(first, controls)
     return replace(
         plan,
@@ -61,7 +61,7 @@ def out_of_hearing(search: Search) -> float:
 
 def _next_plan(route: Route, table: Policy | None) -> float:
     times, scenario = route.controls.times, route.search.scenario
-    if route.mode in (Mode.APPROACH, Mode.HOLD) or route.sweep_width:
+    if route.mode in (Mode.APPROACH, Mode.HOLD) or route.lanes:
         return float(times[-1])
     if table is not None:
         return times[0] + max(1.0 / scenario.aircraft.max_turn_rate, scenario.horizon / _MOST_LEGS)
