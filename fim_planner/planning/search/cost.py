@@ -49,7 +49,7 @@ def route_cost(critic: Critic, waypoints: Array, count: int) -> tuple[float, int
             done[:] = 1.0
             continue
         cost += COST.trespass * critic.flown.trespass[step] * undone
-        if not pace.reversal:
+        if pace.is_calm:
             cost += _swinging(pace, critic.flown.turn_rates, step) * undone
         if swept:
             sweep_look(critic.sweep, look, critic.visit[0], done)

@@ -37,6 +37,7 @@ class Pace(NamedTuple):
     """Seconds to roll from one hardest turn to the other, or zero if no sensor feels the bank."""
     first_rate: float
     """What the aircraft is doing as the route begins."""
+    is_calm: bool
 
     @property
     def times(self) -> Array:
@@ -77,7 +78,7 @@ def fly_route(pace: Pace, waypoints: Array, count: int, flown: Flown) -> int:
     motion, hold, reached = pace.motion, pace.step / pace.holds, 0
     x, y, cos, sin = pace.start[0], pace.start[1], math.cos(pace.start[2]), math.sin(pace.start[2])
     response = max(hold, pace.reversal)  # with less, wings that roll slowly would overshoot
-    gentle = response if pace.reversal else max(response, CALM.response / motion.max_turn_rate)
+    gentle = max(response, CALM.response / motion.max_turn_rate) if pace.is_calm else response
     most_change = 2.0 * motion.max_turn_rate * hold / response
     for step in range(pace.steps):
         turning = 0.0

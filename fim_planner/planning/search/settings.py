@@ -30,7 +30,7 @@ class CostSettings(NamedTuple):
 class CalmSettings(NamedTuple):
     """What keeps the wings still, for the battery, the pictures and the pilot.
 
-    None of it holds for a sensor that is fixed to the body, since banking is how that looks about.
+    None of it holds for a sensor that looks about by turning, whose search it would slow.
     """
 
     swing: float = 0.45
