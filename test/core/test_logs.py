@@ -255,7 +255,7 @@ def test_the_limits_on_size_are_named(scenario, saved, monkeypatch):
 def test_without_an_origin_the_first_position_is_one_and_it_says_so(tmp_path, saved, caplog):
     scenario, _ = BEARINGS.save(tmp_path)
     located = locate(scenario, saved(AS_PEOPLE_SAVE["lat and lon"]))
-    assert located.track[0] == pytest.approx([0, 0], abs=1e-6)
+    assert located.tracks[0][0] == pytest.approx([0, 0], abs=1e-6)
     assert "the scenario has no origin" in caplog.text
 
 

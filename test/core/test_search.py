@@ -225,7 +225,7 @@ def test_a_wide_plan_prints_chances_and_exports_the_area_but_no_lucky_ellipse(cl
         (one["properties"]["name"], len(one["geometry"]["coordinates"][0])) for one in others
     ] == [("prior", 5)]
     assert len(json.loads((tmp_path / "a.plan").read_text())["mission"]["items"]) > 10
-    assert not picture or "ground covered" in (tmp_path / "a.svg").read_text()
+    assert not picture or "prior, searched" in (tmp_path / "a.svg").read_text()
 
 
 def test_a_stored_table_still_serves_when_its_prior_turns_out_wide():
@@ -263,7 +263,7 @@ def test_with_a_goal_it_searches_closes_in_and_holds_and_the_same_calls_give_the
 ):
     scenario = scenario_of(FIELD, FINDER, GOAL)
     navigator = Navigator(scenario)
-    modes, poses = fly_navigator(navigator, scenario, [[1200, 800]], 240)
+    modes, poses = fly_navigator(navigator, scenario, [[1200, 800]], 280)
     holding = "every target is found: holding"
     assert (modes[:3], modes[-1]) == (["searching", "closing in", holding], holding)
     assert "searching" not in modes[1:]  # though an ellipse that widens again is closed in on

@@ -11,7 +11,7 @@ import numpy as np
 from fim_planner.errors import InputError
 from fim_planner.model.airspace import CUSHION, Airspace, escape_radius, polygons_of, rings_of
 from fim_planner.model.fleet import Member
-from fim_planner.model.relief import Relief
+from fim_planner.model.relief import CELL_RADIUS, Relief
 from fim_planner.model.surface import Envelope, surface_over
 from fim_planner.model.terrain import Terrain
 from fim_planner.numerics.arrays import Array, Pose
@@ -147,7 +147,8 @@ def _outline_of(relief: Relief, allowed: Array) -> Any:
 
     (xs, ys), half = relief.axes, relief.cell / 2
     columns, ends = np.nonzero(np.diff(~allowed, axis=1, prepend=False, append=False))
-    reach = half * (1.0 + 1e-6)  # so that neighbours join
+    # The guard takes a cell for the circle round it, and would climb for one that a plan grazed.
+    reach = CELL_RADIUS * relief.cell
     runs = zip(xs[columns[::2]], ys[ends[::2]], ys[ends[1::2] - 1], strict=True)
     barred = [box(x - reach, south - reach, x + reach, north + reach) for x, south, north in runs]
     shape = exact = box(*relief.bounds.ravel()).difference(unary_union(barred))

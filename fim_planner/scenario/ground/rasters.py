@@ -114,7 +114,9 @@ def _opened(path: Path) -> Any:
     if file.crs is None or is_picture:
         file.close()
         raise InputError(
-            "it is a picture, with colours for values" if is_picture else "it has no projection"
+            "it is a picture, and not elevations or chances"
+            if is_picture
+            else "it has no projection"
         )
     return file
 
