@@ -271,7 +271,7 @@ def test_with_a_goal_it_searches_closes_in_and_holds_and_the_same_calls_give_the
     assert navigator.chances() == (1.0, 1.0)
     assert np.linalg.norm(poses[-60:, :2] - (1200, 800), axis=1) == pytest.approx(120, abs=25)
     assert np.array_equal(
-        fly_navigator(Navigator(scenario), scenario, [[1200, 800]], 240)[1], poses
+        fly_navigator(Navigator(scenario), scenario, [[1200, 800]], 280)[1], poses
     )
 
 
