@@ -15,7 +15,7 @@ from fim_planner.numerics.jit import inlined, leaf
 from fim_planner.planning.airspace.escape import Limits
 from fim_planner.planning.search.closing import Closing, begin_closing, close_look
 from fim_planner.planning.search.rollout import Flown, Pace, fill_trespass, fly_route
-from fim_planner.planning.search.settings import CALM, COST
+from fim_planner.planning.search.settings import COST
 from fim_planner.planning.search.sweeping import Sweep, sweep_look
 
 
@@ -49,8 +49,6 @@ def route_cost(critic: Critic, waypoints: Array, count: int) -> tuple[float, int
             done[:] = 1.0
             continue
         cost += COST.trespass * critic.flown.trespass[step] * undone
-        if pace.is_calm:
-            cost += _swinging(pace, critic.flown.turn_rates, step) * undone
         if swept:
             sweep_look(critic.sweep, look, critic.visit[0], done)
         if swept < targets:
@@ -65,15 +63,6 @@ def route_cost(critic: Critic, waypoints: Array, count: int) -> tuple[float, int
     while reached > 0 and critic.flown.arrivals[reached - 1] > pace.time + (last + 1) * pace.step:
         reached -= 1
     return cost + COST.aftermath * pace.steps * pace.step * undone, min(reached + 1, count)
-
-
-@inlined
-def _swinging(pace: Pace, turn_rates: Array, step: int) -> float:
-    """Return the seconds that are charged for how far the turn rate moves in a step."""
-    moved = 0.0
-    for at in range(step * pace.holds, (step + 1) * pace.holds):
-        moved += abs(turn_rates[at] - (turn_rates[at - 1] if at else pace.first_rate))
-    return CALM.swing * moved / (2.0 * pace.motion.max_turn_rate**2)
 
 
 @inlined

@@ -187,8 +187,6 @@ class Search:
             steps=steps,
             holds=holds,
             last_rate=motion.max_turn_rate if scenario.airspace else 0.0,
-            is_calm=not any(sensor.looks_about for sensor in scenario.sensors),
-            first_rate=float(situation.turn_rate),
             reversal=scenario.aircraft.reversal_time if scenario.feels_bank else 0.0,
         )
 

@@ -27,19 +27,6 @@ class CostSettings(NamedTuple):
     it."""
 
 
-class CalmSettings(NamedTuple):
-    """What keeps the wings still, for the battery, the pictures and the pilot.
-
-    None of it holds for a sensor that looks about by turning, whose search it would slow.
-    """
-
-    swing: float = 0.45
-    """The charge for a swing from one hardest turn to the other, in the time of so many radians of
-    that turn. A new route pays for leaving the present turn too, so it must be clearly better."""
-    response: float = 0.45
-    """Radians off a waypoint, at which the turn toward it is the hardest."""
-
-
 class ScopeSettings(NamedTuple):
     """What one plan takes in, and how finely. These bound the time that planning takes."""
 
@@ -212,7 +199,6 @@ class SharingSettings(NamedTuple):
 
 
 COST = CostSettings()
-CALM = CalmSettings()
 SCOPE = ScopeSettings()
 ANNEALING = AnnealingSettings()
 MOVES = MoveSettings()

@@ -41,9 +41,7 @@ def plan_search(scenario: Scenario, table: Policy | None) -> Plan:
         if part.times[-1] < situation.end:
             silent.fly(part.times, poses)
         pose, time = tuple(poses[-1].tolist()), float(part.times[-1])
-        situation = replace(
-            situation, belief=silent.belief, pose=pose, time=time, turn_rate=part.turn_rates[-1]
-        )
+        situation = replace(situation, belief=silent.belief, pose=pose, time=time)
     controls = Controls.joined(parts)
     chances = search_planner.prospects(replace(route, search=first, controls=controls, lanes=None))
     plan = _assessed(first, controls)
