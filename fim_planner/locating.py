@@ -17,6 +17,7 @@ from fim_planner.formats.logs.ledger import Ledger
 from fim_planner.formats.logs.log import Log
 from fim_planner.formats.logs.reader import LogOptions, part_of, read_log
 from fim_planner.formats.logs.sheet import SheetOptions
+from fim_planner.mission.tracker import Tracker
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.heights import Heights
 from fim_planner.numerics.arrays import Array
@@ -92,18 +93,18 @@ def locate(
             raise LogError(f"{others[0]}: is not a flight's folder, and only those can be merged")
         recording = read_together(paths, stated)
         report(_READING_SHARE)
-        located = locate_in_flights(recording)
+        located = located_by(recording.final_tracker(), recording)
         report(1.0)
         return located
     recorded = read_log(stated, path, options, part_of(report, 0.0, _READING_SHARE))
     return _estimate(stated, recorded, part_of(report, _READING_SHARE, 1.0))
 
 
-def locate_in_flights(recording: Recording) -> Located:
-    tracker, origin = recording.final_tracker(), recording.scenario.origin
+def located_by(tracker: Tracker, recording: Recording) -> Located:
+    """The tracker must have taken the whole recording."""
+    estimator, origin = tracker.estimator, recording.scenario.origin
     tracks = [np.reshape([(v.x, v.y) for v in poses], (-1, 2)) for poses in recording.tracks]
     end = 0.0 if tracker.epoch is None else recording.rows[-1].time - tracker.epoch
-    estimator = tracker.estimator
     return Located(fixes_of(estimator, origin), tuple(estimator.targets), tracks, origin, end)
 
 

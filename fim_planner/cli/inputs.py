@@ -62,17 +62,13 @@ def progress_bar(label: str) -> Iterator[Progress]:
 
 
 def spare_inputs(inputs: Iterable[str | None], outputs: Iterable[str | None]) -> None:
-    taken = [os.path.realpath(user_path(path)) for path in inputs if path]
+    """Raise InputError if an output would replace an input, part of one, or another output."""
+    taken: set[str] = set()
+    for path in filter(None, inputs):
+        flight = flight_at(path)
+        recorded = flight.own_files() if flight.exists else ()
+        taken.update(map(os.path.realpath, (user_path(path), *recorded)))
     for path in filter(None, outputs):
-        if os.path.realpath(user_path(path)) in taken:
+        if (real := os.path.realpath(user_path(path))) in taken:
             raise InputError(f"{path}: is an input or another output, so it is left alone")
-        taken.append(os.path.realpath(user_path(path)))
-
-
-def spare_recordings(flights: Iterable[str], outputs: Iterable[str | None]) -> None:
-    own = {
-        path.resolve() for one in map(flight_at, flights) if one.exists for path in one.own_files()
-    }
-    for path in filter(None, outputs):
-        if user_path(path).resolve() in own:
-            raise InputError(f"{path}: is part of the recording, so it is left alone")
+        taken.add(real)

@@ -3,24 +3,22 @@
 from argparse import Namespace
 
 from fim_planner.cli.exports import export, export_paths
-from fim_planner.cli.inputs import progress_bar, spare_inputs, spare_recordings
+from fim_planner.cli.inputs import progress_bar, spare_inputs
 from fim_planner.files import replacing, user_path
 from fim_planner.formats.fix import printable
-from fim_planner.locating import locate_in_flights
 from fim_planner.plots.report import report_page
+from fim_planner.plots.report_data import report_data
 from fim_planner.recording.merging import read_together
 
 
 def run(arguments: Namespace) -> None:
     path = user_path(arguments.output or user_path(arguments.flights[0]) / "report.html")
     exports = export_paths(arguments)
-    spare_inputs([], [str(path), *exports])
-    spare_recordings(arguments.flights, [str(path), *exports])
+    spare_inputs(arguments.flights, [str(path), *exports])
     recording = read_together(arguments.flights)
     with progress_bar("replaying") as progress:
-        page = report_page(recording, progress)
+        data = report_data(recording, progress)
     with replacing(path) as file:
-        file.write(page.encode())
+        file.write(report_page(recording, data).encode())
     print(printable(str(path)))
-    if any(exports):
-        export(locate_in_flights(recording), arguments)
+    export(data.located, arguments)

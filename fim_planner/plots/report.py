@@ -12,17 +12,16 @@ from string import Template
 
 from fim_planner.formats.fix import printable
 from fim_planner.plots.report_answer import answer_card, details_card
-from fim_planner.plots.report_data import report_data
+from fim_planner.plots.report_data import ReportData
 from fim_planner.recording.replay import Recording
-from fim_planner.solver.march import Progress
 
 _DEBIANS_LEAFLET = Path("/usr/share/javascript/leaflet")
 
 logger = logging.getLogger(__name__)
 
 
-def report_page(recording: Recording, progress: Progress) -> str:
-    data, fixes, clock = report_data(recording, progress)
+def report_page(recording: Recording, replayed: ReportData) -> str:
+    data, fixes, clock = replayed.drawn, replayed.located.targets, replayed.clock
     manifest, here, (library, style) = recording.folder.manifest(), files(__package__), _leaflet()
     script = library + "\n" + (here / "report.js").read_text(encoding="utf-8")
     minutes, seconds = divmod(round(data["frames"][-1]["time"]), 60)

@@ -12,7 +12,8 @@ import numpy as np
 from fim_planner.estimation.estimator import Estimator
 from fim_planner.estimation.remainder import remainder
 from fim_planner.estimation.settings import POSTERIOR
-from fim_planner.formats.fix import Fix, printable
+from fim_planner.formats.fix import printable
+from fim_planner.locating import Located, located_by
 from fim_planner.mission.tracker import Tracker
 from fim_planner.model.airspace import outline
 from fim_planner.model.belief import major_axis, semi_axes
@@ -23,7 +24,6 @@ from fim_planner.plots.overlay import direction_of
 from fim_planner.plots.report_earth import conversions
 from fim_planner.plots.shading import hillshade
 from fim_planner.recording.replay import Recording
-from fim_planner.recording.result import fixes_of
 from fim_planner.solver.march import Progress
 
 _EVEN_FRAMES = 90
@@ -39,7 +39,7 @@ _Clock = Callable[[float], float]
 
 class ReportData(NamedTuple):
     drawn: dict[str, Any]
-    fixes: tuple[Fix, ...]
+    located: Located
     clock: Callable[[float], str]
     """Puts the time of a fix into words."""
 
@@ -82,8 +82,8 @@ def report_data(recording: Recording, progress: Progress) -> ReportData:
         ],
         "frames": frames,
     }
-    fixes = fixes_of(tracker.estimator, scenario.origin)
-    return ReportData(data, fixes, lambda since: _in_words(recording, flown, epoch + since))
+    located = located_by(tracker, recording)
+    return ReportData(data, located, lambda since: _in_words(recording, flown, epoch + since))
 
 
 def _in_words(recording: Recording, flown: _Clock, time: float) -> str:
@@ -134,6 +134,8 @@ def _beliefs(
         while waiting and (waiting[-1].time < time or last):
             tracker = recording.tracker_from(waiting.pop())
         tracker.take([row])
+        if last:
+            tracker.dismiss_before(math.inf)
         # A belief may collapse in seconds, in a flight of an hour.
         since = flown(time) - shown
         sudden = row.detection and since > step / 8 and _width(tracker.estimator) < width

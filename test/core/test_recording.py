@@ -259,6 +259,7 @@ def test_the_report_is_one_page_whose_labels_stay_text(cli, path):
     assert math.dist(frames[-1]["estimates"][0]["place"], TRUTH) < 30
     assert frames[0]["estimates"][0]["axes"][0] > 500
     assert cli("report", folder, "-o", folder / "log.csv")[0] == 2
+    assert "is an input" in cli("locate", folder, "--gpx", folder / "log.csv")[2]
 
 
 def test_the_report_leads_with_the_answer_and_the_gpx_has_it(cli, path, tmp_path):
