@@ -10,9 +10,9 @@ from typing import Any
 from fim_planner.cli.inputs import scenario_with_start, table_for
 from fim_planner.cli.warm_up import before_refining
 from fim_planner.errors import InputError, needs_extra
-from fim_planner.files import PathLike, replacing, user_path
+from fim_planner.files import replacing, user_path
 from fim_planner.formats.fix import printable
-from fim_planner.formats.geojson import fleet_as_geojson, plan_as_geojson
+from fim_planner.formats.geojson import plans_as_geojson
 from fim_planner.formats.qgroundcontrol import qgc_plan
 from fim_planner.model.belief import semi_axes
 from fim_planner.model.geodesy import LocalFrame
@@ -40,10 +40,7 @@ def run(arguments: Namespace) -> None:
         before_refining(scenario)
     plan = plan_flight(scenario, table, policy=arguments.policy)
     situation = Situation.at_start(scenario)
-    if frame and arguments.qgc_plan:
-        _write(arguments.qgc_plan, _mission(arguments, scenario, plan, frame))
-    if frame and arguments.geojson:
-        _write(arguments.geojson, plan_as_geojson(scenario, plan, frame))
+    _export(arguments, {"": MemberPlan(scenario, plan)}, frame)
     if arguments.plot:
         _plot(arguments, scenario, {"path, while nothing is heard": plan})
     # A search does not maximise the information, so the maximum principle has nothing to say.
@@ -64,16 +61,7 @@ def _hand_out(
     flights: dict[str, MemberPlan],
     frame: LocalFrame | None,
 ) -> None:
-    missions = _mission_paths(arguments.qgc_plan, list(flights)) if arguments.qgc_plan else {}
-    if frame:
-        documents = {
-            path: _mission(arguments, *flights[name], frame) for name, path in missions.items()
-        }
-        documents |= (
-            {arguments.geojson: fleet_as_geojson(flights, frame)} if arguments.geojson else {}
-        )
-        for path, document in documents.items():
-            _write(path, document)
+    missions = _export(arguments, flights, frame)
     plans = {name: flight.plan for name, flight in flights.items()}
     first = next(iter(flights.values()))
     if arguments.plot:
@@ -91,12 +79,32 @@ def _hand_out(
         print(printable(f"{name:18} flies at {own.heights.altitude:g} m{mission}"))
 
 
+def _export(
+    arguments: Namespace, flights: dict[str, MemberPlan], frame: LocalFrame | None
+) -> dict[str, Path]:
+    """Write nothing unless all can be made. Return where each aircraft's mission is."""
+    if frame is None:
+        return {}
+    missions = _mission_paths(arguments.qgc_plan, list(flights)) if arguments.qgc_plan else {}
+    documents = {
+        path: _mission(arguments, *flights[name], frame) for name, path in missions.items()
+    }
+    if arguments.geojson:
+        documents[arguments.geojson] = plans_as_geojson(flights, frame)
+    for path, document in documents.items():
+        with replacing(path) as file:
+            file.write(json.dumps(document, indent=1).encode())
+    return missions
+
+
 def _mission_paths(path: str, names: list[str]) -> dict[str, Path]:
-    """Return a file for each aircraft, whatever its name is made of."""
+    """Return a file for each aircraft, whatever its name is made of. A lone one has no name."""
     whole, words = user_path(path), [re.sub(r"[^\w-]+", "_", name)[:40] for name in names]
     if len({word.casefold() for word in words}) < len(words):
         words = [f"{number}_{word}" for number, word in enumerate(words, start=1)]
-    files = (whole.parent / f"{whole.stem}_{word}{whole.suffix}" for word in words)
+    files = (
+        whole.parent / f"{whole.stem}_{word}{whole.suffix}" if word else whole for word in words
+    )
     return dict(zip(names, files, strict=True))
 
 
@@ -104,11 +112,6 @@ def _mission(arguments: Namespace, scenario: Scenario, plan: Plan, frame: LocalF
     return qgc_plan(
         scenario, plan, frame, arguments.landing and _landing(frame, *arguments.landing)
     )
-
-
-def _write(path: PathLike, document: Any) -> None:
-    with replacing(path) as file:
-        file.write(json.dumps(document, indent=1).encode())
 
 
 def _plot(arguments: Namespace, scenario: Scenario, plans: dict[str, Plan]) -> None:

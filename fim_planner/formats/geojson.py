@@ -18,17 +18,28 @@ from fim_planner.scenario.problem import Scenario
 Feature = dict[str, Any]
 
 
-def plan_as_geojson(scenario: Scenario, plan: Plan, frame: LocalFrame) -> dict[str, Any]:
-    """Return the path, the airspace and each prior. A narrow one has its predicted ellipse too."""
+def plans_as_geojson(flights: Mapping[str, MemberPlan], frame: LocalFrame) -> dict[str, Any]:
+    """Return a path for each aircraft, and what they all fly over. A lone one has no name."""
+    paths = [_path(name, *flight, frame) for name, flight in flights.items()]
+    return _collection(paths + _surroundings(*list(flights.values())[-1], frame))
+
+
+def _path(aircraft: str, scenario: Scenario, plan: Plan, frame: LocalFrame) -> Feature:
     facts: dict[str, Any] = {
         "altitude": scenario.heights.altitude,
         "information_gain": plan.information_gain,
     }
     if scenario.is_search:
         facts |= {"chance_of_hearing": plan.chance_of_hearing, "chance_of_fix": plan.chance_of_fix}
+    facts |= {"aircraft": aircraft} if aircraft else {}
     series = {"times": plan.times}
     series |= {} if plan.elevations is None else {"elevations": plan.elevations}
-    features = [_line(frame, plan.poses, series, name="path", **facts)]
+    return _line(frame, plan.poses, series, name="path", **facts)
+
+
+def _surroundings(scenario: Scenario, plan: Plan, frame: LocalFrame) -> list[Feature]:
+    """Return each prior and the airspace. A narrow prior has its predicted ellipse too."""
+    features = []
     for target in range(scenario.prior.targets):
         for corners, weight in scenario.prior.outlines(target):
             features.append(_polygon(frame, corners, name="prior", target=target, weight=weight))
@@ -39,15 +50,7 @@ def plan_as_geojson(scenario: Scenario, plan: Plan, frame: LocalFrame) -> dict[s
     if airspace := scenario.airspace:
         for name, zones in (("keep_in", airspace.keep_in), ("keep_out", airspace.keep_out)):
             features += [_polygon(frame, outline(zone), name=name) for zone in zones]
-    return _collection(features)
-
-
-def fleet_as_geojson(flights: Mapping[str, MemberPlan], frame: LocalFrame) -> dict[str, Any]:
-    """Return the same, with a path for each aircraft."""
-    each = {name: plan_as_geojson(*flight, frame)["features"] for name, flight in flights.items()}
-    for name, features in each.items():
-        features[0]["properties"]["aircraft"] = name
-    return _collection([features[0] for features in each.values()] + features[1:])
+    return features
 
 
 def fixes_as_geojson(
