@@ -119,6 +119,17 @@ def rings_of(shape: Any) -> list[Array]:
     ]
 
 
+def squares_round(xs: Array, ys: Array, chosen: Array, half_side: float) -> Any:
+    """Return the Shapely union of a square on each chosen node (x, y) of a grid."""
+    from shapely.geometry import box  # slow to import, and most scenarios have no polygon
+    from shapely.ops import unary_union
+
+    columns, ends = np.nonzero(np.diff(chosen, axis=1, prepend=False, append=False))
+    west, east = xs[columns[::2]] - half_side, xs[columns[::2]] + half_side
+    south, north = ys[ends[::2]] - half_side, ys[ends[1::2] - 1] + half_side
+    return unary_union(list(map(box, west, south, east, north)))
+
+
 def _union(zones: list[Any]) -> Any:
     from shapely.geometry import Polygon  # slow to import, and most scenarios have no polygon
     from shapely.ops import unary_union

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fim_planner.model.airspace import rings_of
+from fim_planner.model.airspace import rings_of, squares_round
 from fim_planner.model.belief import major_axis
 from fim_planner.numerics.arrays import Array
 from fim_planner.planning.coverage.ground import Ground
@@ -72,13 +72,8 @@ def _contours(ground: Ground, chosen: Array) -> list[Array]:
 
 
 def _outline(ground: Ground, chosen: Array) -> Any:
-    from shapely.geometry import box  # slow to import, and most scenarios have no polygon
-    from shapely.ops import unary_union
-
     stride, (xs, ys) = max(len(chosen) // 150, 1), ground.density.axes
     half, radius = 0.501 * stride * ground.density.cell, LAYOUT.smoothing * ground.swath.width
-    xs, ys, radius = xs[::stride], ys[::stride], max(radius, 4.0 * half)
-    rows, ends = np.nonzero(np.diff(chosen[::stride, ::stride], prepend=False, append=False))
-    runs = zip(xs[rows[::2]], ys[ends[::2]], ys[ends[1::2] - 1], strict=True)
-    shape = unary_union([box(x - half, low - half, x + half, high + half) for x, low, high in runs])
+    shape = squares_round(xs[::stride], ys[::stride], chosen[::stride, ::stride], half)
+    radius = max(radius, 4.0 * half)
     return shape.buffer(radius).buffer(-2.0 * radius).buffer(radius).simplify(1.5 * half)

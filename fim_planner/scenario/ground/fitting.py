@@ -9,7 +9,14 @@ from typing import Any
 import numpy as np
 
 from fim_planner.errors import InputError
-from fim_planner.model.airspace import CUSHION, Airspace, escape_radius, polygons_of, rings_of
+from fim_planner.model.airspace import (
+    CUSHION,
+    Airspace,
+    escape_radius,
+    polygons_of,
+    rings_of,
+    squares_round,
+)
 from fim_planner.model.fleet import Member
 from fim_planner.model.relief import CELL_RADIUS, Relief
 from fim_planner.model.surface import Envelope, surface_over
@@ -145,14 +152,10 @@ def _outline_of(relief: Relief, allowed: Array) -> Any:
     from shapely.geometry import box  # slow to import, and many scenarios have no polygon
     from shapely.ops import unary_union
 
-    (xs, ys), half = relief.axes, relief.cell / 2
-    columns, ends = np.nonzero(np.diff(~allowed, axis=1, prepend=False, append=False))
     # The guard takes a cell for the circle round it, and would climb for one that a plan grazed.
-    reach = CELL_RADIUS * relief.cell
-    runs = zip(xs[columns[::2]], ys[ends[::2]], ys[ends[1::2] - 1], strict=True)
-    barred = [box(x - reach, south - reach, x + reach, north + reach) for x, south, north in runs]
-    shape = exact = box(*relief.bounds.ravel()).difference(unary_union(barred))
-    tolerance = half
+    barred = squares_round(*relief.axes, ~allowed, CELL_RADIUS * relief.cell)
+    shape = exact = box(*relief.bounds.ravel()).difference(barred)
+    tolerance = relief.cell / 2
     while sum(map(len, rings_of(shape))) > _MOST_CORNERS:
         shape = exact.buffer(-tolerance, 2).simplify(tolerance)
         shape, tolerance = unary_union(polygons_of(shape)), 1.4 * tolerance
