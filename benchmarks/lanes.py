@@ -4,6 +4,7 @@ import subprocess
 import sys
 import tempfile
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -16,22 +17,27 @@ from rigs import maps, report
 from rigs.swings import ROOT, release
 
 SEEDS, CELLS, PARTS = range(4), 120, 200
+FLIERS: dict[str, dict[str, Any]] = {
+    "multirotor": {"aircraft": maps.MULTIROTOR},
+    "aeroplane_in_wind": {
+        "aircraft": {"speed": 20, "max_turn_rate": 0.2, "altitude": maps.ALTITUDE},
+        "wind": [5, 2],
+    },
+}
 
 
 def patterns() -> dict[str, Any]:
     figures = {}
     with tempfile.TemporaryDirectory() as folder:
-        for length in (20e3, 100e3):
-            ratios, misses = [], []
+        for (name, keys), length in product(FLIERS.items(), (20e3, 50e3, 100e3)):
+            ratios, misses, horizon = [], [], length / keys["aircraft"]["speed"]
             for chances in (maps.countryside(seed, CELLS) for seed in SEEDS):
-                path = maps.search_of(Path(folder), chances, horizon=length / 10)
-                plan = plan_search(load_scenario(path), None)
-                rival = max(
-                    maps.seen(chances, one(length)) for one in (maps.spiral, maps.lawnmower)
-                )
-                ratios.append((seen := maps.seen(chances, plan.poses)) / rival)
+                path = maps.search_of(Path(folder), chances, horizon=horizon, **keys)
+                plan = plan_search(scenario := load_scenario(path), None)
+                seen = maps.seen(chances, plan.poses)
+                ratios.append(seen / maps.best_pattern(chances, scenario, plan.poses))
                 misses.append(abs(plan.chance_of_hearing - seen))
-            figures[f"{length / 1e3:g}_km"] = {
+            figures[f"{name}_{length / 1e3:g}_km"] = {
                 "over_the_better_pattern": [min(ratios), max(ratios)],
                 "worst_promise": max(misses),
             }

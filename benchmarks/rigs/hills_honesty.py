@@ -23,6 +23,10 @@ SENSORS = {
     "strength": {"type": "signal_strength", "noise": 3, "offset_sigma": 15},
     "doppler": {"type": "doppler", "noise": 2, "carrier_frequency": 406e6, "offset_sigma": 300},
 }
+_FLIERS = {  # and how far its radio hears
+    "multirotor": ({"kind": "multirotor", "speed": 12, "max_turn_rate": 0.35, "altitude": 80}, 600),
+    "aeroplane": ({"speed": 22, "max_turn_rate": 0.2, "altitude": 120}, 2000),
+}
 _WORLD = Disturbance(1.0, faults=Faults(relief=5.0, climb=0.8, junk=0.03, false_alarms=0.005))
 
 
@@ -35,10 +39,12 @@ class Fix(NamedTuple):
     seconds: float
 
 
-def search_over_hills(sensor: str, seed: int, folder: Path, half_side: float = 600.0) -> Path:
+def search_over_hills(
+    sensor: str, seed: int, folder: Path, half_side: float = 600.0, flier: str = "multirotor"
+) -> Path:
     real_hills(np.random.default_rng([seed, 7]), half_side + 2000.0).write(folder / "hills.asc")
-    aircraft = {"kind": "multirotor", "speed": 12, "max_turn_rate": 0.35, "altitude": 80}
-    reach = {"range": 350 if sensor == "camera" else 600, "probability": 0.8}
+    aircraft, radio_range = _FLIERS[flier]
+    reach = {"range": 350 if sensor == "camera" else radio_range, "probability": 0.8}
     description = {
         "aircraft": aircraft | {"max_climb_rate": 4},
         "terrain": {"file": "hills.asc", "clearance": 30},

@@ -69,18 +69,19 @@ def _replans(scenario: Scenario, seed: int) -> list[float]:
 
 
 def _replan_ratios(folder: Path) -> dict[str, float]:
+    cases = [(sensor, "multirotor") for sensor in ("camera", "bearing", "strength")]
     ratios = {}
-    for sensor in ("camera", "bearing", "strength"):
+    for sensor, flier in (*cases, ("bearing", "aeroplane")):
         hilly, flat = [], []
         for seed in range(5):
-            path = search_over_hills(sensor, seed, folder, 1000.0)
+            path = search_over_hills(sensor, seed, folder, 1000.0, flier)
             pair = (
                 _replans(load_scenario(path), seed),
                 _replans(_without_terrain(path, folder), seed),
             )
             if seed:  # the first compiles
                 hilly, flat = hilly + pair[0], flat + pair[1]
-        ratios[sensor] = float(np.percentile(hilly, 99) / np.percentile(flat, 99))
+        ratios[f"{flier}_{sensor}"] = float(np.percentile(hilly, 99) / np.percentile(flat, 99))
     return ratios
 
 
@@ -101,7 +102,7 @@ def _growth(folder: Path) -> dict[str, float]:
         def work(path: Path = path) -> None:
             fly_to_a_fix(load_scenario(path), 1, 60.0)
 
-        seconds = report.timed(work)
+        seconds = report.medians(1, work=work)["work"]
         tracemalloc.start()
         work()
         costs.append((seconds, tracemalloc.get_traced_memory()[1]))

@@ -9,6 +9,7 @@ from scipy.ndimage import gaussian_filter
 from scipy.spatial import cKDTree
 
 from fim_planner.numerics.arrays import Array
+from fim_planner.scenario.problem import Scenario
 
 CELL, ALTITUDE, HALF_ANGLE = 30.0, 80.0, 0.4
 REACH = ALTITUDE * math.tan(HALF_ANGLE)
@@ -59,21 +60,37 @@ def seen(chances: Array, *tracks: Array, reach: float = REACH) -> float:
     return float(fine[fine > 0.0] @ np.isfinite(tree.query(places, distance_upper_bound=reach)[0]))
 
 
-def spiral(length: float) -> Array:
-    angles = np.sqrt(math.tau * np.arange(0.0, length, 4.0) / REACH)
-    return (REACH / math.pi * angles * np.array([np.cos(angles), np.sin(angles)])).T
+def spiral(length: float, tightest: float = 0.0) -> Array:
+    """It goes straight out to the `tightest` circle that can be flown, and turns there for free."""
+    first = math.pi * tightest / REACH
+    angles = np.sqrt(first**2 + math.tau * np.arange(0.0, length - tightest, 4.0) / REACH)
+    track = np.append(np.arange(0.0, tightest, 4.0), REACH / math.pi * angles)
+    track = track * np.exp(1j * (np.pad(angles, (len(track) - len(angles), 0), "edge") - first))
+    return np.column_stack([track.real, track.imag])
 
 
-def lawnmower(length: float) -> Array:
-    """It mows the square round the start that it has the time for, and its turns are square."""
-    lanes = round(math.sqrt(length / (2 * REACH)))
+def lawnmower(length: float, tightest: float = 0.0) -> Array:
+    """It mows the square round the start that it has the time for.
+
+    Its turns are square, and take as long as half of the `tightest` circle.
+    """
+    extra = max(math.pi * tightest - 2 * REACH, 0.0)
+    lanes = round((math.sqrt(extra**2 + 8 * REACH * length) - extra) / (4 * REACH))
     ends = [
         (REACH * (lanes - 1) * (-1) ** (k + end), REACH * (2 * k + 1 - lanes))
         for k in range(lanes + 1)
         for end in (0, 1)
     ]
     corners = np.array([(0.0, 0.0), *ends]) @ [1.0, 1j]
-    track = np.interp(
-        np.arange(0.0, length, 4.0), np.cumsum(np.abs(np.diff(corners, prepend=0))), corners
-    )
+    legs = np.abs(np.diff(corners, prepend=0))
+    legs[3::2] += extra
+    track = np.interp(np.arange(0.0, length, 4.0), np.cumsum(legs), corners)
     return np.column_stack([track.real, track.imag])
+
+
+def best_pattern(chances: Array, scenario: Scenario, track: Array) -> float:
+    """Return what the better pattern sees, if it is as long as a track and turns as it can."""
+    aircraft, length = scenario.aircraft, np.hypot(*np.diff(track[:, :2], axis=0).T).sum()
+    downwind = aircraft.turn_radius * (1.0 + math.hypot(*scenario.wind) / aircraft.speed) ** 2
+    patterns = spiral(length, downwind), lawnmower(length, aircraft.turn_radius)
+    return max(seen(chances, pattern) for pattern in patterns)
