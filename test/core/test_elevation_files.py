@@ -175,6 +175,7 @@ LEVEL = HEADER + "1 1 1\n" * 3
     ("text", "terrain", "error"),
     [
         (LEVEL, {"file": "none.asc"}, r"none\.asc.*(cannot be read|no such)"),
+        ("", {}, "the file is empty"),
         (LEVEL[:-6], {}, "row 3 has 0 values"),
         (LEVEL.replace("1 1 1", "1 x 1"), {}, "not all numbers"),
         (LEVEL.replace("nrows 3\n", ""), {}, "needs a positive 'nrows'"),

@@ -26,8 +26,6 @@ def read_map(path: Path, origin: LocalFrame | None) -> ChanceMap:
     try:
         if path.suffix == ".npz":
             return read_kept_map(path)
-        if path.is_file() and not path.stat().st_size:
-            raise InputError("the file is empty")
         if is_in_own_metres(path):
             raster = read_whole_grid(path, MOST_CELLS)
             return ChanceMap.of(checked(raster.values[:, ::-1].T)[::-1].T, *raster[1:])

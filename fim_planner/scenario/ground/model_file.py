@@ -55,6 +55,9 @@ class ModelFile:
 
 
 def is_in_own_metres(path: Path) -> bool:
+    """Raises InputError for an empty file, which is of no kind at all."""
+    if path.is_file() and not path.stat().st_size:
+        raise InputError("the file is empty")
     is_projected = any(path.with_suffix(suffix).exists() for suffix in (".prj", ".PRJ"))
     return not path.is_dir() and is_ascii_grid(path) and not is_projected
 
