@@ -57,6 +57,14 @@ class GaussianSum:
         return some.means[some.log_weights.argmax(), :size].copy() if self.has_gaussians else None
 
     @property
+    def likeliest_variance(self) -> float:
+        """Of that Gaussian's position, summed over x and y."""
+        some = self.hypotheses
+        if not self.has_gaussians:
+            return math.inf
+        return float(np.square(some.roots[some.log_weights.argmax(), :2]).sum())
+
+    @property
     def likeliest_model(self) -> int:
         """Which of the filter's noises that Gaussian believes in. After a fit, it is the first."""
         some = self.hypotheses

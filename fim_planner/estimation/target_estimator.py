@@ -45,6 +45,7 @@ class TargetEstimator:
         self._before_contact: Unheard | None = None
         self._batch: BatchFit | None = None
         self._allowance: Allowance | None = None
+        self._allowed_variance = 0.0
         self._posterior: Posterior | None = None
         self._allowed_for = self._floors_at = 0
         self._last_sound, self._planned_reach = -np.inf, 1.0
@@ -80,7 +81,7 @@ class TargetEstimator:
             self._filter_afresh()
         elif is_fresh and self._refit_if_due() and self.fit is not None:
             sound = bool(self.fit.trusted[self.fit.readings["time"] == time].any())
-        if is_fresh and self._schedule.count >= ALLOWANCE.growth * self._allowed_for:
+        if is_fresh and self._has_outgrown_allowance():
             self._allow()
         self._last_sound = max(self._last_sound, time) if sound else self._last_sound
         return sound
@@ -259,7 +260,13 @@ class TargetEstimator:
         self._schedule.note_fit(int(np.count_nonzero(~fit.trusted)))
         self.tally.recount(rows, fit.readings[fit.trusted], fit.readings[fit.outliers])
 
+    def _has_outgrown_allowance(self) -> bool:
+        """A few close readings may teach more than all the others, and have errors of their own."""
+        narrower = ALLOWANCE.narrowing * self.gaussians.likeliest_variance < self._allowed_variance
+        return narrower or self._schedule.count >= ALLOWANCE.growth * self._allowed_for
+
     def _allow(self) -> None:
+        self._allowed_variance = self.gaussians.likeliest_variance
         self._allowed_for, self._allowance = self._schedule.count, None
         if self.gaussians.has_gaussians:
             rows = self.explanation.lowered(self._backlog.of_contact)

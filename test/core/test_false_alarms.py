@@ -205,9 +205,23 @@ def test_a_find_gives_way_when_the_readings_go_on_to_point_elsewhere(scenario_of
     flight = Flight(scenario, (500.0, 400.0))
     flight.fly_until(lambda estimate: estimate.found)
     flight.receivers[0]._truth += (150.0, 100.0)
-    assert not flight.fly_until(lambda estimate: not estimate.found, most=60).found
+    moved = flight.fly_until(lambda estimate: math.dist(estimate.mean, (500, 400)) > 60, most=60)
+    assert not moved.found
     again = flight.fly_until(lambda estimate: estimate.found, most=400)
     assert math.dist(again.mean, (650, 500)) < 30
+
+
+def test_one_close_pass_after_a_long_approach_leaves_room_for_late_stamps(scenario_of):
+    scenario = scenario_of(FIELD, "{type: bearing, rate: 1, noise: 0.1}", GOAL)
+    estimator, random = estimator_of(scenario), np.random.default_rng(0)
+    for time in range(405):
+        x = 800.0 + 20.0 * (time - 400)
+        bearing = math.atan2(60.0, 800.0 - (x - 20.0)) + 0.1 * random.standard_normal()
+        view = Viewpoint(float(time), x, 540.0, 100.0, 0.0, 20.0)
+        estimator.update(view, Detection(float(time), 0, 0, np.array([bearing])))
+    target = estimator.targets[0]
+    widened, plain = (one.moments(404.0)[1] for one in (target, target.posterior))
+    assert widened[0, 0] > scenario.caution * plain[0, 0] + 5.0**2
 
 
 SEARCHES = {

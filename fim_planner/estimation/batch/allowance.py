@@ -105,8 +105,8 @@ class Allowance:
         fitter.judge()
         fit = fitter.under_likely_noises()
         regressors = regressors_at(fit, self.readings, self.delays, fitter.linear)
-        has_goal = self.target.scenario.goal is not None
-        stories = regressors.stories(self.delays, has_goal)
+        goal = self.target.scenario.goal
+        stories = regressors.stories(self.delays, goal is not None)
         log_weights, means, covariances, coefficients = self._answers(
             fitter, fit, regressors, stories
         )
@@ -117,10 +117,12 @@ class Allowance:
         # A story that the readings merely allow widens the ellipse, and only a likely one moves it.
         some_error = 1.0 - weights[:, 0].sum()
         likely = np.interp(some_error, ALLOWANCE.likely, (0.0, 1.0))
-        shift = likely * (np.tensordot(weights, means, 2) - centre)
+        shift = np.tensordot(weights, means, 2) - centre
+        hedge = np.interp(np.hypot(*shift) / goal, ALLOWANCE.hedged, (0.0, 1.0)) if goal else 0.0
+        shift *= max(likely, hedge)
         gaps = (means - centre - shift).reshape(-1, 2)
         # With a goal, the scenario's caution widens every ellipse instead.
-        coverage = np.interp(0.0 if has_goal else some_error, ALLOWANCE.hinted, ALLOWANCE.coverage)
+        coverage = np.interp(0.0 if goal else some_error, ALLOWANCE.hinted, ALLOWANCE.coverage)
         covariances = covariances.reshape(-1, 2, 2)
         widening = _widening(weights.ravel(), gaps, covariances, reference, float(coverage))
         late, walking = (

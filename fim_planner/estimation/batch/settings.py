@@ -150,19 +150,21 @@ class AllowanceSettings(NamedTuple):
 
     growth: float = 1.1
     """The factor on the readings after which the allowance is worked out again."""
+    narrowing: float = 1.25
+    """The factor by which the variance falls, after which it is too."""
     wariness: float = 10.0
     """The factor on the chance of a large slow error. The filter does better with a low chance,
     but an ellipse must not bet on it."""
-    delay_chance: float = 0.2
-    """That the stamps are later than stated. An ellipse then holds a second's delay that it cannot
-    tell from a place."""
+    delay_chance: float = 0.25
+    """That the stamps are later than stated. A search ends at the first ellipse that fits, which
+    is mostly after one pass, when a delay cannot yet be told from a place."""
     delay: float = 0.8
     """Seconds: the mean of such a delay."""
     delay_sigma: float = 0.9
     """Seconds, which covers 2 s, and a stated delay that is a little too long."""
-    calm_delay: tuple[float, float] = (0.7, 0.48)
-    """That mean and σ with no goal, when no search ends on an ellipse. It then holds just a second,
-    as more would make an orbit's ellipse many times its error."""
+    goalless_delay: tuple[float, float, float] = (0.2, 0.7, 0.48)
+    """That chance, mean and σ with no goal, when no search ends on an ellipse. It then holds just a
+    second, as more would make an orbit's ellipse many times its error."""
     sizes: tuple[float, ...] = (0.8, 2.2)
     """Of an error that goes with the heading or the direction, in the sensor's stated σ."""
     heading_chances: tuple[float, ...] = (0.05, 0.12)
@@ -182,7 +184,10 @@ class AllowanceSettings(NamedTuple):
     Clean readings often come near 0.5 by luck."""
     likely: tuple[float, float] = (0.65, 0.9)
     """The chances of some such error, between which the estimate goes over to allow for it. It is
-    0.4 before any reading."""
+    about 0.4 before any reading."""
+    hedged: tuple[float, float] = (0.04, 0.1)
+    """It also goes over as that move grows from one of these shares of the goal to the other. The
+    mean of all stories makes a far miss rarest, and a smaller move would prevent none."""
     sure: float = 0.9
     """The chance at which a delay or a walk is taken into the filter."""
     least_delay: float = 0.1

@@ -57,7 +57,9 @@ class Regressors:
             for chance, share in zip(chances, shares, strict=True)
         ]
         patterns.insert(0, (1.0 - sum(chance for chance, _, _ in patterns), HEADING, 0.0))
-        lates = (1.0 - ALLOWANCE.delay_chance, 0.0), (ALLOWANCE.delay_chance, 1.0)
+        with_goal = ALLOWANCE.delay_chance, ALLOWANCE.delay, ALLOWANCE.delay_sigma
+        late_chance, delay, sigma = with_goal if has_goal else ALLOWANCE.goalless_delay
+        lates = (1.0 - late_chance, 0.0), (late_chance, 1.0)
         walks = (1.0 - OUTSIDE.walk_chance, 0.0), (OUTSIDE.walk_chance, 1.0)
         chances, sigmas = [], []
         for (first, kind, share), (second, late), (third, walking) in product(
@@ -66,9 +68,6 @@ class Regressors:
             chances.append(first * second * third)
             sigmas.append([late, share * (kind == HEADING), share * (kind == DIRECTION), walking])
         table = np.array(sigmas)[:, self.kinds]
-        delay, sigma = (
-            (ALLOWANCE.delay, ALLOWANCE.delay_sigma) if has_goal else ALLOWANCE.calm_delay
-        )
         means = (delay * table - delays[self.sensors]) / ALLOWANCE.delay_sigma
         table[:, self.kinds == DELAY] *= sigma / ALLOWANCE.delay_sigma
         return Stories(np.log(chances), means * (self.kinds == DELAY), table)
