@@ -39,7 +39,7 @@ from fim_planner.sim.search_comparison import SearchComparison, seconds_to_fix
 
 _PIXELS = 480
 _MOST_CURVES = 8
-_DONE = 0.99  # the chance of hearing at which a path is no longer drawn
+_DONE = 0.99  # the share searched at which a path is no longer drawn
 _PATH_COLOURS = BLUE, "#000000", "#9b1d64", "#5b3fd1", "#b03000", "#555555", "#00a3d9", "#7a5230"
 
 
@@ -82,14 +82,14 @@ def plot_search(
 def draw_search(
     axes: Axes, scenario: Scenario, plans: Mapping[str, Plan], learnt: Learnt | None = None
 ) -> tuple[Array, Array]:
-    """Draw the map. Return times as far as it goes, and the chances of hearing by then."""
+    """Draw the map. Return times as far as it goes, and the shares searched by then."""
     prior, title = scenario.prior, "Search"
     sweep, times, heard = swept(
         narrowest_of(scenario), prior, [(p.times, p.poses) for p in plans.values()]
     )
     done = np.flatnonzero(heard.min(axis=1) >= _DONE)
     if len(done) and not (learnt or scenario.footprint.everywhere) and times[done[0]] > 10.0:
-        title = f"Search, until the chance of hearing is 99 % after {times[done[0]]:.0f} s"
+        title = f"Search, until 99 % is searched after {times[done[0]]:.0f} s"
         plans = {label: _until(plan, times[done[0]]) for label, plan in plans.items()}
         sweep, times, heard = swept(
             narrowest_of(scenario), prior, [(p.times, p.poses) for p in plans.values()]
@@ -120,8 +120,10 @@ def draw_search(
 def _draw_chances(axes: Axes, scenario: Scenario, plan: Plan, times: Array, heard: Array) -> None:
     for target in range(min(scenario.prior.targets, _MOST_CURVES)):
         axes.plot(times, heard[:, target], label=plain(f" {scenario.target_name(target)}"))
-    chance = "" if plan.chance_of_fix is None else f" (of a fix: {percent(plan.chance_of_fix)})"
-    axes.set(title=f"Chance of hearing{chance}", ylim=(0.0, 1.02))
+    chance = (
+        "" if plan.chance_of_fix is None else f" (chance of a fix: {percent(plan.chance_of_fix)})"
+    )
+    axes.set(title=f"Share searched{chance}", ylim=(0.0, 1.02))
     if scenario.prior.targets > 1:
         axes.legend(title="target")
 
