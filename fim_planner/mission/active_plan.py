@@ -40,6 +40,8 @@ class PlanRequest:
     track: tuple[Sample, ...]
     """Ends with the present."""
     end: float
+    turn_rate: float = 0.0
+    """The last that was commanded."""
 
     @property
     def time(self) -> float:

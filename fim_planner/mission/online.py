@@ -161,6 +161,7 @@ class OnlinePlanner:
             self.adaptive,
             self.track,
             present.time + span,
+            self._held_rate,
         )
         return self._requested
 

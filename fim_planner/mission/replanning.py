@@ -52,7 +52,9 @@ class Replanner:
         request = replace(request, scenario=handling.applied_to(request.scenario), policy=policy)
         times = present.time + lead - request.epoch, request.end - request.epoch
         pose = handling.lead(present.pose, turn_rate)
-        situation = Situation(request.scenario, request.belief, pose, *times)
+        situation = Situation(
+            request.scenario, request.belief, pose, *times, turn_rate=request.turn_rate
+        )
         plan = self._plan_search if situation.is_search else self._plan_flight
         self._last = plan(request, situation, self._uncounted(request, track), handling, deadline)
         return self._last

@@ -130,6 +130,12 @@ class Sensor:
         return self.mount == "body" and bool(self.field_of_view or self.has_antenna)
 
     @property
+    def looks_about(self) -> bool:
+        """Whether turning sweeps its view over the ground, by the bank or by the heading."""
+        view = self.field_of_view
+        return self.feels_bank or bool(view and view.depression + view.half_angle < math.pi / 2)
+
+    @property
     def mirror_symmetric(self) -> bool:
         """Whether the sensor learns as much about a target on the left as on the right."""
         kind, view = self.kind, self.field_of_view

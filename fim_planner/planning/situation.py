@@ -77,6 +77,8 @@ class Situation:
     end: float
     collected: Array | float = 0.0
     """Information (targets, size, size) that has been collected and is not in the belief."""
+    turn_rate: float = 0.0
+    """The last that was commanded."""
 
     @classmethod
     def at_start(cls, scenario: Scenario) -> "Situation":

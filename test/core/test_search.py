@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.linalg import block_diag
 
 from fim_planner import InputError, Navigator, load_scenario, load_table, plan_flight, solve_table
 from fim_planner.mission.finds import Finds
@@ -15,7 +16,6 @@ from fim_planner.mission.online import OnlinePlanner
 from fim_planner.model.aircraft import GRAVITY, fly
 from fim_planner.model.belief import ELLIPSE_95
 from fim_planner.model.hearing import predict
-from fim_planner.model.information import information_rates
 from fim_planner.model.viewpoint import Viewpoint
 from fim_planner.planning.mode import Mode
 from fim_planner.planning.policy import place_table
@@ -24,14 +24,16 @@ from fim_planner.planning.search.planner import SearchPlanner
 from fim_planner.planning.search.prospects import swept
 from fim_planner.planning.search.route import Route
 from fim_planner.planning.search.search import Search
+from fim_planner.planning.search.settings import CALM, COST
 from fim_planner.planning.situation import Situation
 from fim_planner.sim.airframe import Airframe
 from fim_planner.sim.faults import Faults
 from fim_planner.sim.mission import Disturbance
 from fim_planner.sim.receiver import Receiver
-from fim_planner.sim.search_mission import fly_search
+from fim_planner.sim.search_mission import STEP, fly_search
 from fim_planner.table.cache import cached_table
 from fim_planner.table.patch import table_scenario
+from rigs.swings import swings
 
 from helpers import DATA, ROOT, gaussian, python, searching, solved, write
 
@@ -133,24 +135,59 @@ def test_the_chance_of_hearing_is_that_of_each_reading_in_turn(scenario_of, sens
     assert done[-1, 0] == pytest.approx(promised[-1, 0], abs=0.04)  # the cost takes longer steps
 
 
-def test_each_places_covariance_is_the_inverse_of_its_own_information(scenario_of):
-    sensor = "{type: doppler, rate: 1, noise: 3, carrier_frequency: 4e8, offset_sigma: 100}"
+def misread(scenario, look, unknowns, delay=0.0, by_cosine=0.0, by_sine=0.0):
+    """Return what was to be read so long before a look, on its arc, with a compass that is out."""
+    heading = math.atan2(look["nose_north"], look["nose_east"]) - delay * look["turn_rate"]
+    cos, sin = math.cos(heading), math.sin(heading)
+    place = look["x"] - delay * 20 * cos, look["y"] - delay * 20 * sin
+    heading += by_cosine * cos + by_sine * sin
+    viewpoint = Viewpoint(0.0, *place, 100.0, heading, 20 * cos, 20 * sin)
+    return predict(scenario.sensor_records, 0, viewpoint, unknowns)
+
+
+@pytest.mark.parametrize(
+    "sensor",
+    [
+        "{type: doppler, rate: 1, noise: 3, carrier_frequency: 4e8, offset_sigma: 100}",
+        "{type: bearing, rate: 1, noise: 0.1, offset_sigma: 0.1}",
+    ],
+    ids=["doppler", "bearing"],
+)
+def test_each_places_covariance_is_the_inverse_of_its_own_information(scenario_of, sensor):
     scenario = scenario_of(
         "{mean: [600, 0], covariance: [[9e4, 0], [0, 4e4]]}", sensor, "goal: {radius: 0.1}"
     )
     search = first_search(scenario)
     scored(search, np.array([[500.0, 300], [900, -200], [300, 0]]))
     looks, closing = search.critic.flown.looks, search.critic.closing
-    poses = poses_of_looks(search)
-    points = np.column_stack([*closing.places, np.ones(len(closing.shares))])[:, None]
-    collected = search.pace.step * information_rates(
-        scenario.information_model()._replace(points=points), poses
-    ).sum(0)
-    largest = np.linalg.eigvalsh(
-        np.linalg.inv(scenario.caution * scenario.prior.information + collected)[:, :2, :2]
-    )[:, 1]
-    assert closing.goal / closing.progress == pytest.approx(largest, rel=1e-6)
+    unknowns = np.column_stack([*closing.places[:2], np.zeros(len(closing.shares))])
+    errors = np.diag(np.array([COST.delay_sigma, COST.compass_sigma, COST.compass_sigma]) ** -2)
+    information = block_diag(scenario.caution * scenario.prior.information[0], errors)
+    for look in looks:
+        here = misread(scenario, look, unknowns)
+        nudged = [misread(scenario, look, unknowns + d[:3], *d[3:]) for d in 1e-6 * np.eye(6)]
+        slopes = np.hstack([one.means - here.means for one in nudged]) / here.noises[:, None] / 1e-6
+        information = information + search.pace.step * slopes[:, None] * slopes[:, :, None]
+    largest = np.linalg.eigvalsh(np.linalg.inv(information)[:, :2, :2])[:, 1]
+    assert closing.goal / closing.progress == pytest.approx(largest, rel=1e-4)
     assert np.abs(looks["turn_rate"]).max() == pytest.approx(0.2)
+
+
+@pytest.mark.parametrize(("sensor", "charge"), [(FINDER, CALM.swing / 0.2), (CAMERA, 0.0)])
+def test_a_route_pays_for_a_swing_unless_turning_is_how_it_looks(scenario_of, sensor, charge):
+    def cost(present_rate):
+        search = Search(replace(Situation.at_start(scenario), turn_rate=present_rate))
+        return Annealer(search.critic, hard_left, (1.0, 1.0), None).cost(hard_left)
+
+    scenario, hard_left = scenario_of(FIELD, sensor), np.array([[-400.0, 900.0]])
+    assert cost(-0.2) - cost(0.2) == pytest.approx(charge)
+
+
+@pytest.mark.slow
+def test_the_demos_search_swings_under_twice_a_minute():
+    flights = [one.turn_rates for one in searches(load_scenario("jammer"), "refined", 8)]
+    minutes = sum(map(len, flights)) * STEP / 60
+    assert sum(swings(rates, 0.15) for rates in flights) < 2 * minutes
 
 
 @pytest.mark.slow
@@ -263,7 +300,7 @@ def test_with_a_goal_it_searches_closes_in_and_holds_and_the_same_calls_give_the
 ):
     scenario = scenario_of(FIELD, FINDER, GOAL)
     navigator = Navigator(scenario)
-    modes, poses = fly_navigator(navigator, scenario, [[1200, 800]], 280)
+    modes, poses = fly_navigator(navigator, scenario, [[1200, 800]], 240)
     holding = "every target is found: holding"
     assert (modes[:3], modes[-1]) == (["searching", "closing in", holding], holding)
     assert "searching" not in modes[1:]  # though an ellipse that widens again is closed in on
@@ -271,7 +308,7 @@ def test_with_a_goal_it_searches_closes_in_and_holds_and_the_same_calls_give_the
     assert navigator.chances() == (1.0, 1.0)
     assert np.linalg.norm(poses[-60:, :2] - (1200, 800), axis=1) == pytest.approx(120, abs=25)
     assert np.array_equal(
-        fly_navigator(Navigator(scenario), scenario, [[1200, 800]], 280)[1], poses
+        fly_navigator(Navigator(scenario), scenario, [[1200, 800]], 240)[1], poses
     )
 
 

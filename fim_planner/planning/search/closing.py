@@ -1,7 +1,8 @@
 """How near a flight brings targets that are in contact to a fix.
 
 Each sampled place has a Kalman covariance of its own, so what would be learnt of one place does not
-count for another. The batch of places is innermost in every array.
+count for another. Its unknowns are the belief's, each sensor's slow error, the delay of the
+stamps, and the error of a compass. The batch of places is innermost in every array.
 """
 
 import math
@@ -12,9 +13,13 @@ import numpy as np
 
 from fim_planner.model.belief import ELLIPSE_95, Belief
 from fim_planner.model.geometry import (
+    EAST,
+    NORTH,
     NOSE_EAST,
     NOSE_NORTH,
     SHADOW,
+    SPEED_EAST,
+    SPEED_NORTH,
     TIME,
     TURN_RATE,
     Places,
@@ -26,12 +31,13 @@ from fim_planner.model.hearing import fill_chance, fill_variance, fly_as_planned
 from fim_planner.model.information import COLUMNS, Workspace, fill_slopes, new_workspace, unknown_at
 from fim_planner.model.sensor_calls import set_geometry_at
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import inner_leaf
+from fim_planner.numerics.jit import inlined, inner_leaf
 from fim_planner.numerics.packed import entry, pack
 from fim_planner.planning.search.rollout import Pace
 from fim_planner.planning.search.settings import COST
 from fim_planner.scenario.problem import Scenario
 
+_SCRATCH = 2  # rows that follow the gains
 _SLOTS = 48  # on a side; squares that lie that many apart take each other's place
 _WIDEST_OFFSET = 1e4  # noises; a covariance would lose its digits to a wider one
 
@@ -40,6 +46,10 @@ class Closing(NamedTuple):
     sensors: Array
     slow_slots: Array
     """Where each sensor's slow error lies in a covariance, or 0."""
+    compassed: Array
+    """Whether each sensor's reading depends on the measured heading."""
+    systematic: Array
+    """(errors, n): scratch for a reading's slopes in the last unknowns of a covariance."""
     lean: float
     """The tangent of the bank for each rad/s of turn, or zero if no sensor feels the bank."""
     places: Places
@@ -74,8 +84,10 @@ def new_closing(
     owners, slow = np.repeat(np.array(targets, np.int64), counts), sensors["slow_sigma"] > 0.0
     unknowns = belief.means[owners]
     unknowns[:, :2] = np.concatenate([np.empty((0, 2)), *samples])
-    size = belief.size + int(slow.sum())
-    covariances = np.tile(np.eye(size), (belief.targets, 1, 1))
+    compassed = np.array([one.kind.needs_heading(one.keys) for one in scenario.sensors])
+    sigmas = [COST.delay_sigma, *[COST.compass_sigma] * 2 * int(compassed.any())]
+    variances = np.append(np.ones(belief.size + slow.sum()), np.square(sigmas))
+    covariances = np.tile(np.diag(variances), (belief.targets, 1, 1))
     covariances[:, : belief.size, : belief.size] = _with_bounded_offsets(
         belief.covariances / scenario.caution, sensors
     )
@@ -83,6 +95,8 @@ def new_closing(
     return Closing(
         sensors=sensors,
         slow_slots=slow * (belief.size + np.cumsum(slow) - 1),
+        compassed=compassed,
+        systematic=np.zeros((len(sigmas), len(owners))),
         lean=float(scenario.aircraft.lean * scenario.feels_bank),
         places=Places.of(unknowns, belief.moving),
         wander=scenario.wander_rates[owners],
@@ -92,7 +106,7 @@ def new_closing(
         goal=(COST.goal_margin * scenario.fix_radius) ** 2 / (ELLIPSE_95 * scenario.caution),
         covariances=first.copy(),
         progress=np.zeros(len(owners)),
-        gains=np.zeros((size + 2, len(owners))),
+        gains=np.zeros((len(variances) + _SCRATCH, len(owners))),
         work=new_workspace(float(scenario.heights.altitude), len(owners)),
         shadows=np.empty((slots, len(sensors), len(owners))),
         owners=np.full((slots, len(sensors)), np.iinfo(np.int64).min),
@@ -140,6 +154,7 @@ def close_look(closing: Closing, pace: Pace, look: Any) -> None:
         if slot:
             _forget(closing, slot, math.exp(-pace.step / sensor.slow_time))
         for row in range(sensor.components):
+            _fill_systematic(closing, index, look, work.jacobian[row])
             _measure(closing, sensor, slot, work.jacobian[row])
     _fill_progress(closing, look.time)
 
@@ -179,7 +194,7 @@ def _set_states(look: Any, geometry: Array, count: int) -> None:
 @inner_leaf
 def _forget(closing: Closing, slot: int, memory: float) -> None:
     covariances = closing.covariances
-    for other in range(len(closing.gains) - 2):
+    for other in range(len(closing.gains) - _SCRATCH):
         here = entry(slot, other)
         kept, fresh = (memory**2, 1.0 - memory**2) if other == slot else (memory, 0.0)
         for i in range(len(closing.shares)):
@@ -190,24 +205,24 @@ def _forget(closing: Closing, slot: int, memory: float) -> None:
 def _measure(closing: Closing, sensor: Any, slot: int, slopes: Array) -> None:
     """P ← P − P h hᵀ P / (hᵀ P h + r), with r in the workspace's weight."""
     covariances, gains, count = closing.covariances, closing.gains, len(closing.shares)
-    size = len(gains) - 2
-    expected, inverse = gains[size], gains[size + 1]
+    size = len(gains) - _SCRATCH
+    expected, inverse, errors = gains[size], gains[size + 1], len(closing.systematic)
     for row in range(size):
         gain, shared = gains[row], covariances[entry(row, slot)]
         for i in range(count):
             gain[i] = sensor.slow_sigma * shared[i]
         for column in range(COLUMNS):
             if unknown_at(sensor, column) >= 0:
-                shared, slope = covariances[entry(row, unknown_at(sensor, column))], slopes[column]
-                for i in range(count):
-                    gain[i] += shared[i] * slope[i]
+                _add(gain, covariances[entry(row, unknown_at(sensor, column))], slopes[column])
+        for error in range(errors):
+            _add(gain, covariances[entry(row, size - errors + error)], closing.systematic[error])
     for i in range(count):
         expected[i] = closing.work.weight[i] + sensor.slow_sigma * gains[slot, i]
     for column in range(COLUMNS):
         if unknown_at(sensor, column) >= 0:
-            gain, slope = gains[unknown_at(sensor, column)], slopes[column]
-            for i in range(count):
-                expected[i] += gain[i] * slope[i]
+            _add(expected, gains[unknown_at(sensor, column)], slopes[column])
+    for error in range(errors):
+        _add(expected, gains[size - errors + error], closing.systematic[error])
     for i in range(count):
         inverse[i] = 1.0 / expected[i]
     for row in range(size):
@@ -215,6 +230,30 @@ def _measure(closing: Closing, sensor: Any, slot: int, slopes: Array) -> None:
             shared, one, other = covariances[entry(row, column)], gains[row], gains[column]
             for i in range(count):
                 shared[i] -= one[i] * other[i] * inverse[i]
+
+
+@inlined
+def _add(total: Array, one: Array, other: Array) -> None:
+    for i in range(len(total)):
+        total[i] += one[i] * other[i]
+
+
+@inner_leaf
+def _fill_systematic(closing: Closing, index: int, look: Any, slopes: Array) -> None:
+    """Each of these errors looks like another place, so it takes the right path to rule it out.
+
+    A late stamp moves a place along the track, and round with the turn, though not for a line of
+    sight. A compass turns it round the aircraft, by the cosine and the sine of the heading.
+    """
+    geometry, out = closing.work.geometry, closing.systematic
+    turning = look.turn_rate if closing.sensors[index].components == 1 else 0.0
+    for i in range(out.shape[1]):
+        along = slopes[0, i] * geometry[SPEED_EAST, i] + slopes[1, i] * geometry[SPEED_NORTH, i]
+        around = slopes[1, i] * geometry[EAST, i] - slopes[0, i] * geometry[NORTH, i]
+        out[0, i] = along + turning * around
+        if len(out) > 1:
+            out[1, i] = closing.compassed[index] * look.nose_east * around
+            out[2, i] = closing.compassed[index] * look.nose_north * around
 
 
 @inner_leaf

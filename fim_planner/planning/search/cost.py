@@ -49,6 +49,7 @@ def route_cost(critic: Critic, waypoints: Array, count: int) -> tuple[float, int
             done[:] = 1.0
             continue
         cost += COST.trespass * critic.flown.trespass[step] * undone
+        cost += _swinging(pace, critic.flown.turn_rates, step) * undone
         if swept:
             sweep_look(critic.sweep, look, critic.visit[0], done)
         if swept < targets:
@@ -63,6 +64,15 @@ def route_cost(critic: Critic, waypoints: Array, count: int) -> tuple[float, int
     while reached > 0 and critic.flown.arrivals[reached - 1] > pace.time + (last + 1) * pace.step:
         reached -= 1
     return cost + COST.aftermath * pace.steps * pace.step * undone, min(reached + 1, count)
+
+
+@inlined
+def _swinging(pace: Pace, turn_rates: Array, step: int) -> float:
+    """Return the seconds that are charged for how far the turn rate moves in a step."""
+    moved = 0.0
+    for at in range(step * pace.holds, (step + 1) * pace.holds):
+        moved += abs(turn_rates[at] - (turn_rates[at - 1] if at else pace.first_rate))
+    return pace.swing * moved / (2.0 * pace.motion.max_turn_rate)
 
 
 @inlined

@@ -1,4 +1,4 @@
-"""A route is a list of waypoints. The aircraft turns hard toward each, and then flies straight."""
+"""A route is a list of waypoints. The aircraft turns toward each, and then flies straight."""
 
 import math
 from typing import NamedTuple
@@ -35,6 +35,12 @@ class Pace(NamedTuple):
     """After the last waypoint."""
     reversal: float
     """Seconds to roll from one hardest turn to the other, or zero if no sensor feels the bank."""
+    first_rate: float
+    """What the aircraft is doing as the route begins."""
+    response: float
+    """Seconds in which a small error of the track is closed, or zero for as soon as can be."""
+    swing: float
+    """Seconds that are charged for going from one hardest turn to the other."""
 
     @property
     def times(self) -> Array:
@@ -75,6 +81,7 @@ def fly_route(pace: Pace, waypoints: Array, count: int, flown: Flown) -> int:
     motion, hold, reached = pace.motion, pace.step / pace.holds, 0
     x, y, cos, sin = pace.start[0], pace.start[1], math.cos(pace.start[2]), math.sin(pace.start[2])
     response = max(hold, pace.reversal)  # with less, wings that roll slowly would overshoot
+    gentle = max(response, pace.response)
     most_change = 2.0 * motion.max_turn_rate * hold / response
     for step in range(pace.steps):
         turning = 0.0
@@ -88,7 +95,7 @@ def fly_route(pace: Pace, waypoints: Array, count: int, flown: Flown) -> int:
                 east, north = waypoints[reached, 0] - x, waypoints[reached, 1] - y
                 there, error = _aim(motion, east, north, cos, sin, hold)
                 if not there:
-                    rate = clamp(error / response, min(motion.max_turn_rate, _LONGEST_TURN / hold))
+                    rate = clamp(error / gentle, min(motion.max_turn_rate, _LONGEST_TURN / hold))
                     break
                 flown.arrivals[reached] = pace.time + at * hold
                 reached += 1

@@ -18,7 +18,7 @@ from fim_planner.planning.search.audible import audible
 from fim_planner.planning.search.closing import new_closing
 from fim_planner.planning.search.cost import Critic
 from fim_planner.planning.search.rollout import Flown, Pace
-from fim_planner.planning.search.settings import SCOPE
+from fim_planner.planning.search.settings import CALM, SCOPE
 from fim_planner.planning.search.shares import Share, share_of
 from fim_planner.planning.search.sweeping import new_sweep
 from fim_planner.planning.situation import Situation
@@ -179,6 +179,7 @@ class Search:
         steps = min(math.ceil(span / step), SCOPE.most_steps)
         holds = 2 * min(math.ceil(step * motion.max_turn_rate / (2 * SCOPE.longest_hold)), 8)
         x, y, heading = map(float, situation.pose)
+        calm = not any(sensor.looks_about for sensor in scenario.sensors)
         return Pace(
             motion=motion,
             start=(x, y, heading),
@@ -187,6 +188,9 @@ class Search:
             steps=steps,
             holds=holds,
             last_rate=motion.max_turn_rate if scenario.airspace else 0.0,
+            response=CALM.response / motion.max_turn_rate if calm else 0.0,
+            swing=CALM.swing / motion.max_turn_rate if calm else 0.0,
+            first_rate=float(situation.turn_rate),
             reversal=scenario.aircraft.reversal_time if scenario.feels_bank else 0.0,
         )
 

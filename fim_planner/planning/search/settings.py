@@ -22,9 +22,28 @@ class CostSettings(NamedTuple):
     early_reward: float = 0.2
     """The weight on the root of the progress, without which the first readings would count for
     almost nothing."""
+    delay_sigma: float = 0.5
+    """Seconds. The estimator allows for late stamps until a flight has ruled them out, so a route
+    must do that too."""
+    compass_sigma: float = 0.04
+    """Radians. The same for a compass, whose error a circle round the target would hide. With more,
+    routes pass so nearly overhead that a few bearings decide the fix."""
     goal_margin: float = 0.9
     """The share of the goal's radius that is aimed for, so that a plan does not only just reach
     it."""
+
+
+class CalmSettings(NamedTuple):
+    """What keeps the wings still, for the battery, the pictures and the pilot.
+
+    None of it holds for a sensor that looks about by turning, whose search it would slow.
+    """
+
+    swing: float = 0.6
+    """The charge for a swing from one hardest turn to the other, in the time of so many radians of
+    that turn. A new route pays for leaving the present turn too, so it must be clearly better."""
+    response: float = 0.45
+    """Radians off a waypoint, at which the turn toward it is the hardest."""
 
 
 class ScopeSettings(NamedTuple):
@@ -199,6 +218,7 @@ class SharingSettings(NamedTuple):
 
 
 COST = CostSettings()
+CALM = CalmSettings()
 SCOPE = ScopeSettings()
 ANNEALING = AnnealingSettings()
 MOVES = MoveSettings()

@@ -14,6 +14,7 @@ from fim_planner.numerics.arrays import Array
 from fim_planner.planning.controls import Controls, guarded
 from fim_planner.planning.mode import Mode
 from fim_planner.planning.policy import Policy
+from fim_planner.planning.search.cost import route_cost
 from fim_planner.planning.search.planner import SearchPlanner
 from fim_planner.planning.search.route import Route
 from fim_planner.planning.search.search import Search
@@ -41,7 +42,9 @@ def plan_search(scenario: Scenario, table: Policy | None) -> Plan:
         if part.times[-1] < situation.end:
             silent.fly(part.times, poses)
         pose, time = tuple(poses[-1].tolist()), float(part.times[-1])
-        situation = replace(situation, belief=silent.belief, pose=pose, time=time)
+        situation = replace(
+            situation, belief=silent.belief, pose=pose, time=time, turn_rate=part.turn_rates[-1]
+        )
     controls = Controls.joined(parts)
     chances = search_planner.prospects(replace(route, search=first, controls=controls, lanes=None))
     plan = _assessed(first, controls)
@@ -66,7 +69,15 @@ def _next_plan(route: Route, table: Policy | None) -> float:
     # The end of a plan is its worst part, as it takes no thought for what follows.
     reaches_horizon = times[-1] >= route.search.situation.end
     end = times[-1] if reaches_horizon or route.mode is Mode.CLOSE else times[len(times) // 2]
-    return float(min(end, max(route.arrivals[-1], times[0] + scenario.horizon / _MOST_ROUTES)))
+    useful = min(route.arrivals[-1], _scored_until(route))
+    return float(min(end, max(useful, times[0] + scenario.horizon / _MOST_ROUTES)))
+
+
+def _scored_until(route: Route) -> float:
+    """Once nearly all is done, the cost does not care where the rest of a route leads."""
+    critic = route.search.critic
+    route_cost(critic, route.waypoints, len(route.waypoints))
+    return critic.pace.time + critic.pace.step * np.count_nonzero((critic.done < 1.0).any(axis=1))
 
 
 def _assessed(search: Search, controls: Controls) -> Plan:
