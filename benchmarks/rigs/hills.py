@@ -209,28 +209,34 @@ def fly_over(hills: Hills, scenario: Scenario, z: float, seed: int) -> Array:
 
 
 class _Pilot:
-    """Apart from the planner's, each wants something that the guard must refuse."""
+    """Apart from the planner's, each wants something that the guard must refuse.
+
+    Half of them come down as if to stay in a valley, wherever they then steer.
+    """
 
     def __init__(self, hills: Hills, scenario: Scenario, seed: int) -> None:
         self._hills, self._scenario, self._random = hills, scenario, np.random.default_rng(seed)
         self._kind = "search" if seed % _PLANNED == 0 else PILOTS[seed % len(PILOTS)]
         self._safety, self._homing, self._decided = Safety(scenario), Homing(scenario), -math.inf
         self._navigator = Navigator(scenario) if self._kind == "search" else None
+        self._comes_down = seed % 4 < 2
 
     def steer(self, time: float, pose: tuple, z: float) -> tuple[float, float]:
         if self._navigator:
             return self._navigator.steer(time, pose, elevation=z), self._navigator.climb_rate
         if time - self._decided > (8.0 if self._kind == "wild" else 100.0):
-            self._decided, self._goal = time, self._new_goal(pose)
+            self._decided, self._goal = time, self._new_goal(pose, self._kind)
+            self._valley = self._new_goal(pose, "valley") if self._comes_down else None
         if self._kind == "home":
             return self._homing.rate_home(time, pose, self._goal, z), self._homing.climb_rate
         wanted = homing_rate(self._scenario.motion, (*self._goal, 0.0, 0.0), pose, 0.0, 1.0)
-        rate = self._safety.guarded(time, pose, wanted, self._scenario.prior, 0.0, 0.0, z)
+        prior = self._scenario.prior
+        rate = self._safety.guarded(time, pose, wanted, prior, 0.0, 0.0, z, self._valley)
         return rate, self._safety.climb_rate
 
-    def _new_goal(self, pose: tuple) -> tuple[float, float]:
+    def _new_goal(self, pose: tuple, kind: str) -> tuple[float, float]:
         places = pose[:2] + self._random.uniform(-1500, 1500, (200, 2))
         ground = self._hills.at(places)
         choices = {"summit": ground.argmax(), "valley": ground.argmin()}
-        x, y = places[choices.get(self._kind, 0)] * (10.0 if self._kind == "outward" else 1.0)
+        x, y = places[choices.get(kind, 0)] * (10.0 if kind == "outward" else 1.0)
         return float(x), float(y)

@@ -6,8 +6,8 @@ The two differ by tens of metres, through the geoid, the barometer and the model
 import numpy as np
 
 from fim_planner.autopilot.telemetry import State
-from fim_planner.mission.homing import Place
 from fim_planner.model.terrain import Terrain
+from fim_planner.numerics.arrays import Place
 
 
 class HeightTie:

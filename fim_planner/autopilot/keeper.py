@@ -10,10 +10,11 @@ from fim_planner.autopilot.safeguards import ROLL_LIFETIME
 from fim_planner.autopilot.steering import HEIGHT_RESPONSE
 from fim_planner.autopilot.telemetry import State
 from fim_planner.autopilot.watch import Watch
-from fim_planner.mission.homing import Circuit, Homing, Place
+from fim_planner.mission.homing import Circuit, Homing
 from fim_planner.mission.stamps import RateLimit
 from fim_planner.model.airspace import Airspace
 from fim_planner.model.belief import Belief
+from fim_planner.numerics.arrays import Place
 from fim_planner.scenario.problem import Scenario
 
 TAKE_OVER = "battery low: take over"
@@ -103,6 +104,7 @@ class Keeper:
         homing.feel(self.watch.wind)
         if reserve is not None and self._bridge.is_flying():
             seconds = homing.seconds_home(state.pose, home, self.watch.speed)
+            seconds += homing.seconds_to_climb(state.pose, self.z_of(state))
             self.seconds_to_spare = self.battery.seconds_to_spare(seconds, reserve)
         if self.returning and homing.has_arrived(state.pose, home):
             self.returning = False

@@ -11,7 +11,7 @@ from fim_planner.model.aircraft import fly_arc, wrap_angle
 from fim_planner.model.airspace import Airspace, Circle, escape_radius
 from fim_planner.model.belief import Belief
 from fim_planner.model.surface import GUARD_CUSHION
-from fim_planner.numerics.arrays import Array, Pose
+from fim_planner.numerics.arrays import Array, Place, Pose
 from fim_planner.planning.airspace.escape import Limits, slacks, stand_offs, track_of
 from fim_planner.planning.airspace.high_ground import highest_within, zones_above
 from fim_planner.planning.airspace.keeping import corner_toward, with_room
@@ -19,10 +19,9 @@ from fim_planner.planning.airspace.ways import ways_from
 from fim_planner.planning.guidance import homing_rate, orbit_rate, response_time
 from fim_planner.scenario.problem import Scenario
 
-Place = tuple[float, float]
-
 _MOST_WIND = 0.8  # of the airspeed, for steering
 _LEAST_HEADWAY = 0.1  # of the airspeed
+_SURE_CLIMB = 0.7  # of the stated one
 _ARRIVED = 1.5  # escape radii; beside a border, the guard may let it come no nearer
 _LOOK_PERIOD = 1.0  # seconds between looks for the next corner
 
@@ -69,6 +68,13 @@ class Homing:
         turns = 1.5 if ways else 0.5  # half to begin, and the guard may send it round once more
         turning = turns * math.tau / self._scenario.aircraft.max_turn_rate
         return turning + sum(_seconds_along(leg, speed, self._wind) for leg in legs)
+
+    def seconds_to_climb(self, pose: Pose, z: float | None) -> float:
+        """Return how long an aircraft that is below its surface may circle before it can leave."""
+        terrain, climb = self._scenario.terrain, self._scenario.aircraft.max_climb_rate
+        if terrain is None or z is None or not climb:
+            return 0.0
+        return max(float(terrain.surface.at(*pose[:2])) - z, 0.0) / (_SURE_CLIMB * climb)
 
     def has_arrived(self, pose: Pose, home: Place) -> bool:
         """Whether it is as near to home as it can get with room to circle."""

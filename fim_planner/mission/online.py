@@ -16,7 +16,7 @@ from fim_planner.mission.replanning import Replanner
 from fim_planner.mission.safety import Safety
 from fim_planner.mission.steering import Aim, Steering
 from fim_planner.model.belief import Belief
-from fim_planner.numerics.arrays import Pose
+from fim_planner.numerics.arrays import Place, Pose
 from fim_planner.planning.airspace.guard import Action
 from fim_planner.planning.mode import Mode
 from fim_planner.planning.policy import Policy, place_table
@@ -136,7 +136,9 @@ class OnlinePlanner:
         self.climb_rate = 0.0
         with self._surviving("the guard"):
             lag = self.plan.handling.turn_lag if self.plan else 0.0
-            rate = self._safety.guarded(time, pose, wanted, self.belief, self.epoch, lag, z)
+            rate = self._safety.guarded(
+                time, pose, wanted, self.belief, self.epoch, lag, z, self._destination
+            )
             self.mode, self.climb_rate = mode, self._safety.climb_rate
         self._held_rate = rate
         return rate
@@ -216,6 +218,11 @@ class OnlinePlanner:
     def _usable_policy(self) -> Policy | None:
         """A refined search for a goal needs no table, so it must not depend on having one."""
         return None if self.refined and self.scenario.goal else self._policy
+
+    @property
+    def _destination(self) -> Place | None:
+        plan = self.current_plan
+        return plan.route.destination if plan and plan.route else None
 
     def _is_due(self, present: Sample) -> bool:
         last = self._requested

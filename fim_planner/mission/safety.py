@@ -3,7 +3,7 @@
 import math
 
 from fim_planner.model.belief import Belief
-from fim_planner.numerics.arrays import Pose
+from fim_planner.numerics.arrays import Place, Pose
 from fim_planner.planning.airspace.escape import stand_offs
 from fim_planner.planning.airspace.guard import Action, Guard
 from fim_planner.planning.guidance import clamp
@@ -47,11 +47,12 @@ class Safety:
         epoch: float,
         lag: float,
         z: float | None = None,
+        destination: Place | None = None,
     ) -> float:
         if self._guard is None:
             return wanted
         circles = stand_offs(self._scenario, belief, time - epoch)
-        rate = self._guard.protect(time, pose, wanted, circles, lag, z)
+        rate = self._guard.protect(time, pose, wanted, circles, lag, z, destination)
         if self._guard.action is not Action.PASSED:
             self._guarded_at, self._action = time, self._guard.action
         return self.flyable(rate)

@@ -9,12 +9,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fim_planner import InputError, Navigator, load_scenario
+from fim_planner.mission.homing import Homing
 from fim_planner.mission.safety import Safety
+from fim_planner.scenario.fleet_keys import member_of
 from fim_planner.sim.airframe import Airframe
-from ground import AEROPLANE, MULTIROTOR, over, ridge, slope, written
+from ground import AEROPLANE, CAMERA, MULTIROTOR, over, ridge, slope, written
 from rigs.hills import random_flight, random_world
 
 from helpers import sized
+
+VIEW = {"azimuth": 0, "depression": 1.2, "half_angle": 0.6}
+FLEET = [{"name": "kite", "start": [-100, 0, 0]}, {"name": "tern", "start": [100, 0, 0]}]
 
 
 def cliff(x, y):
@@ -23,6 +28,11 @@ def cliff(x, y):
 
 def cone(x, y):
     return 500 + np.maximum(300 - np.hypot(x, y), 0)
+
+
+def basin(x, y):
+    """Its floor is 800 m across, and its walls are 400 m high."""
+    return 500 + np.clip(np.hypot(x, y) - 400, 0, 400)
 
 
 def track_of(scenario, z, steer, seconds, climb=1.0, sink=0.0):
@@ -112,6 +122,44 @@ def test_with_no_climb_or_a_ceiling_a_search_goes_round(tmp_path, climb, terrain
     assert 30 < heights.min() <= heights.max() < 100
     assert track[:, 0].max() > 500
     assert np.hypot(*track[:, :2].T).min() > 200
+
+
+def closing_in_a_basin(folder, **keys):
+    """It hears nothing, and is too far from its goal to leave the place."""
+    prior = {"mean": [0, 0], "covariance": [[900, 0], [0, 900]]}
+    keys = {"start": [-100, 0, 0], "goal": {"radius": 1}} | keys
+    hills, scenario = over(folder, basin, climb=4, prior=prior, **keys)
+    scenario = member_of(scenario, "kite" if scenario.fleet else "")
+    z = scenario.heights.flight_z(-100, 0)
+    assert z > 500 + 200
+    return hills, scenario, track_of(scenario, z, navigated(Navigator(scenario)), 150)
+
+
+def test_over_a_target_in_a_valley_it_comes_down_to_its_altitude(tmp_path):
+    hills, _, track = closing_in_a_basin(tmp_path)
+    assert (track[:, 2] - hills.at(track))[-20:] == pytest.approx(60, abs=3)
+
+
+@pytest.mark.parametrize(
+    "keys", [{"sensors": [CAMERA | {"field_of_view": VIEW}]}, {"fleet": FLEET, "start": None}]
+)
+def test_a_camera_or_one_of_a_fleet_stays_at_the_height_that_was_planned(tmp_path, keys):
+    _, scenario, track = closing_in_a_basin(tmp_path, **keys)
+    assert (track[:, 2] > scenario.heights.flight_z(*track[:, :2].T) - 10).all()
+
+
+def test_the_way_home_from_a_valley_is_clear_and_allows_for_the_climb(tmp_path):
+    hills, scenario = over(tmp_path, basin, climb=2, start=[0, 0, 0])
+    homing, home = Homing(scenario), (1000.0, 0.0)
+
+    def steer(time, pose, z):
+        return homing.rate_home(time, pose, home, z), homing.climb_rate
+
+    track = track_of(scenario, 560, steer, 400, climb=0.8)
+    seconds = 0.5 * np.argmax(np.hypot(*(track[:, :2] - home).T) < 50)
+    level = homing.seconds_home(scenario.start, home, scenario.aircraft.speed)
+    assert 1.5 * level < seconds < level + homing.seconds_to_climb(scenario.start, 560)
+    assert (track[:, 2] - hills.at(track)).min() > 30
 
 
 @pytest.mark.parametrize("seed", sized(range(1, 1001), quick=8, slow=40))

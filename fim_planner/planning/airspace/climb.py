@@ -6,9 +6,9 @@ import numpy as np
 
 from fim_planner.model.aircraft import Motion, fly_arc
 from fim_planner.model.surface import GUARD_CUSHION, SURFACE_CUSHION
-from fim_planner.numerics.arrays import Pose
+from fim_planner.numerics.arrays import Place, Pose
 from fim_planner.planning.airspace.escape import Limits
-from fim_planner.planning.airspace.high_ground import Headroom, ground_under_escape
+from fim_planner.planning.airspace.high_ground import Headroom, ground_under_escape, highest_within
 from fim_planner.planning.guidance import clamp
 from fim_planner.scenario.problem import Scenario
 
@@ -28,6 +28,7 @@ class Climb:
     def __init__(self, scenario: Scenario) -> None:
         assert scenario.terrain is not None, "there is no ground to follow"
         self._terrain, self._most = scenario.terrain, scenario.aircraft.max_climb_rate
+        self._altitude = scenario.heights.altitude
         self._last: tuple[float, float] | None = None
         self._measured = self._expected = self._sink = 0.0
         self.rate = 0.0
@@ -45,7 +46,15 @@ class Climb:
         sure_climb = max(_WORST_SHARE * self._most - max(self._sink, 0.0), 0.0)
         return Headroom(lowest - self._terrain.clearance - GUARD_CUSHION, sure_climb)
 
-    def steer(self, limits: Limits, motion: Motion, pose: Pose, turn_rate: float, z: float) -> None:
+    def steer(
+        self,
+        limits: Limits,
+        motion: Motion,
+        pose: Pose,
+        turn_rate: float,
+        z: float,
+        destination: Place | None = None,
+    ) -> None:
         """Set the `rate`, for an aircraft that is turning as it is."""
         if not self._most:
             return
@@ -58,17 +67,39 @@ class Climb:
         )
         highest = max(self._highest(motion, pose, turn_rate), now)
         floor = min(max(now, soon), highest)
-        aim = min(max(self._aim(motion, pose, turn_rate), floor + GUARD_CUSHION), highest)
+        lead = fly_arc(motion, pose, turn_rate, _RESPONSE)
+        aim = self._surface_ahead(motion, lead)
+        if destination:
+            aim = min(aim, self._enough_for(destination, limits, motion, lead))
+        aim = min(max(aim, floor + GUARD_CUSHION), highest)
         wanted = (aim - z) / _RESPONSE + self._sink
         self.rate = clamp(max(wanted, (floor - z) / STALE_DESCENT), self._most)
 
-    def _aim(self, motion: Motion, pose: Pose, turn_rate: float) -> float:
-        """Return the z to be at soon. With more wind behind it than foreseen, it climbs earlier."""
-        terrain, (x, y, heading) = self._terrain, fly_arc(motion, pose, turn_rate, _RESPONSE)
+    @property
+    def _sure_climb(self) -> float:
+        return max(_SURE_SHARE * self._most - max(self._sink, 0.0), _WORST_SHARE**2 * self._most)
+
+    def _surface_ahead(self, motion: Motion, pose: Pose) -> float:
+        """With more wind behind it than foreseen, it climbs earlier."""
+        x, y, heading = pose
         xs = x + _AHEAD * (motion.speed * math.cos(heading) + motion.wind_x)
         ys = y + _AHEAD * (motion.speed * math.sin(heading) + motion.wind_y)
-        climb = max(_SURE_SHARE * self._most - max(self._sink, 0.0), _WORST_SHARE**2 * self._most)
-        return float((terrain.surface.at(xs, ys) - climb * _AHEAD).max())
+        return float((self._terrain.surface.at(xs, ys) - self._sure_climb * _AHEAD).max())
+
+    def _enough_for(self, destination: Place, limits: Limits, motion: Motion, pose: Pose) -> float:
+        """Return the least z for flying straight to a place, and circling there.
+
+        The surface is high enough to fly on in any direction, which in a valley is far higher.
+        """
+        terrain, room = self._terrain, 2.0 * limits.radius + limits.margin
+        distance, relief = math.dist(pose[:2], destination), terrain.relief
+        way = np.linspace(pose[:2], destination, math.ceil(2.0 * distance / room) + 1)
+        tops = np.array([highest_within(relief.tops, x, y, room) for x, y in way.tolist()])
+        needed = np.maximum(
+            relief.ground.at(*way.T) + self._altitude, tops + terrain.clearance + SURFACE_CUSHION
+        )
+        seconds = distance / (motion.speed + math.hypot(motion.wind_x, motion.wind_y))
+        return float((needed - self._sure_climb * np.linspace(0.0, seconds, len(way))).max())
 
     def _highest(self, motion: Motion, pose: Pose, turn_rate: float) -> float:
         """Under a ceiling it keeps near its surface, as a descent is no quicker than a climb."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from fim_planner.model.aircraft import Motion, fly_arc, wrap_angle
 from fim_planner.model.airspace import CUSHION, Airspace, clearance, escape_radius
-from fim_planner.numerics.arrays import Array, Pose
+from fim_planner.numerics.arrays import Array, Place, Pose
 from fim_planner.numerics.jit import inlined, inner_leaf, kernel, leaf
 from fim_planner.planning.airspace.climb import Climb
 from fim_planner.planning.airspace.escape import NO_LIMITS, Limits, slacks, track_of
@@ -59,10 +59,12 @@ class Guard:
         stand_offs: Array,
         learnt_lag: float = 0.0,
         z: float | None = None,
+        destination: Place | None = None,
     ) -> float:
         """Return the nearest safe turn rate. Times must not go back.
 
         A flight that is only foreseen has no `z`, and is taken to be on the terrain's surface.
+        With a `destination` at which it will stay, an aircraft may come down below that.
         """
         lag = max(self._airspace.turn_lag, 1.2 * learnt_lag, 1e-3)
         elapsed = self._follow(time, pose, lag)
@@ -77,7 +79,7 @@ class Guard:
         self.action = Action.PASSED if rate == wanted else Action.TURNED
         if self._climb and z is not None:
             self._rate = self._clear_of_ground(limits, pose, look, self._climb.follow(time, z))
-            self._climb.steer(limits, self._motion, pose, self._lagged_rate, z)
+            self._climb.steer(limits, self._motion, pose, self._lagged_rate, z, destination)
             self.action = self.action if self._rate == rate else Action.AVOIDING
         self._notice_thwarting(time, elapsed, wanted)
         if clearance(limits.borders, pose[0], pose[1]) < 0.0:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.arrays import Array, Place
 from fim_planner.planning.controls import Controls
 from fim_planner.planning.guidance import Centre
 from fim_planner.planning.mode import Mode
@@ -28,6 +28,8 @@ class Route:
     """When each is reached, or infinity."""
     lanes: tuple[Array, Array] | None = None
     """If it is along lanes, the times and poses of all that is left of them."""
+    destination: Place | None = None
+    """Over terrain, where the aircraft will stay for long enough to come down to its altitude."""
 
     @classmethod
     def through(cls, search: Search, waypoints: Array) -> "Route":
@@ -37,9 +39,22 @@ class Route:
         arrivals[:reached] = flown.arrivals[:reached]
         controls = Controls(search.pace.times, flown.turn_rates.copy())
         centre = search.centre_on(search.nearest_place, search.wanted[0])
-        return cls(search, search.mode, controls, centre, waypoints, arrivals)
+        return cls(
+            search, search.mode, controls, centre, waypoints, arrivals, None, _destination(search)
+        )
 
     def remaining(self, time: float) -> Array:
         """Return the waypoints that are still ahead, or else the last."""
         passed = int(np.searchsorted(self.arrivals, time, "right"))
         return self.waypoints[min(passed, len(self.arrivals) - 1) :]
+
+
+def _destination(search: Search) -> Place | None:
+    """A fleet is kept apart by its heights, and a camera's route suits the one that was planned."""
+    scenario, belief = search.scenario, search.belief
+    if not scenario.terrain or scenario.fleet or len(search.in_contact) != 1:
+        return None
+    [target] = search.in_contact
+    if scenario.wide_targets(belief)[target] or any(one.field_of_view for one in scenario.sensors):
+        return None
+    return search.centre_on(belief.means[target, :2], target)[:2]

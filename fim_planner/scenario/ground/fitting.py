@@ -21,10 +21,8 @@ from fim_planner.model.fleet import Member
 from fim_planner.model.relief import CELL_RADIUS, Relief
 from fim_planner.model.surface import Envelope, surface_over
 from fim_planner.model.terrain import Terrain
-from fim_planner.numerics.arrays import Array, Pose
+from fim_planner.numerics.arrays import Array, Place, Pose
 from fim_planner.scenario.problem import Scenario
-
-Place = tuple[float, float]
 
 _CLIMB_SHARE = 0.7  # of the stated climb; the rest is for a weak one, a tailwind and sinking air
 _ROOM, _SPARE_ROOM, _LEAST_SPARE = 4.0, 10.0, 1500.0  # escape radii, the same, and metres
