@@ -28,6 +28,7 @@ _WIDE = 1.5  # length scales
 _WIDE_IN_FOOTPRINTS = 0.9
 _USUAL_GOAL = 0.25  # of that σ
 _CAUTION = 1.25
+_CAUTION_OVER_TERRAIN = 1.7  # with the usual one, two or three fixes in 100 are wrong there
 _USUAL_CFL = 0.9
 
 
@@ -170,7 +171,9 @@ class Scenario:
         A goal ends the search when an ellipse first fits. A wrong fix then loses the target, while
         a wider ellipse costs only a few seconds.
         """
-        return 1.0 if self.goal is None else _CAUTION
+        if self.goal is None:
+            return 1.0
+        return _CAUTION_OVER_TERRAIN if self.terrain else _CAUTION
 
     def learns_from_silence(self, prior: Belief) -> bool:
         """Whether hearing nothing can favour one part of a prior over another."""
