@@ -19,7 +19,7 @@ from fim_planner.planning.coverage.dubins import shortest_length, ways_between
 from fim_planner.planning.coverage.ground import Ground
 from fim_planner.planning.coverage.layouts import layouts
 from fim_planner.planning.coverage.ordering import Tour
-from fim_planner.planning.coverage.settings import TOUR
+from fim_planner.planning.coverage.settings import GROUND, TOUR
 from fim_planner.planning.coverage.stretches import stretches_of
 from fim_planner.planning.coverage.swath import swath_of
 from fim_planner.planning.search.search import Search
@@ -104,6 +104,26 @@ def test_lanes_beat_the_patterns_keep_their_promise_and_take_the_best_first(tmp_
 def test_lanes_over_even_ground_lie_edge_to_edge(tmp_path):
     plan = plan_search(scenario_of(tmp_path, EVEN, horizon=1500), None)
     assert maps.seen(EVEN, plan.poses) > 0.95 * 2 * maps.REACH * 15e3 / 1200**2
+
+
+def test_a_camera_that_looks_far_ahead_weaves_and_sees_more_than_along_lanes(tmp_path, monkeypatch):
+    view = {"azimuth": 0, "depression": 0.8, "half_angle": 0.6}
+    camera = maps.CAMERA | {"field_of_view": view, "detection": {"range": 350}}
+    aircraft = maps.MULTIROTOR | {"altitude": 80}
+    keys = {"aircraft": aircraft, "sensors": [camera], "horizon": 400}
+    scenario = scenario_of(tmp_path, np.ones((80, 80)), **keys)
+    places = np.random.default_rng(0).uniform(-1200, 1200, (2000, 2)) @ [1, 1j]
+
+    def seen():
+        x, y, heading = plan_search(scenario, None).poses[::4].T
+        ahead = (places[:, None] - x - 1j * y) * np.exp(-1j * heading)
+        slant = np.hypot(abs(ahead), 80)
+        cosine = (ahead.real * math.cos(0.8) + 80 * math.sin(0.8)) / slant
+        return ((slant < 350) & (cosine > math.cos(0.6))).any(axis=1).mean()
+
+    weaving = seen()
+    monkeypatch.setattr(f"{Ground.__module__}.GROUND", GROUND._replace(fewest_when_weaving=0.0))
+    assert weaving > 1.3 * seen()
 
 
 def test_a_curved_lane_is_flown_with_a_steady_turn(tmp_path):

@@ -13,7 +13,7 @@ from fim_planner.model.masses import bounds_of, grid_over, masses_of
 from fim_planner.model.relief import Raster
 from fim_planner.numerics.arrays import Array
 from fim_planner.planning.coverage.settings import GROUND, LAYOUT, TOUR
-from fim_planner.planning.coverage.swath import Swath
+from fim_planner.planning.coverage.swath import Swath, swath_of
 from fim_planner.planning.search.search import Search
 from fim_planner.scenario.problem import Scenario
 
@@ -25,7 +25,10 @@ def wants_lanes(search: Search) -> bool:
         return False
     squares = np.floor(cloud.points / lane) @ np.array([1.0, 1j])
     shares = np.bincount(np.unique(squares, return_inverse=True)[1], cloud.weights)
-    return math.exp(-shares @ np.log(shares + 1e-300)) > GROUND.fewest_squares
+    if (filled := math.exp(-shares @ np.log(shares + 1e-300))) <= GROUND.fewest_squares:
+        return False
+    weaves = abs(swath_of(search.scenario).offset) > search.scenario.aircraft.turn_radius
+    return not weaves or filled > GROUND.fewest_when_weaving
 
 
 def mean_speed(scenario: Scenario) -> float:

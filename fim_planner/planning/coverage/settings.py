@@ -8,6 +8,9 @@ class GroundSettings(NamedTuple):
 
     fewest_squares: float = 90.0
     """Of one lane's side, that the belief must fill. A route of waypoints spans fewer."""
+    fewest_when_weaving: float = 1000.0
+    """The same if a turn swings the view sideways faster than it advances. A route that weaves then
+    sees up to twice as much as a straight lane."""
     shortest: float = 12.0
     """In lanes. A shorter flight would hardly make one turn."""
     cells_across: float = 6.0
