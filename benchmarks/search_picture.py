@@ -33,7 +33,7 @@ def main(path: str) -> None:
     heard = next(i for i, moment in enumerate(moments) if moment.belief.clouds[0].heard)
     shown = {
         "silence": moments[heard // 3],
-        "more silence": moments[heard - 1],
+        "not yet sure": moments[heard - 1],
         "heard": moments[min(heard + 8, len(moments) - 2)],
         f"found, {outcome.errors[0]:.0f} m out": moments[-1],
     }
