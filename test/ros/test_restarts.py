@@ -32,6 +32,7 @@ from scene import Scene, prior
 pytestmark = pytest.mark.usefixtures("small")
 
 OUTAGE = 3.0  # seconds
+DISCOVERY = 3.0  # wall seconds
 READY = {
     "estimator_node": "waiting for poses|estimating",
     "sim_node": "holding|flying|no command",
@@ -77,6 +78,9 @@ class Mission:
         if name != "sim_node":
             self.fly_until(self.flown + OUTAGE)
         self.start(name)
+        if name == "sim_node":
+            # A node that finds it late would miss readings that the other one records.
+            self.probe.spin(DISCOVERY)
 
     @property
     def flown(self):
