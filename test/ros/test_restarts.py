@@ -32,7 +32,6 @@ from scene import Scene, prior
 pytestmark = pytest.mark.usefixtures("small")
 
 OUTAGE = 3.0  # seconds
-DISCOVERY = 3.0  # wall seconds
 READY = {
     "estimator_node": "waiting for poses|estimating",
     "sim_node": "holding|flying|no command",
@@ -78,9 +77,6 @@ class Mission:
         if name != "sim_node":
             self.fly_until(self.flown + OUTAGE)
         self.start(name)
-        if name == "sim_node":
-            # A node that finds it late would miss readings that the other one records.
-            self.probe.spin(DISCOVERY)
 
     @property
     def flown(self):
@@ -126,8 +122,9 @@ def test_a_mission_outlives_each_of_its_nodes_and_the_next_starts_afresh(probe, 
     operator = probe.publisher(PoseWithCovarianceStamped, "target_prior", LATCHED, listeners=4)
     operator.publish(prior(5.0, -5.0, (400.0, 400.0)))
     mission.fly_until(5)
-    for name in ("planner_node", "estimator_node", "sim_node"):
-        last_kill = seconds(mission.poses[-1].header.stamp)
+    first_kill = seconds(mission.poses[-1].header.stamp)
+    # The estimator goes last. One that found a new simulator late would lack recorded readings.
+    for name in ("sim_node", "planner_node", "estimator_node"):
         mission.restart(name)
         mission.fly_until(mission.flown + 4)
     mission.fly_until(31)
@@ -138,8 +135,9 @@ def test_a_mission_outlives_each_of_its_nodes_and_the_next_starts_afresh(probe, 
     assert first.time + first.time_to_go == pytest.approx(recording.history.starts[0] + 30)
     assert last.time_to_go == 0.0
     heard = [row.viewpoint.time for row in recording.rows if row.detection]
-    # A new simulator speaks before anyone has found it, but until then no reading is lost.
-    assert np.diff([time for time in heard if time < last_kill]) == pytest.approx(1.0, abs=0.1)
+    # A new simulator speaks before anyone has found it, but no other reading is lost.
+    before, after = np.split(heard, [np.searchsorted(heard, first_kill + 0.05)])
+    assert np.r_[np.diff(before), np.diff(after)] == pytest.approx(1.0, abs=0.1)
     assert np.count_nonzero(np.diff(heard) > 1.1) <= 1
     assert np.diff(heard).max() < 10.0
     assert np.diff([seconds(pose.header.stamp) for pose in mission.poses]).min() > 0
