@@ -91,6 +91,7 @@ def test_left_to_circle_by_a_ridge_it_keeps_its_clearance(tmp_path, firmware, br
         assert least_height(field) > 30
 
 
+@pytest.mark.slow
 @EVERY_FIRMWARE
 def test_a_flat_battery_brings_it_home_over_the_ridge(tmp_path, firmware):
     with hillside(tmp_path, firmware) as field:

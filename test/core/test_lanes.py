@@ -195,6 +195,7 @@ def test_a_long_mission_fits_an_autopilot_and_stays_on_its_lanes(cli, tmp_path):
     assert max(map(LineString(stops).distance, poses.geoms)) < 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("readings", [1, 2, 4])
 def test_in_flight_it_takes_a_second_look_and_goes_back_to_its_lanes(tmp_path, readings):
     camera = maps.CAMERA | {"rate": 1, "detection": {"probability": 0.5}, "false_alarms": 0.003}

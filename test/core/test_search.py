@@ -216,6 +216,7 @@ def test_a_goal_that_cannot_be_reached_has_no_chance(scenario_of):
     assert plan.chance_of_fix == 0.0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["refined", "bang_bang"])
 def test_targets_are_found_in_a_world_with_lag_wind_and_junk(scenario_of, policy):
     scenario = scenario_of(f"[{FIELD}, {FIELD}]", FINDER, GOAL, horizon=900)

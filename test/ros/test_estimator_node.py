@@ -68,6 +68,7 @@ def write_bag(path, stream, namespaces=("/uav",), storage="sqlite3"):
     return path
 
 
+@pytest.mark.slow
 def test_the_node_a_bag_and_a_csv_log_agree_despite_outliers_and_a_climb(probe, tmp_path):
     def both(sortie):
         rig.outliers(sortie)

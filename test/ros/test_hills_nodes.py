@@ -17,6 +17,7 @@ def places(poses):
     return np.array([[getattr(one.pose.position, axis) for axis in "xyz"] for one in poses])
 
 
+@pytest.mark.slow
 def test_the_nodes_climb_a_ridge_show_it_and_record_it(probe, tmp_path):
     beyond = {"area": [[400, -200], [700, -200], [700, 200], [400, 200]]}
     hills, path = written(tmp_path, ridge, prior=beyond, start=[-900, 0, 0])

@@ -136,6 +136,7 @@ def test_the_planner_flies_to_a_latitude_and_longitude_and_its_death_silences_th
     assert setpoints_during(sortie, 3.0) == []
 
 
+@pytest.mark.slow
 def test_a_restarted_bridge_recalls_the_target_and_takes_an_override_as_a_flag(probe):
     sortie = Sortie(probe, "px4", px4_inverted_acceleration=False)
     sortie.start("planner_node", wait_for_engage=True)

@@ -48,6 +48,7 @@ def demo(domain, picture, *arguments):
     }
 
 
+@pytest.mark.slow
 def test_the_demo_flies_the_papers_scenario_and_leaves_no_process(domain, tmp_path, monkeypatch):
     monkeypatch.setenv("DEMO_MARK", str(tmp_path))
     figures = demo(domain, tmp_path / "demo.png")
@@ -69,6 +70,7 @@ def test_a_mission_finds_a_target_under_a_wide_prior(domain, tmp_path):
     assert figures["Gain flown"] > figures["Gain straight"] + 4
 
 
+@pytest.mark.slow
 def test_a_stream_of_priors_causes_few_solves_and_a_seamless_swap(probe, small, tmp_path):
     probe.environment["FIM_PLANNER_CACHE"] = str(tmp_path)
     paths = probe.record(String, "table_path", LATCHED)

@@ -86,6 +86,7 @@ class Lockstep:
             self.probe.until(lambda count=count: self.in_use[count:])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "policy", "steps", "modes"),
     [

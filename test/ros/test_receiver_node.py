@@ -34,6 +34,7 @@ def pose_at(when):
     )
 
 
+@pytest.mark.slow
 def test_a_krakens_page_leads_to_a_fix_and_its_death_is_not_silence(probe, tmp_path, flights):
     random = np.random.default_rng(0)
 

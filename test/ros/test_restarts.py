@@ -116,6 +116,7 @@ class Mission:
         return "".join(output for _, output in ends)
 
 
+@pytest.mark.slow
 def test_a_mission_outlives_each_of_its_nodes_and_the_next_starts_afresh(probe, small):
     mission = Mission(probe, small["scenario"], table=small["table"])
     mission.begin()
@@ -157,6 +158,7 @@ def test_a_mission_outlives_each_of_its_nodes_and_the_next_starts_afresh(probe, 
     assert probe.value("estimator_node", "flight") != str(mission.folder)
 
 
+@pytest.mark.slow
 def test_a_killed_simulator_takes_up_its_own_clock_where_it_stopped(probe, small):
     poses, options = probe.record(PoseStamped, "pose"), {"publish_clock": True, "time_scale": 5}
     probe.start_node("estimator_node", scenario=small["scenario"])  # which keeps the flight open
@@ -195,6 +197,7 @@ def test_ctrl_c_during_the_imports_is_quiet(probe, small, pause):
     assert (stop(node), "Traceback" in probe.output(node)) == (0, False)
 
 
+@pytest.mark.slow
 def test_the_example_receiver_leads_to_a_fix(probe, tmp_path):
     scenario = write(tmp_path, with_sensor("type: bearing, noise: 0.05", SMALL))
     probe.start_node("estimator_node", scenario=str(scenario), publish_rate=100)

@@ -120,6 +120,7 @@ def test_the_status_says_when_the_guard_acts_and_rviz_gets_the_airspace(probe, t
     assert "keep_out" in {marker.ns for marker in markers[-1].markers}
 
 
+@pytest.mark.slow
 def test_a_dismissed_find_is_withdrawn_and_stays_so_in_the_recording(probe, scenario):
     said = {topic: probe.record(String, topic, LATCHED) for topic in ("found", "withdrawn")}
     estimates = probe.record(PoseWithCovarianceStamped, "target_prior", LATCHED)
