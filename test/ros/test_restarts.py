@@ -242,7 +242,8 @@ def test_kills_at_random_moments_leave_the_final_ellipse_within_a_tenth(probe, s
         stored = next(one["properties"] for one in features if "mean" in one["properties"])
         assert stored["semi_major"] == pytest.approx(semi_axes(replayed)[0], rel=0.1)
         # The flight goes on until the estimator has caught up, which is no part of the mission.
-        rows = [row for row in recording.rows if row.time <= mission.began + horizon]
+        (start,) = recording.history.starts  # the probe may have missed the first commands
+        rows = [row for row in recording.rows if row.time <= start + horizon]
         target = replace(recording, rows=rows).final_tracker().estimator.targets[0]
         # What an ellipse allows for beyond the noise differs between any two flights.
         radii.append(np.prod(semi_axes(target.posterior.moments(target.latest)[1])) ** 0.5)
