@@ -18,6 +18,7 @@ pytest.importorskip("rclpy", reason="neither ROS nor the ros extra is installed"
 
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TwistStamped
 from rosgraph_msgs.msg import Clock
+from std_msgs.msg import Header
 
 from fim_planner import load_scenario, locate
 from fim_planner.formats.topics import seconds
@@ -65,8 +66,9 @@ class Mission:
     def begin(self):
         for name in self._parameters:
             self.start(name)
-        self.probe.until(lambda: self._commands, self._tick)
-        self.began = seconds(self._commands[0].header.stamp)
+        starts = self.probe.record(Header, "mission_start", LATCHED)  # commands can be missed
+        self.probe.until(lambda: starts and self._commands, self._tick)
+        self.began = seconds(starts[0].stamp)
         self.probe.wait_for("sim_node", "flying", self.step)
         self.folder = Path(self.probe.value("sim_node", "flight"))
 
@@ -242,8 +244,8 @@ def test_kills_at_random_moments_leave_the_final_ellipse_within_a_tenth(probe, s
         stored = next(one["properties"] for one in features if "mean" in one["properties"])
         assert stored["semi_major"] == pytest.approx(semi_axes(replayed)[0], rel=0.1)
         # The flight goes on until the estimator has caught up, which is no part of the mission.
-        (start,) = recording.history.starts  # the probe may have missed the first commands
-        rows = [row for row in recording.rows if row.time <= start + horizon]
+        assert recording.history.starts == pytest.approx([mission.began])
+        rows = [row for row in recording.rows if row.time <= mission.began + horizon]
         target = replace(recording, rows=rows).final_tracker().estimator.targets[0]
         # What an ellipse allows for beyond the noise differs between any two flights.
         radii.append(np.prod(semi_axes(target.posterior.moments(target.latest)[1])) ** 0.5)
