@@ -196,6 +196,16 @@ def test_the_planner_searches_a_drawn_area_and_keeps_its_margin(probe, scenario)
     assert 300 < np.abs(stops - (-1400, 0)).max() < 600 - 60
 
 
+def stored_share(flight):
+    """Return the share searched that would outlast a power cut, in both the result and the log."""
+    result = flight / "result.geojson"  # as result.txt rounds it
+    if not (result.exists() and Recording.read(flight).history.starts):
+        return 0.0
+    facts = (one["properties"] for one in json.loads(result.read_text())["features"])
+    stated = next(one["searched"] for one in facts if one["kind"] == "position")
+    return min(stated, locate(flight).targets[0].searched)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["", "ridge"])
 def test_a_search_goes_on_after_a_power_cut_with_the_clock_set_back(probe, scenario, name):
@@ -205,6 +215,9 @@ def test_a_search_goes_on_after_a_power_cut_with_the_clock_set_back(probe, scena
     def fly(place, is_listening):
         signs.publish(Bool(data=is_listening))
         poses.publish(pose_message(next(times), "map", (*place, 0.0), 100.0))
+
+    def listen():
+        fly((-1400.0, 0.0), True)
 
     def value(key):
         return float(probe.value("estimator_node", key) or 0)
@@ -217,12 +230,9 @@ def test_a_search_goes_on_after_a_power_cut_with_the_clock_set_back(probe, scena
     times, nodes = itertools.count(9e5, 0.25), boot()
     probe.start_node("table_node", scenario=scenario)
     probe.wait_for("planner_node", "searching", lambda: fly((-1400.0, 0.0), False))
-    probe.until(lambda: value("share searched") > 0.2, lambda: fly((-1400.0, 0.0), True))
-    result = pathlib.Path(probe.value("estimator_node", "flight"), "result.txt")
-    probe.until(
-        lambda: result.exists() and re.search(r"searched +[2-9]\d%", result.read_text()),
-        lambda: fly((-1400.0, 0.0), True),
-    )
+    probe.until(lambda: value("share searched") > 0.2, listen)
+    flight = pathlib.Path(probe.value("estimator_node", "flight"))
+    probe.until(lambda: stored_share(flight) > 0.2, listen)
     for node in nodes:
         node.kill()
         node.wait()
