@@ -79,6 +79,15 @@ class Mission:
         if name != "sim_node":
             self.fly_until(self.flown + OUTAGE)
         self.start(name)
+        if name == "sim_node":
+            self._crawl_until_estimated()
+
+    def _crawl_until_estimated(self):
+        """Readings are lost until the estimator finds a new simulator, which takes wall time."""
+        since = self.ticks / 10
+        while not self.estimates or seconds(self.estimates[-1].header.stamp) <= since:
+            self.step()
+            self.probe.spin(0.5)
 
     @property
     def flown(self):
