@@ -165,7 +165,9 @@ def test_the_simulator_flies_commands_in_wind_and_measures_at_the_sensors_rates(
     )
     command.twist.angular.z = 9.0
     probe.until(lambda: len(sights) >= 8, lambda: commands.publish(command))
-    assert np.diff([seconds(sight.header.stamp) for sight in sights]) == pytest.approx(5.0)
+    sighted = [seconds(sight.header.stamp) for sight in sights]
+    probe.until(lambda: seconds(poses[-1].header.stamp) >= sighted[-1])  # poses may be queued
+    assert np.diff(sighted) == pytest.approx(5.0)
     assert (truths[-1].poses[0].position.x, truths[-1].poses[0].position.y) == (40, 30)
     first, last = poses[-629].pose.position, poses[-1].pose.position  # one whole turn at the limit
     assert (last.x - first.x, last.y - first.y) == pytest.approx((3 * 31.4, 0), abs=1.0)

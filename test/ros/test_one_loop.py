@@ -91,8 +91,8 @@ class Lockstep:
     ("text", "policy", "steps", "modes"),
     [
         (SEARCH, "refined", 220, 3),
-        pytest.param(SEARCH, "bang_bang", 260, 3, marks=pytest.mark.slow),
-        pytest.param(SMALL, "refined", 70, 3, marks=pytest.mark.slow),
+        (SEARCH, "bang_bang", 260, 3),
+        (SMALL, "refined", 70, 3),
         (SMALL, "bang_bang", 70, 2),
     ],
     ids=["refined search", "search by the table", "refined", "by the table"],
