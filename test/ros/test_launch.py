@@ -7,6 +7,7 @@ import signal
 import subprocess
 from contextlib import suppress
 
+import numpy as np
 import pytest
 
 pytest.importorskip("rclpy", reason="neither ROS nor the ros extra is installed")
@@ -14,7 +15,7 @@ pytest.importorskip("ros2launch", reason="ros2 launch comes only with a ROS inst
 
 from pathlib import Path
 
-from geometry_msgs.msg import PoseWithCovarianceStamped, TwistStamped
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TwistStamped
 from rcl_interfaces.srv import GetParameters
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Bool
@@ -24,6 +25,7 @@ from fim_planner.formats.topics import seconds
 from fim_planner.nodes.processes import stop
 from fim_planner.nodes.topics.messages import LATCHED
 from fim_planner.recording.replay import Recording
+from rigs import maps
 
 from helpers import SMALL, write
 from programs import free_port, send, until
@@ -237,3 +239,15 @@ def test_a_source_in_the_scenario_starts_the_receiver_and_the_estimator(probe, s
     probe.wait_for("receiver_node", "no sign of life")
     probe.wait_for("receiver_node", "listening", lambda: send(port, '{"heartbeat": 1}'))
     assert probe.wait_for("estimator_node", "waiting for poses")
+
+
+def test_one_argument_tells_every_node_which_of_a_fleet_it_is(probe, tmp_path):
+    fleet = [{"name": "1", "start": [0, 0, 0]}, {"name": "2", "start": [500, 0, 3]}]
+    scenario = maps.search_of(tmp_path, np.ones((4, 4)), start=None, fleet=fleet, horizon=900)
+    poses = probe.record(PoseStamped, "pose")
+    launch(probe, "mission", scenario=scenario, aircraft=2)
+    first = probe.until(lambda: poses)[0].pose.position
+    assert (first.x, first.z) == pytest.approx((500, 90), abs=5)
+    for node in ("table_node", "planner_node", "estimator_node"):
+        (value,) = probe.call(f"{node}/get_parameters", GetParameters, names=["aircraft"]).values
+        assert value.string_value == "2"
