@@ -1,4 +1,4 @@
-"""The README's table: `refined` beside tuned patterns, in a world with lag, wind and junk."""
+"""`refined` beside tuned patterns, in a world with lag, wind and junk."""
 
 import argparse
 from dataclasses import replace
