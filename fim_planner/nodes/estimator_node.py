@@ -59,7 +59,7 @@ class EstimatorNode(ScenarioNode[Settings]):
             self._beliefs = self.create_publisher(PointCloud2, "target_belief", LATCHED)
         self._clouds = self.create_publisher(PointCloud2, "target_cloud", LATCHED)
         self._detections = DetectionInput(self, self._on_rows, warns=True)
-        self._priors = BeliefInput(self, self._on_prior)
+        self._priors = BeliefInput(self, self._on_prior, publishes=True)
         if self.recorder.folder is None or self.recorder.problem:
             self._priors.recall("prior_in_use")
         PoseInput(self, STREAM, self._on_pose)

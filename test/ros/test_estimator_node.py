@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import signal
 
 import numpy as np
 import pytest
@@ -18,6 +19,8 @@ from fim_planner.formats.topics import seconds
 from fim_planner.nodes.base.health import ERROR, OK
 from fim_planner.nodes.topics.messages import header, pose_message, read_position
 from rigs import faulty_receiver as rig
+
+from scene import prior
 
 START = 1000.0
 READINGS = "measurements/sensor_0"
@@ -161,3 +164,20 @@ def test_a_backlog_of_odometry_is_not_time_jumping_back(probe, flights):
 
     probe.until(lambda: seconds(estimates[-1].header.stamp) > latest + 3.0, send_odometry)
     assert len([folder for folder in flights.iterdir() if folder.is_dir()]) == 1
+
+
+def test_a_prior_is_not_pushed_out_by_the_next_message_on_its_topic(probe):
+    """In flight that message is the estimator's own posterior."""
+    estimator = probe.start_node("estimator_node", scenario="paper")
+    priors, unusable = (
+        probe.publisher(PoseWithCovarianceStamped, "target_prior"),
+        prior(math.nan, 0),
+    )
+    probe.wait_for("estimator_node", "dropped a prior", lambda: priors.publish(unusable))
+    probe.sync("estimator_node")
+    for east in range(100, 600, 100):
+        estimator.send_signal(signal.SIGSTOP)
+        for message in (prior(float(east), 0.0), unusable, unusable):
+            priors.publish(message)
+        estimator.send_signal(signal.SIGCONT)
+        probe.until(lambda east=east: probe.value("estimator_node", "prior") == f"{east}, 0")

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.node import Node
+from rclpy.qos import QoSProfile
 from sensor_msgs.msg import PointCloud2
 
 from fim_planner.errors import InputError
@@ -24,11 +25,14 @@ from fim_planner.numerics.arrays import Array
 from fim_planner.recording.events import StatedPrior
 
 _REMEMBERED = 64
+_QUEUE_BESIDE_OWN = 16  # few enough that a node still remembers its own messages among them
 _CLOUD_LIFETIME = 3.0  # seconds
 _ECHO_TIME = 10.0  # wall seconds from the node's start
 
 
-def subscribe_to_any(node: Node, kind: type, topic: str, callback: Callable[[Any], None]) -> None:
+def subscribe_to_any(
+    node: Node, kind: type, topic: str, callback: Callable[[Any], None], depth: int = 1
+) -> None:
     """Hear latched publishers that spoke earlier and volatile ones too, each message once.
 
     No single QoS profile does both, and a latched publisher reaches both subscriptions.
@@ -47,16 +51,17 @@ def subscribe_to_any(node: Node, kind: type, topic: str, callback: Callable[[Any
         kind,
         topic,
         lambda message: hear(message, *unmatched),
-        LATCHED,
+        QoSProfile(depth=depth, durability=LATCHED.durability),
         event_callbacks=QUIET_SUBSCRIPTION,
     )
-    node.create_subscription(kind, topic, lambda message: hear(message, *unmatched[::-1]), 1)
+    node.create_subscription(kind, topic, lambda message: hear(message, *unmatched[::-1]), depth)
 
 
 class BeliefInput:
     """Calls `on_belief` with each usable belief and its stamp, which is None if it has none.
 
     If `shaped`, the belief has the clouds that `target_cloud` has told of it.
+    A node that `publishes` beliefs too keeps a queue, or its own would push another's out.
     """
 
     def __init__(
@@ -65,6 +70,7 @@ class BeliefInput:
         on_belief: Callable[[Belief, float | None], None],
         *,
         shaped: bool = False,
+        publishes: bool = False,
     ) -> None:
         self._node, self._on_belief = node, on_belief
         recorded = node.recorder.history.priors
@@ -75,9 +81,10 @@ class BeliefInput:
         self._shape: tuple[float | None, tuple[Cloud, ...]] = None, ()
         self.own: deque[Any] = deque(maxlen=_REMEMBERED)
         """Messages that this node has published, which are not news to it."""
-        subscribe_to_any(node, PoseWithCovarianceStamped, "target_prior", self._take)
+        depth = _QUEUE_BESIDE_OWN if publishes else 1
+        subscribe_to_any(node, PoseWithCovarianceStamped, "target_prior", self._take, depth)
         if needs_belief_topic(self._belief):
-            subscribe_to_any(node, PointCloud2, "target_belief", self._take)
+            subscribe_to_any(node, PointCloud2, "target_belief", self._take, depth)
         if shaped:
             node.create_subscription(PointCloud2, "target_cloud", self._take_shape, LATCHED)
 
