@@ -169,10 +169,8 @@ def test_a_backlog_of_odometry_is_not_time_jumping_back(probe, flights):
 def test_a_prior_is_not_pushed_out_by_the_next_message_on_its_topic(probe):
     """In flight that message is the estimator's own posterior."""
     estimator = probe.start_node("estimator_node", scenario="paper")
-    priors, unusable = (
-        probe.publisher(PoseWithCovarianceStamped, "target_prior"),
-        prior(math.nan, 0),
-    )
+    priors = probe.publisher(PoseWithCovarianceStamped, "target_prior")
+    unusable = prior(math.nan, 0)
     probe.wait_for("estimator_node", "dropped a prior", lambda: priors.publish(unusable))
     probe.sync("estimator_node")
     for east in range(100, 600, 100):

@@ -84,10 +84,13 @@ class Mission:
 
     def _crawl_until_estimated(self):
         """Readings are lost until the estimator finds a new simulator, which takes wall time."""
-        since = self.ticks / 10
-        while not self.estimates or seconds(self.estimates[-1].header.stamp) <= since:
+        since, estimates = self.ticks / 10, self.estimates
+
+        def crawl():
             self.step()
             self.probe.spin(0.5)
+
+        self.probe.until(lambda: estimates and seconds(estimates[-1].header.stamp) > since, crawl)
 
     @property
     def flown(self):

@@ -199,11 +199,11 @@ def test_the_planner_searches_a_drawn_area_and_keeps_its_margin(probe, scenario)
 def stored_share(flight):
     """Return the share searched that would outlast a power cut, in both the result and the log."""
     result = flight / "result.geojson"  # as result.txt rounds it
-    if not (result.exists() and Recording.read(flight).history.starts):
+    if not (result.exists() and (recording := Recording.read(flight)).history.starts):
         return 0.0
     facts = (one["properties"] for one in json.loads(result.read_text())["features"])
     stated = next(one["searched"] for one in facts if one["kind"] == "position")
-    return min(stated, locate(flight).targets[0].searched)
+    return min(stated, recording.final_tracker().estimator.targets[0].searched)
 
 
 @pytest.mark.slow
