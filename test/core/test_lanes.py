@@ -17,11 +17,13 @@ from fim_planner.model.detection import Detection
 from fim_planner.planning.airspace.escape import NO_LIMITS
 from fim_planner.planning.coverage.dubins import shortest_length, ways_between
 from fim_planner.planning.coverage.ground import Ground
+from fim_planner.planning.coverage.laying import Joiner, lay_lanes
 from fim_planner.planning.coverage.layouts import layouts
 from fim_planner.planning.coverage.ordering import Tour
 from fim_planner.planning.coverage.settings import GROUND, TOUR
 from fim_planner.planning.coverage.stretches import stretches_of
 from fim_planner.planning.coverage.swath import swath_of
+from fim_planner.planning.coverage.track import GroundTrack
 from fim_planner.planning.search.search import Search
 from fim_planner.planning.search.whole import plan_search
 from fim_planner.planning.situation import Situation
@@ -99,6 +101,24 @@ def test_lanes_beat_the_patterns_keep_their_promise_and_take_the_best_first(tmp_
     assert plan.chance_of_hearing == pytest.approx(seen, abs=0.03)
     assert maps.seen(chances, plan.poses[:half]) > seen / 2
     assert (plan.times[-1], np.abs(plan.turn_rates).max() <= 0.5) == (1500, True)
+
+
+@pytest.mark.parametrize("seed", sized(range(4), quick=2, slow=4))
+def test_no_track_that_was_tried_is_better_than_the_one_laid(tmp_path, monkeypatch, seed):
+    wide_turning = AEROPLANE | {"speed": 20, "max_turn_rate": 0.2}
+    keys = {"aircraft": wide_turning, "wind": [5, 2], "horizon": 1000}
+    scenario = scenario_of(tmp_path, maps.countryside(seed, 120), **keys)
+    search = Search(Situation.at_start(scenario))
+    ground, worth_of, tried = Ground.of(search, swath_of(scenario)), Ground.worth_of, []
+
+    def noted(self, track):
+        tried.append(track)
+        return worth_of(self, track)
+
+    monkeypatch.setattr(Ground, "worth_of", noted)
+    track = lay_lanes(ground, 0.0, joiner := Joiner(search, ground.swath))
+    best = GroundTrack.through(max(tried, key=lambda one: worth_of(ground, one)), joiner.spacing)
+    assert worth_of(ground, track.places) >= worth_of(ground, best.places)
 
 
 def test_lanes_over_even_ground_lie_edge_to_edge(tmp_path):

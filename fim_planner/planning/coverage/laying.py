@@ -58,10 +58,13 @@ def _trespass(limits: Limits, way: Array) -> int:
 def lay_lanes(ground: Ground, heading: float, joiner: Joiner) -> GroundTrack | None:
     """Return None if no lane fits into the airspace."""
     trails, between_trails = trails_of(ground)
+    tracks: list[tuple[float, Array]] = []
 
-    def scored(tour: Tour, tries: int, heat: float) -> tuple[float, Tour]:
-        tour.improve(tries, heat)
-        return ground.worth_of(_joined(tour, ground, heading, joiner)), tour
+    def scored(tour: Tour) -> float:
+        """Annealing is blind to what turns see, so it can spoil a track. Each one is kept."""
+        places = _joined(tour, ground, heading, joiner)
+        tracks.append((worth := ground.worth_of(places), places))
+        return worth
 
     finalists: list[tuple[float, Tour]] = []
     for lanes in layouts(ground):
@@ -69,13 +72,18 @@ def lay_lanes(ground: Ground, heading: float, joiner: Joiner) -> GroundTrack | N
         for parts in ([(ground, lanes)], *with_trails):
             if len((stretches := stretches_of(ground, parts, joiner.limits)).ends):
                 tour = Tour(ground, stretches, heading, joiner.limits.borders)
-                finalists.append(scored(tour, TOUR.screening_tries, TOUR.heat / 2))
+                tour.improve(TOUR.screening_tries, TOUR.heat / 2)
+                finalists.append((scored(tour), tour))
         finalists = sorted(finalists, key=lambda pair: -pair[0])[: TOUR.finalists]
     if not finalists:
         return None
-    _, tour = max((scored(tour, TOUR.tries, TOUR.heat) for _, tour in finalists), key=itemgetter(0))
+    for _, tour in finalists:
+        tour.improve(TOUR.tries, TOUR.heat)
+    tour = max((tour for _, tour in finalists), key=scored)
     tour.fill()
-    return GroundTrack.through(_joined(tour, ground, heading, joiner), joiner.spacing)
+    scored(tour)
+    _, places = max(tracks, key=itemgetter(0))
+    return GroundTrack.through(places, joiner.spacing)
 
 
 def _joined(tour: Tour, ground: Ground, heading: float, joiner: Joiner) -> Array:
