@@ -109,7 +109,7 @@ class PatternPilot(Baseline):
                 patterns.lawnmower(cloud, pattern.lane, angle, pattern.breadth)
             )
         ]
-        return min(routes, key=lambda route: patterns.length(position, route))
+        return min(routes, key=lambda route: float(patterns.lengths(position, route)))
 
     def _patch(self, cloud: Cloud, position: Array) -> Array:
         places, lane = cloud.samples(300), self._pattern.lane

@@ -1,6 +1,5 @@
 """Memory for a solve. Work that cannot fit is refused before any of it is allocated."""
 
-import math
 import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -13,7 +12,7 @@ from fim_planner.errors import InputError
 from fim_planner.numerics.arrays import Array
 
 _USABLE_SHARE = 0.5
-_CACHE_LINE, _PAGE = 64, 4096  # bytes
+_PAGE = 4096  # bytes
 
 
 def installed_memory() -> int:
@@ -31,14 +30,6 @@ def require_memory(needed: float, what: str) -> None:
             f"{what} needs {needed / 1e9:,.1f} GB, and the limit is {usable / 1e9:,.1f} GB, "
             "half of this machine's memory"
         )
-
-
-def aligned_zeros(shape: tuple[int, ...]) -> Array:
-    """Return float32 zeros that begin on a cache line."""
-    size = 4 * math.prod(shape)
-    room = np.zeros(size + _CACHE_LINE, np.uint8)
-    first = -room.ctypes.data % _CACHE_LINE
-    return room[first : first + size].view(np.float32).reshape(shape)
 
 
 @contextmanager

@@ -19,6 +19,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
+from fim_planner.numerics.alignment import aligned_zeros
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.packed import congruence, pack
 from fim_planner.numerics.threads import Team
@@ -28,7 +29,6 @@ from fim_planner.solver.ghost_cells import RUN, copy_interior, fill_border, flip
 from fim_planner.solver.grid import Grid
 from fim_planner.solver.high_order import stage_kernel
 from fim_planner.solver.lanes import LANES
-from fim_planner.solver.memory import aligned_zeros
 from fim_planner.solver.schemes import Scheme
 from fim_planner.solver.slots import sweep_slots
 from fim_planner.solver.symmetry import Folding
@@ -71,10 +71,10 @@ class SteeredStepper:
         height, width = (n + 2 * scheme.reach for n in system.grid.shape[:2])
         self._plane, self._cells = (height, width), math.ceil(height * width / LANES) * LANES
         self._start = np.append(0.0, pack(system.covariances))
-        self._rates = aligned_zeros((self._stored, len(self._start) - 1, self._cells))
+        self._rates = aligned_zeros((self._stored, len(self._start) - 1, self._cells), np.float32)
         shares: list[tuple[int, int]] = []
         team(lambda lowest, stop: shares.append((lowest, stop)), self._stored)
-        self._sides = {lowest: aligned_zeros((PLANAR_RUN,)) for lowest, _ in shares}
+        self._sides = {lowest: aligned_zeros((PLANAR_RUN,), np.float32) for lowest, _ in shares}
         self._scratch = {lowest: new_scratch(system.metric.size) for lowest, _ in shares}
         self._stage = stage_kernel(scheme.reach)
         self.in_place, self._sweeps_down = scheme.reach == 1, False
@@ -96,7 +96,7 @@ class SteeredStepper:
 
     def initial_state(self) -> Array:
         slots = max(self._slots[-1], self._next_slots[-1]) + 1
-        state = aligned_zeros((slots, len(self._start), self._cells))
+        state = aligned_zeros((slots, len(self._start), self._cells), np.float32)
         state[:] = self._start[:, None]
         return state
 

@@ -3,6 +3,8 @@
 import json
 import math
 from dataclasses import replace
+from functools import cache
+from itertools import permutations
 
 import numpy as np
 import pytest
@@ -20,6 +22,8 @@ from fim_planner.model.viewpoint import Viewpoint
 from fim_planner.planning.mode import Mode
 from fim_planner.planning.policy import place_table
 from fim_planner.planning.search.annealing import Annealer
+from fim_planner.planning.search.cost import route_cost
+from fim_planner.planning.search.patterns import tours
 from fim_planner.planning.search.planner import SearchPlanner
 from fim_planner.planning.search.prospects import swept
 from fim_planner.planning.search.route import Route
@@ -181,6 +185,30 @@ def test_a_route_pays_for_a_swing_unless_turning_is_how_it_looks(scenario_of, se
 
     scenario, hard_left = scenario_of(FIELD, sensor), np.array([[-400.0, 900.0]])
     assert cost(-0.2) - cost(0.2) == pytest.approx(charge)
+
+
+@cache
+def critic_of(name):
+    return first_search(load_scenario(name)).critic
+
+
+@given(st.sampled_from(["jammer_fenced", "camera"]), st.integers(0, 10**6), st.floats(0.05, 0.99))
+def test_a_limit_cuts_short_only_the_scoring_of_routes_that_cost_more(name, seed, share):
+    critic, route = critic_of(name), np.random.default_rng(seed).uniform(-800, 800, (6, 2))
+    cost, count = route_cost(critic, route, len(route), math.inf)
+    assert route_cost(critic, route, len(route), 1.001 * cost) == (cost, count)
+    assert share * cost < route_cost(critic, route, len(route), share * cost)[0] <= cost
+    assert route_cost(critic, route, len(route), 0.0)[0] < cost
+
+
+@given(st.integers(0, 10**6), st.integers(1, 5))
+def test_the_tours_of_a_few_places_are_the_shortest_there_are(seed, count):
+    def length(order):
+        return sum(map(math.dist, [start, *order], order))
+
+    start, *places = np.random.default_rng(seed).uniform(-900, 900, (count + 1, 2))
+    found = [length(order) for order in tours(start, np.array(places), 4)]
+    assert found == pytest.approx(sorted(map(length, permutations(places)))[:4])
 
 
 @pytest.mark.slow

@@ -32,7 +32,7 @@ class Annealer:
         self._critic, self._sites, self._scales, self._random = critic, sites, scales, random
 
     def cost(self, route: Array) -> float:
-        return route_cost(self._critic, np.ascontiguousarray(route), len(route))[0]
+        return route_cost(self._critic, np.ascontiguousarray(route), len(route), math.inf)[0]
 
     def improve(
         self, route: Array, tries: int, heat: float, deadline: float = math.inf
@@ -43,7 +43,7 @@ class Annealer:
         """
         routes, count = np.zeros((3, MOST_WAYPOINTS, 2)), min(len(route), MOST_WAYPOINTS)
         routes[:, :count], draws = route[:count], self._random.random((tries, DRAWS))
-        cost, count = route_cost(self._critic, routes[0], count)
+        cost, count = route_cost(self._critic, routes[0], count, math.inf)
         heats = heat * ANNEALING.cooling ** (np.arange(tries) / tries)
         walk, choices = (cost, count, cost, count), (self._sites, self._scales)
         for first in range(0, tries, _STINT):
@@ -69,9 +69,10 @@ def _anneal(
     for turn in range(len(draws)):
         _copy(present, trial, count)
         trial_count = _change(critic, trial, count, sites, scales, draws[turn])
-        trial_cost, trial_count = route_cost(critic, trial, trial_count)
         temperature = heats[turn] * least
-        if trial_cost < cost - temperature * math.log(1.0 - draws[turn, DRAWS - 1]):
+        limit = cost - temperature * math.log(1.0 - draws[turn, DRAWS - 1])
+        trial_cost, trial_count = route_cost(critic, trial, trial_count, limit)
+        if trial_cost < limit:
             cost, count = trial_cost, trial_count
             _copy(trial, present, count)
             if cost < least:

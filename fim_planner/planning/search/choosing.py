@@ -18,8 +18,8 @@ def choose_route(
     search: Search, previous: Array | None, afresh: bool, seed: int, deadline: float = math.inf
 ) -> Route:
     """Return the best route found by the `deadline`, on the clock of `time.monotonic`."""
-    random = np.random.default_rng(seed)
-    annealer = Annealer(search.critic, _sites(search), _scales(search), random)
+    random, sites = np.random.default_rng(seed), _sites(search)
+    annealer = Annealer(search.critic, sites, _scales(search, sites), random)
     intricacy = _intricacy(search)
     tries = _tries(search, None if afresh else previous, intricacy)
 
@@ -73,12 +73,10 @@ def _sites(search: Search) -> Array:
     )
 
 
-def _scales(search: Search) -> tuple[float, float]:
-    turn, sites = search.scenario.aircraft.turn_radius, _sites(search)
-    spread = float(np.linalg.norm(sites.std(axis=0)))
-    return (ANNEALING.closing_nudge if search.in_contact else ANNEALING.sweeping_nudge) * turn, max(
-        3.0 * turn, ANNEALING.widest_nudge * spread
-    )
+def _scales(search: Search, sites: Array) -> tuple[float, float]:
+    turn, spread = search.scenario.aircraft.turn_radius, float(np.linalg.norm(sites.std(axis=0)))
+    least = ANNEALING.closing_nudge if search.in_contact else ANNEALING.sweeping_nudge
+    return least * turn, max(3.0 * turn, ANNEALING.widest_nudge * spread)
 
 
 def _guesses(search: Search, random: np.random.Generator, afresh: bool) -> Iterator[Array]:

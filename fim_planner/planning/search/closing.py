@@ -30,6 +30,7 @@ from fim_planner.model.geometry import (
 from fim_planner.model.hearing import fill_chance, fill_variance, fly_as_planned
 from fim_planner.model.information import COLUMNS, Workspace, fill_slopes, new_workspace, unknown_at
 from fim_planner.model.sensor_calls import set_geometry_at
+from fim_planner.numerics.alignment import aligned_copy, aligned_zeros
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import inlined, inner_leaf
 from fim_planner.numerics.packed import entry, pack
@@ -92,11 +93,12 @@ def new_closing(
         belief.covariances / scenario.caution, sensors
     )
     first = np.ascontiguousarray(pack(covariances)[owners].T)
+    work = new_workspace(float(scenario.heights.altitude), len(owners))
     return Closing(
         sensors=sensors,
         slow_slots=slow * (belief.size + np.cumsum(slow) - 1),
         compassed=compassed,
-        systematic=np.zeros((len(sigmas), len(owners))),
+        systematic=aligned_zeros((len(sigmas), len(owners))),
         lean=float(scenario.aircraft.lean * scenario.feels_bank),
         places=Places.of(unknowns, belief.moving),
         wander=scenario.wander_rates[owners],
@@ -104,10 +106,10 @@ def new_closing(
         shares=np.repeat(1.0 / counts, counts),
         first=first,
         goal=(COST.goal_margin * scenario.fix_radius) ** 2 / (ELLIPSE_95 * scenario.caution),
-        covariances=first.copy(),
+        covariances=aligned_copy(first),
         progress=np.zeros(len(owners)),
-        gains=np.zeros((len(variances) + _SCRATCH, len(owners))),
-        work=new_workspace(float(scenario.heights.altitude), len(owners)),
+        gains=aligned_zeros((len(variances) + _SCRATCH, len(owners))),
+        work=Workspace(*map(aligned_copy, work)),
         shadows=np.empty((slots, len(sensors), len(owners))),
         owners=np.full((slots, len(sensors)), np.iinfo(np.int64).min),
     )

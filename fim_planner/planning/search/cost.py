@@ -32,8 +32,11 @@ class Critic(NamedTuple):
 
 
 @leaf
-def route_cost(critic: Critic, waypoints: Array, count: int) -> tuple[float, int]:
-    """Return the cost of the first `count` waypoints, and how many of them it depends on."""
+def route_cost(critic: Critic, waypoints: Array, count: int, limit: float) -> tuple[float, int]:
+    """Return the cost of the first `count` waypoints, and how many of them it depends on.
+
+    A cost only grows along a route, so scoring stops once it has passed the `limit`.
+    """
     pace, closing, swept = critic.pace, critic.closing, critic.sweep.masses.shape[2]
     reached = fly_route(pace, waypoints, count, critic.flown)
     fill_trespass(critic.limits, pace, critic.flown)
@@ -58,6 +61,8 @@ def route_cost(critic: Critic, waypoints: Array, count: int) -> tuple[float, int
                 done[swept + closing.targets[i]] += closing.shares[i] * _worth(closing.progress[i])
         undone, last = _undone(done), step
         cost += pace.step * undone
+        if cost > limit:
+            return cost, count
     for i in range(len(closing.shares)):
         left = closing.shares[i] * (1.0 - _worth(closing.progress[i])) / targets
         cost += left / (closing.work.geometry[NEARNESS, i] * pace.motion.speed)

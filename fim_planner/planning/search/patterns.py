@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from itertools import islice, permutations
+from itertools import permutations
 
 import numpy as np
 
@@ -51,8 +51,8 @@ def spiral(cloud: Cloud, spacing: float, phase: float, way: float, count: int) -
 def tours(start: Array, places: Array, most: int) -> Iterator[Array]:
     """Yield short orders in which to visit places (n, 2)."""
     if len(places) <= 5:
-        orders = [places[list(order)] for order in permutations(range(len(places)))]
-        yield from islice(sorted(orders, key=lambda order: length(start, order)), most)
+        orders = places[np.array(list(permutations(range(len(places)))))]
+        yield from orders[np.argsort(lengths(start, orders), kind="stable")[:most]]
         return
     for first in np.argsort(np.linalg.norm(places - start, axis=1))[:most].tolist():
         order, left = [first], set(range(len(places))) - {first}
@@ -62,5 +62,7 @@ def tours(start: Array, places: Array, most: int) -> Iterator[Array]:
         yield places[order]
 
 
-def length(start: Array, route: Array) -> float:
-    return float(np.linalg.norm(np.diff(route, axis=0, prepend=[start]), axis=1).sum())
+def lengths(start: Array, routes: Array) -> Array:
+    """Return how long routes (..., waypoints, 2) are, with the way to each one's first waypoint."""
+    legs = np.diff(routes - start, axis=-2, prepend=0.0)
+    return np.linalg.norm(legs, axis=-1).sum(axis=-1)

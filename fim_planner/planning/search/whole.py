@@ -76,7 +76,7 @@ def _next_plan(route: Route, table: Policy | None) -> float:
 def _scored_until(route: Route) -> float:
     """Once nearly all is done, the cost does not care where the rest of a route leads."""
     critic = route.search.critic
-    route_cost(critic, route.waypoints, len(route.waypoints))
+    route_cost(critic, route.waypoints, len(route.waypoints), math.inf)
     return critic.pace.time + critic.pace.step * np.count_nonzero((critic.done < 1.0).any(axis=1))
 
 
