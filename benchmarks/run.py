@@ -20,7 +20,7 @@ from fim_planner.scenario.shipped import shipped_scenarios
 from fim_planner.table.layout import choose_layout
 from rigs import report
 from rigs.compiling import preparation
-from rigs.field_speed import estimator, search_growth
+from rigs.field_speed import estimator, flat_replans, search_growth
 from rigs.hills_speed import terrain
 from rigs.refine_speed import refinement, refinement_of_all
 
@@ -201,4 +201,4 @@ def start_up() -> dict[str, Any]:
 
 if __name__ == "__main__":
     sections = solvers, refinement, refinement_of_all, estimator, latency, bandwidth, memory, growth
-    report.run(__doc__, *sections, search_growth, terrain, start_up, preparation)
+    report.run(__doc__, *sections, search_growth, flat_replans, terrain, start_up, preparation)

@@ -1,12 +1,15 @@
 """The speed of what a search waits for: the estimator, and replanning."""
 
 import math
+import subprocess
+import sys
 import time
 import tracemalloc
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import accumulate, product
+from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
@@ -28,6 +31,7 @@ from fim_planner.sim.mission import Disturbance
 from fim_planner.sim.receiver import Receiver, draw_targets
 from fim_planner.sim.search_mission import fly_search
 from rigs import report
+from rigs.swings import ROOT, release
 
 _TRIALS = ("hiker", "collar", "jammer", "beacon", "herd")
 _WORLD = Disturbance(turn_lag=1.0, faults=Faults(junk=0.04))
@@ -35,6 +39,12 @@ _SORTIES, _BEARINGS = 12, 120
 _MATCH = 1.05  # of our RMS error
 _JITTERS = 1.0, 10.0  # m²/s
 _PARTICLES = [2**power for power in range(7, 18)]
+_REPLANS = """
+import sys
+sys.path.append("benchmarks")
+from rigs.field_speed import replan_seconds
+print(*replan_seconds(lambda: None)[0])
+"""
 
 
 def replan_seconds(peer: Callable[[], Any]) -> tuple[Array, float]:
@@ -56,6 +66,25 @@ def replan_seconds(peer: Callable[[], Any]) -> tuple[Array, float]:
             for seed in (1, 2):
                 _search(scenario, seed)
     return np.array(seconds), float(np.median(peer_seconds))
+
+
+def flat_replans() -> dict[str, Any]:
+    """Time those replans beside the release's, in turns. Each replan counts at its quickest."""
+
+    def seconds(checkout: Path) -> Array:
+        words = subprocess.check_output([sys.executable, "-c", _REPLANS], cwd=checkout).split()
+        return np.array(words, float)
+
+    with release() as old:
+        seconds(old), seconds(ROOT)  # which compile
+        rounds = [(seconds(ROOT), seconds(old)) for _ in range(5)]
+    ours, theirs = (np.min(runs, axis=0) for runs in zip(*rounds, strict=True))
+    measures = {"mean": np.mean, "median": np.median, "p99": partial(np.percentile, q=99)}
+    return {
+        "flat_replan_ratio": {
+            name: float(measure(ours) / measure(theirs)) for name, measure in measures.items()
+        }
+    }
 
 
 def _search(scenario: Scenario, seed: int, seconds: float = math.inf) -> None:
