@@ -1,26 +1,47 @@
 """Chromium as a phone, driven over its DevTools protocol on loopback."""
 
+import base64
 import itertools
 import json
 import os
+import shutil
 import subprocess
 import time
 import urllib.request
 from contextlib import closing, contextmanager
 
+import pytest
+
 WIDTH, HEIGHT = 390, 660
+
+needs_chromium = pytest.mark.skipif(
+    not shutil.which("chromium"), reason="Chromium is not installed"
+)
 
 
 class Phone:
     def __init__(self, socket):
         self._socket, self._numbers, self.events = socket, itertools.count(1), []
+        self._answer = {}
 
-    def call(self, method, **params):
+    def _send(self, method, **params):
         number = next(self._numbers)
         self._socket.send(json.dumps({"id": number, "method": method, "params": params}))
+        return number
+
+    def call(self, method, **params):
+        number = self._send(method, **params)
         while (reply := json.loads(self._socket.recv())).get("id") != number:
             self.events.append(reply)
+            if reply.get("method") == "Fetch.requestPaused":
+                request = reply["params"]["requestId"]
+                self._send("Fetch.fulfillRequest", requestId=request, **self._answer)
         return reply["result"]
+
+    def answer_requests_with(self, body):
+        """Each request of the page is then answered inside the browser, and goes no further."""
+        self._answer = {"responseCode": 200, "body": base64.b64encode(body).decode()}
+        self.call("Fetch.enable", patterns=[{"urlPattern": "http*"}])
 
     def value(self, expression):
         reply = self.call("Runtime.evaluate", expression=expression, returnByValue=True)

@@ -15,7 +15,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from browser import HEIGHT, WIDTH, phone
+from browser import HEIGHT, WIDTH, needs_chromium, phone
 from fim_planner import InputError, load_scenario, locate
 from fim_planner.estimation.estimator import Estimator
 from fim_planner.formats.utm import utm_text
@@ -39,6 +39,15 @@ SEARCH = searching(
     "origin: [47, 8]",
 )
 TRUTH = 900.0, 500.0
+TILE_ADDRESS = r"https://tile\.opentopomap\.org/(\d+)/(\d+)/(\d+)\.png"
+TILE_UNDER = """(place) => {
+  const frame = byId("map").getBoundingClientRect();
+  const { x, y } = map.latLngToContainerPoint(onMap(place)).add([frame.left, frame.top]);
+  return [...document.querySelectorAll(".leaflet-tile")].map((tile) => {
+    const { left, top, width, height } = tile.getBoundingClientRect();
+    return [tile.src, (x - left) / width, (y - top) / height];
+  }).find(([, ...shares]) => shares.every((share) => share >= 0 && share <= 1));
+}"""
 
 
 @pytest.fixture
@@ -289,7 +298,7 @@ def test_grid_references_are_the_known_ones(place, text):
     assert utm_text(*place).startswith(text)
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
+@needs_chromium
 def test_on_a_phone_the_answer_is_above_the_fold_and_the_map_pinches(cli, path, tmp_path):
     cli("report", record(path, rows_of(path)), "-o", tmp_path / "a.html")
     with phone(tmp_path / "browser") as screen:
@@ -312,6 +321,30 @@ def test_on_a_phone_the_answer_is_above_the_fold_and_the_map_pinches(cli, path, 
         assert screen.value("[visualViewport.scale, byId('base').checked]") == [1, False]
         said = json.dumps(screen.events)
         assert not re.search(r'"url": "https?:|exceptionThrown|Content Security', said)
+
+
+@needs_chromium
+def test_the_base_map_lays_the_right_tile_under_the_target(cli, path, tmp_path):
+    from matplotlib.image import imsave
+
+    imsave(tmp_path / "tile.png", np.eye(256))
+    cli("report", record(path, rows_of(path)), "-o", tmp_path / "a.html")
+    with phone(tmp_path / "browser") as screen:
+        screen.call("Page.navigate", url=(tmp_path / "a.html").as_uri())
+        screen.until("byId('now').textContent")
+        screen.answer_requests_with((tmp_path / "tile.png").read_bytes())
+        screen.value("byId('base').click()")
+        screen.until("document.querySelectorAll('.leaflet-tile').length")
+        screen.until("!document.querySelector('.leaflet-tile:not(.leaflet-tile-loaded)')")
+        address, across, down = screen.value(f"({TILE_UNDER})({list(TRUTH)})")
+        zoom, column, row = map(int, re.fullmatch(TILE_ADDRESS, address).groups())
+        latitude, longitude = np.radians(LocalFrame(47, 8).to_global(*TRUTH))
+        mercator = np.array([longitude, -math.asinh(math.tan(latitude))]) / math.tau + 0.5
+        assert [column + across, row + down] == pytest.approx(2**zoom * mercator, abs=0.02)
+        assert "OpenTopoMap" in screen.value("byId('map').textContent")
+        screen.value("byId('base').click()")
+        assert screen.value("document.querySelectorAll('.leaflet-tile').length") == 0
+        assert not re.search("exceptionThrown|Content Security", json.dumps(screen.events))
 
 
 def test_a_recording_of_format_2_opens_whole():
