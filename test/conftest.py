@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from fim_planner import load_scenario
 from fim_planner.cli import main
 
 HERE = Path(__file__).parent
@@ -31,6 +32,13 @@ def flights(tmp_path_factory, monkeypatch):
     folder = tmp_path_factory.mktemp("flights")
     monkeypatch.setenv("FIM_PLANNER_FLIGHTS", str(folder))
     return folder
+
+
+@pytest.fixture
+def scenario_of(tmp_path):
+    from helpers import searching, write  # on the path only once this file has run
+
+    return lambda *parts, **options: load_scenario(write(tmp_path, searching(*parts, **options)))
 
 
 @pytest.fixture

@@ -30,6 +30,14 @@ solver: {nodes: [31, 31, 24], time_slices: 9}
 """
 ENDLESS = SMALL.replace("[31, 31, 24], time_slices: 9", "[401, 401, 64], time_slices: 2, cfl: 0.01")
 
+FIELD = "{area: [[0, 0], [1600, 0], [1600, 1200], [0, 1200]]}"
+FINDER = "{type: bearing, rate: 1, noise: 0.1, detection: {range: 350, probability: 0.8}}"
+CAMERA = (
+    "{type: line_of_sight, rate: 1, noise: 0.04, mount: body, "
+    "field_of_view: {azimuth: 0, depression: 1.57, half_angle: 0.8}}"
+)
+GOAL = "goal: {radius: 25}"
+
 
 def write(folder, text=SMALL, name="scenario.yaml"):
     path = folder / name

@@ -34,11 +34,6 @@ CAMERA = (
 GOAL = "goal: {radius: 30}"
 
 
-@pytest.fixture
-def scenario_of(tmp_path):
-    return lambda *parts, **options: load_scenario(write(tmp_path, searching(*parts, **options)))
-
-
 def eastward(time, y=600.0):
     return Viewpoint(float(time), 20.0 * time, y, 100.0, 0.0, speed_east=20.0)
 
