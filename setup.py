@@ -47,6 +47,7 @@ setup(
         "tqdm>=4.57",
         "pyproj>=3.3",
         "shapely>=1.8",
+        "rasterio>=1.2.10",
         "XStatic-Leaflet>=1.9",
     ],
     extras_require={
@@ -55,7 +56,7 @@ setup(
         "plot": ["matplotlib>=3.5"],
         "mavlink": ["pymavlink>=2.4.37", "pyserial>=3.5", "pyulog>=1.0"],
         "bag": ["rosbags>=0.10"],
-        "terrain": ["rasterio>=1.3"],
+        "terrain": [],  # rasterio is always installed, and install commands may still name this
         "colcon": [f"colcon-{name}" for name in COLCON_PARTS],
         "test": [
             "pytest>=6.2",

@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
 
-from fim_planner.errors import InputError, needs_extra
+from fim_planner.errors import InputError
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.relief import Raster
 from fim_planner.numerics.arrays import Array
@@ -42,8 +42,8 @@ def _ascii_grid(chances: Raster) -> bytes:
 
 def _geotiff(chances: Raster, frame: LocalFrame) -> bytes:
     """It is in the scenario's own projection, so that reading it back blurs nothing."""
-    with needs_extra("terrain"):
-        import rasterio
+    import rasterio  # slow to import, and only this format needs it
+
     (values, west, south, cell), (nx, ny) = chances, chances.values.shape
     place = rasterio.Affine(cell, 0.0, west - cell / 2, 0.0, -cell, south + cell * (ny - 0.5))
     layout = {"width": nx, "height": ny, "count": 1, "dtype": "float32", "compress": "deflate"}

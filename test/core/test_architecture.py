@@ -35,7 +35,7 @@ SOURCES = sorted(
     for path in (ROOT / "fim_planner").rglob("*.py")
     if path.parent.name != "fim_planner" or not path.name.startswith("__")
 )
-EXTRAS_FROM_PYPI = {"pymavlink", "pyulog", "serial", "rosbags", "rasterio", "llvmlite", "xstatic"}
+EXTRAS_FROM_PYPI = {"pymavlink", "pyulog", "serial", "rosbags", "llvmlite", "xstatic"}
 MANIFEST = ElementTree.parse(ROOT / "package.xml").getroot()
 
 

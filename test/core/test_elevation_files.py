@@ -1,12 +1,16 @@
 """Elevation models as they are downloaded, against the ground that they were made from."""
 
 import math
+import socketserver
+import threading
 import zipfile
 
 import numpy as np
 import pytest
+import rasterio
 from hypothesis import given
 from hypothesis import strategies as st
+from pyproj import Geod, Transformer
 
 from fim_planner import InputError, load_scenario
 from ground import described, over, slope
@@ -32,16 +36,12 @@ def worst_error(scenario, height=waves):
 
 def local(latitudes, longitudes):
     """Return x and y by geodesics, which the package does not use for a raster."""
-    pyproj = pytest.importorskip("pyproj", reason="the terrain extra is not installed")
     starts = (np.full(np.shape(latitudes), degrees) for degrees in ORIGIN[::-1])
-    bearings, _, distances = pyproj.Geod(ellps="WGS84").inv(*starts, longitudes, latitudes)
+    bearings, _, distances = Geod(ellps="WGS84").inv(*starts, longitudes, latitudes)
     return distances * np.sin(np.radians(bearings)), distances * np.cos(np.radians(bearings))
 
 
 def geotiff(path, crs="EPSG:32632", pixel=30.0, height=waves, unit=None, side=220, **profile):
-    rasterio = pytest.importorskip("rasterio", reason="the terrain extra is not installed")
-    from pyproj import Transformer
-
     projection = Transformer.from_crs("EPSG:4326", crs, always_xy=True)
     x, y = projection.transform(*ORIGIN[::-1])
     west, north = x - side * pixel / 2, y + side * pixel / 2
@@ -71,7 +71,6 @@ def test_a_geotiff_in_any_projection_gives_the_same_ground(tmp_path, crs, pixel)
 
 
 def test_a_folder_of_srtm_tiles_is_joined_at_their_corner(tmp_path):
-    pytest.importorskip("rasterio", reason="the terrain extra is not installed")
     (folder := tmp_path / "tiles").mkdir()
     steps = np.arange(1201) / 1200
     for south, west in ((46, 7), (46, 8), (47, 7), (47, 8)):
@@ -130,6 +129,57 @@ def test_a_void_is_never_low_ground(tmp_path, mark):
         assert not scenario.terrain.relief.knows(np.array([[1100.0, 0.0]]))[0]
 
 
+@pytest.mark.parametrize("mark", [0, -1, -99, -999, -32767, 32767, 65535, 3.4e38, -3.4e38])
+def test_an_undeclared_void_on_a_summit_is_never_flown_through(tmp_path, caplog, mark):
+    def summit(x, y):
+        return waves(x, y) + np.maximum(300 - np.hypot(x - 1100, y), 0)
+
+    def holed(x, y):
+        return np.where(np.hypot(x - 1100, y) < 200, mark, summit(x, y))
+
+    file = geotiff(tmp_path / "a.tif", height=holed, nodata=-9999)
+    for scenario in (load(tmp_path, file=file), over(tmp_path, holed)[1]):
+        assert not scenario.terrain.relief.knows(np.array([[1100.0, 0.0]]))[0]
+        known = PLACES[:, np.hypot(PLACES[0] - 1100, PLACES[1]) > 330]
+        assert scenario.heights.ground_at(*known) == pytest.approx(summit(*known), abs=3)
+        assert scenario.terrain.relief.ground.values.min() > 500
+    assert caplog.text.count("are taken to be voids") == 2
+
+
+def test_a_void_is_found_in_low_land_and_in_one_cell_of_a_fine_model(tmp_path):
+    def polder(x, y):
+        return np.where(np.hypot(x - 1100, y) < 200, -999, -3 + 0.001 * x)
+
+    def fine(x, y):
+        return np.where(np.hypot(x, y) < 2, -99, 500)
+
+    assert not over(tmp_path, polder)[1].terrain.relief.knows(np.array([[1100.0, 0.0]]))[0]
+    scenario = load(tmp_path, file=geotiff(tmp_path / "a.tif", pixel=2.0, height=fine, side=800))
+    assert scenario.heights.ground_at(0.0, 0.0) == 500
+
+
+@pytest.mark.parametrize(
+    "height",
+    [
+        lambda x, y: np.where(x < 0, 0, 0.1 * x + 200 * (y > 0)),  # the sea, with cliffs in part
+        lambda x, y: 0.4 * x,  # its floor, down to -1,200 m
+        lambda x, y: 150 * (np.hypot(x - 1100, y) < 200),  # a tower on a plain
+    ],
+)
+def test_real_low_ground_is_no_void(tmp_path, caplog, height):
+    assert np.isfinite(over(tmp_path, height)[1].terrain.relief.tops.values).all()
+    assert "voids" not in caplog.text
+
+
+def test_a_geotiffs_mask_marks_voids(tmp_path):
+    file, mask = geotiff(tmp_path / "a.tif"), np.full((220, 220), 255, np.uint8)
+    mask[100:120, 137:157] = 0
+    with rasterio.Env(GDAL_TIFF_INTERNAL_MASK=True), rasterio.open(tmp_path / file, "r+") as raster:
+        raster.write_mask(mask)
+    places = np.array([[1100.0, 0.0], [0.0, 0.0]])
+    assert load(tmp_path, file=file).terrain.relief.knows(places).tolist() == [False, True]
+
+
 def test_a_spire_survives_the_thinning_of_a_fine_model(tmp_path):
     def spire(x, y):
         return 500 + 150 * (np.hypot(x - 7, y + 3) < 3)
@@ -139,7 +189,6 @@ def test_a_spire_survives_the_thinning_of_a_fine_model(tmp_path):
 
 
 def test_a_huge_file_is_read_only_where_it_is_needed(tmp_path):
-    pytest.importorskip("rasterio", reason="the terrain extra is not installed")
     from rigs.hills_speed import PEAK_OF_LOADING, sparse_geotiff
 
     peaks = []
@@ -176,7 +225,25 @@ LEVEL = HEADER + "1 1 1\n" * 3
     [
         (LEVEL, {"file": "none.asc"}, r"none\.asc.*(cannot be read|no such)"),
         ("", {}, "the file is empty"),
-        (LEVEL[:-6], {}, "row 3 has 0 values"),
+        (LEVEL[:-6], {}, "6 values in 2 line.*'nrows' is 3"),
+        (LEVEL[:-3] + "\n", {}, "line 8 has 2 values"),
+        (LEVEL + "1 1 1\n", {}, "12 values in 4 line"),
+        (LEVEL.replace("ncols 3", "ncols 2"), {}, "line 6 has 3 values, but 'ncols' is 2"),
+        (HEADER + "1 1 1\n1 1\n1 1 1 1\n", {}, "line 7 has 2 values"),
+        (HEADER.replace("nrows 3", "nrows 2") + "1 1\n" * 3, {}, "swap the two"),
+        (LEVEL.replace("ncols 3", "ncols 3.7"), {}, "'ncols', as a whole number"),
+        (LEVEL.replace("xllcenter", "xllcorner"), {}, "either 'xllcorner' and 'yllcorner'"),
+        (LEVEL.replace("yllcenter -3000", "yllcenter S"), {}, "line 4 has 's'"),
+        (LEVEL.replace("yllcenter -3000", "yllcenter nan"), {}, "corner or its cell size"),
+        (LEVEL.replace("nrows 3", "nrows 3\nnrows 4"), {}, "'nrows' once"),
+        (LEVEL.replace("cellsize 3000", "cellsize -3000"), {}, "positive 'cellsize'"),
+        (LEVEL.replace("cellsize 3000", "dx 3000\ndy 2000"), {}, "not square"),
+        (LEVEL + "nodata_value 1\n", {}, "after the first row"),
+        (HEADER + "998 999 1,002\n" * 3, {}, "'1,002' in line 6 may mark either"),
+        (HEADER + "1 1 1,002.5\n" * 3, {}, "line 6 has '1,002.5'"),
+        (HEADER + "1 9999 1\n" * 3, {}, "reaches 9999 m.*declare it NODATA"),
+        (HEADER + "-999 -999 -999\n" * 3, {}, "no elevations here"),
+        ("<VRTDataset/>", {}, "not a readable GeoTIFF, SRTM tile or ESRI ASCII grid"),
         (LEVEL.replace("1 1 1", "1 x 1"), {}, "not all numbers"),
         (LEVEL.replace("nrows 3\n", ""), {}, "needs a positive 'nrows'"),
         (LEVEL.replace("-3000", "450000"), {}, r"covers x 450000 to .*\.prj"),
@@ -215,15 +282,67 @@ def test_an_airspace_that_the_model_does_not_cover_is_kept_out_of(tmp_path, capl
     assert max(map(abs, scenario.airspace.shape.bounds)) <= 3000
 
 
-def test_without_rasterio_a_grid_is_read_and_a_geotiff_names_the_extra(tmp_path):
-    (tmp_path / "a.tif").write_bytes(b"II*\0")
-    path = write(tmp_path, described({"file": "a.tif"}, origin=list(ORIGIN)))
+def test_rasterio_is_imported_only_for_a_raster():
     script = (
-        "import sys; sys.modules['rasterio'] = None; from fim_planner import load_scenario\n"
-        "print(load_scenario('gorge').terrain.clearance); load_scenario(sys.argv[1])"
+        "import sys; from fim_planner import load_scenario; import fim_planner.cli.locate\n"
+        "for name in 'jammer', 'gorge': load_scenario(name); print('rasterio' in sys.modules)"
     )
-    done = python("-c", script, path)
-    assert (done.stdout, "[terrain]" in done.stderr.splitlines()[-1]) == ("40.0\n", True)
+    assert python("-c", script).stdout.split() == ["False", "True"]
+
+
+def test_a_projected_ascii_grid_is_checked_too(tmp_path):
+    with rasterio.open(tmp_path / geotiff(tmp_path / "a.tif")) as file:
+        (tmp_path / "hills.prj").write_text(file.crs.to_wkt(version="WKT1_ESRI"))
+        values, (west, south, *_) = np.rint(file.read(1)), file.bounds
+    values[0, 0] = values[109:111, 109:111] = math.nan
+    header = f"ncols 220\nnrows 220\nxllcorner {west}\nyllcorner {south}\ncellsize 30"
+    np.savetxt(tmp_path / "hills.asc", values, "%G", header=header, comments="")
+    assert worst_error(load(tmp_path)) < 10.0
+    np.savetxt(
+        tmp_path / "hills.asc", values, "%G", header=header.replace("220", "219", 1), comments=""
+    )
+    with pytest.raises(InputError, match="line 6 has 220 values, but 'ncols' is 219"):
+        load(tmp_path)
+
+
+def test_a_geotiffs_own_metadata_beside_it_is_read(tmp_path):
+    file = geotiff(tmp_path / "a.tif", height=lambda x, y: 10 * waves(x, y), dtype="int16")
+    band = '<PAMRasterBand band="1"><Scale>0.1</Scale></PAMRasterBand>'
+    (tmp_path / "a.tif.aux.xml").write_text(f"<PAMDataset>{band}</PAMDataset>")
+    assert worst_error(load(tmp_path, file=file)) < 1.0
+
+
+@pytest.fixture
+def remote_raster(monkeypatch):
+    """Yield GDAL's name for a raster on a loopback server, and that server's list of callers."""
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    callers = []
+    with socketserver.TCPServer(("127.0.0.1", 0), lambda _, who, __: callers.append(who)) as server:
+        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        yield f"/vsicurl/http://127.0.0.1:{server.server_address[1]}/b.tif", callers
+        server.shutdown()
+
+
+@pytest.mark.parametrize("place", ["a.tif", "a.tif.ovr", "a.tif.msk", "a.tif.aux.xml", "tag"])
+def test_a_raster_leads_to_no_other_dataset(tmp_path, remote_raster, place):
+    (url, callers), file = remote_raster, geotiff(tmp_path / "a.tif")
+    if place == "tag":
+        with rasterio.open(tmp_path / file, "r+") as raster:
+            raster.update_tags(ns="OVERVIEWS", OVERVIEW_FILE=url)
+    elif place.endswith("xml"):
+        item = f'<Metadata domain="OVERVIEWS"><MDI key="OVERVIEW_FILE">{url}</MDI></Metadata>'
+        (tmp_path / place).write_text(f"<PAMDataset>{item}</PAMDataset>")
+    else:
+        (tmp_path / place).write_text(
+            '<VRTDataset rasterXSize="220" rasterYSize="220" subClass="VRTWarpedDataset">'
+            '<VRTRasterBand dataType="Byte" band="1" subClass="VRTWarpedRasterBand"/>'
+            f"<GDALWarpOptions><SourceDataset>{url}</SourceDataset></GDALWarpOptions></VRTDataset>"
+        )
+    # GDAL may hold the GIL while it waits for the server, so it runs in another process.
+    path = write(tmp_path, described({"file": file}, origin=list(ORIGIN)))
+    done = python("-c", "import sys, fim_planner; fim_planner.load_scenario(sys.argv[1])", path)
+    assert not callers
+    assert ("ScenarioError" in done.stderr) == (place != "a.tif.ovr")
 
 
 def test_a_damaged_excerpt_is_refused_by_name(tmp_path):

@@ -7,8 +7,10 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+import rasterio
 from hypothesis import given
 from hypothesis import strategies as st
+from pyproj import Transformer
 
 from fim_planner import InputError, load_scenario, locate
 from fim_planner.mission.feed import Row
@@ -51,9 +53,16 @@ def test_the_first_row_is_north_and_a_missing_cell_is_told_of(tmp_path, caplog):
         (HEADER + "0 1 inf\n1 2 0\n", "are infinite"),
         (HEADER + "0 0 0\n0 0 0\n", "no cell has a chance above zero"),
         (HEADER + "-1 -1 -1\n-1 nan -1\n", "every value is missing"),
-        (HEADER + "0 1 3\n", "row 2 has 0 values"),
-        (HEADER, "row 1 has"),
-        (HEADER.replace("ncols 3", "ncols 2001"), "2001 by 2 cells, and at most 2000"),
+        (HEADER + "0 1 3\n", "3 values in 1 line(s)"),
+        (HEADER, "0 values in 0 line(s)"),
+        (HEADER + "0 1 3\n1 2 0\n1 1 1\n", "9 values in 3 line(s)"),
+        (HEADER + "0 1 3\n1 - 0\n", "line 8 has '-'"),
+        (HEADER + "0 1 3\n1 3.4e38 0\n", "are 3.4e+38, first in row 2, column 2"),
+        (HEADER + "0 100 3\n255 255 0\n", "2 cell(s) are 255"),
+        (
+            HEADER.replace("ncols 3", "ncols 2001") + "1 " * 4002,
+            "2001 by 2 cells, and at most 2000",
+        ),
         ("", "the file is empty"),
     ],
 )
@@ -61,6 +70,15 @@ def test_a_bad_map_is_refused_by_name(tmp_path, text, error):
     with pytest.raises(InputError, match=r"prior\.map: .*map\.asc") as refusal:
         load_scenario(with_grid(tmp_path, text))
     assert error in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    "rows", ["0 255 255\n0 0 0\n", "0 255 128\n1 0 0\n", "1e-60 0 0\n0 0 3e-60\n"]
+)
+def test_a_map_may_have_any_scale(tmp_path, rows):
+    weights = np.array(rows.split(), float)
+    values = map_in(with_grid(tmp_path, HEADER + rows)).raster.values
+    assert sorted(values[values > 0]) == pytest.approx(sorted(weights[weights > 0] / weights.sum()))
 
 
 @given(st.integers(0, 10**6), st.floats(3.0, 200.0))
@@ -80,9 +98,6 @@ def test_points_moments_and_any_grid_agree_with_the_map(seed, cell):
 
 @pytest.mark.parametrize(("crs", "kind"), [("EPSG:32632", "uint8"), ("EPSG:4326", "float32")])
 def test_a_geotiff_keeps_a_trail_that_is_one_cell_wide(tmp_path, crs, kind):
-    rasterio = pytest.importorskip("rasterio", reason="the terrain extra is not installed")
-    from pyproj import Transformer
-
     picture = np.zeros((300, 300), kind)
     picture[100, 20:280], picture[200:226, 50:60] = 1, 1
     onto = Transformer.from_crs("EPSG:4326", crs, always_xy=True)
@@ -113,8 +128,6 @@ def silent_pass(folder, site=None, **keys):
 
 @pytest.mark.parametrize("name", ["left.tif", "left.asc"])
 def test_what_is_left_is_the_next_flights_map(cli, tmp_path, name):
-    if name.endswith("tif"):
-        pytest.importorskip("rasterio", reason="the terrain extra is not installed")
     assert cli("locate", silent_pass(tmp_path), "--belief", tmp_path / name)[0] == 0
     left = map_in(maps.search_of(tmp_path, np.ones((2, 2)), prior={"map": name}, origin=[47, 8]))
     across = left.relative_density(np.array([[100.0, y] for y in (0, 20, 60, -60, 400, 700)]))

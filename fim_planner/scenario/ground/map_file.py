@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from fim_planner.errors import InputError, needs_extra
+from fim_planner.errors import InputError
 from fim_planner.model.chance_map import MOST_CELLS, ChanceMap
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.relief import Raster
 from fim_planner.numerics.arrays import Array
-from fim_planner.scenario.ground.ascii_grid import read_whole_grid
 from fim_planner.scenario.ground.excerpts import read_kept_map
 from fim_planner.scenario.ground.model_file import is_in_own_metres, required_origin, tiles_at
+from fim_planner.scenario.ground.voids import require_no_placeholder
 
 logger = logging.getLogger(__name__)
 
@@ -26,12 +26,13 @@ def read_map(path: Path, origin: LocalFrame | None) -> ChanceMap:
     try:
         if path.suffix == ".npz":
             return read_kept_map(path)
+        # Importing rasterio is slow, and most scenarios have no raster.
+        from fim_planner.scenario.ground.local_grids import read_whole_local_grid
+        from fim_planner.scenario.ground.rasters import read_whole_rasters
+
         if is_in_own_metres(path):
-            raster = read_whole_grid(path, MOST_CELLS)
-            return ChanceMap.of(checked(raster.values[:, ::-1].T)[::-1].T, *raster[1:])
+            return ChanceMap.of(*read_whole_local_grid(path, MOST_CELLS, checked))
         origin = required_origin(origin)
-        with needs_extra("terrain"):
-            from fim_planner.scenario.ground.rasters import read_whole_rasters
         return ChanceMap.of(*read_whole_rasters(tiles_at(path), origin, MOST_CELLS, checked))
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror or error}") from error
@@ -59,6 +60,7 @@ def _checked(picture: Array, path: Path) -> Array:
             )
     if (missing := np.isnan(picture)).all():
         raise InputError("every value is missing, so there is nowhere to search")
+    require_no_placeholder(weights := np.where(missing, 0.0, picture))
     if missing.any():
         logger.warning("%s: %d missing cell(s) are given no chance", path, missing.sum())
-    return np.where(missing, 0.0, picture)
+    return weights

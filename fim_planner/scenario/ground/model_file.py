@@ -6,13 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from fim_planner.errors import InputError, needs_extra
+from fim_planner.errors import InputError
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.relief import Relief
 from fim_planner.numerics.arrays import Array
-from fim_planner.scenario.ground.ascii_grid import is_ascii_grid, read_ascii_grid
 from fim_planner.scenario.ground.excerpts import read_excerpt
+from fim_planner.scenario.ground.grid_text import is_ascii_grid
 from fim_planner.scenario.ground.samples import relief_of
+from fim_planner.scenario.ground.voids import without_placeholders
 
 MOST_CELLS = 1024
 """On a side of a window. A larger one gets larger cells."""
@@ -42,14 +43,17 @@ class ModelFile:
         path, sea_level = self.path, self.sea_level
         if path.suffix == ".npz":
             return read_excerpt(path, bounds)
+        # Importing rasterio is slow, and most scenarios have no raster.
+        from fim_planner.scenario.ground.local_grids import read_local_grid
+        from fim_planner.scenario.ground.rasters import read_rasters
+
         if is_in_own_metres(path):
-            samples = read_ascii_grid(path, bounds, finest).scaled(self.unit or 1.0)
+            samples = read_local_grid(path, bounds, finest).scaled(self.unit or 1.0)
+            samples = without_placeholders(samples, path.name)
             # Its heights need not count from the sea, any more than its x and y from Greenwich.
             usual = 0.0 if self.voids_are_sea else -math.inf
             return relief_of(samples, usual if sea_level is None else sea_level, self.voids_are_sea)
         origin = required_origin(self.origin)
-        with needs_extra("terrain"):
-            from fim_planner.scenario.ground.rasters import read_rasters
         samples = read_rasters(tiles_at(path), origin, bounds, math.ceil(finest), self.unit)
         return relief_of(samples, sea_level or 0.0, self.voids_are_sea)
 

@@ -2,7 +2,6 @@
 
 import math
 import re
-import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,8 +9,7 @@ from typing import Any
 import numpy as np
 import rasterio
 from pyproj import CRS, Transformer
-from pyproj.exceptions import ProjError
-from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.enums import MaskFlags
 from rasterio.warp import Resampling, reproject
 
 from fim_planner.errors import InputError
@@ -19,12 +17,11 @@ from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.relief import Raster
 from fim_planner.model.units import UNITS
 from fim_planner.numerics.arrays import Array
+from fim_planner.scenario.ground.raster_file import opened, values_of
 from fim_planner.scenario.ground.samples import Samples, require_size
+from fim_planner.scenario.ground.voids import without_placeholders
 
-# Other drivers may follow a file to other files, or to the network.
-_DRIVERS = {".hgt": "SRTMHGT", ".zip": "SRTMHGT", ".asc": "AAIGrid", ".txt": "AAIGrid"}
 _TILE_NAME = re.compile(r"([ns])(\d\d)([ew])(\d{3})", re.IGNORECASE)
-_CACHE_MEGABYTES = 64
 _RIM = 9  # places along each edge of a file, which bends in another projection
 _FARTHEST = 1e6  # metres
 
@@ -38,15 +35,15 @@ def read_rasters(
     degrees, whole = origin.all_to_global(outline), None
     for path in (path for path in paths if _may_cover(path, degrees)):
         try:
-            with rasterio.Env(GDAL_CACHEMAX=_CACHE_MEGABYTES), _opened(path) as file:
-                if file.dtypes[0] == "uint8":
+            with opened(path) as file:
+                if file.dtypes[0] in ("uint8", "int8"):
                     raise InputError("it is a picture, and not elevations")
                 if pixel := _pixel_size(file, local, outline):
                     grid = whole.ground if whole else _blank(bounds, max(pixel, finest))
-                    whole = _joined(whole, _warped(file, local, grid, unit))
-        except (RasterioError, ProjError, InputError) as error:
-            name = f"{path.name}: " * (len(paths) > 1)
-            raise InputError(f"{name}{error.__cause__ or error}") from error
+                    part = without_placeholders(_warped(file, local, grid, unit), path.name)
+                    whole = _joined(whole, part)
+        except InputError as error:
+            raise InputError(f"{path.name}: {error}" if len(paths) > 1 else str(error)) from error
     if whole is None:
         latitude, longitude = degrees[len(degrees) // 2]
         raise InputError(
@@ -60,32 +57,28 @@ def read_whole_rasters(
 ) -> Raster:
     """Return all of them, on cells of their own size. `checked` takes each file's own values."""
     local, parts, rims, sizes = CRS(origin.projection), [], [], []
-    try:
-        for path in paths:
-            with _opened(path) as file:
-                require_size((file.width, file.height), most_cells)
-                values = file.read(1, masked=True).astype(float).filled(math.nan)
-                values = checked(values * file.scales[0] + file.offsets[0])
-                parts.append((values, file.transform, file.crs))
-                corners = _corners_of(file, local)
-            rims.append(corners.reshape(-1, 2))
-            steps = (np.diff(corners, axis=axis) for axis in (0, 1))
-            pairs = zip(steps, values.shape, strict=True)
-            sizes += [np.linalg.norm(s, axis=2).mean() * (_RIM - 1) / n for s, n in pairs]
-        low, high = np.vstack(rims).min(axis=0), np.vstack(rims).max(axis=0)
-        if not np.abs([low, high]).max() < _FARTHEST:
+    for path in paths:
+        with opened(path) as file:
+            require_size((file.width, file.height), most_cells)
+            values = checked(values_of(file))
+            parts.append((values, file.transform, file.crs))
+            corners = _corners_of(file, local)
+        if not np.abs(corners).max() < _FARTHEST:
             raise InputError("it lies over 1,000 km from the scenario's origin")
-        cell = float(max(min(sizes), (high - low).max() / (1.5 * most_cells)))
-        nx, ny = np.ceil((high - low) / cell - 1e-3).astype(int)
-        place = rasterio.Affine(cell, 0.0, low[0], 0.0, -cell, low[1] + ny * cell)
-        whole = np.zeros((ny, nx))
-        for values, transform, crs in parts:
-            ends = {"src_transform": transform, "src_crs": crs, "dst_crs": local.to_wkt()}
-            part = np.zeros_like(whole)
-            reproject(values, part, dst_transform=place, resampling=Resampling.average, **ends)
-            whole = np.maximum(whole, part)
-    except (RasterioError, ProjError) as error:
-        raise InputError(str(error.__cause__ or error)) from error
+        rims.append(corners.reshape(-1, 2))
+        steps = (np.diff(corners, axis=axis) for axis in (0, 1))
+        pairs = zip(steps, values.shape, strict=True)
+        sizes += [np.linalg.norm(s, axis=2).mean() * (_RIM - 1) / n for s, n in pairs]
+    low, high = np.vstack(rims).min(axis=0), np.vstack(rims).max(axis=0)
+    cell = float(max(min(sizes), (high - low).max() / (1.5 * most_cells)))
+    nx, ny = np.ceil((high - low) / cell - 1e-3).astype(int)
+    place = rasterio.Affine(cell, 0.0, low[0], 0.0, -cell, low[1] + ny * cell)
+    whole = np.zeros((ny, nx))
+    for values, transform, crs in parts:
+        ends = {"src_transform": transform, "src_crs": crs, "dst_crs": local.to_wkt()}
+        part = np.zeros_like(whole)
+        reproject(values, part, dst_transform=place, resampling=Resampling.average, **ends)
+        whole = np.maximum(whole, part)
     return Raster(whole[::-1].T, low[0] + cell / 2, low[1] + cell / 2, cell)
 
 
@@ -104,21 +97,6 @@ def _may_cover(path: Path, degrees: Array) -> bool:
     south, west = (int(name[i + 1]) * (-1 if name[i] in "sw" else 1) for i in (1, 3))
     gaps = (degrees - (south + 0.5, west + 0.5) + 180.0) % 360.0 - 180.0
     return bool((np.abs(gaps) < 0.7).all(axis=1).any())
-
-
-def _opened(path: Path) -> Any:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", NotGeoreferencedWarning)
-        file = rasterio.open(path.absolute(), driver=_DRIVERS.get(path.suffix.lower(), "GTiff"))
-    is_picture = file.count >= 3
-    if file.crs is None or is_picture:
-        file.close()
-        raise InputError(
-            "it is a picture, and not elevations or chances"
-            if is_picture
-            else "it has no projection"
-        )
-    return file
 
 
 def _pixel_size(file: Any, local: CRS, outline: Array) -> float:
@@ -145,23 +123,26 @@ def _warped(file: Any, local: CRS, grid: Raster, unit: float | None) -> Samples:
     (nx, ny), cell = grid.values.shape, grid.cell
     west, north = grid.west - cell / 2, grid.south + cell * (ny - 0.5)
     usual_void = {"int16": -32768, "uint16": 65535}.get(file.dtypes[0], -9999)
+    voids = {"src_nodata": usual_void if file.nodata is None else file.nodata}
+    # The warper ignores a file's own mask if it is given a NODATA value.
+    if MaskFlags.per_dataset in (flags := file.mask_flag_enums[0]):
+        voids = {"src_alpha": file.count} if MaskFlags.alpha in flags else {}
 
     def resampled(way: Resampling) -> Array:
         picture = np.full((ny, nx), math.nan, np.float32)
         reproject(
             rasterio.band(file, 1),
             picture,
-            src_nodata=usual_void if file.nodata is None else file.nodata,
             dst_transform=rasterio.Affine(cell, 0.0, west, 0.0, -cell, north),
             dst_crs=local.to_wkt(),
             dst_nodata=math.nan,
             resampling=way,
+            **voids,
         )
         return picture[::-1].T
 
-    samples = Samples(
-        grid._replace(values=resampled(Resampling.bilinear)), resampled(Resampling.max)
-    )
+    ground, *extremes = map(resampled, (Resampling.bilinear, Resampling.max, Resampling.min))
+    samples = Samples(grid._replace(values=ground), *extremes)
     return samples.scaled(file.scales[0], file.offsets[0]).scaled(unit or _unit_of(file))
 
 
@@ -179,5 +160,5 @@ def _unit_of(file: Any) -> float:
 def _joined(whole: Samples | None, part: Samples) -> Samples:
     if whole is None:
         return part
-    values = np.fmax(whole.ground.values, part.ground.values)
-    return Samples(whole.ground._replace(values=values), np.fmax(whole.peaks, part.peaks))
+    ground = whole.ground._replace(values=np.fmax(whole.ground.values, part.ground.values))
+    return Samples(ground, np.fmax(whole.peaks, part.peaks), np.fmin(whole.troughs, part.troughs))

@@ -11,7 +11,7 @@ from fim_planner.errors import InputError
 from fim_planner.model.relief import Raster, Relief
 from fim_planner.numerics.arrays import Array
 
-_HIGHEST, _VOID = 8900.0, -9000.0  # metres; only a mark for a void is lower
+_HIGHEST = 8900.0  # metres
 _SMALL_VOID = 2.0  # cells from its middle to known ground
 _VOID_SLOPE = 1.0  # at which the ground may rise into a small void
 _UNDER_THE_SEA = 10.0  # metres; along a coast, a model's noise is less
@@ -25,10 +25,12 @@ class Samples(NamedTuple):
     ground: Raster
     peaks: Array
     """The highest of the file's own points in each cell."""
+    troughs: Array
+    """The lowest of them."""
 
     def scaled(self, factor: float, offset: float = 0.0) -> "Samples":
-        values = factor * self.ground.values + offset
-        return Samples(self.ground._replace(values=values), factor * self.peaks + offset)
+        ground, *extremes = (factor * one + offset for one in (self.ground.values, *self[1:]))
+        return Samples(self.ground._replace(values=ground), *extremes)
 
 
 def require_size(shape: tuple[int, int], most_cells: int) -> None:
@@ -41,13 +43,16 @@ def require_size(shape: tuple[int, int], most_cells: int) -> None:
 
 def relief_of(samples: Samples, sea_level: float, voids_are_sea: bool) -> Relief:
     ground, cell = samples.ground.values, samples.ground.cell
-    void = ~(np.isfinite(ground) & (ground > _VOID))
+    void = ~np.isfinite(ground)
     if voids_are_sea:
         ground, void = np.where(void, sea_level, ground), np.zeros_like(void)
     if void.all():
         raise InputError("it has no elevations here; check the scenario's origin")
     if (highest := ground[~void].max()) > _HIGHEST:
-        raise InputError(f"it reaches {highest:.0f} m; if it is in feet, add 'unit: ft'")
+        raise InputError(
+            f"it reaches {highest:.0f} m; if it is in feet, add 'unit: ft', "
+            "and if that value marks a void, declare it NODATA"
+        )
     if (depth := sea_level - ground[~void].min()) > _UNDER_THE_SEA:
         logger.warning(
             "terrain: it goes %.0f m below the sea, and is taken to be water there; "
