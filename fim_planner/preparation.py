@@ -9,6 +9,7 @@ import numpy as np
 from fim_planner.errors import InputError
 from fim_planner.estimation import estimator
 from fim_planner.mission import homing, rehearsal
+from fim_planner.model.custom_sensors import built_in_sensors_only
 from fim_planner.model.information import kernel_addresses
 from fim_planner.model.sensor_record import compile_kind
 from fim_planner.model.sensors import built_in_kinds
@@ -21,6 +22,7 @@ from fim_planner.solver.march import Progress
 from fim_planner.table.solve import solve_table
 
 
+@built_in_sensors_only()
 def prepare(progress: Progress) -> None:
     """Raises InputError if there is nowhere to keep the results."""
     if not can_be_kept():

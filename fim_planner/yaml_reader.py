@@ -35,8 +35,12 @@ class Value:
     key: str = ""
 
     def refuse(self, reason: str) -> NoReturn:
+        raise ScenarioError(self.message(reason))
+
+    def message(self, reason: str) -> str:
+        """Return a reason, after this value's file, line and key."""
         place = f"{self.file}:{self.node.start_mark.line + 1}"
-        raise ScenarioError(": ".join(filter(None, [place, self.key, reason])))
+        return ": ".join(filter(None, [place, self.key, reason]))
 
     @property
     def is_list(self) -> bool:

@@ -50,6 +50,7 @@ class OnlinePlanner:
         refined: bool = False,
         receding: bool = False,
     ) -> None:
+        scenario.require_plannable()
         self.scenario, self.belief, self.replanner = scenario, scenario.prior, Replanner()
         self.refined, self.receding, self.adaptive = refined, receding, True
         self.table: Table | None = None

@@ -1,5 +1,6 @@
 """A prior that is given cell by cell, as search teams draw it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,6 +14,7 @@ from fim_planner.numerics.sequences import even_square
 MOST_CELLS = 2000
 """On a side of a map, as it is given."""
 _HULL_DIRECTIONS = 32
+_FARTHEST_UNPROJECTED = 1e5  # metres; the coordinates of UTM and of national grids are larger
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +23,8 @@ class ChanceMap:
 
     raster: Raster
     """Its values sum to one."""
+    unprojected_file: str = ""
+    """The file that it came from, if that has no projection and so is taken to be local."""
 
     @classmethod
     def of(cls, weights: Array, west: float, south: float, cell: float) -> "ChanceMap":
@@ -59,6 +63,19 @@ class ChanceMap:
         farthest += self.raster.cell / 2 * (np.sign(ways.real) + 1j * np.sign(ways.imag))
         farthest = farthest[farthest != np.roll(farthest, 1)]
         return np.column_stack([farthest.real, farthest.imag])
+
+    def require_local(self, place: Sequence[float], name: str) -> None:
+        """Raise InputError if a file with no projection lies too far off to be in local metres."""
+        if not self.unprojected_file:
+            return
+        low, high = self.corners.min(axis=0), self.corners.max(axis=0)
+        distance = float(np.linalg.norm(np.clip(place, low, high) - place))
+        if distance > _FARTHEST_UNPROJECTED:
+            raise InputError(
+                f"{self.unprojected_file}: it has no projection, and in the scenario's own metres "
+                f"it lies {distance / 1e3:,.0f} km from {name}; a grid in another projection "
+                "needs its .prj file beside it"
+            )
 
     def is_like(self, other: "ChanceMap") -> bool:
         ours, theirs = self.raster, other.raster

@@ -6,7 +6,9 @@ import math
 import os
 import re
 import runpy
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
@@ -33,6 +35,7 @@ _SIGNATURE = types.void(*[types.float64] * 6, types.float64[::1])
 _call_user = caller(_SIGNATURE)
 
 _registered: dict[str, SensorKind] = {}
+_built_in_only = ContextVar("built_in_only", default=False)
 
 
 def register_sensor(name: str, measure: Callable[..., Any]) -> None:
@@ -42,8 +45,7 @@ def register_sensor(name: str, measure: Callable[..., Any]) -> None:
     of up to three floats. `offset` is the (east, north, up) vector from aircraft to target,
     `velocity` the aircraft's (east, north) velocity relative to the target, and `heading` its
     heading. The function must be smooth, and written in the Python that Numba compiles. Its
-    derivatives are taken numerically. `doppler`, `line_of_sight`, `range` and `time_of_arrival`
-    keep their built-in meaning. Any other built-in type gives way to a registration of its name.
+    derivatives are taken numerically. A registration replaces any built-in type of the same name.
     """
     if not re.fullmatch(r"[a-z][a-z0-9_]*", name):
         raise InputError(f"sensor name {name!r} must be lower-case letters, digits and underscores")
@@ -88,6 +90,20 @@ def register_sensor(name: str, measure: Callable[..., Any]) -> None:
 _keep_alive: list[Any] = []
 
 
+def registration_count() -> int:
+    return len(_keep_alive)
+
+
+@contextmanager
+def built_in_sensors_only() -> Iterator[None]:
+    """Hide the registrations from this thread, while it compiles kernels on shipped scenarios."""
+    token = _built_in_only.set(True)
+    try:
+        yield
+    finally:
+        _built_in_only.reset(token)
+
+
 def _probes() -> list[tuple[tuple[float, float, float], tuple[float, float], float]]:
     """Return geometries at all bearings, from a few metres away to tens of kilometres."""
     return [
@@ -98,6 +114,8 @@ def _probes() -> list[tuple[tuple[float, float, float], tuple[float, float], flo
 
 def custom_kinds() -> dict[str, SensorKind]:
     """Return what is registered, after running the files or modules in FIM_PLANNER_PLUGINS."""
+    if _built_in_only.get():
+        return {}
     for plugin in filter(None, os.environ.get(PLUGINS_VARIABLE, "").split(os.pathsep)):
         _run_plugin(plugin)
     return _registered

@@ -15,13 +15,10 @@ MOUNTS = ("stabilised", "body")
 MAX_DELAY = 15.0
 _USUAL_CARRIER = 433e6  # Hz, midway between wildlife tags and satellite navigation
 
-# A user's sensor of any other name takes precedence, so no new built-in type changes its meaning.
-_RESERVED = ("doppler", "line_of_sight", "range", "time_of_arrival")
-
 
 def sensor_kinds() -> dict[str, SensorKind]:
-    custom = {name: kind for name, kind in custom_kinds().items() if name not in _RESERVED}
-    return built_in_kinds() | custom
+    """A user's registration takes precedence, so no built-in type can change its meaning."""
+    return built_in_kinds() | custom_kinds()
 
 
 @dataclass(frozen=True)

@@ -86,9 +86,9 @@ def _read(fields: dict[str, Value]) -> Scenario:
             scenario, airspace=read_airspace(fields["airspace"], origin, scenario.motion)
         )
     if "fleet" in fields:
-        scenario = _with_fleet(scenario, fields["fleet"])
+        scenario = _with_fleet(scenario, fields["fleet"], "terrain" in fields)
     if "terrain" in fields:
-        scenario = over_terrain(scenario, fields["terrain"])
+        scenario = over_terrain(scenario, fields["terrain"], fields["aircraft"])
     _warn_of_taylor(scenario)
     return scenario
 
@@ -120,13 +120,16 @@ def _aircraft(value: Value) -> tuple[Aircraft, float]:
     return Aircraft(speed, turn_rate, kind, **handling), altitude
 
 
-def _with_fleet(scenario: Scenario, value: Value) -> Scenario:
+def _with_fleet(scenario: Scenario, value: Value, has_terrain: bool) -> Scenario:
     if scenario.start:
         value.refuse("each of its aircraft has a start, so leave out the scenario's own")
     if not scenario.is_search:
         value.refuse("only a search can be shared; add a 'goal'")
     members = read_members(
-        value, scenario.heights.altitude, lambda one: _start(one, scenario.origin)
+        value,
+        scenario.heights.altitude,
+        lambda one: _start(one, scenario.origin),
+        over_terrain=has_terrain,
     )
     length = scenario.aircraft.speed * scenario.horizon
     return replace(scenario, fleet=Fleet(members, scenario.footprint.lane, length, scenario.motion))

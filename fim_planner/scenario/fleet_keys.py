@@ -9,18 +9,26 @@ from fim_planner.numerics.arrays import Pose
 from fim_planner.scenario.problem import Scenario
 from fim_planner.yaml_reader import Value
 
-USUAL_SEPARATION, _LEAST_SEPARATION = 10.0, 3.0  # metres; a barometer is not better than the second
+_USUAL_SEPARATION, _LEAST_SEPARATION = (
+    10.0,
+    3.0,
+)  # metres; a barometer is not better than the second
+_SEPARATION_OVER_TERRAIN = 25.0  # metres; on a slope, each aircraft can be 10 m off its surface
 
 
 def read_members(
-    value: Value, altitude: float, read_start: Callable[[Value], Pose]
+    value: Value, altitude: float, read_start: Callable[[Value], Pose], *, over_terrain: bool
 ) -> tuple[Member, ...]:
-    members = list[Member]()
-    for item in value.items(1, MOST_AIRCRAFT):
-        fields = item.fields(["name", "start"], ["altitude"])
-        name, rise = fields["name"].name(), USUAL_SEPARATION * len(members)
-        if "altitude" in fields:
-            rise = fields["altitude"].number(altitude, 1e5) - altitude
+    items, members = value.items(1, MOST_AIRCRAFT), list[Member]()
+    described = [item.fields(["name", "start"], ["altitude"]) for item in items]
+    stated = {
+        index: fields["altitude"].number(altitude, 1e5) - altitude
+        for index, fields in enumerate(described)
+        if "altitude" in fields
+    }
+    rises = _rises(len(items), stated, over_terrain)
+    for item, fields, rise in zip(items, described, rises, strict=True):
+        name = fields["name"].name()
         for other in members:
             if other.name.casefold() == name.casefold():
                 fields["name"].refuse(f"another aircraft is called {name!r} too")
@@ -31,6 +39,20 @@ def read_members(
                 )
         members.append(Member(name, read_start(fields["start"]), rise))
     return tuple(members)
+
+
+def _rises(count: int, stated: dict[int, float], over_terrain: bool) -> list[float]:
+    """Return each member's height above the scenario's altitude, given those that are stated."""
+    if not over_terrain:
+        return [stated.get(index, _USUAL_SEPARATION * index) for index in range(count)]
+    rises = {0: 0.0} | stated
+    for index in sorted(set(range(count)) - set(rises)):
+        rise = 0.0
+        for taken in sorted(rises.values()):
+            if taken - rise < _SEPARATION_OVER_TERRAIN:
+                rise = taken + _SEPARATION_OVER_TERRAIN
+        rises[index] = rise
+    return [rises[index] for index in range(count)]
 
 
 def member_of(scenario: Scenario, name: str) -> Scenario:

@@ -11,6 +11,8 @@ from fim_planner.errors import ScenarioError
 from fim_planner.model.aircraft import Aircraft, Motion
 from fim_planner.model.airspace import Airspace
 from fim_planner.model.belief import Belief
+from fim_planner.model.chance_map import ChanceMap
+from fim_planner.model.custom_sensors import registration_count
 from fim_planner.model.expectation import EXACT, Expectation, Fineness, belief_points
 from fim_planner.model.fleet import Fleet
 from fim_planner.model.footprint import Footprint, footprint, shaded_footprint
@@ -20,7 +22,7 @@ from fim_planner.model.information import InformationModel, kernel_addresses
 from fim_planner.model.sensor import Sensor, feature_size
 from fim_planner.model.sensor_calls import RECORD
 from fim_planner.model.sensor_record import sensor_records
-from fim_planner.model.shadows import WARY_SHADING
+from fim_planner.model.shadows import LIKELY_SHADING, WARY_SHADING, Shading
 from fim_planner.model.terrain import Terrain
 from fim_planner.numerics.arrays import Array, Pose
 
@@ -74,6 +76,8 @@ class Scenario:
     """The longest semi-axis of a 95 % ellipse with which a target counts as found."""
     airspace: Airspace | None = None
     fleet: Fleet | None = None
+    planning_refusal: str = ""
+    """Why no flight may be planned for it, or empty. Its logs and recordings can still be read."""
 
     @cached_property
     def motion(self) -> Motion:
@@ -109,16 +113,27 @@ class Scenario:
     def feels_bank(self) -> bool:
         return any(sensor.feels_bank for sensor in self.sensors)
 
-    @cached_property
+    @property
     def sensor_records(self) -> Array:
-        return sensor_records(self.sensors, self.prior.kinematic_size, self.terrain)
+        return self._records(LIKELY_SHADING)
 
-    @cached_property
+    @property
     def wary_records(self) -> Array:
         """The sensors as far as their silence may be counted on."""
-        if self.terrain is None:
-            return self.sensor_records
-        return sensor_records(self.sensors, self.prior.kinematic_size, self.terrain, WARY_SHADING)
+        return self._records(WARY_SHADING if self.terrain else LIKELY_SHADING)
+
+    def _records(self, shading: Shading) -> Array:
+        """Records hold a sensor type's compiled code, so a later registration outdates them."""
+        made, key = self._made_records, (registration_count(), shading)
+        if key not in made:
+            made[key] = sensor_records(
+                self.sensors, self.prior.kinematic_size, self.terrain, shading
+            )
+        return made[key]
+
+    @cached_property
+    def _made_records(self) -> dict[tuple[int, Shading], Array]:
+        return {}
 
     @cached_property
     def delays(self) -> Array:
@@ -214,13 +229,34 @@ class Scenario:
                 f"the origin {given[0]}, {given[1]} is not the scenario's "
                 f"{self.origin.latitude}, {self.origin.longitude}; give only one"
             )
+        if frame:
+            self._require_local_maps((0.0, 0.0), "the origin")
         return frame
 
+    def require_plannable(self) -> None:
+        """Raise InputError unless flights may be planned. Estimation never needs this."""
+        if self.planning_refusal:
+            raise ScenarioError(self.planning_refusal)
+        if self.fleet:
+            for member in self.fleet.members:
+                self._require_local_maps(member.start[:2], f"the start of {member.name!r}")
+        elif self.start:
+            self._require_local_maps(self.start[:2], "the start")
+        else:
+            self._require_local_maps((0.0, 0.0), "x = y = 0")
+
+    def _require_local_maps(self, place: Sequence[float], name: str) -> None:
+        for target in range(self.prior.targets):
+            if isinstance(region := self.prior.region(target), ChanceMap):
+                region.require_local(place, name)
+
     def required_start(self) -> Pose:
+        """Return the pose that a planned or simulated flight starts from, or raise InputError."""
         if self.start is None and self.fleet:
             raise ScenarioError("the scenario has a fleet, so one of its aircraft must be named")
         if self.start is None:
             raise ScenarioError("the scenario has no start: add 'start: [x, y, heading]'")
+        self.require_plannable()
         x, y, heading = map(float, self.start)
         return x, y, heading
 

@@ -79,7 +79,10 @@ def _region(target: Value, fields: dict[str, Value], origin: LocalFrame | None) 
     if given == ["map"]:
         path = file_path(fields["map"])
         try:
-            return read_map(path, origin)
+            probabilities = read_map(path, origin)
+            if origin:
+                probabilities.require_local((0.0, 0.0), "the origin")
+            return probabilities
         except InputError as error:
             fields["map"].refuse(str(error))
     if given == ["mixture"]:

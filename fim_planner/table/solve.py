@@ -168,6 +168,7 @@ def solve_table(
         progress: Called after each step with the share that is done. It may raise to give up.
         threads: How many to use. The default is one for each core.
     """
+    scenario.require_plannable()
     scenario = with_scheme(table_scenario(scenario))
     layout, angle = choose_layout(scenario), frame_angle(scenario)
     local, values, to_go = in_frame(scenario, angle), np.empty(layout.shape, np.float32), None

@@ -19,6 +19,10 @@ from fim_planner.yaml_reader import Value
 
 _LEAST_GAP = 2.5 * SURFACE_CUSHION  # metres between the clearance and a ceiling
 _FINEST, _CELLS_IN_A_TURN = 5.0, 8.0  # metres, and cells in an escape's radius
+_NO_CLIMB_RATE = (
+    "'max_climb_rate' is missing, and a flight over terrain needs it; state the m/s at which the "
+    "aircraft can climb and descend, or 0 to fly level and go round all high ground"
+)
 
 
 def terrain_fields(value: Value) -> dict[str, Value]:
@@ -32,7 +36,7 @@ def ground_error(value: Value) -> float:
     return fields["error"].number(0.1, 100.0) if "error" in fields else USUAL_ERROR
 
 
-def over_terrain(scenario: Scenario, value: Value) -> Scenario:
+def over_terrain(scenario: Scenario, value: Value, aircraft: Value) -> Scenario:
     fields, altitude = terrain_fields(value), scenario.heights.altitude
     clearance = fields["clearance"].number(1.0, 1e4)
     if clearance >= altitude:
@@ -40,12 +44,25 @@ def over_terrain(scenario: Scenario, value: Value) -> Scenario:
     ceiling = fields["ceiling"].number(1.0, 1e5) if "ceiling" in fields else math.inf
     if ceiling < (least := max(altitude, clearance + _LEAST_GAP)):
         fields["ceiling"].refuse(f"must be at least {least:g} m, for this altitude and clearance")
+    if aircraft.peek("max_climb_rate") is None:
+        scenario = replace(scenario, planning_refusal=aircraft.message(_NO_CLIMB_RATE))
     # The lowest of a fleet leaves room under the ceiling for the highest.
-    ceiling -= (stack := max(one.rise for one in scenario.fleet.members) if scenario.fleet else 0.0)
-    if ceiling < least:
-        fields["ceiling"].refuse(
-            f"must be at least {least + stack:g} m, for the highest of the fleet"
-        )
+    stack = max(one.rise for one in scenario.fleet.members) if scenario.fleet else 0.0
+    if stack and "ceiling" in fields:
+        try:
+            if ceiling - stack < least:
+                fields["ceiling"].refuse(
+                    f"must be at least {least + stack:g} m, for the highest of the fleet; raise "
+                    "it, lower the aircraft's altitude, or give each of the fleet its 'altitude'"
+                )
+            return _with_terrain(scenario, value, clearance, ceiling - stack)
+        except InputError as error:
+            scenario = replace(scenario, planning_refusal=str(error))
+    return _with_terrain(scenario, value, clearance, ceiling)
+
+
+def _with_terrain(scenario: Scenario, value: Value, clearance: float, ceiling: float) -> Scenario:
+    fields, altitude = terrain_fields(value), scenario.heights.altitude
     home = read_place(fields["home"], scenario.origin) if "home" in fields else None
     start, model = scenario.start and scenario.start[:2], _model_file(scenario, fields)
     try:

@@ -1,6 +1,7 @@
 """A probability map on disk: any raster that terrain takes, or the copy that a recording keeps."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -31,7 +32,8 @@ def read_map(path: Path, origin: LocalFrame | None) -> ChanceMap:
         from fim_planner.scenario.ground.rasters import read_whole_rasters
 
         if is_in_own_metres(path):
-            return ChanceMap.of(*read_whole_local_grid(path, MOST_CELLS, checked))
+            local = ChanceMap.of(*read_whole_local_grid(path, MOST_CELLS, checked))
+            return replace(local, unprojected_file=str(path))
         origin = required_origin(origin)
         return ChanceMap.of(*read_whole_rasters(tiles_at(path), origin, MOST_CELLS, checked))
     except OSError as error:
