@@ -9,6 +9,7 @@ from fim_planner.numerics.arrays import Array
 
 _ROUNDS = 20  # of undoing a lens's distortion
 _CLOSE_ENOUGH = 1e-4  # focal lengths
+_STEPS_TO_AN_EDGE = 64
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,21 @@ class Camera:
     """Of the camera about its axis, clockwise as seen from behind it."""
     distortion: tuple[float, ...] = ()
     """OpenCV's k1, k2, p1, p2 and k3, or the first few."""
+
+    @property
+    def half_angle(self) -> float | None:
+        """The angle from the axis to the picture's nearest edge, in radians.
+
+        The principal point is taken to be the picture's middle. If pixels count from there
+        instead, the calibration does not give the picture's size, and this is None.
+        """
+        if min(self.centre) <= 0.0:
+            return None
+        edges = np.vstack([np.eye(2), -np.eye(2)]) * self.centre / self.focal_lengths
+        # A strong distortion cannot be undone all the way out, and readings there are dropped.
+        seen = edges[:, None] * np.linspace(0.0, 1.0, _STEPS_TO_AN_EDGE + 1)[:, None]
+        tangents = np.hypot(*self._undistorted(seen.reshape(-1, 2)).T).reshape(4, -1)
+        return float(np.arctan(np.nanmax(tangents, axis=1).min()))
 
     def sights(self, pixels: Array, viewpoints: Array) -> Array:
         """Return the east, north and up (n, 3) of pixels (n, 2), seen from VIEWPOINTs.

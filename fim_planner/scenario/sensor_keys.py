@@ -1,5 +1,6 @@
 """The `sensors` of a scenario file. The keys of one type alone are in that type's own file."""
 
+import logging
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -25,6 +26,9 @@ from fim_planner.yaml_reader import Value
 MAX_SENSORS = 16
 
 _FOR_ONE_NUMBER = ("offset_sigma", "offset_mean", "scale_sigma", "correlated_noise")
+_ROUNDING = 0.01  # radians
+
+logger = logging.getLogger(__name__)
 
 
 def read_sensors(value: Value, targets: int) -> tuple[Sensor, ...]:
@@ -64,6 +68,8 @@ def _sensor(value: Value, targets: int) -> Sensor:
     if "source" in fields:
         source = read_source(fields["source"], sensor, targets)
         sensor = replace(sensor, source=source, own_sigma=kind.components < 3 or kind.unit_vector)
+    if "field_of_view" in fields:
+        sensor = replace(sensor, field_of_view=_within_lens(sensor, fields["field_of_view"]))
     if sensor.own_sigma and kind.components > 2 and not kind.unit_vector:
         fields["own_sigma"].refuse("a reading of three numbers has no room for one")
     return sensor
@@ -84,13 +90,36 @@ def _refuse_degrees(kind: SensorKind, sensor: Sensor, fields: dict[str, Value]) 
 
 
 def _field_of_view(value: Value) -> FieldOfView:
-    fields = value.fields(["azimuth", "depression", "half_angle"], ["edge"])
+    """A half angle that is not stated is infinite, until `_within_lens` has derived it."""
+    fields = value.fields(["azimuth", "depression"], ["half_angle", "edge"])
     return FieldOfView(
         azimuth=fields["azimuth"].signed_angle(math.tau),
         depression=fields["depression"].signed_angle(math.pi / 2),
-        half_angle=fields["half_angle"].angle(1e-3, math.pi),
+        half_angle=fields["half_angle"].angle(1e-3, math.pi)
+        if "half_angle" in fields
+        else math.inf,
         edge=fields["edge"].angle(1e-3, 0.9) if "edge" in fields else FieldOfView.edge,
     )
+
+
+def _within_lens(sensor: Sensor, value: Value) -> FieldOfView:
+    """Return the sensor's field of view, no wider than its camera's calibration allows."""
+    view, camera = sensor.field_of_view, sensor.source and sensor.source.camera
+    assert view is not None
+    widest = camera.half_angle if camera else None
+    if widest is None:
+        if math.isinf(view.half_angle):
+            value.refuse("'half_angle' is missing")
+        return view
+    if view.half_angle <= widest + _ROUNDING:
+        return view
+    if math.isfinite(view.half_angle):
+        reason = (
+            f"the camera's lens gives a half angle of {widest:.2f} rad, which is used in place of "
+            f"{view.half_angle:g}; leave 'half_angle' out"
+        )
+        logger.warning("%s", value.message(reason))
+    return replace(view, half_angle=widest)
 
 
 def _noise_growth(value: Value) -> NoiseGrowth:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from fim_planner.files import user_path
 from fim_planner.model.camera import Camera
 from fim_planner.model.sensor import Sensor
+from fim_planner.model.sensors import built_in_kinds
 from fim_planner.model.source import Address, Source
 from fim_planner.receivers.program import Program
 from fim_planner.receivers.programs import PROGRAMS
@@ -32,6 +33,11 @@ def read_source(value: Value, sensor: Sensor, targets: int) -> Source:
     program = PROGRAMS[keys["program"].choice(PROGRAMS)]
     if program.sensor_types and sensor.type not in program.sensor_types:
         value.refuse(f"{program.name} serves a sensor of the type {program.sensor_types[0]}")
+    if program.sensor_types and sensor.kind.components != built_in_kinds()[sensor.type].components:
+        value.refuse(
+            f"{program.name} does not send the {sensor.kind.components} numbers of the "
+            f"registered {sensor.type} sensor"
+        )
     for name in _OF_LINES:
         if name in keys and not program.fields:
             keys[name].refuse(f"{program.name} has no such key")
@@ -94,7 +100,10 @@ def _fields(value: Value | None, program: Program) -> dict[str, Sequence[str]]:
 
 def _camera(value: Value, sensor: Sensor) -> Camera:
     if (view := sensor.field_of_view) is None or not sensor.kind.unit_vector:
-        value.refuse("needs a line_of_sight sensor, whose field_of_view says where it points")
+        value.refuse(
+            "needs a line_of_sight sensor of the built-in type, "
+            "whose field_of_view says where it points"
+        )
     keys = value.fields(["fx", "fy", "cx", "cy"], ["distortion", "roll"])
     terms = keys["distortion"].items(1, 5) if "distortion" in keys else []
     return Camera(

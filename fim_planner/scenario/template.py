@@ -1,5 +1,6 @@
 """The commented scenario that `fim-planner init` writes. Its numbers are typical, and no more."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,12 +13,13 @@ class _Aircraft(NamedTuple):
     speed: float
     turn_rate: float
     altitude: float
+    climb_rate: float
     speed_is: str
 
 
 _AIRCRAFT = {
-    "fixed_wing": _Aircraft(18, 0.25, 100, "through the air"),
-    "multirotor": _Aircraft(9, 0.35, 60, "over the ground; it must hold this upwind"),
+    "fixed_wing": _Aircraft(18, 0.25, 100, 2, "through the air"),
+    "multirotor": _Aircraft(9, 0.35, 60, 1.5, "over the ground; it must hold this upwind"),
 }
 _HEARING = """
   detection:
@@ -26,10 +28,16 @@ _HEARING = """
 
 _CAMERA = """
     fields: {value: [u, v], time: time}     # your detector's names for a target's pixel
-    camera: {fx: 1280, fy: 1280, cx: 960, cy: 540}     # in pixels, from its calibration"""
+    camera: {fx: 1280, fy: 1280, cx: 960, cy: 540}     # in pixels; this sets the half_angle"""
 _ANY_SITE = """\
 # Launch with search_area:=fence. The fence that you draw in the ground station is then both the
 # airspace and the area to search, and the area below is only for simulation."""
+_TERRAIN = """\
+# The ground is taken to be flat. Over hills, uncomment these lines and give an origin.
+# terrain:
+#   file: elevations.tif    # an elevation model, relative to this file
+#   clearance: 30           # m to keep above the model: more than any tree, mast or wire
+#   ceiling: 120            # m above the ground below, at most. Check your own legal limit"""
 _RATES = {"uavrt": 0.1}
 
 
@@ -45,6 +53,8 @@ def scenario_text(
     aircraft, sensor = _AIRCRAFT[aircraft_kind], built_in_kinds()[sensor_type].example
     assert sensor is not None
     keys = sensor.keys if "detection" in sensor.keys else sensor.keys + _HEARING
+    if receiver == "camera":
+        keys = re.sub(r"\n *half_angle:.*", "", keys)
     keys, rate = keys + source, _RATES.get(receiver or "", 1)
     side = (
         round(sensor.half_side * (aircraft.speed / _AIRCRAFT["fixed_wing"].speed) ** 0.7 / 50) * 50
@@ -65,7 +75,8 @@ aircraft:
   kind: {aircraft_kind}
   speed: {aircraft.speed:<19}# m/s {aircraft.speed_is}
   max_turn_rate: {aircraft.turn_rate:<11}# rad/s: 9.8 * tan(bank) / speed
-  altitude: {aircraft.altitude:<16}# m above the target
+  altitude: {aircraft.altitude:<16}# m above the target, or with terrain above the ground below
+  max_climb_rate: {aircraft.climb_rate:<10}# m/s, both up and down. It is used only with terrain
 {wind}horizon: 900                # s of flight for the search
 
 # Where the target may be: anywhere in this polygon. For several targets, make this a list.
@@ -79,6 +90,8 @@ goal:
 sensors:
 - type: {sensor_type}
   rate: {rate:<20}# readings a second, while the target is within reach{keys}
+
+{_TERRAIN}
 
 {fence}# x, y and heading from east, for simulation. In flight it starts wherever it is engaged.
 start: [{-side}, {-side}, 0.8]

@@ -111,6 +111,7 @@ def provide_at(path: Path, scenario: Scenario, progress: Progress | None = None)
 
 
 def _load_if_usable(path: Path, scenario: Scenario) -> Table | None:
+    scenario.require_plannable()  # so that a stored table gives the same answer as a new solve
     if not os.path.exists(path):
         return None
     try:

@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pyproj import Transformer
 
-from fim_planner import InputError, load_scenario, locate
+from fim_planner import InputError, Navigator, load_scenario, locate
 from fim_planner.mission.feed import Row
 from fim_planner.model.chance_map import ChanceMap
 from fim_planner.model.geodesy import LocalFrame
@@ -32,8 +32,8 @@ def map_in(path):
     return load_scenario(path).prior.region(0)
 
 
-def with_grid(folder, text):
-    path = maps.search_of(folder, np.ones((2, 2)))
+def with_grid(folder, text, **keys):
+    path = maps.search_of(folder, np.ones((2, 2)), **keys)
     (folder / "map.asc").write_text(text)
     return path
 
@@ -79,6 +79,37 @@ def test_a_map_may_have_any_scale(tmp_path, rows):
     weights = np.array(rows.split(), float)
     values = map_in(with_grid(tmp_path, HEADER + rows)).raster.values
     assert sorted(values[values > 0]) == pytest.approx(sorted(weights[weights > 0] / weights.sum()))
+
+
+IN_UTM = (
+    HEADER.replace("xllcorner 0", "xllcorner 423000").replace("yllcorner 0", "yllcorner 5161000")
+    + "1 1 1\n" * 2
+)
+BESIDE_IT = [423000, 5161000, 0]
+
+
+@pytest.mark.parametrize(
+    ("keys", "options", "place"),
+    [
+        ({"origin": [46.6, 8]}, [], "the origin"),
+        ({"origin": [46.6, 8], "start": BESIDE_IT}, [], "the origin"),
+        ({"start": BESIDE_IT}, ["--origin", 46.6, 8], "the origin"),
+        ({}, [], "the start"),
+        ({"start": BESIDE_IT}, ["--start", 0, 0, 0], "the start"),
+        ({"start": None, "fleet": [{"name": "a", "start": [0, 0, 0]}]}, [], "the start of 'a'"),
+    ],
+)
+def test_a_map_that_has_lost_its_projection_is_not_planned_for(cli, tmp_path, keys, options, place):
+    code, _, error = cli("plan", with_grid(tmp_path, IN_UTM, **keys), *options)
+    assert code == 2
+    assert "map.asc: it has no projection" in error and f"5,178 km from {place};" in error
+
+
+def test_a_scenarios_own_metres_may_be_those_of_a_national_grid(tmp_path):
+    navigator = Navigator(load_scenario(with_grid(tmp_path, IN_UTM, start=BESIDE_IT)))
+    assert navigator.estimate().mean == pytest.approx([423150, 5161100], abs=5)
+    with pytest.raises(InputError, match="5,178 km from x = y = 0"):
+        Navigator(load_scenario(with_grid(tmp_path, IN_UTM, start=None)))
 
 
 @given(st.integers(0, 10**6), st.floats(3.0, 200.0))

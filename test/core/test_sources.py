@@ -53,6 +53,8 @@ def test_init_writes_a_source_that_loads_and_needs_no_other_table(cli, tmp_path,
     scenario = load_scenario(write(tmp_path, text))
     assert scenario.sensors[0].source.address == PROGRAMS.get(receiver, PROGRAMS["lines"]).address
     without = text[: text.index("  source:")] + text[text.index("\n# Where the aircraft") :]
+    if view := scenario.sensors[0].field_of_view:  # which the lens no longer gives
+        without = without.replace("    azimuth", f"    half_angle: {view.half_angle}\n    azimuth")
     assert describe_problem(load_scenario(write(tmp_path, without))) == describe_problem(scenario)
     assert cli("init", "--receiver", receiver, "--sensor", "doppler")[0] == 2 * (not more)
 

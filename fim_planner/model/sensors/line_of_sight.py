@@ -39,7 +39,7 @@ _EXAMPLE = """
   field_of_view:
     azimuth: 0              # rad left of the nose
     depression: 1.5708      # rad below level: this is straight down
-    half_angle: 0.7         # rad from the middle of the picture to its nearer edge
+    half_angle: 0.4         # rad from the middle of the picture to its nearer edge
   detection:
     range: 200              # m, at which half are missed. A tilted camera looks to the horizon
     probability: 0.7        # that a target in view is noticed in one picture"""
@@ -63,5 +63,5 @@ KIND = SensorKind(
         ),
     ),
     flaw=_flaw,
-    example=Example(450, 20, _EXAMPLE),
+    example=Example(300, 20, _EXAMPLE),
 )
