@@ -146,6 +146,17 @@ def test_an_undeclared_void_on_a_summit_is_never_flown_through(tmp_path, caplog,
     assert caplog.text.count("are taken to be voids") == 2
 
 
+@pytest.mark.parametrize("mark", [-9999, -999])
+def test_a_void_in_the_hills_is_not_sea_though_the_others_are(tmp_path, mark):
+    def coast(x, y):
+        return np.where((x < -800) | (np.hypot(x - 1100, y) < 200), mark, 200 + 0.2 * x)
+
+    relief = over(tmp_path, coast, {"voids": "sea"})[1].terrain.relief
+    assert relief.knows(np.array([[-1200.0, 0.0], [1100.0, 0.0]])).tolist() == [True, False]
+    assert relief.ground.at(-1200, 0) == 0
+    assert relief.tops.at(-800, 0) >= 40
+
+
 def test_a_void_is_found_in_low_land_and_in_one_cell_of_a_fine_model(tmp_path):
     def polder(x, y):
         return np.where(np.hypot(x - 1100, y) < 200, -999, -3 + 0.001 * x)

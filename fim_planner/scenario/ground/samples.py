@@ -11,6 +11,8 @@ from fim_planner.errors import InputError
 from fim_planner.model.relief import Raster, Relief
 from fim_planner.numerics.arrays import Array
 
+SHEER = 30.0
+"""Metres. Real low ground is not walled in all round by so high a step."""
 _HIGHEST = 8900.0  # metres
 _SMALL_VOID = 2.0  # cells from its middle to known ground
 _VOID_SLOPE = 1.0  # at which the ground may rise into a small void
@@ -45,7 +47,8 @@ def relief_of(samples: Samples, sea_level: float, voids_are_sea: bool) -> Relief
     ground, cell = samples.ground.values, samples.ground.cell
     void = ~np.isfinite(ground)
     if voids_are_sea:
-        ground, void = np.where(void, sea_level, ground), np.zeros_like(void)
+        is_sea = _open_water(ground, void, sea_level)
+        ground, void = np.where(is_sea, sea_level, ground), void & ~is_sea
     if void.all():
         raise InputError("it has no elevations here; check the scenario's origin")
     if (highest := ground[~void].max()) > _HIGHEST:
@@ -65,6 +68,13 @@ def relief_of(samples: Samples, sea_level: float, voids_are_sea: bool) -> Relief
     if void.any():
         tops = np.where(void, _tops_of_voids(tops, gaps, cell), tops)
     return Relief(*(samples.ground._replace(values=_packed(one)) for one in (ground, tops)))
+
+
+def _open_water(ground: Array, void: Array, sea_level: float) -> Array:
+    """Return the voids that can be sea. One that high ground encloses is a gap in the model."""
+    heights = np.pad(np.where(void, np.inf, ground), 1, constant_values=sea_level)
+    is_by_shore = ndimage.minimum_filter(heights, 3)[1:-1, 1:-1] <= sea_level + SHEER
+    return np.asarray(ndimage.binary_propagation(void & is_by_shore, np.ones((3, 3)), void))
 
 
 def _packed(values: Array) -> Array:

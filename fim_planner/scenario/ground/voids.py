@@ -8,12 +8,11 @@ from scipy import ndimage
 
 from fim_planner.errors import InputError
 from fim_planner.numerics.arrays import Array
-from fim_planner.scenario.ground.samples import Samples
+from fim_planner.scenario.ground.samples import SHEER, Samples
 
 _LOWEST, _BEYOND_ANY_UNIT = -9000.0, 32000.0  # metres; Everest is 29,032 ft high
 _BELOW_ANY_LAND = -500.0
 _LEVELS = _BELOW_ANY_LAND, -50.0, -0.5, 0.0  # metres; the lower ones find a void in low ground
-_SHEER = 30.0  # metres between neighbouring cells
 _FEW_HEIGHTS = 32
 _NEIGHBOURS = np.ones((3, 3), bool)
 _MAP_PLACEHOLDERS = 255, 999, 9999, 32767, 65535, 99999, 999999, 2**31 - 1, 2**32 - 1
@@ -36,8 +35,9 @@ def without_placeholders(samples: Samples, name: str) -> Samples:
     )
     # Resampling, here or by the file's maker, blends a placeholder into the cells beside it.
     is_void = ndimage.binary_dilation(is_void, _NEIGHBOURS)
-    layers = np.fmin(np.fmax(ground, troughs), peaks), peaks, troughs
-    ground, peaks, troughs = (np.where(is_void | np.isnan(ground), math.nan, one) for one in layers)
+    is_void |= np.isnan(ground)
+    ground = np.where(is_void, math.nan, np.fmin(np.fmax(ground, troughs), peaks))
+    peaks = np.where(peaks > _BEYOND_ANY_UNIT, math.nan, peaks)
     return Samples(samples.ground._replace(values=ground), peaks, troughs)
 
 
@@ -63,7 +63,7 @@ def _sheer_pits(heights: Array) -> Array:
         )
         # A region that touches no higher ground is judged by its own values.
         is_impossible = (floors == bottoms) & (floors < _BELOW_ANY_LAND)
-        is_pit = np.where(np.isinf(rims), is_impossible, rims > floors + _SHEER)
+        is_pit = np.where(np.isinf(rims), is_impossible, rims > floors + SHEER)
         pits |= np.append(False, is_pit)[labels]
     return pits
 
