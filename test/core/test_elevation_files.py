@@ -303,7 +303,7 @@ def test_rasterio_is_imported_only_for_a_raster():
 
 def test_a_projected_ascii_grid_is_checked_too(tmp_path):
     with rasterio.open(tmp_path / geotiff(tmp_path / "a.tif")) as file:
-        (tmp_path / "hills.prj").write_text(file.crs.to_wkt(version="WKT1_ESRI"))
+        (tmp_path / "hills.prj").write_text(file.crs.to_wkt(version="WKT1_ESRI"), "utf-8-sig")
         values, (west, south, *_) = np.rint(file.read(1)), file.bounds
     values[0, 0] = values[109:111, 109:111] = math.nan
     header = f"ncols 220\nnrows 220\nxllcorner {west}\nyllcorner {south}\ncellsize 30"

@@ -17,14 +17,16 @@ from typing import Any
 import numpy as np
 import rasterio
 from pyproj.exceptions import ProjError
-from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError
+from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError, RasterioIOError
 
 from fim_planner.errors import InputError
+from fim_planner.files import decoded, read_at_most
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.ground.grid_text import is_ascii_grid, write_checked_copy
 
 _CACHE_MEGABYTES = 64
 _LARGEST_TILE = 2 * 7201**2  # bytes, at half an arc second
+_LARGEST_METADATA = 2**26  # bytes
 _USUAL_VOIDS = -9999.0, -32768.0
 
 
@@ -38,16 +40,16 @@ def opened(path: Path, *, is_projected: bool = True) -> Iterator[Any]:
         with TemporaryDirectory() as folder, settings, _dataset(path, Path(folder)) as file:
             if file.tags(ns="OVERVIEWS"):
                 raise InputError("it names another file for its overviews; save it without them")
-            if file.count >= 3:
+            if file.count >= 3 or "complex" in file.dtypes[0]:
                 raise InputError("it is a picture, and not elevations or probabilities")
             if is_projected and not file.crs:
-                raise InputError("it has no projection")
+                raise InputError("it has no projection that can be read")
             if is_projected and file.transform.is_identity:
                 raise InputError("it has a projection, but no position in it")
             if not np.isfinite(file.transform[:6]).all() or file.transform.is_degenerate:
                 raise InputError("its corner or its cell size is not a usable number")
             yield file
-    except (RasterioError, CRSError, ProjError) as error:
+    except (RasterioError, RasterioIOError, CRSError, ProjError) as error:
         raise InputError(str(error.__cause__ or error)) from error
 
 
@@ -76,12 +78,13 @@ def _dataset(path: Path, folder: Path) -> Any:
     if path.with_name(f"{path.name}.msk").exists():
         raise InputError("its voids are in a separate .msk file; save it with a NODATA value")
     for sidecar in _metadata_beside(path):
-        (folder / sidecar.name).symlink_to(sidecar.absolute())
+        text = decoded(read_at_most(sidecar, _LARGEST_METADATA))
+        (folder / sidecar.name).write_text(text, encoding="utf-8")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", NotGeoreferencedWarning)
             return rasterio.open(private, driver=driver)
-    except RasterioError as error:
+    except RasterioIOError as error:
         reason = str(error).replace(f"{folder}/", "")
         raise InputError(
             f"it is not a readable GeoTIFF, SRTM tile or ESRI ASCII grid ({reason})"
