@@ -44,6 +44,8 @@ class Located:
     end: float
     """Seconds from the prior to the last row."""
     ledger: Ledger | None = None
+    notes: Sequence[str] = ()
+    """What was left out of recorded flights, or had to be assumed about them."""
 
 
 def locate(
@@ -105,7 +107,8 @@ def located_by(tracker: Tracker, recording: Recording) -> Located:
     estimator, origin = tracker.estimator, recording.scenario.origin
     tracks = [np.reshape([(v.x, v.y) for v in poses], (-1, 2)) for poses in recording.tracks]
     end = 0.0 if tracker.epoch is None else recording.rows[-1].time - tracker.epoch
-    return Located(fixes_of(estimator, origin), tuple(estimator.targets), tracks, origin, end)
+    fixes, notes = fixes_of(estimator, origin), recording.notes.texts
+    return Located(fixes, tuple(estimator.targets), tracks, origin, end, notes=notes)
 
 
 def _estimate(scenario: Scenario, log: Log, progress: Progress) -> Located:

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -97,14 +97,23 @@ class Estimator:
         return target.update(reading)
 
     def listen(
-        self, viewpoint: Viewpoint, sensors: Iterable[int], seconds: float, aircraft: int = 0
+        self,
+        viewpoint: Viewpoint,
+        sensors: Iterable[int],
+        seconds: float,
+        aircraft: int = 0,
+        unsought: Collection[int] = (),
     ) -> None:
-        """Note that some sensors have listened for a time. What they heard comes by `update`."""
+        """Note that some sensors have listened for a time, for all targets but the `unsought`.
+
+        What they detected comes by `update`.
+        """
         for sensor in sensors:
             if self._place(silence := as_silence(viewpoint, sensor, seconds), viewpoint, aircraft):
                 self._listened_at[sensor] = viewpoint.time
-                for target in self.targets:
-                    target.listen(silence)
+                for index, target in enumerate(self.targets):
+                    if index not in unsought:
+                        target.listen(silence)
 
     def _place(self, row: Array, viewpoint: Viewpoint, aircraft: int) -> bool:
         self.trails[aircraft].add(viewpoint)

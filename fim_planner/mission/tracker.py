@@ -36,6 +36,15 @@ class Dismissal(NamedTuple):
     target: int
 
 
+class Unsought(NamedTuple):
+    """Between two times an aircraft did not search for a target, so it ruled out no ground."""
+
+    first: float
+    last: float
+    target: int
+    aircraft: int = 0
+
+
 class StampedBelief(NamedTuple):
     time: float
     """It holds all that was heard, or not heard, until then."""
@@ -45,9 +54,11 @@ class StampedBelief(NamedTuple):
 class Tracker:
     """The estimator on the clock of a flight. Use it from one thread at a time."""
 
-    def __init__(self, estimator: Estimator, epoch: float | None = None) -> None:
+    def __init__(
+        self, estimator: Estimator, epoch: float | None = None, unsought: Collection[Unsought] = ()
+    ) -> None:
         """`epoch` is the time that the prior describes. With none, that of the first evidence."""
-        self.estimator, self.epoch = estimator, epoch
+        self.estimator, self.epoch, self._unsought = estimator, epoch, unsought
         self.learns_from_silence = estimator.scenario.learns_from_silence(estimator.prior)
         self.latest: float | None = None
         """The time of the last detection, or of the last silence that counted."""
@@ -117,8 +128,13 @@ class Tracker:
             self.epoch, self._listened[aircraft] = since if self.epoch is None else self.epoch, time
             self._lay_trail()
             seconds = min(time - since, 2.0 * SILENCE.longest_interval)  # a longer gap is unknown
+            unsought = [
+                one.target
+                for one in self._unsought
+                if one.aircraft == aircraft and one.first <= time <= one.last
+            ]
             self.estimator.listen(
-                viewpoint._replace(time=time - self.epoch), sensors, seconds, aircraft
+                viewpoint._replace(time=time - self.epoch), sensors, seconds, aircraft, unsought
             )
             # In a search it is news too that a deaf stretch has ruled nothing out.
             if sensors or self.estimator.is_search:

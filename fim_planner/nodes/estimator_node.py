@@ -30,6 +30,7 @@ from fim_planner.nodes.topics.pose_input import PoseInput, PoseUpdate
 from fim_planner.nodes.topics.site_input import SiteInput
 from fim_planner.recording.events import StatedPrior, dismissal_event
 from fim_planner.recording.recorded_tracker import RecordedTracker, Resumed, TrackerReport
+from fim_planner.recording.replay import Present
 from fim_planner.recording.searches import Unfinished, unfinished_before
 
 _RESULT_PERIOD = 0.7  # wall seconds, as is the next
@@ -48,6 +49,7 @@ class EstimatorNode(ScenarioNode[Settings]):
         super().__init__("estimator_node", Settings)
         self._estimating = self.new_worker()
         self._now, self._result_due, self._compiled = -math.inf, 0.0, False
+        self._origin = self.recorder.origin
         self._site, history = SiteInput(self, self._on_site), self.recorder.history
         self._begin_from(history.priors[-1] if history.priors else None)
         self._resumed, self._unfinished = Resumed(), self._unfinished_search()
@@ -101,6 +103,12 @@ class EstimatorNode(ScenarioNode[Settings]):
         """What was heard, and where nothing was, holds for a new area too."""
         if has_new_area and self._stated is None:
             self._begin_from(None)
+            self._replay()
+
+    def _follow_origin(self) -> None:
+        """What is known so far counts from the old origin, so it is learnt again from the new."""
+        former, self._origin = self._origin, self.recorder.origin
+        if former != self._origin and (former or self.recorder.history.earlier):
             self._replay()
 
     def _unfinished_search(self) -> Unfinished | None:
@@ -158,6 +166,7 @@ class EstimatorNode(ScenarioNode[Settings]):
 
     def _go_on(self) -> None:
         now = time.monotonic()
+        self._follow_origin()
         if self._estimating.busy or now < (self._resume_at or now):
             return
         recorded, folder = self._recorded, self.recorder.folder
@@ -165,7 +174,8 @@ class EstimatorNode(ScenarioNode[Settings]):
             recorded.tracker.epoch = self._mission_start
         if self._resume_at and folder:
             self._resume_at, self._unsaved = None, True
-            self._estimating.submit(partial(recorded.resume, folder, self._now), self._on_replayed)
+            present = Present(self.scenario, self._now, self._origin, self.recorder.site)
+            self._estimating.submit(partial(recorded.resume, folder, present), self._on_replayed)
             return
         saving = folder is not None and now >= self._result_due
         if self._rows or (saving and self._unsaved):

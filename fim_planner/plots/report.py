@@ -33,6 +33,7 @@ def report_page(recording: Recording, replayed: ReportData) -> str:
         title=escape(printable(str(manifest["scenario"]))),
         summary=escape(printable(summary)),
         answers="\n".join(answer_card(fix, recording.scenario, clock) for fix in fixes),
+        notes="\n".join(f"<p>{escape(note)}</p>" for note in recording.notes.texts),
         details="\n".join(map(details_card, fixes)),
         # No label can end the element, or begin a comment in it.
         data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),

@@ -3,19 +3,24 @@
 import json
 import math
 import os
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from fim_planner.errors import LogError
-from fim_planner.mission.tracker import Dismissal
+from fim_planner.mission.tracker import Dismissal, Unsought
 from fim_planner.model.belief import Belief
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.recording.folder import EVENTS, Event, Folder
+from fim_planner.recording.joining import Move
+from fim_planner.recording.lines import Damage
 from fim_planner.scenario.ground.excerpts import read_kept_map
+from fim_planner.scenario.problem import Scenario
 from fim_planner.scenario.site import Site
+
+_LATEST = 1e12  # seconds
 
 
 class StatedPrior(NamedTuple):
@@ -50,6 +55,12 @@ class History(NamedTuple):
     """What had to be added to the poses' clock to give UTC, each time that it changed."""
     earlier: Folder | None = None
     """The flight whose search this one goes on with."""
+    former_origins: tuple[tuple[float, LocalFrame], ...] = ()
+    """Each origin that was replaced during the flight, after the time of its last row."""
+    is_whole: bool = True
+    """Whether every event could be read."""
+    unsought: tuple[Unsought, ...] = ()
+    """The targets that some flights lacked, once several have been joined."""
     aircraft: str = ""
     """Its name in the scenario's fleet."""
 
@@ -66,8 +77,10 @@ def dismissal_event(dismissal: Dismissal) -> Event:
     return {"event": "dismiss", "time": dismissal.time, "target": dismissal.target}
 
 
-def origin_event(frame: LocalFrame) -> Event:
-    return {"event": "origin", "latitude": frame.latitude, "longitude": frame.longitude}
+def origin_event(frame: LocalFrame, after: float | None = None) -> Event:
+    """With `after`, the rows until that time count from the origin that this one replaces."""
+    event: Event = {"event": "origin", "latitude": frame.latitude, "longitude": frame.longitude}
+    return event if after is None else event | {"time": after}
 
 
 def site_event(site: Site) -> Event:
@@ -92,55 +105,109 @@ def resume_event(folder: Folder, earlier: Folder) -> Event:
     return {"event": "resume", "flight": path}
 
 
+def read_history(folder: Folder, scenario: Scenario, damage: Damage) -> History:
+    """Return a flight's events, in the terms of its own scenario. May raise OSError."""
+    history = History([], [], False, None, earlier=earlier_of(folder))
+    for number, event in folder.events(damage):
+        with damage.at(folder / EVENTS, number):
+            history = _after(history, event, folder, scenario)
+    return history._replace(is_whole=folder / EVENTS not in damage.lines)
+
+
+def _after(history: History, event: Event, folder: Folder, scenario: Scenario) -> History:
+    match event["event"]:
+        case "prior":
+            return history._replace(priors=[*history.priors, _stated_prior(event, scenario.prior)])
+        case "start":
+            starts = [*history.starts, _seconds(event["time"])]
+            return history._replace(starts=starts, under_way=True)
+        case "stop":
+            return history._replace(under_way=False)
+        case "dismiss":
+            target = range(scenario.prior.targets).index(event["target"])
+            dismissal = Dismissal(_seconds(event["time"]), target)
+            return history._replace(dismissals=(*history.dismissals, dismissal))
+        case "origin":
+            return _with_origin(history, event)
+        case "site":
+            site = replace(Site.parse(json.dumps(event)), chances=history.site.chances)
+            return history._replace(site=site)
+        case "map":
+            chances = read_kept_map(folder / Path(event["file"]).name)
+            return history._replace(site=replace(history.site, chances=chances))
+        case "aircraft":
+            if scenario.fleet:
+                scenario.fleet.index_of(event["name"])
+            return history._replace(aircraft=str(event["name"]))
+        case "clock":
+            return history._replace(clock_errors=(*history.clock_errors, _seconds(event["to_utc"])))
+        case "resume":
+            _resumed(folder, event)
+    return history
+
+
+def _with_origin(history: History, event: Event) -> History:
+    """The bridge states a site's zones anew for a new origin, so those are not moved here."""
+    origin = _origin(event)
+    if history.origin in (None, origin) or "time" not in event:
+        return history._replace(origin=origin)
+    assert history.origin is not None
+    move, site = Move(0.0, history.origin, origin), history.site
+    return history._replace(
+        origin=origin,
+        former_origins=(*history.former_origins, (_seconds(event["time"]), history.origin)),
+        priors=[one._replace(prior=move.belief(one.prior)) for one in history.priors],
+        site=replace(site, chances=site.chances and move.map(site.chances)),
+    )
+
+
 def read_origin(folder: Folder) -> LocalFrame | None:
-    events = folder.events("origin")
-    return LocalFrame(events[-1]["latitude"], events[-1]["longitude"]) if events else None
+    """Return the last origin that a flight was told of."""
+    origin, damage = None, Damage()
+    for number, event in folder.events(damage):
+        with damage.at(folder / EVENTS, number):
+            origin = _origin(event) if event["event"] == "origin" else origin
+    return origin
 
 
-def read_history(folder: Folder, like: Belief) -> History:
-    """`like` is the scenario's own prior."""
-    priors, starts, under_way = [], [], False
-    try:
-        dismissals = tuple(_dismissal(event, like) for event in folder.events("dismiss"))
-        for event in folder.events("prior", "start", "stop"):
-            if event["event"] == "prior":
-                priors.append(_stated_prior(event, like))
-            elif under_way := event["event"] == "start":
-                starts.append(float(event["time"]))
-        sites = [Site(), *(Site.parse(json.dumps(one)) for one in folder.events("site")[-1:])]
-        # A power cut may come between the event and its file.
-        maps = [folder / Path(event["file"]).name for event in folder.events("map")]
-        chances = [read_kept_map(path) for path in maps[-2:] if path.exists()]
-        site = replace(sites[-1], chances=chances[-1] if chances else None)
-        aircraft = "".join(str(event["name"]) for event in folder.events("aircraft")[-1:])
-        errors = tuple(float(event["to_utc"]) for event in folder.events("clock"))
-        resumed = [Folder((folder / one["flight"]).resolve()) for one in folder.events("resume")]
-        origin, earlier = read_origin(folder), resumed[-1] if resumed else None
-    except LogError:
-        raise
-    except (ValueError, TypeError, KeyError) as error:
-        raise LogError(f"{folder / EVENTS}: is damaged ({error})") from error
-    return History(priors, starts, under_way, origin, dismissals, site, errors, earlier, aircraft)
+def earlier_of(folder: Folder) -> Folder | None:
+    """Return the flight that one goes on from.
+
+    In a named search that is its first event. If the event or the whole folder has been lost, it
+    is the same aircraft's flight before.
+    """
+    earlier, damage = None, Damage()
+    with suppress(OSError):
+        for number, event in folder.events(damage):
+            with damage.at(folder / EVENTS, number):
+                earlier = _resumed(folder, event) if event["event"] == "resume" else earlier
+    if earlier is None and (1 in damage.lines.get(folder / EVENTS, ()) or not folder.exists):
+        before = (one for one in reversed(folder.earlier_in_search()) if one.has_flown)
+        return next((one for one in before if folder.team in (b"", one.team)), None)
+    return earlier
 
 
-def _dismissal(event: Event, like: Belief) -> Dismissal:
-    if event["target"] not in range(like.targets):
-        raise LogError(
-            f"the flight dismissed a find of target {event['target']!r}, which this scenario lacks"
-        )
-    return Dismissal(float(event["time"]), int(event["target"]))
+def _resumed(folder: Folder, event: Event) -> Folder:
+    return Folder((folder / event["flight"]).resolve())
+
+
+def _origin(event: Event) -> LocalFrame:
+    return LocalFrame(float(event["latitude"]), float(event["longitude"]))
+
+
+def _seconds(value: float) -> float:
+    if not abs(value) < _LATEST:
+        raise ValueError("a time is out of range")
+    return float(value)
 
 
 def _stated_prior(event: Event, like: Belief) -> StatedPrior:
     means, covariances = np.array(event["means"], float), np.array(event["covariances"], float)
     if means.shape != like.means.shape or covariances.shape != like.covariances.shape:
-        raise LogError(
-            f"the flight was given a prior that is not of {like.targets} target(s) with "
-            f"{like.size} unknowns, as this scenario's is"
-        )
+        raise ValueError("a prior has other unknowns than the scenario's")
     stamp, time = event["stamp"], event["time"]
     return StatedPrior(
         Belief(means, covariances, like.moving).checked(),
-        None if stamp is None else float(stamp),
-        -math.inf if time is None else float(time),
+        None if stamp is None else _seconds(stamp),
+        -math.inf if time is None else _seconds(time),
     )

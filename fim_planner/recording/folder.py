@@ -1,8 +1,9 @@
 """A flight's folder: the names of its files, making one, and who is at work in it."""
 
 import json
+import re
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count, takewhile
 from pathlib import Path
@@ -11,17 +12,23 @@ from typing import Any
 from fim_planner import __version__, locks
 from fim_planner.errors import InputError, LogError
 from fim_planner.files import read_at_most, replacing
-from fim_planner.recording.lines import append_lines, whole_lines
+from fim_planner.recording.lines import Damage, append_lines, whole_lines
 from fim_planner.scenario.bundle import SCENARIO_NAME, SUFFIXES
 from fim_planner.scenario.ground.excerpts import EXCERPTS, KEPT_MAPS
 
 FORMAT = 4
 MANIFEST, EVENTS, LOG, COMMANDS = "flight.json", "events.jsonl", "log.csv", "commands.csv"
 RESULT_TEXT, RESULT_MAP, SIMULATOR = "result.txt", "result.geojson", ".simulator"
+TEAM = ".team"
+"""In a named search, it tells apart the flights of aircraft that record side by side."""
 
-_OWN_FILES = MANIFEST, EVENTS, LOG, COMMANDS, RESULT_TEXT, RESULT_MAP, SIMULATOR, SCENARIO_NAME
+_RESULTS = RESULT_TEXT, RESULT_MAP
+_OWN_FILES = MANIFEST, EVENTS, LOG, COMMANDS, *_RESULTS, SIMULATOR, TEAM, SCENARIO_NAME
 _SHAPE_FILES = [f"fence_*{suffix}" for suffix in SUFFIXES]
 _OWN_PATTERNS = *_OWN_FILES, *_SHAPE_FILES, EXCERPTS, KEPT_MAPS, ".*.lock", ".fim_planner-partial-*"
+
+FIRST_OF_SEARCH = "flight"
+_OF_SEARCH = re.compile(rf"{FIRST_OF_SEARCH}(?:_([1-9]\d*))?")
 
 Event = dict[str, Any]
 
@@ -41,12 +48,32 @@ class Folder:
     def has_flown(self) -> bool:
         return (self / LOG).exists() or (self / COMMANDS).exists()
 
+    @property
+    def resolved(self) -> "Folder":
+        return Folder(self.path.resolve())
+
+    @property
+    def team(self) -> bytes:
+        try:
+            return (self / TEAM).read_bytes()
+        except OSError:
+            return b""
+
     def part(self, number: int) -> "Folder":
         """Return one of a row of flights that begins with this, which is number 1."""
         return Folder(self.path.with_name(self.path.name + f"_{number}" * (number > 1)))
 
     def last_part(self) -> int:
         return max(takewhile(lambda number: self.part(number).exists, count(2)), default=1)
+
+    @property
+    def number(self) -> int:
+        """Its number among the flights of a named search, or zero if it is not named like one."""
+        match = _OF_SEARCH.fullmatch(self.path.name)
+        return int(match[1] or 1) if match else 0
+
+    def earlier_in_search(self) -> list["Folder"]:
+        return [one for one in flights_in(self.path.parent) if one.number < self.number]
 
     def create(self, name: str, files: Mapping[str, bytes], events: Sequence[Event] = ()) -> None:
         """Make the folder of a scenario's flight, unless another node has. May raise OSError."""
@@ -99,15 +126,17 @@ class Folder:
         with locks.holding(self.lock("events")):
             append_lines(self / EVENTS, [json.dumps(event) for event in events])
 
-    def events(self, *kinds: str) -> list[Event]:
-        found = []
-        for number, line in enumerate(whole_lines(self / EVENTS), start=1):
-            try:
-                event = json.loads(line)
-                found += [event] * (event["event"] in kinds)
-            except (ValueError, TypeError, KeyError) as error:
-                raise LogError(f"{self / EVENTS}:{number}: is damaged ({error})") from error
-        return found
+    def events(self, damage: Damage) -> Iterator[tuple[int, Event]]:
+        """Yield each event with the number of its line."""
+        for number, line in whole_lines(self / EVENTS, damage):
+            event = None
+            with damage.at(self / EVENTS, number):
+                parsed = json.loads(line)
+                if not isinstance(parsed["event"], str):
+                    raise TypeError("an event's kind is not text")
+                event = parsed
+            if event is not None:
+                yield number, event
 
     def lock(self, name: str) -> Path:
         return self / f".{name}.lock"
@@ -135,3 +164,9 @@ class Folder:
             path.unlink(missing_ok=True)
         if not any(self.path.iterdir()):
             self.path.rmdir()
+
+
+def flights_in(search: Path) -> list[Folder]:
+    """Return the flights in a named search's folder, in the order in which they began."""
+    folders = map(Folder, search.glob(f"{FIRST_OF_SEARCH}*"))
+    return sorted((one for one in folders if one.number and one.exists), key=lambda f: f.number)

@@ -1,11 +1,16 @@
 """Files that only grow, by whole lines. A kill, a power cut or a full disk may tear the last."""
 
+import csv
 import os
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+UNREADABLE = ValueError, TypeError, LookupError, ArithmeticError, RecursionError, csv.Error
+"""What parsing a damaged line may raise."""
+
 _TAIL = 2**20  # bytes
+_LONGEST_LINE = 2**24  # bytes, which is far more than a site with many corners takes
 
 
 def append_lines(path: Path, lines: list[str], header: str = "") -> None:
@@ -30,14 +35,46 @@ def append_lines(path: Path, lines: list[str], header: str = "") -> None:
             raise
 
 
-def whole_lines(path: Path, *, tail: bool = False) -> Iterator[str]:
-    """Yield a file's lines, or only those of its last megabyte. A missing file has none."""
+class Damage:
+    """The lines of a recording that could not be read, and were left out."""
+
+    def __init__(self) -> None:
+        self.lines: dict[Path, list[int]] = {}
+
+    @property
+    def count(self) -> int:
+        return sum(map(len, self.lines.values()))
+
+    def note(self, path: Path, line: int) -> None:
+        self.lines.setdefault(path, []).append(line)
+
+    def messages(self) -> Iterator[str]:
+        for path, lines in self.lines.items():
+            if len(lines) == 1:
+                yield f"{path}:{lines[0]}: 1 damaged line is left out"
+            else:
+                yield f"{path}:{min(lines)}: {len(lines):,} damaged lines are left out from here on"
+
+    @contextmanager
+    def at(self, path: Path, line: int) -> Iterator[None]:
+        """Count a line as damaged if reading it fails, and go on."""
+        try:
+            yield
+        except UNREADABLE:
+            self.note(path, line)
+
+
+def whole_lines(path: Path, damage: Damage, *, tail: bool = False) -> Iterator[tuple[int, str]]:
+    """Yield a file's numbered lines, or those of its last megabyte. A missing file has none."""
     with suppress(FileNotFoundError), path.open("rb") as file:
         if tail and (start := file.seek(0, os.SEEK_END) - _TAIL) > 0:
             file.seek(start)
             file.readline()
         else:
             file.seek(0)
-        for line in file:
-            if line.endswith(b"\n") and b"\0" not in line:  # a power cut can leave zeros
-                yield line.decode("utf-8-sig", "replace").rstrip("\r\n")
+        for number, line in enumerate(file, start=1):
+            # A power cut can leave zeros.
+            if not line.endswith(b"\n") or b"\0" in line or len(line) > _LONGEST_LINE:
+                damage.note(path, number)
+            elif text := line.decode("utf-8-sig", "replace").rstrip("\r\n"):
+                yield number, text

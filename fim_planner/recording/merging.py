@@ -1,64 +1,89 @@
 """The recordings of several aircraft as one, in which each receiver is a sensor of its own."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import replace
-
-import numpy as np
 
 from fim_planner.errors import LogError
 from fim_planner.files import PathLike
 from fim_planner.mission.feed import Row
-from fim_planner.model.belief import Belief
+from fim_planner.mission.tracker import Dismissal
 from fim_planner.model.heights import Heights
-from fim_planner.model.sensor import Sensor, nuisances
-from fim_planner.recording.joining import Move
+from fim_planner.recording.conversion import Conversion
+from fim_planner.recording.folder import Folder
+from fim_planner.recording.matching import Matches, same_targets
+from fim_planner.recording.notes import Notes
 from fim_planner.recording.replay import Recording
+from fim_planner.recording.searches import flights_before, last_flights_at
+from fim_planner.recording.unknowns import with_sensors
 from fim_planner.scenario.problem import Scenario
-
-logger = logging.getLogger(__name__)
 
 
 def read_together(paths: Sequence[PathLike], scenario: Scenario | None = None) -> Recording:
-    """Return one flight, or several on the first one's clock and map, and from its prior."""
-    recordings = _distinct([Recording.read(path, scenario) for path in paths])
-    for recording in recordings:
-        if not recording.rows:
-            raise LogError(f"{recording.folder.path}: no pose was recorded")
+    """Return one flight, or several on the first one's clock and map, and from its prior.
+
+    A named search's folder stands for the last flight of each of its aircraft.
+    """
+    recordings, notes = _read_each_once(paths, scenario)
     first = recordings[0]
     if len(recordings) == 1:
-        return first
-    names, sensors, rows, dismissals, starts = _names(recordings), list[Sensor](), [], [], []
-    for aircraft, (one, seconds) in enumerate(zip(recordings, _shifts(recordings), strict=True)):
-        _require_alike(first, one)
-        move = Move(seconds, one.scenario.origin, first.scenario.origin)
+        return replace(first, notes=notes)
+    names = _names(recordings)
+    sensors = [
+        replace(sensor, name=f"{sensor.label} of {name}")
+        for one, name in zip(recordings, names, strict=True)
+        for sensor in one.scenario.sensors
+    ]
+    heights = Heights(first.scenario.heights.altitude, 0.0, first.scenario.terrain)
+    merged = replace(with_sensors(first.scenario, sensors), heights=heights)
+    rows, dismissals, starts, unsought, count = [], list[Dismissal](), [], [], 0
+    shifts = _shifts(recordings, notes)
+    for aircraft, (one, seconds) in enumerate(zip(recordings, shifts, strict=True)):
+        own: Matches = [count + index for index in range(len(one.scenario.sensors))]
+        count += len(own)
+        flight = Conversion(one, merged, own, _targets_of(one, first, notes), seconds).result()
         ground = _ground_under(one)
-        rows += [_of_aircraft(row, aircraft, len(sensors), ground) for row in move.rows(one.rows)]
-        sensors += [
-            replace(s, name=f"{s.label} of {names[aircraft]}") for s in one.scenario.sensors
-        ]
-        dismissals += [d._replace(time=d.time + seconds) for d in one.history.dismissals]
-        starts += [start + seconds for start in one.history.starts]
+        rows += [_of_aircraft(row, aircraft, ground) for row in flight.rows]
+        dismissals += flight.history.dismissals
+        starts += flight.history.starts
+        unsought += [span._replace(aircraft=aircraft) for span in flight.history.unsought]
+    if any(one.history.priors for one in recordings):
+        notes.add("merged flights begin from the scenario's prior, not from one given later")
     history = first.history._replace(
-        priors=[], starts=sorted(starts), dismissals=tuple(sorted(dismissals))
+        priors=[],
+        starts=sorted(starts),
+        dismissals=tuple(sorted(dismissals)),
+        unsought=tuple(unsought),
     )
     rows.sort(key=lambda row: row.time)
-    merged = _heard_by(first.scenario, tuple(sensors))
-    return replace(first, scenario=merged, history=history, rows=rows, aircraft=names)
+    return replace(first, scenario=merged, history=history, rows=rows, notes=notes, aircraft=names)
 
 
-def _distinct(recordings: list[Recording]) -> list[Recording]:
+def _read_each_once(
+    paths: Sequence[PathLike], scenario: Scenario | None
+) -> tuple[list[Recording], Notes]:
     """Readings that counted twice would make the ellipse too small."""
-    earlier = {folder.path.resolve() for one in recordings for folder, _ in one.earlier}
-    kept = {}
-    for one in recordings:
-        if one.folder.path.resolve() not in earlier:
-            kept[
-                tuple(row.viewpoint[:3] for row in one.rows[:1] + one.rows[-1:]), len(one.rows)
-            ] = one
-    if len(kept) < len(recordings):
-        logger.warning("a flight that is given twice, or that another goes on from, counts once")
-    return list(kept.values())
+    given = [folder for path in paths for folder in last_flights_at(path)]
+    earlier = {one for folder in given for one in flights_before(folder)}
+    # Folders that go on from each other in a circle are all earlier than one another.
+    folders = [one for one in given if one.resolved not in earlier] or given[:1]
+    kept: dict[object, Recording] = {}
+    notes, counted, empty = Notes(), set[Folder](), []
+    for folder in folders:
+        one = Recording.read(folder.path, scenario, without=counted)
+        counted.update(flights_before(folder))
+        notes.include(one.notes)
+        if one.rows:
+            ends = tuple(row.viewpoint[:3] for row in (one.rows[0], one.rows[-1]))
+            kept.setdefault((ends, len(one.rows), one.folder.team), one)
+        else:
+            empty.append(f"{folder.path}: no pose was recorded")
+    if not kept:
+        raise LogError(empty[0])
+    for text in empty:
+        notes.add(text)
+    if len(kept) + len(empty) < len(given):
+        notes.add("a flight that is given twice, or that another goes on from, counts once")
+    return list(kept.values()), notes
 
 
 def _names(recordings: list[Recording]) -> tuple[str, ...]:
@@ -66,29 +91,28 @@ def _names(recordings: list[Recording]) -> tuple[str, ...]:
     return tuple(name + f" ({k})" * (names.count(name) > 1) for k, name in enumerate(names, 1))
 
 
-def _require_alike(first: Recording, other: Recording) -> None:
+def _targets_of(other: Recording, first: Recording, notes: Notes) -> Matches:
+    """Match a flight's targets with the first one's, or raise LogError if they cannot merge."""
     ours, theirs = first.scenario, other.scenario
+    targets = same_targets(theirs, ours)
     for fault, differs in {
-        "other targets than": ours.target_labels != theirs.target_labels
-        or ours.prior.moving != theirs.prior.moving,
+        "other targets than": all(target is None for target in targets),
         "an origin, or none, unlike": bool(ours.origin) != bool(theirs.origin),
         "terrain, or none, unlike": bool(ours.terrain) != bool(theirs.terrain),
     }.items():
         if differs:
             raise LogError(f"{other.folder.path}: has {fault} {first.folder.path}")
-    if other.history.priors or first.history.priors:
-        logger.warning("merged flights begin from the scenario's prior, not from one given later")
+    notes.add_targets(other, ours, targets)
+    return targets
 
 
-def _shifts(recordings: list[Recording]) -> list[float]:
+def _shifts(recordings: list[Recording], notes: Notes) -> list[float]:
     """Return the seconds to add to each one's times."""
     first = recordings[0]
     if all(one.history.clock_errors for one in recordings):
         return [one.history.clock_errors[-1] - first.history.clock_errors[-1] for one in recordings]
     if first.scenario.prior.moving or first.scenario.wander_rates.any():
-        logger.warning(
-            "not every flight has the satellites' time, so all are taken to begin together"
-        )
+        notes.add("not every flight has the satellites' time, so all are taken to begin together")
     return [first.rows[0].time - one.rows[0].time for one in recordings]
 
 
@@ -101,22 +125,6 @@ def _ground_under(recording: Recording) -> float:
     return max(targets, key=lambda one: one.tally.used.sum()).explanation.heights.ground_z
 
 
-def _of_aircraft(row: Row, aircraft: int, first_sensor: int, ground: float) -> Row:
-    heard = row.detection and row.detection._replace(sensor=first_sensor + row.detection.sensor)
+def _of_aircraft(row: Row, aircraft: int, ground: float) -> Row:
     viewpoint = row.viewpoint._replace(z=row.viewpoint.z - ground)
-    return Row(viewpoint, [first_sensor + i for i in row.listening], heard, aircraft)
-
-
-def _heard_by(scenario: Scenario, sensors: tuple[Sensor, ...]) -> Scenario:
-    """Return it with other sensors, whose offsets and scales are unknowns of their own."""
-    prior, terrain, own = scenario.prior, scenario.terrain, scenario.prior.kinematic_size
-    unknowns = np.array([(0.0, 0.0)] * own + nuisances(sensors, terrain.error if terrain else 0.0))
-    means = np.tile(unknowns[:, 0], (prior.targets, 1))
-    covariances = np.tile(np.diag(unknowns[:, 1] ** 2), (prior.targets, 1, 1))
-    means[:, :own], covariances[:, :own, :own] = (
-        prior.means[:, :own],
-        prior.covariances[:, :own, :own],
-    )
-    heights = Heights(scenario.heights.altitude, 0.0, terrain)
-    belief = Belief(means, covariances, prior.moving, prior.regions)
-    return replace(scenario, sensors=sensors, prior=belief, heights=heights)
+    return row._replace(viewpoint=viewpoint, aircraft=aircraft)

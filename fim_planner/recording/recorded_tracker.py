@@ -2,7 +2,7 @@
 
 import logging
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from fim_planner.errors import InputError
@@ -12,8 +12,9 @@ from fim_planner.mission.tracker import StampedBelief, Tracker
 from fim_planner.model.belief import Belief
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.recording.folder import Folder
-from fim_planner.recording.replay import Recording
+from fim_planner.recording.replay import Present, Recording
 from fim_planner.recording.result import result_files
+from fim_planner.recording.unknowns import marginal
 from fim_planner.scenario.problem import Scenario
 
 logger = logging.getLogger(__name__)
@@ -46,20 +47,22 @@ class RecordedTracker:
         self._replayed: set[tuple[object, ...]] = set()
         self._replayed_until = -math.inf
         self._chances: dict[str, float] = {}
+        self._damaged_lines = 0
 
-    def resume(self, folder: Folder, now: float) -> Resumed:
+    def resume(self, folder: Folder, present: Present) -> Resumed:
         """Take up all that a search has recorded. Rows that it had will not count again."""
         try:
-            recording = Recording.read(folder.path, self._scenario, now)
+            recording = Recording.so_far(folder, present)
         except InputError as error:
             logger.warning("the flight so far cannot be resumed: %s", error)
             return Resumed(0, str(error))
+        self._damaged_lines = recording.notes.damaged_lines
         if recording.rows:
-            self.tracker = replace(recording, scenario=self._scenario).final_tracker()
+            self.tracker = recording.final_tracker()
             self._replayed_until = recording.rows[-1].time
             self._replayed = {row.key for row in recording.rows}
         if recording.earlier:
-            self.tracker.wait_until(now)
+            self.tracker.wait_until(present.time)
         return Resumed(len(recording.earlier), recording.break_in_search)
 
     def take(
@@ -75,7 +78,11 @@ class RecordedTracker:
         files = result_files(estimator, origin) if with_files and has_evidence else {}
         if news := tracker.news(rate):
             self._chances = estimator.chances()
+            # Other nodes know nothing of the receivers that only earlier flights had.
+            news = news._replace(belief=marginal(news.belief, estimator.scenario, self._scenario))
         figures = estimator.figures() | self._chances
+        if self._damaged_lines:
+            figures["damaged lines"] = self._damaged_lines
         heard = (i for i, one in enumerate(estimator.targets) if one.answer.is_heard)
         return TrackerReport(
             dropped, news, has_evidence, estimator.problem, figures, files, tuple(heard)

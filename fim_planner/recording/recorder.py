@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -24,6 +25,8 @@ from fim_planner.recording.events import (
     site_event,
 )
 from fim_planner.recording.folder import COMMANDS, LOG, RESULT_TEXT, Event, Folder
+from fim_planner.recording.joining import Move
+from fim_planner.recording.lines import Damage
 from fim_planner.recording.rows import Command, LogRows, read_commands
 from fim_planner.recording.sharing.membership import KEEPERS, Membership, make_room
 from fim_planner.recording.sharing.writer import Writer
@@ -47,7 +50,7 @@ class Recorder:
         self._membership: Membership | None = None
         self._writer: Writer | None = None
         self._failure = self._result = ""
-        self._gives_way = False
+        self._gives_way = self._was_told_origin = False
         self.history = History([], [], False, None)
         self.last_time: float | None = None
         """That of the last pose that had been recorded."""
@@ -60,16 +63,20 @@ class Recorder:
         self, node: str, scenario: str, path: Path | None, team: str, limit: float, search: str = ""
     ) -> None:
         """Raises InputError if `path` is in use for something else. `limit` is in bytes."""
+        if (fleet := self._scenario.fleet) and fleet.own is not None:
+            team += f" {fleet.members[fleet.own].name}"
         try:
             self._membership, self._limit = Membership(node, scenario, path, team, search), limit
         except OSError as error:
             self._failure = str(error)
             return
         folder, self._gives_way = self._membership.folder, node != "estimator_node"
-        self.history = self._read(lambda: read_history(folder, self._scenario.prior), self.history)
+        self.history = self._history_of(folder)
         self.origin, self.site = self.origin or self.history.origin, self.history.site
         if node in KEEPERS:
-            rows: list[Row] = self._read(lambda: [*self._rows.read(folder / LOG, tail=True)], [])
+            rows: list[Row] = self._read(
+                lambda: self._rows.read(folder / LOG, Damage(), tail=True), []
+            )
             self.last_time = max((row.time for row in rows if not row.detection), default=None)
             self.now = self.last_time or self.now
             self._start_writing(folder)
@@ -99,7 +106,7 @@ class Recorder:
     def latest_commands(self) -> list[Command]:
         if not (folder := self.folder):
             return []
-        return self._read(lambda: list(read_commands(folder / COMMANDS, tail=True)), [])
+        return self._read(lambda: read_commands(folder / COMMANDS, Damage(), tail=True), [])
 
     def add_rows(self, rows: list[Row]) -> None:
         self.now = max([self.now, *(row.time for row in rows)])
@@ -120,9 +127,17 @@ class Recorder:
             self._writer.replace(files)
 
     def set_origin(self, origin: LocalFrame) -> None:
-        if origin != self.origin:
-            self.origin = origin
+        """Rows that were recorded under another origin keep their positions on the Earth."""
+        former, after = self.origin, self.now if self._was_told_origin else self.last_time
+        self.origin, self._was_told_origin = origin, True
+        if origin == former:
+            return
+        if former is None or after is None or not math.isfinite(after):
             self.add_event(origin_event(origin))
+            return
+        self.add_event(origin_event(origin, after))
+        if chances := self.site.chances:
+            self.site = replace(self.site, chances=Move(0.0, former, origin).map(chances))
 
     def set_site(self, site: Site) -> None:
         before, self.site = self.site, site
@@ -162,7 +177,7 @@ class Recorder:
             self._failure = str(error)
             return
         folder, site = self._membership.folder, self.site
-        recorded = self._read(lambda: read_history(folder, self._scenario.prior), self.history)
+        recorded = self._history_of(folder)
         self.history = self.history._replace(earlier=recorded.earlier)
         self._failure, self._clock_error, self.site = "", math.inf, Site()
         self._start_writing(folder)
@@ -195,6 +210,10 @@ class Recorder:
         if self._writer:
             self._writer.close(_CLOSE_PATIENCE)
             self._writer = None
+
+    def _history_of(self, folder: Folder) -> History:
+        """Damage is not reported here, as the estimator's replay counts it."""
+        return self._read(lambda: read_history(folder, self._scenario, Damage()), self.history)
 
     def _read(self, read: Callable[[], Value], otherwise: Value) -> Value:
         try:

@@ -1,96 +1,98 @@
 """Read a recorded flight, and learn from it again what the estimator learnt."""
 
-import logging
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 from fim_planner.errors import InputError, LogError
 from fim_planner.estimation.estimator import Estimator
 from fim_planner.files import PathLike
-from fim_planner.mission.feed import Row
 from fim_planner.mission.tracker import Tracker
+from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.viewpoint import Viewpoint
-from fim_planner.recording.events import History, StatedPrior, read_history
-from fim_planner.recording.folder import COMMANDS, LOG, Folder
-from fim_planner.recording.joining import Move, pause_between
-from fim_planner.recording.rows import Command, LogRows, read_commands
-from fim_planner.recording.searches import flight_at
+from fim_planner.recording.chain import joined
+from fim_planner.recording.events import StatedPrior
+from fim_planner.recording.flight import RecordedFlight, read_flight
+from fim_planner.recording.folder import COMMANDS, Folder
+from fim_planner.recording.lines import Damage
+from fim_planner.recording.notes import Notes
+from fim_planner.recording.rows import Command, read_commands
+from fim_planner.recording.searches import flight_at, flights_before
 from fim_planner.scenario.bundle import SCENARIO_NAME
 from fim_planner.scenario.file import load_scenario
 from fim_planner.scenario.fleet_keys import member_of
 from fim_planner.scenario.problem import Scenario
+from fim_planner.scenario.site import Site
 
-logger = logging.getLogger(__name__)
+
+class Present(NamedTuple):
+    """What a node knows of the flight that it is in, which may not have reached the disk yet."""
+
+    scenario: Scenario
+    """As its file states it."""
+    time: float
+    origin: LocalFrame | None = None
+    site: Site | None = None
 
 
 @dataclass(frozen=True, eq=False)
-class Recording:
-    folder: Folder
-    scenario: Scenario
-    history: History
-    rows: list[Row]
-    """In the order of their times."""
+class Recording(RecordedFlight):
     earlier: tuple[tuple[Folder, float], ...] = ()
     """The search's flights before this one, each with the seconds that were added to its times."""
-    break_in_search: str = ""
-    """Why a flight before those could not be read, or empty."""
+    notes: Notes = field(default_factory=Notes)
     aircraft: tuple[str, ...] = ("",)
     """Their names, if several flights are merged."""
 
     @classmethod
     def read(
-        cls, path: PathLike, scenario: Scenario | None = None, now: float | None = None
+        cls, path: PathLike, scenario: Scenario | None = None, without: Collection[Folder] = ()
     ) -> "Recording":
-        """Read a flight, and every earlier one of its search, on its own clock and map.
+        """Read a flight, and every earlier one of its search, on its own clock.
 
-        `scenario` may be another with the same sensors and targets. A flight that has recorded no
-        row yet begins `now`.
+        `scenario` may correct the flight's own. Earlier flights among `without` are left out.
         """
-        folder = flight_at(path)
+        folder, notes = flight_at(path), Notes()
         folder.manifest()
-        scenario = scenario or load_scenario(folder / SCENARIO_NAME)
-        recording = first = cls._alone(folder, scenario)
-        while earlier := first.history.earlier:
-            try:
-                if earlier in (folder, *dict(recording.earlier)):
-                    raise LogError(f"{earlier.path}: goes on from itself")
-                earlier.manifest()
-                first = cls._alone(earlier, scenario)
-            except InputError as error:
-                logger.warning("an earlier flight of the search is left out: %s", error)
-                recording = replace(recording, break_in_search=str(error))
-                break
-            recording = recording._after(first, now)
-        return replace(recording, scenario=recording.history.site.applied_to(recording.scenario))
+        try:
+            own = load_scenario(folder / SCENARIO_NAME)
+        except InputError as error:
+            if scenario is None:
+                raise
+            own = scenario
+            notes.add(f"the flight is taken to have had the given scenario and origin: {error}")
+        last = _read(folder, own, notes)
+        flights = [last, *_earlier_flights(folder, own, notes, without)]
+        scenario = scenario or own
+        if scenario.fleet and scenario.fleet.own is None and last.history.aircraft:
+            scenario = member_of(scenario, last.history.aircraft)
+        return cls._of(flights, scenario, None, notes)
 
     @classmethod
-    def _alone(cls, folder: Folder, scenario: Scenario) -> "Recording":
-        try:
-            history = read_history(folder, scenario.prior)
-            rows = {row.key: row for row in LogRows(scenario).read(folder / LOG)}
-        except OSError as error:
-            raise LogError(f"{error.filename}: cannot be read: {error.strerror}") from error
-        scenario = replace(scenario, origin=scenario.origin or history.origin)
-        if scenario.fleet and scenario.fleet.own is None and history.aircraft:
-            scenario = member_of(scenario, history.aircraft)
-        return cls(folder, scenario, history, sorted(rows.values(), key=lambda row: row.time))
-
-    def _after(self, earlier: "Recording", now: float | None) -> "Recording":
-        if not earlier.rows:
-            return self
-        ended = earlier.rows[-1].time
-        began = self.rows[0].time if self.rows else ended if now is None else now
-        seconds = began - pause_between(earlier.history, ended, self.history, began) - ended
-        origin = self.scenario.origin or earlier.scenario.origin
-        move = Move(seconds, earlier.scenario.origin, origin)
-        return replace(
-            self,
-            scenario=replace(self.scenario, origin=origin),
-            history=move.joined(earlier.history, self.history, began),
-            rows=move.rows(earlier.rows) + self.rows,
-            earlier=((earlier.folder, seconds), *self.earlier),
+    def so_far(cls, folder: Folder, present: Present) -> "Recording":
+        """Read the search that a node is flying."""
+        own, notes = present.scenario, Notes()
+        last = _read(folder, own, notes)
+        last = replace(
+            last,
+            scenario=replace(own, origin=present.origin or last.scenario.origin),
+            history=last.history._replace(site=present.site or last.history.site),
         )
+        return cls._of([last, *_earlier_flights(folder, own, notes)], own, present.time, notes)
+
+    @classmethod
+    def _of(
+        cls, flights: list[RecordedFlight], scenario: Scenario, now: float | None, notes: Notes
+    ) -> "Recording":
+        whole, earlier = joined(flights, scenario, now, notes)
+        scenario = whole.history.site.applied_to(whole.scenario)
+        return cls(whole.folder, scenario, whole.history, whole.rows, earlier, notes)
+
+    @property
+    def break_in_search(self) -> str:
+        """Why some of what the search recorded does not count, or empty."""
+        return "; ".join(self.notes.losses)
 
     @cached_property
     def tracks(self) -> list[list[Viewpoint]]:
@@ -102,11 +104,15 @@ class Recording:
 
     @cached_property
     def commands(self) -> list[Command]:
-        return [
+        """Their x and y count from the origin of their own flight."""
+        damage = Damage()
+        commands = [
             command._replace(time=command.time + seconds)
             for folder, seconds in (*self.earlier, (self.folder, 0.0))
-            for command in read_commands(folder / COMMANDS)
+            for command in read_commands(folder / COMMANDS, damage)
         ]
+        self.notes.add_damage(damage)
+        return commands
 
     @cached_property
     def priors(self) -> list[StatedPrior]:
@@ -119,7 +125,7 @@ class Recording:
         heard = (row for row in self.rows if row.detection and row.time > stated.time)
         first = next((row.time for row in heard), math.inf)
         epoch = stated.stamp or (started if started <= first and math.isfinite(started) else None)
-        tracker = Tracker(Estimator(self.scenario, stated.prior), epoch)
+        tracker = Tracker(Estimator(self.scenario, stated.prior), epoch, self.history.unsought)
         tracker.dismissals.extend(one for one in self.history.dismissals if one.time > stated.time)
         return tracker
 
@@ -131,3 +137,36 @@ class Recording:
         tracker.take(rows)
         tracker.dismiss_before(math.inf)
         return tracker
+
+
+def _read(folder: Folder, scenario: Scenario, notes: Notes) -> RecordedFlight:
+    flight = read_flight(folder, scenario, damage := Damage())
+    notes.add_damage(damage)
+    return flight
+
+
+def _earlier_flights(
+    last: Folder, scenario: Scenario, notes: Notes, without: Collection[Folder] = ()
+) -> list[RecordedFlight]:
+    """Return those that have rows, from the latest backwards. `scenario` is the last flight's."""
+    flights, loaded = [], {_scenario_text(last): scenario}
+    for folder in flights_before(last):
+        if folder in without:
+            continue
+        try:
+            if not folder.path.exists():
+                raise LogError(f"{folder.path}: is no longer there")
+            folder.manifest()
+            if not (text := _scenario_text(folder)) or text not in loaded:
+                loaded[text] = load_scenario(folder / SCENARIO_NAME)
+            flights.append(_read(folder, loaded[text], notes))
+        except InputError as error:
+            notes.add(f"an earlier flight is left out: {error}", is_loss=True)
+    return [flight for flight in flights if flight.rows]
+
+
+def _scenario_text(folder: Folder) -> bytes:
+    try:
+        return (folder / SCENARIO_NAME).read_bytes()
+    except OSError:
+        return b""

@@ -2,24 +2,34 @@
 
 import csv
 import math
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Callable
+from itertools import compress, islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from fim_planner.errors import LogError
+from fim_planner.estimation.estimator import MAX_READING
 from fim_planner.formats.fix import printable
 from fim_planner.formats.logs.columns import reading_columns, stem_of
 from fim_planner.mission.feed import Row
+from fim_planner.model.belief import MAX_DISTANCE
 from fim_planner.model.detection import Detection
 from fim_planner.model.viewpoint import Viewpoint
-from fim_planner.recording.lines import whole_lines
+from fim_planner.numerics.arrays import Array
+from fim_planner.recording.lines import UNREADABLE, Damage, whole_lines
 from fim_planner.scenario.problem import Scenario
 
 _VIEWPOINT = "time,x,y,z,heading,vx,vy,vz,bank,pitch"
 _DECIMALS = 6, 3, 3, 3, 6, 4, 4, 4, 5, 5
 _FIRST_READING = len(_DECIMALS) + 2
+_HEADER = re.compile(
+    _VIEWPOINT.replace(",z,", ",(z|elevation),") + r",listening_mask,target(,\w+)+"
+)
+_NEIGHBOURS = 5
+_FARTHEST_IN_TIME = 600.0  # seconds, in which a flight records thousands of rows
 
 
 class Command(NamedTuple):
@@ -38,6 +48,8 @@ class Command(NamedTuple):
 
 
 COMMAND_HEADER = ",".join(Command._fields)
+
+_Record = TypeVar("_Record", Row, Command)
 
 
 class LogRows:
@@ -67,43 +79,72 @@ class LogRows:
         readings[first:stop] = [*map(repr, heard.value[: sensor.kind.components].tolist()), *own]
         return ",".join([*cells, "", self._labels[heard.target], *readings])
 
-    def read(self, path: Path, *, tail: bool = False) -> Iterator[Row]:
-        """Yield a log's rows, or only its latest. Raises LogError, naming the line."""
-        for number, cells in _records(path, self.header, tail):
-            try:
-                yield self._row(cells)
-            except (ValueError, LookupError, StopIteration) as error:
-                raise LogError(f"{path}:{number}: is damaged ({error!r})") from error
+    def read(self, path: Path, damage: Damage, *, tail: bool = False) -> list[Row]:
+        """Return a log's rows, or only its latest. Raises LogError if it is another scenario's."""
+        for _, line in islice(whole_lines(path, Damage()), 0 if tail else 1):
+            if _HEADER.fullmatch(line) and not self.header.startswith(line):
+                raise LogError(f"{path}:1: the scenario's columns would be {self.header}")
+        return _records(path, self.header, self._row, damage, tail)
 
     def _row(self, cells: list[str]) -> Row:
+        if len(cells) != _FIRST_READING + self._ends[-1]:
+            raise ValueError("a cell is missing, or two rows have run together")
         numbers = [float(cell or math.nan) for cell in cells[: len(_DECIMALS)]]
         viewpoint, (mask, label) = Viewpoint(*numbers), cells[len(_DECIMALS) : _FIRST_READING]
         if not math.isfinite(sum(numbers[:5] if mask else numbers)):
             raise ValueError("a number is missing")
+        if max(map(abs, numbers[1:])) > MAX_DISTANCE:
+            raise ValueError("a number is out of range")
         if mask:
-            return Row(viewpoint, [i for i in range(len(self._columns)) if int(mask) >> i & 1])
+            if (bits := int(mask)) >> len(self._columns):
+                raise ValueError("a sensor is not the scenario's")
+            return Row(viewpoint, [i for i in range(len(self._columns)) if bits >> i & 1])
         readings = cells[_FIRST_READING:]
-        sensor = next(i for i, first in enumerate(self._ends[:-1]) if readings[first])
-        mine = [readings[i] for i in range(*self._ends[sensor : sensor + 2])]
+        (sensor,) = (i for i, first in enumerate(self._ends[:-1]) if readings[first])
+        mine = readings[self._ends[sensor] : self._ends[sensor + 1]]
         sigma = float(mine.pop() or 0.0) if self._sensors[sensor].own_sigma else 0.0
-        heard = self._targets[label], np.array(list(map(float, mine)))
-        return Row(viewpoint, (), Detection(viewpoint.time, sensor, *heard, sigma=sigma or None))
+        values = list(map(float, mine))
+        if not (sum(map(abs, values)) < MAX_READING and 0.0 <= sigma < MAX_READING):
+            raise ValueError("a reading is out of range")
+        target = self._targets[label] if len(self._labels) > 1 else 0
+        detection = Detection(viewpoint.time, sensor, target, np.array(values), sigma=sigma or None)
+        return Row(viewpoint, (), detection)
 
 
-def read_commands(path: Path, *, tail: bool = False) -> Iterator[Command]:
-    for number, (*cells, mode) in _records(path, COMMAND_HEADER, tail):
-        try:
-            yield Command._make([*map(float, cells), mode])
-        except (ValueError, TypeError) as error:
-            raise LogError(f"{path}:{number}: is damaged ({error})") from error
+def _out_of_sequence(times: Array) -> Array:
+    """Return which times are far from their neighbours' median, as one that lost a digit is."""
+    if len(times) < _NEIGHBOURS:
+        return np.zeros(len(times), bool)
+    medians = np.median(np.lib.stride_tricks.sliding_window_view(times, _NEIGHBOURS), axis=1)
+    return np.abs(times - np.pad(medians, _NEIGHBOURS // 2, "edge")) > _FARTHEST_IN_TIME
 
 
-def _records(path: Path, header: str, tail: bool) -> Iterable[tuple[int, list[str]]]:
-    for number, line in enumerate(whole_lines(path, tail=tail), start=1):
-        if number == 1 and not tail and line != header:
-            raise LogError(f"{path}:1: the scenario's columns would be {header}")
-        if line and line != header:
-            yield number, next(csv.reader([line])) if '"' in line else line.split(",")
+def read_commands(path: Path, damage: Damage, *, tail: bool = False) -> list[Command]:
+    return _records(path, COMMAND_HEADER, _command, damage, tail)
+
+
+def _command(cells: list[str]) -> Command:
+    command = Command._make([*map(float, cells[:-1]), cells[-1]])
+    if not math.isfinite(sum(command[:-1])):
+        raise ValueError("a number is not finite")
+    return command
+
+
+def _records(
+    path: Path, header: str, parse: Callable[[list[str]], _Record], damage: Damage, tail: bool
+) -> list[_Record]:
+    records, numbers = [], []
+    for number, line in whole_lines(path, damage, tail=tail):
+        if line != header:
+            try:
+                records.append(parse(next(csv.reader([line])) if '"' in line else line.split(",")))
+                numbers.append(number)
+            except UNREADABLE:
+                damage.note(path, number)
+    mistimed = _out_of_sequence(np.array([record.time for record in records]))
+    for number in compress(numbers, mistimed):
+        damage.note(path, number)
+    return list(compress(records, ~mistimed))
 
 
 def _number(value: float, decimals: int) -> str:

@@ -23,7 +23,7 @@ from fim_planner.mission.feed import Row
 from fim_planner.mission.tracker import Tracker
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.recording.events import StatedPrior, clock_event, start_event
-from fim_planner.recording.lines import append_lines, whole_lines
+from fim_planner.recording.lines import Damage, append_lines, whole_lines
 from fim_planner.recording.recorder import Recorder
 from fim_planner.recording.replay import Recording
 from fim_planner.scenario.bundle import bundle
@@ -38,6 +38,7 @@ SEARCH = searching(
     "{type: bearing, rate: 1, noise: 0.1, detection: {range: 500}}",
     "origin: [47, 8]",
 )
+OTHER_HEADER = "time,x,y,z,heading,vx,vy,vz,bank,pitch,listening_mask,target,sonar\n"
 TRUTH = 900.0, 500.0
 TILE_ADDRESS = r"https://tile\.opentopomap\.org/(\d+)/(\d+)/(\d+)\.png"
 TILE_UNDER = """(place) => {
@@ -98,7 +99,7 @@ def test_a_file_cut_anywhere_gives_whole_lines_and_can_go_on(tmp_path_factory, c
     kept = file.read_bytes()[:cut]
     file.write_bytes(kept + b"\0" * 9 * zeros)
     whole = ["time,x", *lines][: kept.count(b"\n")]
-    assert list(whole_lines(file)) == whole
+    assert [line for _, line in whole_lines(file, Damage())] == whole
     append_lines(file, ["5,6"], "time,x")
     assert file.read_text(encoding="utf-8").splitlines() == [*(whole or ["time,x"]), "5,6"]
 
@@ -152,7 +153,7 @@ def test_the_planner_hands_the_log_to_an_estimator_that_heard_more(path):
     until(log.exists)
     estimator = joined(path)
     estimator.add_rows(rows[40:])
-    until(lambda: len(list(whole_lines(log))) == 1 + len(rows))
+    until(lambda: len(list(whole_lines(log, Damage()))) == 1 + len(rows))
     assert estimator.close(failed=False) == ""
     assert str(log.parent) in planner.close(failed=False)
 
@@ -245,8 +246,7 @@ def test_a_recording_of_format_1_opens_whole():
     [
         ("flight.json", '{"format": 5}', "has recording format 5"),
         ("flight.json", "[", "is not a flight's folder"),
-        ("events.jsonl", '{"event": "prior"}\n', "events.jsonl: is damaged"),
-        ("log.csv", "time,x\n", "log.csv:1: the scenario's columns would be"),
+        ("log.csv", OTHER_HEADER, "log.csv:1: the scenario's columns would be"),
         ("log.csv", "", "no pose was recorded"),
     ],
 )

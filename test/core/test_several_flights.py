@@ -14,7 +14,7 @@ from fim_planner.model.geodesy import LocalFrame
 from fim_planner.recording.events import start_event
 from fim_planner.recording.recorded_tracker import RecordedTracker
 from fim_planner.recording.recorder import Recorder
-from fim_planner.recording.replay import Recording
+from fim_planner.recording.replay import Present, Recording
 from fim_planner.recording.searches import unfinished_before
 from fim_planner.scenario.site import Site
 from fim_planner.sim.airframe import Airframe
@@ -94,7 +94,7 @@ def test_a_target_may_have_wandered_while_the_battery_was_changed(tmp_path, utc,
     folder = recorder.folder
     recorder.close(failed=False)
     tracked = RecordedTracker(scenario, scenario.prior, None)
-    assert tracked.resume(folder, now) == (1, "")
+    assert tracked.resume(folder, Present(scenario, now)) == (1, "")
     growth = tracked.take([], 1.0, None, False).news[1].covariances[0] - before.covariance
     # Every stated ellipse is a little wider than the model's.
     assert all(1.0 < variance / (20**2 * pause / 100) < 1.3 for variance in np.diag(growth))

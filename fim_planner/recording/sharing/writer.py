@@ -12,7 +12,7 @@ from fim_planner import locks
 from fim_planner.errors import InputError
 from fim_planner.mission.feed import Row
 from fim_planner.recording.folder import COMMANDS, LOG, Event, Folder
-from fim_planner.recording.lines import append_lines
+from fim_planner.recording.lines import Damage, append_lines
 from fim_planner.recording.rows import COMMAND_HEADER, Command, LogRows
 from fim_planner.recording.searches import note_searching
 
@@ -131,7 +131,8 @@ class Writer:
     def _catch_up(self) -> None:
         """Learn which rows another node has written since this one last did."""
         if self._log_size() != self._size_left:
-            self._written = {row.key for row in self._format.read(self._folder / LOG, tail=True)}
+            rows = self._format.read(self._folder / LOG, Damage(), tail=True)
+            self._written = {row.key for row in rows}
 
     def _log_size(self) -> int:
         log = self._folder / LOG
