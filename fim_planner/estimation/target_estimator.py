@@ -59,6 +59,12 @@ class TargetEstimator:
         """The best place at the last batch fit."""
         return self._batch.best if self._batch else None
 
+    @property
+    def reading_positions(self) -> Array:
+        """The x and y (n, 2) from which the kept readings were taken."""
+        readings = fresh(self._backlog.rows)
+        return np.column_stack([readings["x"], readings["y"]])
+
     def fit_of_all(self) -> Fit | None:
         """The same with the readings that have come since, for a picture. It changes nothing."""
         readings = fresh(self._backlog.of_contact)

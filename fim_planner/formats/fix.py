@@ -14,6 +14,8 @@ from fim_planner.model.geodesy import LocalFrame
 from fim_planner.numerics.arrays import Array
 
 _ONLY_NOISE = "no target stands out from the receiver's noise and false alarms"
+_REMOTE_IN_PRIORS, _REMOTE_IN_MANOEUVRES = 2.0, 10.0  # its 95 % semi-axes, and length scales
+_LEAST_NARROWING = 2.0  # of the ellipse's area
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ class Fix:
         semi_major, semi_minor = semi_axes(covariance)
         heard, count = estimator.posterior.heard, estimator.tally.readings
         used = int(estimator.tally.used.sum()) if heard >= POSTERIOR.likely else 0
-        cause = estimator.problem or _ONLY_NOISE * bool(count and heard < POSTERIOR.likely)
+        cause = _cause_of_distrust(estimator, used, mean[:2], covariance[:2, :2])
         places = estimator.answer.likeliest_places(time) if heard < POSTERIOR.likely else []
         return cls(
             name=name,
@@ -140,6 +142,39 @@ class Fix:
         if self.velocity is not None:
             facts["velocity"] = "{:.2f} m/s east, {:.2f} m/s north".format(*self.velocity)
         return facts
+
+
+def _cause_of_distrust(
+    estimator: TargetEstimator, used: int, mean: Array, covariance: Array
+) -> str:
+    """Return why readings gave no position to trust, or empty. With none, nothing is claimed."""
+    if estimator.problem or not estimator.tally.readings:
+        return estimator.problem
+    if remoteness := _remoteness(estimator, mean, covariance):
+        return (
+            f"every reading was taken {remoteness / 1000:,.1f} km or more from the prior, and adds "
+            "little to it; check the origin, and the signs and the order of the coordinates"
+        )
+    if estimator.posterior.heard < POSTERIOR.likely:
+        return _ONLY_NOISE
+    return "" if used else "no reading could be used"
+
+
+def _remoteness(estimator: TargetEstimator, mean: Array, covariance: Array) -> float:
+    """Return the metres from an estimate to the nearest reading, if it is just a distant prior.
+
+    From afar every position in the prior gives the same readings, so they fit and test nothing.
+    """
+    prior = estimator.target.moments[1][:2, :2]
+    if _LEAST_NARROWING * math.prod(semi_axes(covariance)) < math.prod(semi_axes(prior)):
+        return 0.0
+    if not len(distances := np.linalg.norm(estimator.reading_positions - mean, axis=1)):
+        return 0.0
+    near = max(
+        _REMOTE_IN_PRIORS * semi_axes(prior)[0],
+        _REMOTE_IN_MANOEUVRES * estimator.target.scenario.length_scale,
+    )
+    return float(distances.min()) if distances.min() > near else 0.0
 
 
 def _noise_text(noise: FoundNoise, degrees: bool) -> str:

@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from fim_planner.errors import LogError, suggestion
+from fim_planner.formats.logs.log import MAX_COLUMNS
 from fim_planner.formats.logs.times import ORDERS
 from fim_planner.model.units import UNITS
 from fim_planner.scenario.problem import Scenario
@@ -31,7 +33,7 @@ _FIXED: dict[str, tuple[str, ...]] = {
     "target": ("", *_LABELS.split()),
 }
 _OVER_TERRAIN: dict[str, tuple[str, ...]] = {"elevation": ("m", "altitude_msl", "alt_msl", "amsl")}
-_BRACKETED = re.compile(r"(.*?)\s*[(\[]\s*(.*?)\s*[)\]]\s*")
+_BRACKETED = re.compile(r"([^(\[]*)[(\[](.*)[)\]]")
 
 
 class Column(NamedTuple):
@@ -75,6 +77,21 @@ def pixel_columns(scenario: Scenario, index: int) -> list[str]:
     )
 
 
+def columns_with_readings(scenario: Scenario) -> list[str]:
+    """Return every name under which some sensor's reading may come."""
+    return [
+        name
+        for index in range(len(scenario.sensors))
+        for name in (
+            *reading_columns(scenario, index),
+            *pixel_columns(scenario, index),
+            compass_column(scenario, index),
+        )
+        if name
+    ]
+
+
+@lru_cache(maxsize=2 * MAX_COLUMNS)
 def normal(header: str) -> str:
     return re.sub(r"[\W_]+", "_", header.casefold()).strip("_")
 
@@ -109,6 +126,13 @@ class Columns:
             self._usual.pop(self._map(name, text), None)
 
     def score(self, cells: Sequence[str]) -> int:
+        """Return how many known columns a line would have, were it the header."""
+        mapped = (self._parted(name, text)[0] for name, text in self._usual.items())
+        wanted = (part for one in (*mapped, *self._headers.values()) for part in one.split("+"))
+        names = [alias for name, (_, *others) in self._known.items() for alias in (name, *others)]
+        # Few cells begin like any name, and trying each name on all the others would be slow.
+        starts = {one.partition("_")[0] for one in (*names, *map(normal, wanted))}
+        cells = [cell for cell in dict.fromkeys(cells) if normal(cell).partition("_")[0] in starts]
         usual = sum(self._is_there(name, text, cells) for name, text in self._usual.items())
         return usual + sum(bool(self._matches(name, cells)) for name in self._known)
 
@@ -186,10 +210,12 @@ class Columns:
 
     def _split(self, name: str, cell: str) -> tuple[str, str]:
         """Take the unit off a header such as "Height (ft)" or "bearing_deg"."""
-        if normal(cell) not in self._known and (match := _BRACKETED.fullmatch(cell)):
-            return normal(match[1]), match[2].lower()
-        bare, _, unit = normal(cell).rpartition("_")
-        return (bare, unit) if bare and unit in self._tables[name] else (normal(cell), "")
+        if (whole := normal(cell)) not in self._known and (
+            match := _BRACKETED.fullmatch(cell.rstrip())
+        ):
+            return normal(match[1]), match[2].strip().lower()
+        bare, _, unit = whole.rpartition("_")
+        return (bare, unit) if bare and unit in self._tables[name] else (whole, "")
 
 
 def _joined(wanted: str, header: Sequence[str]) -> tuple[int, ...]:

@@ -4,6 +4,7 @@ import re
 from array import array
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -15,6 +16,7 @@ _LIKE_A_LABEL = re.compile(
     r"|serial|model|beacon|source|node|tx|eui|deveui|no|nr|number)(_|$)"
 )
 _MOST_VALUES = 64
+_MOST_WATCHED = 20  # columns
 _FEWEST_ROWS = 2  # for each value, on average
 
 
@@ -35,8 +37,9 @@ class LabelWatch:
 
     def __init__(self, header: Sequence[str], used: set[int]) -> None:
         self._header = header
-        places = (k for k, cell in enumerate(header) if _LIKE_A_LABEL.search(normal(cell)))
-        self._counts = {place: Counter[str]() for place in places if place not in used}
+        places = (k for k, cell in enumerate(header) if _LIKE_A_LABEL.search(normal(cell[:200])))
+        unused = (place for place in places if place not in used)
+        self._counts = {place: Counter[str]() for place in islice(unused, _MOST_WATCHED)}
 
     def add(self, cells: Sequence[str]) -> None:
         for place, counts in self._counts.items():

@@ -7,6 +7,7 @@ from fim_planner.model.sensors import signal_strength
 from fim_planner.receivers.program import LogLayout
 from fim_planner.receivers.programs import PROGRAMS
 
+_TELLING = 2000  # characters at the start of a line, which show its layout
 _WIGLE = LogLayout(
     name="WiGLE",
     pattern=r"(?m)^WigleWifi-\d",
@@ -22,7 +23,7 @@ _LAYOUTS = [*(program.layout for program in PROGRAMS.values() if program.layout)
 
 
 def layout_of(head: Sequence[str]) -> LogLayout | None:
-    text = "".join(map(as_written, head))
+    text = "\n".join(as_written(line[:_TELLING]).rstrip("\n") for line in head)
     return next((layout for layout in _LAYOUTS if re.search(layout.pattern, text)), None)
 
 
@@ -32,4 +33,5 @@ def as_written(line: str) -> str:
         return line
     if line.count(";") + line.count("\t") > 2:
         line = re.sub("[;\t]", ",", line.replace(",", "."))
-    return re.sub(" *, *", ",", line.replace('"', ""))
+    line = line.replace('"', "")
+    return ",".join(cell.strip(" ") for cell in line.split(",")) if " " in line else line

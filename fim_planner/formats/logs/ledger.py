@@ -45,9 +45,12 @@ class Ledger:
 
     def require_mostly_sound(self) -> None:
         """With most rows faulty, the file is being misread, and the rest cannot be trusted."""
-        faulty = [self._noted[SKIPPED, reason] for reason in self._faults]
-        if 2 * sum(map(len, faulty)) > len(self.lines):
+        if 2 * self.faulty_rows > len(self.lines):
             raise self.first_fault()
+
+    @property
+    def faulty_rows(self) -> int:
+        return sum(len(self._noted[SKIPPED, reason]) for reason in self._faults)
 
     def first_fault(self) -> LogError:
         line, reason = min((min(self._noted[SKIPPED, one]), one) for one in self._faults)

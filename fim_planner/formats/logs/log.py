@@ -16,6 +16,9 @@ from fim_planner.numerics.arrays import Array
 MAX_BYTES = 2**30
 MAX_ROWS = 5_000_000
 MAX_LABELS = 10_000
+MAX_COLUMNS = 5_000
+MAX_LINE = 2**20  # characters
+MAX_FAULTS_AT_START = 100_000  # rows, before the first that can be read
 
 logger = logging.getLogger(__name__)
 
@@ -66,15 +69,17 @@ def complete(readings: Array) -> Array:
     return np.isfinite(sum(readings[name] for name in Viewpoint._fields))
 
 
-def read_whole(path: Path, only: int = -1) -> bytes:
+def read_whole(path: Path, only: int | None = None, limit: int = MAX_BYTES) -> bytes:
     """Return a file's bytes, or `only` its first few. Raises LogError."""
     try:
-        if path.stat().st_size > MAX_BYTES:
-            raise LogError(f"{path}: is larger than the limit of {MAX_BYTES // 2**20} MiB")
-        with path.open("rb") as file:
-            return file.read(only)
+        if (size := path.stat().st_size) <= limit:
+            with path.open("rb") as file:
+                data = file.read(only or size or limit + 1)  # a pipe has no size
+            if len(data) <= limit:
+                return data
     except OSError as error:
         raise LogError(f"{path}: cannot be read: {error.strerror}") from error
+    raise LogError(f"{path}: is larger than the limit of {limit // 2**20} MiB")
 
 
 def frame_for(path: Path, stated: LocalFrame | None, first_place: Array) -> LocalFrame:

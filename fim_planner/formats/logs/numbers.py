@@ -44,9 +44,14 @@ class NumberColumn:
                 pass
         self._values.append(self._read(cell.translate(_TYPOGRAPHY).strip().lstrip("'")))
 
+    @property
+    def so_far(self) -> Array:
+        """The numbers, with any that may be a decimal or thousands as the decimal."""
+        return np.array(self._values)
+
     def values(self, marks_of_file: set[str], delimiter: str) -> Array:
         """Return the numbers, with NaN for an empty cell."""
-        values = np.array(self._values)
+        values = self.so_far
         for mark, rows in self._open.items():
             if not rows or mark in self.marks:
                 continue

@@ -5,9 +5,11 @@ from pathlib import Path
 
 from fim_planner.errors import LogError, needs_extra
 from fim_planner.files import PathLike, user_path
+from fim_planner.formats.logs.columns import columns_with_readings
 from fim_planner.formats.logs.csv_log import log_of_sheet, log_of_sheet_and_track
 from fim_planner.formats.logs.log import Log
-from fim_planner.formats.logs.sheet import SheetOptions, read_sheet
+from fim_planner.formats.logs.sheet import NEEDS_POSITION, NEEDS_TIME, SheetOptions, read_sheet
+from fim_planner.formats.logs.sheet_track import POSE_LIMITS
 from fim_planner.formats.tracks.reader import kind_of, read_track_file
 from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.march import Progress
@@ -37,12 +39,14 @@ def read_log(scenario: Scenario, path: Path, options: LogOptions, progress: Prog
         return read_bag(scenario, path, options.namespace, progress)
     if path.suffix.lower() == ".tlog" or kind_of(path) != "text":
         raise LogError(f"{path}: holds no readings; give a CSV log of them, and this as --track")
+    readings = {"the readings": columns_with_readings(scenario)}
     if options.track is None:
         options.refuse_unused("a CSV log with no --track", "column where encoding")
-        log = log_of_sheet(scenario, read_sheet(path, scenario, options.sheet, progress))
+        whole = replace(options.sheet, needs=NEEDS_POSITION | readings, limits=POSE_LIMITS)
+        log = log_of_sheet(scenario, read_sheet(path, scenario, whole, progress))
     else:
         options.refuse_unused("a CSV log", "column where encoding track time_offset system_id")
-        absolute = replace(options.sheet, absolute=True)
+        absolute = replace(options.sheet, absolute=True, needs=NEEDS_TIME | readings)
         sheet = read_sheet(path, scenario, absolute, part_of(progress, 0.0, 0.5))
         track = user_path(options.track), scenario, options.system_id, part_of(progress, 0.5, 1.0)
         log = log_of_sheet_and_track(scenario, sheet, *read_track_file(*track), options.time_offset)

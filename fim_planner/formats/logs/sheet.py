@@ -5,7 +5,7 @@ import re
 from array import array
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +15,11 @@ from fim_planner.errors import LogError
 from fim_planner.files import CODE_PAGE
 from fim_planner.formats.logs.columns import Column, Columns
 from fim_planner.formats.logs.conditions import condition_of
+from fim_planner.formats.logs.hemispheres import HemisphereColumn, find_hemispheres
 from fim_planner.formats.logs.labels import LabelColumn, LabelWatch
 from fim_planner.formats.logs.layouts import layout_of
 from fim_planner.formats.logs.ledger import Ledger
+from fim_planner.formats.logs.log import MAX_FAULTS_AT_START
 from fim_planner.formats.logs.numbers import CellError, NumberColumn
 from fim_planner.formats.logs.text_file import TextFile
 from fim_planner.formats.logs.text_table import Rows, TextTable, table_of
@@ -30,6 +32,10 @@ from fim_planner.solver.march import Progress
 _LATEST = 1e11  # seconds: the year 5138, or 1973 in milliseconds
 _SUMMARIES = frozenset(["total", "totals", "grand total", "sum", "mean", "average"])
 _HABIT = 3, 0.1  # the count and the share of rows that show a short row to be the logger's way
+_SAMPLE_ROWS, _SAMPLE_POSITIONS = 10_000, 20  # among which hemispheres are looked for
+
+NEEDS_TIME = {"the time": ["time"]}
+NEEDS_POSITION = {"the position": ["latitude", "x"]}
 
 logger = logging.getLogger(__name__)
 
@@ -42,6 +48,10 @@ class SheetOptions:
     encoding: str | None = None
     absolute: bool = False
     """Whether dates must be right, and not only the steps between them."""
+    needs: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """For each thing without which the file is of no use, the columns that can give it."""
+    limits: Mapping[str, float] = field(default_factory=dict)
+    """The largest magnitude of some columns. A row beyond one is faulty."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,10 +90,12 @@ class Sheet:
         return LogError(f"{self.path}:{line}: {reason}")
 
     def lacks(self, what: str, name: str) -> LogError:
-        found = ", ".join(repr(cell.strip()[:30]) for cell in self.header[:20])
-        return self.refuse(
-            None, f"no column for {what} among {found}; name one with --column {name}=HEADER"
-        )
+        return self.refuse(None, _lack(self.header, what, name))
+
+
+def _lack(header: Sequence[str], what: str, name: str) -> str:
+    found = ", ".join(repr(cell.strip()[:30]) for cell in header[:20])
+    return f"no column for {what} among {found}; name one with --column {name}=HEADER"
 
 
 def read_sheet(path: Path, scenario: Scenario, options: SheetOptions, progress: Progress) -> Sheet:
@@ -100,7 +112,12 @@ def sheet_of(
     file: TextFile, table: TextTable, columns: Columns, options: SheetOptions, caution: str = ""
 ) -> Sheet:
     found, rows = _find_columns(file, table, columns)
-    cells = _Cells(file, table, found, options.where)
+    sample, rows = _sample_with_positions(found, rows)
+    cells = _Cells(file, table, found, find_hemispheres(table.header, found, sample), options.where)
+    for line, row in islice(rows, MAX_FAULTS_AT_START):
+        cells.add(line, row)
+    if len(cells.ledger.lines) == MAX_FAULTS_AT_START:
+        cells.refuse_if_hopeless(options)  # as the rest may take a minute to read
     for line, row in rows:
         cells.add(line, row)
     cells.ledger.require_mostly_sound()
@@ -120,9 +137,13 @@ def sheet_of(
     )
     sheet.skip(sheet.skipped, "")
     _skip_odd_widths(sheet, widths)
-    if "time" in sheet.values:
-        late = np.abs(sheet.values["time"]) > _LATEST
-        sheet.skip(late, "time: is too large for seconds; give --column time:ms, us or ns")
+    for name, hemispheres in cells.hemispheres.items():
+        degrees = sheet.values[name]
+        sheet.skip(hemispheres.contradicts(degrees), f"{name}: its sign contradicts its hemisphere")
+        degrees[:] = hemispheres.signed(degrees)
+    for name, limit in _limits(options).items():
+        if name in sheet.values and (beyond := np.abs(sheet.values[name]) > limit).any():
+            sheet.skip(beyond, _out_of_range(name, limit, sheet.values[name][beyond][0]))
     if file.guessed_encoding and not "".join(sheet.labels).isascii():
         logger.warning(
             "%s: is not UTF-8, so labels are read as %s; see --encoding", file.path, CODE_PAGE
@@ -130,6 +151,16 @@ def sheet_of(
     for warning in cells.watch.warnings() if "target" not in found else ():
         logger.warning("%s: %s", file.path, warning)
     return sheet
+
+
+def _limits(options: SheetOptions) -> dict[str, float]:
+    return {"time": _LATEST, **options.limits}
+
+
+def _out_of_range(name: str, limit: float, value: float) -> str:
+    if name == "time":
+        return "time: is too large for seconds; give --column time:ms, us or ns"
+    return f"{name}: must be within ±{limit:g}, found {value:g}"
 
 
 def _skip_odd_widths(sheet: Sheet, widths: Array) -> None:
@@ -144,7 +175,12 @@ class _Cells:
     """Takes rows one by one into their columns."""
 
     def __init__(
-        self, file: TextFile, table: TextTable, found: dict[str, Column], where: Sequence[str]
+        self,
+        file: TextFile,
+        table: TextTable,
+        found: dict[str, Column],
+        hemispheres: dict[str, Column],
+        where: Sequence[str],
     ) -> None:
         self._file, self._table, self._found = file, table, found
         self.ledger, self.times, self.labels = Ledger(file.path), TimeColumn(), LabelColumn()
@@ -153,6 +189,8 @@ class _Cells:
         self._numbers = {n: NumberColumn() for n in found if n not in ("time", "date", "target")}
         readers: dict[str, Any] = {**self._numbers, "time": self.times, "target": self.labels}
         self._takers = [(n, found[n].cell, readers[n].add) for n in readers if n in found]
+        self.hemispheres = {name: HemisphereColumn(name) for name in hemispheres}
+        self._takers += [(n, one.cell, self.hemispheres[n].add) for n, one in hemispheres.items()]
         self._conditions = [(text, condition_of(text, table.header)) for text in where]
 
     def add(self, line: int, row: list[str] | RowError) -> None:
@@ -183,6 +221,20 @@ class _Cells:
                     self.ledger.skip([line], f"{name}: {error}")
             except OverflowError as error:
                 raise self._file.refuse(line, f"{name}: {error}") from None
+
+    def refuse_if_hopeless(self, options: SheetOptions) -> None:
+        """Raise LogError now if a column is missing, or if every row so far is faulty."""
+        file, table = self._file, self._table
+        if self.ledger.faulty_rows == len(self.ledger.lines):
+            raise self.ledger.first_fault()
+        for what, names in options.needs.items():
+            if not set(names) & set(self._found):
+                raise file.refuse(table.header_line, _lack(table.header, what, names[0]))
+        columns, limits = self._numbers | {"time": self.times.numbers}, _limits(options)
+        for name in set(limits) & set(self._found):
+            values = self._found[name].factor * columns[name].so_far
+            if len(values) and (np.abs(values) > limits[name]).all():
+                raise file.refuse(self.lines[0], _out_of_range(name, limits[name], values[0]))
 
     def values(self, absolute: bool) -> dict[str, Array]:
         columns = self._numbers | {"time": self.times.numbers}
@@ -216,6 +268,20 @@ def _find_columns(
         return columns.find(table.header), chain([first] if first else [], table.rows)
     except LogError as error:
         raise file.refuse(table.header_line, str(error)) from None
+
+
+def _sample_with_positions(found: dict[str, Column], rows: Rows) -> tuple[list[list[str]], Rows]:
+    """Return the first few rows that have a latitude, and all the rows again."""
+    if "latitude" not in found:
+        return [], rows
+    (place,), seen, sample = found["latitude"].places, [], []
+    for line, row in islice(rows, _SAMPLE_ROWS):
+        seen.append((line, row))
+        if isinstance(row, list) and re.search("[1-9]", "".join(row[place : place + 1])):
+            sample.append(row)
+            if len(sample) == _SAMPLE_POSITIONS:
+                break
+    return sample, chain(seen, rows)
 
 
 def _join_date(found: dict[str, Column], cells: list[str]) -> None:

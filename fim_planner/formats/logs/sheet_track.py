@@ -16,8 +16,8 @@ from fim_planner.numerics.arrays import Array
 
 _SPACING = 0.4  # seconds; over less, rounded positions give rough velocities
 _FIELDS = {"speed_east": "vx", "speed_north": "vy", "climb": "vz", "bank": "bank", "pitch": "pitch"}
-_LIMITS = {"latitude": 90.0, "longitude": 360.0, "x": MAX_DISTANCE, "y": MAX_DISTANCE}
-_LIMITS |= dict.fromkeys(HEIGHT_COLUMNS, 1e5) | dict.fromkeys(["vx", "vy", "vz"], MAX_SPEED)
+POSE_LIMITS = {"latitude": 90.0, "longitude": 360.0, "x": MAX_DISTANCE, "y": MAX_DISTANCE}
+POSE_LIMITS |= dict.fromkeys(HEIGHT_COLUMNS, 1e5) | dict.fromkeys(["vx", "vy", "vz"], MAX_SPEED)
 _UNDER_WAY = 2.0  # m/s
 
 
@@ -25,8 +25,6 @@ def read_track(
     sheet: Sheet, times: Array, origin: LocalFrame | None
 ) -> tuple[Array, LocalFrame | None]:
     """Return a VIEWPOINT for each row, with NaN for what neither it nor its neighbours tell."""
-    for name, limit in _LIMITS.items():
-        _skip_beyond(sheet, name, limit)
     values, own = sheet.values, np.full(len(times), math.nan, VIEWPOINT)
     places, origin = _places(sheet, times, origin)
     own["time"], (own["x"], own["y"]) = times, places.T
@@ -87,13 +85,6 @@ def _frame_of(local: Array, degrees: Array) -> LocalFrame | None:
     return (
         frame if np.all(misses <= 2.0 + 0.01 * np.linalg.norm(local - local[0], axis=1)) else None
     )
-
-
-def _skip_beyond(sheet: Sheet, name: str, limit: float) -> None:
-    if name in sheet.values and (beyond := np.abs(sheet.values[name]) > limit).any():
-        sheet.skip(
-            beyond, f"{name}: must be within ±{limit:g}, found {sheet.values[name][beyond][0]:g}"
-        )
 
 
 def check_attitude(sheet: Sheet, rows: Array) -> None:

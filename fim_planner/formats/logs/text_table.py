@@ -5,17 +5,18 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from fim_planner.errors import LogError
 from fim_planner.formats.logs.layouts import as_written
+from fim_planner.formats.logs.log import MAX_COLUMNS, MAX_FAULTS_AT_START
+from fim_planner.formats.logs.records import Splitter
 from fim_planner.formats.logs.text_file import TextFile
 from fim_planner.receivers.program import LogLayout, RowError
 from fim_planner.receivers.programs.lines import fields_of_json
 from fim_planner.solver.march import Progress
 
 _DELIMITERS = ",;\t| "
-_MOST_JSON_FIELDS = 5000
 
 Rows = Iterator[tuple[int, list[str] | RowError]]
 """Each row's line number, and its cells or why it has none."""
@@ -41,7 +42,7 @@ def table_of(
         return TextTable(1, list(layout.header), rows)
     written = [line for line in file.head if line.strip()]
     if 2 * sum(line.lstrip().startswith("{") for line in written) > len(written):
-        return _json_table(file, progress)
+        return _json_table(file, score, progress)
     number, delimiter, header = _find_header(file, score)
     return TextTable(
         number, header, _csv_rows(file, number, delimiter, header, progress), delimiter
@@ -57,11 +58,17 @@ def _each_line(file: TextFile, read: Callable[[str], list[str]], progress: Progr
                 yield number, error
 
 
-def _json_table(file: TextFile, progress: Progress) -> TextTable:
+def _json_table(
+    file: TextFile, score: Callable[[Sequence[str]], int], progress: Progress
+) -> TextTable:
     names: dict[str, str] = {}
-    for line in file.lines(lambda share: progress(share / 2)):
+    for number, line in enumerate(file.lines(lambda share: progress(share / 2)), start=1):
         with suppress(RowError):
-            names |= fields_of_json(line) if len(names) < _MOST_JSON_FIELDS else {}
+            names |= fields_of_json(line)
+        if len(names) > MAX_COLUMNS:
+            raise file.refuse(number, f"there are more fields than the limit of {MAX_COLUMNS:,}")
+        if number == MAX_FAULTS_AT_START and not score(list(names)):
+            break  # it is refused for its lack of columns
 
     def read(line: str) -> list[str]:
         fields = fields_of_json(line)
@@ -75,20 +82,17 @@ def _json_table(file: TextFile, progress: Progress) -> TextTable:
 def _csv_rows(
     file: TextFile, header_line: int, delimiter: str, header: list[str], progress: Progress
 ) -> Rows:
-    reader = _reader(islice(file.lines(progress), header_line, None), delimiter)
-    line, width = header_line, len(header)
-    try:
-        for cells in reader:
-            line = header_line + reader.line_num
-            if not "".join(cells).strip() or cells == header or _is_remark(cells, width):
-                continue
-            if len(cells) > width and any(cell.strip() for cell in cells[width:]):
-                hint = "; decimal commas need semicolons or quotes" * (delimiter == ",")
-                yield line, RowError(f"has {len(cells)} cells, and the header {width}{hint}")
-            else:
-                yield line, cells[:width]
-    except csv.Error as error:
-        raise file.refuse(line + 1, f"is not CSV: {error}; is a quote left open?") from error
+    lines, width = islice(enumerate(file.lines(progress), start=1), header_line, None), len(header)
+    for line, cells in Splitter(delimiter).rows(lines, width):
+        if isinstance(cells, RowError):
+            yield line, cells
+        elif not "".join(cells).strip() or cells == header or _is_remark(cells, width):
+            continue
+        elif len(cells) > width and "".join(cells[width:]).strip():
+            hint = "; decimal commas need semicolons or quotes" if delimiter == "," else ""
+            yield line, RowError(f"has {len(cells)} cells, and the header {width}{hint}")
+        else:
+            yield line, cells[:width]
 
 
 def _find_header(
@@ -99,22 +103,21 @@ def _find_header(
     for number, line in enumerate(file.head, 1):
         for delimiter in _DELIMITERS if line.strip() else "":
             try:
-                cells = next(_reader([re.sub(r"^\s*[#%]+\s*", "", line)], delimiter))
-            except (csv.Error, StopIteration):
+                cells = Splitter(delimiter).cells(re.sub(r"^\s*[#%]+\s*", "", line))
+            except csv.Error:
                 continue
             # A title may well name the columns, so a tie goes to the later line.
-            merit = 2 * score(cells) + (delimiter != " ")
+            merit = 2 * score(cells[: MAX_COLUMNS + 1]) + (delimiter != " ")
             if merit > best or (merit == best > 1 and found and number > found[0]):
                 best, found = merit, (number, delimiter, cells)
     if found is None:
-        raise LogError(f"{file.path}: the file is empty")
+        reason = (
+            "no line can be read as a header" if "".join(file.head).strip() else "the file is empty"
+        )
+        raise LogError(f"{file.path}: {reason}")
+    if len(found[2]) > MAX_COLUMNS:
+        raise file.refuse(found[0], f"there are more columns than the limit of {MAX_COLUMNS:,}")
     return found
-
-
-def _reader(lines: Iterator[str] | list[str], delimiter: str) -> Any:
-    if delimiter == " ":
-        lines = (line.strip() for line in lines)
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=False)
 
 
 def _is_remark(cells: list[str], width: int) -> bool:

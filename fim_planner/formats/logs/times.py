@@ -14,6 +14,7 @@ from fim_planner.numerics.arrays import Array
 DAY = 86400.0
 ORDERS = ("dmy", "mdy")
 
+_LONGEST = 80  # characters; the pattern is slow on far longer text
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = re.compile(
     r"(?:(?P<date>.*?\d\.?),?[t\s_]+)?"
@@ -86,7 +87,7 @@ def _not_a_time(cell: str) -> CellError:
 
 def _read_clock(text: str) -> tuple[str, float, tuple[float, float]]:
     """Return a cell's form, its seconds after midnight in UTC, and its day in either order."""
-    if not (match := _CLOCK.fullmatch(text.replace("\u202f", " "))):
+    if len(text) > _LONGEST or not (match := _CLOCK.fullmatch(text.replace("\u202f", " "))):
         raise _not_a_time(text)
     hour, minute, second = (int(match[name] or 0) for name in ("hour", "minute", "second"))
     if match["fraction"] and not match["second"]:  # as a spreadsheet shortens one: 05:09.3

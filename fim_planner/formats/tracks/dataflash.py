@@ -9,9 +9,10 @@ import numpy as np
 from pymavlink.DFReader import DFReader_binary
 
 from fim_planner.errors import LogError
-from fim_planner.formats.tracks.samples import attitudes, positions
+from fim_planner.formats.tracks.samples import MAX_DAMAGE, attitudes, positions, too_damaged
 from fim_planner.numerics.arrays import Array
 
+_SIGNATURE, _LONGEST_MESSAGE, _BLOCK = b"\xa3\x95", 255, 2**22
 _FIELDS = {
     "POS": ("TimeUS", "Lat", "Lng", "RelHomeAlt"),
     "ATT": ("TimeUS", "Roll", "Pitch", "Yaw"),
@@ -23,6 +24,7 @@ _FIX = 3  # the least status with a time
 
 
 def read_dataflash(path: Path) -> Array:
+    _refuse_much_damage(path)
     places, angles, clocks = (np.reshape(some, (-1, 4)).T for some in _messages(path).values())
     boot, _, weeks, milliseconds = clocks[:, (clocks[1] >= _FIX) & (clocks[2] > 0)]
     if not len(boot):
@@ -34,6 +36,19 @@ def read_dataflash(path: Path) -> Array:
             attitudes(start + angles[0] / 1e6, *np.radians(angles[1:])),
         ]
     )
+
+
+def _refuse_much_damage(path: Path) -> None:
+    """Each message begins with a signature, so a stretch that is too long or short is damage."""
+    damage = 0
+    with path.open("rb") as file:
+        while block := file.read(_BLOCK):
+            data = np.frombuffer(block, np.uint8)
+            starts = np.flatnonzero((data[:-1] == _SIGNATURE[0]) & (data[1:] == _SIGNATURE[1]))
+            lengths = np.diff(starts, prepend=0, append=len(data))
+            damage += int((lengths - _LONGEST_MESSAGE).clip(0).sum() + (lengths < 3).sum())
+            if damage > MAX_DAMAGE:
+                raise too_damaged(path, "an ArduPilot log")
 
 
 def _messages(path: Path) -> dict[str, "array[float]"]:

@@ -13,15 +13,22 @@ from fim_planner.formats.logs.times import TimeColumn
 from fim_planner.formats.tracks.samples import positions
 from fim_planner.numerics.arrays import Array
 
+MAX_GPX_BYTES, MAX_GPX_TAGS = 2**27, 5_000_000
+_UNTIMED = "has no track point with a time"
+
 
 def read_gpx(path: Path) -> Array:
-    text, times = decoded(read_whole(path)), TimeColumn()
+    text, times = decoded(read_whole(path, limit=MAX_GPX_BYTES)), TimeColumn()
     try:
+        if text.count("<") > MAX_GPX_TAGS:
+            raise InputError(f"has more tags than the limit of {MAX_GPX_TAGS:,}")
+        if "trkpt" not in text or "time>" not in text:
+            raise InputError(_UNTIMED)
         points = parsed_xml(text).findall(".//{*}trkpt")
         for point in points:
             times.add(point.findtext("{*}time") or "")
         if "date" not in times.form:
-            raise InputError("has no track point with a time")
+            raise InputError(_UNTIMED)
         seconds = times.seconds(None, True)
         numbers = [(one.get("lat"), one.get("lon"), one.findtext("{*}ele")) for one in points]
         latitudes, longitudes, zs = np.array(

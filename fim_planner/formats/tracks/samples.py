@@ -13,6 +13,15 @@ from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.viewpoint import VIEWPOINT
 from fim_planner.numerics.arrays import Array
 
+MAX_DAMAGE = 2**20
+"""Bytes of a binary log that belong to no message. Stepping over each one is slow."""
+
+
+def too_damaged(path: Path, kind: str) -> LogError:
+    return LogError(
+        f"{path}: is not {kind}, or has more damage than the limit of {MAX_DAMAGE // 2**20} MiB"
+    )
+
 
 def positions(times: Any, latitudes: Any, longitudes: Any, zs: Any) -> Array:
     """Return VIEWPOINTs whose x and y are still degrees. A z is above home."""

@@ -9,8 +9,13 @@ import numpy as np
 from fim_planner.errors import LogError
 from fim_planner.formats.logs.columns import Columns
 from fim_planner.formats.logs.elevations import elevations_of, height_column, heights_along
-from fim_planner.formats.logs.sheet import SheetOptions, sheet_of
-from fim_planner.formats.logs.sheet_track import check_attitude, one_for_each_time, read_track
+from fim_planner.formats.logs.sheet import NEEDS_POSITION, NEEDS_TIME, SheetOptions, sheet_of
+from fim_planner.formats.logs.sheet_track import (
+    POSE_LIMITS,
+    check_attitude,
+    one_for_each_time,
+    read_track,
+)
 from fim_planner.formats.logs.text_file import TextFile
 from fim_planner.formats.logs.text_table import table_of
 from fim_planner.model.geodesy import LocalFrame
@@ -37,15 +42,15 @@ def read_text_track(
 ) -> tuple[Array, LocalFrame | None]:
     file = TextFile(path)
     header = next((line for line in file.head if re.search(_IS_DJI, line)), "")
-    columns = Columns(
-        scenario, _dji_columns(re.split(r"\s*[,;\t]\s*", header.replace('"', "").strip()))
-    )
+    cells = [cell.strip() for cell in re.split(r"[,;\t]", header.replace('"', ""))]
+    columns = Columns(scenario, _dji_columns(cells))
     table = table_of(file, None, columns.score, progress)
     if columns.score(table.header) < 3:
         raise LogError(
             f"{path}: is not a .tlog, .bin, .ulg or GPX file, nor CSV with a time and a place"
         )
-    sheet = sheet_of(file, table, columns, SheetOptions(absolute=True))
+    options = SheetOptions(absolute=True, needs=NEEDS_TIME | NEEDS_POSITION, limits=POSE_LIMITS)
+    sheet = sheet_of(file, table, columns, options)
     if "time" not in sheet.values or np.isnan(sheet.values["time"]).all():
         raise sheet.refuse(None, "a track needs a column 'time'")
     rows, origin = read_track(sheet, _spread(sheet.values["time"]), scenario.origin)

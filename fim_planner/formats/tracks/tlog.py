@@ -12,7 +12,7 @@ from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from fim_planner.errors import LogError
 from fim_planner.formats.logs.log import read_whole
-from fim_planner.formats.tracks.samples import has_fix
+from fim_planner.formats.tracks.samples import MAX_DAMAGE, has_fix, too_damaged
 from fim_planner.model.viewpoint import VIEWPOINT, Viewpoint
 from fim_planner.numerics.arrays import Array
 from fim_planner.solver.march import Progress
@@ -32,7 +32,7 @@ _Sender = tuple[int, int]  # a system and a component
 
 def read_tlog(path: Path, system_id: int | None, progress: Progress) -> Array:
     senders: dict[_Sender, Any] = defaultdict(lambda: array("d"))
-    for arrival, message in _messages(read_whole(path), progress):
+    for arrival, message in _messages(path, progress):
         sender = message.get_srcSystem(), message.get_srcComponent()
         senders[sender].extend((arrival, *_report(message)))
     tables = {sender: np.reshape(some, (-1, _WIDTH)) for sender, some in senders.items()}
@@ -46,13 +46,16 @@ def _samples(reports: Array) -> Array:
     return reports[:, 1:].copy().view(VIEWPOINT)[:, 0]
 
 
-def _messages(data: bytes, progress: Progress) -> Iterator[tuple[float, Any]]:
+def _messages(path: Path, progress: Progress) -> Iterator[tuple[float, Any]]:
     """Yield the wanted messages. After damage, go on from the next packet that makes sense."""
-    decoder, at, count = mavlink.MAVLink(None), 0, 0
+    data, decoder = read_whole(path), mavlink.MAVLink(None)
+    at = count = damage = 0
     while at + _STAMP + 12 <= len(data):
+        if damage > MAX_DAMAGE:
+            raise too_damaged(path, "a .tlog")
         arrival, start = int.from_bytes(data[at : at + _STAMP], "big") / 1e6, at + _STAMP
         if data[start] not in (0xFD, 0xFE) or not _YEARS[0] < arrival < _YEARS[1]:
-            at += 1
+            at, damage = at + 1, damage + 1
             continue
         if data[start] == 0xFE:
             length, kind = data[start + 1] + 8, data[start + 5]
@@ -64,7 +67,7 @@ def _messages(data: bytes, progress: Progress) -> Iterator[tuple[float, Any]]:
             try:
                 yield arrival, decoder.decode(bytearray(data[start : start + length]))
             except mavlink.MAVError:
-                at += 1
+                at, damage = at + 1, damage + 1
                 continue
         at, count = start + length, count + 1
         if count % _PACKETS_BETWEEN_REPORTS == 0:

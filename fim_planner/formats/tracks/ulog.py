@@ -9,7 +9,7 @@ import numpy as np
 from pyulog import ULog
 
 from fim_planner.errors import LogError
-from fim_planner.formats.tracks.samples import attitudes, positions
+from fim_planner.formats.tracks.samples import MAX_DAMAGE, attitudes, positions, too_damaged
 from fim_planner.numerics.arrays import Array
 
 _PLACES, _ATTITUDES, _HOME = "vehicle_global_position", "vehicle_attitude", "home_position"
@@ -18,11 +18,29 @@ _RECEIVERS = "vehicle_gps_position", "sensor_gps"
 _Topics = Mapping[str, Mapping[str, Array]]
 
 
+class _TooDamagedError(Exception):
+    """It is no ValueError, as pyulog would take that for one more damaged message."""
+
+
+class _DamageCounter(io.BufferedReader):
+    """pyulog seeks back once for each byte of damage that it steps over."""
+
+    _seeks = 0
+
+    def seek(self, offset: int, whence: int = 0, /) -> int:
+        self._seeks += 1
+        if self._seeks > MAX_DAMAGE:
+            raise _TooDamagedError
+        return super().seek(offset, whence)
+
+
 def read_ulog(path: Path) -> Array:
     try:
-        with contextlib.redirect_stdout(io.StringIO()), path.open("rb") as file:
+        with contextlib.redirect_stdout(io.StringIO()), _DamageCounter(io.FileIO(path)) as file:
             log = ULog(file, [_PLACES, _ATTITUDES, _HOME, *_RECEIVERS])
         return _samples(path, {one.name: one.data for one in log.data_list if not one.multi_id})
+    except _TooDamagedError:
+        raise too_damaged(path, "a PX4 log") from None
     except LogError:
         raise
     except Exception as error:  # damage can surface as almost any
