@@ -10,7 +10,7 @@ import pytest
 import rasterio
 from hypothesis import given
 from hypothesis import strategies as st
-from pyproj import Geod, Transformer
+from pyproj import CRS, Geod, Transformer
 
 from fim_planner import InputError, load_scenario
 from ground import described, over, slope
@@ -303,7 +303,7 @@ def test_rasterio_is_imported_only_for_a_raster():
 
 def test_a_projected_ascii_grid_is_checked_too(tmp_path):
     with rasterio.open(tmp_path / geotiff(tmp_path / "a.tif")) as file:
-        (tmp_path / "hills.prj").write_text(file.crs.to_wkt(version="WKT1_ESRI"), "utf-8-sig")
+        (tmp_path / "hills.prj").write_text(CRS(file.crs.to_wkt()).to_wkt("WKT1_ESRI"), "utf-8-sig")
         values, (west, south, *_) = np.rint(file.read(1)), file.bounds
     values[0, 0] = values[109:111, 109:111] = math.nan
     header = f"ncols 220\nnrows 220\nxllcorner {west}\nyllcorner {south}\ncellsize 30"

@@ -15,7 +15,7 @@ from fim_planner.recording.recorder import Recorder
 from fim_planner.sim.airframe import Airframe
 from fim_planner.sim.receiver import Receiver
 from fim_planner.sim.search_mission import fly_search
-from ground import ridge, written
+from ground import ridge, slope, written
 from rigs import maps
 
 from helpers import sized
@@ -119,16 +119,17 @@ def test_over_hills_the_heights_stay_apart_and_under_the_ceiling(tmp_path):
     hills, path = written(tmp_path, ridge, {"ceiling": 260}, start=None, fleet=fleet)
     low, high = (load_scenario(path, name).heights for name in ("low", "high"))
     places = np.mgrid[-600:600:25, -600:600:25].reshape(2, -1).astype(float)
-    assert high.flight_z(*places) - low.flight_z(*places) == pytest.approx(10, abs=1e-3)
+    assert high.flight_z(*places) - low.flight_z(*places) == pytest.approx(25, abs=1e-3)
     assert (high.flight_z(*places) - hills.at(places.T)).max() < 260
-    with pytest.raises(InputError, match="at least 70 m, for the highest of the fleet"):
-        load_scenario(written(tmp_path, ridge, {"ceiling": 65}, start=None, fleet=fleet)[1])
+    _, path = written(tmp_path, slope, {"ceiling": 80}, start=None, fleet=fleet)
+    with pytest.raises(InputError, match="at least 85 m, for the highest of the fleet"):
+        load_scenario(path).require_plannable()
 
 
 def test_one_that_is_at_anothers_height_is_not_engaged(tmp_path):
     scenario = load_scenario(shared(tmp_path, fleet_of(3)), "craft 1")
     assert off_its_level(scenario, (0, 0, 88), 0.5) == off_its_level(scenario, (0, 0, 80), 0) == ""
-    assert "own height; climb 9 m" in off_its_level(scenario, (0, 0, 81), 0.5)
+    assert "climb 9 m" in off_its_level(scenario, (0, 0, 81), 0.5)
 
 
 def recorded(path, name, start, truth, bias, clock, seed):

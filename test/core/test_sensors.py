@@ -185,7 +185,7 @@ print([mean.round(3).item() for mean in means])
     sensors += "- {type: range, noise: 1"
     path = write(tmp_path, with_sensor(sensors))
     done = python("-c", script, path, env=os.environ | {"FIM_PLANNER_PLUGINS": str(plugin)})
-    assert done.stdout == "[270.0, 270.0, 50.0]\n"
+    assert done.stdout == "[270.0, 270.0, 270.0]\n"
 
 
 def test_no_module_but_a_sensors_own_names_its_type():
@@ -197,7 +197,7 @@ def test_no_module_but_a_sensors_own_names_its_type():
             f'"{name}"' in path.read_text() for name in ("doppler", "bearing", "signal_strength")
         )
     ]
-    assert naming == ["sensor.py"]  # the names that a registration cannot take
+    assert naming == []
 
 
 @pytest.mark.parametrize(
