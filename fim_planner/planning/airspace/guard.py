@@ -22,6 +22,7 @@ _MOST_WIND = 0.8  # of the airspeed
 _PATIENCE, _LOOP = 2.0, 3.5  # radians of the hardest turn
 _CHOICES = 9
 _EASE = 0.3  # of what is left of the cushion, which a command may use up for being smoother
+_DEEPEST = 1.5 * CUSHION  # metres of missing slack, beyond which the guard steers back inside
 _RECOVERY_TURNS = (0.0, 0.1, 0.25, 0.5, 0.8, 1.2, 1.6, 2.0, 2.5, 3.1, 3.8, 4.6, 5.4, 99.0)
 _RECOVERY_STEP, _RECOVERY_STEPS = 0.25, 36  # radians of the hardest turn
 
@@ -139,8 +140,10 @@ def safe_rate(
     rates = np.linspace(-motion.max_turn_rate, motion.max_turn_rate, _CHOICES)
     spare = np.array([_slack(limits, motion, pose, lagged_rate, look, rate) for rate in rates])
     most = spare.max()
-    if _is_lost(limits, most):
-        return _recovery_rate(limits, motion, fly_arc(motion, pose, lagged_rate, limits.lag / 2))
+    # Deep in a wide margin, the best slack is that of flying along the border, for ever.
+    if _is_lost(limits, most) or most < -_DEEPEST:
+        lead = fly_arc(motion, pose, lagged_rate, limits.lag / 2)
+        return _recovery_rate(limits, motion, lead, wanted)
     # Along a border no turn helps much at once, and to insist on the best would rock the wings.
     least = min(most - _EASE * min(max(most + CUSHION, 0.0), CUSHION), 0.0)
     if _slack(limits, motion, pose, lagged_rate, look, wanted) >= least:
@@ -203,15 +206,20 @@ def _slacks_at(limits: Limits, motion: Motion, pose: Pose) -> tuple[float, float
 
 
 @inner_leaf
-def _recovery_rate(limits: Limits, motion: Motion, pose: Pose) -> float:
-    """Try turns followed by straight flight, and begin the one that best regains an escape."""
-    best, least = 0.0, math.inf
+def _recovery_rate(limits: Limits, motion: Motion, pose: Pose, wanted: float) -> float:
+    """Try turns followed by straight flight, and begin the one that best regains an escape.
+
+    The `wanted` rate is kept if it does nearly as well, so that no needless turn is made.
+    """
+    best, least, duration = 0.0, math.inf, max(0.5 * limits.lag, 1.0)
     for turn in _RECOVERY_TURNS:
         for way in (1.0, -1.0):
             cost = _recovery_cost(limits, motion, pose, way * turn)
             if cost < least:
                 best, least = way * turn, cost
-    return clamp(best / max(0.5 * limits.lag, 1.0), motion.max_turn_rate)
+    if _recovery_cost(limits, motion, pose, wanted * duration) <= least + limits.radius:
+        return wanted
+    return clamp(best / duration, motion.max_turn_rate)
 
 
 @inner_leaf
