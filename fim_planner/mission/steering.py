@@ -6,9 +6,8 @@ from typing import NamedTuple
 from fim_planner.mission.active_plan import ActivePlan
 from fim_planner.mission.flown import LONGEST_STEP
 from fim_planner.numerics.arrays import Pose
-from fim_planner.planning.airspace.keeping import with_room
-from fim_planner.planning.controls import orbit_radius
-from fim_planner.planning.guidance import Centre, homing_rate, orbit_rate, response_time, way_round
+from fim_planner.planning.guidance import Centre, homing_rate, orbit_rate, response_time
+from fim_planner.planning.holding import holding_orbit
 from fim_planner.planning.mode import Mode
 from fim_planner.planning.policy import Policy, table_rate
 from fim_planner.scenario.problem import Scenario
@@ -58,9 +57,8 @@ class Steering:
             time - aim.epoch,
         )
         if time_to_go == 0.0 or mode is Mode.HOLD:
-            centre = with_room(self._scenario, pose, since, centre)
-            self._way = way or way_round(centre, pose, since)  # the way that the mission ended
-            radius = self._way * orbit_radius(self._scenario, centre)
+            centre, radius = holding_orbit(self._scenario, pose, since, centre, way)
+            self._way = math.copysign(1.0, radius)  # the way that the mission ended
             return orbit_rate(motion, centre, pose, since, radius, response), mode or Mode.ORBIT
         if aim.policy is None:
             return homing_rate(motion, centre, pose, since, response), mode or Mode.APPROACH

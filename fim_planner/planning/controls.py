@@ -16,18 +16,16 @@ from fim_planner.planning.airspace.keeping import (
     corner_toward,
     kept_within,
     tracking,
-    with_room,
 )
 from fim_planner.planning.guidance import (
     Centre,
-    holding_radius,
     homing_rate,
     orbit_rate,
     response_time,
     roll_out_homing,
     roll_out_orbit,
-    way_round,
 )
+from fim_planner.planning.holding import holding_orbit
 from fim_planner.planning.informed import CollectingLaw
 from fim_planner.planning.policy import Policy, roll_out, table_rate
 from fim_planner.planning.rolling import rolled_into
@@ -134,11 +132,10 @@ def approach(situation: Situation, centre: Centre) -> Controls:
     return way.until(way.times[1 + near[0]] if len(near) else way.times[-1])
 
 
-def hold_over(situation: Situation, centre: Centre) -> Controls:
-    """Return a circle round a centre, or as near to it as there is room."""
+def hold_over(situation: Situation, target: Centre) -> Controls:
+    """Return the flight onto the circle from which a target stays detected."""
     scenario, motion, pose = situation.scenario, situation.scenario.motion, situation.pose
-    centre = with_room(scenario, pose, situation.time, centre)
-    radius = way_round(centre, pose, situation.time) * orbit_radius(scenario, centre)
+    centre, radius = holding_orbit(scenario, pose, situation.time, target)
 
     def law(pose: Pose, time: float, response: float) -> float:
         return orbit_rate(motion, centre, pose, time, radius, response)
@@ -147,12 +144,6 @@ def hold_over(situation: Situation, centre: Centre) -> Controls:
         return Controls(*kept_within(situation, law, centre))
     times = _fine_times(situation)
     return Controls(times, roll_out_orbit(motion, centre, pose, times, radius))
-
-
-def orbit_radius(scenario: Scenario, centre: Centre) -> float:
-    """Return the radius at which to hold, which respects a stand-off."""
-    airspace, radius = scenario.airspace, holding_radius(scenario.motion, centre)
-    return max(radius, airspace.stand_off + 2.0 * airspace.margin) if airspace else radius
 
 
 def _far(scenario: Scenario) -> float:

@@ -13,8 +13,9 @@ from fim_planner.model.expectation import COARSE, FINE, Fineness, widest_spread
 from fim_planner.numerics.arrays import Array
 from fim_planner.planning.airspace.keeping import with_room
 from fim_planner.planning.ascent import ascend
-from fim_planner.planning.controls import Controls, follow_table, guarded, orbit_radius
+from fim_planner.planning.controls import Controls, follow_table, guarded
 from fim_planner.planning.guidance import roll_out_orbit
+from fim_planner.planning.holding import orbit_radius
 from fim_planner.planning.objective import Objective, evaluate
 from fim_planner.planning.policy import Policy, roll_out
 from fim_planner.planning.ramps import ramped
