@@ -6,13 +6,13 @@ It does what the four firmwares were seen to do in simulation, and no more.
 import cmath
 import math
 import socket
-import struct
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 
 import pytest
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 from pyproj import Geod
+from shapely.geometry import LineString, Polygon
 
 from bench import ARDUPLANE, GUIDED, OFFBOARD, PX4, unused_port
 from fim_planner import load_scenario
@@ -24,6 +24,7 @@ from fim_planner.autopilot.options import SearchOptions
 from fim_planner.model.aircraft import Aircraft
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.heights import Heights
+from rigs.firmware import DEFAULTS, SAFE_PX4, answer_request, send_battery
 
 from helpers import gaussian
 
@@ -36,7 +37,8 @@ ARDUCOPTER, AEROPLANE, PX4_QUAD, PX4_PLANE = FIRMWARES = (
 )
 EVERY_FIRMWARE = pytest.mark.parametrize("firmware", FIRMWARES)
 
-_BRAKING, _LATE = 2.1, 0.8  # m/s², and seconds by which ArduCopter is slow to begin
+_BRAKING, _LATE = 0.84, 0.8  # of the stated one, and seconds by which ArduCopter is slow to begin
+_HEALTHY = mavlink.MAV_SYS_STATUS_AHRS | mavlink.MAV_SYS_STATUS_SENSOR_BATTERY
 _WGS84 = Geod(ellps="WGS84")
 
 
@@ -53,6 +55,18 @@ def place_of(latitude, longitude):
 
 def box(west, south, east, north):
     return [complex(west, south), complex(east, south), complex(east, north), complex(west, north)]
+
+
+FIELD, WALL = box(-400, -600, 1400, 600), box(450, -600, 550, 150)
+
+
+def outline(corners):
+    return Polygon([(corner.real, corner.imag) for corner in corners])
+
+
+def stays_legal(track):
+    line = LineString([(place.real, place.imag) for place in track])
+    return outline(FIELD).contains(line) and not outline(WALL).intersects(line)
 
 
 class Airfield:
@@ -82,8 +96,12 @@ class Airfield:
         self.home_above_sea, self.most_climb, self._wanted_height = 500.0, 3.0, None
         self.heights = []
         self.top_speed, self.obeys, self.bridge_lives = math.inf, True, True
-        self.battery, self.drain = 1.0, 0.0
-        self.parameters, self.fence, self.channels = {}, [], [1000] * 18
+        self.battery, self.drain, self.volts = 1.0, 0.0, lambda: 11.1 + 1.5 * self.battery
+        self.batteries = lambda: [(self.battery, self.volts())]
+        self.parameters = DEFAULTS[firmware] | (SAFE_PX4 if self.is_px4 else {})
+        self.version, self.is_mavlink_1 = (1, 17) if self.is_px4 else (4, 8), False
+        self.fence, self.fence_switch, self.channels = [], False, [1000] * 18
+        self.vtol, self.healthy = 0, _HEALTHY
         self.loses = lambda message: False
         self.track, self._rate = [], 0.0
         self._setpoint, self._setpoint_at = None, -math.inf
@@ -93,6 +111,8 @@ class Airfield:
         self._link.send(data)
 
     def draw(self, keep_in, *keep_outs):
+        """Upload a fence and turn it on, with no circle round home."""
+        self.parameters |= {} if self.is_px4 else {"FENCE_ENABLE": 1, "FENCE_TYPE": 4}
         zones = [(5001, keep_in), *((5002, zone) for zone in keep_outs)]
         self.fence = [(kind, len(zone), corner) for kind, zone in zones for corner in zone]
 
@@ -106,13 +126,19 @@ class Airfield:
         self.fly(4.0)
         self.director.engage(self.now)
 
+    def land(self):
+        self.armed, self.height, self.speed = False, 0.0, 0.0
+
     def sent(self, name, heard=None):
         return [m for _, m in (self.heard if heard is None else heard) if m.get_type() == name]
 
     @property
     def said(self):
         """All that a ground station would speak, with its lines joined."""
-        return " ".join(text.text for text in self.sent("STATUSTEXT") if text.severity <= 4)
+        return " ".join(self.spoken())
+
+    def spoken(self, heard=None):
+        return [text.text for text in self.sent("STATUSTEXT", heard) if text.severity <= 4]
 
     def fly(self, seconds, turn_rate=None, until=lambda: False, climb_rate=lambda: 0.0):
         """Return what the bridge sent, each with its time."""
@@ -132,7 +158,8 @@ class Airfield:
         return self.heard[before:]
 
     def _move(self):
-        age, lifetime = self.now - self._setpoint_at, 1.0 if self.is_px4 else 3.0
+        timeouts = "COM_OF_LOSS_T", "GUID_TIMEOUT", "GUIDED_TIMEOUT"
+        age, lifetime = self.now - self._setpoint_at, self._parameter(timeouts, 3.0)
         lifetime += _LATE * (not self.is_px4 and not self.winged)
         is_fresh = self.mode == self.following and age < lifetime and self.obeys
         if self.is_px4 and lifetime <= age < math.inf and self.mode == self.following:
@@ -157,6 +184,9 @@ class Airfield:
         if self.scenario.terrain:
             self._rise(self._setpoint if is_fresh else None)
 
+    def _parameter(self, names, otherwise):
+        return next((self.parameters[name] for name in names if name in self.parameters), otherwise)
+
     def _rise(self, setpoint):
         wanted = -setpoint.vz if setpoint and not self.winged else 0.0
         if self.winged and self.is_px4:
@@ -170,9 +200,12 @@ class Airfield:
     def _hover_or_follow(self, setpoint):
         wanted = complex(setpoint.vy, setpoint.vx) if setpoint else 0j
         change = min(abs(wanted), self.top_speed) - self.speed
-        self.speed += min(max(change, -_BRAKING * STEP), _BRAKING * STEP)
-        error = math.remainder(cmath.phase(wanted) - self.heading, math.tau)
-        self._rate = error - setpoint.yaw_rate if wanted else 0.0
+        stated = self._parameter(["WP_ACC"], self._parameter(["WPNAV_ACCEL"], 250) / 100)
+        self.speed += min(max(change, -_BRAKING * stated * STEP), _BRAKING * stated * STEP)
+        self._rate = 0.0
+        if setpoint and not setpoint.type_mask & mavlink.POSITION_TARGET_TYPEMASK_YAW_IGNORE:
+            error = math.remainder(math.pi / 2 - setpoint.yaw - self.heading, math.tau)
+            self._rate = error - setpoint.yaw_rate
 
     def rate_round(self, centre, radius):
         out = self.place - centre
@@ -200,9 +233,12 @@ class Airfield:
         )
         codec.rc_channels_send(time, 8, *self.channels, 255)
         if len(self.track) % 5 == 1:
-            codec.extended_sys_state_send(0, 2 if self.height else 1)
+            codec.extended_sys_state_send(self.vtol, 2 if self.height else 1)
             codec.vfr_hud_send(self.speed, self.speed, 0, 50, 0, 0)
-            codec.sys_status_send(0, 0, 0, 0, 12000, 0, int(100 * self.battery), *[0] * 6)
+            fence = mavlink.MAV_SYS_STATUS_GEOFENCE if self.fence_switch else 0
+            codec.sys_status_send(0, _HEALTHY | fence, self.healthy | fence, *[0] * 10)
+            for number, battery in enumerate(self.batteries()):
+                send_battery(codec, number, *battery)
             codec.home_position_send(*degrees(0j), 0, 0, 0, 0, [1, 0, 0, 0], 0, 0, 0)
 
     def _listen(self):
@@ -214,17 +250,16 @@ class Airfield:
                         self._obey(message, message.get_type())
 
     def _obey(self, message, name):
-        if name.startswith("SET_"):
+        answer_request(self.codec, message, self.parameters, self.version, self.is_px4)
+        if name == "SET_POSITION_TARGET_GLOBAL_INT":
+            self._wanted_height = message.alt if self.mode == self.following else None
+        elif name.startswith("SET_"):
             self._setpoint, self._setpoint_at = message, self.now
-        elif name == "COMMAND_INT" and message.command == 43001:
-            self._wanted_height = message.z if self.mode == self.following else None
         elif name == "COMMAND_INT" and self.mode == self.following:
+            self._wanted_height = message.z
             self._loiter = place_of(message.x, message.y), message.param3 * (2 * message.param4 - 1)
-        elif name == "PARAM_REQUEST_READ" and message.param_id in self.parameters:
-            value, kind = self.parameters[message.param_id], mavlink.MAV_PARAM_TYPE_REAL32
-            if self.is_px4 and isinstance(value, int):
-                (value,), kind = struct.unpack("f", struct.pack("i", value)), 6
-            self.codec.param_value_send(message.param_id.encode(), value, kind, 1, 0)
+        elif name == "MISSION_REQUEST_LIST" and self.is_mavlink_1:
+            self.codec.mission_ack_send(7, 191, mavlink.MAV_MISSION_UNSUPPORTED)
         elif name == "MISSION_REQUEST_LIST":
             self.codec.mission_count_send(7, 191, len(self.fence), 1)
         elif name == "MISSION_REQUEST_INT":
@@ -248,5 +283,6 @@ def airfield(firmware=ARDUCOPTER, scenario=None, **options):
     names = {message.get_type() for _, message in field.heard}
     assert not names & {"SET_MODE", "PARAM_SET", "MISSION_COUNT", "MISSION_CLEAR_ALL"}
     assert {message.command for message in field.sent("COMMAND_LONG")} <= {178, 511, 512}
-    allowed = {(192, 0), (43001, 0)} if field.scenario.terrain else {(192, 0)}
-    assert {(one.command, one.param2) for one in field.sent("COMMAND_INT")} <= allowed
+    assert {(one.command, one.param2) for one in field.sent("COMMAND_INT")} <= {(192, 0)}
+    # Nor was any text cut off in mid-clause.
+    assert [text for text in field.spoken() if text.endswith("...")] == []

@@ -11,6 +11,7 @@ from typing import Any
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from rigs.cessna import Cessna
+from rigs.firmware import DEFAULTS, SAFE_PX4, answer_request, send_battery
 
 _GRAVITY = 9.80665
 _EQUATOR, _ECCENTRICITY_SQUARED = 6378137.0, 0.00669438
@@ -35,6 +36,8 @@ class MavlinkFront:
         self._codec = mavlink.MAVLink(self, 1, 1)
         self.time, self.silent, self.armed = 100.0, False, True
         self.heard: list[tuple[float, Any]] = []
+        is_px4 = kind == "px4"
+        self.parameters = DEFAULTS["px4_plane"] | SAFE_PX4 if is_px4 else dict(DEFAULTS[kind])
         self.reboot()
 
     def reboot(self) -> None:
@@ -81,8 +84,11 @@ class MavlinkFront:
 
     def _obey(self, message: Any) -> None:
         self.heard.append((self.time, message))
-        name = message.get_type()
-        if name == "COMMAND_LONG" and message.command == mavlink.MAV_CMD_SET_MESSAGE_INTERVAL:
+        name, is_px4 = message.get_type(), self.kind == "px4"
+        answer_request(self._codec, message, self.parameters, (1, 17) if is_px4 else (4, 8), is_px4)
+        if name == "MISSION_REQUEST_LIST":
+            self._codec.mission_count_send(1, message.get_srcComponent(), 0, message.mission_type)
+        elif name == "COMMAND_LONG" and message.command == mavlink.MAV_CMD_SET_MESSAGE_INTERVAL:
             self._intervals[int(message.param1)] = message.param2 / 1e6
         elif (self.kind, name, getattr(message, "type_mask", 0)) in (
             ("arduplane", "SET_ATTITUDE_TARGET", 0xFE),
@@ -133,6 +139,15 @@ class MavlinkFront:
             codec.vfr_hud_send(
                 aircraft.indicated_airspeed, math.hypot(*aircraft.velocity), 0, 50, height, 0
             )
+        elif name == "SYS_STATUS":
+            codec.sys_status_send(*[0] * 13)
+        elif name == "EXTENDED_SYS_STATE":
+            codec.extended_sys_state_send(0, mavlink.MAV_LANDED_STATE_IN_AIR)
+        elif name == "BATTERY_STATUS":
+            send_battery(codec, 0, 0.9, 12.3)
+        elif name == "HOME_POSITION":
+            home = round(1e7 * self._home[0]), round(1e7 * self._home[1])
+            codec.home_position_send(*home, 0, 0, 0, 0, [1, 0, 0, 0], 0, 0, 0)
         elif name == "WIND":
             source = math.degrees(math.atan2(-wind_east, -wind_north))
             codec.wind_send(source, math.hypot(wind_north, wind_east), 0)

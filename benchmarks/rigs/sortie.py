@@ -22,6 +22,7 @@ from rigs.probe import Probe
 SCENARIO = "light_aircraft"
 STEP = 0.05
 
+_ENGAGE = "mavlink_bridge/engage"
 _LEAD = 0.11  # seconds by which the simulation may outrun a node that is answering
 _STALL = 0.5  # wall seconds after which a node counts as not answering
 _IDLE_STEP = 0.008  # wall seconds for a step when none is
@@ -72,12 +73,9 @@ class Sortie:
             self._advance_by_one_pose(lambda: True)
 
     def engage(self) -> None:
-        """Do as a crew does: select the mode before the call, and again after it for PX4."""
+        """Select the mode and call until the preflight check passes. PX4 needs the mode again."""
         self.front.select(True)
-        self.fly(1.5)
-        reply = self.probe.call("mavlink_bridge/engage")
-        if not reply.success:
-            raise RuntimeError(reply.message)
+        self.probe.until(lambda: len(self.fly(1.5)) and self.probe.call(_ENGAGE).success)
         while not self.front.following:
             self.fly(0.25)
             self.front.select(True)

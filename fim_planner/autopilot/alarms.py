@@ -60,10 +60,15 @@ class Alarms:
         """Remember what may be the cause of an alarm."""
         self._warnings.append((now, warning))
 
+    def allows_steering(self, now: float) -> bool:
+        """Return whether there is a failsafe, with no breach and with navigation still healthy."""
+        is_lost = (self._unhealthy or 0) & mavlink.MAV_SYS_STATUS_AHRS
+        return self._failsafe == "failsafe" and not (is_lost or self._is_breached(now))
+
     def active(self, now: float) -> str:
         """Return what is wrong now, with its likely causes, or else nothing."""
         caused = bool(self._failsafe) and self._breach_at >= self._began - _BEFORE
-        breach = self._breach if caused or now - self._breach_at <= _BREACH_LIFETIME else ""
+        breach = self._breach if caused or self._is_breached(now) else ""
         if not (name := " and ".join(filter(None, [breach, self._failsafe]))):
             self._began, self._causes = math.inf, {}
             return ""
@@ -72,3 +77,6 @@ class Alarms:
             recent = [text for time, text in self._warnings if time >= self._began - _BEFORE]
             self._causes |= dict.fromkeys(recent)
         return f"{name} ({'; '.join(self._causes)})" if self._causes else name
+
+    def _is_breached(self, now: float) -> bool:
+        return now - self._breach_at <= _BREACH_LIFETIME

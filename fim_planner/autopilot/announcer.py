@@ -4,6 +4,7 @@ import math
 from collections import deque
 from typing import Any
 
+import numpy as np
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from fim_planner.autopilot.downlink import SPOKEN, TEXT_LENGTH, plain, text_message
@@ -36,10 +37,19 @@ class Announcer:
         """The targets whose finds stand, the latest last."""
         return list(self._finds.found)
 
+    @property
+    def detected(self) -> list[int]:
+        """The targets whose estimates rest on detections. The mean of a prior is no estimate."""
+        belief, prior = self._belief, self._scenario.prior
+        if belief.clouds:
+            is_detected = np.array([cloud.heard for cloud in belief.clouds])
+        else:  # a Gaussian does not say what it rests on
+            has_changed = ~np.isclose(belief.radii, prior.radii, rtol=1e-3)
+            is_detected = has_changed & ~self._scenario.wide_targets(belief)
+        return sorted({*np.flatnonzero(is_detected).tolist(), *self._finds.found})
+
     def next_text(self, frame: LocalFrame, now: float) -> Any:
         """Return the message that is due, if any. Each is repeated, lest it be lost."""
-        if self._said_at == -math.inf:  # a better prior than the scenario's may be on its way
-            self._said_at = now - _ESTIMATE_PERIOD / 2
         if abs(now - self._said_at) < (_FIND_PERIOD if self._fresh else _ESTIMATE_PERIOD):
             return None
         self._said_at, severity = now, mavlink.MAV_SEVERITY_INFO
@@ -47,7 +57,7 @@ class Announcer:
             (target, found, _), severity = self._fresh.popleft(), SPOKEN
             if not found:
                 return text_message(SPOKEN, f"WITHDRAWN: the find of {self._name(target)}")
-        elif due := [k for k in range(self._scenario.prior.targets) if self._is_due(k, now)]:
+        elif due := [k for k in self.detected if self._is_due(k, now)]:
             target = min(due, key=lambda k: self._told.get(k, (-math.inf,))[0])
         else:
             return None

@@ -65,11 +65,14 @@ class Bridge:
         """Whether the `reason` is a failsafe, a breach or a quad-chute."""
         self.holding = False
         """Whether, though disengaged, it keeps PX4 out of its failsafe until the pilot acts."""
+        self.has_steered = False
+        """Whether it has been engaged since the pilot last selected the mode."""
         self.has_switches = False
         """Whether to ask for the transmitter's channels."""
         self.least_climb = -math.inf
         """What keeps the circle that is flown without us clear of the ground."""
         self._climb: float | None = None
+        self._on_the_spot = False
         self.vehicle: Vehicle | None = None
         self._has_met, self._stranger = False, ""
         self._system, self._rate, self._speed_requests = options.system_id, 0.0, 0
@@ -80,15 +83,25 @@ class Bridge:
         self._heartbeats = RateLimit()
         self._mode_requests, self._climb_requests = RateLimit(), RateLimit()
 
-    def command(self, heading_rate: float, now: float, climb_rate: float | None = None) -> None:
-        """Take rad/s to the left, and m/s up or None to hold the height. Both must be finite."""
+    def command(
+        self,
+        heading_rate: float,
+        now: float,
+        climb_rate: float | None = None,
+        *,
+        on_the_spot: bool = False,
+    ) -> None:
+        """Take rad/s to the left, and m/s up or None to hold the height. Both must be finite.
+
+        With `on_the_spot`, a multirotor stops and yaws.
+        """
         for name, rate in (("turn", heading_rate), ("climb", climb_rate or 0.0)):
             if not math.isfinite(rate):
                 raise InputError(f"its {name} rate is not finite")
         if self.engagement is Engagement.ENGAGED or self.holding:
             limit = self._aircraft.max_turn_rate
             self._rate, self._commanded_at = min(max(heading_rate, -limit), limit), now
-            self._climb = climb_rate
+            self._climb, self._on_the_spot = climb_rate, on_the_spot
 
     def engage(self, now: float, objection: Callable[[State, Vehicle], str] | None = None) -> None:
         """Begin to pass commands on, or raise InputError to say why not.
@@ -99,17 +112,17 @@ class Bridge:
         if vehicle is None:
             raise InputError(self._stranger or "there is no link to an autopilot")
         if (state := self.telemetry.state) is None or self.telemetry_is_stale(now):
-            raise InputError("the autopilot reports no position and attitude")
-        if alarm := vehicle.alarm(now):
+            raise InputError("the autopilot reports no position")
+        if (alarm := vehicle.alarm(now)) and not vehicle.only_warns(now):
             # Setpoints alone would take PX4 out of its failsafe, and back into OFFBOARD.
-            raise InputError(f"the pilot must first clear this: {alarm}")
+            raise InputError(f"{alarm}; the pilot must clear that first")
         if hovering := vehicle.not_on_the_wing(now):
             raise InputError(hovering)
         if not self.is_flying():
             raise InputError("the aircraft is not flying")
         if not vehicle.following and not vehicle.autopilot.needs_priming:
             mode = vehicle.autopilot.mode_name
-            raise InputError(f"select {mode} first: the bridge never changes mode")
+            raise InputError(f"select {mode} first; the bridge never changes mode")
         if self.engagement is Engagement.ENGAGED:
             return
         if objection and (reason := objection(state, vehicle)):
@@ -170,7 +183,7 @@ class Bridge:
         for message, peer in received:
             self._take(message, peer, now)
         if self.engagement is Engagement.PRIMED and now - self._primed_at > PRIMING_TIMEOUT:
-            self.disengage("the pilot did not select the mode in time")
+            self.disengage("the mode was not selected")
         if beat := self._heartbeats.allows(now, 1.0):
             kind = mavlink.MAV_TYPE_ONBOARD_CONTROLLER, mavlink.MAV_AUTOPILOT_INVALID
             self.send(mavlink.MAVLink_heartbeat_message(*kind, 0, 0, mavlink.MAV_STATE_ACTIVE, 3))
@@ -203,10 +216,11 @@ class Bridge:
         if not is_heartbeat:
             return
         self.link.peer = peer
+        self.has_steered &= vehicle.following and vehicle.armed
         if not vehicle.armed:
             self.disengage("the aircraft was disarmed")
         elif not vehicle.following and vehicle.mode != mode:
-            self.disengage(f"the mode was changed to {vehicle.autopilot.mode_text(vehicle.mode)}")
+            self.disengage(f"mode is now {vehicle.autopilot.mode_text(vehicle.mode)}")
         elif vehicle.following and self.engagement is Engagement.PRIMED:
             self._enter(Engagement.ENGAGED, vehicle, now)
 
@@ -225,7 +239,7 @@ class Bridge:
 
     def _heed_alarms(self, vehicle: Vehicle, now: float) -> None:
         """The cause of a change of mode may be told after it, so it replaces any other reason."""
-        if alarm := vehicle.alarm(now):
+        if (alarm := vehicle.alarm(now)) and not vehicle.only_warns(now):
             self.engagement, self.reason, self.alarmed = Engagement.DISENGAGED, alarm, True
             self.holding = False
         elif hovering := vehicle.not_on_the_wing(now):
@@ -233,6 +247,7 @@ class Bridge:
 
     def _enter(self, phase: Engagement, vehicle: Vehicle, now: float) -> None:
         self.engagement, self.reason, self.alarmed, self.holding = phase, "", False, False
+        self.has_steered = phase is Engagement.ENGAGED
         self._primed_at, self._rate, self._last_step = now, 0.0, None
         self._speed_requests, self._climb, self.least_climb = _SPEED_REQUESTS, None, -math.inf
         # An aeroplane that needs priming would give up before the planner's first command.
@@ -311,6 +326,7 @@ class Bridge:
         climb, limit = self._climb, self._aircraft.max_climb_rate
         if climb is not None:
             climb = min(max(climb, self.least_climb, -limit), limit)
+        airspeed = 0.0 if self._on_the_spot else airspeed
         return Demand(rate, error, self.options.max_bank, airspeed, state, local_position, climb)
 
     def _airspeed(self) -> float:

@@ -4,9 +4,10 @@ import math
 import time
 
 from fim_planner.autopilot.bridge import Engagement
-from fim_planner.autopilot.director import Director
+from fim_planner.autopilot.director import ON_REQUEST, Director
 from fim_planner.autopilot.downlink import Notice
-from fim_planner.autopilot.keeper import TAKE_OVER
+from fim_planner.autopilot.findings import Severity
+from fim_planner.autopilot.keeper import BATTERY_LOW
 from fim_planner.mission.companions import (
     DEAF,
     DISTRUST,
@@ -16,28 +17,28 @@ from fim_planner.mission.companions import (
     UNFINISHED,
 )
 
-_PRESSING, _REMINDER, _SELDOM = 20.0, 60.0, 300.0  # seconds
+_SOON, _PRESSING, _REMINDER, _SELDOM = 3.0, 20.0, 60.0, 300.0  # seconds
 _SHARE_STEP = 0.1
 
 
 def phase_text(director: Director) -> str:
     bridge = director.bridge
-    if director.keeper.returning:
-        return "returning: battery low, flying home"
-    detail = bridge.reason + "; holding" * bridge.holding
     if bridge.engagement is Engagement.PRIMED and bridge.vehicle is not None:
-        detail = f"waiting for the pilot to select {bridge.vehicle.autopilot.mode_name}"
-    return ": ".join(filter(None, [bridge.engagement.value, detail]))
+        return f"primed: select {bridge.vehicle.autopilot.mode_name} now"
+    if director.keeper.returning:
+        return f"returning: {director.keeper.returning}, flying home"
+    text = ": ".join(filter(None, [bridge.engagement.value, bridge.reason]))
+    return f"{text}; holding" if bridge.holding else text
 
 
 def alerts(director: Director, now: float) -> dict[str, Notice]:
     """Return what the operator must hear before all else, by subject."""
     bridge, companions, found = director.bridge, director.companions, {}
     if bridge.has_engaged:
-        is_left_to_us = bridge.vehicle is not None and bridge.vehicle.following
-        waits = is_left_to_us and bridge.reason.endswith(TAKE_OVER)
-        period = _PRESSING if waits or director.keeper.returning else math.inf
+        period = _PRESSING if director.keeper.returning else math.inf
         found["phase"] = Notice(f"Search {phase_text(director)}", period)
+    if why := _why_the_pilot_is_needed(director, now):
+        found["pilot"] = Notice(f"Pilot, take over: {why}", _PRESSING, _SOON)
     if problem := companions.value("estimator", DISTRUST):
         found["trust"] = Notice(f"DO NOT TRUST: {problem}", _REMINDER, _PRESSING)
     if bridge.is_flying() and (why := _deafness(director)):
@@ -48,16 +49,13 @@ def alerts(director: Director, now: float) -> dict[str, Notice]:
 
 
 def notices(director: Director) -> dict[str, Notice]:
-    """Return the rest. A ground station may connect late, so on the ground each is repeated."""
+    """Return the rest. On the ground each is repeated, lest a ground station have missed it."""
     bridge, value = director.bridge, lambda key: director.companions.value("estimator", key)
     period = math.inf if bridge.is_flying() else _REMINDER
-    found = {}
-    if bridge.engagement is Engagement.ENGAGED:
-        for subject, text in director.troubles().items():
-            pause = _REMINDER if subject in ("following", "position") else _SELDOM
-            found[subject] = Notice(_sentence(text), pause, pause)
-    elif bridge.engagement is Engagement.DISENGAGED and not _is_spent(director):
-        found["ready"] = Notice(_readiness(director), period, 3.0)
+    found = _preflight_report(director, period)
+    for subject, text in director.troubles().items():
+        pause = _REMINDER if subject in ("following", "position") else _SELDOM
+        found[subject] = Notice(_sentence(text), pause, pause)
     share = math.floor(_number(value(SEARCHED)) / _SHARE_STEP) * _SHARE_STEP
     if share and director.knows_area:
         found["share"] = Notice(f"Searched {share:.0%}", pause=_PRESSING)
@@ -68,21 +66,41 @@ def notices(director: Director) -> dict[str, Notice]:
     elif value(UNFINISHED):
         text = f"Unfinished search, {_number(value(UNFINISHED)):.0%} done: resume it?"
         found["resume"] = Notice(text, period)
-    for subject, text in director.cautions().items():
-        found[subject] = Notice(_sentence(text), 2.0 * period, _PRESSING)
     return found
 
 
-def _is_spent(director: Director) -> bool:
-    has_come_home = director.bridge.reason.endswith(TAKE_OVER) and director.bridge.is_flying()
-    return has_come_home or not director.keeper.seconds_to_spare
+def _preflight_report(director: Director, period: float) -> dict[str, Notice]:
+    """Each fault and warning has a text of its own, and the verdict comes after them all."""
+    is_idle = director.bridge.engagement is Engagement.DISENGAGED
+    texts, pending, warnings = {}, [], 0
+    for subject, text, severity in director.findings:
+        if severity is Severity.PENDING:
+            pending.append(text)
+        elif severity is Severity.FAULT:
+            texts[subject] = f"{'Search not ready' if is_idle else 'Unsafe'}: {text}"
+        else:
+            texts[subject], warnings = _sentence(text), warnings + 1
+    is_needed = is_idle and not (
+        director.bridge.has_steered and director.bridge.reason != ON_REQUEST
+    )
+    if is_needed and pending:
+        texts["ready"] = f"Search not ready: {pending[0]}"
+    elif is_needed and not director.why_not_ready:
+        count = "1 warning" if warnings == 1 else f"{warnings} warnings"
+        texts["ready"] = f"Search ready, with {count}" if warnings else "Search ready"
+    return {subject: Notice(text, period, _SOON) for subject, text in texts.items()}
 
 
-def _readiness(director: Director) -> str:
-    if director.bridge.telemetry.state is None:
-        return "Search not ready: the autopilot has no position"
-    why = director.not_ready().partition("; ")[0]
-    return f"Search not ready: {why}" if why else "Search ready"
+def _why_the_pilot_is_needed(director: Director, now: float) -> str:
+    """Return why an aircraft in the bridge's mode is steered by nobody, or nothing."""
+    bridge = director.bridge
+    if bridge.vehicle is None or not (bridge.vehicle.following and bridge.is_flying()):
+        return ""
+    if bridge.engagement is Engagement.ENGAGED:
+        return "no position" if bridge.telemetry_is_stale(now) else ""
+    if bridge.has_steered and bridge.reason != ON_REQUEST:
+        return bridge.reason
+    return "" if director.keeper.seconds_to_spare else BATTERY_LOW
 
 
 def _deafness(director: Director) -> str:

@@ -1,15 +1,21 @@
 """Run a search on one aircraft: where it may fly, whether it may begin, and when it must end."""
 
 import time
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
+from fim_planner.autopilot.battery import Thresholds
 from fim_planner.autopilot.bridge import Bridge, Engagement
+from fim_planner.autopilot.findings import Finding, Severity
+from fim_planner.autopilot.flyable_area import area_cut_off
 from fim_planner.autopilot.keeper import Keeper
 from fim_planner.autopilot.mismatch import mismatches, out_of_hearing, require_bank
 from fim_planner.autopilot.options import SearchOptions
-from fim_planner.autopilot.readiness import off_its_level, too_far, too_low
+from fim_planner.autopilot.preflight import CHARGE_CHECK, PreflightCheck
+from fim_planner.autopilot.readiness import off_its_level, too_low
+from fim_planner.autopilot.safeguards.firmware import Geofence
 from fim_planner.autopilot.survey import Survey
 from fim_planner.autopilot.telemetry import State, Vector
 from fim_planner.autopilot.vehicle import Vehicle
@@ -20,10 +26,9 @@ from fim_planner.model.belief import Belief
 from fim_planner.scenario.problem import Scenario
 from fim_planner.scenario.site import Site
 
-_SURVEY_RATE = 2.0  # Hz
-_ABOVE_FAILSAFE = 0.03  # of the battery, so that the aircraft is home before the autopilot acts
-_WORTH_BEGINNING = 10.0  # seconds of search
-_HEARING_RATE = 0.2  # Hz
+ON_REQUEST = "on request"
+
+_REVIEW_RATE, _AREA_RATE = 2.0, 0.2  # Hz
 _PLACES = 100  # of each prior, over which the highest flight is looked for
 
 
@@ -39,15 +44,25 @@ class Director:
         self.site: Site | None = None
         self.keeper, self.companions = Keeper(bridge, scenario), Companions()
         self.is_compiled = False
-        """Until the kernels of homing are, it cannot wait for them and so does without."""
-        self.site_problem = self._out_of_hearing = ""
+        """Whether the kernels that fly home are. Nothing is engaged until then."""
+        self.findings: list[Finding] = []
+        """The latest result of the preflight check, which runs for as long as there is a link."""
+        self.is_surveyed = False
+        """Whether that result is whole, so that what is not in it has been corrected."""
+        self._of_aircraft: list[Finding] = []
+        self._of_area: list[Finding] = []
         self._highest = self._highest_above_home()
         self._survey: Survey | None = None
-        self._surveys, self._hearings = RateLimit(), RateLimit()
+        self._reviews, self._area_reviews = RateLimit(), RateLimit()
 
     @property
     def is_searching(self) -> bool:
         return self.bridge.engagement is Engagement.ENGAGED and not self.keeper.returning
+
+    @property
+    def why_not_ready(self) -> str:
+        """What blocks a search however the aircraft flies, or nothing."""
+        return _first_block(self.findings)
 
     @property
     def knows_area(self) -> bool:
@@ -78,56 +93,56 @@ class Director:
             self.keeper.command(turn_rate, climb_rate, now)
 
     def engage(self, now: float) -> None:
-        """Raises InputError to say why not."""
-        if self.keeper.returning:
-            raise InputError("the battery is low, and it is flying home")
-        self.bridge.engage(now, self._objection)
+        """Begin the search, or take it up again on a return that was asked for.
 
-    def release(self, reason: str) -> None:
-        self.keeper.returning = False
-        self.bridge.release(reason)
+        Raises InputError to say why not.
+        """
+        if self.keeper.returning not in ("", ON_REQUEST):
+            raise InputError(f"{self.keeper.returning}, flying home")
+        self._review(now)
+        if self.keeper.returning and self.why_not_ready:
+            raise InputError(self.why_not_ready)
+        self.bridge.engage(now, lambda *flight: self._objection(self.findings, *flight))
+        self.keeper.returning = ""
+
+    def come_home(self, now: float) -> None:
+        """Fly home inside the airspace, engaged or not. Raises InputError to say why not."""
+        self._review(now)
+        self.bridge.engage(now, lambda *flight: self._objection(self._of_aircraft, *flight))
+        self.keeper.fly_home(ON_REQUEST)
+
+    def release(self) -> None:
+        """Disengage, as the operator asks."""
+        self.keeper.returning = ""
+        self.bridge.release(ON_REQUEST)
 
     def poll(self, now: float) -> list[Any]:
         """Return the messages that have come, from anyone."""
         bridge, received = self.bridge, self.bridge.poll(now)
         self.companions.listen(time.monotonic())
-        self.keeper.observe(now)
         if (vehicle := bridge.vehicle) is None:
+            self.keeper.returning, self.findings, self.is_surveyed = "", [], False
             return received
+        is_trusted = vehicle.is_px4 or CHARGE_CHECK in self.options.skipped_checks
+        self.keeper.observe(vehicle, trusts_charge=is_trusted)
         if self._survey is None or self._survey.vehicle is not vehicle:
-            self._survey = Survey(vehicle, self._stated.aircraft, bool(self._stated.terrain))
+            self._survey = Survey(vehicle, self._stated)
+            self._check = PreflightCheck(bridge, self.keeper, self._survey)
+            self._reviews = RateLimit()
+        if self._reviews.allows(now, _REVIEW_RATE):
+            self._review(now)
         for request in self._survey.exchange(list(filter(vehicle.has_sent, received)), now):
             bridge.send(request)
-        if self._surveys.allows(now, _SURVEY_RATE):
-            self._follow_site(self._survey)
+        if self.is_searching and vehicle.only_warns(now):
+            self._end_search(vehicle.alarm(now))
         if self.is_compiled:
-            # A QuadPlane that may hover in GUIDED would do so near the middle of a circle.
-            may_hover = self._survey.parameters.values.get("Q_GUIDED_MODE", 0)
-            self.keeper.steer(now, self._reserve(self._survey), not may_hover)
-            if self._hearings.allows(now, _HEARING_RATE):
-                self._out_of_hearing = out_of_hearing(self.scenario, self.belief)
+            self.keeper.steer(now, self._thresholds(self._survey), self._survey.overrun)
         return received
-
-    def not_ready(self) -> str:
-        """Return why no search could begin, however the aircraft flew."""
-        waiting = self.companions.not_ready(self.options.required, time.monotonic())
-        return self.site_problem or self._ground_problem() or waiting
-
-    def cautions(self) -> dict[str, str]:
-        """Return what a crew should mend before take-off, by subject."""
-        found = {"hearing": self._out_of_hearing} if self._out_of_hearing else {}
-        if (survey := self._survey) is None or not survey.parameters.settled:
-            return found
-        if (ceiling := survey.safeguards.ceiling) > 0.0 and ceiling <= (z := self._highest):
-            found["ceiling"] = f"the fence's ceiling of {ceiling:g} m is not above {z:g} m"
-        if self.options.return_home and self.keeper.battery.level is None:
-            found["battery"] = "no battery level, so it will not fly home"
-        return found | dict(survey.safeguards.cautions)
 
     def troubles(self) -> dict[str, str]:
         """Return what is wrong with the flight, by subject."""
         telemetry = self.bridge.telemetry
-        if telemetry.state is None or not self.bridge.is_flying():
+        if telemetry.state is None or self.bridge.engagement is not Engagement.ENGAGED:
             return {}
         found = mismatches(
             self.scenario,
@@ -137,27 +152,46 @@ class Director:
         )
         return self.keeper.watch.warnings(telemetry.state.time) | found
 
-    def _objection(self, state: State, vehicle: Vehicle) -> str:
-        options, position = self.options, self.position_of(state)
-        is_flat = self.keeper.seconds_to_spare < _WORTH_BEGINNING
+    def _end_search(self, alarm: str) -> None:
+        """The autopilot has raised a failsafe and does nothing about it."""
+        if self.options.return_home:
+            self.keeper.fly_home("failsafe")
+        else:
+            self.bridge.release(alarm)
+
+    def _review(self, now: float) -> None:
+        """Follow the autopilot's fence and parameters, and run the preflight check."""
+        if (survey := self._survey) is None or survey.vehicle is not self.bridge.vehicle:
+            return
+        options, check = self.options, self._check
+        survey.review(options, self.keeper.batteries, self._highest)
+        found, has_site = self._follow_site(survey)
+        if not self.is_compiled:
+            found, has_site = [*found, Finding("ready", "compiling", Severity.PENDING)], False
+        found += check.of_aircraft(options, self.scenario.terrain, has_site, now)
+        self._of_aircraft = list(dict.fromkeys(found))
+        self.is_surveyed = has_site and all(one.severity is not Severity.PENDING for one in found)
+        if has_site and self._area_reviews.allows(now, _AREA_RATE):
+            self._of_area = self._area_findings(survey)
+        of_search = check.of_search(options, self.belief, self.companions, now)
+        self.findings = self._of_aircraft + (self._of_area if has_site else []) + of_search
+
+    def _objection(self, findings: list[Finding], state: State, vehicle: Vehicle) -> str:
+        position, share = self.position_of(state), self.options.min_altitude_share
         return (
-            self.site_problem
-            or too_far(self.belief, position[:2], options.max_distance)
-            or self._ground_problem()
-            or too_low(
-                self.scenario.heights, position, options.min_altitude_share, vehicle.taking_off
-            )
-            or off_its_level(self.scenario, position, options.min_altitude_share)
-            or "the battery is too low; change it, or lower battery_reserve" * is_flat
-            or self.not_ready()
+            _first_block(findings)
+            or too_low(self.scenario.heights, position, share, vehicle.taking_off)
+            or off_its_level(self.scenario, position, share)
         )
 
-    def _ground_problem(self) -> str:
-        if (terrain := self.scenario.terrain) is None:
-            return ""
-        if self.site is None:  # which brings the margin, and the ground round home
-            return "the autopilot's settings are being read"
-        return self.keeper.tie.objection(terrain, self.options.max_height_error)
+    def _area_findings(self, survey: Survey) -> list[Finding]:
+        assert self.site is not None
+        fence = survey.geofence if self.options.keep_to_fence else Geofence()
+        texts = {
+            "flyable area": area_cut_off(self.scenario, self.site, fence),
+            "detection range": out_of_hearing(self.scenario, self.belief),
+        }
+        return [Finding(name, text, Severity.WARNING) for name, text in texts.items() if text]
 
     def _highest_above_home(self) -> float:
         heights, home = self.scenario.heights, self.keeper.home
@@ -166,29 +200,42 @@ class Director:
         places = np.vstack([cloud.samples(_PLACES) for cloud in self.scenario.prior.as_clouds()])
         return round(float(heights.flight_z(*places.T).max() - heights.ground_at(*home)))
 
-    def _reserve(self, survey: Survey) -> float | None:
-        floor = survey.safeguards.battery_floor
-        reserve = max(self.options.battery_reserve, floor and floor + _ABOVE_FAILSAFE)
-        return reserve if self.options.return_home else None
+    def _thresholds(self, survey: Survey) -> dict[int, Thresholds]:
+        """The flight ends above both the crew's reserve and the autopilot's own alarms."""
+        reserve = self.options.battery_reserve
+        return {
+            number: least._replace(charge=max(least.charge, reserve))
+            for number, least in survey.thresholds.items()
+        }
 
-    def _follow_site(self, survey: Survey) -> None:
-        """A fence that cannot be flown in ends the search, and the last one stays in force."""
+    def _follow_site(self, survey: Survey) -> tuple[list[Finding], bool]:
+        """Return any fault of the fence, and whether the site is that of the present settings.
+
+        A fence that cannot be flown in ends the search, and the last one stays in force.
+        """
         frame, home = self.bridge.telemetry.frame, self.keeper.home
         try:
-            site = survey.site(frame, home, self.options) if frame and home else None
+            site = survey.site(frame, home) if frame and home else None
             if site and not (self.site and self.site.text == site.text):
                 self._move_to(Site.parse(site.text))
-            self.site_problem = ""
+                survey.review(self.options, self.keeper.batteries, self._highest)
         except InputError as error:
-            self.site_problem = str(error)
             if not self.keeper.returning:
-                self.bridge.release(self.site_problem)
+                self.bridge.release(str(error))
+            return [Finding("fence", str(error))], False
+        return [], site is not None
 
     def _move_to(self, site: Site) -> None:
         scenario = site.applied_to(self._stated)
         require_bank(scenario, self.bridge.options.max_bank)
         if self.belief is self.scenario.prior or not site.has_area_of(self.site or site):
             self.belief = scenario.prior
-        self.scenario, self.site = scenario, site
+        self.scenario, self.site, self._area_reviews = scenario, site, RateLimit()
         self.keeper.move_to(scenario, self.belief)
         self._highest = self._highest_above_home()
+
+
+def _first_block(findings: Iterable[Finding]) -> str:
+    """Return the text of a fault, or else of what is pending, or else nothing."""
+    blocks = [one for one in findings if one.blocks]
+    return min(blocks, key=lambda one: one.severity is Severity.PENDING).text if blocks else ""

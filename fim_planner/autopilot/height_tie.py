@@ -14,9 +14,9 @@ class HeightTie:
     def __init__(self) -> None:
         self._home: tuple[Place, float] | None = None
 
-    def note(self, state: State, home: Place | None, is_flying: bool) -> None:
+    def note(self, state: State, home: Place, is_flying: bool) -> None:
         """A home that is moved in flight changes nothing, as it need not be on the ground."""
-        if home and not (is_flying and self._home):
+        if not (is_flying and self._home):
             self._home = home, state.above_sea - state.position[2]
 
     def gap(self, terrain: Terrain) -> float | None:
@@ -28,10 +28,10 @@ class HeightTie:
     def objection(self, terrain: Terrain, most: float) -> str:
         """Return why the aircraft's elevation cannot be believed, or nothing."""
         if (gap := self.gap(terrain)) is None:
-            return "the elevation model has no ground at home" if self._home else "home is unknown"
+            return "the terrain lacks home; get a wider elevation model"
         if abs(gap) <= (most or terrain.clearance):
             return ""
         return (
-            f"the terrain has home {abs(gap):.0f} m {'higher' if gap > 0.0 else 'lower'} than the "
-            "autopilot does; check its file and unit, or raise max_height_error"
+            f"the terrain is {abs(gap):.0f} m too {'high' if gap > 0.0 else 'low'}, against the "
+            "autopilot's height of home; check its file and unit, or raise max_height_error"
         )

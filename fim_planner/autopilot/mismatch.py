@@ -38,7 +38,7 @@ def mismatches(
             *winds
         )
     if (bank := _steepest_bank(scenario)) > max_bank:
-        found["bank"] = f"the scenario's turn rate needs {bank:.2f} rad of bank, above max_bank"
+        found["bank"] = f"turns need {bank:.2f} rad of bank, above max_bank"
     return found
 
 
@@ -51,10 +51,10 @@ def _wrong_height(scenario: Scenario, position: Vector) -> str:
     if abs(z - wanted) <= TOLERANCE * heights.altitude:
         return ""
     if terrain:  # one that can climb is on its way
-        text = f"elevation is {z:.0f} m, not the {wanted:.0f} m that the search is planned for"
+        text = f"elevation is {z:.0f} m, not the planned {wanted:.0f}"
         return "" if scenario.aircraft.max_climb_rate else text
-    text = f"altitude is {z:.0f} m above home, not the scenario's {wanted:g}"
-    return text + f", so {height:.0f} m above its ground" * bool(heights.ground_z)
+    text = f"altitude is {z:.0f} m, not the scenario's {wanted:g}"
+    return f"{text}; that is {height:.0f} m above its ground" if heights.ground_z else text
 
 
 def out_of_hearing(scenario: Scenario, belief: Belief | None = None) -> str:
@@ -67,15 +67,15 @@ def out_of_hearing(scenario: Scenario, belief: Belief | None = None) -> str:
         gaps = [scenario.airspace.shape.distance(Point(one)) for one in cloud.samples(_PLACES)]
         if np.median(gaps) > scenario.footprint.reach:
             name = scenario.target_name(target)
-            return f"most of the prior of target {name} cannot be heard from inside the airspace"
+            return f"most of the prior is beyond detection, for target {name}, from the airspace"
     return ""
 
 
 def require_bank(scenario: Scenario, max_bank: float) -> None:
     if scenario.airspace and (bank := _steepest_bank(scenario)) > max_bank:
         raise InputError(
-            f"the scenario's turn rate needs {bank:.2f} rad of bank, above max_bank, so its "
-            "airspace could not be kept; lower max_turn_rate or raise max_bank"
+            f"max_bank is too small; the scenario's turn rate needs {bank:.2f} rad, so its "
+            "airspace could not be kept. Lower max_turn_rate or raise max_bank"
         )
 
 

@@ -23,7 +23,7 @@ class _Multirotor:
         self.reset()
 
     def reset(self) -> None:
-        self._began: tuple[float, float, float] | None = None
+        self._last: tuple[float, float, float] | None = None
 
     def setpoint(self, demand: Demand, address: Address) -> Any:
         """Even a height is held by a climb rate: ArduCopter takes all axes or none."""
@@ -31,11 +31,12 @@ class _Multirotor:
         heading = state.attitude.heading + demand.heading_error
         cos, sin = math.cos(heading), math.sin(heading)
         forward = max(state.velocity[0] * cos + state.velocity[1] * sin, 0.0)
-        self._began = then, first_speed, first_height = self._began or (state.time, forward, height)
-        speed = min(first_speed + _ACCELERATION * (state.time - then), demand.airspeed)
-        climb = min(max(_HEIGHT_GAIN * (first_height - height), -_MOST_CLIMB), _MOST_CLIMB)
+        then, speed, held_height = self._last or (state.time, forward, height)
+        speed = min(speed + _ACCELERATION * (state.time - then), demand.airspeed)
+        climb = min(max(_HEIGHT_GAIN * (held_height - height), -_MOST_CLIMB), _MOST_CLIMB)
         if demand.climb_rate is not None:
-            climb, self._began = demand.climb_rate, (then, first_speed, height)
+            climb, held_height = demand.climb_rate, height
+        self._last = state.time, speed, held_height
         return _message(
             address,
             _NO_POSITION,

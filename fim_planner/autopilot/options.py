@@ -16,6 +16,7 @@ class SearchOptions:
     require_estimator: bool = False
     require_receiver: bool = False
     require_planner: bool = False
+    skip_checks: str = ""
     search_area: str = "scenario"
     keep_to_fence: bool = True
     overrun: float = 0.0
@@ -26,9 +27,14 @@ class SearchOptions:
     engage_channel: int = 0
     dismiss_channel: int = 0
     resume_channel: int = 0
+    home_channel: int = 0
     map_marker: str = "photo"
 
     @property
     def required(self) -> list[str]:
         """The nodes that must be ready."""
         return [p for p in PARTS if getattr(self, f"require_{p}")]
+
+    @property
+    def skipped_checks(self) -> list[str]:
+        return self.skip_checks.upper().replace(",", " ").split()

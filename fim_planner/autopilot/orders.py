@@ -18,6 +18,7 @@ class Instruction(IntEnum):
     DISENGAGE = 2
     DISMISS = 3
     RESUME = 4
+    RETURN = 5
 
 
 class Switches:
@@ -48,6 +49,7 @@ def channels_of(options: SearchOptions) -> dict[Instruction, int]:
         Instruction.ENGAGE: options.engage_channel,
         Instruction.DISMISS: options.dismiss_channel,
         Instruction.RESUME: options.resume_channel,
+        Instruction.RETURN: options.home_channel,
     }
     return {order: channel for order, channel in channels.items() if channel}
 

@@ -1,6 +1,7 @@
 """Estimates on a ground station's map. MAVLink has no message for that, so each is disguised."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
@@ -14,21 +15,35 @@ _PERIOD = 10.0  # seconds, within which no ground station drops a symbol
 _MOVED = 0.5  # of its radius, by which an estimate must move or shrink to earn another photo
 _FIRST_MMSI, _FIRST_ICAO = 999_000_000, 0xF1F000  # which no ship or aircraft is given
 _NO_STATUS = 15  # of a vessel
+_NO_CAMERA = 255  # an index that none of the aircraft's cameras has
 
 
 class Pins:
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._photos = scenario, 0
+        self._scenario, self._photos, self._photo = scenario, 0, _camera_feedback
         self._shown: dict[int, tuple[float, float, float, float]] = {}
 
-    def next_pin(self, kind: str, belief: Belief, frame: LocalFrame, now: float) -> Any:
-        """Return the message that is due, if any. The middle of a wide belief is no estimate."""
+    def take(self, message: Any) -> None:
+        """Note how the aircraft's own photos are reported, so that the pins use the same message.
+
+        QGroundControl ignores ArduPilot's CAMERA_FEEDBACK after any CAMERA_IMAGE_CAPTURED.
+        """
+        name = message.get_type()
+        is_px4 = name == "HEARTBEAT" and message.autopilot == mavlink.MAV_AUTOPILOT_PX4
+        if is_px4 or name == "CAMERA_IMAGE_CAPTURED":
+            self._photo = _captured_image
+
+    def next_pin(
+        self, kind: str, belief: Belief, detected: Iterable[int], frame: LocalFrame, now: float
+    ) -> Any:
+        """Return the message that is due, if any. The mean of a wide belief gets no pin."""
         if kind == "none":
             return None
+        is_wide = self._scenario.wide_targets(belief)
         estimates = {
             target: (*belief.means[target, :2].tolist(), float(belief.radii[target]))
-            for target, is_wide in enumerate(self._scenario.wide_targets(belief))
-            if not is_wide
+            for target in detected
+            if not is_wide[target]
         }
         due = [k for k, estimate in estimates.items() if self._is_due(kind, k, estimate, now)]
         if not due:
@@ -42,7 +57,7 @@ class Pins:
         if kind == "traffic":
             return _traffic(target, latitude, longitude, b"TGT" + name)
         self._photos += 1
-        return _photo(self._photos, latitude, longitude)
+        return self._photo(self._photos, latitude, longitude)
 
     def _is_due(self, kind: str, target: int, estimate: tuple[float, ...], now: float) -> bool:
         """A photo's pin stays where it is for good, while the others move, and fade if not sent."""
@@ -53,7 +68,14 @@ class Pins:
         return abs(now - then) >= _PERIOD and (has_moved or kind != "photo")
 
 
-def _photo(index: int, latitude: int, longitude: int) -> Any:
+def _camera_feedback(index: int, latitude: int, longitude: int) -> Any:
+    heights, attitude, focal_length = (0.0, 0.0), (0.0, 0.0, 0.0), 0.0
+    return mavlink.MAVLink_camera_feedback_message(
+        0, 0, _NO_CAMERA, index % 2**16, latitude, longitude, *heights, *attitude, focal_length, 0
+    )
+
+
+def _captured_image(index: int, latitude: int, longitude: int) -> Any:
     level, taken = [1.0, 0.0, 0.0, 0.0], 1
     return mavlink.MAVLink_camera_image_captured_message(
         0, 0, 0, latitude, longitude, 0, 0, level, index, taken, b""

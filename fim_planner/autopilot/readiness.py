@@ -19,7 +19,7 @@ def too_far(belief: Belief, place: Sequence[float], max_distance: float) -> str:
     if distance <= max_distance:
         return ""
     return (
-        f"the search area is {distance / 1e3:.1f} km away; "
+        f"the area is {distance / 1e3:.1f} km away; "
         "check the origin and the prior, or raise max_distance"
     )
 
@@ -42,8 +42,8 @@ def too_low(
     if z >= least:
         return ""
     state = "still taking off" if taking_off else "too low"
-    remedy = "" if taking_off else ", or lower min_altitude_share"
-    return f"the aircraft is {state}, at {z:.0f} m above {datum}; climb to {least:.0f} m{remedy}"
+    remedy = "" if taking_off else "; or lower min_altitude_share"
+    return f"{state}, climb to {least:.0f} m; it is {z:.0f} m above {datum}{remedy}"
 
 
 def off_its_level(scenario: Scenario, position: Sequence[float], least_share: float) -> str:
@@ -57,4 +57,4 @@ def off_its_level(scenario: Scenario, position: Sequence[float], least_share: fl
     if abs(error) <= _OWN_LEVEL * scenario.fleet.separation:
         return ""
     way = "descend" if error > 0.0 else "climb"
-    return f"each of the fleet has its own height; {way} {abs(error):.0f} m"
+    return f"{way} {abs(error):.0f} m to its own level; each of the fleet has one"

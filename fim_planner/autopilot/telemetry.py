@@ -6,6 +6,7 @@ from typing import Any
 
 from scipy.spatial.transform import Rotation
 
+from fim_planner.autopilot.battery import BatteryReport
 from fim_planner.autopilot.clock import BootClock
 from fim_planner.model.aircraft import wrap_angle
 from fim_planner.model.geodesy import LocalFrame
@@ -14,6 +15,7 @@ Vector = tuple[float, float, float]
 
 _POSITION_REPORTS = ("GLOBAL_POSITION_INT", "LOCAL_POSITION_NED")
 _REBOOT = 2.0  # seconds by which the autopilot's clock must go back
+_MOST_BATTERIES, _NO_CELL = 16, 65535
 _EARLIEST_UTC, _LATEST_UTC = 1.6e9, 2.0**31  # before a fix, it counts from its boot
 
 
@@ -62,8 +64,7 @@ class Telemetry:
         """The true one."""
         self.true_over_indicated = 1.0
         self.wind: tuple[float, float] | None = None
-        self.battery: float | None = None
-        """The share that is left."""
+        self.batteries: dict[int, BatteryReport] = {}
         self.home: tuple[float, float] | None = None
         """Its latitude and longitude."""
         self.utc: tuple[float, float] | None = None
@@ -93,7 +94,7 @@ class Telemetry:
             "VFR_HUD": self._read_airspeed,
             "WIND": self._read_ardupilot_wind,
             "WIND_COV": self._read_px4_wind,
-            "SYS_STATUS": self._read_battery,
+            "BATTERY_STATUS": self._read_battery,
             "HOME_POSITION": self._read_home,
             "SYSTEM_TIME": self._read_utc,
         }.get(name)
@@ -163,9 +164,14 @@ class Telemetry:
         return True
 
     def _read_battery(self, message: Any, now: float) -> bool:
-        # With no monitor, ArduPilot may report a voltage of zero beside any percentage.
-        known = 0 <= message.battery_remaining <= 100 and message.voltage_battery
-        self.battery = message.battery_remaining / 100 if known else None
+        cells = *message.voltages, *message.voltages_ext
+        voltage = sum(cell for cell in cells if cell != _NO_CELL) / 1e3
+        # With nothing connected, ArduPilot may report a voltage of zero beside any percentage.
+        if voltage and message.id < _MOST_BATTERIES:
+            percent, current = message.battery_remaining, message.current_battery
+            charge = percent / 100 if 0 <= percent <= 100 else math.nan
+            current = math.nan if current == -1 else current / 100
+            self.batteries[message.id] = BatteryReport(now, charge, voltage, current)
         return True
 
     def _read_home(self, message: Any, now: float) -> bool:

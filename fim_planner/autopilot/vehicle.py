@@ -44,8 +44,8 @@ class Vehicle:
         px4, self._vtol = heartbeat.autopilot == mavlink.MAV_AUTOPILOT_PX4, heartbeat.type in _VTOLS
         self.is_px4 = px4
         self.autopilot: Autopilot
-        self._winged = kind_of(heartbeat) == "fixed_wing"
-        if not self._winged:
+        self.is_winged = kind_of(heartbeat) == "fixed_wing"
+        if not self.is_winged:
             self.autopilot = Px4Multirotor() if px4 else ArduCopter()
         else:
             self.autopilot = Px4(px4_inverted) if px4 else ArduPlane()
@@ -59,6 +59,7 @@ class Vehicle:
         rates |= {
             mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: 5.0,
             mavlink.MAVLINK_MSG_ID_SYS_STATUS: 1.0,
+            mavlink.MAVLINK_MSG_ID_BATTERY_STATUS: 2.0,
             mavlink.MAVLINK_MSG_ID_HOME_POSITION: 1.0,
             mavlink.MAVLINK_MSG_ID_SYSTEM_TIME: 2.0,
         }
@@ -68,6 +69,19 @@ class Vehicle:
         self._landed_state = mavlink.MAV_LANDED_STATE_UNDEFINED
         self.heartbeat_at = self._state_at = -math.inf
         self._vtol_state = mavlink.MAV_VTOL_STATE_UNDEFINED
+        self.reports_fence: bool | None = None
+        """Whether the autopilot says that its fence is on, once it has said."""
+
+    @property
+    def has_reported_status(self) -> bool:
+        """Whether `reports_fence` and `is_vtol` are known."""
+        return self.reports_fence is not None and math.isfinite(self._state_at)
+
+    @property
+    def is_vtol(self) -> bool:
+        """A QuadPlane calls itself an aeroplane, and ArduCopter always says that it hovers."""
+        has_state = self._vtol_state != mavlink.MAV_VTOL_STATE_UNDEFINED
+        return self._vtol or (self.is_winged and has_state)
 
     @property
     def following(self) -> bool:
@@ -94,17 +108,22 @@ class Vehicle:
         elif message.get_type() == "EXTENDED_SYS_STATE":
             self._vtol_state, self._state_at = message.vtol_state, now
             self._landed_state = message.landed_state
+        elif message.get_type() == "SYS_STATUS":
+            enabled = message.onboard_control_sensors_enabled
+            self.reports_fence = bool(enabled & mavlink.MAV_SYS_STATUS_GEOFENCE)
 
     def alarm(self, now: float) -> str:
         """Return the failsafe or breach that is under way, or nothing."""
         alarm = self.alarms.active(now) if self.armed else ""
         return alarm and f"{alarm}, in {self.autopilot.mode_text(self.mode)}"
 
+    def only_warns(self, now: float) -> bool:
+        """Return whether a failsafe is under way that has left the steering to the bridge."""
+        return self.armed and self.following and self.alarms.allows_steering(now)
+
     def not_on_the_wing(self, now: float) -> str:
         """Return why a VTOL cannot be flown as an aeroplane, or nothing."""
-        # A QuadPlane calls itself an aeroplane, so its state is believed whatever its type.
-        # ArduCopter always says that it hovers.
-        if self._winged and self._vtol_state not in _ON_THE_WING:
-            return "the VTOL is hovering or in transition"
+        if self.is_vtol and self._vtol_state not in _ON_THE_WING:
+            return "the VTOL is not wing-borne"
         unknown = self._vtol and now - self._state_at > _STATE_LIFETIME
-        return "the VTOL does not report its state" if unknown else ""
+        return "the VTOL reports no state" if unknown else ""

@@ -60,6 +60,10 @@ class Watch:
             turn = wrap_angle(state.attitude.heading - last.attitude.heading)
             self._follow(state.time, commanded * step, turn, abs(velocity))
 
+    def forget_commands(self) -> None:
+        """Judge the aircraft afresh, as after it was told to stop."""
+        self._moments.clear()
+
     def warnings(self, time: float) -> dict[str, str]:
         """Return a sentence for each subject."""
         found = {}

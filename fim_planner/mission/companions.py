@@ -55,5 +55,5 @@ class Companions:
         """Return a refusal, or nothing."""
         for name in required:
             if why := self.trouble(name, now):
-                return f"the {name} is not ready ({why}); wait, or set require_{name} to false"
+                return f"waiting for the {name} ({why}); or set require_{name} to false"
         return ""

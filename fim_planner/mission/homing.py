@@ -16,7 +16,7 @@ from fim_planner.planning.airspace.escape import Limits, slacks, stand_offs, tra
 from fim_planner.planning.airspace.high_ground import highest_within, zones_above
 from fim_planner.planning.airspace.keeping import corner_toward, with_room
 from fim_planner.planning.airspace.ways import ways_from
-from fim_planner.planning.guidance import homing_rate, orbit_rate, response_time
+from fim_planner.planning.guidance import Centre, homing_rate, orbit_rate, response_time
 from fim_planner.scenario.problem import Scenario
 
 _MOST_WIND = 0.8  # of the airspeed, for steering
@@ -64,7 +64,8 @@ class Homing:
         start, stops = np.array(pose[:2]), np.array([home], float)
         if ways := ways_from(self._for_the_way(pose, home), start):
             stops = ways.through(start, stops)
-        legs = np.diff(np.vstack([start, stops]), axis=0)
+        # The pilot flies whatever is left beyond the airspace.
+        legs = np.diff(np.vstack([start, stops, home]), axis=0)
         turns = 1.5 if ways else 0.5  # half to begin, and the guard may send it round once more
         turning = turns * math.tau / self._scenario.aircraft.max_turn_rate
         return turning + sum(_seconds_along(leg, speed, self._wind) for leg in legs)
@@ -85,8 +86,8 @@ class Homing:
         goal = _nearest_to(home, self._for_the_way(pose, home), pose)
         return math.dist(goal, home) <= 2.0 * self._room
 
-    def rate_home(self, time: float, pose: Pose, home: Place, z: float | None = None) -> float:
-        motion = self._scenario.motion
+    def heading_error(self, time: float, pose: Pose, home: Place) -> float:
+        """Return the angle to the left of the nose at which the next corner, or home, lies."""
         if time - self._looked_at >= _LOOK_PERIOD:
             scenario = self._for_the_way(pose, home)
             if scenario is not self._scenario and not self._squeezes:
@@ -94,6 +95,11 @@ class Homing:
             self._looked_at, goal = time, (*_nearest_to(home, scenario, pose), 0.0, 0.0)
             self._aim = corner_toward(scenario, pose, 0.0, goal) or goal
             self._choose_way_round(scenario, pose)
+        return _angle_to(self._aim, pose)
+
+    def rate_home(self, time: float, pose: Pose, home: Place, z: float | None = None) -> float:
+        motion = self._scenario.motion
+        self.heading_error(time, pose, home)
         wanted = homing_rate(motion, self._aim, pose, 0.0, response_time(motion, _LOOK_PERIOD))
         wanted = self._way_round * motion.max_turn_rate or wanted
         return self._safety.guarded(time, pose, wanted, self.belief, time, 0.0, z)
@@ -124,9 +130,7 @@ class Homing:
 
     def _choose_way_round(self, scenario: Scenario, pose: Pose) -> None:
         """With home behind it and a border on that side, it would fly on along the border."""
-        x, y, heading = pose
-        error = wrap_angle(math.atan2(self._aim[1] - y, self._aim[0] - x) - heading)
-        if abs(error) < math.pi / 2:
+        if abs(error := _angle_to(self._aim, pose)) < math.pi / 2:
             self._way_round = 0.0
         elif not self._way_round and (way := self._open_way(scenario, pose, error)) * error < 0.0:
             self._way_round = way
@@ -157,6 +161,10 @@ class Homing:
         usual, squeezed = self._scenario, replace(self._scenario, airspace=self._squeezed)
         short, shorter = (math.dist(home, _nearest_to(home, s, pose)) for s in (usual, squeezed))
         return squeezed if self._squeezes or short - shorter > self._room else usual
+
+
+def _angle_to(aim: Centre, pose: Pose) -> float:
+    return wrap_angle(math.atan2(aim[1] - pose[1], aim[0] - pose[0]) - pose[2])
 
 
 def _nearest_to(home: Place, scenario: Scenario, pose: Pose) -> Place:

@@ -2,6 +2,7 @@
 
 import sys
 import time
+from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass, fields
 from functools import partial
@@ -12,16 +13,17 @@ from geometry_msgs.msg import TwistStamped
 from std_msgs.msg import Bool, String
 from std_srvs.srv import Trigger
 
-from fim_planner.autopilot.bridge import Bridge, BridgeOptions
+from fim_planner.autopilot.bridge import Bridge, BridgeOptions, Engagement
 from fim_planner.autopilot.briefing import phase_text
 from fim_planner.autopilot.console import Console
 from fim_planner.autopilot.director import Director
+from fim_planner.autopilot.findings import Severity
 from fim_planner.autopilot.link import Link
 from fim_planner.autopilot.options import MAP_MARKERS, SEARCH_AREAS, SearchOptions
 from fim_planner.autopilot.px4 import Px4
 from fim_planner.errors import InputError
 from fim_planner.mission.homing import compile_kernels
-from fim_planner.nodes.base.health import ERROR, OK, WARN, Status
+from fim_planner.nodes.base.health import ERROR, OK, WARN, Status, readiness
 from fim_planner.nodes.base.parameters import Pair, parameter
 from fim_planner.nodes.base.runtime import RecordingSettings, ScenarioNode, run_node
 from fim_planner.nodes.topics.estimator_calls import EstimatorCalls
@@ -81,6 +83,7 @@ class Settings(RecordingSettings):
     require_estimator: bool = parameter(False, "Engage only if estimator_node is ready", live=True)
     require_receiver: bool = parameter(False, "Engage only if receiver_node is ready", live=True)
     require_planner: bool = parameter(False, "Engage only if planner_node is ready", live=True)
+    skip_checks: str = parameter("", "The names of preflight checks to skip", live=True)
     search_area: str = parameter("scenario", "Where the targets may be", choices=SEARCH_AREAS)
     keep_to_fence: bool = parameter(True, "Keep to the autopilot's own fence too", live=True)
     overrun: float = parameter(
@@ -88,13 +91,14 @@ class Settings(RecordingSettings):
     )
     return_home: bool = parameter(True, "End the search in time to fly home", live=True)
     battery_reserve: float = parameter(
-        SearchOptions.battery_reserve, "Share of the battery to have at home", (0, 0.9), live=True
+        SearchOptions.battery_reserve, "Share of the battery to land with", (0, 0.9), live=True
     )
     listen_on_ground: bool = parameter(False, "Count what is heard near the ground", live=True)
     buttons: bool = parameter(False, "Obey a ground station's buttons", live=True)
     engage_channel: int = parameter(0, "The switch that engages, or 0", _CHANNELS)
     dismiss_channel: int = parameter(0, "The switch that dismisses a find, or 0", _CHANNELS)
     resume_channel: int = parameter(0, "The switch that resumes a search, or 0", _CHANNELS)
+    home_channel: int = parameter(0, "The switch that brings it home, or 0", _CHANNELS)
     map_marker: str = parameter(
         SearchOptions.map_marker, "What an estimate poses as on the map", choices=MAP_MARKERS
     )
@@ -122,8 +126,13 @@ class MavlinkBridge(ScenarioNode[Settings]):
         self._show_standing()
         self.create_subscription(TwistStamped, "cmd_vel", self._on_command, NEWEST)
         self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 50)
-        self.create_service(Trigger, "~/engage", self._on_engage)
-        self.create_service(Trigger, "~/disengage", self._on_disengage)
+        orders = {
+            "engage": lambda: self._director.engage(self.now()),
+            "disengage": self._director.release,
+            "come_home": lambda: self._director.come_home(self.now()),
+        }
+        for name, order in orders.items():
+            self.create_service(Trigger, f"~/{name}", partial(self._on_order, order))
         self.create_timer(1.0 / (_POLLS_PER_SETPOINT * settings.setpoint_rate), self._poll)
         self.new_worker().submit(partial(compile_kernels, scenario), self._on_compiled)
 
@@ -141,17 +150,12 @@ class MavlinkBridge(ScenarioNode[Settings]):
         except InputError as error:
             self.health.warn("command", f"dropped a command: {error}")
 
-    def _on_engage(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+    def _on_order(self, order: Callable[[], None], *_: Any) -> Trigger.Response:
         self._director.options = self._options(SearchOptions)
         try:
-            self._director.engage(self.now())
+            order()
         except InputError as error:
             return Trigger.Response(success=False, message=str(error))
-        self._show_standing()
-        return Trigger.Response(success=True, message=phase_text(self._director))
-
-    def _on_disengage(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        self._director.release("on request")
         self._show_standing()
         return Trigger.Response(success=True, message=phase_text(self._director))
 
@@ -184,7 +188,10 @@ class MavlinkBridge(ScenarioNode[Settings]):
         director, bridge, now = self._director, self._bridge, self.now()
         director.options = self._options(SearchOptions)
         text, values = phase_text(director), self._values()
-        for subject, warning in (director.cautions() | director.troubles()).items():
+        standing = [one for one in director.findings if one.severity is not Severity.PENDING]
+        for subject, warning in (
+            {s: text for s, text, _ in standing} | director.troubles()
+        ).items():
             self.health.warn(subject, warning)
         if bridge.vehicle is None:
             if bridge.link.problem:
@@ -195,8 +202,8 @@ class MavlinkBridge(ScenarioNode[Settings]):
         if director.is_searching and bridge.commands_are_stale(now):
             outcome = "nothing is sent" if self.scenario.aircraft.feels_wind else "it hovers"
             return Status(WARN, f"engaged; commands are stale, so {outcome}", values)
-        if director.site_problem:
-            return Status(WARN, f"{text}; {director.site_problem}", values)
+        if bridge.engagement is Engagement.DISENGAGED and (why := director.why_not_ready):
+            return Status(WARN, f"{text}; not ready: {why}", values)
         return Status(WARN if bridge.alarmed or director.keeper.returning else OK, text, values)
 
     def _values(self) -> dict[str, Any]:
@@ -209,7 +216,8 @@ class MavlinkBridge(ScenarioNode[Settings]):
         if vehicle is None:
             return values
         values |= {"autopilot": vehicle.autopilot.name, "airspeed": telemetry.airspeed}
-        values |= {"battery": keeper.battery.level, "seconds to spare": keeper.seconds_to_spare}
+        values |= readiness(not self._director.why_not_ready)
+        values |= {"battery": keeper.charge, "seconds to spare": keeper.seconds_to_spare}
         if isinstance(vehicle.autopilot, Px4):
             values["inverted acceleration"] = str(vehicle.autopilot.inverted).lower()
         if frame := telemetry.frame:

@@ -82,10 +82,10 @@ class Site:
             flyable=None,
         )
         if airspace.shape.is_empty:
-            raise InputError("the fence and the scenario's airspace have no place in common")
+            raise InputError("the airspace is empty; the fences have no position in common")
         if airspace.core(radius := escape_radius(scenario.motion)).is_empty:
             raise InputError(
-                f"the airspace is too small: with a margin of {airspace.margin:.0f} m, "
+                f"the airspace is too small; with a margin of {airspace.margin:.0f} m, "
                 f"it needs a circle {2 * (radius + airspace.margin):.0f} m across"
             )
         return replace(scenario, airspace=airspace)

@@ -62,7 +62,7 @@ def test_a_wind_from_the_west_blows_east_under_both_autopilots(bench):
     assert set(mismatches(SCENARIO, bench.bridge.telemetry, 0.3)) == {"airspeed", "wind", "bank"}
 
 
-@pytest.mark.parametrize(("above_home", "warning"), [(140, ""), (60, "so -20 m above its ground")])
+@pytest.mark.parametrize(("above_home", "warning"), [(140, ""), (60, "is -20 m above its ground")])
 def test_the_altitude_is_judged_above_the_stated_ground(bench, above_home, warning):
     bench.height = above_home
     bench.run(0.5)

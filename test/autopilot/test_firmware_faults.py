@@ -46,7 +46,7 @@ def test_priming_never_takes_px4_out_of_a_failsafe(bench):
     bench.run(1.0)
     bench.mode, bench.state = PX4_RTL, CRITICAL
     bench.run(5.0)
-    with pytest.raises(InputError, match=r"pilot must first clear this: failsafe.*in RTL"):
+    with pytest.raises(InputError, match=r"failsafe.*in RTL; the pilot must clear that"):
         bench.bridge.engage(bench.now)
     assert bench.run(1.0, command=0.1) == []
     bench.mode, bench.state = PX4_HOLD, ACTIVE
@@ -67,17 +67,20 @@ def test_commands_that_return_do_not_undo_a_failsafe_that_no_heartbeat_has_shown
 
 @BOTH
 @pytest.mark.parametrize("priming", [False, True])
-def test_a_failsafe_disengages_and_is_named_though_the_mode_stays(bench, kind, mode, priming):
+def test_a_failsafe_with_navigation_lost_disengages_though_the_mode_stays(
+    bench, kind, mode, priming
+):
     bench.engage(kind, PX4_HOLD if priming and kind == PX4 else mode)
+    bench.codec.sys_status_send(0, mavlink.MAV_SYS_STATUS_AHRS, 0, *[0] * 10)
     bench.run(0.5, command=0.1)
     bench.state = CRITICAL
     assert bench.run(0.2, command=0.1) == []
-    bench.codec.statustext_send(mavlink.MAV_SEVERITY_CRITICAL, b"Battery 1 is low\t")
+    bench.codec.statustext_send(mavlink.MAV_SEVERITY_CRITICAL, b"EKF variance\t")
     bench.run(0.2)
     bench.state = ACTIVE
     assert bench.run(1.0, command=0.1) == []
     assert (bench.bridge.engagement, bench.bridge.alarmed) == (Engagement.DISENGAGED, True)
-    assert bench.bridge.reason.startswith("failsafe (Battery 1 is low), in ")
+    assert bench.bridge.reason.startswith("failsafe (EKF variance), in ")
 
 
 @pytest.mark.parametrize("breached", [1, 0], ids=["seen", "between reports"])
@@ -98,7 +101,7 @@ def test_px4s_breach_is_named_even_when_its_change_of_mode_comes_first(bench):
     bench.engage(PX4, OFFBOARD)
     bench.mode = PX4_HOLD
     bench.run(0.1)
-    assert (bench.bridge.reason, bench.bridge.alarmed) == ("the mode was changed to HOLD", False)
+    assert (bench.bridge.reason, bench.bridge.alarmed) == ("mode is now HOLD", False)
     payload = (1 << 24 | 13923616).to_bytes(4, "little") + bytes([9] * 8)
     bench.write(mavlink.MAVLink_message(410, "EVENT")._pack(bench.codec, 160, payload))
     bench.run(0.1)
@@ -146,13 +149,13 @@ def test_a_vtol_is_flown_only_on_the_wing(bench, kind, mode, state):
     bench.vtol = getattr(mavlink, f"MAV_VTOL_STATE_{state}")
     assert bench.run(0.5, command=0.1) == []
     assert bench.bridge.alarmed
-    with pytest.raises(InputError, match="hovering or in transition"):
+    with pytest.raises(InputError, match="not wing-borne"):
         bench.bridge.engage(bench.now)
 
 
 def test_a_vtol_that_does_not_report_its_state_is_refused(bench):
     bench.type, bench.steps_between = 22, {"state": 1000}
-    with pytest.raises(InputError, match="does not report its state"):
+    with pytest.raises(InputError, match="reports no state"):
         bench.engage()
 
 
@@ -283,13 +286,15 @@ def test_the_ground_station_is_told_the_estimate_and_each_find():
     scenario = replace(SCENARIO, goal=30.0, target_names=("Füchsin <b>" + "x" * 60,))
     announcer, texts = Announcer(scenario), {}
     for time in range(60):
-        if time == 25:
+        if time == 15:
+            announcer.believe(gaussian([0, 1000], 200 * np.eye(2)))
+        if time == 30:
             announcer.believe(gaussian([0, 1112], 100 * np.eye(2)))
         if message := announcer.next_text(LocalFrame(47, 8), float(time)):
             texts[time] = message.severity, message.text
-    assert list(texts) == [5, 25]
-    assert texts[5][1].startswith("Target Fuchsin bxx")
-    assert texts[25] == (4, "FOUND Fuchsin bxxxxxxxxxxxx 47.01000 8.00000 +-24m")
+    assert list(texts) == [20, 30]
+    assert texts[20][1].startswith("Target Fuchsin bxx")
+    assert texts[30] == (4, "FOUND Fuchsin bxxxxxxxxxxxx 47.01000 8.00000 +-24m")
     announcer.believe(gaussian([0, 1112], 1e4 * np.eye(2)))
     withdrawal = announcer.next_text(LocalFrame(47, 8), 60.0)
     assert (withdrawal.severity, withdrawal.text[:30]) == (4, "WITHDRAWN: the find of Fuchsin")

@@ -67,14 +67,14 @@ def test_heights_that_disagree_by_more_than_the_clearance_are_refused(tmp_path, 
                 field.engage()
                 assert field.director.position_of(field.bridge.telemetry.state)[2] == 560
                 continue
-            with pytest.raises(InputError, match="has home 48 m lower than the autopilot"):
+            with pytest.raises(InputError, match="terrain is 48 m too low"):
                 field.engage()
 
 
 def test_it_is_not_engaged_below_its_clearance(tmp_path):
     with hillside(tmp_path, PX4_QUAD, slope, min_altitude_share=0.1) as field:
         field.place = 200 + 0j
-        with pytest.raises(InputError, match="at 20 m above the ground; climb to 30 m"):
+        with pytest.raises(InputError, match="climb to 30 m; it is 20 m above the ground"):
             field.engage()
 
 
@@ -122,11 +122,17 @@ def test_an_aircraft_that_cannot_climb_holds_its_height(tmp_path, firmware):
         assert field.height == pytest.approx(60, abs=0.1)
 
 
-def test_a_slow_climb_in_the_autopilot_and_a_lost_clearance_are_spoken(tmp_path):
+@pytest.mark.parametrize(
+    ("up", "down", "unit"),
+    [("WP_SPD_UP", "WP_SPD_DN", 1), ("WPNAV_SPEED_UP", "WPNAV_SPEED_DN", 100)],
+)
+def test_a_slow_climb_in_the_autopilot_and_a_lost_clearance_are_spoken(tmp_path, up, down, unit):
     with hillside(tmp_path, ARDUCOPTER) as field:
-        field.parameters = {"WPNAV_SPEED_UP": 250.0, "WPNAV_SPEED_DN": 300.0}
+        for name in ("WP_SPD_UP", "WP_SPD_DN") if up.startswith("WPNAV") else ():
+            del field.parameters[name]
+        field.parameters |= {up: 2.5 * unit, down: 3.0 * unit}
         field.engage()
         field.height = 20.0
         field.fly(30, 0.3)
         assert "TOO LOW: 20 m above the ground" in field.said
-        assert [name for name in field.director.cautions() if "WPNAV" in name] == ["WPNAV_SPEED_UP"]
+        assert [one.subject for one in field.director.findings if "WP" in one.subject] == [up]

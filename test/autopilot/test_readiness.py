@@ -23,7 +23,7 @@ from helpers import gaussian
 
 def test_the_distance_is_to_the_edge_of_the_search_area():
     belief = gaussian([67_000, 0], 1000.0**2 * np.eye(2))
-    assert "the search area is 64.6 km away" in too_far(belief, (0, 0), 5000)
+    assert "the area is 64.6 km away" in too_far(belief, (0, 0), 5000)
     assert too_far(belief, (60_000, 0), 5000) == too_far(belief, (0, 0), 70_000) == ""
 
 
@@ -48,7 +48,7 @@ def test_arducopter_engages_late_in_its_take_off_and_not_early():
         copter.kind, copter.mode, copter.speed = ARDUPLANE, 4, 0.0
         copter.landed, copter.height = mavlink.MAV_LANDED_STATE_TAKEOFF, 20.0
         copter.run(0.5)
-        with pytest.raises(InputError, match="still taking off, at 20 m above home"):
+        with pytest.raises(InputError, match="still taking off, climb to 26 m; it is 20 m"):
             copter.bridge.engage(copter.now, objection)
         copter.height = 29.0
         assert copter.run(0.5, command=0.1) == []
@@ -71,7 +71,7 @@ def test_a_companion_is_ready_only_while_it_keeps_saying_so():
     companions = Companions()
     assert companions.not_ready([], 0.0) == ""
     companions.note("estimator", "compiling", {"ready": "false"}, 0.0)
-    assert "estimator is not ready (compiling)" in companions.not_ready(["estimator"], 1.0)
+    assert "waiting for the estimator (compiling)" in companions.not_ready(["estimator"], 1.0)
     companions.note("estimator", "estimating", {"ready": "true"}, 2.0)
     assert companions.not_ready(["estimator"], 3.0) == ""
     assert "require_receiver" in companions.not_ready(["estimator", "receiver"], 3.0)
@@ -88,7 +88,7 @@ def test_a_prior_that_cannot_be_heard_from_the_airspace_gets_a_warning(name):
         return out_of_hearing(replace(scenario, airspace=airspace))
 
     assert out_of_hearing(scenario) == warning(0.0) == ""
-    assert "cannot be heard from inside" in warning(2 * radius + scenario.footprint.reach)
+    assert "beyond detection" in warning(2 * radius + scenario.footprint.reach)
 
 
 def test_a_stall_of_the_bridge_is_not_the_receivers_death():

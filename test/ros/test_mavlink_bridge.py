@@ -91,14 +91,14 @@ def test_the_pilot_a_lost_link_and_a_reboot_each_disengage_it_but_garbage_does_n
         front.silent = False
 
     for trouble, reason in (
-        (lambda: front.select(False), "mode was changed"),
-        (lose_link, "link was lost"),
-        (front.reboot, "autopilot rebooted"),
+        (lambda: front.select(False), "mode is now"),
+        (lose_link, "the link was lost"),
+        (front.reboot, "the autopilot rebooted"),
     ):
         sortie.engage()
         sortie.fly(1.0, 0.05)
         trouble()
-        fly_until_it_says(sortie, f"disengaged: the {reason}", 0.05)
+        fly_until_it_says(sortie, f"disengaged: {reason}", 0.05)
         sortie.fly(3.0)
         front.select(True)
         assert setpoints_during(sortie, 1.0, 0.05) == []
@@ -150,17 +150,11 @@ def test_a_restarted_bridge_recalls_the_target_and_takes_an_override_as_a_flag(p
 
     sortie.bridge.kill()
     sortie.bridge.wait()
-    since, sortie.front.heard = sortie.front.time, []
+    estimates = probe.record(NavSatFix, "target_estimate", LATCHED)
     sortie.start("mavlink_bridge", connection=sortie.connection)
-
-    def told():
-        return [
-            m.text
-            for time, m in sortie.front.heard
-            if m.get_type() == "STATUSTEXT" and time > since
-        ]
-
-    sortie.fly_until(lambda: any(f"Target 0 {fix.latitude:.5f}" in text for text in told()))
+    sortie.fly_until(
+        lambda: estimates and estimates[-1].latitude == pytest.approx(fix.latitude, abs=1e-7)
+    )
 
 
 @pytest.mark.slow
@@ -180,15 +174,31 @@ def test_it_says_why_a_search_may_not_begin_and_a_parameter_overrides_each(probe
         reply = probe.call("mavlink_bridge/set_parameters", SetParameters, parameters=parameters)
         assert reply.results[0].successful
 
-    assert "km away" in answer()
+    probe.until(lambda: "km away" in answer())
     change("max_distance", 1e5)
-    assert "receiver is not ready (it is not running)" in answer()
+    assert "waiting for the receiver (it is not running)" in answer()
     port = free_port()
     source = f"noise: 4.0, source: {{program: lines, address: 'udp:{port}'}}"
     scenario = write(tmp_path, SMALL.replace("noise: 4.0", source))
     probe.start_node("receiver_node", scenario=str(scenario))
     probe.until(lambda: "no sign of life" in answer())
-    probe.until(lambda: send(port, '{"heartbeat": 1}') or "the estimator is not" in answer())
+    probe.until(lambda: send(port, '{"heartbeat": 1}') or "for the estimator" in answer())
     change("require_receiver", False)
     sortie.start("estimator_node")
     probe.until(lambda: answer() == "engaged")
+
+
+@pytest.mark.slow
+def test_px4s_default_blocks_engaging_until_it_is_corrected_and_a_service_brings_it_home(probe):
+    sortie = Sortie(probe, "px4")
+    sortie.front.parameters["COM_OBL_RC_ACT"] = 0
+    sortie.connect()
+    fly_until_it_says(sortie, "not ready: set COM_OBL_RC_ACT to 5")
+    assert not probe.call("mavlink_bridge/engage").success
+    assert probe.value("mavlink_bridge", "ready") == "false"
+    sortie.front.parameters["COM_OBL_RC_ACT"] = 5
+    sortie.engage()
+    sortie.fly(20.0, 0.0)
+    assert probe.call("mavlink_bridge/come_home").message == "returning: on request, flying home"
+    sortie.fly_until(lambda: probe.says("mavlink_bridge", "disengaged: at home"))
+    assert math.dist(sortie.state[1:3], sortie.scenario.start[:2]) < 1000

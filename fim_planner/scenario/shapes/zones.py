@@ -9,7 +9,7 @@ from fim_planner.errors import InputError
 from fim_planner.model.airspace import Airspace, Circle, Zone, outline, polygons_of, rings_of
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.regions import Area, checked_polygon
-from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.arrays import Array, Place
 from fim_planner.scenario.shapes.shape import Ring, Shape
 
 MAX_AREA_CORNERS = 5000
@@ -62,6 +62,20 @@ def _add(fence: Fence, shape: Shape, name: str, origin: LocalFrame, inside: bool
         fence.keep_out.extend(holes if inside else [])
 
 
+def united(fence: Fence, home: Place) -> Fence:
+    """Return the same fence for an autopilot that allows any position inside one inclusion zone.
+
+    Of separate parts, only the one that is nearest to home can be flown.
+    """
+    from shapely.geometry import Point
+
+    if len(fence.keep_in) < 2:
+        return fence
+    parts = _rejoined([[outline(zone)] for zone in fence.keep_in])
+    outer, *holes = min(parts, key=lambda part: Airspace((part[0],)).shape.distance(Point(home)))
+    return Fence([outer], [*fence.keep_out, *holes])
+
+
 def area_of(shapes: Sequence[Shape], origin: LocalFrame) -> Area:
     """Return the ground that any shape covers. One that keeps out says nothing of the target."""
     from shapely.geometry import Polygon
@@ -78,7 +92,7 @@ def area_of(shapes: Sequence[Shape], origin: LocalFrame) -> Area:
 def area_within(zones: Sequence[Zone]) -> Area:
     """Return the ground that is inside every zone."""
     if not polygons_of(shape := Airspace(tuple(zones)).shape):
-        raise InputError("no place is inside all of the fence's inclusion zones")
+        raise InputError("the fence's zones are disjoint; no position is inside all of them")
     return _area(shape)
 
 

@@ -1,0 +1,1 @@
+"""What an autopilot does by itself, as its parameters tell: fences, failsafes and stopping."""
