@@ -6,6 +6,8 @@ from pathlib import Path
 from fim_planner.locks import is_held, take
 
 LIFELINE_VARIABLE = "FIM_PLANNER_LIFELINE"
+ALLOW_REMOTE_VARIABLE = "FIM_PLANNER_ALLOW_REMOTE"
+"""The other variable that a launch sets. A node needs it before it can read any parameter."""
 
 
 class Lifeline:

@@ -9,5 +9,10 @@ from fim_planner.launching.setup import Setup
 
 def generate_launch_description() -> LaunchDescription:
     return describe(
-        Setup.simulation, SIMULATION, use_sim_time="true", policy="refined", estimator="true"
+        Setup.simulation,
+        SIMULATION,
+        use_sim_time="true",
+        policy="refined",
+        estimator="true",
+        allow_remote="true",
     )

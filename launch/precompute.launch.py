@@ -11,4 +11,4 @@ def nodes(setup: Setup) -> Nodes:
 
 
 def generate_launch_description() -> LaunchDescription:
-    return describe(nodes, "table")
+    return describe(nodes, "table", allow_remote="true")

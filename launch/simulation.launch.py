@@ -8,4 +8,4 @@ from fim_planner.launching.setup import Setup
 
 
 def generate_launch_description() -> LaunchDescription:
-    return describe(Setup.simulation, SIMULATION, use_sim_time="true")
+    return describe(Setup.simulation, SIMULATION, use_sim_time="true", allow_remote="true")

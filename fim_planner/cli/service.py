@@ -7,7 +7,8 @@ from pathlib import Path
 
 from fim_planner.errors import InputError
 from fim_planner.files import replacing
-from fim_planner.launching.unit import unit_text
+from fim_planner.launching.unit import opens_to_remote, unit_text
+from fim_planner.nodes.base.confinement import FAST_DDS, require_confinable
 from fim_planner.scenario.file import load_scenario
 
 _NAME = "fim-planner.service"
@@ -25,6 +26,8 @@ def run(arguments: Namespace) -> None:
     text = unit_text(
         [f"scenario:={arguments.scenario}", *arguments.launch], os.environ, os.getcwd()
     )
+    if not opens_to_remote(arguments.launch):
+        require_confinable(os.environ.get("RMW_IMPLEMENTATION") or FAST_DDS, os.environ)
     if arguments.print:
         print(text, end="")
         return

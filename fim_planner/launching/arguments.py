@@ -29,6 +29,9 @@ ARGUMENTS = {
     "flight": Argument("", "The folder to record in, or to resume. If empty, a new one"),
     "search": Argument("", "A name under which each flight goes on from the one before"),
     "rviz": Argument("false", "Start rviz", _FLAG),
+    "allow_remote": Argument(
+        "false", "Let other computers see the nodes, as for rviz, and also command them", _FLAG
+    ),
     "table": Argument("", "A table file. If empty, table_node solves one and caches it"),
     "policy": Argument("bang_bang", "How to choose the turn rate", ["bang_bang", "refined"]),
     "horizon_mode": Argument(
@@ -85,7 +88,7 @@ ARGUMENTS = {
 }
 
 COMMON = "scenario aircraft namespace use_sim_time params_file"
-PLANNING = "rviz table policy horizon_mode estimator receiver record flight search"
+PLANNING = "rviz allow_remote table policy horizon_mode estimator receiver record flight search"
 SIMULATION = f"{PLANNING} time_scale turn_lag extra_wind faults seed"
 BRIDGE = (
     "connection origin max_bank system_id setpoint_rate command_timeout telemetry_timeout "

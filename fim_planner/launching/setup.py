@@ -1,5 +1,6 @@
 """What a launch has been asked for: its arguments, and each node's parameters."""
 
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
@@ -18,6 +19,7 @@ _SHARED = "scenario", "aircraft", "frame_id"
 _RECORDING = "record", "flight", "search"
 _COMPANIONS = "estimator", "receiver", "planner"
 _UNRECORDED = "table_node", "receiver_node"
+_LOCAL_DISCOVERY = ("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST"), ("ROS_LOCALHOST_ONLY", "1")
 _OF_THE_PLANNER = *_SHARED, *_RECORDING, "use_sim_time", "table"
 
 
@@ -86,6 +88,10 @@ class Setup:
             yield "the argument time_scale is ignored without use_sim_time"
         if self._named_flight and not self.flag("record"):
             yield "the argument flight is ignored, as record is false"
+        if "allow_remote" in self.given and self.flag("allow_remote"):
+            for name, value in _LOCAL_DISCOVERY:
+                if os.environ.get(name) == value:
+                    yield f"other computers may not find the nodes while {name} is {value}"
         used = {name for node in nodes for name in self.file.sections_for(self["namespace"], node)}
         for section in self.file.sections:
             if section not in used:

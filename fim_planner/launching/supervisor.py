@@ -19,7 +19,7 @@ from fim_planner.errors import InputError
 from fim_planner.launching.node_files import write_parameters, write_request
 from fim_planner.launching.restarts import Restarts
 from fim_planner.launching.setup import Nodes, Setup
-from fim_planner.lifeline import Lifeline
+from fim_planner.lifeline import ALLOW_REMOTE_VARIABLE, Lifeline
 
 
 class Supervisor:
@@ -28,7 +28,9 @@ class Supervisor:
         self._temporary = tempfile.TemporaryDirectory(prefix="fim_planner-")
         self._folder = Path(self._temporary.name)
         # Nodes start later, when an including launch has left its namespace and environment.
-        self._scope, self._lifeline = dict(context.launch_configurations), Lifeline(self._folder)
+        self._scope = dict(context.launch_configurations)
+        self._environment = Lifeline(self._folder).environment
+        self._environment[ALLOW_REMOTE_VARIABLE] = setup["allow_remote"]
         self._prefix = None if "launch-prefix" in self._scope else _holding_back_ctrl_c()
         own_clock = nodes.get("sim_node", {}).get("own_clock") and setup.flag("use_sim_time")
         if "mavlink_bridge" in nodes and threading.current_thread() is threading.main_thread():
@@ -44,6 +46,7 @@ class Supervisor:
             name="preflight",
             output="screen",
             prefix=self._prefix,
+            env=self._environment,
             on_exit=self._after_preflight,
         )
 
@@ -70,7 +73,7 @@ class Supervisor:
             remappings=[("pose", self._setup["pose_topic"]), *self._clock * (name != "sim_node")],
             output="screen",
             prefix=self._prefix,
-            env=self._lifeline.environment,
+            env=self._environment,
             on_exit=partial(self._after_node, restarts, time.monotonic()),
         )
 
@@ -97,7 +100,7 @@ class Supervisor:
             arguments=["-d", str(self._folder / "view.rviz"), "-f", self._setup["frame_id"]],
             parameters=[{"use_sim_time": self._setup.flag("use_sim_time")}],
             remappings=self._clock,
-            env=self._lifeline.environment,
+            env=self._environment,
         )
 
     def _in_scope(self, actions: list[Action]) -> Action:

@@ -22,9 +22,12 @@ def unit_text(arguments: Sequence[str], environment: Mapping[str, str], folder: 
     for argument in arguments:
         _check(argument)
     variables = {name: value for name, value in environment.items() if name.startswith(_CARRIED)}
-    # At boot there may be no network, and a field's network may have another aircraft on it.
-    variables["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    variables |= {"ROS_LOCALHOST_ONLY": "1"} if variables.get("ROS_DISTRO") == "humble" else {}
+    if not opens_to_remote(arguments):
+        # The nodes shut other computers out themselves. This lets them find each other at a boot
+        # with no network, and keeps them from announcing themselves on one.
+        variables["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+        if variables.get("ROS_DISTRO") == "humble":
+            variables["ROS_LOCALHOST_ONLY"] = "1"
     settings = "\n".join(f"Environment={_quoted(f'{n}={v}')}" for n, v in sorted(variables.items()))
     launch = f"{_quoted(os.path.abspath(ros2))} launch fim_planner autopilot.launch.py"
     words = " ".join(_quoted(word.replace("$", "$$")) for word in arguments)
@@ -45,6 +48,12 @@ RestartSec=5
 [Install]
 WantedBy=default.target
 """
+
+
+def opens_to_remote(arguments: Sequence[str]) -> bool:
+    """Return whether a launch with these arguments lets other computers in. The last one counts."""
+    values = dict(argument.partition(":=")[::2] for argument in arguments)
+    return values.get("allow_remote", "").lower() == "true"
 
 
 def _check(argument: str) -> None:

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import sys
 from contextlib import suppress
 from dataclasses import fields
@@ -9,10 +10,13 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from rclpy.utilities import get_rmw_implementation_identifier
+
 from fim_planner.errors import InputError, needs_extra, suggestion
 from fim_planner.files import user_path
 from fim_planner.flights import search_path
 from fim_planner.formats.fix import printable
+from fim_planner.nodes.base.confinement import allows_remote, require_confinable
 from fim_planner.nodes.base.parameters import checked_settings
 from fim_planner.plots.rviz_view import fitted_view
 from fim_planner.recording.folder import Folder
@@ -29,6 +33,8 @@ def main() -> int:
     request, folder = json.loads(request_path.read_text()), request_path.parent
     logging.disable()  # the nodes give the scenario's warnings
     try:
+        if not allows_remote(os.environ):
+            require_confinable(get_rmw_implementation_identifier(), os.environ)
         settings = {node: _settings(node, values) for node, values in request["nodes"].items()}
         _warn_of_unknown_names(request["sections"], settings)
         for node, some in settings.items():

@@ -88,6 +88,14 @@ def test_the_bridge_waits_for_the_nodes_that_are_started_with_it(given, required
     assert tuple(bridge[name] for name in names) == required
 
 
+def test_opening_a_launch_warns_if_the_shell_keeps_discovery_local(monkeypatch):
+    monkeypatch.delenv("ROS_LOCALHOST_ONLY", raising=False)
+    monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
+    (warning,) = Setup(DEFAULTS, {"allow_remote": "true"}).idle({})
+    assert "ROS_AUTOMATIC_DISCOVERY_RANGE is LOCALHOST" in warning
+    assert not list(Setup(DEFAULTS, {}).idle({}))
+
+
 def test_text_stays_text_in_a_nodes_parameters(tmp_path):
     parameters = {"scenario": "vol à vue: 1", "flight": "007", "frame_id": "no", "record": True}
     file = write_parameters(tmp_path, "planner_node", parameters, restarted=False)

@@ -68,3 +68,21 @@ def test_a_refusal_to_linger_says_what_to_do(cli, unit, tmp_path):
     write(tmp_path, "#!/bin/sh\necho Access denied >&2; exit 1", "loginctl")
     code, _, said = cli("service", "hiker")
     assert (code, "Access denied); run: sudo loginctl" in said) == (2, True)
+
+
+def test_one_argument_opens_it_to_other_computers(cli, unit, monkeypatch):
+    monkeypatch.delenv("ROS_AUTOMATIC_DISCOVERY_RANGE", raising=False)
+    monkeypatch.delenv("ROS_LOCALHOST_ONLY", raising=False)
+    monkeypatch.setenv("ROS_DISTRO", "humble")
+    assert cli("service", "hiker", "allow_remote:=true")[0] == 0
+    assert '"allow_remote:=true"' in unit.read_text()
+    assert "LOCALHOST" not in unit.read_text()
+    assert cli("service", "hiker", "allow_remote:=true", "allow_remote:=false")[0] == 0
+    assert "RANGE=LOCALHOST" in unit.read_text()
+
+
+def test_a_middleware_that_cannot_be_confined_is_named_now(cli, unit, monkeypatch):
+    monkeypatch.setenv("RMW_IMPLEMENTATION", "rmw_zenoh_cpp")
+    code, _, said = cli("service", "hiker")
+    assert (code, "rmw_zenoh_cpp" in said, unit.exists()) == (2, True, False)
+    assert cli("service", "hiker", "allow_remote:=true")[0] == 0

@@ -1,5 +1,7 @@
 import itertools
 import os
+import shutil
+import subprocess
 
 import pytest
 
@@ -27,6 +29,15 @@ def probe(domain):
         yield probe
         processes = [process for process in probe.processes if process.poll() is None]
     assert [process.returncode for process in processes] == [0] * len(processes)
+
+
+@pytest.fixture(scope="session")
+def installed():
+    if (
+        not shutil.which("ros2")
+        or subprocess.run(["ros2", "pkg", "prefix", "fim_planner"]).returncode
+    ):
+        pytest.skip("build fim_planner with colcon, and source its install space")
 
 
 @pytest.fixture(scope="session")

@@ -31,16 +31,7 @@ from helpers import SMALL, write
 from programs import free_port, send, until
 from scene import Scene
 
-pytestmark = pytest.mark.usefixtures("small")
-
-
-@pytest.fixture(autouse=True, scope="module")
-def installed():
-    if (
-        not shutil.which("ros2")
-        or subprocess.run(["ros2", "pkg", "prefix", "fim_planner"]).returncode
-    ):
-        pytest.skip("build fim_planner with colcon, and source its install space")
+pytestmark = pytest.mark.usefixtures("installed", "small")
 
 
 def launch(probe, name, *flags, **arguments):
@@ -251,3 +242,9 @@ def test_one_argument_tells_every_node_which_of_a_fleet_it_is(probe, tmp_path):
     for node in ("table_node", "planner_node", "estimator_node"):
         (value,) = probe.call(f"{node}/get_parameters", GetParameters, names=["aircraft"]).values
         assert value.string_value == "2"
+
+
+def test_a_launch_that_cannot_be_confined_says_so_once_and_starts_nothing(probe, small):
+    probe.environment["FASTDDS_BUILTIN_TRANSPORTS"] = "LARGE_DATA"
+    code, output = probe.finish(launch(probe, "autopilot", **small))
+    assert (code, output.count("cannot be shut out"), "mavlink_bridge-" in output) == (1, 1, False)

@@ -5,8 +5,8 @@ import logging
 import os
 import signal
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
@@ -17,10 +17,17 @@ from rclpy.logging import get_logger
 from rclpy.node import Node
 from rclpy.qos import ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
+from rclpy.utilities import get_rmw_implementation_identifier
 
 from fim_planner.errors import InputError
 from fim_planner.files import user_path
 from fim_planner.lifeline import launch_has_ended
+from fim_planner.nodes.base.confinement import (
+    HOW_TO_OPEN,
+    allows_remote,
+    drop_remote_packets,
+    require_confinable,
+)
 from fim_planner.nodes.base.health import Health, Status
 from fim_planner.nodes.base.parameters import declare, parameter
 from fim_planner.nodes.base.qos_events import QUIET_PUBLISHER, QUIET_SUBSCRIPTION
@@ -166,6 +173,29 @@ def _find_log_folder() -> None:
         os.environ["ROS_LOG_DIR"] = str(cache_folder() / "log")
 
 
+@contextmanager
+def _confined() -> Iterator[None]:
+    """Shut other computers out of the nodes that are made in the block, unless they are allowed."""
+    if allows_remote(os.environ):
+        yield
+        return
+    require_confinable(get_rmw_implementation_identifier(), os.environ)
+    # A process's nodes share the sockets that its first one opens. With an empty node first, they
+    # are filtered before anything subscribes, and the sockets of MAVLink and receivers are not.
+    first = Node(
+        f"_confinement_{os.getpid()}",
+        use_global_arguments=False,
+        enable_rosout=False,
+        start_parameter_services=False,
+    )
+    try:
+        drop_remote_packets()
+        yield
+    finally:
+        first.destroy_node()
+    get_logger("fim_planner").info(f"other computers are shut out, unless you give {HOW_TO_OPEN}")
+
+
 def run_node(kind: Callable[[], ScenarioNode[Any]]) -> int:
     """Spin a node until it finishes or is told to stop, and return the exit code."""
     signals: list[int] = []
@@ -177,7 +207,9 @@ def run_node(kind: Callable[[], ScenarioNode[Any]]) -> int:
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     node, code = None, 1
     try:
-        node, executor = kind(), SingleThreadedExecutor()
+        with _confined():
+            node = kind()
+        executor = SingleThreadedExecutor()
         executor.add_node(node)
         while not signals and not node.finished:
             executor.spin_once()
