@@ -7,6 +7,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import BinaryIO
 from xml.etree import ElementTree
@@ -26,6 +27,8 @@ _BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 ]
+
+_inputs: ContextVar[set[Path]] = ContextVar("inputs")
 
 
 def marked_encoding(data: bytes) -> str | None:
@@ -68,10 +71,29 @@ def private_folder() -> Path:
     return folder
 
 
+@contextmanager
+def noting_inputs() -> Iterator[None]:
+    """Keep a list of the files that are read within the block, so that none is overwritten."""
+    token = _inputs.set(set())
+    try:
+        yield
+    finally:
+        _inputs.reset(token)
+
+
+def note_input(path: Path) -> Path:
+    _inputs.get(set()).add(path)
+    return path
+
+
+def noted_inputs() -> set[Path]:
+    return set(_inputs.get(set()))
+
+
 def read_at_most(path: Path, limit: int) -> bytes:
     """Return a file's bytes, or raise InputError with a reason that leaves out its name."""
     try:
-        with path.open("rb") as file:
+        with note_input(path).open("rb") as file:
             data = file.read(limit + 1)
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}") from error

@@ -10,6 +10,7 @@ from importlib import import_module
 
 from fim_planner.cli.arguments import build_parser
 from fim_planner.errors import InputError
+from fim_planner.files import noting_inputs
 
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000  # Numba's compiler makes millions, and keeps most
 
@@ -21,7 +22,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Unwinding removes a half-written file, and ends the workers of a comparison.
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
-        import_module(f"{__name__}.{arguments.command}").run(arguments)
+        with noting_inputs():
+            import_module(f"{__name__}.{arguments.command}").run(arguments)
         sys.stdout.flush()
     except InputError as error:
         print(f"fim-planner: error: {error}", file=sys.stderr)

@@ -8,7 +8,7 @@ import numpy as np
 
 from fim_planner.calibration.block import sensor_block
 from fim_planner.calibration.measuring import calibrate
-from fim_planner.cli.inputs import spare_inputs
+from fim_planner.cli.outputs import spare_inputs
 from fim_planner.errors import InputError, needs_extra
 from fim_planner.files import user_path
 from fim_planner.formats.logs.log import Log
@@ -25,7 +25,6 @@ _NUMBER = r"\s*([-+]?\d+(?:\.\d*)?)\s*"
 
 
 def run(arguments: Namespace) -> None:
-    spare_inputs([arguments.scenario, arguments.log, arguments.track], [arguments.plot])
     if arguments.plot:
         with needs_extra("plot"):
             from fim_planner.plots.calibration import plot_calibrations
@@ -33,6 +32,7 @@ def run(arguments: Namespace) -> None:
         picture_format(arguments.plot)
     scenario = load_scenario(arguments.scenario)
     log = _log(scenario, arguments)
+    spare_inputs([arguments.log, arguments.track], [arguments.plot])
     place, targets = _place(" ".join(arguments.at), log.origin), log.by_target()
     if (
         len(heard := [label for label, some in zip(log.labels, targets, strict=True) if len(some)])

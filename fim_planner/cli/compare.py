@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from fim_planner.cli.inputs import progress_bar, scenario_with_start, table_for
+from fim_planner.cli.outputs import spare_inputs
 from fim_planner.errors import InputError, needs_extra
 from fim_planner.scenario.problem import Scenario
 from fim_planner.sim.comparison import compare
@@ -29,6 +30,7 @@ def run(arguments: Namespace) -> None:
         raise InputError(
             "compare flies one aircraft; give the scenario a 'start' in place of its 'fleet'"
         )
+    spare_inputs([arguments.table], [arguments.plot])
     table = table_for(scenario, arguments.table)
     title = f"{Path(arguments.scenario).stem}, {arguments.runs} runs"
     data: dict[str, Any] = {"runs": arguments.runs, "seed": arguments.seed, "strategies": {}}

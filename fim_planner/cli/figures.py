@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fim_planner.cli.inputs import table_for
+from fim_planner.cli.outputs import spare_inputs
 from fim_planner.errors import needs_extra
 from fim_planner.planning.flight import plan_flight
 from fim_planner.planning.least_information import least_informative_flight
@@ -18,6 +19,7 @@ def run(arguments: Namespace) -> None:
     with needs_extra("plot"):
         from fim_planner.plots.paper import plot_paper_figures
     scenario = load_scenario(arguments.scenario)
+    spare_inputs([], [arguments.output])
     x, y, heading = scenario.required_start()
     table = table_for(scenario)
     norths = [y, *(scenario.prior.centre[1] + offset for offset in _FAN)]

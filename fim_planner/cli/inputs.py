@@ -1,17 +1,14 @@
 """What several subcommands do first: read the scenario, and get its table."""
 
 import math
-import os
 from argparse import Namespace
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 from tqdm import tqdm
 
 from fim_planner.cli.warm_up import before_solving
 from fim_planner.errors import InputError, degrees_hint
-from fim_planner.files import user_path
-from fim_planner.recording.searches import flight_at
 from fim_planner.scenario.file import load_scenario
 from fim_planner.scenario.ground.fitting import starting_at
 from fim_planner.scenario.problem import Scenario
@@ -59,16 +56,3 @@ def progress_bar(label: str) -> Iterator[Progress]:
             bars[0].update(int(1000 * share) - bars[0].n)
 
         yield show
-
-
-def spare_inputs(inputs: Iterable[str | None], outputs: Iterable[str | None]) -> None:
-    """Raise InputError if an output would replace an input, part of one, or another output."""
-    taken: set[str] = set()
-    for path in filter(None, inputs):
-        flight = flight_at(path)
-        recorded = flight.own_files() if flight.exists else ()
-        taken.update(map(os.path.realpath, (user_path(path), *recorded)))
-    for path in filter(None, outputs):
-        if (real := os.path.realpath(user_path(path))) in taken:
-            raise InputError(f"{path}: is an input or another output, so it is left alone")
-        taken.add(real)

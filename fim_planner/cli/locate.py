@@ -7,7 +7,8 @@ import sys
 from argparse import Namespace
 
 from fim_planner.cli.exports import export, export_paths
-from fim_planner.cli.inputs import progress_bar, spare_inputs
+from fim_planner.cli.inputs import progress_bar
+from fim_planner.cli.outputs import spare_inputs
 from fim_planner.errors import InputError, needs_extra
 from fim_planner.files import replacing, user_path
 from fim_planner.formats.fix import as_text
@@ -36,6 +37,7 @@ def run(arguments: Namespace) -> None:
             where=arguments.where,
             progress=progress,
         )
+    spare_inputs([], outputs)  # only now is it known which other files those name
     _print(located, arguments.json)
     export(located, arguments)
     if arguments.rows:

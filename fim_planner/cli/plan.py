@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from fim_planner.cli.inputs import scenario_with_start, table_for
+from fim_planner.cli.outputs import spare_inputs
 from fim_planner.cli.warm_up import before_refining
 from fim_planner.errors import InputError, needs_extra
 from fim_planner.files import replacing, user_path
@@ -17,7 +18,7 @@ from fim_planner.formats.qgroundcontrol import qgc_plan
 from fim_planner.model.belief import semi_axes
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.numerics.arrays import Pose
-from fim_planner.planning.flight import plan_flight
+from fim_planner.planning.flight import plan_flight, require_start_in_airspace
 from fim_planner.planning.policy import place_table
 from fim_planner.planning.search.fleet import MemberPlan, plan_fleet
 from fim_planner.planning.situation import Plan, Situation, percent
@@ -31,8 +32,13 @@ def run(arguments: Namespace) -> None:
     frame = scenario.origin_or(arguments.origin)
     if (arguments.qgc_plan or arguments.geojson) and frame is None:
         raise InputError("--qgc-plan and --geojson need --origin LAT LON, or the scenario's origin")
+    fleet = scenario.fleet if scenario.fleet and scenario.fleet.own is None else None
+    names = [member.name for member in fleet.members] if fleet else [""]
+    missions = _mission_paths(arguments.qgc_plan, names)
+    spare_inputs([arguments.table], [*missions.values(), arguments.geojson, arguments.plot])
+    require_start_in_airspace(scenario)  # before the table, which may take long to solve
     table = table_for(scenario, arguments.table)
-    if scenario.fleet and scenario.fleet.own is None:
+    if fleet:
         placed = None if arguments.policy == "refined" else place_table(table, scenario)
         _hand_out(arguments, scenario, plan_fleet(scenario, placed), frame)
         return
@@ -85,7 +91,7 @@ def _export(
     """Write nothing unless all can be made. Return where each aircraft's mission is."""
     if frame is None:
         return {}
-    missions = _mission_paths(arguments.qgc_plan, list(flights)) if arguments.qgc_plan else {}
+    missions = _mission_paths(arguments.qgc_plan, list(flights))
     documents = {
         path: _mission(arguments, *flights[name], frame) for name, path in missions.items()
     }
@@ -97,8 +103,10 @@ def _export(
     return missions
 
 
-def _mission_paths(path: str, names: list[str]) -> dict[str, Path]:
+def _mission_paths(path: str | None, names: list[str]) -> dict[str, Path]:
     """Return a file for each aircraft, whatever its name is made of. A lone one has no name."""
+    if not path:
+        return {}
     whole, words = user_path(path), [re.sub(r"[^\w-]+", "_", name)[:40] for name in names]
     if len({word.casefold() for word in words}) < len(words):
         words = [f"{number}_{word}" for number, word in enumerate(words, start=1)]
@@ -188,5 +196,5 @@ def _as_text(situation: Situation, plan: Plan, gap: float) -> str:
     for target, covariances in enumerate(pairs):
         sizes = [f"{size:.1f}" for matrix in covariances for size in semi_axes(matrix)]
         name = "95 % ellipse" + f" {target}" * (scenario.prior.targets > 1)
-        rows[name] = "semi-axes {} m and {} m before, {} m and {} m after".format(*sizes)
+        rows[name] = "semi-axes {} m and {} m before, {} m and {} m after (median)".format(*sizes)
     return "\n".join(f"{name:16} {text}" for name, text in rows.items())

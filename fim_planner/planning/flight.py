@@ -3,8 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from fim_planner.errors import InputError, suggestion
 from fim_planner.model.aircraft import fly
+from fim_planner.model.airspace import clearances
 from fim_planner.model.belief import MAX_DISTANCE
 from fim_planner.model.expectation import COARSE
 from fim_planner.planning.controls import Controls, approach, follow_table, guarded, must_approach
@@ -25,6 +28,24 @@ def check_policy(name: str) -> str:
     return name
 
 
+def require_start_in_airspace(scenario: Scenario) -> None:
+    """Refuse to plan a breach. Only an aircraft that is already flying is steered back in."""
+    if scenario.airspace is None:
+        return
+    if scenario.fleet and scenario.fleet.own is None:
+        starts = {f"the start of {one.name!r}": one.start for one in scenario.fleet.members}
+    else:
+        starts = {"the start": scenario.required_start()}
+    stated = replace(scenario.airspace, flyable=None)
+    for name, (x, y, _) in starts.items():
+        for zones, where in (
+            (replace(stated, keep_in=()), "inside a keep_out zone"),
+            (replace(stated, keep_out=()), "outside a keep_in zone"),
+        ):
+            if (depth := -clearances(zones.borders, np.array([[x, y]], float))[0]) > 0.0:
+                raise InputError(f"{name}, at x {x:.0f} m, y {y:.0f} m, is {depth:.1f} m {where}")
+
+
 def plan_flight(
     scenario: Scenario,
     table: Table,
@@ -34,12 +55,14 @@ def plan_flight(
 ) -> Plan:
     """Return the flight under `bang_bang` or `refined`, from `start` or else the scenario's own.
 
-    Raises TableError if the table was solved for another problem.
+    Raises TableError if the table was solved for another problem, and InputError if the start is
+    outside the airspace.
     """
     if start is not None:
         if len(start) != 3 or not all(abs(value) <= MAX_DISTANCE for value in start):
             raise InputError("start must be three finite numbers: x, y and heading")
         scenario = starting_at(scenario, (start[0], start[1], start[2]))
+    require_start_in_airspace(scenario)
     table.require_fit(scenario)
     situation, placed = Situation.at_start(scenario), place_table(table, scenario)
     refined = check_policy(policy) == "refined"
@@ -48,9 +71,8 @@ def plan_flight(
     else:
         controls = _refined(situation, placed) if refined else follow_table(situation, placed)
         plan = situation.assess(controls.times, controls.turn_rates)
-    if scenario.terrain is None:
-        return plan
-    return replace(plan, elevations=scenario.terrain.surface.at(*plan.poses.T[:2]))
+    elevations = scenario.terrain.surface.at(*plan.poses.T[:2]) if scenario.terrain else None
+    return replace(plan, prediction=plan.covariances, elevations=elevations)  # it holds only data
 
 
 def _refined(situation: Situation, policy: Policy) -> Controls:

@@ -1,8 +1,9 @@
 """Where a plan starts from, and what a plan is worth."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -23,7 +24,11 @@ from fim_planner.planning.objective import (
     sample_path,
     sampling_rule,
 )
+from fim_planner.planning.prediction import detection_weights, median_covariance, sampled_targets
 from fim_planner.scenario.problem import Scenario
+
+_SAMPLES, _FEW_SAMPLES = 256, 64  # of each target, for a whole plan and for a replan in flight
+_BATCH_VALUES = 4_000_000  # which bounds the memory that a long flight's prediction takes
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +41,7 @@ class Plan:
         turn_rates: (n,), each held over its interval.
         information_gain: The rise of the log-determinant of the information, in nats.
         metric_gain: The rise of the scenario's metric: the same, unless that is `trace_inverse`.
-        covariances: (targets, unknowns, unknowns), predicted for the horizon. In a search it is
-            the mean over all places, found or not, and no one mission ends with that ellipse.
+        prediction: The `covariances`, or what computes them: a replan in flight seldom needs them.
         chance_of_hearing, chance_of_fix: Of every target by the horizon, in a search. Else None.
         elevations: (n + 1,), at which the poses are flown over terrain. Else None.
         out_of_hearing: In a search, the chance that a target cannot be heard from anywhere that
@@ -49,11 +53,19 @@ class Plan:
     turn_rates: Array
     information_gain: float
     metric_gain: float
-    covariances: Array
+    prediction: Array | Callable[[], Array]
     chance_of_hearing: float | None = None
     chance_of_fix: float | None = None
     elevations: Array | None = None
     out_of_hearing: float | None = None
+
+    @cached_property
+    def covariances(self) -> Array:
+        """(targets, unknowns, unknowns) at the horizon: the median over where each may be.
+
+        For a wide target it is the mean, found or not, and no one mission ends with that ellipse.
+        """
+        return self.prediction() if callable(self.prediction) else self.prediction
 
     @property
     def covariance(self) -> Array:
@@ -123,18 +135,55 @@ class Situation:
 
     def collect(self, times: Array, turn_rates: Array, fineness: Fineness = EXACT) -> Array:
         """Return the information (intervals, targets, size, size) collected in each interval."""
-        objective, scenario = self.objective(times, fineness), self.scenario
-        samples, model = len(objective.sample_places), objective.model
+        objective, slow = self.objective(times, fineness), None
+        if objective.model.sensors["slow_sigma"].any():
+            slow = self.information_model(COARSE if fineness is COARSE else FINE)
+        steps = self._steps(objective, objective.model, slow, turn_rates)
+        return despite_wander(self.known, steps, times, self.scenario.wander_rates)
+
+    def _steps(
+        self,
+        objective: Objective,
+        model: InformationModel,
+        slow: InformationModel | None,
+        turn_rates: Array,
+    ) -> Array:
+        """Return each interval's information. `slow` models the sensors with a correlated error."""
+        times, samples = objective.times, len(objective.sample_places)
         states = np.empty((STATE_ROWS, len(turn_rates) * samples))
         sample_path(objective, turn_rates, states, np.empty((len(turn_rates), samples + 1, 4)))
         rates = packed_rates(without_slow_errors(model), states)
         means = rates.reshape(*rates.shape[:2], -1, samples) @ objective.sample_weights
         steps = unpack((means * np.diff(times)).transpose(2, 0, 1))
-        if model.sensors["slow_sigma"].any():
-            model = self.information_model(COARSE if fineness is COARSE else FINE)
-            poses = fly(scenario.motion, self.pose, times, turn_rates)
-            steps += information_despite_slow_errors(model, poses, times)
-        return despite_wander(self.known, steps, times, scenario.wander_rates)
+        if slow:
+            poses = fly(self.scenario.motion, self.pose, times, turn_rates)
+            steps += information_despite_slow_errors(slow, poses, times)
+        return steps
+
+    def typical_covariances(self, times: Array, turn_rates: Array, fineness: Fineness) -> Array:
+        """Return each target's median covariance at the end, over where it may be."""
+        objective, targets = self.objective(times, fineness), self.belief.targets
+        count = _SAMPLES if fineness is EXACT else _FEW_SAMPLES
+        points = sampled_targets(self.belief, count).reshape(-1, 1, 5)
+        owners, sensors = np.repeat(np.arange(targets), count), objective.model.sensors
+        poses = fly(self.scenario.motion, self.pose, times, turn_rates)
+        weights = detection_weights(self.scenario, times, poses, points[:, 0])
+        each = len(turn_rates) * len(objective.sample_places) * self.belief.size**2
+        batch, totals = max(_BATCH_VALUES // each, 1), self.known[owners]
+        for part in (slice(first, first + batch) for first in range(0, len(points), batch)):
+            steps = np.zeros((len(turn_rates), *totals[part].shape))
+            for i, sensor in enumerate(sensors):
+                points[part, 0, 4] = weights[i, part]
+                model = objective.model._replace(
+                    sensors=sensors[i : i + 1], points=points[part], clip_address=0
+                )
+                slow = model if sensor["slow_sigma"] else None
+                steps += self._steps(objective, model, slow, turn_rates)
+            wander = self.scenario.wander_rates[owners[part]]
+            totals[part] += despite_wander(totals[part], steps, times, wander).sum(axis=0)
+        transition = self.belief.transition(self.end)
+        covariances = transition @ np.linalg.inv(totals) @ transition.T
+        return np.array([median_covariance(own) for own in np.split(covariances, targets)])
 
     def gain(self, collected: Array, metric: str = "log_det") -> float:
         """Return how far a metric rises over the belief's when more information is collected."""
@@ -156,14 +205,13 @@ class Situation:
     def assess(self, times: Array, turn_rates: Array, fineness: Fineness = EXACT) -> Plan:
         """Fly the turn rates, and integrate the information along the path."""
         collected = self.collect(times, turn_rates, fineness).sum(axis=0)
-        transition = self.belief.transition(self.end)
         return Plan(
             times=times,
             poses=self.poses(times, turn_rates),
             turn_rates=turn_rates,
             information_gain=self.gain(collected),
             metric_gain=self.gain(collected, self.scenario.metric),
-            covariances=transition @ np.linalg.inv(self.known + collected) @ transition.T,
+            prediction=partial(self.typical_covariances, times, turn_rates, fineness),
         )
 
     def optimality_gap(self, times: Array, turn_rates: Array) -> float:

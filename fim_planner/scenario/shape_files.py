@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from fim_planner.errors import InputError
-from fim_planner.files import user_path
+from fim_planner.files import note_input, user_path
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.scenario.shapes.reader import read_shapes
 from fim_planner.scenario.shapes.shape import Shape
@@ -24,7 +24,8 @@ def file_name(value: Value) -> Value | None:
 
 
 def file_path(name: Value) -> Path:
-    return Path(name.file).parent / user_path(name.text("a file's name"))
+    """Return the path of a file that a scenario names. Every such file is found through this."""
+    return note_input(Path(name.file).parent / user_path(name.text("a file's name")))
 
 
 def from_file(

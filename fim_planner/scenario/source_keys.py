@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 
-from fim_planner.files import user_path
+from fim_planner.files import note_input, user_path
 from fim_planner.model.camera import Camera
 from fim_planner.model.sensor import Sensor
 from fim_planner.model.sensors import built_in_kinds
@@ -71,7 +71,7 @@ def _address(value: Value, program: Program) -> Address:
     if scheme != "file" or "\0" in rest or not user_path(rest).is_absolute():
         forms = " or ".join(_FORMS[one] for one in program.schemes)
         value.refuse(f"expected {forms}, found {value.text()[:60]!r}")
-    return Address(scheme, str(user_path(rest)))
+    return Address(scheme, str(note_input(user_path(rest))))
 
 
 def _texts(value: Value, most: int) -> tuple[str, ...]:

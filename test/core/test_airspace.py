@@ -207,6 +207,44 @@ def test_a_bad_airspace_is_refused_by_name(fenced, airspace, message):
         fenced(airspace)
 
 
+@pytest.mark.parametrize(
+    ("airspace", "message"),
+    [
+        ("{keep_out: {centre: [-200, 0], radius: 90}}", "40.0 m inside a keep_out"),
+        ("{keep_out: [[-300, 0], [0, 0], [0, 60], [-300, 60]]}", "10.0 m inside a keep_out"),
+        ("{keep_in: [[0, -900], [900, 0], [0, 900]]}", "200.0 m outside a keep_in"),
+    ],
+)
+def test_no_flight_is_planned_from_outside_the_airspace(fenced, cli, tmp_path, airspace, message):
+    scenario = fenced(airspace)
+    code, _, said = cli("plan", tmp_path / "scenario.yaml", "--qgc-plan", tmp_path / "a.plan")
+    assert (code, message in said, (tmp_path / "a.plan").exists()) == (2, True, False)
+    with pytest.raises(InputError, match=f"the start, at x -200 m, y 50 m, is {message}"):
+        plan_flight(scenario, cached_table(scenario))
+
+
+def test_each_start_of_a_fleet_must_be_in_the_airspace(cli, tmp_path):
+    fleet = "fleet: [{name: a, start: [0, 0, 0]}, {name: b, start: [900, 0, 3]}]\ngoal: {radius: 9}"
+    text = SMALL.replace("start: [-200.0, 50.0, 1.0]", fleet) + f"airspace: {{keep_in: {BOX}}}"
+    code, _, said = cli("plan", write(tmp_path, text))
+    assert (code, "the start of 'b'" in said) == (2, True)
+
+
+@POLICIES
+def test_a_fence_narrower_than_the_guards_cushion_is_planned_in(cli, tmp_path, policy):
+    text = """\
+aircraft: {kind: multirotor, speed: 0.5, max_turn_rate: 1, altitude: 10}
+horizon: 20
+start: [0, 0, 0]
+sensors: [{type: signal_strength, rate: 1, noise: 4, offset_sigma: 100}]
+prior: {mean: [0, 0], covariance: [[250000, 0], [0, 250000]]}
+airspace: {keep_in: [[-5, -4], [5, -4], [5, 4], [-5, 4]], margin: 1, turn_lag: 0.3}
+"""
+    code, said, _ = cli("plan", write(tmp_path, text), "--policy", policy, "--json")
+    assert code == 0
+    assert (np.abs(json.loads(said)["poses"])[:, :2] < [5, 4]).all()
+
+
 def feature(corners, **properties):
     ring = [FRAME.to_global(*corner)[::-1] for corner in [*corners, corners[0]]]
     geometry = {"type": "Polygon", "coordinates": [ring]}

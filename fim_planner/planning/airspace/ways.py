@@ -75,7 +75,9 @@ class Ways:
         radius, tolerance = self.limits.radius, 0.05 * self.limits.radius
         shape = self._airspace.shape.buffer(-(_BERTH * radius + self.limits.margin), 2)
         while True:
-            corners = np.vstack([ring[:-1] for ring in rings_of(shape.simplify(tolerance))])
+            # An airspace that is narrower than the guard's cushion has no corners to fly by.
+            rings = [ring[:-1] for ring in rings_of(shape.simplify(tolerance))]
+            corners = np.vstack([np.empty((0, 2)), *rings])
             corners = corners[np.abs(corners).max(axis=1) < 2.0 * MAX_DISTANCE]
             corners = corners[self.remoteness(corners) < 0.0]
             if len(corners) <= _MOST_CORNERS or tolerance > 0.3 * radius:

@@ -100,6 +100,9 @@ def _assessed(search: Search, controls: Controls) -> Plan:
 
     transition = prior.transition(scenario.horizon)
     covariances = transition @ np.linalg.inv(informations).mean(axis=1) @ transition.T
+    if (narrow := ~scenario.wide_targets(prior)).any():
+        typical = situation.typical_covariances(controls.times, controls.turn_rates, COARSE)
+        covariances[narrow] = typical[narrow]
     gains = mean_gain("log_det"), mean_gain(scenario.metric)
     return Plan(controls.times, poses, controls.turn_rates, *gains, covariances)
 
