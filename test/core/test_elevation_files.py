@@ -174,6 +174,7 @@ def test_a_void_is_found_in_low_land_and_in_one_cell_of_a_fine_model(tmp_path):
     [
         lambda x, y: np.where(x < 0, 0, 0.1 * x + 200 * (y > 0)),  # the sea, with cliffs in part
         lambda x, y: 0.4 * x,  # its floor, down to -1,200 m
+        lambda x, y: -80 + 0.01 * y + 300 * (x > 0),  # uneven ground below a cliff
         lambda x, y: 150 * (np.hypot(x - 1100, y) < 200),  # a tower on a plain
     ],
 )

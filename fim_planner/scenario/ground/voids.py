@@ -42,7 +42,7 @@ def without_placeholders(samples: Samples, name: str) -> Samples:
 
 
 def _sheer_pits(heights: Array) -> Array:
-    """Return the regions at or below zero that have a sheer wall all the way round.
+    """Return the flat regions at or below zero that have a sheer wall all the way round.
 
     Real low ground, such as the sea, has a gentle shore somewhere. A placeholder has none.
     """
@@ -53,17 +53,14 @@ def _sheer_pits(heights: Array) -> Array:
             continue
         labels, count = ndimage.label(is_low, _NEIGHBOURS)
         outside = ndimage.minimum_filter(np.where(heights > level, heights, math.inf), 3)
-        floors, rims, bottoms = (
-            measure(layer[is_low], labels[is_low], np.arange(1, count + 1))
-            for measure, layer in (
-                (ndimage.maximum, heights),
-                (ndimage.minimum, outside),
-                (ndimage.minimum, heights),
-            )
-        )
-        # A region that touches no higher ground is judged by its own values.
-        is_impossible = (floors == bottoms) & (floors < _BELOW_ANY_LAND)
-        is_pit = np.where(np.isinf(rims), is_impossible, rims > floors + SHEER)
+        values, regions, each = heights[is_low], labels[is_low], np.arange(1, count + 1)
+        tops, bottoms = (one(values, regions, each) for one in (ndimage.maximum, ndimage.minimum))
+        rims = ndimage.minimum(outside[is_low], regions, each)
+        is_flat = ndimage.mean(values == bottoms[regions - 1], regions, each) >= 0.5
+        is_deep = bottoms < _BELOW_ANY_LAND
+        # A region that touches no higher ground is judged by its own values alone.
+        is_walled = (rims > tops + SHEER) & (is_flat | is_deep)
+        is_pit = np.where(np.isinf(rims), is_flat & is_deep, is_walled)
         pits |= np.append(False, is_pit)[labels]
     return pits
 
