@@ -65,6 +65,7 @@ SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
 AS_PEOPLE_SAVE = {
     "semicolons and decimal commas": SEMICOLONS,
     "quoted decimal commas": re.sub(r"(-?\d+)\.(\d+)", r'"\1,\2"', CLEAN),
+    "full-width digits": CLEAN.translate({ord(c): ord(c) + 0xFEE0 for c in "23456789.-"}),
     "tabs": CLEAN.replace(",", "\t"),
     "spaces after commas": CLEAN.replace(",", ", "),
     "a title": f"Flight 3: time, x and y of the tags\nsep=,\n\n{CLEAN}",
@@ -198,6 +199,10 @@ def test_another_code_page_can_be_stated(scenario, saved, caplog):
         ),
         (changed(HEADER.replace("height", "X")), r":1: 'x' and 'X' may both be x"),
         (changed(HEADER.replace("height", "height (yd)")), r":1: 'yd' is not a unit of height"),
+        (
+            changed(HEADER.replace("bearing", "compass_bearing"), bearing=lambda b: ""),
+            r":1: no row below this header has a reading",
+        ),
         (HEADER, r":1: no row below this header"),
         ("", r": the file is empty"),
     ],

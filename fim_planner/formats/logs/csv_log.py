@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from fim_planner.estimation.inputs.track import LONGEST_GAP, viewpoints_at
-from fim_planner.formats.logs.columns import pixel_columns, reading_columns
+from fim_planner.formats.logs.columns import columns_with_readings, pixel_columns, reading_columns
 from fim_planner.formats.logs.elevations import elevations_of, height_column, heights_along
 from fim_planner.formats.logs.log import Log, complete
 from fim_planner.formats.logs.sheet import Sheet
@@ -137,7 +137,7 @@ def _log(
     readings, sources = (np.concatenate(column) for column in zip(*parts, strict=True))
     if not len(readings):
         names = [name for i in range(len(parts)) for name in reading_columns(scenario, i)]
-        if not set(names) & set(sheet.values):
+        if not set(columns_with_readings(scenario)) & set(sheet.values):
             raise sheet.lacks(f"the readings, {' or '.join(names)},", names[0])
         if sheet.ledger.has_faults:
             raise sheet.ledger.first_fault()

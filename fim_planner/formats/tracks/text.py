@@ -51,8 +51,10 @@ def read_text_track(
         )
     options = SheetOptions(absolute=True, needs=NEEDS_TIME | NEEDS_POSITION, limits=POSE_LIMITS)
     sheet = sheet_of(file, table, columns, options)
-    if "time" not in sheet.values or np.isnan(sheet.values["time"]).all():
+    if "time" not in sheet.values:
         raise sheet.refuse(None, "a track needs a column 'time'")
+    if np.isnan(sheet.values["time"]).all():
+        raise sheet.refuse(None, "no row below this header has a time")
     rows, origin = read_track(sheet, _spread(sheet.values["time"]), scenario.origin)
     check_attitude(sheet, rows)
     if header:  # DJI's roll is positive with the right wing down
