@@ -1,9 +1,11 @@
 """Nodes that are killed in mid-flight and started again by hand."""
 
+import itertools
 import json
 import math
 import random
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -18,16 +20,18 @@ pytest.importorskip("rclpy", reason="neither ROS nor the ros extra is installed"
 
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TwistStamped
 from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import NavSatFix
 from std_msgs.msg import Header
 
 from fim_planner import load_scenario, locate
 from fim_planner.formats.topics import seconds
 from fim_planner.model.belief import semi_axes
+from fim_planner.model.geodesy import LocalFrame
 from fim_planner.nodes.processes import stop
 from fim_planner.nodes.topics.messages import LATCHED, pose_message, read_position, to_stamp
 from fim_planner.recording.replay import Recording
 
-from helpers import ROOT, SMALL, with_sensor, write
+from helpers import DATA, ROOT, SMALL, with_sensor, write
 from scene import Scene, prior
 
 pytestmark = pytest.mark.usefixtures("small")
@@ -262,3 +266,49 @@ def test_kills_at_random_moments_leave_the_final_ellipse_within_a_tenth(probe, s
         # What an ellipse allows for beyond the noise differs between any two flights.
         radii.append(np.prod(semi_axes(target.posterior.moments(target.latest)[1])) ** 0.5)
     assert radii[1] == pytest.approx(radii[0], rel=0.1)
+
+
+@pytest.mark.slow
+def test_two_aircraft_resume_a_damaged_search_under_an_edited_scenario(probe, tmp_path, flights):
+    search = shutil.copytree(DATA / "search_3", flights / "ridge")
+    with (search / "flight_2/log.csv").open("a") as log:
+        log.write("1699913630,710,7\n")
+    text = (search / "flight/scenario.yaml").read_text().replace("{area", "{name: walker, area")
+    text = text.replace(
+        "sensors: [", "sensors: [{type: range, rate: 1, noise: 9, offset_sigma: 5}, "
+    )
+    scenario, names = str(write(tmp_path, text, "edited.yaml")), ("kite", "heron")
+    truth = LocalFrame(47, 8).to_global(900, 500)
+    origins = {"kite": LocalFrame(47.001, 8.004), "heron": LocalFrame(46.999, 7.997)}
+    poses, estimates, nodes, times = {}, {}, [], itertools.count(1e3, 0.25)
+    for name in names:
+        estimates[name] = probe.record(PoseWithCovarianceStamped, f"{name}/target_prior")
+        poses[name] = probe.publisher(PoseStamped, f"{name}/pose")
+        arguments = "estimator_node", "-r", f"__ns:=/{name}"
+        nodes.append(probe.start_node(*arguments, scenario=scenario, search="ridge"))
+
+    def fly():
+        for publisher in poses.values():
+            publisher.publish(pose_message(next(times), "map", (0.0, 0.0, 0.0), 100.0))
+
+    def is_at_truth(name, origin):
+        heard = estimates[name]
+        return heard and math.dist(read_position(heard[-1])[0], origin.to_local(*truth)) < 40
+
+    for name in names:
+        probe.until(lambda name=name: is_at_truth(name, LocalFrame(47, 8)), fly)
+    # Each autopilot then states an origin of its own, after the search has been resumed.
+    for name, origin in origins.items():
+        message = NavSatFix(latitude=origin.latitude, longitude=origin.longitude)
+        probe.publisher(NavSatFix, f"{name}/origin", LATCHED).publish(message)
+        probe.until(lambda name=name, origin=origin: is_at_truth(name, origin), fly)
+        node = f"{name}/estimator_node"
+        probe.until(lambda node=node: probe.value(node, "damaged lines") == "1", fly)
+        assert probe.value(node, "earlier flights") == "2"
+    for node in nodes:
+        node.send_signal(signal.SIGINT)
+    assert [probe.finish(node)[0] for node in nodes] == [0, 0]
+    assert all((search / f"flight_{k}/log.csv").exists() for k in (3, 4))
+    (fix,) = locate(search).targets
+    assert fix.used == locate(DATA / "search_3").targets[0].used
+    assert math.dist(LocalFrame(*truth).to_local(fix.latitude, fix.longitude), (0, 0)) < 40
