@@ -10,6 +10,7 @@ from fim_planner.mission.homing import rehearse_guard, with_some_fence
 from fim_planner.mission.online import OnlinePlanner
 from fim_planner.model.aircraft import fly
 from fim_planner.model.belief import Belief
+from fim_planner.model.custom_sensors import built_in_sensors_only
 from fim_planner.numerics.arrays import Pose
 from fim_planner.planning.airspace.ways import ways_from
 from fim_planner.planning.controls import approach
@@ -52,12 +53,14 @@ def compile_kernels(scenario: Scenario, *, fenced: bool = False) -> None:
         _rehearse(brief, Belief(brief.prior.means, patch, brief.prior.moving), pose)
 
 
+@built_in_sensors_only()
 def compile_lanes() -> None:
     """Their kernels are the same for every scenario."""
     brief = replace(load_scenario("jammer_fenced"), horizon=200.0)
     Lanes.laid(Search(Situation.at_start(brief)), 0.0)
 
 
+@built_in_sensors_only()
 def compile_roll_outs() -> None:
     """Compile the first guesses of a refinement, which are the same for every scenario."""
     scenario, times = load_scenario("paper"), np.arange(2.0)

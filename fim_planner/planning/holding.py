@@ -25,7 +25,7 @@ _DIRECTIONS = np.exp(1j * math.tau * np.arange(36) / 36)
 _GOOD_ENOUGH = 0.8  # of the best detection probability, for a tighter or more central circle
 
 
-class Orbit(NamedTuple):
+class HoldingOrbit(NamedTuple):
     centre: Centre
     radius: float
     """Negative for clockwise."""
@@ -38,7 +38,7 @@ def orbit_radius(scenario: Scenario, centre: Centre) -> float:
 
 def holding_orbit(
     scenario: Scenario, pose: Pose, time: float, target: Centre, way: float | None = None
-) -> Orbit:
+) -> HoldingOrbit:
     """Return the circle from which a target is detected most, or the nearest that has room.
 
     `way` is 1 for anticlockwise or −1, if it makes no difference. The default is the nearer way.
@@ -53,7 +53,7 @@ def holding_orbit(
         side = int(np.minimum(room, radius + airspace.margin + CUSHION).argmax())
     x, y = (shifts[side] + target[:2]).tolist()
     centre = with_room(scenario, pose, time, (x, y, *target[2:]))
-    return Orbit(centre, radius * (best_way or way or way_round(centre, pose, time)))
+    return HoldingOrbit(centre, radius * (best_way or way or way_round(centre, pose, time)))
 
 
 def _nearest_approach(scenario: Scenario) -> float:
