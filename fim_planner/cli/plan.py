@@ -15,6 +15,7 @@ from fim_planner.files import replacing, user_path
 from fim_planner.formats.fix import printable
 from fim_planner.formats.geojson import plans_as_geojson
 from fim_planner.formats.qgroundcontrol import qgc_plan
+from fim_planner.formats.waypoints import with_ground_for_routes
 from fim_planner.model.belief import semi_axes
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.numerics.arrays import Pose
@@ -36,6 +37,9 @@ def run(arguments: Namespace) -> None:
     names = [member.name for member in fleet.members] if fleet else [""]
     missions = _mission_paths(arguments.qgc_plan, names)
     spare_inputs([arguments.table], [*missions.values(), arguments.geojson, arguments.plot])
+    if frame and missions:
+        arguments.landing = arguments.landing and _landing(frame, *arguments.landing)
+        scenario = with_ground_for_routes(scenario, arguments.landing)
     require_start_in_airspace(scenario)  # before the table, which may take long to solve
     table = table_for(scenario, arguments.table)
     if fleet:
@@ -93,7 +97,7 @@ def _export(
         return {}
     missions = _mission_paths(arguments.qgc_plan, list(flights))
     documents = {
-        path: _mission(arguments, *flights[name], frame) for name, path in missions.items()
+        path: qgc_plan(*flights[name], frame, arguments.landing) for name, path in missions.items()
     }
     if arguments.geojson:
         documents[arguments.geojson] = plans_as_geojson(flights, frame)
@@ -114,12 +118,6 @@ def _mission_paths(path: str | None, names: list[str]) -> dict[str, Path]:
         whole.parent / f"{whole.stem}_{word}{whole.suffix}" if word else whole for word in words
     )
     return dict(zip(names, files, strict=True))
-
-
-def _mission(arguments: Namespace, scenario: Scenario, plan: Plan, frame: LocalFrame) -> Any:
-    return qgc_plan(
-        scenario, plan, frame, arguments.landing and _landing(frame, *arguments.landing)
-    )
 
 
 def _plot(arguments: Namespace, scenario: Scenario, plans: dict[str, Plan]) -> None:

@@ -1,4 +1,5 @@
 import json
+from itertools import groupby
 
 import numpy as np
 import pytest
@@ -32,14 +33,15 @@ def test_a_plan_exports_as_waypoints_and_geojson(tmp_path, capsys):
     frame = LocalFrame(-33.9, 151.2)
 
     plan = json.loads((tmp_path / "a.plan").read_text())
-    *items, loiter, _, land = plan["mission"]["items"]
-    assert (loiter["command"], land["command"]) == (17, 21)  # it never lands where nobody said
+    _, _, *items, loiter = plan["mission"]["items"]
+    assert loiter["command"] == 17  # it never lands where nobody said
     waypoints = np.array([frame.to_local(*item["params"][4:6]) for item in items])
     assert (plan["fileType"], {(item["command"], item["params"][6]) for item in items}) == (
         "Plan",
         {(16, 150)},
     )
-    assert waypoints[[0, -1]] == pytest.approx(path[[0, -1]], abs=1e-3)
+    for end in path[[0, -1]]:
+        assert np.linalg.norm(waypoints - end, axis=1).min() < 1e-3
     chords = np.linspace(waypoints[:-1], waypoints[1:], 100).reshape(-1, 1, 2)
     assert np.linalg.norm(chords - path, axis=2).min(axis=0).max() < 5.0
 
@@ -74,11 +76,11 @@ def test_swapped_latitude_and_longitude_are_refused(tmp_path, capsys):
 def test_the_mission_ends_in_a_landing_that_px4_accepts(cli, tmp_path):
     scenario, frame = write(tmp_path, SMALL + "origin: [47, 8]"), LocalFrame(47, 8)
     assert cli("plan", scenario, "--qgc-plan", tmp_path / "a", "--landing", 47.01, 8, 90)[0] == 0
-    *others, entrance, land = json.loads((tmp_path / "a").read_text())["mission"]["items"]
-    assert {item["command"] for item in (*others, entrance)} == {16}
+    *_, entrance, land = json.loads((tmp_path / "a").read_text())["mission"]["items"]
     assert (land["command"], land["params"][4:]) == (21, pytest.approx([47.01, 8, 0]))
     east, north = np.subtract(*(frame.to_local(*item["params"][4:6]) for item in (land, entrance)))
-    assert north == pytest.approx(0, abs=0.01)
+    # The approach is the tangent of the circle down to it. A positive radius turns right.
+    assert (entrance["command"], north) == (31, pytest.approx(entrance["params"][1], abs=0.01))
     assert 0 < np.degrees(entrance["params"][6] / east) < 5
 
     write(tmp_path, scenario.read_text() + "\nairspace: {keep_in: {centre: [0, 0], radius: 1150}}")
@@ -102,14 +104,14 @@ def test_geojson_is_cut_at_the_antimeridian(cli, tmp_path):
     assert times == sorted(times)
 
 
-@pytest.mark.parametrize(("ground", "descent"), [(80, [16, 31, 16, 21]), (-200, [31, 16, 21])])
-def test_waypoints_are_at_the_altitude_above_the_stated_ground(cli, tmp_path, ground, descent):
+@pytest.mark.parametrize(("ground", "levels"), [(80, [140, 30, 0]), (-200, [60, -140, 60, 30, 0])])
+def test_waypoints_are_at_the_altitude_above_the_stated_ground(cli, tmp_path, ground, levels):
     text = SMALL.replace("150.0", "60.0") + f"origin: [47, 8]\nground: {ground}"
     options = "--qgc-plan", tmp_path / "a.plan", "--landing", 47, 7.99, 90
     assert cli("plan", write(tmp_path, text), *options)[0] == 0
     items = json.loads((tmp_path / "a.plan").read_text())["mission"]["items"]
-    flight, landing = items[: -len(descent)], items[-len(descent) :]
-    assert {item["params"][6] for item in flight} == {ground + 60}
-    # It leaves the search no lower than its altitude above both that ground and home.
-    assert [item["command"] for item in landing] == descent
-    assert [landing[i]["params"][6] for i in (0, -2, -1)] == [max(ground, 0) + 60, 30, 0]
+    placed = [item for item in items if "Altitude" in item]
+    changes = [next(run) for _, run in groupby(placed, lambda item: item["params"][6])]
+    # It flies out and back at its altitude above both that ground and home, and circles to change.
+    assert [item["params"][6] for item in changes] == levels
+    assert [item["command"] for item in changes] == [31] * (len(levels) - 1) + [21]

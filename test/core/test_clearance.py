@@ -197,10 +197,13 @@ def test_an_exported_mission_is_clear_between_its_waypoints(tmp_path, cli, aircr
     code, _, said = cli("plan", path, *files)
     assert code == 0, said
     *items, _ = json.loads((tmp_path / "a.plan").read_text())["mission"]["items"]
+    items = [item for item in items if item["command"] != 178]  # the speed has no position
     assert {item["frame"] for item in items} == {3 if home else 0}  # above home, or above the sea
     frame = load_scenario(path).origin
     stops = np.array([[*frame.to_local(*one["params"][4:6]), one["params"][6]] for one in items])
     stops[:, 2] += 500 * bool(home)
+    if items[-1]["command"] == 31:  # an aeroplane arrives level, and circles down to its approach
+        stops[-1, 2] = stops[-2, 2]
     legs = np.linspace(stops[:-1], stops[1:], 200).reshape(-1, 3)
     assert (legs[:, 2] - hills.at(legs)).min() >= 30 - 0.01
     assert legs[:, 0].max() > -100

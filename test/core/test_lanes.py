@@ -209,6 +209,7 @@ def test_a_long_mission_fits_an_autopilot_and_stays_on_its_lanes(cli, tmp_path):
         "plan", path, "--json", "--qgc-plan", tmp_path / "a.plan", "--plot", tmp_path / "a.png"
     )
     items = json.loads((tmp_path / "a.plan").read_text())["mission"]["items"]
+    items = [item for item in items if "Altitude" in item]
     stops = load_scenario(path).origin.all_to_local(np.array([one["params"][4:6] for one in items]))
     poses = MultiPoint(np.array(json.loads(said)["poses"])[::7, :2])
     assert (code, len(items) < 400) == (0, True)
