@@ -161,20 +161,20 @@ def _cause_of_distrust(
 
 
 def _remoteness(estimator: TargetEstimator, mean: Array, covariance: Array) -> float:
-    """Return the metres from an estimate to the nearest reading, if it is just a distant prior.
+    """Return the metres from the prior to the nearest reading, if the estimate is just that prior.
 
     From afar every position in the prior gives the same readings, so they fit and test nothing.
     """
-    prior = estimator.target.moments[1][:2, :2]
-    if _LEAST_NARROWING * math.prod(semi_axes(covariance)) < math.prod(semi_axes(prior)):
+    (centre, prior), positions = estimator.target.moments, estimator.reading_positions
+    is_narrowed = _LEAST_NARROWING * math.prod(semi_axes(covariance)) < math.prod(semi_axes(prior))
+    if is_narrowed or not len(positions):
         return 0.0
-    if not len(distances := np.linalg.norm(estimator.reading_positions - mean, axis=1)):
-        return 0.0
+    gaps = [float(np.linalg.norm(positions - one, axis=1).min()) for one in (centre[:2], mean)]
     near = max(
         _REMOTE_IN_PRIORS * semi_axes(prior)[0],
         _REMOTE_IN_MANOEUVRES * estimator.target.scenario.length_scale,
     )
-    return float(distances.min()) if distances.min() > near else 0.0
+    return gaps[0] if min(gaps) > near else 0.0
 
 
 def _noise_text(noise: FoundNoise, degrees: bool) -> str:
