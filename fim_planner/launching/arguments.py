@@ -72,16 +72,18 @@ ARGUMENTS = {
     "require_estimator": Argument("true", "If it is started, engage only when it is ready", _FLAG),
     "require_receiver": Argument("true", "If it is started, engage only when it is ready", _FLAG),
     "require_planner": Argument("true", "Engage only when it is ready", _FLAG),
+    "skip_checks": Argument("", "The names of preflight checks to skip, with commas between them"),
     "search_area": Argument("scenario", "Where the targets may be", ["scenario", "fence"]),
     "keep_to_fence": Argument("true", "Keep to the autopilot's own fence too", _FLAG),
     "overrun": Argument("0.0", "Metres flown after setpoints cease. With 0, it is worked out"),
     "return_home": Argument("true", "End the search in time to fly home", _FLAG),
-    "battery_reserve": Argument("0.2", "Share of the battery to have at home"),
+    "battery_reserve": Argument("0.2", "Share of the battery to land with"),
     "listen_on_ground": Argument("false", "Count what is heard near the ground", _FLAG),
     "buttons": Argument("false", "Obey a ground station's buttons", _FLAG),
     "engage_channel": Argument("0", "The switch that engages, or 0"),
     "dismiss_channel": Argument("0", "The switch that dismisses a find, or 0"),
     "resume_channel": Argument("0", "The switch that resumes a search, or 0"),
+    "home_channel": Argument("0", "The switch that brings the aircraft home, or 0"),
     "map_marker": Argument(
         "photo", "What an estimate poses as on the map", ["photo", "vessel", "traffic", "none"]
     ),
@@ -95,7 +97,7 @@ BRIDGE = (
     "px4_inverted_acceleration max_distance min_altitude_share max_height_error require_estimator "
     "require_receiver require_planner search_area keep_to_fence overrun return_home "
     "battery_reserve listen_on_ground buttons engage_channel dismiss_channel resume_channel "
-    "map_marker"
+    "home_channel skip_checks map_marker"
 )
 
 

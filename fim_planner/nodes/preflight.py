@@ -68,6 +68,8 @@ def _warn_of_unknown_names(sections: dict[str, Any], settings: dict[str, Any]) -
 
 def _prepare(node: str, settings: Any, folder: Path) -> None:
     scenario, files = load_scenario(settings.scenario, settings.aircraft), bundle(settings.scenario)
+    if node in ("planner_node", "table_node", "mavlink_bridge"):
+        scenario.require_plannable()
     if node == "sim_node":
         scenario.required_start()
     if node == "receiver_node" and not any(sensor.source for sensor in scenario.sensors):
