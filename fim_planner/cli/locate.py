@@ -52,7 +52,8 @@ def _print(located: Located, as_json: bool) -> None:
         frame = located.origin
         origin = [frame.latitude, frame.longitude] if frame else None
         targets = [fix.as_data() for fix in located.targets]
-        print(json.dumps({"origin": origin, "targets": targets, "rows": rows}))
+        notes = list(located.notes)
+        print(json.dumps({"origin": origin, "targets": targets, "rows": rows, "notes": notes}))
     else:
         encoding = sys.stdout.encoding or "utf-8"
         print(as_text(located.targets).encode(encoding, "backslashreplace").decode(encoding))

@@ -8,7 +8,7 @@ from fim_planner.errors import InputError
 from fim_planner.files import PathLike, noted_inputs, user_path
 from fim_planner.model.custom_sensors import PLUGINS_VARIABLE
 from fim_planner.recording.folder import MANIFEST
-from fim_planner.recording.searches import flight_at
+from fim_planner.recording.searches import flights_before, last_flights_at
 
 # GDAL reads these beside a raster or a shapefile, in place of its suffix or after it.
 _SIDE_SUFFIXES = ".prj .aux .aux.xml .ovr .msk .hdr .tfw .tifw .wld .tab .shx .dbf .cpg"
@@ -34,9 +34,9 @@ def _parts_of(path: Path) -> list[Path]:
     """Return an input with its side files, or with the other files of its recording or bag."""
     folder = path.parent if path.name in (MANIFEST, _BAG_INDEX) else path
     if os.path.isdir(folder):
-        flight = flight_at(folder)
-        if flight.exists:
-            return [path, *flight.own_files()]
+        last = [flight for flight in last_flights_at(folder) if flight.exists]
+        if flights := [*last, *(earlier for flight in last for earlier in flights_before(flight))]:
+            return [path, *(file for flight in flights for file in flight.own_files())]
         return [
             path,
             folder / _BAG_INDEX,

@@ -16,7 +16,7 @@ from fim_planner.recording.lines import Damage, append_lines, whole_lines
 from fim_planner.scenario.bundle import SCENARIO_NAME, SUFFIXES
 from fim_planner.scenario.ground.excerpts import EXCERPTS, KEPT_MAPS
 
-FORMAT = 4
+FORMAT = 5
 MANIFEST, EVENTS, LOG, COMMANDS = "flight.json", "events.jsonl", "log.csv", "commands.csv"
 RESULT_TEXT, RESULT_MAP, SIMULATOR = "result.txt", "result.geojson", ".simulator"
 TEAM = ".team"

@@ -198,6 +198,11 @@ def test_an_origin_that_changes_within_a_flight_moves_the_rows_before_it(tmp_pat
     assert_found(locate(folder.path).targets[0], WALKER, 2 * SECONDS)
 
 
+def test_a_stored_recording_of_format_5_opens_whole():
+    assert len(Recording.read(DATA / "flight_5").history.former_origins) == 1
+    assert_found(locate(DATA / "flight_5").targets[0], WALKER, 2 * SECONDS)
+
+
 def gaussian_prior(x, y, sigma=300, **more):
     return {"mean": [x, y], "covariance": [[sigma**2, 0], [0, sigma**2]], **more}
 

@@ -244,7 +244,7 @@ def test_a_recording_of_format_1_opens_whole():
 @pytest.mark.parametrize(
     ("name", "text", "error"),
     [
-        ("flight.json", '{"format": 5}', "has recording format 5"),
+        ("flight.json", '{"format": 6}', "has recording format 6"),
         ("flight.json", "[", "is not a flight's folder"),
         ("log.csv", OTHER_HEADER, "log.csv:1: the scenario's columns would be"),
         ("log.csv", "", "no pose was recorded"),
