@@ -140,20 +140,24 @@ def dataflash(rows):
     return b"".join(data) + data[-1][:9]
 
 
-def ulog(rows):
+def ulog(rows, is_gnss=False):
     def message(kind, body):
         return struct.pack("<HB", len(body), ord(kind)) + body
 
+    fix = "uint64_t time_utc_usec;"
+    receiver = (
+        {"vehicle_gnss": "sensor_gnss receiver;"} if is_gnss else {"vehicle_gps_position": fix}
+    )
     topics = {
         "vehicle_global_position": "double lat;double lon;float alt;",
-        "vehicle_gps_position": "uint64_t time_utc_usec;",
+        **receiver,
         "vehicle_attitude": "float[4] q;",
         "home_position": "float alt;",
     }
     data = [b"ULog\x01\x12\x35\x01" + bytes(8)]
     data += [
         message("F", f"{name}:uint64_t timestamp;{fields}".encode())
-        for name, fields in topics.items()
+        for name, fields in (topics | {"sensor_gnss": fix}).items()
     ]
     data += [
         message("A", struct.pack("<BH", 0, k) + name.encode()) for k, name in enumerate(topics)
@@ -163,9 +167,15 @@ def ulog(rows):
         boot = round(1e6 * (time + 70))
         *vector, w = Rotation.from_euler("ZYX", [math.radians(yaw(heading)), 0.1, -0.2]).as_quat()
         data.append(message("D", struct.pack("<HQddf", 0, boot, *degrees(x, y), 400 + height)))
-        data.append(message("D", struct.pack("<HQQ", 1, boot, round(1e6 * (START + time)))))
+        times = [boot] * (2 if is_gnss else 1) + [round(1e6 * (START + time))]
+        data.append(message("D", struct.pack(f"<H{len(times)}Q", 1, *times)))
         data.append(message("D", struct.pack("<HQ4f", 2, boot, w, *vector)))
     return b"".join(data) + data[-1][:9]
+
+
+def gnss_ulog(rows):
+    """Later versions of PX4 nest the receiver's report in another topic."""
+    return ulog(rows, is_gnss=True)
 
 
 def when(time, form):
@@ -221,7 +231,9 @@ def phantomhelp(rows):
     return "\n".join(lines).encode()
 
 
-@pytest.mark.parametrize("save", [with_gimbal, dataflash, ulog, gpx, airdata, phantomhelp])
+@pytest.mark.parametrize(
+    "save", [with_gimbal, dataflash, ulog, gnss_ulog, gpx, airdata, phantomhelp]
+)
 def test_each_kind_of_track_is_told_by_its_content_and_gives_the_same_fix(flight, tmp_path, save):
     scenario, readings, rows, wanted = flight(rig.RANGE if save is gpx else rig.BEARING)
     (path := tmp_path / "track").write_bytes(save(rows))

@@ -13,7 +13,13 @@ from fim_planner.formats.tracks.samples import MAX_DAMAGE, attitudes, positions,
 from fim_planner.numerics.arrays import Array
 
 _PLACES, _ATTITUDES, _HOME = "vehicle_global_position", "vehicle_attitude", "home_position"
-_RECEIVERS = "vehicle_gps_position", "sensor_gps"
+# The topics that may tell the time of day, each with the prefix of its fields.
+_RECEIVERS = {
+    "vehicle_gps_position": "",
+    "sensor_gps": "",
+    "vehicle_gnss": "receiver.",
+    "sensor_gnss": "",
+}
 
 _Topics = Mapping[str, Mapping[str, Array]]
 
@@ -64,8 +70,9 @@ def _samples(path: Path, topics: _Topics) -> Array:
 
 def _start(path: Path, topics: _Topics) -> float:
     """Return the seconds from 1970 at which the autopilot started."""
-    for receiver in filter(None, map(topics.get, _RECEIVERS)):
-        if (known := receiver["time_utc_usec"] > 0).any():
-            starts = receiver["time_utc_usec"][known] / 1e6 - receiver["timestamp"][known] / 1e6
-            return float(np.median(starts))
+    for name, prefix in _RECEIVERS.items():
+        if name in topics:
+            utc, boot = (topics[name][prefix + field] for field in ("time_utc_usec", "timestamp"))
+            if (known := utc > 0).any():
+                return float(np.median(utc[known] / 1e6 - boot[known] / 1e6))
     raise LogError(f"{path}: has no GPS fix, and so no time of day")
