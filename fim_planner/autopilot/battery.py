@@ -19,6 +19,7 @@ _LATELY = 90.0  # seconds
 _CHARGE_SPAN, _VOLTAGE_SPAN = 15.0, 60.0  # seconds of flight before each trend is used
 _CURRENT_NOISE = 1.0  # A², which keeps the resistance at 0 under a steady load
 _USEFUL_THRESHOLD = 0.65  # of the voltage; any lower is meant for a pack with fewer cells
+_NEW_PACK = 0.1  # a rise of the charge
 _READS_FULL, _NEARLY_FULL = 0.97, 0.8
 _MOST_CELL_VOLTS, _MOST_ODD_CELLS = 4.4, 7
 # A lithium polymer cell's resting voltage, at each tenth of its charge.
@@ -89,7 +90,9 @@ class Battery:
             self._voltages.clear()
         if not math.isnan(charge):
             self._charges.append((time, charge))
-            self._charge = _charge_trend(*np.array(self._charges).T)
+            last, (times, charges) = self._charge, np.array(self._charges).T
+            rate = last.rate if last and charge < last.level + _NEW_PACK else 0.0
+            self._charge = _charge_trend(times, charges, rate)
         if voltage > 0.0:
             self._voltages.append((time, voltage, np.nan_to_num(current)))
             self._voltage = _voltage_trend(*np.array(self._voltages).T)
@@ -109,9 +112,11 @@ class Battery:
         return min(seconds, default=math.inf)
 
 
-def _charge_trend(times: Array, charges: Array) -> _Trend:
-    """The rate is that of the whole cruise, or the recent one if that is higher."""
-    rate = 0.0
+def _charge_trend(times: Array, charges: Array, rate: float) -> _Trend:
+    """The rate is that of the whole cruise, or the recent one if that is higher.
+
+    Until the cruise is long enough, the given `rate` from this pack's last cruise stands.
+    """
     if np.ptp(times) >= _CHARGE_SPAN:
         lately = times >= min(times[-1] - _LATELY, times[-2])
         rate = max(_fall(times, charges), _fall(times[lately], charges[lately]))

@@ -2,6 +2,7 @@
 
 import math
 import time
+from functools import partial
 
 from fim_planner.autopilot.bridge import Engagement
 from fim_planner.autopilot.director import ON_REQUEST, Director
@@ -49,10 +50,8 @@ def alerts(director: Director, now: float) -> dict[str, Notice]:
 
 
 def notices(director: Director) -> dict[str, Notice]:
-    """Return the rest. On the ground each is repeated, lest a ground station have missed it."""
-    bridge, value = director.bridge, lambda key: director.companions.value("estimator", key)
-    period = math.inf if bridge.is_flying() else _REMINDER
-    found = _preflight_report(director, period)
+    """Return the rest, by subject."""
+    found, value = _preflight_report(director), partial(director.companions.value, "estimator")
     for subject, text in director.troubles().items():
         pause = _REMINDER if subject in ("following", "position") else _SELDOM
         found[subject] = Notice(_sentence(text), pause, pause)
@@ -60,16 +59,16 @@ def notices(director: Director) -> dict[str, Notice]:
     if share and director.knows_area:
         found["share"] = Notice(f"Searched {share:.0%}", pause=_PRESSING)
     if value(NOT_RESUMED):
-        found["resume"] = Notice("An earlier flight cannot be resumed", period)
+        found["resume"] = Notice("An earlier flight cannot be resumed")
     elif flights := round(_number(value(EARLIER_FLIGHTS))):
-        found["resume"] = Notice(f"Search resumed: this is flight {flights + 1}", period)
+        found["resume"] = Notice(f"Search resumed: this is flight {flights + 1}")
     elif value(UNFINISHED):
         text = f"Unfinished search, {_number(value(UNFINISHED)):.0%} done: resume it?"
-        found["resume"] = Notice(text, period)
+        found["resume"] = Notice(text)
     return found
 
 
-def _preflight_report(director: Director, period: float) -> dict[str, Notice]:
+def _preflight_report(director: Director) -> dict[str, Notice]:
     """Each fault and warning has a text of its own, and the verdict comes after them all."""
     is_idle = director.bridge.engagement is Engagement.DISENGAGED
     texts, pending, warnings = {}, [], 0
@@ -88,7 +87,7 @@ def _preflight_report(director: Director, period: float) -> dict[str, Notice]:
     elif is_needed and not director.why_not_ready:
         count = "1 warning" if warnings == 1 else f"{warnings} warnings"
         texts["ready"] = f"Search ready, with {count}" if warnings else "Search ready"
-    return {subject: Notice(text, period, _SOON) for subject, text in texts.items()}
+    return {subject: Notice(text, pause=_SOON) for subject, text in texts.items()}
 
 
 def _why_the_pilot_is_needed(director: Director, now: float) -> str:

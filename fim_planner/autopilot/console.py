@@ -24,6 +24,7 @@ from fim_planner.mission.stamps import RateLimit
 from fim_planner.model.belief import Belief
 
 _LOOK_RATE = 10.0  # Hz, at which it looks for something to say
+_REPEAT_PERIOD = 60.0  # seconds, on the ground, in case a text was lost
 _STATION_TIMEOUT = 5.0  # seconds without a heartbeat, after which a ground station has gone
 
 
@@ -44,6 +45,7 @@ class Console:
         self._belief: Belief | None = None
         self._stations: dict[tuple[int, int], float] = {}
         self._reported: set[str] = set()
+        self._repeated_at = -math.inf
 
     def poll(self, now: float) -> None:
         director, bridge = self._director, self._director.bridge
@@ -64,14 +66,20 @@ class Console:
                 bridge.send(acknowledgement(message, self._press(order_of(message), now)))
             elif message.get_type() == "HEARTBEAT" and message.type == mavlink.MAV_TYPE_GCS:
                 self._greet((message.get_srcSystem(), message.get_srcComponent()), now)
+        if abs(now - self._repeated_at) > _REPEAT_PERIOD and not bridge.is_flying():
+            self._repeat(now)
         if self.downlink.is_free(now) and self._looks.allows(now, _LOOK_RATE):
             self._tell(now)
 
     def _greet(self, station: tuple[int, int], now: float) -> None:
         """A ground station that has just connected has missed all that was said."""
         if abs(now - self._stations.get(station, -math.inf)) > _STATION_TIMEOUT:
-            self.downlink.repeat_all()
+            self._repeat(now)
         self._stations[station] = now
+
+    def _repeat(self, now: float) -> None:
+        self._repeated_at = now
+        self.downlink.repeat_all()
 
     def _press(self, order: Instruction | None, now: float) -> bool:
         if not self._director.options.buttons:

@@ -146,7 +146,7 @@ class Keeper:
         homing, bridge = self._homing, self._bridge
         homing.feel(self.watch.wind)
         endurances = (self.batteries[n].endurance(least, now) for n, least in thresholds.items())
-        needed = self._seconds_to_land(state, home) if thresholds and bridge.is_flying() else 0.0
+        needed = self._seconds_to_land(state, home) if thresholds else 0.0
         endurance = min(endurances, default=math.inf)
         self.seconds_to_spare = max(endurance - _SAFETY_FACTOR * needed, 0.0)
         if bridge.engagement is not Engagement.ENGAGED:
@@ -162,11 +162,12 @@ class Keeper:
 
     def _seconds_to_land(self, state: State, home: Place) -> float:
         seconds = self._homing.seconds_home(state.pose, home, self.watch.speed)
-        seconds += self._homing.seconds_to_climb(state.pose, self.z_of(state))
-        height = state.position[2]
+        if self._has_climbed:
+            seconds += self._homing.seconds_to_climb(state.pose, self.z_of(state))
+        height = max(state.position[2], self._scenario.heights.altitude)
         if self._terrain and self._scenario.aircraft.max_climb_rate:
             height = float(self._terrain.surface.at(*home) - self._terrain.relief.ground.at(*home))
-        return seconds + max(height, 0.0) / _DESCENT + _LANDING[self._scenario.aircraft.kind]
+        return seconds + height / _DESCENT + _LANDING[self._scenario.aircraft.kind]
 
     def _move_loiter(self, state: State, z: float, roll_timeout: float) -> None:
         """Keep the circle that ArduPlane flies without us just ahead of it."""

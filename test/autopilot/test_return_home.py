@@ -129,6 +129,18 @@ def test_it_lands_above_the_reserve_and_above_each_of_the_autopilots_thresholds(
         assert least <= field.battery < least + 0.1
 
 
+def test_after_landing_it_is_not_ready_until_the_battery_is_changed():
+    with airfield() as field:
+        field.battery, field.drain = 0.6, 1 / 400
+        field.engage()
+        field.fly(100.0, 0.3, until=lambda: "take over" in field.said)
+        field.land()
+        field.drain = 0.0
+        assert "Search not ready: the battery is too low" in field.spoken(field.fly(70.0))
+        field.battery = 1.0
+        assert field.spoken(field.fly(8.0))[-1].startswith("Search ready")
+
+
 def test_the_emptiest_of_several_batteries_counts():
     with airfield() as field:
         field.parameters |= {f"BATT2{k[4:]}": v for k, v in field.parameters.items() if "BATT" in k}
