@@ -1,133 +1,48 @@
-"""Searches whose scenario is edited between flights, that are damaged, or that aircraft share."""
+"""Searches whose scenario is edited between flights."""
 
 import math
-import shutil
 
 import numpy as np
 import pytest
-import yaml
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
-from pyproj import Geod
 
-from fim_planner import InputError, load_scenario, locate
+from fim_planner import load_scenario, locate
 from fim_planner.mission.feed import Row
 from fim_planner.mission.tracker import Dismissal
 from fim_planner.model.airspace import Circle
 from fim_planner.model.chance_map import ChanceMap
-from fim_planner.model.detection import Detection
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.viewpoint import Viewpoint
 from fim_planner.recording.events import StatedPrior, dismissal_event, start_event
-from fim_planner.recording.folder import Folder
 from fim_planner.recording.joining import Move
 from fim_planner.recording.recorded_tracker import RecordedTracker
-from fim_planner.recording.recorder import Recorder
 from fim_planner.recording.replay import Present, Recording
 from fim_planner.recording.searches import unfinished_before
 from fim_planner.scenario.site import Site
+from recorded_searches import (
+    CAMERA,
+    DOG,
+    FINDER,
+    HOME,
+    MOVED,
+    NOON,
+    RANGER,
+    SECONDS,
+    WALKER,
+    area,
+    assert_found,
+    fly,
+    joined,
+    labelled,
+    miss,
+    resumed,
+    rows_round,
+    saved,
+    wait,
+)
 
 from helpers import DATA, gaussian
-
-EARTH, NOON, SECONDS = Geod(ellps="WGS84"), 1.7e9, 30
-HOME, MOVED = [60.0, 8.0], [60.002, 8.02]
-WALKER, DOG = (60.001, 8.002), (59.998, 7.997)
-FINDER = {"type": "bearing", "rate": 1, "noise": 0.03, "detection": {"range": 600}}
-RANGER = {"type": "range", "rate": 1, "noise": 5, "offset_sigma": 3, "detection": {"range": 600}}
-CAMERA = FINDER | {"type": "line_of_sight"}
-
-
-def area(west=7.985, **more):
-    corners = [(59.99, west), (59.99, 8.015), (60.01, 8.015), (60.01, west)]
-    return {"area": [{"latitude": a, "longitude": b} for a, b in corners], **more}
-
-
-def labelled(*labels):
-    source = {"program": "lines", "fields": {"label": "id"}, "targets": list(labels)}
-    return [FINDER | {"source": source}]
-
-
-def saved(folder, **keys):
-    scenario = {
-        "origin": HOME,
-        "aircraft": {"speed": 20, "max_turn_rate": 0.2, "altitude": 100},
-        "horizon": 600,
-        "prior": area(),
-        "sensors": [FINDER],
-        "goal": {"radius": 1},
-    }
-    path = folder / f"scenario {len(list(folder.glob('*.yaml')))}.yaml"
-    path.write_text(yaml.safe_dump({k: v for k, v in (scenario | keys).items() if v is not None}))
-    return path
-
-
-def joined(path, node="estimator_node", team="one", search="ridge", aircraft=None):
-    recorder = Recorder(load_scenario(path, aircraft))
-    recorder.join(node, str(path), None, team, 1e9, search)
-    return recorder
-
-
-def rows_round(path, truths, origin=None, clock=NOON, seed=0):
-    """Circle home. `truths` has the latitude and longitude of each target that is detected."""
-    scenario, random, rows = load_scenario(path), np.random.default_rng(seed), []
-    frame = origin or scenario.origin
-    centre = np.array(frame.to_local(*HOME))
-    for step in range(SECONDS):
-        angle = step / 6 + seed
-        x, y = centre + 300 * np.array([math.cos(angle), math.sin(angle)])
-        z = scenario.heights.ground_at(x, y) + 100.0
-        view = Viewpoint(clock + step, x, y, z, angle + math.pi / 2)
-        rows.append(Row(view, range(len(scenario.sensors))))
-        for target, truth in truths.items():
-            gap = np.append(np.subtract(frame.to_local(*truth), (x, y)), -100.0)
-            for index, sensor in enumerate(scenario.sensors):
-                exact = {
-                    "bearing": [
-                        math.remainder(math.atan2(gap[1], gap[0]) - view.heading, math.tau)
-                    ],
-                    "range": [np.linalg.norm(gap)],
-                    "line_of_sight": gap / np.linalg.norm(gap),
-                }[sensor.type]
-                value = random.normal(exact, sensor.noise)
-                rows.append(Row(view, (), Detection(view.time, index, target, value)))
-    return rows
-
-
-def fly(path, truths, events=(), site=None, seed=0, **joining):
-    recorder = joined(path, **joining)
-    folder, rows = recorder.folder, rows_round(path, truths, seed=seed)
-    recorder.set_site(site or Site())
-    recorder.add_rows(rows)
-    for event in events:
-        recorder.add_event(event)
-    recorder.close(failed=False)
-    return folder
-
-
-def wait(path, **joining):
-    """Record a flight that never leaves the ground."""
-    recorder = joined(path, **joining)
-    folder = recorder.folder
-    recorder.add_rows([Row(Viewpoint(NOON + k, 0.0, 0.0, 100.0, 0.0)) for k in range(3)])
-    recorder.close(failed=False)
-    return folder
-
-
-def miss(position, truth):
-    return EARTH.inv(position[1], position[0], truth[1], truth[0])[2]
-
-
-def assert_found(fix, truth, readings=SECONDS):
-    assert (fix.used + fix.rejected, fix.consistent) == (readings, True)
-    assert miss((fix.latitude, fix.longitude), truth) < 1.3 * fix.semi_major < 45
-
-
-def resumed(path, folder):
-    """Return what the estimator's node would say and publish."""
-    scenario = load_scenario(path)
-    tracked = RecordedTracker(scenario, scenario.prior, None)
-    outcome = tracked.resume(folder, Present(scenario, NOON + 5))
-    return outcome, tracked.take([], 1.0, scenario.origin, False)
 
 
 @pytest.mark.parametrize("sensor", [FINDER, CAMERA], ids=["bearing", "line of sight"])
@@ -345,154 +260,3 @@ def test_an_unnamed_search_is_offered_after_an_edit_but_not_on_other_ground(tmp_
     assert unfinished_before(elsewhere.folder, 1.0) is None
     for recorder in (edited, elsewhere):
         recorder.close(failed=False)
-
-
-ROW_DAMAGE = {
-    "short": lambda line: line[:25],
-    "two run together": lambda line: line[:30] + line,
-    "its time cut": lambda line: line[4:],
-    "its time too long": lambda line: line[:4] + line,
-    "zeros": lambda line: b"\0" * 40 + line[40:],
-    "a quote": lambda line: b'"' + line,
-    "not text": lambda line: b"\xff\xfe" + line,
-    "not finite": lambda line: line.rpartition(b",")[0] + b",inf",
-    "a huge cell": lambda line: b'"' + b"1" * 200_000,
-}
-
-
-def spoil(path, number, damage):
-    lines = path.read_bytes().split(b"\n")
-    lines[number - 1] = damage(lines[number - 1])
-    path.write_bytes(b"\n".join(lines))
-
-
-@pytest.mark.parametrize("damage", ROW_DAMAGE)
-def test_a_damaged_row_costs_only_itself_at_a_restart_too(tmp_path, damage, caplog):
-    folder = fly(path := saved(tmp_path), {0: WALKER})
-    for number in (11, 2 * SECONDS + 1):
-        spoil(folder / "log.csv", number, ROW_DAMAGE[damage])
-    recorder = Recorder(load_scenario(path))
-    recorder.join("estimator_node", str(path), folder.path, "one", 1e9)
-    assert recorder.last_time == NOON + SECONDS - 1
-    recorder.add_rows(rows_round(path, {0: WALKER}, clock=NOON + SECONDS, seed=1))
-    assert "not wholly" not in recorder.close(failed=False)
-    assert_found(locate(folder.path).targets[0], WALKER, 2 * SECONDS - 2)
-    assert "log.csv:11: 2 damaged lines are left out" in caplog.text
-    assert resumed(path, folder)[1].figures["damaged lines"] == 2
-
-
-@pytest.mark.parametrize(
-    "line",
-    [
-        '{"event": "pri',
-        "[]",
-        '{"event": ["start"]}',
-        '{"event": "prior"}',
-        '{"event": "start", "time": NaN}',
-        '{"event": "dismiss", "time": 1, "target": 7}',
-        '{"event": "origin", "latitude": 99, "longitude": 0}',
-        '{"event": "site", "margin": "wide"}',
-        '{"event": "map", "file": "map_lost.npz"}',
-        '{"event": "clock", "to_utc": 1e999}',
-        '{"event": "resume", "flight": 3}',
-        pytest.param("[" * 100_000, id="deep"),
-    ],
-)
-def test_a_damaged_event_costs_only_itself(tmp_path, line):
-    path = saved(tmp_path)
-    folder = fly(
-        path, {0: WALKER}, [start_event(NOON), start_event(NOON + 1), start_event(NOON + 2)]
-    )
-    spoil(folder / "events.jsonl", 2, lambda _: line.encode())
-    recording = Recording.read(wait(path).path)
-    assert np.diff(recording.history.starts).tolist() == [2.0]
-    assert (len(recording.rows), recording.notes.damaged_lines) == (2 * SECONDS + 3, 1)
-
-
-@pytest.mark.parametrize("name", ["events.jsonl", "log.csv", "scenario.yaml", "flight.json", ""])
-def test_damage_to_one_flight_does_not_cut_off_those_before_it(tmp_path, name):
-    path = saved(tmp_path)
-    _, middle, last = (fly(path, {0: WALKER}, seed=seed) for seed in range(3))
-    if name:
-        spoil(middle / name, 1, lambda line: b"[" + line[:9])
-    else:
-        shutil.rmtree(middle.path)
-    is_whole = name in ("events.jsonl", "log.csv")
-    assert_found(locate(last.path.parent).targets[0], WALKER, (2 + is_whole) * SECONDS)
-    assert ("flight_2" in Recording.read(last.path).break_in_search) != is_whole
-
-
-@settings(max_examples=40)
-@given(
-    st.sampled_from(["log.csv", "events.jsonl", "commands.csv"]),
-    st.floats(0.05, 1),
-    st.integers(0, 30),
-    st.binary(max_size=4),
-)
-def test_any_small_damage_costs_a_few_lines(tmp_path_factory, name, share, cut, inserted):
-    folder = Folder(shutil.copytree(DATA / "flight_1", tmp_path_factory.mktemp("any") / "flight"))
-    data, whole = (folder / name).read_bytes(), Recording.read(DATA / "flight_1")
-    at = round(share * len(data))
-    (folder / name).write_bytes(data[:at] + inserted + data[at + cut :])
-    recording = Recording.read(folder.path)
-    assert len(recording.rows) >= len(whole.rows) - 2
-    assert len(recording.commands) >= len(whole.commands) - 2
-
-
-def side_by_side(path, teams, seed, aircraft=(None, None)):
-    """Fly two aircraft at once, whose nodes start in turn. Return their folders."""
-    nodes = [
-        [
-            joined(path, node, team, aircraft=name)
-            for team, name in zip(teams, aircraft, strict=True)
-        ]
-        for node in ("planner_node", "estimator_node")
-    ]
-    planners, estimators = nodes
-    folders = [one.folder for one in estimators]
-    assert [one.folder for one in planners] == folders
-    for k, recorder in enumerate(estimators):
-        recorder.add_rows(rows_round(path, {0: WALKER}, seed=seed + k))
-    assert not [one for one in estimators + planners if "not wholly" in one.close(failed=False)]
-    return folders
-
-
-def test_two_aircraft_with_one_search_name_lose_no_reading_and_count_none_twice(tmp_path, flights):
-    path = saved(tmp_path)
-    alone = fly(path, {0: WALKER}, seed=9, team="kite")
-    kite, heron = side_by_side(path, ["kite", "heron"], 0)
-    heron_again, kite_again = side_by_side(path, ["heron", "kite"], 2)
-    for later, earlier in ((kite_again, kite), (heron_again, heron)):
-        assert [one for one, _ in Recording.read(later.path).earlier] == [alone, earlier]
-    assert_found(locate(flights / "ridge").targets[0], WALKER, 5 * SECONDS)
-    assert_found(locate(kite_again.path, heron_again.path).targets[0], WALKER, 5 * SECONDS)
-
-
-def test_aircraft_of_a_fleet_are_told_apart_by_name(tmp_path, flights):
-    fleet = [{"name": name, "start": [0, 0, 0]} for name in ("kite", "heron")]
-    side_by_side(saved(tmp_path, fleet=fleet), ["one", "one"], 0, ["kite", "heron"])
-    (fix,) = locate(flights / "ridge").targets
-    assert_found(fix, WALKER, 2 * SECONDS)
-    assert {one.sensor for one in fix.noise} == {"bearing of kite", "bearing of heron"}
-
-
-def test_when_one_aircrafts_time_jumps_back_it_keeps_out_of_the_others_flight(tmp_path):
-    path = saved(tmp_path)
-    kite = [joined(path, node, "kite") for node in ("estimator_node", "planner_node")]
-    heron, first = joined(path, team="heron"), kite[0].folder
-    kite[0].add_rows(rows_round(path, {}))
-    for node in kite:
-        node.begin_anew()
-    assert {node.folder.path.name for node in kite} == {"flight_3"}
-    assert {node.history.earlier for node in kite} == {first}
-    for node in (*kite, heron):
-        node.close(failed=False)
-
-
-def test_two_aircraft_cannot_be_given_one_flight(tmp_path):
-    path = saved(tmp_path)
-    first, second = (Recorder(load_scenario(path)) for _ in range(2))
-    first.join("estimator_node", str(path), tmp_path / "flight", "kite", 1e9)
-    with pytest.raises(InputError, match="another estimator_node is recording"):
-        second.join("estimator_node", str(path), tmp_path / "flight", "heron", 1e9)
-    first.close(failed=False)

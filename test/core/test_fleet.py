@@ -193,7 +193,11 @@ def test_merged_ellipses_hold_the_truth(tmp_path):
 
 def test_a_flight_counts_once_and_the_report_names_each_aircraft(cli, tmp_path, caplog):
     _, flights = two_passes(tmp_path, 0)
-    assert cli("locate", *flights, flights[0], "--json")[1] == cli("locate", *flights, "--json")[1]
+    twice, once = (
+        json.loads(cli("locate", *flights, *more, "--json")[1]) for more in (flights, ())
+    )
+    assert (len(twice.pop("notes")), once.pop("notes")) == (1, [])
+    assert twice == once
     assert "counts once" in caplog.text
     assert cli("report", *flights)[0] == 0
     assert "by craft 0, craft 1" in (flights[0] / "report.html").read_text(encoding="utf-8")
