@@ -1,6 +1,7 @@
 """The sensor models once more, in CasADi. No derivative or kernel of the planner is used."""
 
 from itertools import product
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -49,9 +50,7 @@ def _mean(sensor: Sensor, offset: ca.SX, velocity: ca.SX, heading: ca.SX) -> ca.
         loss = 10 * keys.get("path_loss_exponent", 2.0) * ca.log10(distance)
         if (antenna := keys.get("antenna")) is None:
             return -loss
-        angle = _off_axis(antenna["azimuth"], antenna["depression"], offset, heading)
-        knots = np.linspace(0, np.pi, len(antenna["gains"]))
-        return ca.pw_lin(angle, ca.DM(knots), ca.DM(antenna["gains"])) - loss
+        return _antenna_gain(antenna, offset, heading) - loss
     means = {
         "bearing": ca.atan2(offset[1], offset[0]) - heading,
         "line_of_sight": offset / distance,
@@ -59,6 +58,21 @@ def _mean(sensor: Sensor, offset: ca.SX, velocity: ca.SX, heading: ca.SX) -> ca.
         "time_of_arrival": distance / _LIGHT,
     }
     return means[sensor.type]
+
+
+def _antenna_gain(antenna: dict[str, Any], offset: ca.SX, heading: ca.SX) -> ca.SX:
+    def gain(name: str, angle: ca.SX) -> ca.SX:
+        knots = np.linspace(0, np.pi, len(antenna[name]))
+        return ca.pw_lin(ca.fabs(angle), ca.DM(knots), ca.DM(antenna[name]))
+
+    azimuth, depression = antenna["azimuth"], antenna["depression"]
+    off_axis = _off_axis(azimuth, depression, offset, heading)
+    if "vertical_gains" not in antenna:
+        return gain("gains", off_axis)
+    off_left = _off_axis(azimuth + np.pi / 2, 0.0, offset, heading)
+    off_up = _off_axis(azimuth, depression - np.pi / 2, offset, heading)
+    horizontal = gain("gains", ca.atan2(ca.cos(off_left), ca.cos(off_axis)))
+    return horizontal + gain("vertical_gains", np.pi / 2 - off_up)
 
 
 def _off_axis(azimuth: float, depression: float, offset: ca.SX, heading: ca.SX) -> ca.SX:

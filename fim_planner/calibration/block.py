@@ -115,7 +115,8 @@ def _antenna(calibration: Calibration) -> Iterator[tuple[str, str]]:
     if found and found.exponent:
         keys["path_loss_exponent"] = round(found.exponent, 2)
     if found and found.gains is not None:
-        keys["antenna"] = keys["antenna"] | {"gains": np.round(found.gains, 1).tolist()}
+        gains = zip(("gains", "vertical_gains"), np.round(found.gains, 1).tolist(), strict=False)
+        keys["antenna"] = keys["antenna"] | dict(gains)
     for name, value in keys.items():
         yield f"{name}: {json.dumps(value).replace(chr(34), '')}", ""
     if sensor.mount == "body":
@@ -135,12 +136,12 @@ def not_shown(calibration: Calibration) -> Iterator[str]:
     if not calibration.noise.slow:
         yield f"an error that changes more slowly than in {np.ptp(calibration.times) / 4:.0f} s."
     if found and not found.exponent:
-        yield "how strength falls with range. Fly past at several distances."
+        yield "how strength falls with range. Fly past at several distances and heights."
         if found.gains is not None:
             yield "the gains, except as far as the stated path_loss_exponent is right."
     if found and found.gains is None:
         yield "an antenna's pattern. For that, state an antenna with any gains, and run this again."
-    if found and len(found.unseen):
-        angles = ", ".join(f"{angle:.0f}" for angle in np.degrees(found.unseen))
-        yield f"the gain at {angles} deg off the antenna's axis. It is filled in."
+    for name, unseen in zip(("gain", "vertical gain"), found.unseen if found else (), strict=False):
+        if angles := ", ".join(f"{angle:.0f}" for angle in np.degrees(unseen)):
+            yield f"the {name} at {angles} deg off the antenna's axis. It is filled in."
     yield "other ground, or another transmitter. Trees and hills shorten the range."

@@ -16,9 +16,10 @@ from fim_planner.estimation.inputs.track import LONGEST_GAP
 from fim_planner.estimation.screening.screen import Screen
 from fim_planner.estimation.target import Target
 from fim_planner.model.attitude import turned_with
-from fim_planner.model.geometry import axis_toward
 from fim_planner.model.hearing import predict
 from fim_planner.model.sensor import Sensor
+from fim_planner.model.sensor_kind import Keys
+from fim_planner.model.sensors.signal_strength import antenna_frame
 from fim_planner.model.viewpoint import Viewpoint
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
@@ -53,7 +54,7 @@ class Calibration:
     hearing: HeardByRange | None
     seconds: float
     angles: Array | None
-    """Off the antenna's axis."""
+    """(planes, n): off the antenna's axis, or its azimuth and elevation if it has two planes."""
     propagation: Propagation | None
 
     @property
@@ -155,18 +156,25 @@ class _Comparison:
         moved = earlier(self._readings, self.delays(delay))
         ranges, sound = _ranges(moved, self._place), np.ones(len(moved), bool)
         if antenna := self._sensor.keys.get("antenna"):
-            axis = np.tile(axis_toward(antenna["azimuth"], antenna["depression"]), (len(moved), 1))
-            axis = turned_with(axis, moved, tilts=self._sensor.mount == "body")
-            sights = np.column_stack(
-                [self._place[0] - moved["x"], self._place[1] - moved["y"], -moved["z"]]
-            )
-            angles = np.arccos(np.clip((axis * sights).sum(axis=1) / ranges, -1.0, 1.0))
+            angles = self._antenna_angles(antenna, moved, ranges)
         exponent = self._sensor.keys.get("path_loss_exponent", 2.0)
         for _ in range(3):
             propagation = propagation_of(self.values[:, 0], ranges, angles, sound, exponent)
             errors, hump = self._fit(propagation.expected[:, None])
             sound = hump.sound if hump.sound.sum() >= FEWEST_READINGS // 2 else sound
         return errors, hump, angles, propagation
+
+    def _antenna_angles(self, antenna: Keys, rows: Array, ranges: Array) -> Array:
+        """Return the angle off the axis (1, n), or the unsigned azimuth and elevation (2, n)."""
+        (x, y), tilts = self._place, self._sensor.mount == "body"
+        sights = np.column_stack([x - rows["x"], y - rows["y"], -rows["z"]])
+        forward, left, up = (
+            (turned_with(np.tile(axis, (len(rows), 1)), rows, tilts=tilts) * sights).sum(axis=1)
+            for axis in antenna_frame(antenna)
+        )
+        if "vertical_gains" in antenna:
+            return np.abs([np.arctan2(left, forward), np.arctan2(up, np.hypot(forward, left))])
+        return np.arccos(np.clip(forward / ranges, -1.0, 1.0))[None]
 
     def _fit(self, expected: Array) -> tuple[Array, Hump]:
         kind = self._sensor.kind

@@ -58,8 +58,12 @@ def _draw_hearing(axes: Axes, one: Calibration) -> None:
 
 def _draw_pattern(axes: Axes, one: Calibration) -> None:
     assert one.angles is not None and one.propagation and one.propagation.gains is not None
-    gains, sound = one.propagation.gains, one.hump.sound
-    seen = np.interp(one.angles, GAIN_ANGLES, gains) + one.errors[:, 0]
-    axes.plot(np.degrees(one.angles[sound]), seen[sound], ".", color=BLUE, markersize=3)
-    axes.plot(np.degrees(GAIN_ANGLES), gains, "o-", color=GREY)
+    sound, planes = one.hump.sound, (("gains", BLUE), ("vertical_gains", ORANGE))
+    for angles, gains, (name, colour) in zip(
+        one.angles, one.propagation.gains, planes, strict=False
+    ):
+        seen = np.interp(angles, GAIN_ANGLES, gains) + one.errors[:, 0]
+        axes.plot(np.degrees(angles[sound]), seen[sound], ".", color=colour, markersize=3)
+        axes.plot(np.degrees(GAIN_ANGLES), gains, "o-", color=GREY, mfc=colour, label=name)
+    axes.legend(loc="upper right")
     axes.set(title="Antenna", xlabel="angle off its axis (deg)", ylabel="gain (dB)")

@@ -98,6 +98,31 @@ def test_it_measures_an_antenna(calibrated):
     assert (sensor.offset_sigma, sensor.false_alarms < 0.01, sensor.delay < 0.3) == (40, True, True)
 
 
+def test_it_measures_both_planes_of_an_antenna(calibrated, tmp_path):
+    pytest.importorskip("matplotlib", reason="the plot extra is not installed")
+    angles, vertical = np.linspace(0, math.pi, 7), [0, -2, -6, -10, -10, -10, -10]
+
+    def read(sights, headings, random):
+        ranges = np.linalg.norm(sights, axis=1)
+        azimuths = np.angle((sights[:, 0] + 1j * sights[:, 1]) / np.exp(1j * headings))
+        gains = np.interp(abs(azimuths), angles, GAINS)
+        gains += np.interp(np.arcsin(100 / ranges), angles, vertical)
+        return 30 - 26 * np.log10(ranges) + gains + 1.5 * random.standard_normal(len(ranges))
+
+    antenna = "antenna: {azimuth: 0, depression: 0, gains: [0, 0], vertical_gains: [0, 0]}"
+    sensor, out = calibrated(
+        f"{{type: signal_strength, rate: 1, noise: 4, path_loss_exponent: 2.6, {antenna}}}",
+        read,
+        more=["--plot", tmp_path / "a.svg"],
+    )
+    assert sensor.keys["antenna"]["gains"] == pytest.approx(GAINS, abs=1.5)
+    assert sensor.keys["antenna"]["vertical_gains"][:3] == pytest.approx(vertical[:3], abs=1.5)
+    assert sensor.noise == pytest.approx(1.5, rel=0.12)
+    # From one height, the elevation is a function of the range, and so hides the exponent.
+    assert "how strength falls with range" in out
+    assert "vertical_gains" in (tmp_path / "a.svg").read_text()
+
+
 def test_it_says_what_a_flight_could_not_show(calibrated):
     finder = "{type: bearing, rate: 1, noise: 0.2, detection: {range: 900}}"
     sensor, out = calibrated(finder, bearings, size=300)
