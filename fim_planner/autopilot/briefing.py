@@ -5,7 +5,7 @@ import time
 from functools import partial
 
 from fim_planner.autopilot.bridge import Engagement
-from fim_planner.autopilot.director import ON_REQUEST, Director
+from fim_planner.autopilot.director import Director
 from fim_planner.autopilot.downlink import Notice
 from fim_planner.autopilot.findings import Severity
 from fim_planner.autopilot.keeper import BATTERY_LOW
@@ -79,9 +79,7 @@ def _preflight_report(director: Director) -> dict[str, Notice]:
             texts[subject] = f"{'Search not ready' if is_idle else 'Unsafe'}: {text}"
         else:
             texts[subject], warnings = _sentence(text), warnings + 1
-    is_needed = is_idle and not (
-        director.bridge.has_steered and director.bridge.reason != ON_REQUEST
-    )
+    is_needed = is_idle and not director.awaits_pilot
     if is_needed and pending:
         texts["ready"] = f"Search not ready: {pending[0]}"
     elif is_needed and not director.why_not_ready:
@@ -97,7 +95,7 @@ def _why_the_pilot_is_needed(director: Director, now: float) -> str:
         return ""
     if bridge.engagement is Engagement.ENGAGED:
         return "no position" if bridge.telemetry_is_stale(now) else ""
-    if bridge.has_steered and bridge.reason != ON_REQUEST:
+    if director.awaits_pilot:
         return bridge.reason
     return "" if director.keeper.seconds_to_spare else BATTERY_LOW
 

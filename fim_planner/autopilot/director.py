@@ -65,6 +65,13 @@ class Director:
         return _first_block(self.findings)
 
     @property
+    def awaits_pilot(self) -> bool:
+        """Whether the bridge has stopped steering unasked, and the pilot has not taken over."""
+        bridge = self.bridge
+        is_idle = bridge.engagement is Engagement.DISENGAGED
+        return is_idle and bridge.has_steered and bridge.reason != ON_REQUEST
+
+    @property
     def knows_area(self) -> bool:
         """Until then, the estimates are of an area that only stands in for the fence."""
         return self.options.search_area != "fence" or self.site is not None

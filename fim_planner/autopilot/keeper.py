@@ -94,13 +94,7 @@ class Keeper:
         self._height = (self._height or state.position[2]) if is_engaged else None
         is_level = state.position[2] > _ALOFT and state.velocity[2] < _LEVEL
         self._has_climbed = is_flying and (self._has_climbed or is_level)
-        for number, report in telemetry.batteries.items():
-            battery = self.batteries[number]
-            battery.note(report, self._has_climbed or is_engaged)
-            if trusts_charge:
-                battery.deficit = 0.0
-            elif not vehicle.armed:
-                battery.note_at_rest(report)
+        self._note_batteries(vehicle, self._has_climbed or is_engaged, trusts_charge)
         if is_flying:
             self.watch.note(state, telemetry.airspeed, bridge.rate_in_force if is_engaged else None)
         else:
@@ -129,6 +123,19 @@ class Keeper:
             self.command(homing.rate_round(now, state.pose, self._orbit, z), homing.climb_rate, now)
         if self._loiters.allows(now, _LOITER_RATE):
             self._move_loiter(state, z, overrun / self._scenario.aircraft.speed)
+
+    def _note_batteries(self, vehicle: Vehicle, is_cruising: bool, trusts_charge: bool) -> None:
+        reports = self._bridge.telemetry.batteries
+        if not vehicle.armed:  # a pack may have been taken out
+            for number in self.batteries.keys() - reports.keys():
+                del self.batteries[number]
+        for number, report in reports.items():
+            battery = self.batteries[number]
+            battery.note(report, is_cruising)
+            if trusts_charge:
+                battery.deficit = 0.0
+            elif not vehicle.armed:
+                battery.note_at_rest(report)
 
     def _steer_home(self, state: State, home: Place, z: float, now: float) -> None:
         """A multirotor first stops and faces the way, since beside a border a turn has no room."""

@@ -149,6 +149,11 @@ def test_the_emptiest_of_several_batteries_counts():
         field.battery, field.place = 0.15, 300j
         field.fly(8.0, 0.3)
         assert "battery low, flying home" in field.said
+        field.land()
+        field.batteries, field.bridge_lives = lambda: [(1.0, 12.6)], False
+        field.fly(5.0)  # it is switched off, and the empty pack is taken out
+        field.bridge_lives = True
+        assert field.spoken(field.fly(12.0))[-1].startswith("Search ready")
 
 
 @pytest.mark.parametrize(
