@@ -150,24 +150,25 @@ def _cause_of_distrust(
     """Return why readings gave no position to trust, or empty. With none, nothing is claimed."""
     if estimator.problem or not estimator.tally.readings:
         return estimator.problem
-    if remoteness := _remoteness(estimator, mean, covariance):
+    areas = [math.prod(semi_axes(one)) for one in (covariance, estimator.target.moments[1])]
+    is_just_the_prior = _LEAST_NARROWING * areas[0] >= areas[1]
+    if is_just_the_prior and (remoteness := _remoteness(estimator, mean)):
         return (
             f"every reading was taken {remoteness / 1000:,.1f} km or more from the prior, and adds "
             "little to it; check the origin, and the signs and the order of the coordinates"
         )
     if estimator.posterior.heard < POSTERIOR.likely:
         return _ONLY_NOISE
-    return "" if used else "no reading could be used"
+    return "no reading could be used" if is_just_the_prior and not used else ""
 
 
-def _remoteness(estimator: TargetEstimator, mean: Array, covariance: Array) -> float:
-    """Return the metres from the prior to the nearest reading, if the estimate is just that prior.
+def _remoteness(estimator: TargetEstimator, mean: Array) -> float:
+    """Return the metres from the prior to the nearest reading, or 0 if that is near.
 
     From afar every position in the prior gives the same readings, so they fit and test nothing.
     """
     (centre, prior), positions = estimator.target.moments, estimator.reading_positions
-    is_narrowed = _LEAST_NARROWING * math.prod(semi_axes(covariance)) < math.prod(semi_axes(prior))
-    if is_narrowed or not len(positions):
+    if not len(positions):
         return 0.0
     gaps = [float(np.linalg.norm(positions - one, axis=1).min()) for one in (centre[:2], mean)]
     near = max(
