@@ -22,6 +22,7 @@ READING = np.dtype(
         ("sensor", np.int64),
         ("value", np.float64, (MAX_COMPONENTS,)),
         ("sigma", np.float64),
+        ("position_sigma", np.float64),
         ("role", np.int64),
         ("listened", np.float64),
         ("clutter", np.float64),
@@ -34,6 +35,7 @@ READING = np.dtype(
 """
 z: To kernels, the height above flat ground, or the elevation over terrain.
 sigma: Zero for the sensor's own.
+position_sigma: Of the receiver's x and of its y, in metres.
 listened: The seconds of a SILENCE. In another row, above zero if the silence round it is known.
 clutter: The density of its value among false alarms.
 floor: The level that a QUIET reading was no louder than.
@@ -54,7 +56,7 @@ def as_reading(
 ) -> Array:
     """Return an array of one READING."""
     padded = (*value, 0.0, 0.0, 0.0)[:MAX_COMPONENTS]
-    row = *viewpoint, sensor, padded, sigma, role, listened, 0.0, 0.0, 0.0, _NOTHING_BEFORE
+    row = *viewpoint, sensor, padded, sigma, 0.0, role, listened, 0.0, 0.0, 0.0, _NOTHING_BEFORE
     return np.array([row], READING)
 
 
