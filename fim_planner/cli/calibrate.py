@@ -32,6 +32,8 @@ def run(arguments: Namespace) -> None:
         picture_format(arguments.plot)
     scenario = load_scenario(arguments.scenario)
     log = _log(scenario, arguments)
+    if not len(log.readings):
+        raise InputError(f"{arguments.log}: has no reading, so there is nothing to calibrate")
     spare_inputs([arguments.log, arguments.track], [arguments.plot])
     place, targets = _place(" ".join(arguments.at), log.origin), log.by_target()
     if (
