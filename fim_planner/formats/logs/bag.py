@@ -17,7 +17,7 @@ from fim_planner.estimation.estimator import MAX_READING, checked_values
 from fim_planner.estimation.inputs.delays import place_on
 from fim_planner.estimation.inputs.readings import readings_from
 from fim_planner.estimation.inputs.track import POSE_SPACING, viewpoint_of, viewpoints_at
-from fim_planner.formats.logs.log import MAX_ROWS, Log, complete
+from fim_planner.formats.logs.log import MAX_ROWS, Log, complete, whole_viewpoints
 from fim_planner.formats.topics import measurement_topics, seconds, sigma_in
 from fim_planner.mission.stamps import Order, StampFilter
 from fim_planner.model.geodesy import LocalFrame
@@ -171,7 +171,8 @@ class _Bag:
             self._origin,
             scenario.heights,
             numbered=True,
-            viewpoints=track,
+            viewpoints=whole_viewpoints(track, needs_heading=True),
+            listened=True,
         )
 
     def _values(self, heard: Array) -> Array:

@@ -13,6 +13,10 @@ from fim_planner.scenario.problem import Scenario
 
 _TIME_UNITS = UNITS["s"] | dict.fromkeys(["utc", "local", *ORDERS], 1.0)
 _LABELS = "tag_id tag tagid target_id animal_id animal individual collar_id transmitter_id"
+_ACCURACIES = (
+    "horizontal_accuracy horizontalaccuracy gps_accuracy position_accuracy location_accuracy "
+    "accuracymeters h_acc hacc eph"
+)
 _FIXED: dict[str, tuple[str, ...]] = {
     # A column's own unit, and then the other headers that it goes by.
     "time": ("s", "timestamp", "time_stamp", "datetime", "date_time", "t"),
@@ -21,6 +25,7 @@ _FIXED: dict[str, tuple[str, ...]] = {
     "y": ("m", "north"),
     "latitude": ("deg", "lat"),
     "longitude": ("deg", "lon", "lng", "long"),
+    "accuracy": ("m", *_ACCURACIES.split()),
     "height": ("m",),
     "z": ("m",),
     "heading": ("rad",),
@@ -144,7 +149,7 @@ class Columns:
         found = {}
         for name in self._known:
             matches, wanted = self._matches(name, header), self._headers.get(name, "")
-            if len(matches) > 1 and name == "target" and not wanted:
+            if len(matches) > 1 and name in ("target", "accuracy") and not wanted:
                 matches = matches[:1]
             if len(matches) > 1:
                 first, second = (header[index].strip() for index, _ in matches[:2])

@@ -7,10 +7,12 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from fim_planner.estimation.inputs.readings import READING
 from fim_planner.estimation.inputs.track import LONGEST_GAP, viewpoints_at
+from fim_planner.formats.logs.accuracy import fill_sigmas, take_accuracies
 from fim_planner.formats.logs.columns import columns_with_readings, pixel_columns, reading_columns
 from fim_planner.formats.logs.elevations import elevations_of, height_column, heights_along
-from fim_planner.formats.logs.log import Log, complete
+from fim_planner.formats.logs.log import Log, Track, complete, whole_viewpoints
 from fim_planner.formats.logs.sheet import Sheet
 from fim_planner.formats.logs.sheet_readings import readings_of
 from fim_planner.formats.logs.sheet_track import check_attitude, one_for_each_time, read_track
@@ -31,14 +33,16 @@ def log_of_sheet(scenario: Scenario, sheet: Sheet) -> Log:
     times = _times(sheet) if "time" in sheet.values else _times_in_order(scenario, sheet)
     if sheet.caution:
         logger.warning("%s: %s", sheet.path, sheet.caution)
-    rows, origin = read_track(sheet, times - np.nanmin(times), scenario.origin)
+    times = times - np.nanmin(times)
+    sigmas = fill_sigmas(sheet, times, take_accuracies(sheet))
+    rows, origin = read_track(sheet, np.where(sheet.skipped, math.nan, times), scenario.origin)
     _refuse_days(sheet, rows)
     if any(_minds_attitude(scenario, sheet, index) for index in range(len(scenario.sensors))):
         check_attitude(sheet, rows)
     heights = heights_along(sheet.path, scenario, rows)
     if heights.terrain:
         rows["z"] = elevations_of(sheet.path, heights, rows, height_column(sheet.values))
-        return _log(scenario, sheet, rows, one_for_each_time(rows), origin, heights)
+        return _log(scenario, sheet, rows, sigmas, one_for_each_time(rows), origin, heights)
     track = one_for_each_time(rows)
     if "height" in sheet.values or "z" not in sheet.values:
         heights = replace(heights, ground=0.0)
@@ -47,13 +51,36 @@ def log_of_sheet(scenario: Scenario, sheet: Sheet) -> Log:
         float(np.median(zs)) if heights.ground != 0.0 and len(zs) else heights.flight_z(0.0, 0.0)
     )
     rows["z"][np.isnan(rows["z"])] = usual
-    return _log(scenario, sheet, rows, track, origin, heights)
+    return _log(scenario, sheet, rows, sigmas, track, origin, heights)
 
 
 def log_of_sheet_and_track(
-    scenario: Scenario, sheet: Sheet, track: Array, origin: LocalFrame | None, time_offset: float
+    scenario: Scenario, sheet: Sheet, track: Track, time_offset: float
 ) -> Log:
-    """Return the log of a sheet of readings, and of VIEWPOINTs whose times count from 1970."""
+    """Return the log of a sheet of readings, whose sensors listened along the whole of a track."""
+    poses = track.viewpoints.copy()
+    if np.isnan(poses["z"]).all():
+        poses["z"] = scenario.heights.flight_z(0.0, 0.0)
+    heights = heights_along(sheet.path, scenario, poses)
+    if len(sheet.ledger.lines):
+        times = _times_on_track(sheet, poses, time_offset)
+        start = np.nanmin(times)
+        sigmas = np.interp(times, poses["time"], track.position_sigmas)
+        poses["time"] -= start
+        rows = viewpoints_at(poses, times - start)
+        log = _log(scenario, sheet, rows, sigmas, poses, track.origin, heights)
+    else:
+        poses["time"] -= poses["time"][0]
+        log = _log_of_no_rows(scenario, sheet, poses, track.origin, heights)
+    has_heading = log.has_heading and bool(np.isfinite(poses["heading"]).any())
+    viewpoints = whole_viewpoints(poses, has_heading)
+    if not len(viewpoints) and not len(log.readings):
+        raise sheet.refuse(None, "no row is below this header, and the track has no whole pose")
+    return replace(log, has_heading=has_heading, viewpoints=viewpoints, listened=True)
+
+
+def _times_on_track(sheet: Sheet, track: Array, time_offset: float) -> Array:
+    """Return the rows' times on the clock of a track of VIEWPOINTs."""
     times, (first, last) = _times(sheet) + time_offset, track["time"][[0, -1]]
     if sheet.time_form == "clock":
         times += DAY * round((first - np.nanmin(times)) / DAY)
@@ -63,12 +90,35 @@ def log_of_sheet_and_track(
             f"the readings run from {_span(np.nanmin(times), np.nanmax(times))} and the track from "
             f"{_span(first, last)}; give --time-offset, the seconds to add to the readings' times",
         )
-    track = track.copy()
-    track["time"] -= first
-    rows = viewpoints_at(track, times - first)
-    if np.isnan(track["z"]).all():
-        rows["z"] = scenario.heights.flight_z(0.0, 0.0)
-    return _log(scenario, sheet, rows, track, origin, heights_along(sheet.path, scenario, track))
+    return times
+
+
+def _log_of_no_rows(
+    scenario: Scenario, sheet: Sheet, track: Array, origin: LocalFrame | None, heights: Heights
+) -> Log:
+    """Return a log in which nothing was detected. Only its header shows that it is a log at all."""
+    if "time" not in sheet.values:
+        raise sheet.lacks("the time", "time")
+    _require_reading_columns(scenario, sheet)
+    track = track[np.isfinite(track["x"])]
+    return Log(
+        np.zeros(0, READING),
+        np.zeros(0, int),
+        scenario.target_labels,
+        np.column_stack([track["x"], track["y"]]),
+        origin,
+        heights,
+        numbered=True,
+        ledger=sheet.ledger,
+        lines=sheet.lines,
+    )
+
+
+def _require_reading_columns(scenario: Scenario, sheet: Sheet) -> None:
+    if not set(columns_with_readings(scenario)) & set(sheet.values):
+        sensors = range(len(scenario.sensors))
+        names = [name for index in sensors for name in reading_columns(scenario, index)]
+        raise sheet.lacks(f"the readings, {' or '.join(names)},", names[0])
 
 
 def _span(first: float, last: float) -> str:
@@ -126,6 +176,7 @@ def _log(
     scenario: Scenario,
     sheet: Sheet,
     rows: Array,
+    position_sigmas: Array,
     track: Array,
     origin: LocalFrame | None,
     heights: Heights,
@@ -135,10 +186,10 @@ def _log(
     labels = _name_targets(scenario, sheet)
     parts = [readings_of(scenario, sheet, rows, track, i) for i in range(len(scenario.sensors))]
     readings, sources = (np.concatenate(column) for column in zip(*parts, strict=True))
+    del parts  # as they are as large as the readings, which are copied once more below
+    readings["position_sigma"] = position_sigmas[sources]
     if not len(readings):
-        names = [name for i in range(len(parts)) for name in reading_columns(scenario, i)]
-        if not set(columns_with_readings(scenario)) & set(sheet.values):
-            raise sheet.lacks(f"the readings, {' or '.join(names)},", names[0])
+        _require_reading_columns(scenario, sheet)
         if sheet.ledger.has_faults:
             raise sheet.ledger.first_fault()
         raise sheet.refuse(None, "no row below this header has a reading")

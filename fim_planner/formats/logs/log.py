@@ -3,10 +3,12 @@
 import logging
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from fim_planner.errors import LogError
+from fim_planner.estimation.inputs.track import viewpoints_at
 from fim_planner.formats.logs.ledger import Ledger
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.heights import Heights
@@ -21,6 +23,16 @@ MAX_LINE = 2**20  # characters
 MAX_FAULTS_AT_START = 100_000  # rows, before the first that can be read
 
 logger = logging.getLogger(__name__)
+
+
+class Track(NamedTuple):
+    """The receiver's poses, from a file of their own."""
+
+    viewpoints: Array
+    """VIEWPOINTs whose times rise, and count from 1970. What the file does not give is NaN."""
+    origin: LocalFrame | None
+    position_sigmas: Array
+    """For each viewpoint, the σ of x and of y in metres, or zero if it is unknown."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +54,13 @@ class Log:
     lines: Array | None = None
     """For each reading of a log of text, its line."""
     viewpoints: Array | None = None
-    """The whole track, as VIEWPOINTs on the readings' clock."""
+    """The whole track, as VIEWPOINTs in the order of time, with the readings' clock and z."""
+    listened: bool = False
+    """Whether the sensors listened all along `viewpoints`, so that missed detections count.
+
+    The viewpoints then have no NaN, and there may be no readings. They may begin before time zero,
+    and have gaps where the pose is unknown. Without `has_heading`, an unknown heading is zero.
+    """
 
     def by_target(self) -> list[Array]:
         """Return the indices of each label's readings in the order of time, with no repeats."""
@@ -67,6 +85,18 @@ class Log:
 def complete(readings: Array) -> Array:
     """Return whether each READING has the whole of its viewpoint."""
     return np.isfinite(sum(readings[name] for name in Viewpoint._fields))
+
+
+def whole_viewpoints(track: Array, needs_heading: bool) -> Array:
+    """Return a VIEWPOINT with no NaN at each of a track's positions, where its pose is known.
+
+    A track may give its attitude at other times than its position, and need not give a velocity.
+    """
+    viewpoints = viewpoints_at(track, track["time"][np.isfinite(track["x"] + track["y"])])
+    optional = ["speed_east", "speed_north", "bank", "pitch"]
+    for name in optional if needs_heading else [*optional, "heading"]:
+        viewpoints[name] = np.nan_to_num(viewpoints[name])
+    return viewpoints[complete(viewpoints)]
 
 
 def read_whole(path: Path, only: int | None = None, limit: int = MAX_BYTES) -> bytes:

@@ -49,7 +49,7 @@ def read_log(scenario: Scenario, path: Path, options: LogOptions, progress: Prog
         absolute = replace(options.sheet, absolute=True, needs=NEEDS_TIME | readings)
         sheet = read_sheet(path, scenario, absolute, part_of(progress, 0.0, 0.5))
         track = user_path(options.track), scenario, options.system_id, part_of(progress, 0.5, 1.0)
-        log = log_of_sheet_and_track(scenario, sheet, *read_track_file(*track), options.time_offset)
+        log = log_of_sheet_and_track(scenario, sheet, read_track_file(*track), options.time_offset)
     if log.ledger:
         log.ledger.warn()
     return log

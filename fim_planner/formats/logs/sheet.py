@@ -15,6 +15,7 @@ from fim_planner.errors import LogError
 from fim_planner.files import CODE_PAGE
 from fim_planner.formats.logs.columns import Column, Columns
 from fim_planner.formats.logs.conditions import condition_of
+from fim_planner.formats.logs.garbled_times import garbled
 from fim_planner.formats.logs.hemispheres import HemisphereColumn, find_hemispheres
 from fim_planner.formats.logs.labels import LabelColumn, LabelWatch
 from fim_planner.formats.logs.layouts import layout_of
@@ -63,6 +64,8 @@ class Sheet:
     """The line number of each row."""
     values: dict[str, Array]
     """In SI units, or in degrees where the name says so. An empty cell is NaN."""
+    headers: dict[str, str]
+    """The header under which each column was found."""
     units: dict[str, str]
     time_form: str
     labels: list[str]
@@ -128,6 +131,7 @@ def sheet_of(
         table.header,
         lines,
         cells.values(options.absolute),
+        {name: column.cell(table.header).strip() for name, column in found.items()},
         {name: column.unit for name, column in found.items()},
         cells.times.form,
         [*cells.labels.labels],
@@ -144,6 +148,9 @@ def sheet_of(
     for name, limit in _limits(options).items():
         if name in sheet.values and (beyond := np.abs(sheet.values[name]) > limit).any():
             sheet.skip(beyond, _out_of_range(name, limit, sheet.values[name][beyond][0]))
+    if "time" in sheet.values:
+        stray = garbled(sheet.values["time"], sheet.values.get("target"))
+        sheet.skip(stray, "time: seems garbled, as it is far from those of the rows around it")
     if file.guessed_encoding and not "".join(sheet.labels).isascii():
         logger.warning(
             "%s: is not UTF-8, so labels are read as %s; see --encoding", file.path, CODE_PAGE

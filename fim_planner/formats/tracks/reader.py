@@ -3,15 +3,15 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from fim_planner.errors import needs_extra
 from fim_planner.files import decoded, marked_encoding
 from fim_planner.formats.logs.elevations import elevations_of, heights_along
-from fim_planner.formats.logs.log import read_whole
+from fim_planner.formats.logs.log import Track, read_whole
 from fim_planner.formats.tracks.gpx import read_gpx
 from fim_planner.formats.tracks.samples import track_of
 from fim_planner.formats.tracks.text import read_text_track
-from fim_planner.model.geodesy import LocalFrame
-from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.march import Progress
 
@@ -40,11 +40,8 @@ def kind_of(path: Path) -> str:
 
 def read_track_file(
     path: Path, scenario: Scenario, system_id: int | None, progress: Progress
-) -> tuple[Array, LocalFrame | None]:
-    """Return VIEWPOINTs whose times count from 1970, and their origin.
-
-    Their z is above home, or over terrain an elevation.
-    """
+) -> Track:
+    """Return a track whose z is above home, or over terrain an elevation."""
     kind = kind_of(path)
     if kind == "text":
         return read_text_track(path, scenario, progress)
@@ -68,4 +65,4 @@ def read_track_file(
         if kind == "gpx":  # whose heights count from its own first point
             heights = replace(heights, terrain=replace(terrain, home=None))
         track["z"] = elevations_of(path, heights, track, "z")
-    return track, origin
+    return Track(track, origin, np.zeros(len(track)))

@@ -7,8 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from fim_planner.errors import LogError
+from fim_planner.formats.logs.accuracy import fill_sigmas, take_accuracies
 from fim_planner.formats.logs.columns import Columns
 from fim_planner.formats.logs.elevations import elevations_of, height_column, heights_along
+from fim_planner.formats.logs.log import Track
 from fim_planner.formats.logs.sheet import NEEDS_POSITION, NEEDS_TIME, SheetOptions, sheet_of
 from fim_planner.formats.logs.sheet_track import (
     POSE_LIMITS,
@@ -18,7 +20,6 @@ from fim_planner.formats.logs.sheet_track import (
 )
 from fim_planner.formats.logs.text_file import TextFile
 from fim_planner.formats.logs.text_table import table_of
-from fim_planner.model.geodesy import LocalFrame
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.march import Progress
@@ -37,9 +38,7 @@ _DJI = {
 _IS_DJI = r"OSD\.latitude|height_above_takeoff"
 
 
-def read_text_track(
-    path: Path, scenario: Scenario, progress: Progress
-) -> tuple[Array, LocalFrame | None]:
+def read_text_track(path: Path, scenario: Scenario, progress: Progress) -> Track:
     file = TextFile(path)
     header = next((line for line in file.head if re.search(_IS_DJI, line)), "")
     cells = [cell.strip() for cell in re.split(r"[,;\t]", header.replace('"', ""))]
@@ -55,7 +54,10 @@ def read_text_track(
         raise sheet.refuse(None, "a track needs a column 'time'")
     if np.isnan(sheet.values["time"]).all():
         raise sheet.refuse(None, "no row below this header has a time")
-    rows, origin = read_track(sheet, _spread(sheet.values["time"]), scenario.origin)
+    times = _spread(sheet.values["time"])
+    sigmas = take_accuracies(sheet)
+    times[sheet.skipped] = np.nan
+    rows, origin = read_track(sheet, times, scenario.origin)
     check_attitude(sheet, rows)
     if header:  # DJI's roll is positive with the right wing down
         rows["bank"] *= -1.0
@@ -65,7 +67,9 @@ def read_text_track(
     elif "height" in sheet.values:
         rows["z"] += scenario.heights.ground_z
     sheet.ledger.warn()
-    return one_for_each_time(rows), origin
+    track, timed = one_for_each_time(rows), np.flatnonzero(np.isfinite(times))
+    _, firsts = np.unique(times[timed], return_index=True)
+    return Track(track, origin, fill_sigmas(sheet, times, sigmas)[timed[firsts]])
 
 
 def _dji_columns(header: Sequence[str]) -> Mapping[str, str]:
@@ -78,12 +82,14 @@ def _dji_columns(header: Sequence[str]) -> Mapping[str, str]:
 
 def _spread(times: Array) -> Array:
     """Space out evenly the rows that share a time, as ten do when it is given to the second."""
-    firsts = np.flatnonzero(np.diff(times, prepend=-np.inf) > 0.0)
-    is_coarse = len(times) > 2 * len(firsts) > 4 and (np.diff(times) >= 0.0).all()
+    timed = np.flatnonzero(np.isfinite(times))
+    steps = np.diff(times[timed], prepend=-np.inf)
+    firsts = timed[steps > 0.0]
+    is_coarse = len(timed) > 2 * len(firsts) > 4 and (steps >= 0.0).all()
     if not is_coarse:
         return times
     # The first second is seldom whole, so the rows in it are timed from the second.
     rows, known = np.arange(len(times)), firsts[1:]
     step = np.median(np.diff(times[known]) / np.diff(known))
     beyond = np.minimum(rows - known[0], 0) + np.maximum(rows - known[-1], 0)
-    return np.asarray(np.interp(rows, known, times[known]) + step * beyond)
+    return np.where(np.isnan(times), np.nan, np.interp(rows, known, times[known]) + step * beyond)
