@@ -89,7 +89,7 @@ def live_row(fault: Callable[..., None], targets: int) -> list[str]:
 def _live_distances(estimators: Iterator[TargetEstimator], truths: Array) -> Iterator[float]:
     for count, (live, truth) in enumerate(zip(estimators, truths, strict=True), start=1):
         if count in MOMENTS:
-            mean, covariance = live.moments(live.latest)
+            mean, covariance = live.posterior(live.latest).moments
             miss = mean[:2] - truth
             yield miss @ np.linalg.solve(covariance[:2, :2], miss)
 

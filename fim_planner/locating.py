@@ -9,11 +9,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fim_planner.errors import LogError
-from fim_planner.estimation.target import Target
+from fim_planner.estimation.inputs.readings import SILENCE
+from fim_planner.estimation.prior import TargetPrior
 from fim_planner.estimation.target_estimator import TargetEstimator
 from fim_planner.files import PathLike, user_path
 from fim_planner.formats.fix import Fix
 from fim_planner.formats.logs.ledger import Ledger
+from fim_planner.formats.logs.listening import merged, silences_of
 from fim_planner.formats.logs.log import Log
 from fim_planner.formats.logs.reader import LogOptions, part_of, read_log
 from fim_planner.formats.logs.sheet import SheetOptions
@@ -30,7 +32,7 @@ from fim_planner.scenario.problem import Scenario
 from fim_planner.solver.march import Progress
 
 _READING_SHARE = 0.25  # of the whole work
-_USUAL_PASSES = 150  # over a target's readings
+_USUAL_PASSES = 3  # over a target's readings
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,23 +116,28 @@ def located_by(tracker: Tracker, recording: Recording) -> Located:
 def _estimate(scenario: Scenario, log: Log, progress: Progress) -> Located:
     if scenario.terrain:  # of which the log may have needed more
         scenario = replace(scenario, heights=log.heights)
-    if not log.has_heading:  # then a field of view rules nothing out
-        sensors = tuple(replace(sensor, field_of_view=None) for sensor in scenario.sensors)
-        scenario = replace(scenario, sensors=sensors)
-    named = list(enumerate(zip(log.labels, log.by_target(), strict=True)))
-    total, done, fixes, estimators = len(log.readings), 0, [], []
-    for number, (label, chosen) in named if log.numbered else sorted(named, key=_natural):
-        readings = log.readings[chosen]
-        index = number if log.numbered else _index_of(scenario, label)
-        part = part_of(progress, done / total, (done + len(readings)) / total)
-        estimators.append(
-            _estimator(Target.of(scenario, scenario.prior, index), log.heights, readings, part)
+    silences = silences_of(scenario, log)
+    if not log.has_heading:  # then a view that turns with the aircraft rules nothing out
+        sensors = (
+            replace(one, field_of_view=None) if one.looks_about else one for one in scenario.sensors
         )
+        scenario = replace(scenario, sensors=tuple(sensors))
+    named = list(enumerate(zip(log.labels, log.by_target(), strict=True)))
+    total, done, fixes, estimators = len(log.readings) + len(named) * len(silences) or 1, 0, [], []
+    for number, (label, chosen) in named if log.numbered else sorted(named, key=_natural):
+        rows = merged(log.readings[chosen], silences)
+        prior = TargetPrior.of(
+            scenario, scenario.prior, number if log.numbered else _index_of(scenario, label)
+        )
+        part = part_of(progress, done / total, (done + len(rows)) / total)
+        estimators.append(_estimator(prior, log.heights, rows, part))
         fixes.append(Fix.of(label, estimators[-1], log.origin))
-        done += len(readings)
+        done += len(rows)
         if log.ledger and log.lines is not None:
             for reason, rejected in estimators[-1].rejections().items():
-                log.ledger.reject(log.lines[chosen[rejected]].tolist(), reason)
+                log.ledger.reject(
+                    log.lines[chosen[rejected[rows["role"] != SILENCE]]].tolist(), reason
+                )
     if log.ledger and log.lines is not None:
         once = np.concatenate([chosen for _, (_, chosen) in named])
         repeats = np.setdiff1d(log.lines, log.lines[once]).tolist()
@@ -152,7 +159,7 @@ def _index_of(scenario: Scenario, label: str) -> int | None:
 
 
 def _estimator(
-    target: Target, heights: Heights, readings: Array, progress: Progress
+    prior: TargetPrior, heights: Heights, readings: Array, progress: Progress
 ) -> TargetEstimator:
     passes = 0.0
 
@@ -161,7 +168,7 @@ def _estimator(
         passes += count / len(readings)
         progress(1.0 - math.exp(-passes / _USUAL_PASSES))
 
-    estimator = TargetEstimator(replace(target, on_work=note), heights)
+    estimator = TargetEstimator(prior, heights, note)
     if len(readings):
-        estimator.take_all(readings)
+        estimator.take(readings)
     return estimator

@@ -14,9 +14,10 @@ from fim_planner.estimation.inputs.delays import earlier
 from fim_planner.estimation.inputs.readings import FRESH, QUIET, SECONDS_BACK
 from fim_planner.estimation.inputs.track import LONGEST_GAP
 from fim_planner.estimation.screening.screen import Screen
-from fim_planner.estimation.target import Target
+from fim_planner.estimation.prior import TargetPrior
 from fim_planner.model.attitude import turned_with
 from fim_planner.model.hearing import predict
+from fim_planner.model.heights import Heights
 from fim_planner.model.sensor import Sensor
 from fim_planner.model.sensor_kind import Keys
 from fim_planner.model.sensors.signal_strength import antenna_frame
@@ -67,9 +68,12 @@ def calibrate(
     scenario: Scenario, index: int, readings: Array, track: Array, place: Array
 ) -> Calibration:
     """Take READINGs and VIEWPOINTs whose z is above the transmitter. Raises LogError."""
-    sensor, screen = scenario.sensors[index], Screen(Target.of(scenario, scenario.prior, 0))
+    sensor = scenario.sensors[index]
+    screen = Screen(
+        TargetPrior.of(scenario, scenario.prior, 0), Heights(scenario.heights.altitude, 0.0)
+    )
     readings = readings[readings["sensor"] == index].copy()
-    screen.find_floors(readings)
+    screen.seek_floors(readings[:0], readings)
     screen.mark(readings)
     floor = float(readings["floor"].max(initial=-np.inf, where=readings["role"] == QUIET))
     fresh = readings[readings["role"] == FRESH]

@@ -8,12 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from fim_planner.errors import InputError
-from fim_planner.estimation.batch.restart import reception_at
-from fim_planner.estimation.batch.settings import REFIT
+from fim_planner.estimation.found_noise import found_noise
 from fim_planner.estimation.inputs.delays import Trail, place_on
-from fim_planner.estimation.inputs.readings import as_reading, as_silence
-from fim_planner.estimation.settings import SILENCE
-from fim_planner.estimation.target import Target
+from fim_planner.estimation.inputs.readings import LISTENING_HOLDS, as_reading, as_silence
+from fim_planner.estimation.prior import TargetPrior
 from fim_planner.estimation.target_estimator import TargetEstimator
 from fim_planner.model.belief import Belief
 from fim_planner.model.detection import Detection
@@ -37,7 +35,7 @@ class Estimator:
         self.prior = prior = (prior or scenario.prior).with_regions_of(scenario.prior)
         self.is_search, heights = scenario.needs_search(prior), heights or scenario.heights
         self.targets = [
-            TargetEstimator(Target.of(scenario, prior, index), heights, index / prior.targets)
+            TargetEstimator(TargetPrior.of(scenario, prior, index), heights)
             for index in range(prior.targets)
         ]
         self.trails: defaultdict[int, Trail] = defaultdict(Trail)
@@ -56,45 +54,48 @@ class Estimator:
 
     def figures(self) -> dict[str, float]:
         """Return counts, and each sensor's noise over the stated for its noisiest target."""
-        targets, used = self.targets, sum(int(target.tally.used.sum()) for target in self.targets)
+        targets, used = self.targets, sum(int(target.used.sum()) for target in self.targets)
         figures: dict[str, float] = {
             "measurements": used,
-            "rejected": sum(target.tally.readings for target in targets) - used,
-            "hypotheses": sum(len(target.gaussians.hypotheses.models) for target in targets),
+            "rejected": sum(target.readings for target in targets) - used,
+            "hypotheses": sum(target.inference.particles.log_weight.size for target in targets),
         }
-        if fits := [target.fit.noise_scale for target in targets if target.fit]:
-            for index, noise_scale in enumerate(np.max(fits, axis=0).tolist()):
-                figures[f"noise factor of sensor_{index}"] = noise_scale
+        if factors := [one.inference.noise_factors() for one in targets if one.heard >= 0.5]:
+            for index, factor in enumerate(np.max(factors, axis=0).tolist()):
+                figures[f"noise factor of sensor_{index}"] = factor
         return figures
 
     def chances(self) -> dict[str, float]:
         """Return how the search and the receivers stand, for the target least likely heard."""
-        target = min(self.targets, key=lambda one: one.posterior.heard)
+        target = min(self.targets, key=lambda one: one.heard)
+        posterior = target.posterior(target.latest)
         figures = {
-            "chance that it was heard": target.posterior.heard,
-            "chance that it is in the area": target.answer.in_area,
+            "chance that it was heard": target.heard,
+            "chance that it is in the area": posterior.in_area,
             "share searched": target.searched,
         }
-        for index, delay in enumerate(self.scenario.delays + target.answer.delays):
-            figures[f"false alarms a second of sensor_{index}"] = float(
-                target.tally.false_alarms[index]
-            )
-            figures[f"delay of sensor_{index}"] = float(delay)
-        return figures | {"range over the stated": target.posterior.reach}
+        for index in range(len(self.scenario.sensors)):
+            noise = found_noise(target, index)
+            figures[f"false alarms a second of sensor_{index}"] = noise.false_alarms
+            figures[f"delay of sensor_{index}"] = noise.delay
+        return figures | {"range over the stated": posterior.range_factor()}
 
     def update(self, viewpoint: Viewpoint, detection: Detection, aircraft: int = 0) -> bool:
-        """Absorb a detection, and say whether it seems sound. Raises InputError for nonsense."""
+        """Absorb a detection, and say whether it seems an inlier.
+
+        Raises InputError for nonsense, and EstimatorError if the detection had to be dropped.
+        """
         kind, target = self._kinds[detection.sensor], self.targets[detection.target]
         if detection.sigma is not None and not 0.0 < detection.sigma < MAX_READING:
             raise InputError(f"its σ is {detection.sigma:g}, and must be above zero")
         value = checked_values(kind, np.array([detection.value], float))[0]
-        timed = viewpoint.time - self._listened_at[detection.sensor] <= SILENCE.known_for
+        timed = viewpoint.time - self._listened_at[detection.sensor] <= LISTENING_HOLDS
         reading = as_reading(
             viewpoint, detection.sensor, value.tolist(), detection.sigma or 0.0, listened=timed
         )
         if not self._place(reading, viewpoint, aircraft):
             raise InputError("no pose is as far before its stamp as the sensor's delay")
-        return target.update(reading)
+        return target.take_or_drop(reading)
 
     def listen(
         self,
@@ -113,7 +114,7 @@ class Estimator:
                 self._listened_at[sensor] = viewpoint.time
                 for index, target in enumerate(self.targets):
                     if index not in unsought:
-                        target.listen(silence)
+                        target.take_or_drop(silence)
 
     def _place(self, row: Array, viewpoint: Viewpoint, aircraft: int) -> bool:
         self.trails[aircraft].add(viewpoint)
@@ -127,7 +128,7 @@ class Estimator:
     def posterior_of(self, index: int, time: float) -> Belief:
         """Return the same for one target."""
         target = self.targets[index]
-        mean, covariance = target.moments(time)
+        mean, covariance = target.posterior(time).moments
         clouds = (target.cloud(time),) if self.is_search else ()
         return Belief(mean[None], covariance[None], self.prior.moving, clouds=clouds)
 
@@ -136,8 +137,8 @@ def compile_kernels(scenario: Scenario) -> None:
     """Make a node wait for Numba as it starts, and not at its first detection."""
     prompt = replace(scenario, sensors=tuple(replace(one, delay=0.0) for one in scenario.sensors))
     estimator = Estimator(prompt, heights=scenario.heights.settled())
-    first, truth = estimator.targets[0], estimator.targets[0].target.means[:1]
-    for time in range(2 * REFIT.first):
+    truth = estimator.targets[0].prior.stated.means[:1]
+    for time in range(6):
         east, north = truth[0, :2] + 100.0 * np.array([math.cos(time), math.sin(time)])
         z = scenario.heights.lowered(scenario.heights.ground_at(east, north)) + 100.0
         viewpoint = Viewpoint(float(time), east, north, z, 0.0, speed_east=10.0)
@@ -145,10 +146,6 @@ def compile_kernels(scenario: Scenario) -> None:
         estimator.listen(viewpoint, [0], 1.0)
         estimator.update(viewpoint, Detection(viewpoint.time, 0, 0, value * (1.0 + 1e-9 * time)))
         estimator.posterior_of(0, viewpoint.time)
-    if fit := first.fit:  # and a longer flight would settle it
-        fit.curvature()
-        reception_at(fit, fit.gaussian_sum().filter, fit.readings[:0])
-    first.dismiss()
 
 
 def checked_values(kind: SensorKind, values: Array) -> Array:

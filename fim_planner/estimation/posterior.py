@@ -1,242 +1,245 @@
-"""A target's belief summed up: as an ellipse, as a cloud, and in a few chances."""
+"""A target's posterior, summed up as an ellipse, as a cloud and in a few probabilities."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from fim_planner.estimation.filter.hypotheses import moments
-from fim_planner.estimation.filter.reception import efficiencies
-from fim_planner.estimation.gaussian_sum import GaussianSum
-from fim_planner.estimation.points import Points, points_of
-from fim_planner.estimation.settings import OUTSIDE, POSTERIOR
-from fim_planner.model.cloud import Cloud, cloud_size
+from fim_planner.estimation.filter.particles import PROBABILITY, SHADOWING, columns
+from fim_planner.estimation.filter.recursion import unknowns_at
+from fim_planner.estimation.inference import Inference
+from fim_planner.estimation.prior import Gaussians
+from fim_planner.estimation.settings import DECISION
+from fim_planner.model.belief import ELLIPSE_95, semi_axes
+from fim_planner.model.cloud import FOUND, Cloud, cloud_size
+from fim_planner.model.errors import ERRORS
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import kernel
-from fim_planner.numerics.sequences import even_gaussian
+from fim_planner.numerics.sequences import even_choice, even_gaussian
 
-_Sum = tuple[Array, Array, Array]  # weights, means, roots
+_POINTS = 1536  # that stand for the particles, which gives the ellipse's size to about 1 %
+_FAINT = 0.003  # a probability that a planner's cloud leaves out
+_FREEDOMS, _FITS = 2.0, 8  # of the t that gives the centre, and the steps of that fit
+_PLACES, _PLACE_RADII = 3, np.array([0.25, 0.5])  # the least and the most, in the cloud's spread
 
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """It holds until the next reading or stretch of silence."""
+    """At one time. It holds until the inference takes another row."""
 
-    gaussians: GaussianSum
+    inference: Inference
+    time: float
+    detected: float
+    """The weight of the particles. The rest is the prior's, faded by the missed detections."""
 
     @cached_property
-    def heard(self) -> float:
-        return self.gaussians.heard
+    def particles(self) -> Gaussians:
+        """Over the four kinematic unknowns, whether or not a velocity is stated, and the others."""
+        inference, space = self.inference, self.inference.sampler.space
+        means, covariances = unknowns_at(space, inference.particles, self.time, True)
+        since = max(self.time - inference.clocks["time"].max(), 0.0)
+        # Only where every sensor measures strength is the apparent position all that is known.
+        shadowing = inference.particles.sensors[:, :, SHADOWING].min(axis=1).reshape(-1, 1)
+        covariances[:, [0, 1], [0, 1]] += space.wander * since + ERRORS.scattering**2 * shadowing
+        return Gaussians(inference.particles.weights, means, covariances)
 
-    def moments(self, time: float) -> tuple[Array, Array]:
-        """Return the mean and covariance of the unknowns at a time."""
-        target, (mean, covariance) = self.gaussians.target, self._moments
-        transition = target.scenario.prior.transition(time)
-        covariance = transition @ covariance @ transition.T
-        covariance[:2, :2] += self._wandered(time) * np.eye(2)
-        return transition @ mean, covariance
+    @cached_property
+    def moments(self) -> tuple[Array, Array]:
+        """The mean and covariance of the Gaussian whose 95 % ellipse holds 95 % of the posterior.
 
-    def cloud(self, time: float, reach: float = 0.0) -> Cloud:
-        """With a `reach`, a target counts only as far as it would answer from that far off."""
-        parts = []
-        if self.heard < 1.0 - POSTERIOR.stray_weight:
-            wandered = self._wandered_unheard + self._wandered(time)
-            parts.append(
-                (
-                    1.0 - self.heard,
-                    self._audible_points if reach else self._unheard_points,
-                    wandered,
-                )
+        The posterior's own covariance would not do: one chance in a thousand of being a kilometre
+        away would give an ellipse of 75 m, and a ring would be covered far too well.
+        """
+        prior = self.inference.prior
+        if self.detected < 1e-6 and self.inference.undetected.grid is None:
+            return prior.advanced(*prior.moments, self.time)
+        (mean, covariance), (points, weights) = _robust_moments(self._mixture), self._points
+        shape = _credible_shape(points - mean[:2], weights, covariance[:2, :2])
+        stretch = np.eye(len(mean))
+        stretch[:2, :2] = np.linalg.cholesky(shape) @ np.linalg.inv(
+            np.linalg.cholesky(covariance[:2, :2])
+        )
+        return mean, stretch @ covariance @ stretch.T
+
+    def is_found(self, radius: float) -> bool:
+        """The stopping rule: it is very probably detected, and within a radius of the mean."""
+        if self.detected < FOUND or semi_axes(self.moments[1])[0] > radius:
+            return False
+        return self.cloud().fix_radius(self.moments[0]) <= radius
+
+    @cached_property
+    def in_area(self) -> float:
+        """The probability that the target is, or at first was, within the prior's area."""
+        prior, probability = self.inference.prior, 0.0
+        if self.detected < 1.0 - 1e-6:
+            weights = self.inference.undetected.joint.sum(axis=0)
+            probability += (1.0 - self.detected) * np.average(
+                prior.cloud_is_inside, weights=weights
             )
-        if self.heard > POSTERIOR.stray_weight:
-            audible = (
-                self._answering[self.gaussians.target.reaches >= reach].sum() if reach else 1.0
-            )
-            parts.append((self.heard * audible, self.heard_points, self._wandered(time)))
-        places = np.vstack([self._places(some, time, wandered) for _, some, wandered in parts])
-        weights = np.concatenate([share * some.weights for share, some, _ in parts])
-        return Cloud(places, weights / weights.sum(), reach=reach or self.reach)
+        if self.detected > 0.0:
+            start = self if prior.is_still else Posterior(self.inference, 0.0, self.detected)
+            probability += self.detected * prior.holds(start._detected_points).mean()
+        return float(probability)
 
-    @cached_property
-    def reach_chances(self) -> Array:
-        """Of each rung of reach."""
-        some, rungs = self.gaussians.hypotheses, len(self.gaussians.target.reaches)
-        return self._with_unheard(some.weights @ some.receptions[:, :rungs])
+    @property
+    def velocity(self) -> Array | None:
+        """If the prior has one, or if the target has been found to walk."""
+        if self.inference.prior.scenario.prior.moving:
+            return self.moments[0][2:4]
+        weights, means, covariances = self.particles
+        walking = self.detected * weights * (covariances[:, 2, 2] > 0.0)
+        return walking @ means[:, 2:4] / walking.sum() if walking.sum() > DECISION.contact else None
 
-    def _with_unheard(self, heard_chances: Array, factors: Array | float = 1.0) -> Array:
-        unheard, chances = self.gaussians.unheard, self.heard * heard_chances
-        if unheard is not None:
-            by_reach = (factors * unheard.chances).sum(axis=1)
-            chances += (1.0 - self.heard) * by_reach / by_reach.sum()
-        return chances
+    def range_factor(self, share: float = 0.5, factors: Array | float = 1.0) -> float:
+        """Return a quantile of the true detection range over the stated one.
 
-    @cached_property
-    def reach(self) -> float:
-        """The median of the true range of hearing, over the stated one."""
-        return self._quantile(self.reach_chances, 0.5)
-
-    def useful_reach(self, share: float) -> float:
-        """Return a quantile of the reach, in which a contact that hardly answers hardly counts."""
-        return self._quantile(self._useful_chances, share)
-
-    @cached_property
-    def _useful_chances(self) -> Array:
-        return self._with_unheard(self._answering, self.gaussians.target.audible)
-
-    def _quantile(self, chances: Array, share: float) -> float:
-        reaches = self.gaussians.target.reaches
-        if len(reaches) == 1:
+        `factors` (ranges, points) weigh the points of an undetected target.
+        """
+        inference, ranges = self.inference, self.inference.prior.ranges[0]
+        if len(ranges) == 1:
             return 1.0
-        return float(reaches[np.searchsorted(np.cumsum(chances), share * chances.sum())])
+        probabilities = np.zeros(len(ranges))
+        if self.detected < 1.0 - 1e-6:
+            joint = (factors * inference.undetected.joint).sum(axis=1)
+            probabilities += (1.0 - self.detected) * joint / joint.sum()
+        if self.detected > 0.0:
+            some = inference.particles
+            probabilities += self.detected * columns(some.ranges[:, PROBABILITY]) @ some.weights
+        return float(ranges[np.searchsorted(np.cumsum(probabilities), share * probabilities.sum())])
 
-    def chance_within(self, holds: Callable[[Array], Array]) -> float:
-        """Return the chance that the target is, or at first was, at a place (n, 2) that `holds`."""
-        target, unheard, chance = self.gaussians.target, self.gaussians.unheard, 0.0
-        if unheard is not None:
-            weights = unheard.chances.sum(axis=0)
-            chance += (1.0 - self.heard) * np.average(
-                holds(target.points.means[:, :2]), weights=weights
+    def cloud(self, factors: Array | float = 1.0) -> Cloud:
+        """Return the position as points. The ground outside an area is left out until it matters."""
+        parts, prior = [], self.inference.prior
+        if self.detected < 1.0 - _FAINT:
+            weights, inside = (
+                (factors * self.inference.undetected.joint).sum(axis=0),
+                len(prior.inside_points),
             )
-        if self.heard > 0.0:
-            chance += self.heard * holds(self.heard_points.means[:, :2]).mean()
-        return float(chance)
+            kept = None if weights[inside:].sum() > DECISION.outside * weights.sum() else inside
+            weights = weights[:kept] * ((1.0 - self.detected) / weights[:kept].sum())
+            parts.append((self._undetected_points[:kept], weights))
+        if self.detected > _FAINT:
+            count = min(cloud_size(prior.scenario.prior.targets), _POINTS // 2)
+            parts.append((_points_of(self.particles, count), np.full(count, self.detected / count)))
+        points, weights = map(np.concatenate, zip(*parts, strict=True))
+        return Cloud(points, weights / weights.sum())
 
-    def density(self, time: float, xs: Array, ys: Array) -> Array:
-        """Return the chance (len(ys), len(xs)) that the target is at each node of a grid."""
-        weights, means, roots = self._sum
-        onward = self.gaussians.target.scenario.prior.transition(time)[:2]
-        steps, roots = np.array([xs[1] - xs[0], ys[1] - ys[0]]), onward @ roots
-        covariances = roots @ roots.swapaxes(1, 2) + np.diag(steps**2 / 6)
-        total = np.zeros((len(ys), len(xs)))
-        for weight, mean, covariance in zip(weights, means @ onward.T, covariances, strict=True):
-            (xx, xy), (_, yy) = np.linalg.inv(covariance)
-            x, y = xs - mean[0], ys[:, None] - mean[1]
-            height = weight * steps.prod() * np.sqrt(xx * yy - xy**2) / math.tau
-            total += height * np.exp(-0.5 * (xx * x**2 + yy * y**2) - xy * x * y)
+    def likeliest_places(self) -> list[tuple[float, float, float]]:
+        """Return the x and y of a few places to look, each with its probability."""
+        cloud, footprint = self.cloud(), self.inference.prior.scenario.footprint
+        # A narrow swath's own circles would each hold next to nothing.
+        radius = np.clip(footprint.radius, *np.sqrt(np.trace(cloud.covariance)) * _PLACE_RADII)
+        return cloud.likeliest_places(_PLACES, radius)
+
+    def density(self, xs: Array, ys: Array) -> Array:
+        """Return the probability (len(ys), len(xs)) that the target is at each node of a grid."""
+        steps, total = np.array([xs[1] - xs[0], ys[1] - ys[0]]), np.zeros((len(ys), len(xs)))
+        gaps = np.stack(np.meshgrid(xs, ys), axis=-1)
+        for weight, mean, covariance in zip(*self._mixture, strict=True):
+            if weight > 1e-5:
+                blurred = covariance[:2, :2] + np.diag(steps**2 / 6)
+                peak = weight * steps.prod() / (math.tau * math.sqrt(np.linalg.det(blurred)))
+                total += peak * np.exp(-0.5 * _mahalanobis(gaps - mean[:2], blurred))
         return total
 
-    def _wandered(self, time: float) -> float:
-        return self.gaussians.target.wander * max(time - self.gaussians.clocks.latest[0], 0.0)
-
-    @property
-    def _wandered_unheard(self) -> float:
-        """The variance that the Gaussians have already been given, and the prior has not."""
-        return float(self.gaussians.target.wander * self.gaussians.clocks.latest[0])
-
-    def _places(self, points: Points, time: float, wandered: float) -> Array:
-        prior = self.gaussians.target.scenario.prior
-        if not (prior.moving or wandered):
-            return points.means[:, :2]
-        onward = prior.transition(time)[:2]
-        spreads = np.sqrt(((onward @ points.roots) ** 2).sum(axis=2) + wandered)
-        scatter = even_gaussian(3 * len(spreads))[::-3]  # which is unrelated to the points' own
-        return points.means @ onward.T + spreads * scatter
-
     @cached_property
-    def _answering(self) -> Array:
-        """A contact's chance of each reach, times the share of the stated readings that it gives.
-
-        False alarms pass for a target that is seldom heard, wherever the aircraft circles.
-        """
-        some, rungs = self.gaussians.hypotheses, len(self.gaussians.target.reaches)
-        return np.asarray(some.weights * efficiencies(some.receptions) @ some.receptions[:, :rungs])
-
-    @cached_property
-    def _parts(self) -> _Sum:
-        some, size = self.gaussians.hypotheses, self.gaussians.target.unknowns
-        return some.weights, some.means[:, :size].copy(), some.roots[:, :size, :size].copy()
-
-    @cached_property
-    def _sum(self) -> _Sum:
-        """Those Gaussians, and one more for the target's being unheard."""
-        if self.gaussians.unheard is None:
-            return self._parts
-        (weights, means, roots), (mean, covariance) = self._parts, self._unheard_moments
-        weights = np.append(self.heard * weights, 1.0 - self.heard)
-        root = np.linalg.cholesky(covariance)
-        return weights, np.vstack([means, mean]), np.concatenate([roots, root[None]])
-
-    @cached_property
-    def _moments(self) -> tuple[Array, Array]:
-        if self.heard <= POSTERIOR.stray_weight:
-            return self._unheard_moments
-        return _trimmed_moments(*self._sum)
-
-    @cached_property
-    def _unheard_moments(self) -> tuple[Array, Array]:
-        target, unheard = self.gaussians.target, self.gaussians.unheard
-        assert unheard is not None
-        if unheard.has_listened:
-            mean, covariance = _trimmed_moments(*self._unheard_points[:3])
+    def _mixture(self) -> Gaussians:
+        """Over a Belief's unknowns: the particles, and one Gaussian for an undetected target."""
+        prior, states = self.inference.prior, self.inference.sampler.space.belief_states
+        mean, covariance = prior.advanced(*prior.moments, self.time)
+        if self.detected < 1.0 - 1e-6 and self.inference.undetected.grid is not None:
+            weights = self.inference.undetected.joint.sum(axis=0)
+            left = Cloud(self._undetected_points, weights / weights.sum())
             # However few points are left with weight, the belief is no narrower than the grid.
-            blur = target.scenario.grain**2 / 12
-        else:
-            (mean, covariance), blur = map(np.copy, target.moments), 0.0
-        covariance[:2, :2] += (blur + self._wandered_unheard) * np.eye(2)
-        return mean, covariance
-
-    @cached_property
-    def _unheard_points(self) -> Points:
-        return self._points_by(1.0)
-
-    @property
-    def _audible_points(self) -> Points:
-        target = self.gaussians.target
-        return self._points_by(target.audible) if target.scenario.terrain else self._unheard_points
-
-    def _points_by(self, factors: Array | float) -> Points:
-        """The ground outside an area is left out until it matters."""
-        points, unheard = self.gaussians.target.points, self.gaussians.unheard
-        assert unheard is not None
-        weights = (factors * unheard.chances).sum(axis=0)
-        shown = weights[points.inside :].sum() > OUTSIDE.shown * weights.sum()
-        kept = slice(None if shown else points.inside)
-        return Points(
-            weights[kept] / weights[kept].sum(),
-            points.means[kept],
-            points.roots[kept],
-            points.inside,
+            covariance[:2], covariance[:, :2] = 0.0, 0.0
+            mean[:2], covariance[:2, :2] = (
+                left.mean,
+                left.covariance + prior.scenario.grain**2 / 12 * np.eye(2),
+            )
+        weights, means, covariances = self.particles
+        return Gaussians(
+            np.append(self.detected * weights, 1.0 - self.detected),
+            np.vstack([means[:, states], mean]),
+            np.concatenate([covariances[:, states[:, None], states], covariance[None]]),
         )
 
     @cached_property
-    def heard_points(self) -> Points:
-        scenario, (_, covariance) = self.gaussians.target.scenario, moments(*self._parts)
-        count = cloud_size(scenario.prior.targets)
-        if np.linalg.eigvalsh(covariance[:2, :2])[-1] < scenario.footprint.radius**2:
-            count = min(count, POSTERIOR.few_points)
-        return points_of(*self._parts, count)
+    def _detected_points(self) -> Array:
+        return _points_of(self.particles, _POINTS)
+
+    @cached_property
+    def _undetected_points(self) -> Array:
+        """The prior's points, each moved as the target may have moved."""
+        prior = self.inference.prior
+        if prior.is_still:
+            return prior.cloud.points
+        (mean, covariance), (later, wider) = (
+            prior.moments,
+            prior.advanced(*prior.moments, self.time),
+        )
+        spreads = np.sqrt(np.maximum(np.diag(wider - covariance)[:2], 0.0))
+        scatter = even_gaussian(3 * len(prior.cloud.points))[::-3]  # unrelated to the points' own
+        return prior.cloud.points + (later - mean)[:2] + spreads * scatter
+
+    @property
+    def _points(self) -> tuple[Array, Array]:
+        parts = []
+        if self.detected > 1e-4:
+            parts.append((self._detected_points, np.full(_POINTS, self.detected / _POINTS)))
+        if self.detected < 1.0 - 1e-4:
+            weights = self.inference.undetected.joint.sum(axis=0)
+            parts.append((self._undetected_points, (1.0 - self.detected) * weights / weights.sum()))
+        points, weights = map(np.concatenate, zip(*parts, strict=True))
+        return points, weights
 
 
-def _trimmed_moments(weights: Array, means: Array, roots: Array) -> tuple[Array, Array]:
-    """Return the mean and covariance, leaving out a hundredth of the weight if it lies far off.
+def _points_of(mixture: Gaussians, count: int) -> Array:
+    """Return positions (count, 2) of equal weight."""
+    chosen, (along, across) = even_choice(mixture.weights, count), even_gaussian(count).T
+    xx, xy, yy = (mixture.covariances[chosen, i, j] for i, j in ((0, 0), (0, 1), (1, 1)))
+    east = np.sqrt(np.maximum(xx, 1e-30))
+    north = xy / east * along + np.sqrt(np.maximum(yy - (xy / east) ** 2, 0.0)) * across
+    return mixture.means[chosen, :2] + np.column_stack([east * along, north])
 
-    One chance in a thousand of being a kilometre away is no reason for a 95 % ellipse of 75 m.
-    """
-    mean, covariance = moments(weights, means, roots)
-    left_out = 0
-    for _ in range(3):
-        distances = _distances(means, roots, mean, covariance)
-        far = np.flatnonzero(distances > POSTERIOR.stray_distance**2)
-        far = far[np.argsort(-distances[far])]
-        strays = far[np.cumsum(weights[far]) <= POSTERIOR.stray_weight]
-        if len(strays) == left_out:
-            break
-        kept, left_out = weights.copy(), len(strays)
-        kept[strays] = 0.0
-        mean, covariance = moments(kept, means, roots)
+
+def _mahalanobis(gaps: Array, covariance: Array) -> Array:
+    """Return the squared distances of gaps (..., 2)."""
+    (xx, xy), (_, yy), x, y = *covariance[:2, :2].tolist(), gaps[..., 0], gaps[..., 1]
+    return (yy * x * x - 2.0 * xy * x * y + xx * y * y) / max(
+        xx * yy - xy**2, 1e-12 * xx * yy, 1e-300
+    )
+
+
+def _credible_shape(gaps: Array, weights: Array, guess: Array) -> Array:
+    """Return the covariance of a small ellipse round zero that holds 95 % of points (n, 2)."""
+
+    def scaled(shape: Array) -> tuple[Array, Array]:
+        distances = _mahalanobis(gaps, shape)
+        order = np.argsort(distances)
+        held = order[: np.searchsorted(np.cumsum(weights[order]), 0.95) + 1]
+        return shape * max(distances[held[-1]] / ELLIPSE_95, 1e-6), held
+
+    shape, held = scaled(guess)
+    variances, axes = np.linalg.eigh((gaps[held].T * weights[held]) @ gaps[held] + 1e-6 * shape)
+    # The tails may be rounder than the core.
+    others = [
+        scaled((axes * variances**power) @ axes.T * variances[1] ** (1 - power))[0]
+        for power in (1.0, 0.6)
+    ]
+    return min(shape, *others, key=np.linalg.det)
+
+
+def _robust_moments(mixture: Gaussians) -> tuple[Array, Array]:
+    """Fit Student's t by expectation and maximisation. An unlikely hypothesis hardly moves it."""
+    weights, means, covariances = mixture
+    (mean, covariance), flat = mixture.moments, covariances.reshape(len(weights), -1)
+    xx, xy, yy = (covariances[:, i, j] for i, j in ((0, 0), (0, 1), (1, 1)))
+    for _ in range(_FITS):
+        (a, b), (_, c) = covariance[:2, :2].tolist()
+        own = (c * xx - 2.0 * b * xy + a * yy) / max(a * c - b * b, 1e-12 * a * c, 1e-300)
+        distances = own + _mahalanobis(means[:, :2] - mean[:2], covariance)
+        shares = weights / (_FREEDOMS + distances)
+        shares /= shares.sum()
+        gaps = means - (mean := shares @ means)
+        covariance = (gaps.T * shares) @ gaps + (shares @ flat).reshape(covariance.shape)
     return mean, covariance
-
-
-@kernel
-def _distances(means: Array, roots: Array, mean: Array, covariance: Array) -> Array:
-    """Return the mean squared Mahalanobis distance of each Gaussian's position from another's."""
-    xx, xy, yy = covariance[0, 0], covariance[0, 1], covariance[1, 1]
-    distances, determinant = np.zeros(len(means)), max(xx * yy - xy * xy, 1e-12 * xx * yy, 1e-300)
-    for i in range(len(means)):
-        for k in range(3):
-            x = roots[i, 0, k] if k < 2 else means[i, 0] - mean[0]
-            y = roots[i, 1, k] if k < 2 else means[i, 1] - mean[1]
-            distances[i] += (yy * x * x - 2.0 * xy * x * y + xx * y * y) / determinant
-    return distances

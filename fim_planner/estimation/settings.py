@@ -1,99 +1,143 @@
-"""How silence is weighed, how much is kept, and how a posterior is summed up."""
+"""The priors of the model, and the sizes of the inference. model/errors.py has the other priors.
+
+The values are frozen, as kernels are compiled with them.
+"""
 
 from typing import NamedTuple
 
 
-class SilenceSettings(NamedTuple):
-    """The grid that counts how many readings each place should have given."""
+class PositionPriors(NamedTuple):
+    """The probability that is kept for a target which is not where the scenario says."""
 
-    longest_interval: float = 1.0
-    """Seconds of silence that are taken together. In longer, an aircraft turns too far."""
-    known_for: float = 3.0
-    """Seconds after a stretch of listening, for which the silence round a reading is known."""
-    most_cells: int = 256
-    """On a side of the grid, which bounds the cost of a wide prior."""
-    cells_in_all: int = 1024
-    """On a side, summed over the targets. Many have coarser clouds too, so little is lost."""
-    least_cells: int = 48
-    """On a side, which keeps a grid twice as fine as the cloud that is read from it."""
-    cells_in_a_lane: float = 4.0
-    """The fewest that show where a lane ends."""
-    finest: float = 4.0
-    """The most by which that may multiply the cells on a side, which bounds the memory."""
-    margin: float = 4.0
-    """The σ of the prior that the grid covers, which is all but a ten-thousandth of it."""
-    spare_reach: float = 1.5
-    """The factor on the footprint's reach, as a softened edge hears a little further."""
-    tilted_reach: float = 8.0
-    """More reaches for each radian of tilt, as a banked camera sees toward the horizon."""
-    memory: float = 3600.0
-    """Seconds in which old silence is forgotten, as a tag may wake and a person may move."""
+    near: float = 0.03
+    """That an area is only roughly right. About a third of that lies outside it."""
+    far: float = 0.004
+    """That the prior is of the wrong position altogether."""
+    far_sigma: float = 2000.0
+    """Metres. Such a target is within a radio's range, or it would never be known."""
 
 
-class OutsideSettings(NamedTuple):
-    """The belief that is kept for a target which is not as the prior says."""
+class DetectionPriors(NamedTuple):
+    """How often detections, outliers and false alarms come."""
 
-    edge_chance: float = 0.04
-    """That an area's edge is blurred. About a quarter of that lies outside it."""
-    edge_blur: float = 0.5
-    """In the area's longer σ, which for a square is a seventh of its side."""
-    shown: float = 0.08
-    """The share of the belief at which the ground outside an area is searched too."""
-    far_chance: float = 0.002
-    """That the prior is of the wrong place altogether."""
-    far_share: float = 0.02
-    """Gaussians are started out there only if they might get this share of the weight."""
-    far_sigma: float = 3000.0
-    """Metres. Such a target is within a radio's hearing, or it would never be known."""
-    far_widening: float = 3.0
-    """The least factor on the prior's own σ."""
-    walk_chance: float = 0.06
-    """That a target which is said to be still is walking."""
-    walk_speed: float = 1.0
-    """m/s, as a σ on each axis. People and most animals keep under twice that."""
-    walk_wander: float = 2.0
-    """m²/s, since nobody walks quite straight."""
+    ranges: tuple[float, ...] = (0.333, 0.481, 0.693, 1.0, 1.442, 2.08, 3.0)
+    """The true detection range over the stated one. A step is about four edges wide."""
+    range_probabilities: tuple[float, ...] = (0.02, 0.05, 0.08, 0.7, 0.08, 0.05, 0.02)
+    """Mostly as stated. With more doubt, ground that was searched would fade too slowly."""
+    efficiency_shape: int = 3
+    """Of the gamma prior on the detection rate over the stated one. Its tail leaves a few
+    thousandths of the probability on searched ground, for a tag that rests or is hidden."""
+    efficiency_memory: float = 10.0
+    """Readings over which that rate may change once the target has been detected. With more, an
+    antenna's lobes or a range between two steps would pull on the position."""
+    beyond_range: tuple[float, float, float] = (1e-5, 0.002, 0.05)
+    """The detection probability out of range: of a first detection, which missed detections could
+    never refute, of a later one, and in a log that does not say when the sensor listened."""
+    clutter_shape: float = 0.12
+    """Of the gamma prior on the false-alarm rate. Most receivers have almost no false alarms, and
+    some have many."""
+    rate_time: float = 600.0
+    """Seconds in which either rate may change, as the aircraft passes sources of interference."""
+    absent: float = 0.0125
+    """That a log which does not say when the sensor listened holds nothing but false alarms."""
+    outlier: float = 0.05
+    """The share of outliers until the readings show theirs."""
+    outlier_after_outlier: float = 0.4
+    """Reflections and interference come in bursts."""
+    outlier_width: float = 8.0
+    """In stated σ. Outliers are spread so widely that they hardly pull on the estimate."""
+    memory: float = 100.0
+    """Readings over which the spread and the share of false alarms are averaged."""
+    search_memory: float = 3600.0
+    """Seconds in which missed detections are forgotten, as a tag may wake or a person may move."""
 
 
-class BacklogSettings(NamedTuple):
-    """How many rows are kept for fitting again."""
+class InferenceSettings(NamedTuple):
+    """How many particles there are, and when they are drawn again."""
 
+    particles: tuple[int, int, int] = (256, 768, 3072)
+    """Where the sensors are linear across the posterior, where they are not, and in that case at
+    the end of a log, which keeps the sampling error of the ellipse to a few percent."""
+    work: int = 2_000_000
+    """Particles times rows in one replay, beyond which there are fewer particles."""
+    kernel_width: float = 0.2
+    """A particle's largest σ, over its distance from the receiver. Sensors are linear that far."""
+    growth: float = 1.6
+    """The factor on the inliers, or on the other readings, after which there is a replay. The
+    whole work then stays linear in the number of readings."""
+    depletion: float = 0.3
+    """The share of the last replay's effective sample size, below which there is another."""
+    rounds: int = 6
+    """The most replays in a row, while each still leaves few effective particles."""
+    mutation: float = 0.6
+    """The probability that a particle draws each hypothesis afresh, and not from its parent."""
+    exploration: float = 0.15
+    """The share of those draws that ignores the readings, so that no hypothesis is lost."""
+    negligible: float = 1e-3
+    """The share of the weight below which a reading starts no new particles."""
+    knots: int = 16
+    """Positions at which the shadowing is a state. The cost grows with the square."""
     most_rows: int = 4096
-    """Beyond this the older half is thinned. It is half an hour's readings and silence at 1 Hz."""
-    most_unheard: int = 128
-    """Readings from before a contact. That is enough to notice a target that the filter misses."""
+    """That are kept in flight. It is half an hour's readings and listening at 1 Hz."""
 
 
-class PosteriorSettings(NamedTuple):
-    """How a sum of Gaussians becomes a cloud and an ellipse."""
+class GridSettings(NamedTuple):
+    """The grid that counts how many detections each position should have given."""
 
-    few_points: int = 768
-    """Enough for a belief that is no wider than the hearing."""
-    stray_weight: float = 0.01
-    """The weight that an ellipse may ignore, which is a fifth of what 95 % leaves out."""
-    stray_distance: float = 5.0
-    """In σ. Only what lies so far off is ignored, and never a Gaussian's own tail."""
-    no_contact: float = 0.01
-    """The chance of having heard the target, below which the readings so far are put aside."""
-    likely: float = 0.5
-    """The chance above which its readings are fitted, and a position is reported."""
+    interval: float = 1.0
+    """Seconds of listening that are taken together. In longer, an aircraft turns too far."""
+    cells: tuple[int, int] = (48, 256)
+    """The fewest and the most on a side, for many targets and for one."""
+    cells_in_a_lane: float = 4.0
+    """The fewest that show where a lane ends. A narrow swath may multiply the cells by as much."""
+    tilted_range: float = 8.0
+    """More detection ranges for each radian of tilt, as a banked camera sees toward the horizon."""
+
+
+class ScreeningSettings(NamedTuple):
+    """What is decided from the values alone, before any position is tried."""
+
+    clustered: tuple[float, float] = (0.05, 0.7)
+    """The prior probability that false alarms cluster about one value: for most sensors, and for
+    signal strength, whose false alarms lie near the receiver's floor."""
+    held: float = 0.02
+    """A rounded value may come again by luck. A run that is less likely than this is held."""
+    floor_readings: int = 10
+    """The fewest that make a floor, which must also be one reading in as many."""
+    floor_spread: float = 0.45
+    """The most that a floor spreads, in stated σ. The weakest signals spread by 0.6 or more."""
+    gate: float = 4.0
+    """The σ within which a reading belongs to a dismissed source."""
+
+
+class DecisionSettings(NamedTuple):
+    """The posterior probabilities at which something is said or done."""
+
     contact: float = 0.9
-    """The chance at which the planner closes in. Below it, a second look is one choice of many."""
-    real: float = 0.99
-    """The chance that a find needs."""
-    sure: float = 0.999
-    """The chance at which a fit needs no check against false alarms."""
-    reach_doubt: float = 0.15
-    """The chance of a shorter reach, below which the planner may count on a longer one."""
-    slant: float = 1.3
-    """The distance from which a place is usually heard on a pass, over the height above it."""
-    inside: float = 13.8
-    """The squared Mahalanobis distance that bounds a Gaussian prior's area. It holds 99.9 %."""
-    places: int = 3
-    """How many of the likeliest places left are named."""
+    """Of having detected the target, at which the planner closes in."""
+    outside: float = 0.08
+    """That an undetected target is outside its area, at which that ground is searched too."""
+    shorter_range: float = 0.15
+    """Of a shorter detection range, below which the planner may count on a longer one."""
 
 
-SILENCE = SilenceSettings()
-OUTSIDE = OutsideSettings()
-BACKLOG = BacklogSettings()
-POSTERIOR = PosteriorSettings()
+class DiagnosisSettings(NamedTuple):
+    """When readings are suspect, and when they are said to fit no position."""
+
+    readings: int = 6
+    """Of a sensor, before it is blamed. Fewer may be bad luck."""
+    rejected: tuple[float, float] = (0.2, 0.4)
+    """The share that is suspect, and the share at which the rest may be the wrong ones."""
+    noise: tuple[float, float] = (1.6, 10.0)
+    """The factor on the stated noise that is suspect, and the one that means a wrong unit."""
+    decisive: float = 10.0
+    """The log Bayes factor that names a mistake. Several are tried, and one may fit by luck."""
+
+
+POSITION = PositionPriors()
+DETECTION = DetectionPriors()
+INFERENCE = InferenceSettings()
+GRID = GridSettings()
+SCREENING = ScreeningSettings()
+DECISION = DecisionSettings()
+DIAGNOSIS = DiagnosisSettings()

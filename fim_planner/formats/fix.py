@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fim_planner.estimation.found_noise import FoundNoise, found_noises
-from fim_planner.estimation.settings import POSTERIOR
+from fim_planner.estimation.inputs.readings import SILENCE
 from fim_planner.estimation.target_estimator import TargetEstimator
 from fim_planner.model.belief import major_axis, semi_axes
 from fim_planner.model.geodesy import LocalFrame
@@ -65,14 +65,16 @@ class Fix:
 
     @classmethod
     def of(cls, name: str, estimator: TargetEstimator, origin: LocalFrame | None) -> "Fix":
-        time = estimator.latest
-        mean, covariance = estimator.moments(time)
+        posterior, heard, used = (
+            estimator.posterior(estimator.latest),
+            estimator.heard,
+            int(estimator.used.sum()),
+        )
+        mean, covariance = posterior.moments
         latitude, longitude = origin.to_global(*mean[:2]) if origin else (None, None)
         semi_major, semi_minor = semi_axes(covariance)
-        heard, count = estimator.posterior.heard, estimator.tally.readings
-        used = int(estimator.tally.used.sum()) if heard >= POSTERIOR.likely else 0
         cause = _cause_of_distrust(estimator, used, mean[:2], covariance[:2, :2])
-        places = estimator.answer.likeliest_places(time) if heard < POSTERIOR.likely else []
+        places = posterior.likeliest_places() if heard < 0.5 else []
         return cls(
             name=name,
             mean=mean[:2],
@@ -82,17 +84,15 @@ class Fix:
             semi_major=semi_major,
             semi_minor=semi_minor,
             azimuth=(90.0 - math.degrees(major_axis(covariance))) % 180.0,
-            velocity=estimator.posterior.moments(time)[0][2:4]
-            if estimator.gaussians.target.scenario.prior.moving
-            else None,
-            time=time,
+            velocity=posterior.velocity,
+            time=posterior.time,
             consistent=not cause,
             cause=cause,
             used=used,
-            rejected=count - used,
+            rejected=estimator.readings - used,
             noise=found_noises(estimator),
             heard=heard,
-            in_area=estimator.answer.in_area,
+            in_area=posterior.in_area,
             searched=estimator.searched,
             likeliest=tuple(Place.at(*place, origin) for place in places),
         )
@@ -148,16 +148,16 @@ def _cause_of_distrust(
     estimator: TargetEstimator, used: int, mean: Array, covariance: Array
 ) -> str:
     """Return why readings gave no position to trust, or empty. With none, nothing is claimed."""
-    if estimator.problem or not estimator.tally.readings:
+    if estimator.problem or not estimator.readings:
         return estimator.problem
-    areas = [math.prod(semi_axes(one)) for one in (covariance, estimator.target.moments[1])]
+    areas = [math.prod(semi_axes(one)) for one in (covariance, estimator.prior.moments[1])]
     is_just_the_prior = _LEAST_NARROWING * areas[0] >= areas[1]
     if is_just_the_prior and (remoteness := _remoteness(estimator, mean)):
         return (
             f"every reading was taken {remoteness / 1000:,.1f} km or more from the prior, and adds "
             "little to it; check the origin, and the signs and the order of the coordinates"
         )
-    if estimator.posterior.heard < POSTERIOR.likely:
+    if estimator.heard < 0.5:
         return _ONLY_NOISE
     return "no reading could be used" if is_just_the_prior and not used else ""
 
@@ -167,13 +167,12 @@ def _remoteness(estimator: TargetEstimator, mean: Array) -> float:
 
     From afar every position in the prior gives the same readings, so they fit and test nothing.
     """
-    (centre, prior), positions = estimator.target.moments, estimator.reading_positions
-    if not len(positions):
-        return 0.0
+    (centre, prior), rows = estimator.prior.moments, estimator.history.rows
+    positions = np.column_stack([rows["x"], rows["y"]])[rows["role"] != SILENCE]
     gaps = [float(np.linalg.norm(positions - one, axis=1).min()) for one in (centre[:2], mean)]
     near = max(
         _REMOTE_IN_PRIORS * semi_axes(prior)[0],
-        _REMOTE_IN_MANOEUVRES * estimator.target.scenario.length_scale,
+        _REMOTE_IN_MANOEUVRES * estimator.prior.scenario.length_scale,
     )
     return gaps[0] if min(gaps) > near else 0.0
 
@@ -189,6 +188,10 @@ def _noise_text(noise: FoundNoise, degrees: bool) -> str:
     parts = [f"{found} (stated: {amount(noise.stated)}{slow})"]
     if noise.correlated_sigma:
         parts.append(f"correlated over about {float(f'{noise.correlated_time:.2g}'):g} s")
+    if noise.shadowing:
+        parts.append(f"shadowing of {amount(noise.shadowing)}")
+    if noise.path_loss_exponent is not None:
+        parts.append(f"path-loss exponent {noise.path_loss_exponent:.1f}")
     if noise.drift:
         parts.append(f"drifting by {amount(noise.drift)} a second")
     if noise.offset is not None:

@@ -26,7 +26,7 @@ class Estimate:
     """
     Attributes:
         mean, covariance: Of the target's x and y, now.
-        found: Whether the target is real, and its 95 % ellipse fits within the scenario's goal.
+        found: Whether it is detected and within the goal's radius of the mean, all but surely.
         consistent, cause: False, and why, while its readings fit no place.
         heard: The chance that any reading has been the target's, and not a false alarm.
         in_area: The chance that it is within the prior's area.
@@ -122,21 +122,22 @@ class Navigator:
     def estimate(self, target: int = 0) -> Estimate:
         _require_index("target", target, self._scenario.prior.targets)
         estimator, goal = self._loop.estimator.targets[target], self._scenario.goal
-        mean, covariance = estimator.moments(self._loop.elapsed)
-        found = goal is not None and estimator.answer.is_found(self._loop.elapsed, goal)
+        posterior = estimator.posterior(self._loop.elapsed)
+        mean, covariance = posterior.moments
+        found = goal is not None and posterior.is_found(goal)
         trust = not estimator.problem, estimator.problem
-        chances = estimator.posterior.heard, estimator.answer.in_area, estimator.searched
+        chances = estimator.heard, posterior.in_area, estimator.searched
         return Estimate(mean[:2], covariance[:2, :2], found, *trust, *chances)
 
     def likeliest_places(self, target: int = 0) -> list[tuple[float, float, float]]:
         """Return the x and y of up to three places to look, each with its chance."""
         _require_index("target", target, self._scenario.prior.targets)
-        return self._loop.estimator.targets[target].answer.likeliest_places(self._loop.elapsed)
+        return self._loop.estimator.targets[target].posterior(self._loop.elapsed).likeliest_places()
 
     def dismiss(self, target: int = 0) -> None:
         """Say that what has been heard is not the target. The search goes on without it."""
         _require_index("target", target, self._scenario.prior.targets)
-        if not self._loop.estimator.targets[target].answer.is_heard:
+        if not self._loop.estimator.targets[target].is_heard:
             raise InputError(f"target {target} has not been heard, so there is nothing to dismiss")
         self._loop.dismiss(target)
 

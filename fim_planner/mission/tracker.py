@@ -8,7 +8,8 @@ from typing import NamedTuple
 from fim_planner.errors import InputError
 from fim_planner.estimation.estimator import Estimator
 from fim_planner.estimation.negative_information import listening_interval
-from fim_planner.estimation.settings import SILENCE
+from fim_planner.estimation.settings import GRID
+from fim_planner.estimation.target_estimator import EstimatorError
 from fim_planner.mission.feed import Row
 from fim_planner.mission.stamps import RateLimit
 from fim_planner.model.belief import Belief
@@ -76,16 +77,19 @@ class Tracker:
         for viewpoint, listening, detection, aircraft in rows:
             self.dismiss_before(viewpoint.time)
             self._now = max(self._now, viewpoint.time)
-            if detection is None:
-                self._listen(viewpoint, listening, aircraft)
-            elif problem := self._absorb(viewpoint, detection, aircraft):
-                problems.append(problem)
+            try:
+                if detection is None:
+                    self._listen(viewpoint, listening, aircraft)
+                elif problem := self._absorb(viewpoint, detection, aircraft):
+                    problems.append(problem)
+            except (InputError, EstimatorError) as error:
+                problems.append(str(error))
         return problems
 
     def dismiss_before(self, time: float) -> None:
         while self.dismissals and self.dismissals[0].time < time:
             index = self.dismissals.popleft().target
-            if self.estimator.targets[index].answer.is_heard:
+            if self.estimator.targets[index].is_heard:
                 self.estimator.targets[index].dismiss()
                 self._told.pop(index, None)
                 self._has_news = self._is_urgent = True
@@ -110,11 +114,11 @@ class Tracker:
         target, patience = targets[index], min((len(targets) - 1) // _TARGETS_A_SECOND, _STALEST)
         if not (
             told
-            and target.target.is_still
-            and told.readings == target.tally.readings
+            and target.prior.is_still
+            and told.readings == target.readings
             and time - told.time < patience
         ):
-            told = _Told(time, target.tally.readings, self.estimator.posterior_of(index, time))
+            told = _Told(time, target.readings, self.estimator.posterior_of(index, time))
         self._told[index] = told
         return told.belief
 
@@ -127,7 +131,7 @@ class Tracker:
         elif time - since >= 0.9 * listening_interval(self.estimator.scenario):
             self.epoch, self._listened[aircraft] = since if self.epoch is None else self.epoch, time
             self._lay_trail()
-            seconds = min(time - since, 2.0 * SILENCE.longest_interval)  # a longer gap is unknown
+            seconds = min(time - since, 2.0 * GRID.interval)  # a longer gap is unknown
             unsought = [
                 one.target
                 for one in self._unsought
@@ -146,10 +150,7 @@ class Tracker:
         since = viewpoint._replace(time=viewpoint.time - self.epoch)
         target = self.estimator.targets[detection.target]
         in_contact = target.in_contact(since.time)
-        try:
-            sound = self.estimator.update(since, detection, aircraft)
-        except InputError as error:
-            return str(error)
+        sound = self.estimator.update(since, detection, aircraft)
         self._is_urgent |= self.estimator.is_search and target.in_contact(since.time) > in_contact
         self._note_evidence(viewpoint.time)
         return (

@@ -81,6 +81,14 @@ class Belief:
         """The longer semi-axis of each target's 95 % ellipse."""
         return math.sqrt(ELLIPSE_95) * self.long_sigmas
 
+    @cached_property
+    def fix_radii(self) -> Array:
+        """The smallest goal that each target would be found within: this is the stopping rule."""
+        if not self.clouds:
+            return self.radii
+        pairs = zip(self.clouds, self.means, strict=True)
+        return np.maximum(self.radii, [cloud.fix_radius(mean) for cloud, mean in pairs])
+
     def region(self, target: int) -> Region | None:
         return self.regions[target] if self.regions else None
 

@@ -11,6 +11,8 @@ from fim_planner.numerics.sequences import even_choice, even_gaussian
 
 _POINTS_IN_ALL, _MOST_POINTS, _FEWEST_POINTS = 12_288, 4096, 256
 _CANDIDATES = 400
+FOUND = 0.985
+"""The probability of lying within the goal's radius that a find needs. At most 2 % may be wrong."""
 
 
 def cloud_size(targets: int) -> int:
@@ -61,13 +63,22 @@ class Cloud:
         ours, theirs = np.trace(self.covariance), np.trace(covariance[:2, :2])
         return bool(np.sum((self.mean - mean[:2]) ** 2) < ours and 0.5 * ours < theirs < 2.0 * ours)
 
+    def fix_radius(self, centre: Array) -> float:
+        """Return the radius of the circle round a centre that holds the probability FOUND."""
+        distances = np.hypot(*(self.points - centre[:2]).T)
+        order = np.argsort(distances)
+        return float(distances[order[np.searchsorted(np.cumsum(self.weights[order]), FOUND)]])
+
     def likeliest_places(self, count: int, radius: float) -> list[tuple[float, float, float]]:
         """Return the x, y and chance of the circles that hold most, each without those before."""
         samples, places = self.samples(_CANDIDATES), list[tuple[float, float, float]]()
         near = np.linalg.norm(samples[:, None] - samples, axis=2) <= radius
         while len(places) < count and near.any():
             best = int(near.sum(axis=1).argmax())
-            places.append((*samples[best].tolist(), float(near[best].mean())))
+            # The median keeps to a sharp peak in the circle, such as one sighting.
+            middle = np.median(samples[near[best]], axis=0)
+            spot = samples[np.linalg.norm(samples - middle, axis=1).argmin()]
+            places.append((*spot.tolist(), float(near[best].mean())))
             taken = near[best].copy()
             near[:, taken] = near[taken] = False
         return places

@@ -97,7 +97,9 @@ class EstimatorNode(ScenarioNode[Settings]):
             self._resume_at, self._is_replaying = math.inf, True
 
     def _on_replayed(self, outcome: Future[Resumed]) -> None:
-        self._resumed, self._is_replaying = outcome.result(), self._resume_at is not None
+        error = outcome.exception()
+        self._resumed = Resumed(0, repr(error)) if error else outcome.result()
+        self._is_replaying = self._resume_at is not None
 
     def _on_site(self, has_new_area: bool) -> None:
         """What was heard, and where nothing was, holds for a new area too."""
@@ -187,7 +189,9 @@ class EstimatorNode(ScenarioNode[Settings]):
             self._result_due = now + _RESULT_PERIOD if saving else self._result_due
 
     def _on_report(self, recorded: RecordedTracker, outcome: Future[TrackerReport]) -> None:
-        if recorded is self._recorded:
+        if error := outcome.exception():  # the rows are kept, and the next report may succeed
+            self.health.warn("estimator", f"no estimate could be made: {error!r}")
+        elif recorded is self._recorded:
             self._last = report = outcome.result()
             if report.news:
                 self._publish(*report.news)

@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from fim_planner.estimation.batch.fit import Fit
+from fim_planner.estimation.filter.recursion import RESIDUAL
+from fim_planner.estimation.inputs.readings import FRESH
 from fim_planner.estimation.remainder import remainder
 from fim_planner.estimation.target_estimator import TargetEstimator
 from fim_planner.files import PathLike
@@ -41,7 +42,11 @@ _SENSOR_COLOURS = (BLUE, ORANGE, PURPLE, GREY)
 
 def plot_located(located: Located, title: str, path: PathLike) -> None:
     """Of many targets, those whose readings fit no place or whose ellipse is widest get panels."""
-    heard = [(f, e) for f, e in zip(located.targets, located.estimators, strict=True) if e.fit]
+    heard = [
+        (f, e)
+        for f, e in zip(located.targets, located.estimators, strict=True)
+        if e.counts[:, FRESH].any()
+    ]
     if len(heard) > _MOST_DETAILED:
         title += f": {len(heard)} targets, with the {_MOST_DETAILED} least certain in detail"
         heard.sort(key=lambda pair: (pair[0].consistent, -pair[0].semi_major))
@@ -50,11 +55,9 @@ def plot_located(located: Located, title: str, path: PathLike) -> None:
     layout = [["map", "map", f"belief {row}", f"errors {row}"] for row in range(len(shown))]
     panels = figure.subplot_mosaic(layout or [["map"]])  # type: ignore[arg-type]
     for row, (fix, estimator) in enumerate(shown):
-        fit = estimator.fit_of_all()
-        assert fit is not None
-        _draw_readings(panels["map"], fix, fit, len(shown))
+        _draw_readings(panels["map"], fix, estimator, len(shown))
         _draw_belief(panels[f"belief {row}"], fix, estimator)
-        _draw_residuals(panels[f"errors {row}"], fix, fit)
+        _draw_residuals(panels[f"errors {row}"], fix, estimator)
     _draw_overview(panels["map"], located)
     save(figure, path)
 
@@ -82,15 +85,23 @@ def _draw_overview(axes: Axes, located: Located) -> None:
     axes.plot([], [], color=GREEN, label="95 % ellipse")
     axes.plot([], [], "x", color=RED, label="rejected reading")
     if located.estimators:
-        draw_relief(axes, located.estimators[0].target.scenario)
+        draw_relief(axes, located.estimators[0].prior.scenario)
     as_map(axes, "Track and readings")
     legend_below(axes)
 
 
-def _draw_readings(axes: Axes, fix: Fix, fit: Fit, sharing: int) -> None:
+def _verdicts(estimator: TargetEstimator) -> tuple[Array, Array, Array]:
+    """Return the fresh readings, whether each is an inlier, and their residuals in stated σ."""
+    history = estimator.history
+    fresh = history.rows["role"] == FRESH
+    return history.rows[fresh], history.inliers[fresh], history.verdicts[fresh, RESIDUAL:]
+
+
+def _draw_readings(axes: Axes, fix: Fix, estimator: TargetEstimator, sharing: int) -> None:
     """Draw a direction as a ray, and any other reading as a dot that is brighter if larger."""
-    for index, sensor in enumerate(fit.target.scenario.sensors):
-        used = fit.readings[fit.trusted & (fit.readings["sensor"] == index)]
+    readings, inliers, _ = _verdicts(estimator)
+    for index, sensor in enumerate(estimator.prior.scenario.sensors):
+        used = readings[inliers & (readings["sensor"] == index)]
         if sensor.kind.period or sensor.kind.unit_vector:
             used = _thinned(used, _MOST_RAYS // sharing)
             first, second, _ = used["value"].T
@@ -106,14 +117,14 @@ def _draw_readings(axes: Axes, fix: Fix, fit: Fit, sharing: int) -> None:
             if sharing == 1:
                 label = plain(f"{sensor.label} ({sensor.kind.unit})".removesuffix(" ()"))
                 axes.figure.colorbar(dots, ax=axes, label=label, shrink=0.7)
-    rejected = _thinned(fit.readings[~fit.trusted], _MOST_DOTS)
+    rejected = _thinned(readings[~inliers], _MOST_DOTS)
     axes.plot(rejected["x"], rejected["y"], "x", color=RED, ms=4, zorder=3)
 
 
 def _draw_belief(axes: Axes, fix: Fix, estimator: TargetEstimator) -> None:
     reach = 1.5 * fix.semi_major
     xs, ys = (middle + np.linspace(-reach, reach, _PIXELS) for middle in fix.mean)
-    density = estimator.posterior.density(fix.time, xs, ys)
+    density = estimator.posterior(fix.time).density(xs, ys)
     axes.imshow(density, "Blues", origin="lower", extent=(xs[0], xs[-1], ys[0], ys[-1]), vmin=0.0)
     axes.plot(*ellipse_95(fix.mean, fix.covariance).T, color=_colour(fix))
     axes.plot(*fix.mean, "+", color=_colour(fix))
@@ -122,13 +133,14 @@ def _draw_belief(axes: Axes, fix: Fix, estimator: TargetEstimator) -> None:
     axes.ticklabel_format(useOffset=False)
 
 
-def _draw_residuals(axes: Axes, fix: Fix, fit: Fit) -> None:
-    sensors, times, residuals = fit.target.scenario.sensors, fit.readings["time"], fit.residuals
-    limit = max(4.0, 1.5 * float(np.abs(residuals[fit.trusted]).max(initial=0.0)))
-    for index in np.unique(fit.readings["sensor"]):
-        mine, size = fit.readings["sensor"] == index, sensors[index].kind.components
+def _draw_residuals(axes: Axes, fix: Fix, estimator: TargetEstimator) -> None:
+    readings, inliers, residuals = _verdicts(estimator)
+    sensors, times = estimator.prior.scenario.sensors, readings["time"]
+    limit = max(4.0, 1.5 * float(np.abs(residuals[inliers]).max(initial=0.0)))
+    for index in np.unique(readings["sensor"]):
+        mine, size = readings["sensor"] == index, sensors[index].kind.components
         used, rejected = (
-            _thinned(np.flatnonzero(mine & m), _MOST_DOTS) for m in (fit.trusted, ~fit.trusted)
+            _thinned(np.flatnonzero(mine & m), _MOST_DOTS) for m in (inliers, ~inliers)
         )
         colour = _SENSOR_COLOURS[index % len(_SENSOR_COLOURS)]
         lines = axes.plot(times[used], residuals[used, :size], ".", color=colour, ms=3)

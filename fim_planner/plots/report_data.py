@@ -11,7 +11,6 @@ import numpy as np
 
 from fim_planner.estimation.estimator import Estimator
 from fim_planner.estimation.remainder import remainder
-from fim_planner.estimation.settings import POSTERIOR
 from fim_planner.formats.fix import printable
 from fim_planner.locating import Located, located_by
 from fim_planner.mission.tracker import Tracker
@@ -51,7 +50,7 @@ def report_data(recording: Recording, progress: Progress) -> ReportData:
     for time, tracker in _beliefs(recording, flown, progress):
         frames.append({"time": round(flown(time), 2)} | _frame(recording, tracker, time))
     epoch, targets = time if tracker.epoch is None else tracker.epoch, tracker.estimator.targets
-    if not any(one.posterior.heard >= POSTERIOR.likely for one in targets):
+    if not any(one.heard >= 0.5 for one in targets):
         left = remainder(targets, time - epoch, _LAST_HEAT_CELLS)
         frames[-1]["heat"] = _picture(*Heat.of(left, left.values))
     tracks = [[(flown(v.time), v.x, v.y) for v in _thinned(poses)] for poses in recording.tracks]
@@ -146,7 +145,7 @@ def _beliefs(
 
 
 def _width(estimator: Estimator) -> float:
-    return sum(semi_axes(one.moments(one.latest)[1])[0] for one in estimator.targets)
+    return sum(semi_axes(one.posterior(one.latest).moments[1])[0] for one in estimator.targets)
 
 
 def _frame(recording: Recording, tracker: Tracker, time: float) -> dict[str, Any]:
@@ -156,14 +155,14 @@ def _frame(recording: Recording, tracker: Tracker, time: float) -> dict[str, Any
     )
     targets, estimates = tracker.estimator.targets, []
     for target in targets:
-        mean, covariance = target.moments(since)
+        mean, covariance = target.posterior(since).moments
         estimates.append(
             {
                 "place": _plain(mean[:2]),
                 "axes": _plain(semi_axes(covariance)),
                 "angle": round(major_axis(covariance), 3),
                 "degrees": origin and "{:.6f}, {:.6f}".format(*origin.to_global(*mean[:2])),
-                "heard": target.posterior.heard >= POSTERIOR.likely,
+                "heard": target.heard >= 0.5,
                 "consistent": not target.problem,
             }
         )

@@ -122,7 +122,7 @@ def _ground_under(recording: Recording) -> float:
     if heights.ground is not None:
         return heights.ground
     targets = recording.final_tracker().estimator.targets
-    return max(targets, key=lambda one: one.tally.used.sum()).explanation.heights.ground_z
+    return max(targets, key=lambda one: one.used.sum()).ground
 
 
 def _of_aircraft(row: Row, aircraft: int, ground: float) -> Row:

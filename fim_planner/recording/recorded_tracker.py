@@ -83,7 +83,7 @@ class RecordedTracker:
         figures = estimator.figures() | self._chances
         if self._damaged_lines:
             figures["damaged lines"] = self._damaged_lines
-        heard = (i for i, one in enumerate(estimator.targets) if one.answer.is_heard)
+        heard = (i for i, one in enumerate(estimator.targets) if one.is_heard)
         return TrackerReport(
             dropped, news, has_evidence, estimator.problem, figures, files, tuple(heard)
         )

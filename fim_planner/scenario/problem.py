@@ -29,8 +29,6 @@ from fim_planner.numerics.arrays import Array, Pose
 _WIDE = 1.5  # length scales
 _WIDE_IN_FOOTPRINTS = 0.9
 _USUAL_GOAL = 0.25  # of that σ
-_CAUTION = 1.25
-_CAUTION_OVER_TERRAIN = 1.7  # with the usual one, two or three fixes in 100 are wrong there
 _USUAL_CFL = 0.9
 
 
@@ -163,8 +161,8 @@ class Scenario:
         return belief.long_sigmas > self.widest_narrow
 
     def found_targets(self, belief: Belief) -> list[int]:
-        """Return the targets whose 95 % ellipse is small enough for a fix."""
-        return np.flatnonzero(belief.radii <= self.fix_radius).tolist()
+        """Return the targets that are known well enough for a fix."""
+        return np.flatnonzero(belief.fix_radii <= self.fix_radius).tolist()
 
     def needs_search(self, belief: Belief) -> bool:
         """Whether to fly for the earliest fix, and not for the most information at the horizon."""
@@ -178,17 +176,6 @@ class Scenario:
     @property
     def fix_radius(self) -> float:
         return self.goal or _USUAL_GOAL * self.widest_narrow
-
-    @property
-    def caution(self) -> float:
-        """The factor on a reported covariance.
-
-        A goal ends the search when an ellipse first fits. A wrong fix then loses the target, while
-        a wider ellipse costs only a few seconds.
-        """
-        if self.goal is None:
-            return 1.0
-        return _CAUTION_OVER_TERRAIN if self.terrain else _CAUTION
 
     def learns_from_silence(self, prior: Belief) -> bool:
         """Whether hearing nothing can favour one part of a prior over another."""

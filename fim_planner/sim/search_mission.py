@@ -60,9 +60,9 @@ def fly_search(
         truth = receiver.truth_at(time)[:, :2]
         for target in heard if step % _STEPS_BETWEEN_CHECKS == 0 else ():
             if times[target] == math.inf:
-                estimator = loop.estimator.targets[target]
-                if estimator.answer.is_found(time, scenario.fix_radius):
-                    mean, covariance = estimator.moments(time)
+                posterior = loop.estimator.targets[target].posterior(time)
+                if posterior.is_found(scenario.fix_radius):
+                    mean, covariance = posterior.moments
                     miss = mean[:2] - truth[target]
                     times[target], errors[target] = time, np.linalg.norm(miss)
                     covered[target] = miss @ np.linalg.solve(covariance[:2, :2], miss) <= ELLIPSE_95

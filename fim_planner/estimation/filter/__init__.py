@@ -1,1 +1,1 @@
-"""Absorb readings one at a time, into a sum of Kalman filters."""
+"""The Rao-Blackwellised particle filter: every particle is a Kalman filter with a weight."""

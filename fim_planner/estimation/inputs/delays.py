@@ -1,22 +1,37 @@
 """Move readings whose stamps are late back to where the receiver was when they were taken."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from fim_planner.estimation.inputs.readings import POSE_FIELDS, SECONDS_BACK
 from fim_planner.estimation.inputs.track import LONGEST_GAP
+from fim_planner.model.geometry import (
+    BANK_COS,
+    HEIGHT,
+    NOSE_EAST,
+    PITCH_COS,
+    SPEED_UP,
+    TURN_RATE,
+    VX,
+    VY,
+    X,
+    Y,
+)
 from fim_planner.model.sensor import MAX_DELAY
 from fim_planner.model.viewpoint import VIEWPOINT, Viewpoint
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import inner_leaf, kernel
+from fim_planner.numerics.jit import inlined, inner_leaf, kernel
 from fim_planner.scenario.problem import Scenario
 
 _SPACING = 0.09  # seconds between the viewpoints of a trail
 _KEPT = math.ceil((2.0 * MAX_DELAY + SECONDS_BACK) / _SPACING)
 _BEFORE_START = 2.5  # seconds for which a track's first leg is carried backward
 _FASTEST = 4.0  # airspeeds; a track that is faster has a counter where its time should be
-_HEADING, _BANK = POSE_FIELDS.index("heading"), POSE_FIELDS.index("bank")
+_HEADING, _BANK, _PITCH = map(POSE_FIELDS.index, ("heading", "bank", "pitch"))
+# Where each of the POSE_FIELDS is in a geometry. An angle's sine follows its cosine.
+_ROWS = X, Y, HEIGHT, NOSE_EAST, VX, VY, SPEED_UP, BANK_COS, PITCH_COS
 _FIELDS = len(POSE_FIELDS)
 
 
@@ -67,6 +82,35 @@ def earlier(readings: Array, delays: Array) -> Array:
     changes = np.where(back <= 1.0, back * one, one + (back - 1.0) * (two - one))
     moved.view(float).reshape(len(moved), moved.itemsize // 8)[:, 1 : 1 + _FIELDS] += changes
     return moved
+
+
+@inner_leaf
+def step_back(reading: Any, seconds: Array, geometry: Array) -> None:
+    """Move each column of a batch that has a READING's viewpoint back along the track."""
+    for field, row in enumerate(_ROWS):
+        first, second = reading.before[field], reading.before[_FIELDS + field]
+        if first == 0.0 and second == 0.0:
+            continue
+        values, sines = geometry[row], geometry[row + 1]
+        if field in (_HEADING, _BANK, _PITCH):
+            for i in range(len(seconds)):
+                angle = _on_parabola(first, second, seconds[i])
+                cos = 1.0 - angle**2 / 2 + angle**4 / 24
+                sin = angle - angle**3 / 6 + angle**5 / 120
+                scale = 1.0 / math.sqrt(cos**2 + sin**2)
+                turned = scale * (values[i] * cos - sines[i] * sin)
+                values[i], sines[i] = turned, scale * (values[i] * sin + sines[i] * cos)
+        else:
+            for i in range(len(seconds)):
+                values[i] += _on_parabola(first, second, seconds[i])
+    for i in range(len(seconds)):
+        geometry[TURN_RATE, i] = -reading.before[_HEADING]
+
+
+@inlined
+def _on_parabola(first: float, second: float, back: float) -> float:
+    back = min(max(back, -1.0), SECONDS_BACK + 1.0)
+    return back * (first + (back - 1.0) * (0.5 * second - first))
 
 
 @kernel

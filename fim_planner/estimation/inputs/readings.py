@@ -15,6 +15,8 @@ source that the operator has dismissed, or a stretch of listening."""
 
 POSE_FIELDS = Viewpoint._fields[1:]
 SECONDS_BACK = 2
+LISTENING_HOLDS = 3.0
+"""Seconds after a stretch of listening, for which the missed detections round a reading are known."""
 
 READING = np.dtype(
     [
@@ -27,7 +29,6 @@ READING = np.dtype(
         ("listened", np.float64),
         ("clutter", np.float64),
         ("floor", np.float64),
-        ("floor_tail", np.float64),
         ("before", np.float32, (SECONDS_BACK * len(POSE_FIELDS),)),
     ],
     align=True,
@@ -37,9 +38,8 @@ z: To kernels, the height above flat ground, or the elevation over terrain.
 sigma: Zero for the sensor's own.
 position_sigma: Of the receiver's x and of its y, in metres.
 listened: The seconds of a SILENCE. In another row, above zero if the silence round it is known.
-clutter: The density of its value among false alarms.
-floor: The level that a QUIET reading was no louder than.
-floor_tail: The density of its value among those that stray up from the floor.
+clutter: The density of its value among false alarms, or for a QUIET one its probability.
+floor: The top of the receiver's own noise, or zero if it reports none.
 before: How each of the POSE_FIELDS differed one and two seconds earlier.
 """
 
@@ -56,7 +56,7 @@ def as_reading(
 ) -> Array:
     """Return an array of one READING."""
     padded = (*value, 0.0, 0.0, 0.0)[:MAX_COMPONENTS]
-    row = *viewpoint, sensor, padded, sigma, 0.0, role, listened, 0.0, 0.0, 0.0, _NOTHING_BEFORE
+    row = *viewpoint, sensor, padded, sigma, 0.0, role, listened, 0.0, 0.0, _NOTHING_BEFORE
     return np.array([row], READING)
 
 

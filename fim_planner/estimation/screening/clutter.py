@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from fim_planner.estimation.filter.kalman import junk_likelihood
-from fim_planner.estimation.filter.linearise import linearise_over
+from fim_planner.estimation.filter.association import cauchy
 from fim_planner.estimation.inputs.readings import FRESH, QUIET
-from fim_planner.estimation.screening.settings import CLUTTER
+from fim_planner.estimation.prediction import Candidates, compare
+from fim_planner.estimation.settings import DETECTION, SCREENING
 from fim_planner.model.hearing import subtract
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import inner, inner_leaf, kernel
@@ -29,51 +29,47 @@ def blank_clutter(scenario: Scenario) -> Array:
     """Return one CLUTTER_MEMORY for each sensor."""
     memories = np.zeros(len(scenario.sensors), CLUTTER_MEMORY)
     for memory, sensor in zip(memories, scenario.sensors, strict=True):
-        chance = CLUTTER.loudness_hump_chance if sensor.kind.has_floor else CLUTTER.hump_chance
-        memory["first_hump"] = memory["hump"] = chance
-        memory["variance"] = (CLUTTER.first_width * sensor.noise) ** 2
+        memory["first_hump"] = memory["hump"] = SCREENING.clustered[sensor.kind.has_floor]
+        memory["variance"] = 2.0 * sensor.noise**2
     return memories
 
 
 @kernel
 def fill_clutter(
-    sensors: Array, readings: Array, memories: Array, means: Array, roots: Array
+    sensors: Array, readings: Array, memories: Array, ground: float, prior: Candidates
 ) -> None:
-    """Fill in the `clutter` of READINGs. `means` and `roots` hold one Gaussian: the prior's."""
+    """Fill in the `clutter` of READINGs."""
     for at in range(len(readings)):
         reading = readings[at]
         sensor, memory = sensors[reading.sensor], memories[reading.sensor]
-        memory.quiet += reading.role == QUIET
-        if reading.role == FRESH:
-            reading.clutter = _anywhere(sensor, reading, means, roots) + 1e-300
+        above = (memory.count + 0.5) / (memory.count + memory.quiet + 1.0)  # the floor
+        if reading.role == QUIET:
+            reading.clutter = 1.0 - above
+            memory.quiet += 1
+        elif reading.role == FRESH:
+            from_floor = reading.clutter
+            reading.clutter = _anywhere(sensors, readings[at : at + 1], ground, prior) + 1e-300
             if sensor.components == 1:
                 if memory.count:
                     reading.clutter = _weigh_spreads(sensor, reading, memory)
-                if memory.quiet and not reading.listened:  # then the floor stands for silence
-                    reading.clutter *= (memory.count + 1) / (memory.count + memory.quiet + 1)
+                if reading.floor:
+                    reading.clutter = above * (reading.clutter + from_floor) / 2
                 _remember(sensor, reading.value[0], memory)
 
 
 @inner
-def _anywhere(sensor: Any, reading: Any, means: Array, roots: Array) -> float:
+def _anywhere(sensors: Array, reading: Array, ground: float, prior: Candidates) -> float:
     """Return a density that covers the compass, the picture, or all that the prior could give."""
+    sensor = sensors[reading[0].sensor]
     if sensor.period != 0.0:
         return 1.0 / sensor.period
     if sensor.freedoms < sensor.components:
         return 1.0 / (math.tau * (1.0 - math.cos(sensor.half_angle) if sensor.edge else 1.0))
-    size = means.shape[1]
-    linear = linearise_over(sensor, reading, means, roots, size)
-    miss, expected = 0.0, linear.misfits[0]
-    for row in range(sensor.components):
-        gap = linear.values[0, row]
-        for column in range(size):
-            gap -= linear.slopes[0, row, column] * means[0, column]
-            effect = 0.0
-            for i in range(column, size):
-                effect += linear.slopes[0, row, i] * roots[0, i, column]
-            expected += effect**2 / sensor.components
-        miss += gap**2
-    return math.exp(junk_likelihood(sensor, miss, expected, linear.variances[0]))
+    mismatch, total = compare(sensors, reading, ground, prior), 0.0
+    for i in range(len(prior.widths)):
+        width = mismatch.variances[i] + (DETECTION.outlier_width * sensor.noise) ** 2
+        total += cauchy(mismatch.squares[i], width, sensor.freedoms)
+    return total / len(prior.widths)
 
 
 @inner_leaf
@@ -82,9 +78,9 @@ def _weigh_spreads(sensor: Any, reading: Any, memory: Any) -> float:
     variance = max(memory.variance, sensor.noise**2) * (1.0 + 1.0 / memory.count)
     distance = min(subtract(sensor, reading.value[0], memory.mean) ** 2 / variance, 1000.0)
     hump = math.exp(-0.5 * distance) / math.sqrt(math.tau * variance)
-    hump = memory.hump * (hump + CLUTTER.strays * (reading.clutter - hump))
+    hump = memory.hump * (hump + 2.0 * (reading.clutter - hump) / DETECTION.memory)
     density = hump + (1.0 - memory.hump) * reading.clutter
-    memory.hump = hump / density + CLUTTER.forgetting * (memory.first_hump - hump / density)
+    memory.hump = hump / density + (memory.first_hump - hump / density) / DETECTION.memory
     return density
 
 
@@ -94,6 +90,6 @@ def _remember(sensor: Any, value: float, memory: Any) -> None:
     if memory.count == 1:
         memory.mean = value
         return
-    share, gap = 1.0 / min(memory.count, CLUTTER.memory), subtract(sensor, value, memory.mean)
+    share, gap = 1.0 / min(memory.count, DETECTION.memory), subtract(sensor, value, memory.mean)
     memory.mean += share * gap
     memory.variance += share * ((1.0 - share) * gap**2 - memory.variance)

@@ -5,10 +5,13 @@ import math
 import numpy as np
 
 from fim_planner.estimation.inputs.readings import FRESH, REPEATED
-from fim_planner.estimation.screening.settings import REPEATS
+from fim_planner.estimation.settings import SCREENING
 from fim_planner.model.sensor_kind import MAX_COMPONENTS
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import inner_leaf, leaf
+
+_LONGEST_GAP = 5.0  # periods; after longer, the receiver was not simply holding a value
+_EQUAL = 2.0 * math.sqrt(math.pi)  # two readings round alike with a probability of step / (this σ)
 
 REPEAT_MEMORY = np.dtype(
     [
@@ -40,12 +43,12 @@ def mark_repeats(sensors: Array, readings: Array, memories: Array) -> None:
         for row in range(sensor.components):
             step = max(step, abs(reading.value[row] - memory.value[row]))
             memory.value[row] = reading.value[row]
-        soon = abs(reading.time - memory.time) * sensor.rate <= REPEATS.longest_gap
+        soon = abs(reading.time - memory.time) * sensor.rate <= _LONGEST_GAP
         if step > 0.0 and memory.time > -math.inf:
             memory.step = _common_step(memory.step, step) if memory.step else step
         memory.time, memory.run = reading.time, memory.run + 1.0 if soon and not step else 0.0
-        luck = min(memory.step / (REPEATS.spread * sensor.noise), 0.5) ** sensor.freedoms
-        if memory.run and luck**memory.run < REPEATS.least_chance:
+        luck = min(memory.step / (_EQUAL * sensor.noise), 0.5) ** sensor.freedoms
+        if memory.run and luck**memory.run < SCREENING.held:
             reading.role = REPEATED
 
 

@@ -1,8 +1,8 @@
 """How near a flight brings targets that are in contact to a fix.
 
 Each sampled place has a Kalman covariance of its own, so what would be learnt of one place does not
-count for another. Its unknowns are the belief's, each sensor's slow error, the delay of the
-stamps, and the error of a compass. The batch of places is innermost in every array.
+count for another. Its unknowns are the belief's, each sensor's correlated error, and the pose
+errors of model/errors.py. The batch of places is innermost in every array.
 """
 
 import math
@@ -12,14 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fim_planner.model.belief import ELLIPSE_95, Belief
+from fim_planner.model.cloud import FOUND
+from fim_planner.model.errors import ERRORS, YAW, fill_pose_slopes, pose_errors_of, prior_variance
 from fim_planner.model.geometry import (
-    EAST,
-    NORTH,
     NOSE_EAST,
     NOSE_NORTH,
     SHADOW,
-    SPEED_EAST,
-    SPEED_NORTH,
     TIME,
     TURN_RATE,
     Places,
@@ -38,6 +36,7 @@ from fim_planner.planning.search.rollout import Pace
 from fim_planner.planning.search.settings import COST
 from fim_planner.scenario.problem import Scenario
 
+_ROUND_TAIL = math.sqrt(-2.0 * math.log(1.0 - FOUND) / ELLIPSE_95)  # a round Gaussian's ratio
 _SCRATCH = 2  # rows that follow the gains
 _SLOTS = 48  # on a side; squares that lie that many apart take each other's place
 _WIDEST_OFFSET = 1e4  # noises; a covariance would lose its digits to a wider one
@@ -47,8 +46,8 @@ class Closing(NamedTuple):
     sensors: Array
     slow_slots: Array
     """Where each sensor's slow error lies in a covariance, or 0."""
-    compassed: Array
-    """Whether each sensor's reading depends on the measured heading."""
+    pose_errors: Array
+    """How many of the pose errors affect each sensor."""
     systematic: Array
     """(errors, n): scratch for a reading's slopes in the last unknowns of a covariance."""
     lean: float
@@ -85,27 +84,28 @@ def new_closing(
     owners, slow = np.repeat(np.array(targets, np.int64), counts), sensors["slow_sigma"] > 0.0
     unknowns = belief.means[owners]
     unknowns[:, :2] = np.concatenate([np.empty((0, 2)), *samples])
-    compassed = np.array([one.kind.needs_heading(one.keys) for one in scenario.sensors])
-    sigmas = [COST.delay_sigma, *[COST.compass_sigma] * 2 * int(compassed.any())]
-    variances = np.append(np.ones(belief.size + slow.sum()), np.square(sigmas))
+    # A crooked mount is left out, as nearly any route shows it.
+    pose_errors = np.minimum([pose_errors_of(one) for one in scenario.sensors], YAW)
+    unstated = [prior_variance(ERRORS.delay), *[prior_variance(ERRORS.attitude)] * 2]
+    variances = np.append(np.ones(belief.size + slow.sum()), unstated[: pose_errors.max()])
     covariances = np.tile(np.diag(variances), (belief.targets, 1, 1))
     covariances[:, : belief.size, : belief.size] = _with_bounded_offsets(
-        belief.covariances / scenario.caution, sensors
+        _as_for_the_stopping_rule(belief, scenario.fix_radius), sensors
     )
     first = np.ascontiguousarray(pack(covariances)[owners].T)
     work = new_workspace(float(scenario.heights.altitude), len(owners))
     return Closing(
         sensors=sensors,
         slow_slots=slow * (belief.size + np.cumsum(slow) - 1),
-        compassed=compassed,
-        systematic=aligned_zeros((len(sigmas), len(owners))),
+        pose_errors=pose_errors,
+        systematic=aligned_zeros((pose_errors.max(), len(owners))),
         lean=float(scenario.aircraft.lean * scenario.feels_bank),
         places=Places.of(unknowns, belief.moving),
         wander=scenario.wander_rates[owners],
         targets=np.repeat(np.arange(len(counts)), counts),
         shares=np.repeat(1.0 / counts, counts),
         first=first,
-        goal=(COST.goal_margin * scenario.fix_radius) ** 2 / (ELLIPSE_95 * scenario.caution),
+        goal=(COST.goal_margin * scenario.fix_radius) ** 2 / ELLIPSE_95,
         covariances=aligned_copy(first),
         progress=np.zeros(len(owners)),
         gains=aligned_zeros((len(variances) + _SCRATCH, len(owners))),
@@ -113,6 +113,14 @@ def new_closing(
         shadows=np.empty((slots, len(sensors), len(owners))),
         owners=np.full((slots, len(sensors)), np.iinfo(np.int64).min),
     )
+
+
+def _as_for_the_stopping_rule(belief: Belief, goal: float) -> Array:
+    """Return covariances whose ellipses are as far from the goal as the posteriors' tails are."""
+    wanted = np.minimum(belief.fix_radii, np.maximum(_ROUND_TAIL * belief.radii, goal))
+    scales = np.ones(belief.means.shape)
+    scales[:, :2] = (wanted / belief.radii)[:, None]
+    return belief.covariances * scales[:, :, None] * scales[:, None, :]
 
 
 def _with_bounded_offsets(covariances: Array, sensors: Array) -> Array:
@@ -144,6 +152,7 @@ def close_look(closing: Closing, pace: Pace, look: Any) -> None:
         covariances[2, i] += closing.wander[i] * pace.step
     for index in range(len(closing.sensors)):
         sensor, slot = closing.sensors[index], closing.slow_slots[index]
+        pose_slopes = closing.systematic[: closing.pose_errors[index]]
         fill_slopes(sensor, count, work)
         if sensor.cast_address:
             _recall_shadows(closing, index, look, max(pace.step * pace.motion.speed, sensor.cell))
@@ -156,8 +165,8 @@ def close_look(closing: Closing, pace: Pace, look: Any) -> None:
         if slot:
             _forget(closing, slot, math.exp(-pace.step / sensor.slow_time))
         for row in range(sensor.components):
-            _fill_systematic(closing, index, look, work.jacobian[row])
-            _measure(closing, sensor, slot, work.jacobian[row])
+            fill_pose_slopes(sensor, work.geometry, row, work.jacobian[row], pose_slopes)
+            _measure(closing, sensor, slot, work.jacobian[row], pose_slopes)
     _fill_progress(closing, look.time)
 
 
@@ -204,7 +213,7 @@ def _forget(closing: Closing, slot: int, memory: float) -> None:
 
 
 @inner_leaf
-def _measure(closing: Closing, sensor: Any, slot: int, slopes: Array) -> None:
+def _measure(closing: Closing, sensor: Any, slot: int, slopes: Array, pose_slopes: Array) -> None:
     """P ← P − P h hᵀ P / (hᵀ P h + r), with r in the workspace's weight."""
     covariances, gains, count = closing.covariances, closing.gains, len(closing.shares)
     size = len(gains) - _SCRATCH
@@ -216,15 +225,15 @@ def _measure(closing: Closing, sensor: Any, slot: int, slopes: Array) -> None:
         for column in range(COLUMNS):
             if unknown_at(sensor, column) >= 0:
                 _add(gain, covariances[entry(row, unknown_at(sensor, column))], slopes[column])
-        for error in range(errors):
-            _add(gain, covariances[entry(row, size - errors + error)], closing.systematic[error])
+        for error in range(len(pose_slopes)):
+            _add(gain, covariances[entry(row, size - errors + error)], pose_slopes[error])
     for i in range(count):
         expected[i] = closing.work.weight[i] + sensor.slow_sigma * gains[slot, i]
     for column in range(COLUMNS):
         if unknown_at(sensor, column) >= 0:
             _add(expected, gains[unknown_at(sensor, column)], slopes[column])
-    for error in range(errors):
-        _add(expected, gains[size - errors + error], closing.systematic[error])
+    for error in range(len(pose_slopes)):
+        _add(expected, gains[size - errors + error], pose_slopes[error])
     for i in range(count):
         inverse[i] = 1.0 / expected[i]
     for row in range(size):
@@ -238,24 +247,6 @@ def _measure(closing: Closing, sensor: Any, slot: int, slopes: Array) -> None:
 def _add(total: Array, one: Array, other: Array) -> None:
     for i in range(len(total)):
         total[i] += one[i] * other[i]
-
-
-@inner_leaf
-def _fill_systematic(closing: Closing, index: int, look: Any, slopes: Array) -> None:
-    """Each of these errors looks like another place, so it takes the right path to rule it out.
-
-    A late stamp moves a place along the track, and round with the turn, though not for a line of
-    sight. A compass turns it round the aircraft, by the cosine and the sine of the heading.
-    """
-    geometry, out = closing.work.geometry, closing.systematic
-    turning = look.turn_rate if closing.sensors[index].components == 1 else 0.0
-    for i in range(out.shape[1]):
-        along = slopes[0, i] * geometry[SPEED_EAST, i] + slopes[1, i] * geometry[SPEED_NORTH, i]
-        around = slopes[1, i] * geometry[EAST, i] - slopes[0, i] * geometry[NORTH, i]
-        out[0, i] = along + turning * around
-        if len(out) > 1:
-            out[1, i] = closing.compassed[index] * look.nose_east * around
-            out[2, i] = closing.compassed[index] * look.nose_north * around
 
 
 @inner_leaf

@@ -22,12 +22,6 @@ class CostSettings(NamedTuple):
     early_reward: float = 0.2
     """The weight on the root of the progress, without which the first readings would count for
     almost nothing."""
-    delay_sigma: float = 0.5
-    """Seconds. The estimator allows for late stamps until a flight has ruled them out, so a route
-    must do that too."""
-    compass_sigma: float = 0.04
-    """Radians. The same for a compass, whose error a circle round the target would hide. With more,
-    routes pass so nearly overhead that a few bearings decide the fix."""
     goal_margin: float = 0.9
     """The share of the goal's radius that is aimed for, so that a plan does not only just reach
     it."""

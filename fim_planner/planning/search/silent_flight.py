@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from fim_planner.estimation.inputs.readings import as_silence
 from fim_planner.estimation.negative_information import NegativeInformation, listening_interval
-from fim_planner.estimation.target import Target
+from fim_planner.estimation.prior import TargetPrior
 from fim_planner.model.belief import Belief
 from fim_planner.model.cloud import Cloud
 from fim_planner.model.viewpoint import Viewpoint
@@ -28,7 +28,7 @@ class SilentFlight:
         if span <= 0.0 or in_contact or not scenario.learns_from_silence(self._belief):
             return
         if self._silence is None:
-            self._silence = NegativeInformation(Target.of(scenario, self._belief, None))
+            self._silence = NegativeInformation(TargetPrior.of(scenario, self._belief, None))
         step = span / math.ceil(span / listening_interval(scenario))
         for x, y, east, north, time, turn_rate in looks_along(times, poses, step).tolist():
             bank, heading = math.atan(scenario.aircraft.lean * turn_rate), math.atan2(north, east)
