@@ -15,7 +15,9 @@ from fim_planner.estimation.undetected import Undetected
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.sequences import even_choice, even_square
 
-_FROM_PRIOR, _FROM_RECEIVER = 1024, 1536  # candidates; the latter lie about a kernel's width apart
+_FROM_RECEIVER = 1280  # candidates, which then lie about a kernel's width apart
+_SHARES, _TURNS = even_square(_FROM_RECEIVER).T
+_DIRECTIONS = np.column_stack([np.cos(math.tau * _TURNS), np.sin(math.tau * _TURNS)])
 
 
 def propose_births(
@@ -42,8 +44,8 @@ def propose_births(
     if undetected is not None and undetected.grid is not None:
         detection *= no_detection(undetected.exposures(centres))
     sensor = sampler.space.sensors[row["sensor"]]
-    distances = mismatch.squares / mismatch.variances
-    fit = (1.0 + distances / 8.0) ** -3 * mismatch.variances ** (-sensor["freedoms"] / 2)
+    spread = 1.0 + mismatch.squares / (8.0 * mismatch.variances)  # as of a heavy-tailed t
+    fit = 1.0 / (spread * spread * spread * np.sqrt(mismatch.variances) ** int(sensor["freedoms"]))
     # The square root spends particles on unlikely positions too, which later readings may favour.
     scores = np.sqrt(ratios * (range_probabilities @ detection)) * fit + 1e-300
     chosen = even_choice(scores, count)
@@ -98,14 +100,15 @@ def _candidates(sampler: Sampler, reading: Array) -> tuple[Array, Array, Array, 
     span = math.log1p(
         ((1.5 * DETECTION.ranges[-1] * stated or 4 * POSITION.far_sigma) / height) ** 2
     )
-    shares, turns = even_square(_FROM_RECEIVER).T
-    around = height * np.sqrt(np.expm1(span * shares)) * np.exp(1j * math.tau * turns)
-    within = prior.points_at(time, _FROM_PRIOR)
-    centres = np.vstack([within, receiver + around.view(float).reshape(-1, 2)])
+    around = height * np.sqrt(np.expm1(span * _SHARES))[:, None] * _DIRECTIONS
+    within = prior.points_at(time)
+    centres = np.vstack([within, receiver + around])
 
-    slants = np.hypot(np.hypot(*(centres - receiver).T), height)
+    slants = np.sqrt(
+        (centres[:, 0] - receiver[0]) ** 2 + (centres[:, 1] - receiver[1]) ** 2 + height**2
+    )
     widths = INFERENCE.kernel_width * np.minimum(slants, prior.scale_at(time, centres))
     priors = prior.densities(time, centres, widths).sum(axis=0)
-    near = np.log(slants / height) <= span / 2 + 1e-9
+    near = slants <= height * math.exp(span / 2 + 1e-9)
     density = len(within) * priors + near * (_FROM_RECEIVER / (math.pi * span)) / slants**2
     return centres, widths, priors / density, density

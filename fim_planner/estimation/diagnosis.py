@@ -27,7 +27,7 @@ def diagnose(inference: Inference, heights: Heights) -> str:
     which, inliers = history.rows["sensor"][fresh], history.inliers[fresh]
     counts = np.bincount(which, minlength=len(sensors))
     rejected = np.bincount(which, ~inliers, len(sensors)) / np.maximum(counts, 1)
-    noises, blamable = inference.noise_factors(), counts >= DIAGNOSIS.readings
+    noises, blamable = inference.filter.noise_factors(), counts >= DIAGNOSIS.readings
     suspect = blamable & ((rejected > DIAGNOSIS.rejected[0]) | (noises > DIAGNOSIS.noise[0]))
     if not (suspect | ((counts > 0) & ~blamable)).any():
         return ""
@@ -66,7 +66,7 @@ class _Case:
         """A receiver may stand still. It is frozen if the readings fit far better without those."""
         if standing.sum() < max(DIAGNOSIS.readings, DIAGNOSIS.rejected[0] * len(standing)):
             return False
-        noise = self._inference.noise_factors().max()
+        noise = self._inference.filter.noise_factors().max()
         if (~standing).sum() < DIAGNOSIS.readings:
             return (
                 bool(noise > 2.0 * DIAGNOSIS.noise[0] or self._inliers.mean() < 0.5)
@@ -75,7 +75,7 @@ class _Case:
         moving = self._infer(self.readings[~standing])
         rejected = 1.0 - moving.history.inliers.mean()
         calm = (
-            DIAGNOSIS.noise[0] * moving.noise_factors().max() < noise
+            DIAGNOSIS.noise[0] * moving.filter.noise_factors().max() < noise
             and rejected < DIAGNOSIS.rejected[0]
         )
         return bool(
@@ -108,8 +108,8 @@ class _Case:
             return self._wrong_offset(index)
         # False alarms are scattered, so rejected readings that agree are of a second source.
         second = self._infer(self.readings[~self._inliers & (self.readings["sensor"] == index)])
-        sharp = second.noise_factors()[index] < DIAGNOSIS.noise[0] * noise
-        if sharp and second.particles.log_total - second.log_undetected > DIAGNOSIS.decisive:
+        sharp = second.filter.noise_factors()[index] < DIAGNOSIS.noise[0] * noise
+        if sharp and second.filter.log_total - second.log_undetected > DIAGNOSIS.decisive:
             return f"{rejected:.0%} of the readings fit no place that the others do"
         return ""
 
@@ -134,15 +134,13 @@ class _Case:
 
     def _gain(self, rival: Inference, index: int) -> float:
         """Return by how many nats a rival is more than decisively better than the readings."""
-        if rival.noise_factors()[index] > DIAGNOSIS.noise[1] / 2:
+        if rival.filter.noise_factors()[index] > DIAGNOSIS.noise[1] / 2:
             return -np.inf
         if self._evidence == -np.inf:
             as_read = self._infer(self.readings)
-            self._evidence = max(as_read.particles.log_total, as_read.log_undetected)
+            self._evidence = max(as_read.filter.log_total, as_read.log_undetected)
         return (
-            rival.particles.log_total
-            - max(self._evidence, rival.log_undetected)
-            - DIAGNOSIS.decisive
+            rival.filter.log_total - max(self._evidence, rival.log_undetected) - DIAGNOSIS.decisive
         )
 
     def _infer(self, readings: Array, prior: TargetPrior | None = None) -> Inference:

@@ -60,7 +60,7 @@ class Estimator:
             "rejected": sum(target.readings for target in targets) - used,
             "hypotheses": sum(target.inference.particles.log_weight.size for target in targets),
         }
-        if factors := [one.inference.noise_factors() for one in targets if one.heard >= 0.5]:
+        if factors := [one.inference.filter.noise_factors() for one in targets if one.heard >= 0.5]:
             for index, factor in enumerate(np.max(factors, axis=0).tolist()):
                 figures[f"noise factor of sensor_{index}"] = factor
         return figures

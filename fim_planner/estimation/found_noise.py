@@ -94,7 +94,11 @@ def _with_errors(noise: FoundNoise, inference: Inference, index: int) -> FoundNo
         inference.particles,
         inference.prior.scenario.sensors[index],
     )
-    record, slot, weights = sampler.space.sensors[index], sampler.space.slots[index], some.weights
+    record, slot, weights = (
+        sampler.space.sensors[index],
+        sampler.space.slots[index],
+        inference.filter.weights,
+    )
     errors = sampler.hypotheses.errors_of(sensor, columns(some.hypotheses).astype(np.int64))
     states, sigma, time = columns(some.mean), errors.correlated[0], errors.correlation_time[0]
 

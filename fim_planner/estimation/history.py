@@ -13,6 +13,9 @@ class History:
         self._count = 0
         self._keep(np.zeros(0, READING), np.zeros((0, VERDICT_COLUMNS)), np.zeros(0), 64)
 
+    def __len__(self) -> int:
+        return self._count
+
     @property
     def rows(self) -> Array:
         return self._rows[: self._count]

@@ -37,11 +37,11 @@ class Posterior:
         """Over the four kinematic unknowns, whether or not a velocity is stated, and the others."""
         inference, space = self.inference, self.inference.sampler.space
         means, covariances = unknowns_at(space, inference.particles, self.time, True)
-        since = max(self.time - inference.clocks["time"].max(), 0.0)
+        since = max(self.time - inference.filter.clocks["time"].max(), 0.0)
         # Only where every sensor measures strength is the apparent position all that is known.
         shadowing = inference.particles.sensors[:, :, SHADOWING].min(axis=1).reshape(-1, 1)
         covariances[:, [0, 1], [0, 1]] += space.wander * since + ERRORS.scattering**2 * shadowing
-        return Gaussians(inference.particles.weights, means, covariances)
+        return Gaussians(inference.filter.weights, means, covariances)
 
     @cached_property
     def moments(self) -> tuple[Array, Array]:
@@ -104,7 +104,9 @@ class Posterior:
             probabilities += (1.0 - self.detected) * joint / joint.sum()
         if self.detected > 0.0:
             some = inference.particles
-            probabilities += self.detected * columns(some.ranges[:, PROBABILITY]) @ some.weights
+            probabilities += (
+                self.detected * columns(some.ranges[:, PROBABILITY]) @ inference.filter.weights
+            )
         return float(ranges[np.searchsorted(np.cumsum(probabilities), share * probabilities.sum())])
 
     def cloud(self, factors: Array | float = 1.0) -> Cloud:

@@ -16,6 +16,7 @@ from fim_planner.numerics.sequences import even_gaussian
 from fim_planner.scenario.problem import Scenario
 
 _INSIDE = 13.8  # the squared Mahalanobis distance that holds 99.9 % of a Gaussian
+_PROPOSED = 512  # points of the prior that are tried for a new particle
 _BOX = 4.0  # σ, which hold all but a ten-thousandth
 
 
@@ -132,6 +133,13 @@ class TargetPrior:
 
     def mixture_at(self, time: float) -> Gaussians:
         """Return the whole prior. The stated Gaussians come first, and the far one last."""
+        return self._first_mixture if self.is_still else self._mixture_at(time)
+
+    @cached_property
+    def _first_mixture(self) -> Gaussians:
+        return self._mixture_at(0.0)
+
+    def _mixture_at(self, time: float) -> Gaussians:
         (weights, means, covariances), (mean, covariance) = self.stated, self.moments
         shares = [POSITION.far]
         spreads = [max(POSITION.far_sigma**2, 4.0 * np.trace(covariance[:2, :2]))]
@@ -145,11 +153,22 @@ class TargetPrior:
             advanced[1][0, :2, :2] *= 100.0  # flat, as `densities` has the area's shape
         return Gaussians(np.append((1.0 - sum(shares)) * weights, shares), *advanced)
 
-    def points_at(self, time: float, count: int) -> Array:
-        """Return up to `count` positions that are distributed as the stated prior is at a time."""
+    def points_at(self, time: float) -> Array:
+        """Return positions that are distributed as the stated prior is at a time."""
+        if self.is_still:
+            return self._first_points
+        return self._points_at(time)
+
+    @cached_property
+    def _first_points(self) -> Array:
+        return self._points_at(0.0)
+
+    def _points_at(self, time: float) -> Array:
         if self.area is not None and self._has_edges(time):
-            return self.area.even_points(count) + self._drift(time)
-        return Gaussians(self.stated.weights, *self.advanced(*self.stated[1:], time)).points(count)
+            return self.area.even_points(_PROPOSED) + self._drift(time)
+        return Gaussians(self.stated.weights, *self.advanced(*self.stated[1:], time)).points(
+            _PROPOSED
+        )
 
     def densities(self, time: float, positions: Array, widths: Array) -> Array:
         """Return the density (parts, n) of each part of `mixture_at`, blurred by a σ of `widths`."""
@@ -167,7 +186,7 @@ class TargetPrior:
     def scale_at(self, time: float, positions: Array) -> Array:
         """Return the distance over which the prior changes markedly, round some positions."""
         mean, covariance = self.advanced(*self.moments, time)
-        gaps = ((positions - mean[:2]) ** 2).sum(axis=1)
+        gaps = (positions[:, 0] - mean[0]) ** 2 + (positions[:, 1] - mean[1]) ** 2
         return np.sqrt(semi_axes(covariance)[1] ** 2 / ELLIPSE_95 + gaps / 4)
 
     @cached_property

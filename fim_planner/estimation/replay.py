@@ -30,13 +30,15 @@ def propose_replay(
     sampler: Sampler,
     some: Particles,
     receivers: Array,
-    epoch: float,
+    first_inlier: float,
     rows: int,
     is_last: bool,
     random: np.random.Generator,
 ) -> Proposal:
     """`receivers` (n, 3) has the x, y and height of the readings, and `rows` counts all rows."""
     space, weights = sampler.space, some.weights
+    order = np.argsort(epochs := some.common[:, EPOCH].ravel())
+    epoch = min(float(epochs[order[np.searchsorted(np.cumsum(weights[order]), 0.2)]]), first_inlier)
     means, covariances = unknowns_at(space, some, epoch, False)
     gaps = means[:, :2] - weights @ means[:, :2]
     spread = math.sqrt(
@@ -49,7 +51,7 @@ def propose_replay(
             scales = np.minimum(scales, sampler.prior.scale_at(epoch, positions))
         return np.minimum(INFERENCE.kernel_width * scales, _WIDEST * spread)
 
-    typical = float(np.median(widths_at(means[even_choice(weights, 5), :2])))
+    typical = sorted(widths_at(means[even_choice(weights, 5), :2]).tolist())[2]
     count = _particle_count(0 if typical >= _LINEAR * spread else 1 + is_last, rows)
     children = max(count // _MOST_PARENTS, _CHILDREN)
     tempered = _tempered(some.log_weight.ravel(), min(count / children, len(weights)) / 4)
@@ -57,9 +59,8 @@ def propose_replay(
 
     states, fixed = _other_kernels(sampler, covariances[parents], typical, receivers)
     means, covariances = means[parents][:, states], covariances[parents][:, states][:, :, states]
-    neighbours = np.hypot(*(means[:, None, :2] - means[:, :2]).T)
-    moved = space.wander * np.abs(some.common[:, EPOCH].ravel()[parents] - epoch)
-    blur = widths_at(means[:, :2]) ** 2 + np.partition(neighbours, 3)[:, 3] ** 2 / 4 + moved
+    moved = space.wander * np.abs(epochs[parents] - epoch)
+    blur = widths_at(means[:, :2]) ** 2 + _third_nearest(means[:, :2].copy()) / 4 + moved
     diagonal = np.arange(len(states))
     covariances[:, diagonal, diagonal] += np.column_stack(
         [blur, blur, np.tile(fixed**2, (len(blur), 1))]
@@ -134,6 +135,21 @@ def _least_distances(positions: Array, receivers: Array) -> Array:
             square = (positions[i, 0] - x) ** 2 + (positions[i, 1] - y) ** 2 + height**2
             least[i] = min(least[i], square)
     return np.sqrt(least)
+
+
+@kernel
+def _third_nearest(positions: Array) -> Array:
+    """Return the squared distance from each position to its third nearest neighbour."""
+    nearest = np.full((4, len(positions)), np.inf)
+    for x, y in positions:
+        for i in range(len(positions)):
+            square = (positions[i, 0] - x) ** 2 + (positions[i, 1] - y) ** 2
+            for rank in range(4):
+                nearest[rank, i], square = (
+                    min(nearest[rank, i], square),
+                    max(nearest[rank, i], square),
+                )
+    return nearest[3]
 
 
 @kernel

@@ -55,14 +55,14 @@ class DetectionPriors(NamedTuple):
 class InferenceSettings(NamedTuple):
     """How many particles there are, and when they are drawn again."""
 
-    particles: tuple[int, int, int] = (256, 768, 3072)
+    particles: tuple[int, int, int] = (256, 512, 3072)
     """Where the sensors are linear across the posterior, where they are not, and in that case at
     the end of a log, which keeps the sampling error of the ellipse to a few percent."""
     work: int = 2_000_000
     """Particles times rows in one replay, beyond which there are fewer particles."""
     kernel_width: float = 0.2
     """A particle's largest σ, over its distance from the receiver. Sensors are linear that far."""
-    growth: float = 1.6
+    growth: float = 2.0
     """The factor on the inliers, or on the other readings, after which there is a replay. The
     whole work then stays linear in the number of readings."""
     depletion: float = 0.3

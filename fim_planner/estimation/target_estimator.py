@@ -1,14 +1,15 @@
 """All that is known of one target: its rows are screened, filtered and checked for sense."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from fim_planner.estimation.diagnosis import diagnose
+from fim_planner.estimation.filter.particle_filter import OnWork
 from fim_planner.estimation.filter.particles import GROUND
+from fim_planner.estimation.filter.recursion import INLIER
 from fim_planner.estimation.history import History
 from fim_planner.estimation.inference import Inference
 from fim_planner.estimation.inputs.readings import FRESH, QUIET, REPEATED, SILENCE
@@ -20,6 +21,7 @@ from fim_planner.estimation.settings import DECISION
 from fim_planner.model.cloud import Cloud
 from fim_planner.model.heights import Heights
 from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.jit import leaf
 
 _USUAL_SLANT = 1.3  # heights, from which a position is detected on a pass
 
@@ -31,9 +33,7 @@ class EstimatorError(RuntimeError):
 class TargetEstimator:
     """Times count from that of the prior."""
 
-    def __init__(
-        self, prior: TargetPrior, heights: Heights, on_work: Callable[[int], None] | None = None
-    ) -> None:
+    def __init__(self, prior: TargetPrior, heights: Heights, on_work: OnWork = None) -> None:
         self.prior, self._heights, self._on_work = prior, heights, on_work
         self.screen, self.inference = Screen(prior, heights), Inference(prior, heights, on_work)
         self.counts = np.zeros((len(prior.scenario.sensors), SILENCE), np.int64)
@@ -48,7 +48,6 @@ class TargetEstimator:
         """The probability that any reading has been the target's."""
         self._posterior: Posterior | None = None
         self._last_inlier, self._planned_range = -math.inf, 1.0
-        self._unsearched = 1.0
         self._diagnosed = 0, 0  # the replays and the readings by then
 
     @property
@@ -72,9 +71,7 @@ class TargetEstimator:
     @property
     def searched(self) -> float:
         """The probability that the search before any contact would have detected the target."""
-        return 1.0 - (
-            self.inference.undetected.unsearched if self.heard < 0.5 else self._unsearched
-        )
+        return 1.0 - self.inference.unsearched
 
     @property
     def ground(self) -> float:
@@ -89,19 +86,16 @@ class TargetEstimator:
 
         A long array is kept, and not copied.
         """
-        is_reading = rows["role"] != SILENCE
-        if self.heard < 0.5 and is_reading.any():
-            self._unsearched = self.inference.undetected.unsearched
         floor_has_moved = self.screen.seek_floors(self.history.rows, rows)
         self.screen.mark(rows)
-        self._note(rows, is_reading)
+        self.first, self.latest = _count(rows, self.counts, self.listened, self.first, self.latest)
         if floor_has_moved and len(self.history.rows):
             self.history.add(rows)
             self._begin_again(self.history.rows, self.history.multiplicities)
         else:
             self.inference.extend(rows)
             self._conclude(len(rows))
-        return bool(self.history.inliers[-1])
+        return bool(self.history.verdicts[-1, INLIER] > 0.5)
 
     def take_or_drop(self, row: Array) -> bool:
         """Absorb an array of one READING in flight, where a failure must cost only that row.
@@ -122,7 +116,7 @@ class TargetEstimator:
             DismissedSource(
                 self.latest,
                 *posterior.moments,
-                self.inference.noise_factors().max(),
+                self.inference.filter.noise_factors().max(),
                 posterior.range_factor(),
             )
         )
@@ -187,14 +181,6 @@ class TargetEstimator:
         shortest = np.minimum(distances / stated.max(), 1.0)
         return np.where(self.prior.ranges[0][:, None] >= shortest, 1.0, 0.01)
 
-    def _note(self, rows: Array, is_reading: Array) -> None:
-        sensors, times = rows["sensor"], rows["time"][is_reading].tolist()
-        if times:
-            np.add.at(self.counts, (sensors[is_reading], rows["role"][is_reading]), 1)
-            self.first, self.latest = min(self.first, times[0]), max(self.latest, times[-1])
-        if len(times) < len(rows):
-            np.add.at(self.listened, sensors[~is_reading], rows["listened"][~is_reading])
-
     def _begin_again(self, rows: Array, multiplicities: Array) -> None:
         """Screen rows with what is now known, and absorb them as one log."""
         self.inference = Inference(self.prior, self._heights, self._on_work)
@@ -206,11 +192,33 @@ class TargetEstimator:
         self._conclude(len(rows))
 
     def _conclude(self, added: int) -> None:
-        inference, first = self.inference, len(self.history.rows) - added
+        inference, history = self.inference, self.history
         self.heard, self._posterior = inference.detected, None
-        times = self.history.rows["time"][first:][self.history.verdicts[first:, 0] > 0.5]
-        self._last_inlier = max([self._last_inlier, *times[-1:].tolist()])
+        self._last_inlier = _last_inlier(history.rows, history.verdicts, added, self._last_inlier)
         replays, readings = self._diagnosed
         if inference.replays > replays and (added > 1 or self.readings >= 1.5 * readings):
             self._diagnosed = inference.replays, self.readings
             self.problem = diagnose(inference, self._heights)
+
+
+@leaf
+def _count(
+    rows: Array, counts: Array, listened: Array, first: float, latest: float
+) -> tuple[float, float]:
+    """Add rows to the tallies, and return the new times of the first and the last reading."""
+    for at in range(len(rows)):
+        row = rows[at]
+        if row.role == SILENCE:
+            listened[row.sensor] += row.listened
+        else:
+            counts[row.sensor, row.role] += 1
+            first, latest = min(first, row.time), max(latest, row.time)
+    return first, latest
+
+
+@leaf
+def _last_inlier(rows: Array, verdicts: Array, added: int, time: float) -> float:
+    for at in range(max(len(rows) - added, 0), len(rows)):
+        if verdicts[at, INLIER] > 0.5:
+            time = max(time, rows[at].time)
+    return time

@@ -12,6 +12,7 @@ class Undetected:
         self._prior = prior
         self.grid: NegativeInformation | None = None
         self._joint: Array | None = None
+        self._unsearched: float | None = 1.0
 
     @property
     def joint(self) -> Array:
@@ -26,7 +27,9 @@ class Undetected:
     @property
     def unsearched(self) -> float:
         """The probability that the target would not have been detected by now."""
-        return float(self.joint.sum()) if self.grid else 1.0
+        if self._unsearched is None:
+            self._unsearched = float(self.joint.sum())
+        return self._unsearched
 
     def exposures(self, positions: Array) -> Array:
         """Return the detections (ranges, n) that some positions should have given by now."""
@@ -39,4 +42,4 @@ class Undetected:
             self._prior, self._prior.scenario.prior.targets
         )
         self.grid.listen(silence, ground)
-        self._joint = None
+        self._joint = self._unsearched = None

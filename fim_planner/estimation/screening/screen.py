@@ -33,8 +33,9 @@ class Screen:
 
     def mark(self, rows: Array) -> None:
         """Fill in some more READINGs."""
-        sensors = self._scenario.sensor_records
-        ground = self._heights.grounds_to_try(rows["z"])[0].ground_z
+        sensors, ground = self._scenario.sensor_records, self._heights.ground
+        if ground is None:
+            ground = self._heights.grounds_to_try(rows["z"])[0].ground_z
         for index, floor in self.floors.items():
             chosen = (rows["sensor"] == index) & (rows["role"] == FRESH)
             floor.mark(rows, chosen, sensors["noise"][index])
