@@ -15,7 +15,7 @@ from fim_planner.estimation.settings import DIAGNOSIS
 from fim_planner.model.heights import Heights
 from fim_planner.numerics.arrays import Array
 
-_SAMPLE = 200  # readings, which bounds the cost
+_SAMPLE = 60  # readings, which bounds the cost
 _LONGEST_HOLD = 2.0  # seconds for which a slow GPS repeats a position
 _FROZEN = "the position is frozen while the readings go on changing"
 

@@ -50,8 +50,11 @@ class Inference:
     def particles(self) -> Particles:
         return self.filter.particles
 
-    def extend(self, rows: Array) -> None:
-        """Absorb screened READINGs. Of several, only the posterior after the last is wanted."""
+    def extend(self, rows: Array, is_last: bool = False) -> None:
+        """Absorb screened READINGs. Of several, only the posterior after the last is wanted.
+
+        `is_last` says that they end a log, which is worth more particles.
+        """
         if self._grid_ground is None:
             self._grid_ground = self._heights.grounds_to_try(rows["z"])[0].ground_z
         self.history.add(rows)
@@ -66,7 +69,7 @@ class Inference:
             if done < end and self._news >= sum(self._at_replay[:2]) + _FEWEST:
                 self._replay(done)
         if self._news > 0.5 and (len(rows) > 1 or (rows["role"][0] == FRESH and self._is_due())):
-            self._replay(end, is_last=len(rows) > 1)
+            self._replay(end, is_last)
 
     @property
     def _news(self) -> float:

@@ -52,7 +52,7 @@ def propose_replay(
         return np.minimum(INFERENCE.kernel_width * scales, _WIDEST * spread)
 
     typical = sorted(widths_at(means[even_choice(weights, 5), :2]).tolist())[2]
-    count = _particle_count(0 if typical >= _LINEAR * spread else 1 + is_last, rows)
+    count = _particle_count(int(typical < _LINEAR * spread) + is_last, rows)
     children = max(count // _MOST_PARENTS, _CHILDREN)
     tempered = _tempered(some.log_weight.ravel(), min(count / children, len(weights)) / 4)
     parents = even_choice(tempered, -(-count // children))

@@ -56,8 +56,8 @@ class InferenceSettings(NamedTuple):
     """How many particles there are, and when they are drawn again."""
 
     particles: tuple[int, int, int] = (256, 512, 3072)
-    """Where the sensors are linear across the posterior, where they are not, and in that case at
-    the end of a log, which keeps the sampling error of the ellipse to a few percent."""
+    """Where the sensors are linear across the posterior, and where they are not. The end of a log
+    gets the next number, which keeps the sampling error of its ellipse to a few percent."""
     work: int = 2_000_000
     """Particles times rows in one replay, beyond which there are fewer particles."""
     kernel_width: float = 0.2

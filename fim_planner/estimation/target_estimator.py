@@ -93,7 +93,7 @@ class TargetEstimator:
             self.history.add(rows)
             self._begin_again(self.history.rows, self.history.multiplicities)
         else:
-            self.inference.extend(rows)
+            self.inference.extend(rows, is_last=len(rows) > 1)
             self._conclude(len(rows))
         return bool(self.history.verdicts[-1, INLIER] > 0.5)
 

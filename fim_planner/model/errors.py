@@ -42,11 +42,11 @@ class ErrorPriors(NamedTuple):
     """Its time in seconds. An infinite one stands for a steady drift of that σ in a minute."""
     delay: Table = ((0.8, 0.0, 0.0), (0.17, 0.7, 0.35), (0.03, 1.8, 0.5))
     """The mean and σ of the seconds by which stamps are later than stated."""
-    attitude: Table = ((0.8, 0.0), (0.2, 0.06))
+    attitude: Table = ((0.6, 0.0), (0.4, 0.09))
     """The σ in radians of each term of a compass's error, and of a crooked mount."""
-    pattern: Table = ((0.6, 0.0), (0.4, 1.5))
-    """The σ of an error that depends on the direction from the target, over that of the
-    Gauss-Markov error. Whatever shadows some directions also leaves a rough error along the track."""
+    pattern: Table = ((0.4, 0.0), (0.6, 2.4))
+    """The σ of an error that depends on the direction from the target, over the stated noise or
+    the Gauss-Markov error. It needs such an error, as a shadow's edges leave one along the track."""
     site: Table = (
         (0.64, 0.0, 0.0, 0.0),
         (0.06, 1.5, 0.5, 0.3),
@@ -75,6 +75,8 @@ ERRORS = ErrorPriors()
 
 DELAY, COMPASS_COSINE, COMPASS_SINE, YAW, ROLL, PITCH, POSE_ERRORS = range(7)
 """The errors in where and how the receiver was when it took a reading."""
+ATTITUDE_SIZES = (1.0, 1.0, 1.0, 0.5, 0.5)
+"""The σ of each after the delay, over the hypothesis's. Tilt is better known than heading."""
 PATTERN_SIZES = (0.6, 1.0, 1.0, 0.5, 0.5, 0.33, 0.33, 1.0, 0.5, 0.5, 0.33)
 """The σ of each of a pattern's terms over the hypothesis's: a constant, the cosine and sine of
 three harmonics in azimuth, and four harmonics in elevation."""

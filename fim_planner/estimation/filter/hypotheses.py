@@ -14,7 +14,7 @@ from fim_planner.estimation.filter.particles import (
 )
 from fim_planner.estimation.filter.state_space import StateSpace
 from fim_planner.estimation.prior import TargetPrior
-from fim_planner.model.errors import ERRORS, PATTERN_SIZES, Table
+from fim_planner.model.errors import ATTITUDE_SIZES, ERRORS, PATTERN_SIZES, Table
 from fim_planner.model.sensor import Sensor
 from fim_planner.numerics.arrays import Array
 
@@ -83,7 +83,8 @@ class HypothesisSpace:
             time = errors.correlation_time[0]
             stated = sensor.correlated_noise.sigma if sensor.correlated_noise else 0.0
             correlated = sensor.noise * errors.correlated[0]
-            pattern = pattern + correlated * errors.pattern[0] * _is_like_a_shadow(time)
+            is_rough = (correlated > 0.0) & _is_like_a_shadow(time)
+            pattern = pattern + np.maximum(correlated, sensor.noise) * errors.pattern[0] * is_rough
             # A lucky run must not shrink the ellipse, so the whole is never below the stated noise.
             others = (
                 stated**2 + np.isfinite(time) * correlated**2 + shadowing**2
@@ -94,7 +95,8 @@ class HypothesisSpace:
 
             _span(sigmas, slot["stated"], size)[:] = stated
             _span(sigmas, slot["correlated"], size)[:] = correlated
-            _span(sigmas, slot["pose"], slot["pose_errors"])[:] = errors.attitude[0]
+            sizes = ATTITUDE_SIZES[: slot["pose_errors"] - 1]
+            _span(sigmas, slot["pose"] + 1, len(sizes))[:] = np.outer(sizes, errors.attitude[0])
             means[slot["pose"]], sigmas[slot["pose"]] = errors.delay
             sizes = size * PATTERN_SIZES[: slot["terms"]]
             _span(sigmas, slot["pattern"], len(sizes))[:] = np.outer(sizes, pattern)

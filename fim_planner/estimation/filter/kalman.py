@@ -56,6 +56,8 @@ def whiten(
     """Factor S = H P Hᵀ + R as L Lᵀ. Fill in P Hᵀ L⁻ᵀ and L's squared diagonal; make ν into L⁻¹ ν.
 
     `slopes` and `gains` are (rows, states, LANES), and the last row of `variances` is scratch.
+    `noise` has R, and the variance that a tangent leaves out. That is the same in each reading, so
+    it counts only as far as this reading is news.
     """
     overlap = variances[-1]
     for row in range(rows):
@@ -70,7 +72,8 @@ def whiten(
                 add_product(gain[state], overlap, gains[earlier, state])
         _dot(size, slope, gain, variance)
         for i in range(LANES):
-            variance[i] = max(variance[i], 0.0) + noise[i]
+            known = max(variance[i], 0.0)
+            variance[i] = known + noise[0, i] + min(noise[1, i], known)
             overlap[i] = 1.0 / math.sqrt(variance[i])
             innovations[row, i] *= overlap[i]
         for state in range(size):

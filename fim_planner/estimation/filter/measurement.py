@@ -61,7 +61,7 @@ class Scratch(NamedTuple):
     stated_noise: Array
     """(1, LANES): the variance that the scenario states."""
     noise: Array
-    """R."""
+    """(2, LANES): R, and the variance that the tangent leaves out."""
     slopes: Array
     """(components, states, LANES): H."""
     residuals: Array
@@ -88,7 +88,7 @@ def new_scratch(space: StateSpace) -> Scratch:
         np.empty((MAX_COMPONENTS, LANES)),
         np.empty((MAX_COMPONENTS, 4, LANES)),
         np.empty((1, LANES)),
-        np.empty(LANES),
+        np.empty((2, LANES)),
         np.empty((MAX_COMPONENTS, space.size, LANES)),
         np.empty((MAX_COMPONENTS, LANES)),
         np.empty((MAX_COMPONENTS, LANES)),
@@ -244,7 +244,7 @@ def _fill_noise(space: StateSpace, block: Particles, row: Any, work: Scratch) ->
     """Add to the sensor's noise the receiver's position error, and what the tangent leaves out."""
     sensor, covariance, spread = space.sensors[row.sensor], block.covariance, work.rows[0]
     fill_variance(sensor, work.geometry, LANES, work.stated_noise)
-    noise, white = work.noise, block.sensors[row.sensor, WHITE]
+    noise, bends, white = work.noise[0], work.noise[1], block.sensors[row.sensor, WHITE]
     ratio = variance_ratio(sensor, row)
     for i in range(LANES):
         work.stated_noise[0, i] *= ratio
@@ -260,12 +260,14 @@ def _fill_noise(space: StateSpace, block: Particles, row: Any, work: Scratch) ->
             shared += work.lever[i] * covariance[entry(moved, axis + 2), i]
             spread[i] += covariance[entry(moved, moved), i] + 2.0 * shared
     for i in range(LANES):
-        bend = 0.5 * spread[i] * work.geometry[NEARNESS, i]
-        spread[i] = (bend**2 + row.position_sigma**2) / sensor.freedoms
+        bends[i] = 0.0
     for component in range(sensor.components):
         slopes = work.slopes[component]
         for i in range(LANES):
-            noise[i] += spread[i] * (slopes[0, i] ** 2 + slopes[1, i] ** 2)
+            bends[i] += (slopes[0, i] ** 2 + slopes[1, i] ** 2) / sensor.freedoms
+    for i in range(LANES):
+        noise[i] += bends[i] * row.position_sigma**2
+        bends[i] *= (0.5 * spread[i] * work.geometry[NEARNESS, i]) ** 2
 
 
 @inner_leaf
