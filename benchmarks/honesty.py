@@ -28,7 +28,7 @@ SENSORS = {
 FAULTS = (
     rig.clean,
     rig.outliers,
-    rig.junk_at_first,
+    rig.outliers_at_first,
     rig.noisier,
     rig.correlated,
     rig.fading,
@@ -53,7 +53,7 @@ _ONLY = {
     rig.compass: ["bearing", "line_of_sight"],
     rig.crooked_mount: ["bearing", "line_of_sight"],
 }
-MOMENTS = 5, 11, 23, 47, 95  # just before the batch fits of a settled belief, when it is stalest
+MOMENTS = 5, 11, 23, 47, 95
 
 
 def _sensors(fault: Callable[..., None]) -> list[dict[str, Any] | None]:

@@ -42,6 +42,17 @@ def scenario_of(tmp_path):
 
 
 @pytest.fixture
+def errors_as_stated(monkeypatch):
+    """Give the estimator no unstated error, so that plain Bayes or least squares can check it."""
+    from fim_planner.estimation.filter import hypotheses
+
+    names = "correlated", "delay", "attitude", "site", "walk"
+    tables = {name: ((1.0, *getattr(hypotheses.ERRORS, name)[0][1:]),) for name in names}
+    plain = hypotheses.ERRORS._replace(white=((1.0, 1.0),), **tables)
+    monkeypatch.setattr(hypotheses, "ERRORS", plain)
+
+
+@pytest.fixture
 def cli(capsys):
     def run(*arguments):
         try:

@@ -28,6 +28,7 @@ RANGE = {"type": "range", "noise": 4.0}
 DOPPLER = {"type": "doppler", "carrier_frequency": 433e6, "noise": 2.0, "offset_sigma": 3000.0}
 STRENGTH = {"type": "signal_strength", "noise": 1.2, "offset_sigma": 25.0}
 CAMERA = {"type": "line_of_sight", "noise": 0.04}
+ARRIVAL = {"type": "time_of_arrival", "noise": 2e-8, "offset_sigma": 1e-4}
 
 
 @dataclass
@@ -72,7 +73,7 @@ def outliers(sortie: Sortie) -> None:
     sortie.errors += struck * sortie.random.uniform(-20, 20, sortie.errors.shape)
 
 
-def junk_at_first(sortie: Sortie) -> None:
+def outliers_at_first(sortie: Sortie) -> None:
     sortie.errors[:12] += 60.0
 
 
@@ -219,8 +220,10 @@ class Recording:
     """Where each target was at each second."""
 
     def text(self) -> str:
+        style = ".12f" if "time_of_arrival" in self.header else ".5f"
         lines = (
-            ",".join(c if isinstance(c, str) else f"{c:.5f}" for c in row) for row in self.rows
+            ",".join(c if isinstance(c, str) else format(c, style) for c in row)
+            for row in self.rows
         )
         return "\n".join([",".join(self.header), *lines, ""])
 
@@ -293,6 +296,7 @@ def _readings(sensor: dict[str, Any], sortie: Sortie, velocity: Array) -> Array:
     closing = (sight[:, :2] * velocity).sum(axis=1) + sight[:, 2] * np.gradient(sortie.height)
     mean = {
         "range": slant,
+        "time_of_arrival": slant / 299_792_458.0,
         "signal_strength": -20.0 * np.log10(slant),
         "doppler": sensor.get("carrier_frequency", 0.0) / 299_792_458.0 * closing / slant,
     }[sensor["type"]]

@@ -60,7 +60,7 @@ def work_out(folder: Path) -> None:
             plan_flight(scenario, table, policy=policy)
         fly_mission(scenario, OnlinePlanner(scenario, table, refined=True), 0, _WORLD)
     for sensor in (rig.BEARING, rig.RANGE, rig.DOPPLER, rig.STRENGTH, rig.CAMERA):
-        for fault in (rig.outliers, rig.junk_at_first, rig.noisier):
+        for fault in (rig.outliers, rig.outliers_at_first, rig.noisier):
             paths = rig.record(sensor, fault).save(folder)
             locate(*paths)
         main(["calibrate", *map(str, paths), "--at", "x=0,y=0"])

@@ -13,8 +13,8 @@ from fim_planner.errors import LogError
 from fim_planner.estimation.inputs.delays import earlier
 from fim_planner.estimation.inputs.readings import FRESH, QUIET, SECONDS_BACK
 from fim_planner.estimation.inputs.track import LONGEST_GAP
-from fim_planner.estimation.screening.screen import Screen
 from fim_planner.estimation.prior import TargetPrior
+from fim_planner.estimation.screening.screen import Screen
 from fim_planner.model.attitude import turned_with
 from fim_planner.model.hearing import predict
 from fim_planner.model.heights import Heights

@@ -8,7 +8,7 @@ from fim_planner.estimation.filter import particles as layout
 from fim_planner.estimation.filter.hypotheses import draw_hypotheses
 from fim_planner.estimation.filter.particles import Particles, columns
 from fim_planner.estimation.negative_information import no_detection
-from fim_planner.estimation.prediction import Candidates, compare
+from fim_planner.estimation.prediction import Candidates, mismatch_of
 from fim_planner.estimation.sampler import Proposal, Sampler, blocks
 from fim_planner.estimation.settings import DETECTION, INFERENCE, POSITION
 from fim_planner.estimation.undetected import Undetected
@@ -38,7 +38,7 @@ def propose_births(
     centres, widths, ratios, density = _candidates(sampler, reading)
     mean, covariance = prior.moments
     some = Candidates(centres, widths, mean, np.diag(covariance).copy(), ranges)
-    mismatch = compare(prior.scenario.sensor_records, reading, ground, some)
+    mismatch = mismatch_of(prior.scenario.sensor_records, reading, ground, some)
 
     detection = mismatch.detection + DETECTION.beyond_range[0 if row["listened"] else 2]
     if undetected is not None and undetected.grid is not None:

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fim_planner.estimation.filter.particles import columns
 from fim_planner.estimation.inference import Inference
 from fim_planner.estimation.inputs.readings import FRESH
 from fim_planner.estimation.prior import TargetPrior
@@ -27,21 +28,21 @@ def diagnose(inference: Inference, heights: Heights) -> str:
     which, inliers = history.rows["sensor"][fresh], history.inliers[fresh]
     counts = np.bincount(which, minlength=len(sensors))
     rejected = np.bincount(which, ~inliers, len(sensors)) / np.maximum(counts, 1)
-    noises, blamable = inference.filter.noise_factors(), counts >= DIAGNOSIS.readings
-    suspect = blamable & ((rejected > DIAGNOSIS.rejected[0]) | (noises > DIAGNOSIS.noise[0]))
-    if not (suspect | ((counts > 0) & ~blamable)).any():
-        return ""
     # At random, as even steps could fall on one sensor's readings alone.
     sample = np.sort(np.random.default_rng(0).permutation(len(fresh))[:_SAMPLE])
     case = _Case(inference, heights, history.rows[fresh[sample]], inliers[sample])
-    for index in np.flatnonzero(suspect | ((counts > 0) & ~blamable)):
-        own, kind = case.readings[case.readings["sensor"] == index], sensors[index].kind
-        if len(own) and (
-            flaw := kind.flaw(
-                own["value"][:, : kind.components], own["z"] - inference.sampler.grounds[0]
-            )
-        ):
-            return f"{sensors[index].label}: {flaw}"
+    for index, sensor in enumerate(sensors):
+        own = case.readings[case.readings["sensor"] == index]
+        values, above = (
+            own["value"][:, : sensor.kind.components],
+            own["z"] - inference.sampler.grounds[0],
+        )
+        if len(own) and (flaw := sensor.kind.flaw(values, above)):
+            return f"{sensor.label}: {flaw}"
+    noises, position = inference.filter.noise_factors(), columns(inference.particles.mean[:, :2])
+    is_outside = not inference.prior.holds((position @ inference.filter.weights)[None])[0]
+    suspect = (rejected > DIAGNOSIS.rejected[0]) | (noises > DIAGNOSIS.noise[0])
+    suspect = (suspect | (is_outside and inference.prior.is_still)) & (counts >= DIAGNOSIS.readings)
     if suspect.any() and case.is_frozen(_standing(history.rows[["time", "x", "y"]][fresh])[sample]):
         return _FROZEN
     for index in np.flatnonzero(suspect).tolist():
@@ -83,7 +84,7 @@ class _Case:
         )
 
     def misreading(self, index: int) -> str:
-        """Return the common mistake whose undoing explains the readings decisively better, if any."""
+        """Return the common mistake, if any, whose undoing fits decisively better."""
         kind, cause, best = self._inference.prior.scenario.sensors[index].kind, "", 0.0
         own = self.readings["sensor"] == index
         for misreading in kind.misreadings:
@@ -125,7 +126,7 @@ class _Case:
         return ""
 
     def _is_smooth(self) -> bool:
-        """Whether readings from one spot change little from one to the next, beside their spread."""
+        """Whether the steps between readings are small beside their spread."""
         values = self.readings["value"]
         steps = np.median(np.linalg.norm(np.diff(values, axis=0), axis=1))
         return bool(

@@ -22,7 +22,7 @@ class FoundNoise:
         stated: The scenario's `noise`.
         found: The RMS of the residuals of the readings that were used, or None if they are few.
             Like `stated`, it is before any growth with range or steepness.
-        correlated_sigma, correlated_time: A correlated error beyond the scenario's, if one was found.
+        correlated_sigma, correlated_time: An unstated Gauss-Markov error, if one was found.
         drift: The size of a steady drift in a second, if one was found.
         offset, scale: Their estimates, if the scenario leaves them unknown.
         stated_correlated: The σ of the scenario's `correlated_noise`, which `found` takes in too.
@@ -81,7 +81,8 @@ def found_noise(estimator: TargetEstimator, index: int) -> FoundNoise:
     if stated_range and estimator.listened.any() and estimator.prior.learns_from_silence:
         factor = estimator.posterior(estimator.latest).range_factor()
         noise = replace(noise, range=stated_range * factor)
-    residuals = history.verdicts[history.inliers & (history.rows["sensor"] == index), RESIDUAL:]
+    own = (history.rows["sensor"] == index) & (history.rows["revisited"] == 0)
+    residuals = history.verdicts[history.inliers & own, RESIDUAL:]
     if (freedoms := len(residuals) * sensor.kind.freedoms) > 4:
         noise = replace(noise, found=sensor.noise * math.sqrt((residuals**2).sum() / freedoms))
     return _with_errors(noise, estimator.inference, index)

@@ -8,8 +8,9 @@ from fim_planner.estimation.settings import INFERENCE
 from fim_planner.numerics.arrays import Array
 
 
-class History:
+class RowHistory:
     def __init__(self) -> None:
+        self._rows: Array
         self._count = 0
         self._keep(np.zeros(0, READING), np.zeros((0, VERDICT_COLUMNS)), np.zeros(0), 64)
 
@@ -37,8 +38,9 @@ class History:
 
     @property
     def false_alarms(self) -> Array:
+        """The probability that each row is one."""
         from_target = self.verdicts[:, INLIER] + self.verdicts[:, OUTLIER]
-        return (self.rows["role"] == FRESH) & (from_target < 0.5)
+        return (self.rows["role"] == FRESH) * np.maximum(1.0 - from_target, 0.0)
 
     def add(self, rows: Array) -> None:
         """A first long log is kept whole and not copied. In flight the memory is bounded."""

@@ -15,12 +15,13 @@ from fim_planner.estimation.filter.clock import new_clocks
 from fim_planner.estimation.filter.particle_filter import STINT, OnWork, ParticleFilter
 from fim_planner.estimation.filter.particles import LANES, Particles, columns
 from fim_planner.estimation.filter.recursion import INLIER, OUTLIER, RESIDUAL
-from fim_planner.estimation.history import History
+from fim_planner.estimation.history import RowHistory
 from fim_planner.estimation.inputs.readings import FRESH, SILENCE
 from fim_planner.estimation.prior import TargetPrior
 from fim_planner.estimation.replay import explored, marginals, propose_replay
+from fim_planner.estimation.revisits import revisits
 from fim_planner.estimation.sampler import Proposal, Sampler
-from fim_planner.estimation.settings import DETECTION, DIAGNOSIS, INFERENCE, POSITION
+from fim_planner.estimation.settings import DECISION, DETECTION, DIAGNOSIS, INFERENCE, POSITION
 from fim_planner.estimation.undetected import Undetected
 from fim_planner.model.heights import Heights
 from fim_planner.numerics.arrays import Array
@@ -36,7 +37,7 @@ class Inference:
         self.prior, self._heights, self._on_work = prior, heights, on_work
         self.sampler = sampler = Sampler(prior, guesses_ground=heights.ground is None)
         self.filter = ParticleFilter(sampler.space, sampler.none(), self._new_clocks())
-        self.undetected, self.history = Undetected(prior), History()
+        self.undetected, self.history = Undetected(prior), RowHistory()
         self.replays = 0
         self.unsearched = 1.0
         """The probability of no detection in the search before any contact."""
@@ -93,6 +94,7 @@ class Inference:
     def _filter_one(self, at: int, is_settled: bool) -> None:
         row, verdict = self.history.rows[at : at + 1], self.history.verdicts[at]
         role, sensor, before = int(row["role"][0]), int(row["sensor"][0]), self._log_unborn
+        self._mark_revisits(at, at + 1)
         clocks = None if is_settled else self.filter.clocks.copy()
         verdict[:] = self.filter.run(row, self._on_work)
         if role == SILENCE and self.prior.learns_from_silence and not is_settled:
@@ -100,7 +102,7 @@ class Inference:
         self._conclude()
         if role != FRESH:
             return
-        if clocks is not None:
+        if clocks is not None and not row["revisited"][0]:
             record = self.sampler.space.sensors[sensor]
             peak = -record["freedoms"] * math.log(math.sqrt(math.tau) * record["noise"])
             if before + peak > self._log_evidence + math.log(INFERENCE.negligible):
@@ -111,18 +113,21 @@ class Inference:
         self._others += 1.0 - inlier * self.detected
 
     def _filter_many(self, first: int, count: int) -> int:
+        self._mark_revisits(first, first + count)
         self._judge(first, self.filter.run(self.history.rows[first : first + count], self._on_work))
         return count
 
     def _judge(self, first: int, verdicts: Array) -> None:
         """Keep and count verdicts that took the target to be detected."""
         self._conclude()
-        verdicts[:, :RESIDUAL] *= self.detected
         kept = slice(first, first + len(verdicts))
+        rows = self.history.rows[kept]
+        verdicts[(rows["revisited"] > 0) & (rows["role"] == FRESH), INLIER] = 1.0
+        verdicts[:, :RESIDUAL] *= self.detected
         self.history.verdicts[kept] = verdicts
         inliers = float(verdicts[:, INLIER].sum(dtype=float))
         self._inliers += inliers
-        self._others += np.count_nonzero(self.history.rows["role"][kept] == FRESH) - inliers
+        self._others += np.count_nonzero(rows["role"] == FRESH) - inliers
 
     def _give_birth(self, at: int, clocks: Array) -> None:
         """Start particles for which a row is the first inlier, from the clocks before it."""
@@ -160,6 +165,7 @@ class Inference:
         self._guess_ground(stop)
         receivers = self._receivers(rows, readings[:: len(readings) // _RECEIVERS + 1])
         sampler.space = sampler.space.with_knots_among(receivers[:, :2])
+        self._mark_revisits(0, stop)
         if not len(some.mean) or self._is_troubled():
             some = some.joined(self._scouts(rows, readings, random))
         for _ in range(INFERENCE.rounds):
@@ -220,6 +226,18 @@ class Inference:
             scouts = scouts.joined(self._run(proposal, rows, random)[0].particles)
         scouts.log_weight[:] -= math.log(_SCOUTED)
         return scouts
+
+    def _mark_revisits(self, first: int, stop: int) -> None:
+        """Rows beyond those that a flight keeps wait for a replay, which bounds the cost."""
+        space, rows = self.sampler.space, self.history.rows[:stop]
+        if space.field and (first == 0 or stop <= INFERENCE.most_rows):
+            is_shadowed = self.filter.shadowed * self.detected > DECISION.contact
+            repeats = (
+                revisits(rows, self.prior.scenario.sensors, space.knots)[first:]
+                if is_shadowed
+                else 0
+            )
+            rows["revisited"][first:] = repeats
 
     def _receivers(self, rows: Array, chosen: Array) -> Array:
         """Return the x, y, height and time (n, 4) of some rows."""

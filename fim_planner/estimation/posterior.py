@@ -53,13 +53,18 @@ class Posterior:
         prior = self.inference.prior
         if self.detected < 1e-6 and self.inference.undetected.grid is None:
             return prior.advanced(*prior.moments, self.time)
-        (mean, covariance), (points, weights) = _robust_moments(self._mixture), self._points
+        (mean, covariance), (points, weights) = self.core, self._points
         shape = _credible_shape(points - mean[:2], weights, covariance[:2, :2])
         stretch = np.eye(len(mean))
         stretch[:2, :2] = np.linalg.cholesky(shape) @ np.linalg.inv(
             np.linalg.cholesky(covariance[:2, :2])
         )
         return mean, stretch @ covariance @ stretch.T
+
+    @cached_property
+    def core(self) -> tuple[Array, Array]:
+        """The centre and the scatter of the bulk of the posterior, whatever its tails."""
+        return _robust_moments(self._mixture)
 
     def is_found(self, radius: float) -> bool:
         """The stopping rule: it is very probably detected, and within a radius of the mean."""
@@ -110,7 +115,7 @@ class Posterior:
         return float(ranges[np.searchsorted(np.cumsum(probabilities), share * probabilities.sum())])
 
     def cloud(self, factors: Array | float = 1.0) -> Cloud:
-        """Return the position as points. The ground outside an area is left out until it matters."""
+        """Return the position as points. Ground outside an area is left out until it matters."""
         parts, prior = [], self.inference.prior
         if self.detected < 1.0 - _FAINT:
             weights, inside = (
@@ -206,7 +211,8 @@ def _points_of(mixture: Gaussians, count: int) -> Array:
 
 def _mahalanobis(gaps: Array, covariance: Array) -> Array:
     """Return the squared distances of gaps (..., 2)."""
-    (xx, xy), (_, yy), x, y = *covariance[:2, :2].tolist(), gaps[..., 0], gaps[..., 1]
+    (xx, xy), (_, yy) = covariance[:2, :2].tolist()
+    x, y = gaps[..., 0], gaps[..., 1]
     return (yy * x * x - 2.0 * xy * x * y + xx * y * y) / max(
         xx * yy - xy**2, 1e-12 * xx * yy, 1e-300
     )

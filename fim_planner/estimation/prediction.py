@@ -46,7 +46,7 @@ class Mismatch(NamedTuple):
 
 
 @kernel
-def compare(sensors: Array, rows: Array, ground: float, some: Candidates) -> Mismatch:
+def mismatch_of(sensors: Array, rows: Array, ground: float, some: Candidates) -> Mismatch:
     """Take an array of one READING, and the z of flat ground."""
     row, count = rows[0], len(some.widths)
     sensor, places = sensors[row.sensor], blank_places(count)

@@ -122,7 +122,7 @@ class TargetPrior:
         """Return whether each of some positions (n, 2) is in the prior's area."""
         if self.area is not None:
             return self.area.contains(positions)
-        return (_distances(self.stated, positions, 0.0)[0] <= _INSIDE).any(axis=0)
+        return np.asarray((_distances(self.stated, positions, 0.0)[0] <= _INSIDE).any(axis=0))
 
     def advanced(self, mean: Array, covariance: Array, time: float) -> tuple[Array, Array]:
         """Carry means (..., size) and their covariances from time zero to another."""
@@ -171,7 +171,7 @@ class TargetPrior:
         )
 
     def densities(self, time: float, positions: Array, widths: Array) -> Array:
-        """Return the density (parts, n) of each part of `mixture_at`, blurred by a σ of `widths`."""
+        """Return the density (parts, n) of each part of `mixture_at`, blurred by some σ."""
         mixture = self.mixture_at(time)
         distances, determinants = _distances(mixture, positions, widths)
         densities = np.exp(-0.5 * np.minimum(distances, 1000.0)) / (
@@ -191,7 +191,7 @@ class TargetPrior:
 
     @cached_property
     def _edge(self) -> float:
-        """The σ by which a target may lie beyond an area. For a square it is a seventh of a side."""
+        """The σ by which a target may lie beyond an area: for a square, a seventh of a side."""
         return 0.5 * math.sqrt(np.linalg.eigvalsh(self.moments[1][:2, :2])[-1])
 
     def _drift(self, time: float) -> Array | float:

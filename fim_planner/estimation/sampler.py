@@ -41,7 +41,7 @@ class Sampler:
         self.hypotheses = HypothesisSpace(prior, self.space, guesses_ground)
         self.grounds = np.zeros(3)
         """The z of flat ground under each hypothesis about it."""
-        states = np.arange(self.space.size)
+        states = range(self.space.size)
         self._diagonal = np.array([entry(state, state) for state in states])
         self._stated = np.array(
             [[entry(i, j) for i in self.space.belief_states] for j in self.space.belief_states]

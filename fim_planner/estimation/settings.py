@@ -30,20 +30,23 @@ class DetectionPriors(NamedTuple):
     efficiency_memory: float = 10.0
     """Readings over which that rate may change once the target has been detected. With more, an
     antenna's lobes or a range between two steps would pull on the position."""
+    efficiency_time: float = 30.0
+    """The same in seconds. A contact that hardly answers from close by then loses weight steadily,
+    which refutes false alarms that agree by chance."""
     beyond_range: tuple[float, float, float] = (1e-5, 0.002, 0.05)
     """The detection probability out of range: of a first detection, which missed detections could
     never refute, of a later one, and in a log that does not say when the sensor listened."""
     clutter_shape: float = 0.12
     """Of the gamma prior on the false-alarm rate. Most receivers have almost no false alarms, and
     some have many."""
-    rate_time: float = 600.0
-    """Seconds in which either rate may change, as the aircraft passes sources of interference."""
+    clutter_time: float = 600.0
+    """Seconds in which that rate may change, as the aircraft passes sources of interference."""
     absent: float = 0.0125
     """That a log which does not say when the sensor listened holds nothing but false alarms."""
     outlier: float = 0.05
     """The share of outliers until the readings show theirs."""
-    outlier_after_outlier: float = 0.4
-    """Reflections and interference come in bursts."""
+    burst: float = 0.75
+    """That an outlier is followed by one like it, as a reflection lasts a while."""
     outlier_width: float = 8.0
     """In stated σ. Outliers are spread so widely that they hardly pull on the estimate."""
     memory: float = 100.0
@@ -81,7 +84,7 @@ class InferenceSettings(NamedTuple):
     """That are kept in flight. It is half an hour's readings and listening at 1 Hz."""
 
 
-class GridSettings(NamedTuple):
+class ExposureSettings(NamedTuple):
     """The grid that counts how many detections each position should have given."""
 
     interval: float = 1.0
@@ -137,7 +140,7 @@ class DiagnosisSettings(NamedTuple):
 POSITION = PositionPriors()
 DETECTION = DetectionPriors()
 INFERENCE = InferenceSettings()
-GRID = GridSettings()
+GRID = ExposureSettings()
 SCREENING = ScreeningSettings()
 DECISION = DecisionSettings()
 DIAGNOSIS = DiagnosisSettings()

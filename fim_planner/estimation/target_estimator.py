@@ -10,7 +10,7 @@ from fim_planner.estimation.diagnosis import diagnose
 from fim_planner.estimation.filter.particle_filter import OnWork
 from fim_planner.estimation.filter.particles import GROUND
 from fim_planner.estimation.filter.recursion import INLIER
-from fim_planner.estimation.history import History
+from fim_planner.estimation.history import RowHistory
 from fim_planner.estimation.inference import Inference
 from fim_planner.estimation.inputs.readings import FRESH, QUIET, REPEATED, SILENCE
 from fim_planner.estimation.posterior import Posterior
@@ -51,7 +51,7 @@ class TargetEstimator:
         self._diagnosed = 0, 0  # the replays and the readings by then
 
     @property
-    def history(self) -> History:
+    def history(self) -> RowHistory:
         return self.inference.history
 
     @property
@@ -153,12 +153,12 @@ class TargetEstimator:
         counts = np.bincount(
             history.rows["sensor"], chosen * history.multiplicities, len(self.counts)
         )
-        return np.minimum(counts.astype(np.int64), self.counts[:, FRESH])
+        return np.minimum(np.rint(counts).astype(np.int64), self.counts[:, FRESH])
 
     def rejections(self) -> dict[str, Array]:
         """Return, for each reason, which of the kept rows were not used."""
         history, roles = self.history, self.history.rows["role"]
-        false = history.false_alarms if self.heard >= 0.5 else roles == FRESH
+        false = history.false_alarms > 0.5 if self.heard >= 0.5 else roles == FRESH
         return {
             "is an outlier": (roles == FRESH) & ~history.inliers & ~false,
             "is taken for a false alarm": false,

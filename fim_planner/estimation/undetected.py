@@ -16,7 +16,7 @@ class Undetected:
 
     @property
     def joint(self) -> Array:
-        """The probability (ranges, points) of each range, each point of the prior and no detection."""
+        """The probability (ranges, points) of a range, a point of the prior and no detection."""
         if self._joint is None:
             cloud, factors = self._prior.cloud, self._prior.ranges[1][:, None]
             self._joint = (

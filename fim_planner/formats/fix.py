@@ -73,7 +73,7 @@ class Fix:
         mean, covariance = posterior.moments
         latitude, longitude = origin.to_global(*mean[:2]) if origin else (None, None)
         semi_major, semi_minor = semi_axes(covariance)
-        cause = _cause_of_distrust(estimator, used, mean[:2], covariance[:2, :2])
+        cause = _cause_of_distrust(estimator, used, mean[:2], posterior.core[1][:2, :2])
         places = posterior.likeliest_places() if heard < 0.5 else []
         return cls(
             name=name,

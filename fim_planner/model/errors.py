@@ -40,13 +40,14 @@ class ErrorPriors(NamedTuple):
         (0.1, 0.5), (0.2, 3.0), (0.25, 12.0), (0.2, 50.0), (0.1, 250.0), (0.15, math.inf)
     )  # fmt: skip
     """Its time in seconds. An infinite one stands for a steady drift of that σ in a minute."""
-    delay: Table = ((0.8, 0.0, 0.0), (0.17, 0.7, 0.35), (0.03, 1.8, 0.5))
+    delay: Table = ((0.77, 0.0, 0.0), (0.19, 0.9, 0.35), (0.04, 1.8, 0.5))
     """The mean and σ of the seconds by which stamps are later than stated."""
     attitude: Table = ((0.6, 0.0), (0.4, 0.09))
     """The σ in radians of each term of a compass's error, and of a crooked mount."""
     pattern: Table = ((0.4, 0.0), (0.6, 2.4))
     """The σ of an error that depends on the direction from the target, over the stated noise or
-    the Gauss-Markov error. It needs such an error, as a shadow's edges leave one along the track."""
+    the Gauss-Markov error. It comes only on top of such an error and of the whole stated noise, as
+    a shadow's edges leave one along the track."""
     site: Table = (
         (0.64, 0.0, 0.0, 0.0),
         (0.06, 1.5, 0.5, 0.3),
@@ -65,7 +66,7 @@ class ErrorPriors(NamedTuple):
     scattering: float = 4.0
     """Metres for each dB of shadowing: the σ between the transmitter and where its signal seems to
     come from. Whatever shadows a signal also reflects it, and no reading can show that."""
-    tempering: float = 0.9
+    tempering: float = 0.95
     """The power on the likelihood at a site with shadowing, which no Gaussian field quite fits."""
     walk: Table = ((0.95, 0.0), (0.05, 1.0))
     """The σ in m/s of each axis of the velocity of a target that is stated to be still."""

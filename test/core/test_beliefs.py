@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.stats import gamma
 from shapely.geometry import Point, Polygon
 
 from fim_planner import InputError, load_scenario
 from fim_planner.estimation.estimator import Estimator
-from fim_planner.estimation.filter.settings import RECEPTION
+from fim_planner.estimation.settings import DETECTION
 from fim_planner.model.belief import ELLIPSE_95
 from fim_planner.model.detection import Detection
 from fim_planner.model.hearing import predict
@@ -78,19 +79,20 @@ def test_silence_fades_the_ground_as_bayes_rule_on_a_fine_grid_does(tmp_path):
     places = places[(places[:, 0] < 1000) | (places[:, 1] < 1000)]
     estimator, expected = (
         Estimator(scenario, heights=scenario.heights.settled()),
-        np.zeros((len(RECEPTION.reaches), len(places))),
+        np.zeros((len(DETECTION.ranges), len(places))),
     )
     for time in range(90):
         estimator.listen(eastward(time), [0], 1.0)
-        for row, reach in zip(expected, RECEPTION.reaches, strict=True):
+        for row, reach in zip(expected, DETECTION.ranges, strict=True):
             row += predict(
                 scenario.reaching(reach).sensor_records, 0, eastward(time), places
             ).chances
-    silent = np.exp(-np.multiply.outer(RECEPTION.efficiencies, expected))
-    unheard = np.einsum("e,r,erp->p", RECEPTION.efficiency_chances, RECEPTION.reach_chances, silent)
-    (cloud,), posterior = estimator.posterior(90.0).clouds, estimator.posterior(90.0)
-    assert posterior.means[0] == pytest.approx(np.average(places, 0, unheard), abs=25)
-    assert posterior.covariances[0] == pytest.approx(np.cov(places.T, aweights=unheard), rel=0.06)
+    efficiencies = gamma.ppf(np.arange(0.5, 400) / 400, 3, scale=1 / 3)
+    silent = np.mean([np.exp(-one * expected) for one in efficiencies], axis=0)
+    unheard = np.array(DETECTION.range_probabilities) @ silent
+    (cloud,) = estimator.posterior(90.0).clouds
+    assert cloud.mean == pytest.approx(np.average(places, 0, unheard), abs=25)
+    assert cloud.covariance == pytest.approx(np.cov(places.T, aweights=unheard), rel=0.06)
     searched = np.abs(cloud.points - (900, 500)).max(axis=1) < 100
     assert (
         0
@@ -123,6 +125,7 @@ def test_a_mixture_keeps_its_places_apart(tmp_path):
 
 
 @pytest.mark.parametrize("side", [10, 300, 20_000])
+@pytest.mark.usefixtures("errors_as_stated")
 def test_a_few_glimpses_fix_a_target_in_an_area_of_any_size(tmp_path, side):
     scenario = scenario_of(
         tmp_path, f"{{area: [[0, 0], [{side}, 0], [{side}, {side}], [0, {side}]]}}", CAMERA
@@ -139,7 +142,7 @@ def test_a_few_glimpses_fix_a_target_in_an_area_of_any_size(tmp_path, side):
             estimator.update(viewpoint, Detection(0.0, 0, 0, value))
         posterior = estimator.posterior(5.0)
         miss, covariance = posterior.means[0] - truth[0], posterior.covariances[0]
-        assert np.trace(estimator.targets[0].posterior.moments(5.0)[1]) < 25
+        assert np.trace(estimator.targets[0].posterior(5.0).moments[1]) < 25
         assert covariance[1, 1] < 25  # along the track, late stamps would look the same
         distances.append(miss @ np.linalg.solve(covariance, miss))
     assert np.sort(distances)[-2] < ELLIPSE_95

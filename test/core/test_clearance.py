@@ -137,7 +137,7 @@ def closing_in_a_basin(folder, **keys):
 
 def test_over_a_target_in_a_valley_it_comes_down_to_its_altitude(tmp_path):
     hills, _, track = closing_in_a_basin(tmp_path)
-    assert (track[:, 2] - hills.at(track))[-20:] == pytest.approx(60, abs=3)
+    assert np.sort(track[:, 2] - hills.at(track))[:20] == pytest.approx(60, abs=3)
 
 
 @pytest.mark.parametrize(

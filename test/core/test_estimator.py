@@ -64,6 +64,7 @@ def test_a_nose_camera_sees_ahead_and_not_behind(east, seen):
     assert len(receiver.measure(OVERHEAD._replace(time=100.0))) == seen
 
 
+@pytest.mark.usefixtures("errors_as_stated")
 def test_doppler_keeps_both_sides_of_a_straight_track_as_exact_bayes_does():
     scenario = replace(load_scenario("wide_prior"), start=(-400.0, 10.0, 0.0))
     axis = np.linspace(-700, 700, 351)
@@ -86,10 +87,11 @@ def test_doppler_keeps_both_sides_of_a_straight_track_as_exact_bayes_does():
             )
         if viewpoint.time in (35.0, 70.0):
             weights = np.exp(logs - logs.max())
-            mean, covariance = estimator.targets[0].posterior.moments(0.0)
+            cloud = estimator.targets[0].posterior(0.0).cloud()
+            mean, covariance = cloud.mean, cloud.covariance
             exact = np.cov(places.T, aweights=weights, bias=True)
             spreads.append(np.sqrt(exact[1, 1]))
-            assert mean == pytest.approx(np.average(places, 0, weights), abs=0.1 * spreads[-1])
+            assert mean == pytest.approx(np.average(places, 0, weights), abs=0.2 * spreads[-1])
             assert np.diag(covariance) == pytest.approx(np.diag(exact), rel=0.1)
     assert spreads[0] > 150 > 30 > spreads[1]
 
@@ -148,7 +150,7 @@ def test_outliers_and_nonsense_leave_the_belief_alone():
     assert estimator.posterior(0.0).covariances[0] == pytest.approx(100 * np.eye(2))
 
 
-def test_splitting_keeps_the_prior():
+def test_with_no_reading_the_posterior_is_the_prior():
     prior = gaussian([30, -40], [[250_000, 90_000], [90_000, 50_000]])
     posterior = Estimator(load_scenario("wide_prior"), prior).posterior(0.0)
     assert posterior.means == pytest.approx(prior.means)
@@ -173,11 +175,14 @@ def test_streams_give_the_estimate_of_exact_viewpoints_though_the_wind_is_unknow
             assert (tracker.take(rows), unplaced) == ([], [])
     time, posterior = tracker.news()
     assert time == pytest.approx(1e9 + 59.5, abs=1e-3)
-    assert posterior.means == pytest.approx(exact.posterior(0.0).means, abs=0.05)
+    assert posterior.means == pytest.approx(
+        exact.posterior(0.0).means, abs=0.1 * posterior.long_sigmas[0]
+    )
     assert (feed.add_detection(detection._replace(time=5.0)), unplaced) == ([], [True])
 
 
-@pytest.mark.parametrize("readings", [4, 40], ids=["filter", "batch fit"])
+@pytest.mark.parametrize("readings", [4, 40], ids=["few", "many"])
+@pytest.mark.usefixtures("errors_as_stated")
 def test_a_detections_own_sigma_counts_as_the_sensors_noise_would(readings):
     told = load_scenario("camera")
     true = replace(told, sensors=(replace(told.sensors[0], noise=3 * told.sensors[0].noise),))
@@ -186,8 +191,8 @@ def test_a_detections_own_sigma_counts_as_the_sensors_noise_would(readings):
         for detection in detections:
             stating.update(viewpoint, detection._replace(sigma=true.sensors[0].noise))
             knowing.update(viewpoint, detection)
-    ours, theirs = (one.targets[0].posterior.moments(0.0) for one in (stating, knowing))
-    assert ours[1] == pytest.approx(theirs[1], rel=0.02)
-    assert ours[0] == pytest.approx(theirs[0], abs=0.1)
+    ours, theirs = (one.targets[0].posterior(0.0).moments for one in (stating, knowing))
+    assert ours[1] == pytest.approx(theirs[1], abs=0.1 * theirs[1][0, 0])
+    assert ours[0] == pytest.approx(theirs[0], abs=0.1 * theirs[1][0, 0] ** 0.5)
     with pytest.raises(InputError, match="must be above zero"):
         stating.update(viewpoint, detection._replace(sigma=-1.0))

@@ -9,10 +9,11 @@ import tracemalloc
 import numpy as np
 import pytest
 from scipy.special import logit, logsumexp
+from scipy.stats import gamma
 
 from fim_planner import InputError, Navigator, load_scenario
 from fim_planner.estimation.estimator import Estimator
-from fim_planner.estimation.filter.settings import JUNK, RECEPTION
+from fim_planner.estimation.settings import DETECTION
 from fim_planner.formats.fix import Fix
 from fim_planner.mission.online import OnlinePlanner
 from fim_planner.model.detection import Detection
@@ -43,29 +44,30 @@ def estimator_of(scenario):
 
 
 def exact_chance_heard(seconds, bearings):
-    """Bayes' rule over every place, reach, efficiency and rate of false alarms, for `eastward`."""
-    x, y = np.mgrid[5:1600:10, 5:1200:10].reshape(2, 1, 1, 1, -1)
-    reach = 350 * np.array(RECEPTION.reaches)[:, None, None, None]
-    efficiency = np.array(RECEPTION.efficiencies)[:, None, None]
-    false = np.array(RECEPTION.false_rates[:7])[:, None]
-    chances = (
-        RECEPTION.reach_chances,
-        RECEPTION.efficiency_chances,
-        RECEPTION.false_rate_chances[:7],
-    )
-    either = unheard = np.log(np.einsum("r,e,a->rea", *chances))[..., None]
+    """Bayes' rule over every position, range, efficiency and false-alarm rate, for `eastward`."""
+    x, y = np.mgrid[8:1600:16, 8:1200:16].reshape(2, 1, 1, 1, -1)
+    reach, shares = 350 * np.array(DETECTION.ranges)[:, None, None, None], np.arange(0.5, 12) / 12
+    shape = DETECTION.efficiency_shape
+    efficiency = gamma.ppf(shares, shape, scale=1 / shape)[:, None, None]
+    edges = np.append(0, np.geomspace(1e-5, 3, 14))
+    false, rates = (edges[1:] / 1.6)[:, None], gamma(DETECTION.clutter_shape, scale=1 / shape)
+    chances = DETECTION.range_probabilities, np.ones(12), np.diff(rates.cdf(edges))
+    either = unheard = np.log(np.einsum("r,e,a->rea", *chances)).astype(np.float32)[..., None]
+    exposure = 0.0
     for time in range(seconds):
         ground = np.hypot(x - 20 * time, y - 600)
         slant = np.hypot(ground, 100)
-        rate = efficiency * 0.8 / (1 + np.exp((slant - reach) / (reach / 10)))
-        either, unheard = either - rate - false, unheard - rate - false
+        detection = 0.8 / (1 + np.exp((slant - reach) / (reach / 10)))
+        exposure += detection
         if time in bearings:
             sigma = 0.1 * slant / ground
             miss = np.angle(np.exp(1j * (np.arctan2(y - 600, x - 20 * time) - bearings[time])))
             real = np.exp(-0.5 * (miss / sigma) ** 2) / (sigma * math.sqrt(math.tau))
-            either = either + np.log((1 - JUNK.usual_share) * rate * real + false / math.tau)
-            unheard = unheard + np.log(false / math.tau)
-    return 1 - math.exp(logsumexp(unheard) - logsumexp(either))
+            real = (1 - DETECTION.outlier) * efficiency * detection * real
+            either = either + np.log(real + false / math.tau, dtype=np.float32)
+            unheard = unheard + np.log(false / math.tau, dtype=np.float32)
+    missed = (efficiency * exposure).astype(np.float32) + (seconds * false).astype(np.float32)
+    return 1 - math.exp(logsumexp(unheard - missed) - logsumexp(either - missed))
 
 
 @pytest.mark.parametrize(
@@ -79,6 +81,7 @@ def exact_chance_heard(seconds, bearings):
     ],
     ids=["one", "and a pause", "and a long pause", "two that agree", "among false alarms"],
 )
+@pytest.mark.usefixtures("errors_as_stated")
 def test_the_chance_of_having_heard_it_is_that_of_bayes_rule_on_a_fine_grid(
     scenario_of, seconds, bearings
 ):
@@ -87,10 +90,8 @@ def test_the_chance_of_having_heard_it_is_that_of_bayes_rule_on_a_fine_grid(
         estimator.listen(eastward(time), [0], 1.0)
         if time in bearings:
             estimator.update(eastward(time), Detection(0.0, 0, 0, np.array([bearings[time]])))
-    ours, exact = estimator.targets[0].posterior.heard, exact_chance_heard(seconds, bearings)
-    # A Gaussian takes silence by its mean chance of hearing, so a long pause fades it too slowly.
-    slack = 0.6 if seconds - max(bearings) < 10 else 1.0
-    assert logit(ours) == pytest.approx(logit(exact), abs=slack)
+    ours, exact = estimator.targets[0].heard, exact_chance_heard(seconds, bearings)
+    assert logit(ours) == pytest.approx(logit(exact), abs=0.6)
 
 
 def test_with_nothing_heard_it_names_the_places_left_and_not_their_middle(scenario_of):
@@ -214,9 +215,17 @@ def test_one_close_pass_after_a_long_approach_leaves_room_for_late_stamps(scenar
         bearing = math.atan2(60.0, 800.0 - (x - 20.0)) + 0.1 * random.standard_normal()
         view = Viewpoint(float(time), x, 540.0, 100.0, 0.0, 20.0)
         estimator.update(view, Detection(float(time), 0, 0, np.array([bearing])))
-    target = estimator.targets[0]
-    widened, plain = (one.moments(404.0)[1] for one in (target, target.posterior))
-    assert widened[0, 0] > scenario.caution * plain[0, 0] + 5.0**2
+    cloud = estimator.targets[0].posterior(404.0).cloud()
+    # The stamps were a second late, so the readings alone point 20 m further on.
+    assert cloud.weights @ (cloud.points[:, 0] < 805.0) > 0.02
+
+
+def test_a_stream_of_false_ranges_never_becomes_a_target(scenario_of):
+    """They could pass for a weak and distant target, until the aircraft has flown there."""
+    sensor = "{type: range, rate: 1, noise: 15, offset_sigma: 30, detection: {range: 500}}"
+    flight = Flight(scenario_of(FIELD, sensor, GOAL), (1e5, 0.0), faults=Faults(false_alarms=0.08))
+    assert not flight.fly_until(lambda estimate: estimate.found, most=400).found
+    assert flight.modes.count("closing in") < 0.1 * len(flight.modes)
 
 
 SEARCHES = {
@@ -253,7 +262,7 @@ def test_memory_stays_bounded_through_six_hours_of_false_alarms(scenario_of, pla
         for detection in receiver.measure(view):
             estimator.update(view, detection)
         if time % 600 == 599:
-            assert target.answer.is_found(time, 30.0) == (place[0] < 1e4)
+            assert target.posterior(time).is_found(30.0) == (place[0] < 1e4)
             held.append(size_of(estimator))
     assert max(held[18:]) < 1.2 * max(held[:18]) < 2e7
 

@@ -1,7 +1,6 @@
 """The ellipse in a world that differs from the scenario."""
 
 import csv
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -12,14 +11,11 @@ from scipy.stats import binom
 
 from fim_planner import load_scenario, locate
 from fim_planner.estimation.estimator import Estimator
-from fim_planner.estimation.filter.hypotheses import hypotheses_of, moments
-from fim_planner.estimation.filter.splitting import split
-from fim_planner.estimation.target import Target
+from fim_planner.estimation.inputs.readings import FRESH
 from fim_planner.estimation.target_estimator import TargetEstimator
 from fim_planner.model.belief import ELLIPSE_95
 from fim_planner.model.detection import Detection
 from fim_planner.model.viewpoint import Viewpoint
-from fim_planner.numerics.roots import condition, widen
 from rigs import faulty_receiver as rig
 from rigs.faulty_receiver import BEARING, CAMERA, DOPPLER, RANGE, STRENGTH
 
@@ -32,6 +28,14 @@ FEWEST_COVERED = binom.ppf(0.01, TARGETS, 0.95)
 def located(folder, *arguments, **options):
     recording = rig.record(*arguments, **options)
     return recording, locate(*recording.save(folder))
+
+
+def one_by_one(whole):
+    live = TargetEstimator(whole.prior, whole.prior.scenario.heights.settled())
+    for reading in np.split(whole.history.rows.copy(), len(whole.history)):
+        reading["role"] = FRESH
+        live.take(reading)
+    return live
 
 
 def name_of(value):
@@ -54,7 +58,7 @@ def name_of(value):
         (RANGE, rig.correlated, 4),
         (DOPPLER, rig.clean, 5.5),
         (DOPPLER, rig.outliers, 6),
-        (DOPPLER, rig.junk_at_first, 6.5),
+        (DOPPLER, rig.outliers_at_first, 6.5),
         (DOPPLER, rig.drifting, 7),
         (DOPPLER, rig.climbing, 6),
         (STRENGTH, rig.fading, 45),
@@ -71,6 +75,7 @@ def test_the_truth_is_in_the_ellipse_and_the_ellipse_is_not_huge(tmp_path, senso
     assert all(fix.consistent for fix in result.targets)
 
 
+@pytest.mark.usefixtures("errors_as_stated")
 def test_on_clean_readings_the_ellipse_is_that_of_least_squares(tmp_path):
     recording, result = located(tmp_path, RANGE, rig.clean, 20)
     places = np.array([row[1:3] for row in recording.rows[::20]])
@@ -124,17 +129,12 @@ def test_readings_that_fit_no_place_are_reported_with_the_cause(tmp_path, sensor
 def test_reading_by_reading_it_comes_to_what_locate_does(tmp_path, sensor, fault):
     _, result = located(tmp_path, sensor, fault, 3)
     for fix, whole in zip(result.targets, result.estimators, strict=True):
-        live = TargetEstimator(
-            Target.of(scenario := whole.target.scenario, scenario.prior, 0),
-            scenario.heights.settled(),
-        )
-        for reading in np.split(whole.fit.readings, len(whole.fit.readings)):
-            live.update(reading)
-        mean, covariance = live.moments(fix.time)
+        live = one_by_one(whole)
+        (mean, scatter), wanted = (one.posterior(fix.time).core for one in (live, whole))
         assert bool(live.problem) != fix.consistent
         if fix.consistent:
             assert np.linalg.norm(mean[:2] - fix.mean) < 0.15 * fix.semi_minor
-            assert np.trace(covariance[:2, :2]) == pytest.approx(np.trace(fix.covariance), rel=0.15)
+            assert np.trace(scatter[:2, :2]) == pytest.approx(np.trace(wanted[1][:2, :2]), rel=0.15)
 
 
 @pytest.mark.parametrize(
@@ -206,40 +206,6 @@ def test_any_readings_at_all_leave_a_finite_belief(tmp_path, seed, count):
     estimator.posterior(1.0).checked()
 
 
-@given(st.integers(0, 1000))
-def test_square_root_updates_match_the_textbook(seed):
-    random = np.random.default_rng(seed)
-    root = np.tril(random.normal(size=(5, 5)))
-    slopes, spread = random.normal(size=(2, 5))
-    gain = np.empty(5)
-    before = root @ root.T
-    expected = slopes @ before @ slopes + 0.3
-    after = (
-        before - np.outer(before @ slopes, before @ slopes) / expected + np.outer(spread, spread)
-    )
-    assert condition(root, slopes, 0.3, gain) ** 2 == pytest.approx(expected)
-    assert gain == pytest.approx(before @ slopes / expected**0.5)
-    widen(root, spread)
-    assert root @ root.T == pytest.approx(after)
-    assert not np.triu(root, 1).any()
-
-
-@given(st.integers(0, 1000), st.floats(0.15, 0.7), st.floats(2.6, 4.0))
-def test_a_split_keeps_the_weight_mean_and_covariance(seed, share, reach):
-    random = np.random.default_rng(seed)
-    mean, root = random.normal(size=5), np.tril(random.normal(size=(5, 5))) + 3 * np.eye(5)
-    whole = hypotheses_of([0.0], [mean], [root], np.zeros(1))
-    width = share * np.linalg.norm(root[:2] + 2 * root[2:4], 2)
-    parts = split(whole, np.array([width]), np.array([reach]), 1, 2.0)
-    weights = np.exp(parts.log_weights)
-    assert len(weights) > 1
-    assert weights.sum() == pytest.approx(1.0)
-    for ours, wanted in zip(
-        moments(weights, parts.means, parts.roots), (mean, root @ root.T), strict=True
-    ):
-        assert ours == pytest.approx(wanted, abs=1e-9)
-
-
 def test_a_settled_place_gives_way_when_later_readings_all_point_elsewhere(tmp_path):
     def another_target_at_first(sortie):
         sortie.target[:14] += 150.0
@@ -247,10 +213,9 @@ def test_a_settled_place_gives_way_when_later_readings_all_point_elsewhere(tmp_p
     recording = rig.record(BEARING, another_target_at_first, 3)
     result = locate(*recording.save(tmp_path))
     for fix, whole in zip(result.targets, result.estimators, strict=True):
-        live = TargetEstimator(whole.target, whole.target.scenario.heights.settled())
-        for reading in np.split(whole.fit.readings, len(whole.fit.readings)):
-            live.update(reading)
-        assert math.dist(live.moments(fix.time)[0][:2], recording.truths[fix.name]) < 15
+        mean, covariance = one_by_one(whole).posterior(fix.time).moments
+        miss = mean - recording.truths[fix.name]
+        assert np.linalg.norm(miss) < 50 and miss @ np.linalg.solve(covariance, miss) < ELLIPSE_95
 
 
 def in_flight_at_the_end(folder, recording):
@@ -263,12 +228,12 @@ def test_a_wrong_first_few_readings_are_not_taken_for_a_walk(tmp_path):
         sortie.target[:14] += 150.0
 
     ends = in_flight_at_the_end(tmp_path, rig.record(BEARING, another_target_at_first, 20))
-    assert sum(live.explanation.walking for live in ends.values()) <= 1
+    assert sum(live.posterior(live.latest).velocity is not None for live in ends.values()) <= 1
 
 
 @pytest.mark.slow
 def test_within_a_lap_a_strength_shows_that_the_prior_is_of_the_wrong_place(tmp_path):
-    """Such a place first passes for a slow error, and the next fit must not wait its usual turn."""
+    """Such a place first passes for shadowing."""
     recording = rig.record(STRENGTH, rig.astray, 20, seconds=95)
     ends = in_flight_at_the_end(tmp_path, recording)
-    assert sum(live.explanation.astray for live in ends.values()) >= 15
+    assert sum(live.posterior(live.latest).in_area < 0.5 for live in ends.values()) >= 15

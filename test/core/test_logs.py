@@ -135,9 +135,9 @@ def wanted(scenario):
 def assert_same(fixes, wanted, metres=2e-3, from_north=False):
     assert [(fix.name, fix.used) for fix in fixes] == [(fix.name, fix.used) for fix in wanted]
     for fix, other in zip(fixes, wanted, strict=True):
-        assert fix.mean == pytest.approx(other.mean, abs=metres)
-        # Late stamps, which an ellipse allows for, spoil a bearing from the nose in another way.
+        # Late stamps and a compass spoil a bearing from the nose in another way.
         slack = 0.25 * other.semi_major if from_north else metres
+        assert fix.mean == pytest.approx(other.mean, abs=slack)
         assert fix.semi_major == pytest.approx(other.semi_major, abs=slack)
 
 

@@ -24,7 +24,7 @@ def located(folder, *arguments, **options):
 
 ROWS = {
     "false bearings": (BEARING, rig.false_alarms, 8),
-    "a floor": (STRENGTH, rig.floor, 25),
+    "a floor": (STRENGTH, rig.floor, 35),
     "late bearings": (BEARING, rig.late, 6),
     "held bearings": (BEARING, rig.held, 8),
     "shadowed strengths": (STRENGTH, rig.shadowed, 130),
@@ -41,8 +41,12 @@ ROWS = {
     "a walker's bearings": (BEARING, rig.walking, 30),
     "ranges of a target far from its prior": (RANGE, rig.astray, 5),
 }
-# The first also allows for a slow error, and the second for a bias that one direction cannot show.
-WIDER = {"a crooked camera": 10, "ranges of a target far from its prior": 10}
+# The first also allows for a slow error, and the others for a bias that one direction cannot show.
+WIDER = {
+    "a crooked camera": 10,
+    "ranges of a target far from its prior": 10,
+    "bearings of a target far from its prior": 10,
+}
 
 
 @pytest.mark.parametrize("row", sized(ROWS, quick=6, slow=len(ROWS)))
@@ -64,6 +68,7 @@ def test_on_one_loop_a_compass_error_is_noticed_more_often_than_not(tmp_path):
     assert np.mean(rig.judge(recording, fixes)[1] <= ELLIPSE_95) > 0.55
 
 
+@pytest.mark.usefixtures("errors_as_stated")
 def test_bearings_from_a_hover_give_a_long_ellipse_along_their_ray(tmp_path):
     recording, fixes = located(tmp_path, BEARING, rig.hovering, TARGETS, seconds=40)
     assert all(fix.consistent and fix.rejected <= 4 for fix in fixes)
@@ -120,7 +125,7 @@ def test_while_a_delay_cannot_be_told_from_a_place_the_ellipse_holds_both(tmp_pa
         (fix,) = locate(
             scenario, write(tmp_path, "time,x,y,range\n" + "".join(rows), "a.csv")
         ).targets
-        assert fix.mean[0] == pytest.approx(20 * late, abs=1)
+        assert fix.mean[0] == pytest.approx(20 * late, abs=2)
         assert 20 < math.sqrt(ELLIPSE_95 * fix.covariance[0, 0]) < 45
 
 

@@ -361,5 +361,6 @@ def test_the_picture_of_a_flight_has_all_its_readings(path):
     rows = rows_of(path, 90)
     (estimator,) = locate(record(path, rows)).estimators
     last = max(row.time for row in rows if row.detection) - rows[0].time
-    assert estimator.fit.readings["time"].max() < last - 2
-    assert estimator.fit_of_all().readings["time"].max() == pytest.approx(last, abs=1)
+    assert estimator.history.rows["time"][estimator.history.inliers].max() == pytest.approx(
+        last, abs=1
+    )

@@ -13,15 +13,17 @@ from scipy.linalg import block_diag
 
 from fim_planner import load_scenario
 from fim_planner.model.aircraft import GRAVITY, fly
+from fim_planner.model.errors import ERRORS, prior_variance
 from fim_planner.model.hearing import predict
 from fim_planner.model.viewpoint import Viewpoint
+from fim_planner.numerics.packed import unpack
 from fim_planner.planning.search.annealing import Annealer
 from fim_planner.planning.search.cost import route_cost
 from fim_planner.planning.search.patterns import tours
 from fim_planner.planning.search.prospects import swept
 from fim_planner.planning.search.route import Route
 from fim_planner.planning.search.search import Search
-from fim_planner.planning.search.settings import CALM, COST
+from fim_planner.planning.search.settings import CALM
 from fim_planner.planning.situation import Situation
 
 from helpers import CAMERA, FIELD, FINDER
@@ -121,8 +123,8 @@ def test_each_places_covariance_is_the_inverse_of_its_own_information(scenario_o
     scored(search, np.array([[500.0, 300], [900, -200], [300, 0]]))
     looks, closing = search.critic.flown.looks, search.critic.closing
     unknowns = np.column_stack([*closing.places[:2], np.zeros(len(closing.shares))])
-    errors = np.diag(np.array([COST.delay_sigma, COST.compass_sigma, COST.compass_sigma]) ** -2)
-    information = block_diag(scenario.caution * scenario.prior.information[0], errors)
+    errors = np.diag([1 / prior_variance(one) for one in (ERRORS.delay, *[ERRORS.attitude] * 2)])
+    information = block_diag(np.linalg.inv(unpack(closing.first[:, 0])[:3, :3]), errors)
     for look in looks:
         here = misread(scenario, look, unknowns)
         nudged = [misread(scenario, look, unknowns + d[:3], *d[3:]) for d in 1e-6 * np.eye(6)]

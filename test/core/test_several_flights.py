@@ -96,8 +96,7 @@ def test_a_target_may_have_wandered_while_the_battery_was_changed(tmp_path, utc,
     tracked = RecordedTracker(scenario, scenario.prior, None)
     assert tracked.resume(folder, Present(scenario, now)) == (1, "")
     growth = tracked.take([], 1.0, None, False).news[1].covariances[0] - before.covariance
-    # Every stated ellipse is a little wider than the model's.
-    assert all(1.0 < variance / (20**2 * pause / 100) < 1.3 for variance in np.diag(growth))
+    assert np.diag(growth) == pytest.approx(20**2 * pause / 100, rel=0.1)
 
 
 def test_an_unnamed_search_starts_afresh_and_knows_of_the_unfinished_one(tmp_path):

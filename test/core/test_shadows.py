@@ -125,6 +125,7 @@ def test_a_target_is_found_where_the_model_has_a_ridge_that_is_not_there(tmp_pat
     assert np.linalg.norm(error) < 40
 
 
+@pytest.mark.usefixtures("errors_as_stated")
 def test_a_ray_ends_on_the_ground_and_the_models_error_is_in_the_ellipse(tmp_path):
     keys = {"sensors": [CAMERA], "goal": None, "prior": {"area": SQUARE}}
     sigmas, aircraft, sight = [], np.array([-400, 0, 700]), np.array([3, 0, -1]) / math.sqrt(10)

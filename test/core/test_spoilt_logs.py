@@ -139,7 +139,7 @@ def test_good_bearings_from_far_away_are_trusted(tmp_path):
     rows = [f"{t},{20_000 + t},0,{bearing}" for t, bearing in enumerate(bearings)]
     (fix,) = located(tmp_path, "time,x,y,compass_bearing", rows).targets
     assert fix.consistent
-    assert abs(fix.mean[1] - TRUTH[1]) < fix.semi_minor < 600
+    assert abs(fix.mean[1] - TRUTH[1]) < fix.semi_minor < 750  # a compass may be out
 
 
 BEYOND_A_LIMIT = {

@@ -255,7 +255,7 @@ def test_kills_at_random_moments_leave_the_final_ellipse_within_a_tenth(probe, s
         mission.end()
         recording = Recording.read(mission.folder)
         target = recording.final_tracker().estimator.targets[0]
-        replayed = target.moments(target.latest)[1][:2, :2]
+        replayed = target.posterior(target.latest).moments[1][:2, :2]
         features = json.loads((mission.folder / "result.geojson").read_text())["features"]
         stored = next(one["properties"] for one in features if "mean" in one["properties"])
         assert stored["semi_major"] == pytest.approx(semi_axes(replayed)[0], rel=0.1)
@@ -263,8 +263,7 @@ def test_kills_at_random_moments_leave_the_final_ellipse_within_a_tenth(probe, s
         assert recording.history.starts == pytest.approx([mission.began])
         rows = [row for row in recording.rows if row.time <= mission.began + horizon]
         target = replace(recording, rows=rows).final_tracker().estimator.targets[0]
-        # What an ellipse allows for beyond the noise differs between any two flights.
-        radii.append(np.prod(semi_axes(target.posterior.moments(target.latest)[1])) ** 0.5)
+        radii.append(np.prod(semi_axes(target.posterior(target.latest).moments[1])) ** 0.5)
     assert radii[1] == pytest.approx(radii[0], rel=0.1)
 
 

@@ -16,6 +16,7 @@ from fim_planner.estimation.filter.particles import (
     EXPOSURE,
     INLIERS,
     LANES,
+    LAST_MISS,
     OUTLIERS,
     PROBABILITY,
     UNDETECTED,
@@ -26,6 +27,7 @@ from fim_planner.estimation.filter.particles import (
 from fim_planner.estimation.filter.state_space import StateSpace
 from fim_planner.estimation.inputs.readings import QUIET
 from fim_planner.estimation.settings import DETECTION
+from fim_planner.model.hearing import subtract
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.elementary import exp
 from fim_planner.numerics.jit import inlined, inner_leaf
@@ -50,13 +52,15 @@ def fade(block: Particles, sensor: int, clock: Any, memory: Array) -> None:
 def miss(space: StateSpace, block: Particles, row: Any, clock: Any, work: Scratch) -> None:
     """Weigh the particles by the probability of no other reading in a stretch of listening."""
     total, periods = work.rows[0], space.sensors[row.sensor].rate * row.listened
+    least = work.rows[1]
+    _fill_least_exposure(block, row.sensor, least)
     for i in range(LANES):
         total[i] = 1e-300
     for factor in range(len(space.ranges)):
         probability, exposure = block.ranges[PROBABILITY, factor], block.ranges[EXPOSURE, factor]
         for i in range(LANES):
             added, shape = periods * work.detection[factor, i], _SHAPE + block.common[DETECTIONS, i]
-            probability[i] *= exp(-shape * added / (_SHAPE + exposure[i] + 0.5 * added))
+            probability[i] *= exp(-shape * added / (least[i] + exposure[i] + 0.5 * added))
             exposure[i] += added
             total[i] += probability[i]
     _normalise(block.ranges[PROBABILITY], total)
@@ -75,19 +79,23 @@ def associate(
     """
     own, slot, timed = block.sensors[row.sensor], space.slots[row.sensor], is_timed(space, row)
     rate, inlier, outlier, likelihood = work.rows[0], work.rows[1], work.rows[2], work.rows[3]
-    _fill_rates(block, timed, rate, work)
+    _fill_rates(block, row.sensor, timed, rate, work)
     _fill_densities(space.sensors[row.sensor], inlier, outlier, work)
+    in_burst = work.rows[4]
+    persistence = _fill_burst_densities(space, row, own, outlier, in_burst, work)
     masked, others = work.rows[7], 0.0 if is_first else 1.0
     _censor(row, masked, work)
     for i in range(LANES):
         usual = own[OUTLIERS, i] + _PRIOR_READINGS * DETECTION.outlier
         usual /= own[OUTLIERS, i] + own[INLIERS, i] + _PRIOR_READINGS
-        share = min(usual + own[WAS_OUTLIER, i], DETECTION.outlier_after_outlier)
+        usual = min(usual, 3.0 * DETECTION.outlier)  # any more are false alarms
+        burst = persistence * own[WAS_OUTLIER, i]
+        outlier[i] = (1.0 - burst) * usual * outlier[i] + burst * in_burst[i]
         false = clutter_rate(slot, clock, own[CLUTTER, i])
         # Where it is not known when the sensor listened, the rates are only odds.
         scale = 1.0 if timed else 1.0 / (rate[i] + false)
-        inlier[i] *= scale * rate[i] * (1.0 - share)
-        outlier[i] *= scale * rate[i] * share * others * (1.0 - masked[i])
+        inlier[i] *= scale * rate[i] * (1.0 - burst) * (1.0 - usual)
+        outlier[i] *= scale * rate[i] * others * (1.0 - masked[i])
         masked[i] *= scale * rate[i] * row.clutter * others
         likelihood[i] = others * scale * false * row.clutter + 1e-300
     for i in range(LANES if row.role == QUIET else 0):
@@ -129,18 +137,34 @@ def _censor(row: Any, masked: Array, work: Scratch) -> None:
             work.innovations[0, i], work.shrinkage[i] = -pull, pull * (room + pull)
 
 
+@inlined
+def _fill_least_exposure(block: Particles, sensor: int, out: Array) -> None:
+    """Fill in the rate parameter of the efficiency's prior, which falls as inliers come.
+
+    A position that many readings agree on is then not ruled out for being detected too often.
+    """
+    for i in range(LANES):
+        out[i] = _SHAPE / min(
+            1.0 + (block.sensors[sensor, INLIERS, i] / _PRIOR_READINGS) ** 2, 30.0
+        )
+
+
 @inner_leaf
-def _fill_rates(block: Particles, timed: bool, total: Array, work: Scratch) -> None:
+def _fill_rates(block: Particles, sensor: int, timed: bool, total: Array, work: Scratch) -> None:
     """Turn each range's detection probability into an expected rate, and average those."""
     first, later, untimed = DETECTION.beyond_range
+    least = work.rows[1]
+    _fill_least_exposure(block, sensor, least)
     if not timed:
         first = later = untimed
+        for i in range(LANES):
+            least[i] = _SHAPE
     for i in range(LANES):
         total[i] = 1e-300
     for factor in range(len(work.detection)):
         rate, exposure = work.detection[factor], block.ranges[EXPOSURE, factor]
         for i in range(LANES):
-            efficiency = (_SHAPE + block.common[DETECTIONS, i]) / (_SHAPE + exposure[i])
+            efficiency = (_SHAPE + block.common[DETECTIONS, i]) / (least[i] + exposure[i])
             rate[i] = efficiency * (rate[i] + later + (first - later) * block.common[UNDETECTED, i])
             total[i] += block.ranges[PROBABILITY, factor, i] * rate[i]
 
@@ -168,6 +192,29 @@ def _fill_densities(sensor: Any, inlier: Array, outlier: Array, work: Scratch) -
     for i in range(LANES):
         width = (DETECTION.outlier_width * sensor.noise) ** 2 + work.variances[0, i]
         outlier[i] = cauchy(square[i], width, sensor.freedoms)
+
+
+@inner_leaf
+def _fill_burst_densities(
+    space: StateSpace, row: Any, own: Array, wide: Array, out: Array, work: Scratch
+) -> float:
+    """Fill in the density of an outlier that goes on from the last, and return its probability.
+
+    It errs as that one did. That is not assumed of a vector, nor of a strength, where a run of
+    like errors is a shadow.
+    """
+    sensor = space.sensors[row.sensor]
+    if sensor.freedoms > 1 or space.slots[row.sensor].shadowing:
+        for i in range(LANES):
+            out[i] = wide[i]
+        return DETECTION.burst / 2
+    for i in range(LANES):
+        variance = 2.0 * work.noise[0, i]
+        miss = work.innovations[0, i] * math.sqrt(work.variances[0, i])
+        distance = subtract(sensor, miss, own[LAST_MISS, i]) ** 2 / variance
+        out[i] = own[WAS_OUTLIER, i] * exp(-0.5 * distance) / math.sqrt(math.tau * variance)
+        own[LAST_MISS, i] = miss
+    return DETECTION.burst
 
 
 @inlined

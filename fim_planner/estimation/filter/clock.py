@@ -51,8 +51,8 @@ def advance(space: Any, clocks: Array, row: Any) -> None:
     clock, slot, sensor = clocks[row.sensor], space.slots[row.sensor], space.sensors[row.sensor]
     clock.clutter_memory = clock.detection_memory = 1.0
     if row.role == SILENCE:
-        clock.clutter_memory = math.exp(-row.listened / DETECTION.rate_time)
-        clock.detection_memory = clock.clutter_memory ** (1.0 / len(clocks))
+        clock.clutter_memory = math.exp(-row.listened / DETECTION.clutter_time)
+        clock.detection_memory = math.exp(-row.listened / DETECTION.efficiency_time / len(clocks))
         before = slot.clutter_periods + clock.clutter_memory * clock.periods
         clock.periods = clock.clutter_memory * clock.periods + sensor.rate * row.listened
         clock.log_growth = math.log((slot.clutter_periods + clock.periods) / before)
@@ -85,7 +85,8 @@ def take_as_clutter(space: Any, clocks: Array, row: Any) -> None:
         elif row.floor:  # a target below the floor reads just as none does
             rate = 1.0
         else:
-            rate /= rate + space.sensors[row.sensor].probability
+            detection = space.sensors[row.sensor].probability
+            rate = (rate + DETECTION.outlier * detection) / (rate + detection)
         undetected = math.log(rate * row.clutter + 1e-300)
         absent = math.log(share * row.clutter + 1e-300)
         clock.clutter += 1.0

@@ -67,8 +67,8 @@ class HypothesisSpace:
         errors = SensorErrors(*(self._values[one][:, hypotheses[one]] for one in factors))
         if not sensor.kind.has_floor:
             return errors
-        # A signal's strength is as stated or else shadowed, and shadowing explains what is like it.
-        is_possible = (errors.site[0] > 0.0) & ~_is_like_a_shadow(errors.correlation_time[0])
+        # Shadowing explains an error that is like a shadow, and a slower one implies such a site.
+        is_possible = (errors.site[0] > 0.0) != _is_like_a_shadow(errors.correlation_time[0])
         return errors._replace(correlated=errors.correlated * is_possible)
 
     def states_under(self, hypotheses: Array) -> tuple[Array, Array, Array]:
@@ -83,7 +83,7 @@ class HypothesisSpace:
             time = errors.correlation_time[0]
             stated = sensor.correlated_noise.sigma if sensor.correlated_noise else 0.0
             correlated = sensor.noise * errors.correlated[0]
-            is_rough = (correlated > 0.0) & _is_like_a_shadow(time)
+            is_rough = (correlated > 0.0) & _is_like_a_shadow(time) & (errors.white[0] >= 1.0)
             pattern = pattern + np.maximum(correlated, sensor.noise) * errors.pattern[0] * is_rough
             # A lucky run must not shrink the ellipse, so the whole is never below the stated noise.
             others = (
@@ -107,7 +107,7 @@ class HypothesisSpace:
 
 
 def draw_hypotheses(probabilities: Array, count: int, random: np.random.Generator) -> Array:
-    """Return indices (factors, count) from probabilities (factors, levels), each factor stratified."""
+    """Return indices (factors, count) from probabilities (factors, levels), stratified."""
     shares = (np.arange(count) + random.random((len(probabilities), 1))) / count
     totals = np.cumsum(probabilities, axis=1)
     levels = [

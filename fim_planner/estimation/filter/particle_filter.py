@@ -45,7 +45,7 @@ class ParticleFilter:
         shares: Array | None = None,
         is_first: bool = False,
     ) -> Array:
-        """Absorb READINGs, and return their verdicts, averaged with `shares` or else the weights."""
+        """Absorb READINGs, and return their verdicts. By default the weights are the shares."""
         shares = self.weights.reshape(-1, LANES) if shares is None else shares
         before = self.particles.log_weight.copy() if self.space.field and not is_first else None
         verdicts = np.empty((len(rows), VERDICT_COLUMNS), np.float32)
@@ -64,6 +64,13 @@ class ParticleFilter:
     def last_verdict(self, sensor: int) -> tuple[float, float]:
         """Return the probabilities that a sensor's last reading was an inlier, and an outlier."""
         return _last_verdict(self.particles.sensors, sensor, self.weights)
+
+    @property
+    def shadowed(self) -> float:
+        """The probability of a shadowed site."""
+        return float(
+            self.particles.sensors[:, :, layout.SHADOWING].any(axis=1).ravel() @ self.weights
+        )
 
     def noise_factors(self) -> Array:
         """Return the σ of each sensor's errors that average out, over the stated noise."""

@@ -18,8 +18,9 @@ WHITE, CORRELATED, FORGETTING, SHADOWING, LENGTH = range(5)
 """Of each sensor's hypothesis: the factor on the white noise's variance; the variance of the
 unstated Gauss-Markov error and the reciprocal of its time; the shadowing's variance, and which
 correlation length it has."""
-CLUTTER, INLIERS, OUTLIERS, WAS_INLIER, WAS_OUTLIER, SENSOR_ROWS = range(5, 11)
-"""Of each sensor's readings: three expected counts, and the probabilities for the last one."""
+CLUTTER, INLIERS, OUTLIERS, WAS_INLIER, WAS_OUTLIER, LAST_MISS, SENSOR_ROWS = range(5, 12)
+"""Of each sensor's readings: three expected counts, and the last one's probabilities and
+innovation."""
 PROBABILITY, EXPOSURE = range(2)
 """Of each detection range: its probability, and the detections that it should have given."""
 
@@ -61,11 +62,11 @@ class Particles(NamedTuple):
             self.log_weight[shadowed] = tempered[0] + (_log_total(whole) - _log_total(tempered))
 
     def truncate(self) -> None:
-        """Level the heaviest weights, so that a few lucky particles cannot pass for a sharp peak."""
+        """Level the heaviest weights, so that a few lucky particles cannot pass for a peak."""
         total, count = self.log_total, self.log_weight.size
         rank = count - round(math.sqrt(count) / 2)
-        np.minimum(
-            self.log_weight, np.partition(self.log_weight, rank, None)[rank], self.log_weight
+        self.log_weight.clip(
+            max=np.partition(self.log_weight, rank, None)[rank], out=self.log_weight
         )
         self.log_weight[:] += total - self.log_total
 
@@ -108,12 +109,12 @@ def block_of(some: Particles, at: int) -> Particles:
 
 
 def _gathered(blocks: Array, chosen: Array) -> Array:
-    rows = _gather(blocks.reshape(len(blocks), -1, LANES), chosen)
+    rows = _chosen_lanes(blocks.reshape(len(blocks), -1, LANES), chosen)
     return rows.reshape(-1, *blocks.shape[1:])
 
 
 @kernel
-def _gather(blocks: Array, chosen: Array) -> Array:
+def _chosen_lanes(blocks: Array, chosen: Array) -> Array:
     result = np.empty((len(chosen) // LANES, blocks.shape[1], LANES))
     for block in range(len(result)):
         for row in range(blocks.shape[1]):

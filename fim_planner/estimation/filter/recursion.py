@@ -132,7 +132,8 @@ def unknowns_at(
 
 @inlined
 def _counts(space: StateSpace, row: Any) -> bool:
-    return row.role == FRESH or row.role == QUIET or (row.role == SILENCE and space.counts_silence)
+    is_news = row.role == FRESH or row.role == QUIET
+    return not row.revisited and (is_news or (row.role == SILENCE and space.counts_silence))
 
 
 @inner_leaf
@@ -143,7 +144,7 @@ def _step(
     sensor = (space.cautious_sensors if searching else space.sensors)[row.sensor]
     fade(block, row.sensor, clock, work.rows[0])
     if row.role != SILENCE:
-        _predict(space, block, size, row, clock, work)
+        _propagate(space, block, size, row, clock, work)
     look(space, sensor, block, row, work)
     fill_chances_by_reach(sensor, work.geometry, LANES, space.ranges, work.detection)
     if row.role == SILENCE:
@@ -157,7 +158,7 @@ def _step(
 
 
 @inner_leaf
-def _predict(
+def _propagate(
     space: StateSpace, block: Particles, size: int, row: Any, clock: Any, work: Scratch
 ) -> None:
     sensor, slot, own = (

@@ -10,11 +10,9 @@ from fim_planner.model.errors import ERRORS, PATTERN_SIZES, PLAIN_PATTERN, pose_
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import inlined
 
+_WHOLE = "stated correlated pose pose_errors pattern terms exponent shadowing"
 SLOTS = np.dtype(
-    [
-        (name, np.int64)
-        for name in "stated correlated pose pose_errors pattern terms exponent shadowing".split()
-    ]
+    [(name, np.int64) for name in _WHOLE.split()]
     + [("clutter_shape", np.float64), ("clutter_periods", np.float64)],
     align=True,
 )
@@ -105,7 +103,8 @@ class StateSpace(NamedTuple):
         """Spread the shadowing's knots over a track (n, 2), each far from those before it."""
         if not self.field:
             return self
-        chosen, gaps = [], np.full(len(positions), np.inf)
+        chosen: list[Array] = []
+        gaps = np.full(len(positions), np.inf)
         while len(chosen) < INFERENCE.knots and gaps.max() > 1.0:
             chosen.append(positions[gaps.argmax()])
             gaps = np.minimum(gaps, np.linalg.norm(positions - chosen[-1], axis=1))

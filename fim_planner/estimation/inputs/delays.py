@@ -32,6 +32,7 @@ _FASTEST = 4.0  # airspeeds; a track that is faster has a counter where its time
 _HEADING, _BANK, _PITCH = map(POSE_FIELDS.index, ("heading", "bank", "pitch"))
 # Where each of the POSE_FIELDS is in a geometry. An angle's sine follows its cosine.
 _ROWS = X, Y, HEIGHT, NOSE_EAST, VX, VY, SPEED_UP, BANK_COS, PITCH_COS
+_SPEED = POSE_FIELDS.index("speed_east")
 _FIELDS = len(POSE_FIELDS)
 
 
@@ -139,6 +140,10 @@ def _change(track: Array, time: float, back: float, fastest: float, change: Arra
     now, then = _leg_at(track, time), _leg_at(track, time - back)
     for field in range(_FIELDS):
         gap = _on_leg(track, then, time - back, field) - _on_leg(track, now, time, field)
+        if math.isnan(gap) and _SPEED <= field < _SPEED + 3:  # which a pose need not state
+            gap = _rate_on_leg(track, then, field - _SPEED) - _rate_on_leg(
+                track, now, field - _SPEED
+            )
         gap = _short_way(gap, field)
         change[field] = 0.0 if math.isnan(gap) else gap
     longest = max(track[now + 1, 0] - track[now, 0], track[then + 1, 0] - track[then, 0])
@@ -159,6 +164,12 @@ def _on_leg(track: Array, leg: int, time: float, field: int) -> float:
     share = (time - track[leg, 0]) / max(track[leg + 1, 0] - track[leg, 0], 1e-9)
     first = track[leg, 1 + field]
     return first + share * _short_way(track[leg + 1, 1 + field] - first, field)
+
+
+@inner_leaf
+def _rate_on_leg(track: Array, leg: int, field: int) -> float:
+    rise = track[leg + 1, 1 + field] - track[leg, 1 + field]
+    return rise / max(track[leg + 1, 0] - track[leg, 0], 1e-9)
 
 
 @inner_leaf

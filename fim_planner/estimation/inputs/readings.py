@@ -16,7 +16,7 @@ source that the operator has dismissed, or a stretch of listening."""
 POSE_FIELDS = Viewpoint._fields[1:]
 SECONDS_BACK = 2
 LISTENING_HOLDS = 3.0
-"""Seconds after a stretch of listening, for which the missed detections round a reading are known."""
+"""Seconds from a stretch of listening, within which a sensor is known to have listened."""
 
 READING = np.dtype(
     [
@@ -29,6 +29,7 @@ READING = np.dtype(
         ("listened", np.float64),
         ("clutter", np.float64),
         ("floor", np.float64),
+        ("revisited", np.int64),
         ("before", np.float32, (SECONDS_BACK * len(POSE_FIELDS),)),
     ],
     align=True,
@@ -40,6 +41,7 @@ position_sigma: Of the receiver's x and of its y, in metres.
 listened: The seconds of a SILENCE. In another row, above zero if the silence round it is known.
 clutter: The density of its value among false alarms, or for a QUIET one its probability.
 floor: The top of the receiver's own noise, or zero if it reports none.
+revisited: Whether it only repeats an earlier pass over shadowed ground, and so is left out.
 before: How each of the POSE_FIELDS differed one and two seconds earlier.
 """
 
@@ -56,7 +58,7 @@ def as_reading(
 ) -> Array:
     """Return an array of one READING."""
     padded = (*value, 0.0, 0.0, 0.0)[:MAX_COMPONENTS]
-    row = *viewpoint, sensor, padded, sigma, 0.0, role, listened, 0.0, 0.0, _NOTHING_BEFORE
+    row = *viewpoint, sensor, padded, sigma, 0.0, role, listened, 0.0, 0.0, 0, _NOTHING_BEFORE
     return np.array([row], READING)
 
 

@@ -11,12 +11,14 @@ import numpy as np
 
 from fim_planner.estimation.filter.association import cauchy
 from fim_planner.estimation.inputs.readings import FRESH, QUIET
-from fim_planner.estimation.prediction import Candidates, compare
+from fim_planner.estimation.prediction import Candidates, mismatch_of
 from fim_planner.estimation.settings import DETECTION, SCREENING
 from fim_planner.model.hearing import subtract
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import inner, inner_leaf, kernel
 from fim_planner.scenario.problem import Scenario
+
+_GOLDEN_ANGLE = math.pi * (3.0 - math.sqrt(5.0))
 
 CLUTTER_MEMORY = np.dtype(
     [(name, np.float64) for name in ("first_hump", "hump", "count", "quiet", "mean", "variance")]
@@ -59,13 +61,21 @@ def fill_clutter(
 
 @inner
 def _anywhere(sensors: Array, reading: Array, ground: float, prior: Candidates) -> float:
-    """Return a density that covers the compass, the picture, or all that the prior could give."""
+    """Return a density that covers the compass, the picture, or all that a target could give."""
     sensor = sensors[reading[0].sensor]
     if sensor.period != 0.0:
         return 1.0 / sensor.period
     if sensor.freedoms < sensor.components:
         return 1.0 / (math.tau * (1.0 - math.cos(sensor.half_angle) if sensor.edge else 1.0))
-    mismatch, total = compare(sensors, reading, ground, prior), 0.0
+    if sensor.reach:  # a false alarm looks like a target that is within range
+        centres, count = np.empty(prior.centres.shape), len(prior.widths)
+        for i in range(count):
+            radius, angle = sensor.reach * (i + 0.5) / (count - 1), _GOLDEN_ANGLE * i
+            centres[i, 0] = reading[0].x + radius * math.cos(angle)
+            centres[i, 1] = reading[0].y + radius * math.sin(angle)
+        widths = np.full(count, sensor.reach / count)
+        prior = Candidates(centres, widths, prior.mean, prior.variances, prior.ranges)
+    mismatch, total = mismatch_of(sensors, reading, ground, prior), 0.0
     for i in range(len(prior.widths)):
         width = mismatch.variances[i] + (DETECTION.outlier_width * sensor.noise) ** 2
         total += cauchy(mismatch.squares[i], width, sensor.freedoms)

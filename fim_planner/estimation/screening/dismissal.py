@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fim_planner.estimation.inputs.readings import DISMISSED, FRESH
-from fim_planner.estimation.prediction import Candidates, compare
+from fim_planner.estimation.prediction import Candidates, mismatch_of
 from fim_planner.estimation.settings import DETECTION, SCREENING
 from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
@@ -32,7 +32,7 @@ class DismissedSource(NamedTuple):
             )
             width = np.sqrt(variances[:2].max(keepdims=True))
             source = Candidates(mean[None, :2].copy(), width, mean, variances.copy(), ranges)
-            mismatch = compare(scenario.sensor_records, readings[at : at + 1], ground, source)
+            mismatch = mismatch_of(scenario.sensor_records, readings[at : at + 1], ground, source)
             gate = (SCREENING.gate * max(self.noise_factor, 1.0)) ** 2 * mismatch.variances[0]
             if mismatch.squares[0] < gate and mismatch.detection[0, 0] > DETECTION.beyond_range[1]:
                 readings["role"][at] = DISMISSED

@@ -54,7 +54,7 @@ class Screen:
         """Look now and then for floors under READINGs, and say if one has come, gone or moved."""
         if not self._strengths:
             return False
-        self._readings += np.count_nonzero(rows["role"] != SILENCE)
+        self._readings += int(np.count_nonzero(rows["role"] != SILENCE))
         if self._readings < self._next_look:
             return False
         self._next_look = int(min(_GROWTH * self._readings, self._readings + _LONGEST_GAP)) + 1

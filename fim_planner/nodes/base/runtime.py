@@ -205,11 +205,10 @@ def run_node(kind: Callable[[], ScenarioNode[Any]]) -> int:
     sys.setswitchinterval(2e-4)  # a worker thread must hand back the interpreter promptly
     _find_log_folder()
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-    node, code = None, 1
+    node, executor, code = None, SingleThreadedExecutor(), 1
     try:
         with _confined():
             node = kind()
-        executor = SingleThreadedExecutor()
         executor.add_node(node)
         while not signals and not node.finished:
             executor.spin_once()
@@ -221,9 +220,11 @@ def run_node(kind: Callable[[], ScenarioNode[Any]]) -> int:
         for number in _STOP_SIGNALS:  # a terminal and a launch may each send one
             signal.signal(number, signal.SIG_IGN)
         idle = node is None or node.close(failed=code != 0)
-        if node is not None:
-            node.destroy_node()
-        rclpy.shutdown()
+        if idle:  # the middleware must not be unloaded under a thread that is still at work
+            executor.shutdown()
+            if node is not None:
+                node.destroy_node()
+            rclpy.shutdown()
     if not idle:
         os._exit(code)  # Numba's compiler cannot be interrupted, and has nothing to save
     return code
