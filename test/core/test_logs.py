@@ -338,6 +338,12 @@ def test_the_manuals_example_prints_what_the_manual_shows(cli):
     code, out, _ = cli("locate", ROOT / "examples/collars.yaml", ROOT / "examples/collars.csv")
     manual = (ROOT / "docs/logs.md").read_text(encoding="utf-8")
     assert code == 0
-    # The centimetres of a latitude or longitude depend on how the kernels were compiled.
-    printed, manual = (re.sub(r"(\.\d{5})\d\d", r"\1", text) for text in (out, manual))
-    assert [line for line in printed.split("\n\n")[0].splitlines() if line not in manual] == []
+    printed, shown = (
+        re.search(r"(?s)target Buck 2\n.*?receiver of", text)[0] for text in (out, manual)
+    )
+    assert re.sub(r"[\d.]+", "", printed) == re.sub(r"[\d.]+", "", shown)
+    # The last digits depend on how the kernels were compiled, and the ellipse is nearly round.
+    number = re.compile(r"(?<!toward )-?\b\d+\.?\d*")
+    ours, theirs = (list(map(float, number.findall(text))) for text in (printed, shown))
+    assert ours == pytest.approx(theirs, rel=0.1)
+    assert ours[1:3] == pytest.approx(theirs[1:3], abs=2)

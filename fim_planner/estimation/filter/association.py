@@ -54,6 +54,7 @@ def miss(space: StateSpace, block: Particles, row: Any, clock: Any, work: Scratc
     total, periods = work.rows[0], space.sensors[row.sensor].rate * row.listened
     least = work.rows[1]
     _fill_least_exposure(block, row.sensor, least)
+    _add_strays(block, True, work)
     for i in range(LANES):
         total[i] = 1e-300
     for factor in range(len(space.ranges)):
@@ -138,6 +139,17 @@ def _censor(row: Any, masked: Array, work: Scratch) -> None:
 
 
 @inlined
+def _add_strays(block: Particles, timed: bool, work: Scratch) -> None:
+    """Add the probability of a detection from beyond the range."""
+    first, later, untimed = DETECTION.beyond_range
+    for detection in work.detection:
+        for i in range(LANES):
+            detection[i] += (
+                later + (first - later) * block.common[UNDETECTED, i] if timed else untimed
+            )
+
+
+@inlined
 def _fill_least_exposure(block: Particles, sensor: int, out: Array) -> None:
     """Fill in the rate parameter of the efficiency's prior, which falls as inliers come.
 
@@ -152,20 +164,18 @@ def _fill_least_exposure(block: Particles, sensor: int, out: Array) -> None:
 @inner_leaf
 def _fill_rates(block: Particles, sensor: int, timed: bool, total: Array, work: Scratch) -> None:
     """Turn each range's detection probability into an expected rate, and average those."""
-    first, later, untimed = DETECTION.beyond_range
     least = work.rows[1]
     _fill_least_exposure(block, sensor, least)
-    if not timed:
-        first = later = untimed
-        for i in range(LANES):
-            least[i] = _SHAPE
+    _add_strays(block, timed, work)
+    for i in range(0 if timed else LANES):
+        least[i] = _SHAPE
     for i in range(LANES):
         total[i] = 1e-300
     for factor in range(len(work.detection)):
         rate, exposure = work.detection[factor], block.ranges[EXPOSURE, factor]
         for i in range(LANES):
             efficiency = (_SHAPE + block.common[DETECTIONS, i]) / (least[i] + exposure[i])
-            rate[i] = efficiency * (rate[i] + later + (first - later) * block.common[UNDETECTED, i])
+            rate[i] *= efficiency
             total[i] += block.ranges[PROBABILITY, factor, i] * rate[i]
 
 
