@@ -28,21 +28,20 @@ def diagnose(inference: Inference, heights: Heights) -> str:
     which, inliers = history.rows["sensor"][fresh], history.inliers[fresh]
     counts = np.bincount(which, minlength=len(sensors))
     rejected = np.bincount(which, ~inliers, len(sensors)) / np.maximum(counts, 1)
+    noises, positions = inference.filter.noise_factors(), columns(inference.particles.mean[:, :2])
+    is_outside = not inference.prior.holds((positions @ inference.filter.weights)[None])[0]
+    patterns = columns(inference.particles.mean[:, inference.sampler.space.slots["pattern"]])
+    suspect = (rejected > DIAGNOSIS.rejected[0]) | (noises > DIAGNOSIS.noise[0])
+    suspect |= (patterns != 0.0) @ inference.filter.weights > 0.5  # which can hide a mistake too
+    suspect = (suspect | (is_outside and inference.prior.is_still)) & (counts >= DIAGNOSIS.readings)
     # At random, as even steps could fall on one sensor's readings alone.
     sample = np.sort(np.random.default_rng(0).permutation(len(fresh))[:_SAMPLE])
     case = _Case(inference, heights, history.rows[fresh[sample]], inliers[sample])
-    for index, sensor in enumerate(sensors):
-        own = case.readings[case.readings["sensor"] == index]
-        values, above = (
-            own["value"][:, : sensor.kind.components],
-            own["z"] - inference.sampler.grounds[0],
-        )
-        if len(own) and (flaw := sensor.kind.flaw(values, above)):
-            return f"{sensor.label}: {flaw}"
-    noises, position = inference.filter.noise_factors(), columns(inference.particles.mean[:, :2])
-    is_outside = not inference.prior.holds((position @ inference.filter.weights)[None])[0]
-    suspect = (rejected > DIAGNOSIS.rejected[0]) | (noises > DIAGNOSIS.noise[0])
-    suspect = (suspect | (is_outside and inference.prior.is_still)) & (counts >= DIAGNOSIS.readings)
+    for index in np.flatnonzero(suspect | (counts < DIAGNOSIS.readings)).tolist():
+        own, kind = case.readings[case.readings["sensor"] == index], sensors[index].kind
+        values, above = own["value"][:, : kind.components], own["z"] - inference.sampler.grounds[0]
+        if len(own) and (flaw := kind.flaw(values, above)):
+            return f"{sensors[index].label}: {flaw}"
     if suspect.any() and case.is_frozen(_standing(history.rows[["time", "x", "y"]][fresh])[sample]):
         return _FROZEN
     for index in np.flatnonzero(suspect).tolist():

@@ -155,7 +155,7 @@ class Inference:
         ):
             return True
         # Many readings soon deplete any particles, and a replay for each would cost their square.
-        is_worth_it = self._inliers >= 1.0 and self._news >= 0.03 * (inliers + others)
+        is_worth_it = self.detected > DECISION.contact and self._news >= 0.03 * (inliers + others)
         return is_worth_it and self.filter.effective_size < INFERENCE.depletion * size
 
     def _replay(self, stop: int, is_last: bool = False) -> None:

@@ -31,7 +31,7 @@ ROWS = {
     "bearings of a target far from its prior": (BEARING, rig.astray, 110),
     "false ranges": (RANGE, rig.false_alarms, 2),
     "false shifts": (DOPPLER, rig.false_alarms, 9),
-    "false strengths": (STRENGTH, rig.false_alarms, 35),
+    "false strengths": (STRENGTH, rig.false_alarms, 45),
     "false sightings": (CAMERA, rig.false_alarms, 4),
     "late sightings": (CAMERA, rig.late, 5),
     "very late bearings": (BEARING, rig.very_late, 7),

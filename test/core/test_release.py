@@ -1,6 +1,7 @@
 """A program, tables and a recording that were made with release 02ed930 still work."""
 
 import json
+import math
 
 import numpy as np
 import pytest
@@ -31,8 +32,10 @@ def test_a_program_for_the_release_gives_the_releases_answers():
     assert done.returncode == 0, done.stderr
     now, then = json.loads(done.stdout), json.loads((RELEASE / "answers.json").read_text())
     for fix, released in zip(now["fixes"], then["fixes"], strict=True):
-        # The release's ellipses did not allow for late stamps, and had another caution.
-        assert 0.95 < fix.pop(4) / released.pop(4) < 1.3
+        # The release had another error model, and widened its ellipses for a goal.
+        assert math.dist(fix[2:4], released[2:4]) < 0.15 * released[4]
+        assert 0.8 < fix[4] / released[4] < 1.3
+        del fix[2:5], released[2:5]
     assert_alike(now, then, "")
 
 
