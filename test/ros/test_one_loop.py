@@ -98,7 +98,8 @@ class Lockstep:
     ids=["refined search", "search by the table", "refined", "by the table"],
 )
 def test_the_nodes_give_the_navigators_commands(probe, tmp_path, text, policy, steps, modes):
-    scenario = load_scenario(path := write(tmp_path, text))
+    # A node that must guess the ground draws other particles than the Navigator, which knows it.
+    scenario = load_scenario(path := write(tmp_path, text + "\nground: 0\n"))
     save_table(table := solve_table(scenario), tmp_path / "table.npz")
     navigator, seen, z = Navigator(scenario, policy, table=table), set(), scenario.heights.altitude
     nodes, planner = (
