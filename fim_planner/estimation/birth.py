@@ -70,7 +70,7 @@ def propose_births(
 
 def catch_up(born: Particles, undetected: Undetected, clocks: Array) -> None:
     """Give new particles all that has gone before, which under them held no detection."""
-    exposures = blocks(undetected.exposures(columns(born.mean[:, :2]).T))
+    exposures = blocks(undetected.exposures(columns(born.mean[:, :2]).T.copy()))
     joint = born.ranges[:, layout.PROBABILITY] * no_detection(exposures)
     born.ranges[:, layout.PROBABILITY] = joint / joint.sum(axis=1, keepdims=True)
     born.ranges[:, layout.EXPOSURE] = exposures

@@ -36,7 +36,7 @@ class Posterior:
     def particles(self) -> Gaussians:
         """Over the four kinematic unknowns, whether or not a velocity is stated, and the others."""
         inference, space = self.inference, self.inference.sampler.space
-        means, covariances = unknowns_at(space, inference.particles, self.time, True)
+        means, covariances = unknowns_at(space, inference.particles, float(self.time), True)
         since = max(self.time - inference.filter.clocks["time"].max(), 0.0)
         # Only where every sensor measures strength is the apparent position all that is known.
         shadowing = inference.particles.sensors[:, :, SHADOWING].min(axis=1).reshape(-1, 1)

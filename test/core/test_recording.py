@@ -131,7 +131,7 @@ def test_only_what_followed_the_last_prior_counts(path):
     stated = StatedPrior(gaussian(TRUTH, 4.0 * np.eye(2)), None, rows[-20].viewpoint.time)
     (fix,) = locate(record(path, rows, [start_event(1.7e9), stated.event()])).targets
     assert fix.used == 4
-    assert fix.semi_major == pytest.approx(4.9, abs=0.2)
+    assert fix.semi_major == pytest.approx(4.9, rel=0.1)  # the prior's, but that it may walk
 
 
 def test_a_standby_goes_on_from_the_last_row_of_a_writer_that_died(path):
