@@ -6,10 +6,10 @@ import numpy as np
 
 from fim_planner.estimation.filter import particles as layout
 from fim_planner.estimation.filter.hypotheses import draw_hypotheses
-from fim_planner.estimation.filter.particles import Particles, columns
+from fim_planner.estimation.filter.particles import Particles, blocks, columns
 from fim_planner.estimation.negative_information import no_detection
 from fim_planner.estimation.prediction import Candidates, mismatch_of
-from fim_planner.estimation.sampler import Proposal, Sampler, blocks
+from fim_planner.estimation.sampler import Proposal, Sampler
 from fim_planner.estimation.settings import DETECTION, INFERENCE, POSITION
 from fim_planner.estimation.undetected import Undetected
 from fim_planner.numerics.arrays import Array

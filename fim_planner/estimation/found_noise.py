@@ -81,7 +81,7 @@ def found_noise(estimator: TargetEstimator, index: int) -> FoundNoise:
     if stated_range and estimator.listened.any() and estimator.prior.learns_from_silence:
         factor = estimator.posterior(estimator.latest).range_factor()
         noise = replace(noise, range=stated_range * factor)
-    own = (history.rows["sensor"] == index) & (history.rows["revisited"] == 0)
+    own = (history.rows["sensor"] == index) & (history.rows["redundant"] == 0)
     residuals = history.verdicts[history.inliers & own, RESIDUAL:]
     if (freedoms := len(residuals) * sensor.kind.freedoms) > 4:
         noise = replace(noise, found=sensor.noise * math.sqrt((residuals**2).sum() / freedoms))

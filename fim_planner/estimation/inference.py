@@ -19,9 +19,9 @@ from fim_planner.estimation.history import RowHistory
 from fim_planner.estimation.inputs.readings import FRESH, SILENCE
 from fim_planner.estimation.prior import TargetPrior
 from fim_planner.estimation.replay import explored, marginals, propose_replay
-from fim_planner.estimation.revisits import revisits
 from fim_planner.estimation.sampler import Proposal, Sampler
 from fim_planner.estimation.settings import DECISION, DETECTION, DIAGNOSIS, INFERENCE, POSITION
+from fim_planner.estimation.thinning import redundant_rows
 from fim_planner.estimation.undetected import Undetected
 from fim_planner.model.heights import Heights
 from fim_planner.numerics.arrays import Array
@@ -94,7 +94,7 @@ class Inference:
     def _filter_one(self, at: int, is_settled: bool) -> None:
         row, verdict = self.history.rows[at : at + 1], self.history.verdicts[at]
         role, sensor, before = int(row["role"][0]), int(row["sensor"][0]), self._log_unborn
-        self._mark_revisits(at, at + 1)
+        self._thin(at, at + 1)
         clocks = None if is_settled else self.filter.clocks.copy()
         verdict[:] = self.filter.run(row, self._on_work)
         if role == SILENCE and self.prior.learns_from_silence and not is_settled:
@@ -102,7 +102,7 @@ class Inference:
         self._conclude()
         if role != FRESH:
             return
-        if clocks is not None and not row["revisited"][0]:
+        if clocks is not None and not row["redundant"][0]:
             record = self.sampler.space.sensors[sensor]
             peak = -record["freedoms"] * math.log(math.sqrt(math.tau) * record["noise"])
             if before + peak > self._log_evidence + math.log(INFERENCE.negligible):
@@ -113,7 +113,7 @@ class Inference:
         self._others += 1.0 - inlier * self.detected
 
     def _filter_many(self, first: int, count: int) -> int:
-        self._mark_revisits(first, first + count)
+        self._thin(first, first + count)
         self._judge(first, self.filter.run(self.history.rows[first : first + count], self._on_work))
         return count
 
@@ -122,7 +122,7 @@ class Inference:
         self._conclude()
         kept = slice(first, first + len(verdicts))
         rows = self.history.rows[kept]
-        verdicts[(rows["revisited"] > 0) & (rows["role"] == FRESH), INLIER] = 1.0
+        verdicts[(rows["redundant"] > 0) & (rows["role"] == FRESH), INLIER] = 1.0
         verdicts[:, :RESIDUAL] *= self.detected
         self.history.verdicts[kept] = verdicts
         inliers = float(verdicts[:, INLIER].sum(dtype=float))
@@ -165,7 +165,7 @@ class Inference:
         self._guess_ground(stop)
         receivers = self._receivers(rows, readings[:: len(readings) // _RECEIVERS + 1])
         sampler.space = sampler.space.with_knots_among(receivers[:, :2])
-        self._mark_revisits(0, stop)
+        self._thin(0, stop)
         if not len(some.mean) or self._is_troubled():
             some = some.joined(self._scouts(rows, readings, random))
         for _ in range(INFERENCE.rounds):
@@ -174,17 +174,13 @@ class Inference:
             )
             replayed, verdicts = self._run(proposal, rows, random)
             some, size = replayed.particles, replayed.effective_size
-            if size >= min(len(replayed.weights), INFERENCE.particles[1]) / 8:
+            if size >= len(replayed.weights) * INFERENCE.efficiency:
                 break
-        else:
+        if size < min(len(replayed.weights), INFERENCE.particles[1]) * INFERENCE.efficiency:
             some.truncate()
             replayed.reweigh()
-        self.filter, self.replays, self._inliers, self._others = (
-            replayed,
-            self.replays + 1,
-            0.0,
-            0.0,
-        )
+        self.filter, self.replays = replayed, self.replays + 1
+        self._inliers = self._others = 0.0
         self._judge(0, verdicts)
         self._at_replay = self._inliers, self._others, size
         self._first_inlier = rows["time"][self.history.inliers[:stop]].min(initial=math.inf)
@@ -227,17 +223,14 @@ class Inference:
         scouts.log_weight[:] -= math.log(_SCOUTED)
         return scouts
 
-    def _mark_revisits(self, first: int, stop: int) -> None:
+    def _thin(self, first: int, stop: int) -> None:
         """Rows beyond those that a flight keeps wait for a replay, which bounds the cost."""
         space, rows = self.sampler.space, self.history.rows[:stop]
         if space.field and (first == 0 or stop <= INFERENCE.most_rows):
             is_shadowed = self.filter.shadowed * self.detected > DECISION.contact
-            repeats = (
-                revisits(rows, self.prior.scenario.sensors, space.knots)[first:]
-                if is_shadowed
-                else 0
-            )
-            rows["revisited"][first:] = repeats
+            sensors = self.prior.scenario.sensors
+            marks = redundant_rows(rows, sensors, space.knots)[first:] if is_shadowed else 0
+            rows["redundant"][first:] = marks
 
     def _receivers(self, rows: Array, chosen: Array) -> Array:
         """Return the x, y, height and time (n, 4) of some rows."""

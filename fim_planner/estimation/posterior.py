@@ -15,11 +15,11 @@ from fim_planner.model.belief import ELLIPSE_95, semi_axes
 from fim_planner.model.cloud import FOUND, Cloud, cloud_size
 from fim_planner.model.errors import ERRORS
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.sequences import even_choice, even_gaussian
+from fim_planner.numerics.sequences import even_choice, even_gaussian, weighted_quantile
 
 _POINTS = 1536  # that stand for the particles, which gives the ellipse's size to about 1 %
 _FAINT = 0.003  # a probability that a planner's cloud leaves out
-_FREEDOMS, _FITS = 2.0, 8  # of the t that gives the centre, and the steps of that fit
+_FREEDOMS, _FITS = 1.0, 8  # of the t that gives the centre, and the steps of that fit
 _PLACES, _PLACE_RADII = 3, np.array([0.25, 0.5])  # the least and the most, in the cloud's spread
 
 
@@ -112,7 +112,7 @@ class Posterior:
             probabilities += (
                 self.detected * columns(some.ranges[:, PROBABILITY]) @ inference.filter.weights
             )
-        return float(ranges[np.searchsorted(np.cumsum(probabilities), share * probabilities.sum())])
+        return weighted_quantile(ranges, probabilities, share)
 
     def cloud(self, factors: Array | float = 1.0) -> Cloud:
         """Return the position as points. Ground outside an area is left out until it matters."""
@@ -223,9 +223,8 @@ def _credible_shape(gaps: Array, weights: Array, guess: Array) -> Array:
 
     def scaled(shape: Array) -> tuple[Array, Array]:
         distances = _mahalanobis(gaps, shape)
-        order = np.argsort(distances)
-        held = order[: np.searchsorted(np.cumsum(weights[order]), 0.95) + 1]
-        return shape * max(distances[held[-1]] / ELLIPSE_95, 1e-6), held
+        edge = weighted_quantile(distances, weights, 0.95)
+        return shape * max(edge / ELLIPSE_95, 1e-6), distances <= edge
 
     shape, held = scaled(guess)
     variances, axes = np.linalg.eigh((gaps[held].T * weights[held]) @ gaps[held] + 1e-6 * shape)

@@ -19,7 +19,7 @@ from fim_planner.estimation.settings import INFERENCE
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.elementary import exp
 from fim_planner.numerics.jit import kernel
-from fim_planner.numerics.sequences import even_choice, even_gaussian
+from fim_planner.numerics.sequences import even_choice, even_gaussian, weighted_quantile
 
 _CHILDREN, _MOST_PARENTS = 4, 192
 _WIDEST = 2.5  # posterior σ; a wider kernel adds nothing, and lets outliers in
@@ -37,8 +37,8 @@ def propose_replay(
 ) -> Proposal:
     """`receivers` (n, 3) has the x, y and height of the readings, and `rows` counts all rows."""
     space, weights = sampler.space, some.weights
-    order = np.argsort(epochs := some.common[:, EPOCH].ravel())
-    epoch = min(float(epochs[order[np.searchsorted(np.cumsum(weights[order]), 0.2)]]), first_inlier)
+    epochs = some.common[:, EPOCH].ravel()
+    epoch = min(weighted_quantile(epochs, weights, 0.2), first_inlier)
     means, covariances = unknowns_at(space, some, epoch, False)
     gaps = means[:, :2] - weights @ means[:, :2]
     spread = math.sqrt(

@@ -4,17 +4,17 @@ A particle is the prior times a Gaussian kernel round a sampled centre. The kern
 constant, so the particles sum to the prior, and each is narrow enough for a Kalman filter.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from fim_planner.estimation.filter import particles as layout
 from fim_planner.estimation.filter.hypotheses import GROUND_LEVEL, HypothesisSpace
-from fim_planner.estimation.filter.particles import LANES, Particles
+from fim_planner.estimation.filter.particles import LANES, Particles, blocks
 from fim_planner.estimation.filter.recursion import condition
 from fim_planner.estimation.filter.state_space import StateSpace
 from fim_planner.estimation.prior import TargetPrior
+from fim_planner.model.belief import with_bounded_offsets
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.packed import entry
 
@@ -46,10 +46,6 @@ class Sampler:
         self._stated = np.array(
             [[entry(i, j) for i in self.space.belief_states] for j in self.space.belief_states]
         )
-        noises = self.space.sensors["noise"]
-        self._offsets = [
-            (i, n) for i, n in zip(self.space.sensors["offset_index"], noises, strict=True) if i
-        ]
 
     def none(self) -> Particles:
         """Return no particles, in arrays of the right shapes."""
@@ -82,7 +78,8 @@ class Sampler:
         means[self.space.belief_states] = part_means[parts].T
         some.mean[:], some.sensors[:] = blocks(means), blocks(sensors)
         some.covariance[:, self._diagonal] = blocks(sigmas**2)
-        some.covariance[:, self._stated] = blocks(self._bounded(part_covariances)[parts].T)
+        bounded = with_bounded_offsets(part_covariances, self.prior.scenario.sensor_records, 1e7)
+        some.covariance[:, self._stated] = blocks(bounded[parts].T)
         some.hypotheses[:] = blocks(hypotheses)
         some.common[:, layout.EPOCH], some.common[:, layout.UNDETECTED] = proposal.epoch, 1.0
         some.common[:, layout.GROUND] = blocks(self.grounds[hypotheses[GROUND_LEVEL]])
@@ -95,17 +92,3 @@ class Sampler:
         if len(states) > 2:
             condition(some, states[2:], centres[:, 2:].copy(), widths[:, 2:].copy())
         return some, blocks(shares / shares.sum())
-
-    def _bounded(self, covariances: Array) -> Array:
-        """A covariance would lose its digits to an offset that is over 1e7 times the noise."""
-        scales, skipped = np.ones(covariances.shape[:2]), self.space.unknowns - covariances.shape[1]
-        for state, noise in self._offsets:
-            sigma = math.sqrt(covariances[0, state - skipped, state - skipped])
-            scales[:, state - skipped] = min(1e7 * noise / sigma, 1.0)
-        return covariances * scales[:, :, None] * scales[:, None, :]
-
-
-def blocks(columns: Array) -> Array:
-    """Return an array (..., n) as (blocks, ..., LANES)."""
-    split = columns.reshape(*columns.shape[:-1], -1, LANES)
-    return np.ascontiguousarray(split.transpose(-2, *range(split.ndim - 2), -1))

@@ -70,8 +70,10 @@ class InferenceSettings(NamedTuple):
     whole work then stays linear in the number of readings."""
     depletion: float = 0.3
     """The share of the last replay's effective sample size, below which there is another."""
+    efficiency: float = 0.125
+    """The effective sample size over the number of particles, at which a replay is good enough."""
     rounds: int = 6
-    """The most replays in a row, while each still leaves few effective particles."""
+    """The most replays in a row, while none is."""
     mutation: float = 0.6
     """The probability that a particle draws each hypothesis afresh, and not from its parent."""
     exploration: float = 0.15

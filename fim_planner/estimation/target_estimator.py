@@ -44,11 +44,14 @@ class TargetEstimator:
         """Why the readings fit no position, or empty."""
         self.first, self.latest = math.inf, 0.0
         """The times of the first and the last reading."""
-        self.heard = 0.0
-        """The probability that any reading has been the target's."""
         self._posterior: Posterior | None = None
         self._last_inlier, self._planned_range = -math.inf, 1.0
         self._diagnosed = 0, 0  # the replays and the readings by then
+
+    @property
+    def heard(self) -> float:
+        """The probability that any reading has been the target's."""
+        return self.inference.detected
 
     @property
     def history(self) -> RowHistory:
@@ -193,7 +196,7 @@ class TargetEstimator:
 
     def _conclude(self, added: int) -> None:
         inference, history = self.inference, self.history
-        self.heard, self._posterior = inference.detected, None
+        self._posterior = None
         self._last_inlier = _last_inlier(history.rows, history.verdicts, added, self._last_inlier)
         replays, readings = self._diagnosed
         if inference.replays > replays and (added > 1 or self.readings >= 1.5 * readings):

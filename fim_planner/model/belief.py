@@ -229,3 +229,15 @@ def drift(old: Belief, new: Belief) -> float:
     whiten = np.linalg.inv(np.linalg.cholesky(old.covariances))
     ratios = np.linalg.eigvalsh(whiten @ new.covariances @ whiten.transpose(0, 2, 1))
     return float(np.abs(np.log(np.maximum(ratios, 1e-300))).max())
+
+
+def with_bounded_offsets(covariances: Array, sensors: Array, most: float) -> Array:
+    """Narrow each offset's σ in a Belief's covariances to `most` times its sensor's noise.
+
+    A Kalman update would lose its digits to a wider one, which says no less about the position.
+    """
+    scales = np.ones(covariances.shape[:2])
+    for index, noise in zip(sensors["offset_index"], sensors["noise"], strict=True):
+        if index:
+            scales[:, index] = np.minimum(most * noise / np.sqrt(covariances[:, index, index]), 1.0)
+    return covariances * scales[:, :, None] * scales[:, None, :]

@@ -7,12 +7,13 @@ import numpy as np
 
 from fim_planner.model.regions import Mixture, Region
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.sequences import even_choice, even_gaussian
+from fim_planner.numerics.sequences import even_choice, even_gaussian, weighted_quantile
 
 _POINTS_IN_ALL, _MOST_POINTS, _FEWEST_POINTS = 12_288, 4096, 256
 _CANDIDATES = 400
-FOUND = 0.985
-"""The probability of lying within the goal's radius that a find needs. At most 2 % may be wrong."""
+FOUND = 0.99
+"""The probability of lying within the goal's radius that a find needs. At most 2 % may be wrong,
+which leaves as much again for faults that the model lacks."""
 
 
 def cloud_size(targets: int) -> int:
@@ -65,9 +66,7 @@ class Cloud:
 
     def fix_radius(self, centre: Array) -> float:
         """Return the radius of the circle round a centre that holds the probability FOUND."""
-        distances = np.hypot(*(self.points - centre[:2]).T)
-        order = np.argsort(distances)
-        return float(distances[order[np.searchsorted(np.cumsum(self.weights[order]), FOUND)]])
+        return weighted_quantile(np.hypot(*(self.points - centre[:2]).T), self.weights, FOUND)
 
     def likeliest_places(self, count: int, radius: float) -> list[tuple[float, float, float]]:
         """Return the x, y and chance of the circles that hold most, each without those before."""

@@ -40,34 +40,39 @@ class ErrorPriors(NamedTuple):
         (0.1, 0.5), (0.2, 3.0), (0.25, 12.0), (0.2, 50.0), (0.1, 250.0), (0.15, math.inf)
     )  # fmt: skip
     """Its time in seconds. An infinite one stands for a steady drift of that σ in a minute."""
-    delay: Table = ((0.77, 0.0, 0.0), (0.19, 0.9, 0.35), (0.04, 1.8, 0.5))
+    delay: Table = ((0.835, 0.0, 0.0), (0.09, 0.45, 0.2), (0.075, 1.15, 0.35))
     """The mean and σ of the seconds by which stamps are later than stated."""
-    attitude: Table = ((0.6, 0.0), (0.4, 0.09))
+    attitude: Table = ((0.5, 0.0), (0.5, 0.08))
     """The σ in radians of each term of a compass's error, and of a crooked mount."""
-    pattern: Table = ((0.4, 0.0), (0.6, 2.4))
+    pattern: Table = ((0.15, 0.0), (0.85, 3.0))
     """The σ of an error that depends on the direction from the target, over the stated noise or
     the Gauss-Markov error. It comes only on top of such an error and of the whole stated noise, as
     a shadow's edges leave one along the track."""
     site: Table = (
-        (0.64, 0.0, 0.0, 0.0),
-        (0.06, 1.5, 0.5, 0.3),
-        (0.07, 3.0, 0.7, 0.4),
-        (0.08, 5.0, 1.0, 0.4),
-        (0.07, 7.5, 1.5, 0.4),
-        (0.03, 11.0, 2.0, 0.4),
-        (0.02, 1.5, 4.0, 0.4),
-        (0.02, 3.0, 6.0, 0.4),
-        (0.01, 3.0, 12.0, 0.6),
+        (0.68, 0.0, 0.0, 0.0),
+        (0.04, 1.5, 0.5, 0.3),
+        (0.06, 3.0, 0.7, 0.5),
+        (0.07, 5.0, 1.0, 0.5),
+        (0.06, 7.5, 1.0, 0.5),
+        (0.03, 11.0, 1.5, 0.5),
+        (0.02, 1.5, 4.0, 1.4),
+        (0.02, 3.0, 4.0, 1.4),
+        (0.02, 6.0, 6.0, 1.4),
     )
     """For signal strength: the σ in dB of the shadowing and of the transmitter's pattern, and the
-    σ of the path-loss exponent. Ground that shadows also distorts the pattern and the exponent."""
-    shadowing_length: Table = ((0.3, 30.0), (0.4, 120.0), (0.3, 500.0))
-    """Its correlation length in metres, as among trees, buildings and hills."""
+    σ of the path-loss exponent. The last rows are of a directional antenna, whose beam can offset
+    the whole loss with distance."""
+    fading: tuple[float, float] = (2.8, 250.0)
+    """The most that a strength's Gauss-Markov error has of that σ and time. A larger one, or a
+    drift, would explain away a pass close to the transmitter."""
+    shadowing_length: Table = ((0.15, 30.0), (0.35, 120.0), (0.35, 500.0), (0.15, 2000.0))
+    """Its correlation length in metres, as among trees, buildings and hills, or far above them."""
     scattering: float = 4.0
     """Metres for each dB of shadowing: the σ between the transmitter and where its signal seems to
     come from. Whatever shadows a signal also reflects it, and no reading can show that."""
-    tempering: float = 0.95
-    """The power on the likelihood at a site with shadowing, which no Gaussian field quite fits."""
+    coarsening: float = 700.0
+    """The α of Miller and Dunson's coarsened posterior. No Gaussian field quite fits a shadowed
+    site, so there the likelihood of n inliers is raised to the power α / (α + n)."""
     walk: Table = ((0.95, 0.0), (0.05, 1.0))
     """The σ in m/s of each axis of the velocity of a target that is stated to be still."""
 

@@ -189,7 +189,7 @@ class EstimatorNode(ScenarioNode[Settings]):
             self._result_due = now + _RESULT_PERIOD if saving else self._result_due
 
     def _on_report(self, recorded: RecordedTracker, outcome: Future[TrackerReport]) -> None:
-        if error := outcome.exception():  # the rows are kept, and the next report may succeed
+        if error := outcome.exception():  # the next report may succeed
             self.health.warn("estimator", f"no estimate could be made: {error!r}")
         elif recorded is self._recorded:
             self._last = report = outcome.result()

@@ -1,4 +1,4 @@
-"""Points that are spread more evenly than random ones, and are the same at every call."""
+"""Samples that are spread more evenly than random ones, and are the same at every call."""
 
 import math
 from functools import cache
@@ -28,3 +28,10 @@ def even_choice(weights: Array, count: int) -> Array:
     """Return `count` rising indices, each about as often as its weight says."""
     totals = np.cumsum(weights)
     return np.searchsorted(totals, (np.arange(count) + 0.5) * totals[-1] / count)
+
+
+def weighted_quantile(values: Array, weights: Array, share: float) -> float:
+    """Return the least of the values, up to which a share of the total weight lies."""
+    order = np.argsort(values)
+    totals = np.cumsum(weights[order])
+    return float(values[order[np.searchsorted(totals, share * totals[-1])]])

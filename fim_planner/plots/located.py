@@ -93,7 +93,7 @@ def _draw_overview(axes: Axes, located: Located) -> None:
 def _verdicts(estimator: TargetEstimator) -> tuple[Array, Array, Array]:
     """Return the fresh readings, whether each is an inlier, and their residuals in stated σ."""
     history = estimator.history
-    fresh = (history.rows["role"] == FRESH) & (history.rows["revisited"] == 0)
+    fresh = (history.rows["role"] == FRESH) & (history.rows["redundant"] == 0)
     return history.rows[fresh], history.inliers[fresh], history.verdicts[fresh, RESIDUAL:]
 
 

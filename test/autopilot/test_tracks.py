@@ -65,6 +65,7 @@ def flight(tmp_path):
 @pytest.mark.parametrize(
     ("sensor", "dialect"), [(rig.BEARING, version_1), (rig.DOPPLER, version_2)]
 )
+@pytest.mark.usefixtures("errors_as_stated")  # so that sampling error hides no fault of the reader
 def test_a_damaged_tlog_gives_the_fix_of_a_whole_csv_log(flight, tmp_path, sensor, dialect):
     scenario, readings, rows, wanted = flight(sensor)
     data = telemetry(rows, dialect)

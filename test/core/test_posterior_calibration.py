@@ -19,8 +19,9 @@ WORLDS, READINGS = 80, 45
 UNLIKELY = 0.002
 
 
-def draw(table, random):
-    return table[random.choice(len(table), p=[row[0] for row in table])][1:]
+def draw(table, random, most=math.inf):
+    odds = np.array([row[0] * (row[1] <= most) for row in table])
+    return table[random.choice(len(table), p=odds / odds.sum())][1:]
 
 
 def harmonics(sortie):
@@ -46,17 +47,20 @@ def world_of(sensor, scatterings):
 
     def fault(sortie):
         random = sortie.random
-        sortie.target_velocity = draw(ERRORS.walk, random)[0] * random.standard_normal(2)
+        site = draw(ERRORS.site, random) if is_strength else (0.0, 0.0, 0.0)
+        walk = 0.0 if site[0] else draw(ERRORS.walk, random)[0]
+        sortie.target_velocity = walk * random.standard_normal(2)
         sortie.target = sortie.target + np.outer(sortie.time, sortie.target_velocity)
         sortie.delay = random.normal(*draw(ERRORS.delay, random))
         turns = draw(ERRORS.attitude, random)[0] * random.standard_normal(5) * ATTITUDE_SIZES
         compass = turns[0] * np.cos(sortie.heading) + turns[1] * np.sin(sortie.heading)
         sortie.misalignment, sortie.tilt = compass + turns[2], turns[3:]
 
-        (size,), (time,) = draw(ERRORS.correlated, random), draw(ERRORS.correlation_time, random)
-        site = draw(ERRORS.site, random) if is_strength else (0.0, 0.0, 0.0)
+        largest, longest = ERRORS.fading if is_strength else (math.inf, math.inf)
+        (size,) = draw(ERRORS.correlated, random, largest)
+        (time,) = draw(ERRORS.correlation_time, random, longest)
         is_rough, (white,) = 2 < time < 60, draw(ERRORS.white, random)
-        if is_strength and is_rough == bool(site[0]):
+        if is_strength and not site[0]:
             size = 0.0
         lasting = (size**2 if time < math.inf else 0.0) + (site[0] / noise) ** 2
         sortie.errors *= math.sqrt(max(white**2, 1 - lasting))

@@ -67,9 +67,8 @@ class HypothesisSpace:
         errors = SensorErrors(*(self._values[one][:, hypotheses[one]] for one in factors))
         if not sensor.kind.has_floor:
             return errors
-        # Shadowing explains an error that is like a shadow, and a slower one implies such a site.
-        is_possible = (errors.site[0] > 0.0) != _is_like_a_shadow(errors.correlation_time[0])
-        return errors._replace(correlated=errors.correlated * is_possible)
+        # A signal that fades otherwise than stated comes from a site that is not as stated.
+        return errors._replace(correlated=errors.correlated * (errors.site[0] > 0.0))
 
     def states_under(self, hypotheses: Array) -> tuple[Array, Array, Array]:
         """Return the errors' prior means and σ (states, n), and the rows of each sensor."""
@@ -81,7 +80,9 @@ class HypothesisSpace:
             errors, size = self.errors_of(sensor, hypotheses), sensor.kind.components
             shadowing, pattern, exponent = errors.site
             time = errors.correlation_time[0]
+            # Stated correlated noise is the user's account of shadowing, which a site's replaces.
             stated = sensor.correlated_noise.sigma if sensor.correlated_noise else 0.0
+            stated = stated * (shadowing == 0.0)
             correlated = sensor.noise * errors.correlated[0]
             is_rough = (correlated > 0.0) & _is_like_a_shadow(time) & (errors.white[0] >= 1.0)
             pattern = pattern + np.maximum(correlated, sensor.noise) * errors.pattern[0] * is_rough
@@ -103,6 +104,8 @@ class HypothesisSpace:
             if slot["shadowing"]:
                 sigmas[slot["exponent"]] = exponent
                 sigmas[slot["shadowing"]] = sigmas[space.field :] = shadowing
+        # Shadowing alone often looks like a walk, so then only a stated motion counts.
+        sigmas[2:4] *= ~rows[:, SHADOWING].all(axis=0)
         return means, sigmas, rows
 
 
@@ -125,14 +128,20 @@ def _span(states: Array, first: int, count: int) -> Array:
     return states[first : first + count if first else 0]
 
 
+def _up_to(table: Table, most: float) -> Table:
+    kept = [row for row in table if row[1] <= most]
+    return tuple((row[0] / sum(one[0] for one in kept), *row[1:]) for row in kept)
+
+
 def _tables_of(sensor: Sensor) -> list[Table]:
     kind = sensor.kind
     turns = kind.unit_vector or kind.needs_heading(sensor.keys)
+    times = ERRORS.correlation_time
     lengths = tuple((row[0], index) for index, row in enumerate(ERRORS.shadowing_length))
     return [
         ERRORS.white,
-        ERRORS.correlated,
-        ERRORS.correlation_time,
+        _up_to(ERRORS.correlated, ERRORS.fading[0]) if kind.has_floor else ERRORS.correlated,
+        _up_to(times, ERRORS.fading[1]) if kind.has_floor else times,
         ERRORS.delay,
         ERRORS.attitude if turns else _OFF,
         _OFF if kind.has_floor else ERRORS.pattern,

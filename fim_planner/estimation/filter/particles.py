@@ -58,7 +58,9 @@ class Particles(NamedTuple):
         shadowed = self.sensors[:, :, SHADOWING].any(axis=1)
         if shadowed.any():
             whole = self.log_weight[shadowed][None]
-            tempered = whole - (1.0 - ERRORS.tempering) * (whole - before[shadowed])
+            inliers = self.sensors[:, :, INLIERS].sum(axis=1)[shadowed].mean()
+            excess = inliers / (inliers + ERRORS.coarsening)
+            tempered = whole - excess * (whole - before[shadowed])
             self.log_weight[shadowed] = tempered[0] + (_log_total(whole) - _log_total(tempered))
 
     def truncate(self) -> None:
@@ -89,11 +91,16 @@ class Particles(NamedTuple):
         return kept
 
 
-def columns(blocks: Array) -> Array:
+def blocks(array: Array) -> Array:
+    """Return an array (..., n) as (blocks, ..., LANES)."""
+    split = array.reshape(*array.shape[:-1], -1, LANES)
+    return np.ascontiguousarray(split.transpose(-2, *range(split.ndim - 2), -1))
+
+
+def columns(array: Array) -> Array:
     """Return an array (blocks, ..., LANES) as (..., n)."""
-    return blocks.transpose(*range(1, blocks.ndim - 1), 0, -1).reshape(
-        *blocks.shape[1:-1], blocks.shape[0] * LANES
-    )
+    lanes_last = array.transpose(*range(1, array.ndim - 1), 0, -1)
+    return lanes_last.reshape(*array.shape[1:-1], len(array) * LANES)
 
 
 def effective_size(weights: Array) -> float:
@@ -108,19 +115,19 @@ def block_of(some: Particles, at: int) -> Particles:
     )
 
 
-def _gathered(blocks: Array, chosen: Array) -> Array:
-    rows = _chosen_lanes(blocks.reshape(len(blocks), -1, LANES), chosen)
-    return rows.reshape(-1, *blocks.shape[1:])
+def _gathered(array: Array, chosen: Array) -> Array:
+    rows = _chosen_lanes(array.reshape(len(array), -1, LANES), chosen)
+    return rows.reshape(-1, *array.shape[1:])
 
 
 @kernel
-def _chosen_lanes(blocks: Array, chosen: Array) -> Array:
-    result = np.empty((len(chosen) // LANES, blocks.shape[1], LANES))
+def _chosen_lanes(array: Array, chosen: Array) -> Array:
+    result = np.empty((len(chosen) // LANES, array.shape[1], LANES))
     for block in range(len(result)):
-        for row in range(blocks.shape[1]):
+        for row in range(array.shape[1]):
             for lane in range(LANES):
                 source = chosen[block * LANES + lane]
-                result[block, row, lane] = blocks[source // LANES, row, source % LANES]
+                result[block, row, lane] = array[source // LANES, row, source % LANES]
     return result
 
 

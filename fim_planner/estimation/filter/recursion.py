@@ -133,7 +133,7 @@ def unknowns_at(
 @inlined
 def _counts(space: StateSpace, row: Any) -> bool:
     is_news = row.role == FRESH or row.role == QUIET
-    return not row.revisited and (is_news or (row.role == SILENCE and space.counts_silence))
+    return not row.redundant and (is_news or (row.role == SILENCE and space.counts_silence))
 
 
 @inner_leaf
@@ -174,7 +174,7 @@ def _propagate(
     if slot.stated:
         kept = math.exp(-clock.elapsed / sensor.slow_time)
         for i in range(LANES):
-            memory[i], variance[i] = kept, sensor.slow_sigma**2
+            memory[i], variance[i] = kept, 0.0 if own[SHADOWING, i] else sensor.slow_sigma**2
         for state in range(slot.stated, slot.stated + sensor.components):
             forget(mean, covariance, size, state, memory, variance)
     for i in range(LANES):

@@ -29,7 +29,7 @@ READING = np.dtype(
         ("listened", np.float64),
         ("clutter", np.float64),
         ("floor", np.float64),
-        ("revisited", np.int64),
+        ("redundant", np.int64),
         ("before", np.float32, (SECONDS_BACK * len(POSE_FIELDS),)),
     ],
     align=True,
@@ -41,7 +41,7 @@ position_sigma: Of the receiver's x and of its y, in metres.
 listened: The seconds of a SILENCE. In another row, above zero if the silence round it is known.
 clutter: The density of its value among false alarms, or for a QUIET one its probability.
 floor: The top of the receiver's own noise, or zero if it reports none.
-revisited: Whether it only repeats an earlier pass over shadowed ground, and so is left out.
+redundant: Whether it only repeats other readings from the same shadowed ground, and so is left out.
 before: How each of the POSE_FIELDS differed one and two seconds earlier.
 """
 

@@ -11,6 +11,7 @@ from fim_planner.numerics.arrays import Array
 
 _WINDOW = 2.5  # stated σ above the weakest values, within which the pile is looked for
 _TOP = 2.5  # of the floor's own σ. What it gives above that passes for a false alarm
+_TAIL = 0.1  # the share of the floor's readings that lie above its top
 _LUCK = 2.2  # standard errors of the pile's spread
 
 
@@ -23,9 +24,9 @@ class Floor(NamedTuple):
         top = self.level + _TOP * self.spread
         readings["role"][chosen & (readings["value"][:, 0] <= top)] = QUIET
         readings["floor"][chosen] = top
-        # Half of a Cauchy distribution lies above the top, since real noise has long tails.
+        # Real noise has a long tail, so what lies above the top is half a Cauchy distribution.
         width, excess = max(self.spread / 2, noise / 20), readings["value"][chosen, 0] - top
-        readings["clutter"][chosen] = 2.0 / math.pi * width / (width**2 + excess**2)
+        readings["clutter"][chosen] = 2.0 * _TAIL / math.pi * width / (width**2 + excess**2)
 
 
 def floor_of(values: Array, noise: float) -> Floor | None:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fim_planner.model.belief import ELLIPSE_95, Belief
+from fim_planner.model.belief import ELLIPSE_95, Belief, with_bounded_offsets
 from fim_planner.model.cloud import FOUND
 from fim_planner.model.errors import ERRORS, YAW, fill_pose_slopes, pose_errors_of, prior_variance
 from fim_planner.model.geometry import (
@@ -39,7 +39,7 @@ from fim_planner.scenario.problem import Scenario
 _ROUND_TAIL = math.sqrt(-2.0 * math.log(1.0 - FOUND) / ELLIPSE_95)  # a round Gaussian's ratio
 _SCRATCH = 2  # rows that follow the gains
 _SLOTS = 48  # on a side; squares that lie that many apart take each other's place
-_WIDEST_OFFSET = 1e4  # noises; a covariance would lose its digits to a wider one
+_WIDEST_OFFSET = 1e4  # noises
 
 
 class Closing(NamedTuple):
@@ -89,8 +89,8 @@ def new_closing(
     unstated = [prior_variance(ERRORS.delay), *[prior_variance(ERRORS.attitude)] * 2]
     variances = np.append(np.ones(belief.size + slow.sum()), unstated[: pose_errors.max()])
     covariances = np.tile(np.diag(variances), (belief.targets, 1, 1))
-    covariances[:, : belief.size, : belief.size] = _with_bounded_offsets(
-        _as_for_the_stopping_rule(belief, scenario.fix_radius), sensors
+    covariances[:, : belief.size, : belief.size] = with_bounded_offsets(
+        _as_for_the_stopping_rule(belief, scenario.fix_radius), sensors, _WIDEST_OFFSET
     )
     first = np.ascontiguousarray(pack(covariances)[owners].T)
     work = new_workspace(float(scenario.heights.altitude), len(owners))
@@ -121,16 +121,6 @@ def _as_for_the_stopping_rule(belief: Belief, goal: float) -> Array:
     scales = np.ones(belief.means.shape)
     scales[:, :2] = (wanted / belief.radii)[:, None]
     return belief.covariances * scales[:, :, None] * scales[:, None, :]
-
-
-def _with_bounded_offsets(covariances: Array, sensors: Array) -> Array:
-    scales = np.ones(covariances.shape[:2])
-    for index, noise in zip(sensors["offset_index"], sensors["noise"], strict=True):
-        if index:
-            scales[:, index] = np.minimum(
-                _WIDEST_OFFSET * noise / np.sqrt(covariances[:, index, index]), 1.0
-            )
-    return covariances * scales[:, :, None] * scales[:, None, :]
 
 
 @inner_leaf
