@@ -168,15 +168,17 @@ class Inference:
         self._thin(0, stop)
         if not len(some.mean) or self._is_troubled():
             some = some.joined(self._scouts(rows, readings, random))
-        for _ in range(INFERENCE.rounds):
+        for attempt in range(1, INFERENCE.rounds + 1):
+            effort = attempt if is_last else 0
             proposal = propose_replay(
-                sampler, some, receivers, self._first_inlier, stop, is_last, random
+                sampler, some, receivers, self._first_inlier, stop, effort, random
             )
             replayed, verdicts = self._run(proposal, rows, random)
             some, size = replayed.particles, replayed.effective_size
-            if size >= len(replayed.weights) * INFERENCE.efficiency:
+            count = min(len(replayed.weights), INFERENCE.particles[1])
+            if size >= count * INFERENCE.efficiency[is_last]:
                 break
-        if size < min(len(replayed.weights), INFERENCE.particles[1]) * INFERENCE.efficiency:
+        if size < count * INFERENCE.efficiency[0]:
             some.truncate()
             replayed.reweigh()
         self.filter, self.replays = replayed, self.replays + 1

@@ -32,10 +32,13 @@ def propose_replay(
     receivers: Array,
     first_inlier: float,
     rows: int,
-    is_last: bool,
+    effort: int,
     random: np.random.Generator,
 ) -> Proposal:
-    """`receivers` (n, 3) has the x, y and height of the readings, and `rows` counts all rows."""
+    """`receivers` (n, 4) has the x, y, height and time of readings, and `rows` counts all rows.
+
+    The `effort` is zero in flight. At the end of a log it counts the attempts, from one.
+    """
     space, weights = sampler.space, some.weights
     epochs = some.common[:, EPOCH].ravel()
     epoch = min(weighted_quantile(epochs, weights, 0.2), first_inlier)
@@ -52,7 +55,7 @@ def propose_replay(
         return np.minimum(INFERENCE.kernel_width * scales, _WIDEST * spread)
 
     typical = sorted(widths_at(means[even_choice(weights, 5), :2]).tolist())[2]
-    count = _particle_count(int(typical < _LINEAR * spread) + is_last, rows)
+    count = _particle_count(typical >= _LINEAR * spread, effort, rows)
     children = max(count // _MOST_PARENTS, _CHILDREN)
     tempered = _tempered(some.log_weight.ravel(), min(count / children, len(weights)) / 4)
     parents = even_choice(tempered, -(-count // children))
@@ -97,8 +100,10 @@ def explored(sampler: Sampler, probabilities: Array, share: float) -> Array:
     return (1.0 - share) * probabilities + share * flat / flat.sum(axis=1, keepdims=True)
 
 
-def _particle_count(level: int, rows: int) -> int:
-    most, fewest = INFERENCE.particles[level], INFERENCE.particles[0] if level else LANES
+def _particle_count(is_linear: bool, effort: int, rows: int) -> int:
+    level = (not is_linear) + (effort > 0)
+    most = min(INFERENCE.particles[level] * max(effort, 1), INFERENCE.particles[-1])
+    fewest = INFERENCE.particles[0] if level else LANES
     return min(max(INFERENCE.work // rows // LANES * LANES, fewest), most)
 
 

@@ -70,8 +70,9 @@ class InferenceSettings(NamedTuple):
     whole work then stays linear in the number of readings."""
     depletion: float = 0.3
     """The share of the last replay's effective sample size, below which there is another."""
-    efficiency: float = 0.125
-    """The effective sample size over the number of particles, at which a replay is good enough."""
+    efficiency: tuple[float, float] = (0.125, 0.45)
+    """The effective sample size at which a replay is good enough, in flight and at the end of a
+    log. It is a share of the number of particles, or of the second number above if that is less."""
     rounds: int = 6
     """The most replays in a row, while none is."""
     mutation: float = 0.6

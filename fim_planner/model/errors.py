@@ -40,9 +40,10 @@ class ErrorPriors(NamedTuple):
         (0.1, 0.5), (0.2, 3.0), (0.25, 12.0), (0.2, 50.0), (0.1, 250.0), (0.15, math.inf)
     )  # fmt: skip
     """Its time in seconds. An infinite one stands for a steady drift of that σ in a minute."""
-    delay: Table = ((0.835, 0.0, 0.0), (0.09, 0.45, 0.2), (0.075, 1.15, 0.35))
-    """The mean and σ of the seconds by which stamps are later than stated."""
-    attitude: Table = ((0.5, 0.0), (0.5, 0.08))
+    delay: Table = ((0.845, 0.0, 0.0), (0.06, 0.45, 0.2), (0.08, 1.05, 0.15), (0.015, 1.9, 0.5))
+    """The mean and σ of the seconds by which stamps are later than stated. A receiver that
+    reports each second is most often late by a half or the whole of one."""
+    attitude: Table = ((0.5, 0.0), (0.5, 0.1))
     """The σ in radians of each term of a compass's error, and of a crooked mount."""
     pattern: Table = ((0.15, 0.0), (0.85, 3.0))
     """The σ of an error that depends on the direction from the target, over the stated noise or

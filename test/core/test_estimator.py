@@ -126,7 +126,7 @@ def test_the_estimator_is_efficient_and_honest(name):
     assert summary.coverage_interval[0] <= 0.95 <= summary.coverage_interval[1]
 
 
-def test_a_clock_offset_of_whole_seconds_costs_no_digits():
+def test_a_clock_offset_of_whole_seconds_costs_no_digits(errors_as_stated):
     scenario = load_scenario("pulse_timing")
     covariances = scenario.prior.covariances.copy()
     covariances[0, 2, 2] = 1.0

@@ -95,8 +95,9 @@ def test_it_says_what_noise_it_found(tmp_path):
 
     assert noise(RANGE, rig.noisier).found == pytest.approx(8.0, rel=0.1)
     assert noise(DOPPLER, rig.drifting).drift == pytest.approx(0.1, rel=0.05)
-    fading = noise(STRENGTH, rig.fading)
-    assert 0.6 < fading.correlated_sigma / 1.8 < 1.6
+    assert 0.6 < noise(STRENGTH, rig.fading).shadowing / 1.8 < 1.7
+    fading = noise(RANGE, rig.fading)
+    assert 0.6 < fading.correlated_sigma / 6.0 < 1.6
     assert 4 < fading.correlated_time < 36
     assert located(tmp_path, BEARING, rig.reversed_at_first)[1].targets[0].rejected == 25
 
