@@ -52,13 +52,13 @@ class ErrorPriors(NamedTuple):
     site: Table = (
         (0.68, 0.0, 0.0, 0.0),
         (0.04, 1.5, 0.5, 0.3),
-        (0.06, 3.0, 0.7, 0.5),
-        (0.07, 5.0, 1.0, 0.5),
-        (0.06, 7.5, 1.0, 0.5),
-        (0.03, 11.0, 1.5, 0.5),
-        (0.02, 1.5, 4.0, 1.4),
-        (0.02, 3.0, 4.0, 1.4),
-        (0.02, 6.0, 6.0, 1.4),
+        (0.06, 3.0, 0.5, 0.35),
+        (0.08, 5.0, 0.7, 0.35),
+        (0.065, 7.5, 0.7, 0.35),
+        (0.03, 11.0, 1.0, 0.35),
+        (0.015, 1.5, 4.0, 1.4),
+        (0.015, 3.0, 4.0, 1.4),
+        (0.015, 6.0, 6.0, 1.4),
     )
     """For signal strength: the σ in dB of the shadowing and of the transmitter's pattern, and the
     σ of the path-loss exponent. The last rows are of a directional antenna, whose beam can offset

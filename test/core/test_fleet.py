@@ -167,6 +167,7 @@ def two_passes(folder, seed, moving=False):
 
 
 @pytest.mark.parametrize("moving", [False, True])
+@pytest.mark.usefixtures("errors_as_stated")  # as straight legs cannot rule out a compass error
 def test_recordings_merge_with_each_receivers_own_bias_and_clock(tmp_path, moving):
     truth, flights = two_passes(tmp_path, 1, moving)
     (fix,) = locate(flights[0], flights[1:]).targets

@@ -67,6 +67,7 @@ def test_a_named_search_keeps_its_belief_whatever_the_clock_says(tmp_path, fligh
     assert math.dist(both.mean, TRUTH) < both.semi_major < min(first.semi_major, alone.semi_major)
 
 
+@pytest.mark.usefixtures("errors_as_stated")  # as straight legs cannot rule out a compass error
 def test_flights_from_two_homes_meet_on_the_ground_and_in_the_report(tmp_path, flights, cli):
     path = scenario_file(tmp_path)
     first = fly(path, SOUTH_LEG, NOON)
@@ -121,6 +122,7 @@ def test_a_damaged_site_is_refused(text):
         Site.parse(text)
 
 
+@pytest.mark.usefixtures("errors_as_stated")  # as straight legs cannot rule out a compass error
 def test_a_stored_search_of_format_3_opens_whole():
     recording, (fix,) = Recording.read(DATA / "search_3"), locate(DATA / "search_3").targets
     logs = (DATA / "search_3").glob("*/log.csv")

@@ -240,8 +240,8 @@ def test_the_example_receiver_leads_to_a_fix(probe, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("seed", "name"), [(0, "mixed"), (1, "direction_finder"), (2, "camera")])
-def test_kills_at_random_moments_leave_the_final_ellipse_within_a_tenth(probe, seed, name):
-    horizon, chance, radii = load_scenario(name).horizon, random.Random(seed), []
+def test_kills_at_random_moments_leave_the_final_ellipse_within_a_tenth(probe, request, seed, name):
+    horizon, chance, flown = load_scenario(name).horizon, random.Random(seed), []
     for disturbed in (False, True):
         probe.statuses.clear()
         mission = Mission(probe, name, policy="refined")
@@ -262,8 +262,11 @@ def test_kills_at_random_moments_leave_the_final_ellipse_within_a_tenth(probe, s
         # The flight goes on until the estimator has caught up, which is no part of the mission.
         assert recording.history.starts == pytest.approx([mission.began])
         rows = [row for row in recording.rows if row.time <= mission.began + horizon]
-        target = replace(recording, rows=rows).final_tracker().estimator.targets[0]
-        radii.append(np.prod(semi_axes(target.posterior(target.latest).moments[1])) ** 0.5)
+        flown.append(replace(recording, rows=rows))
+    # How far the readings rule out a delay or a compass error varies with their noise alone.
+    request.getfixturevalue("errors_as_stated")
+    targets = [recording.final_tracker().estimator.targets[0] for recording in flown]
+    radii = [np.prod(semi_axes(one.posterior(one.latest).moments[1])) ** 0.5 for one in targets]
     assert radii[1] == pytest.approx(radii[0], rel=0.1)
 
 
