@@ -51,14 +51,14 @@ class ErrorPriors(NamedTuple):
     a shadow's edges leave one along the track."""
     site: Table = (
         (0.68, 0.0, 0.0, 0.0),
-        (0.04, 1.5, 0.5, 0.3),
-        (0.06, 3.0, 0.5, 0.35),
-        (0.08, 5.0, 0.7, 0.35),
-        (0.065, 7.5, 0.7, 0.35),
+        (0.035, 1.5, 0.5, 0.3),
+        (0.05, 3.0, 0.5, 0.35),
+        (0.07, 5.0, 0.7, 0.35),
+        (0.06, 7.5, 0.7, 0.35),
         (0.03, 11.0, 1.0, 0.35),
-        (0.015, 1.5, 4.0, 1.4),
-        (0.015, 3.0, 4.0, 1.4),
-        (0.015, 6.0, 6.0, 1.4),
+        (0.025, 1.5, 3.0, 1.4),
+        (0.03, 3.0, 3.0, 1.4),
+        (0.02, 6.0, 6.0, 1.4),
     )
     """For signal strength: the σ in dB of the shadowing and of the transmitter's pattern, and the
     σ of the path-loss exponent. The last rows are of a directional antenna, whose beam can offset
@@ -71,7 +71,7 @@ class ErrorPriors(NamedTuple):
     scattering: float = 4.0
     """Metres for each dB of shadowing: the σ between the transmitter and where its signal seems to
     come from. Whatever shadows a signal also reflects it, and no reading can show that."""
-    coarsening: float = 700.0
+    coarsening: float = 400.0
     """The α of Miller and Dunson's coarsened posterior. No Gaussian field quite fits a shadowed
     site, so there the likelihood of n inliers is raised to the power α / (α + n)."""
     walk: Table = ((0.95, 0.0), (0.05, 1.0))

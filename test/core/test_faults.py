@@ -61,8 +61,8 @@ def name_of(value):
         (DOPPLER, rig.outliers_at_first, 6.5),
         (DOPPLER, rig.drifting, 7),
         (DOPPLER, rig.climbing, 6),
-        (STRENGTH, rig.fading, 45),
-        (CAMERA, rig.fading, 20),
+        pytest.param(STRENGTH, rig.fading, 45, marks=pytest.mark.slow),
+        pytest.param(CAMERA, rig.fading, 20, marks=pytest.mark.slow),
     ],
     ids=name_of,
 )

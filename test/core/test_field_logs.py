@@ -81,6 +81,43 @@ def test_a_site_that_is_as_stated_gets_a_tight_ellipse(tmp_path):
     assert {fix.noise[0].shadowing for fix in fixes} == {None}
 
 
+def lanes_of(spacing, step):
+    """Return the x and y of a lawnmower pattern over the area."""
+    xs = np.arange(0.0, 801.0, step)
+    return np.array(
+        [(x, y) for k, y in enumerate(range(50, 800, spacing)) for x in xs[:: (-1) ** k]]
+    )
+
+
+def strengths_along(folder, track, levels):
+    seconds = np.cumsum(np.linalg.norm(np.diff(track, axis=0, prepend=0.0), axis=1)) / 10
+    rows = np.column_stack([seconds, track, levels])
+    return fix_of(folder, STRENGTH, "time,x,y,signal_strength", rows)
+
+
+def test_a_sector_antenna_that_is_strongest_far_from_its_mast_is_in_the_ellipse(tmp_path):
+    track, held = lanes_of(150, 25.0), 0
+    east, north = (track - TRUTH).T
+    for seed in range(5):
+        random, ground = np.random.default_rng(seed), np.hypot(east, north)
+        aside = np.arctan2(north, east) - random.uniform(0.0, 1.5)
+        aside, above = np.abs(np.angle(np.exp(1j * aside))), np.arctan2(60, ground)
+        loss = np.minimum(12 * (aside / 1.13) ** 2, 25) + np.minimum(12 * (above / 0.3) ** 2, 20)
+        levels = -loss - 20 * np.log10(np.hypot(ground, 60)) + random.normal(0, 2, len(track))
+        held += holds(strengths_along(tmp_path, track, levels))
+    assert held >= 4
+
+
+def test_one_strong_pass_above_a_floor_is_a_detection(tmp_path):
+    track, random = lanes_of(150, 20.0), np.random.default_rng(0)
+    slant = np.hypot(np.linalg.norm(track - TRUTH, axis=1), 60)
+    signal = -50 * np.log10(slant / 170) + random.normal(0, 4, len(track))
+    fix = strengths_along(tmp_path, track, np.maximum(signal, random.normal(0, 0.3, len(track))))
+    assert fix.noise[0].floor == pytest.approx(0, abs=0.3)
+    assert fix.heard > 0.99
+    assert holds(fix)
+
+
 def sortie(folder, *times):
     """Mow the southern half, and sight the target at some times."""
     lanes = [

@@ -92,7 +92,7 @@ def test_a_tours_worth_is_that_of_adding_up_its_legs(tmp_path, seed):
     assert first < tour.worth == pytest.approx(worth, rel=1e-3)
 
 
-@pytest.mark.parametrize("seed", sized(range(10), quick=1, slow=3))
+@pytest.mark.parametrize("seed", sized(range(10), quick=0, slow=3))
 def test_lanes_beat_the_patterns_keep_their_promise_and_take_the_best_first(tmp_path, seed):
     chances = maps.countryside(seed)
     plan = plan_search(scenario_of(tmp_path, chances), None)

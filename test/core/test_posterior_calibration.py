@@ -78,6 +78,7 @@ def world_of(sensor, scatterings):
     return fault
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "sensor",
     [rig.BEARING, rig.RANGE, rig.DOPPLER, rig.STRENGTH, rig.CAMERA, rig.ARRIVAL],

@@ -49,7 +49,7 @@ WIDER = {
 }
 
 
-@pytest.mark.parametrize("row", sized(ROWS, quick=6, slow=len(ROWS)))
+@pytest.mark.parametrize("row", sized(ROWS, quick=0, slow=len(ROWS)))
 def test_the_truth_is_in_an_ellipse_that_is_not_huge(tmp_path, row):
     sensor, fault, error = ROWS[row]
     recording, fixes = located(tmp_path, sensor, fault, TARGETS, seed=2)
