@@ -175,10 +175,9 @@ class Inference:
             )
             replayed, verdicts = self._run(proposal, rows, random)
             some, size = replayed.particles, replayed.effective_size
-            count = min(len(replayed.weights), INFERENCE.particles[1])
-            if size >= count * INFERENCE.efficiency[is_last]:
+            if size >= len(replayed.weights) * INFERENCE.efficiency[is_last]:
                 break
-        if size < count * INFERENCE.efficiency[0]:
+        if size < min(len(replayed.weights), INFERENCE.particles[1]) * INFERENCE.efficiency[0]:
             some.truncate()
             replayed.reweigh()
         self.filter, self.replays = replayed, self.replays + 1

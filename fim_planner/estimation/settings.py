@@ -70,9 +70,9 @@ class InferenceSettings(NamedTuple):
     whole work then stays linear in the number of readings."""
     depletion: float = 0.3
     """The share of the last replay's effective sample size, below which there is another."""
-    efficiency: tuple[float, float] = (0.125, 0.45)
-    """The effective sample size at which a replay is good enough, in flight and at the end of a
-    log. It is a share of the number of particles, or of the second number above if that is less."""
+    efficiency: tuple[float, float] = (0.125, 0.33)
+    """The effective sample size at which a replay is good enough, as a share of the particles: in
+    flight, and at the end of a log, where the tails that set the ellipse are worth more work."""
     rounds: int = 6
     """The most replays in a row, while none is."""
     mutation: float = 0.6
