@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fim_planner.estimation.filter.association import associate, fade, miss
-from fim_planner.estimation.filter.clock import advance, take_as_clutter
+from fim_planner.estimation.filter.clock import advance, is_timed, take_as_clutter
 from fim_planner.estimation.filter.kalman import (
     active_size,
     add_outer,
@@ -140,7 +140,7 @@ def _counts(space: StateSpace, row: Any) -> bool:
 def _step(
     space: StateSpace, block: Particles, size: int, row: Any, clock: Any, first: bool, work: Scratch
 ) -> None:
-    searching = row.role == SILENCE and row.time < block.common[EPOCH, 0]
+    searching = is_timed(space, row) and row.time <= block.common[EPOCH, 0]
     sensor = (space.cautious_sensors if searching else space.sensors)[row.sensor]
     fade(block, row.sensor, clock, work.rows[0])
     if row.role != SILENCE:

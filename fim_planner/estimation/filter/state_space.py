@@ -37,7 +37,8 @@ class StateSpace(NamedTuple):
     counts_silence: bool
     sensors: Array
     cautious_sensors: Array
-    """The same, as far as their missed detections may be counted on."""
+    """The same until the first detection, which must be no likelier than the missed detections
+    before it implied. Otherwise any false alarm would pass for a target behind a ridge."""
     slots: Array
     ranges: Array
     field: int
@@ -77,6 +78,8 @@ class StateSpace(NamedTuple):
             slot["pattern"], slot["terms"], slot["exponent"] = shared[sensor.type]
             slot["shadowing"] = take(strength)
         field = take(INFERENCE.knots * bool(slots["shadowing"].any()))
+        cautious = _with_velocity(scenario.wary_records)
+        cautious["leak"] = DETECTION.beyond_range[1]
         return cls(
             size,
             unknowns,
@@ -85,7 +88,7 @@ class StateSpace(NamedTuple):
             bool(scenario.prior.moving),
             bool(prior.learns_from_silence),
             _with_velocity(scenario.sensor_records),
-            _with_velocity(scenario.wary_records),
+            cautious,
             slots,
             prior.ranges[0],
             field,
