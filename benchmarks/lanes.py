@@ -33,7 +33,7 @@ def patterns() -> dict[str, Any]:
             ratios, misses, horizon = [], [], length / keys["aircraft"]["speed"]
             for chances in (maps.countryside(seed, CELLS) for seed in SEEDS):
                 path = maps.search_of(Path(folder), chances, horizon=horizon, **keys)
-                plan = plan_search(scenario := load_scenario(path), None)
+                plan = plan_search(scenario := load_scenario(path))
                 seen = maps.seen(chances, plan.poses)
                 ratios.append(seen / maps.best_pattern(chances, scenario, plan.poses))
                 misses.append(abs(plan.chance_of_hearing - seen))

@@ -8,7 +8,6 @@ import numpy as np
 from fim_planner import load_scenario
 from fim_planner.sim.search_baselines import BASELINES
 from fim_planner.sim.search_comparison import compare_searches
-from fim_planner.table.cache import cached_table
 from search import TRIALS, WORLD
 
 TUNED_ON = ("hiker", "collar", "jammer", "beacon", "herd")
@@ -18,8 +17,7 @@ _LONGER = 3.0  # on the trials' horizons, which are too short on purpose
 def row(name: str, runs: int) -> str:
     scenario = load_scenario(name if name in TUNED_ON else TRIALS / f"{name}.yaml")
     scenario = replace(scenario, horizon=scenario.horizon * (1.0 if name in TUNED_ON else _LONGER))
-    table = cached_table(scenario)
-    result = compare_searches(scenario, table, runs, 0, policies=["refined"], world=WORLD)
+    result = compare_searches(scenario, None, runs, 0, world=WORLD)
     ours, (low, high) = (
         result.summaries["refined"],
         result.summaries["refined"].time_over_pattern_interval,

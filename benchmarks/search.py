@@ -9,26 +9,22 @@ import numpy as np
 
 from fim_planner import load_scenario, plan_flight
 from fim_planner.mission.online import OnlinePlanner
-from fim_planner.planning.flight import POLICIES
 from fim_planner.scenario.problem import Scenario
 from fim_planner.sim.faults import Faults
 from fim_planner.sim.mission import Disturbance
 from fim_planner.sim.pool import mission_pool
 from fim_planner.sim.search_mission import STEP, SearchOutcome, fly_search
-from fim_planner.table.cache import cached_table
-from fim_planner.table.solve import Table
 from rigs.swings import ROOT, demo_flight, release, swings
 
 TRIALS = Path(__file__).parent / "trials"
 WORLD = Disturbance(turn_lag=1.0, extra_wind=(-1.5, 1.5), faults=Faults(junk=0.04))
 
 
-def trial(path: Path, policy: str, runs: int) -> dict[str, Any]:
+def trial(path: Path, runs: int) -> dict[str, Any]:
     scenario = load_scenario(path)
-    table = cached_table(scenario)
-    plan = plan_flight(scenario, table, policy=policy)
-    with mission_pool(scenario, table, _fly, runs, None) as fly_all:
-        outcomes = fly_all([(policy, seed) for seed in range(runs)])
+    plan = plan_flight(scenario)
+    with mission_pool(scenario, None, _fly, runs, None) as fly_all:
+        outcomes = fly_all(range(runs))
     times, errors, covered = (
         np.array([getattr(run, name) for run in outcomes])
         for name in ("times", "errors", "covered")
@@ -48,10 +44,8 @@ def trial(path: Path, policy: str, runs: int) -> dict[str, Any]:
     }
 
 
-def _fly(scenario: Scenario, table: Table, mission: tuple[str, int]) -> SearchOutcome:
-    policy, seed = mission
-    planner = OnlinePlanner(scenario, table, refined=policy == "refined")
-    return fly_search(scenario, planner, seed, WORLD)
+def _fly(scenario: Scenario, _: None, seed: int) -> SearchOutcome:
+    return fly_search(scenario, OnlinePlanner(scenario), seed, WORLD)
 
 
 def through_the_nodes(runs: int) -> dict[str, Any]:
@@ -69,17 +63,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenarios", nargs="*", type=Path, default=sorted(TRIALS.glob("*.yaml")))
     parser.add_argument("--runs", type=int, default=60)
-    parser.add_argument("--policy", choices=POLICIES, action="append")
     parser.add_argument("--nodes", action="store_true", help="only count the demo's swings")
     options = parser.parse_args()
     if options.nodes:
         print(json.dumps(through_the_nodes(options.runs)))
         return
     for path in options.scenarios:
-        for policy in options.policy or POLICIES:
-            figures = trial(path, policy, options.runs)
-            rounded = {name: round(float(value), 2) for name, value in figures.items()}
-            print(json.dumps({"trial": path.stem, "policy": policy, **rounded}), flush=True)
+        figures = trial(path, options.runs)
+        rounded = {name: round(float(value), 2) for name, value in figures.items()}
+        print(json.dumps({"trial": path.stem, **rounded}), flush=True)
 
 
 if __name__ == "__main__":

@@ -24,9 +24,9 @@ class Announcer:
         self._fresh: deque[News] = deque()
         self._told: dict[int, tuple[float, float, float, float]] = {}
 
-    def believe(self, belief: Belief) -> None:
+    def believe(self, belief: Belief, now: float) -> None:
         self._belief = belief
-        self._fresh.extend(self._finds.news(belief))
+        self._fresh.extend(self._finds.news(belief, now))
 
     @property
     def has_news(self) -> bool:

@@ -52,7 +52,7 @@ class Console:
         received = director.poll(now)
         if director.belief is not self._belief:
             self._belief = director.belief
-            self._announcer.believe(director.belief)
+            self._announcer.believe(director.belief, now)
         if (vehicle := bridge.vehicle) is None:
             self._switches = Switches()
             return

@@ -31,11 +31,12 @@ def run(arguments: Namespace) -> None:
             "compare flies one aircraft; give the scenario a 'start' in place of its 'fleet'"
         )
     spare_inputs([arguments.table], [arguments.plot])
-    table = table_for(scenario, arguments.table)
+    needs_table = arguments.table is not None or scenario.goal is None
+    table = table_for(scenario, arguments.table) if needs_table else None
     title = f"{Path(arguments.scenario).stem}, {arguments.runs} runs"
     data: dict[str, Any] = {"runs": arguments.runs, "seed": arguments.seed, "strategies": {}}
     texts = []
-    if scenario.goal is None and not any(scenario.prior.regions):
+    if table and scenario.goal is None and not any(scenario.prior.regions):
         texts.append(_compare_errors(arguments, scenario, table, title, data))
     if scenario.is_search or not texts:
         texts.append(_compare_times(arguments, scenario, table, title, data))
@@ -68,7 +69,7 @@ def _compare_errors(
 
 
 def _compare_times(
-    arguments: Namespace, scenario: Scenario, table: Table, title: str, data: dict[str, Any]
+    arguments: Namespace, scenario: Scenario, table: Table | None, title: str, data: dict[str, Any]
 ) -> str:
     """Fly until the fix. Add the figures to `data`, and return them as text."""
     with progress_bar("searching") as progress:

@@ -20,7 +20,6 @@ from fim_planner.model.belief import semi_axes
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.numerics.arrays import Pose
 from fim_planner.planning.flight import plan_flight, require_start_in_airspace
-from fim_planner.planning.policy import place_table
 from fim_planner.planning.search.fleet import MemberPlan, plan_fleet
 from fim_planner.planning.situation import Plan, Situation, percent
 from fim_planner.scenario.problem import Scenario
@@ -41,10 +40,10 @@ def run(arguments: Namespace) -> None:
         arguments.landing = arguments.landing and _landing(frame, *arguments.landing)
         scenario = with_ground_for_routes(scenario, arguments.landing)
     require_start_in_airspace(scenario)  # before the table, which may take long to solve
-    table = table_for(scenario, arguments.table)
+    needs_table = arguments.table is not None or not (fleet or scenario.is_search)
+    table = table_for(scenario, arguments.table) if needs_table else None
     if fleet:
-        placed = None if arguments.policy == "refined" else place_table(table, scenario)
-        _hand_out(arguments, scenario, plan_fleet(scenario, placed), frame)
+        _hand_out(arguments, scenario, plan_fleet(scenario), frame)
         return
     if arguments.policy == "refined":
         before_refining(scenario)

@@ -42,6 +42,8 @@ class PlanRequest:
     end: float
     turn_rate: float = 0.0
     """The last that was commanded."""
+    found: frozenset[int] = frozenset()
+    """The targets whose finds stand."""
 
     @property
     def time(self) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 
 from fim_planner.errors import InputError
 from fim_planner.estimation.estimator import checked_values
+from fim_planner.mission.finds import Find
 from fim_planner.mission.loop import Loop
 from fim_planner.mission.online import OnlinePlanner
 from fim_planner.model.belief import MAX_DISTANCE
@@ -26,11 +27,12 @@ class Estimate:
     """
     Attributes:
         mean, covariance: Of the target's x and y, now.
-        found: Whether it is detected and within the goal's radius of the mean, all but surely.
+        found: Whether it has been found: detected, and all but surely within the goal's radius.
         consistent, cause: False, and why, while its readings fit no place.
         heard: The chance that any reading has been the target's, and not a false alarm.
         in_area: The chance that it is within the prior's area.
         searched: The chance that the search so far would have heard it.
+        find: When and where it was found. That stands even if it has moved on since.
     """
 
     mean: Array
@@ -41,6 +43,7 @@ class Estimate:
     heard: float = 0.0
     in_area: float = 1.0
     searched: float = 0.0
+    find: Find | None = None
 
 
 class Navigator:
@@ -53,9 +56,9 @@ class Navigator:
     def __init__(
         self, scenario: Scenario, policy: str = "refined", *, table: Table | None = None
     ) -> None:
-        """With no `table`, one is solved and cached if the policy needs it."""
+        """With no `table`, one is solved and cached unless the scenario has a goal."""
         self._scenario, refined = scenario, check_policy(policy) == "refined"
-        if table is None and not (refined and scenario.goal):
+        if table is None and scenario.goal is None:
             table = cached_table(scenario)
         self._planner = OnlinePlanner(scenario, table, refined=refined)
         self._loop = Loop(scenario, self._planner)
@@ -121,13 +124,13 @@ class Navigator:
 
     def estimate(self, target: int = 0) -> Estimate:
         _require_index("target", target, self._scenario.prior.targets)
-        estimator, goal = self._loop.estimator.targets[target], self._scenario.goal
+        estimator = self._loop.estimator.targets[target]
         posterior = estimator.posterior(self._loop.elapsed)
         mean, covariance = posterior.moments
-        found = goal is not None and posterior.is_found(goal)
+        find = self._planner.finds.found.get(target) if estimator.is_heard else None
         trust = not estimator.problem, estimator.problem
         chances = estimator.heard, posterior.in_area, estimator.searched
-        return Estimate(mean[:2], covariance[:2, :2], found, *trust, *chances)
+        return Estimate(mean[:2], covariance[:2, :2], find is not None, *trust, *chances, find)
 
     def likeliest_places(self, target: int = 0) -> list[tuple[float, float, float]]:
         """Return the x and y of up to three places to look, each with its chance."""

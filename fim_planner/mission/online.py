@@ -10,6 +10,7 @@ from itertools import islice
 
 from fim_planner.errors import InputError
 from fim_planner.mission.active_plan import ActivePlan, PlanRequest
+from fim_planner.mission.finds import Finds, News
 from fim_planner.mission.flown import Sample
 from fim_planner.mission.plan_timing import has_strayed, outdates, plan_period
 from fim_planner.mission.replanning import Replanner
@@ -49,10 +50,13 @@ class OnlinePlanner:
         *,
         refined: bool = False,
         receding: bool = False,
+        on_news: Callable[[News], None] = lambda _: None,
     ) -> None:
+        """A search needs no `table`. `on_news` is told of each find and each withdrawal."""
         scenario.require_plannable()
         self.scenario, self.belief, self.replanner = scenario, scenario.prior, Replanner()
         self.refined, self.receding, self.adaptive = refined, receding, True
+        self.finds, self._on_news = Finds(scenario), on_news
         self.table: Table | None = None
         self.start = 0.0
         """When the horizon began."""
@@ -103,9 +107,15 @@ class OnlinePlanner:
         self._epoch = _believable(epoch, self.present.time) if self.present else epoch
         with self._surviving("taking a belief"):
             self._is_search, self._policy = self.scenario.needs_search(belief), None
-            if self.table is not None:
+            if self.table is not None and not self._is_search:
                 self._policy = place_table(self.table, self.scenario, belief)
-            self._outdated = bool(self._requested and outdates(self._requested, belief, self.epoch))
+            changes = self.finds.news(belief, self.epoch - self.start if self.present else 0.0)
+            last = self._requested
+            self._outdated = bool(
+                last and (last.found != set(self.finds.found) or outdates(last, belief, self.epoch))
+            )
+            for news in changes:
+                self._on_news(news)
 
     def steer(self, time: float, pose: Pose, bank: float = 0.0, z: float | None = None) -> float:
         """Return a command, and then plan if that is due. The plan steers from the next pose on."""
@@ -149,6 +159,8 @@ class OnlinePlanner:
         present = self.present
         if present is None or self.time_to_go < 1e-3 or not (due_or_not or self._is_due(present)):
             return None
+        if self._policy is None and not self._is_search:  # a search has ended before its table came
+            return None
         span = self.time_to_go
         if self.scenario.is_search and not self._is_search:
             # A search's horizon is many turns long, and only the next few can be refined in time.
@@ -159,12 +171,13 @@ class OnlinePlanner:
             self.scenario,
             self.belief,
             self.epoch,
-            self._usable_policy,
+            self._policy,
             self.refined,
             self.adaptive,
             self.track,
             present.time + span,
             self._held_rate,
+            frozenset(self.finds.found),
         )
         return self._requested
 
@@ -216,11 +229,6 @@ class OnlinePlanner:
         return self.plan if self.present.time < expiry else None
 
     @property
-    def _usable_policy(self) -> Policy | None:
-        """A refined search for a goal needs no table, so it must not depend on having one."""
-        return None if self.refined and self.scenario.goal else self._policy
-
-    @property
     def _destination(self) -> Place | None:
         plan = self.current_plan
         return plan.route.destination if plan and plan.route else None
@@ -236,7 +244,7 @@ class OnlinePlanner:
         centre, epoch = (*self.belief.centre, *self.belief.centre_velocity), self.epoch
         if self.plan and self.plan.route and self._is_search:
             centre, epoch = self.plan.route.centre, self.plan.request.epoch
-        policy, flags = self._usable_policy, (self.refined, self._is_search)
+        policy, flags = None if self._is_search else self._policy, (self.refined, self._is_search)
         return Aim(self.current_plan, policy, centre, epoch, self.time_to_go, *flags)
 
     def _note_pose(self, time: float, pose: Pose, bank: float) -> float:

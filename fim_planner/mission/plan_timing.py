@@ -22,8 +22,7 @@ def plan_period(scenario: Scenario, plan: ActivePlan | None) -> float:
     """Return the seconds from one plan to the next, while the belief holds no surprise."""
     period = scenario.horizon / _PLANS_PER_HORIZON
     if plan is not None and plan.route is not None:
-        sweeping = plan.request.refined and plan.route.mode is not Mode.CLOSE
-        turn = _SWEEPING_PERIOD if sweeping else _CLOSING_PERIOD
+        turn = _CLOSING_PERIOD if plan.route.mode is Mode.CLOSE else _SWEEPING_PERIOD
         span = float(plan.controls.times[-1] - plan.controls.times[0])
         period = min(turn / scenario.aircraft.max_turn_rate, span / 2)
     return min(max(period, _SHORTEST_PERIOD), _LONGEST_PERIOD)

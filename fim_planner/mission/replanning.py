@@ -109,14 +109,12 @@ class Replanner:
         if not fresh or times[-1] > LONGEST_STEP:
             self._silent_flight.fly(times, poses_of(track))
         belief = self._silent_flight.belief
-        found = scenario.found_targets(belief)
+        found = request.found | set(scenario.found_targets(belief))
         reaches = [cloud.reach for target, cloud in enumerate(belief.clouds) if target not in found]
-        situation = replace(
-            situation, scenario=scenario.reaching(median_high(reaches or [1.0])), belief=belief
-        )
+        scenario_now = scenario.reaching(median_high(reaches or [1.0]))
+        situation = replace(situation, scenario=scenario_now, belief=belief, found=request.found)
         self._search_planner = planner = self._search_planner or SearchPlanner(scenario)
-        table, self._restarted = None if request.refined else request.policy, None
-        route = planner.plan(situation, table, request.epoch, deadline)
+        route, self._restarted = planner.plan(situation, request.epoch, deadline), None
         times, rates = route.controls.times, route.controls.turn_rates
         return ActivePlan(
             request,

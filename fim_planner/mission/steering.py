@@ -18,6 +18,7 @@ class Aim(NamedTuple):
 
     plan: ActivePlan | None
     policy: Policy | None
+    """A search has none."""
     centre: Centre
     """The estimate, or in a search the route's centre, as it was at the `epoch`."""
     epoch: float
@@ -48,7 +49,7 @@ class Steering:
         mode = route.mode if route else Mode.SEARCH if aim.is_search and time_to_go > 0.0 else None
         if plan is not None and time_to_go > 0.0:
             detouring = time - plan.request.epoch < plan.detour_end
-            if detouring or (plan.request.refined and aim.refined):
+            if route or detouring or (plan.request.refined and aim.refined):
                 rate = plan.turn_rate(time, pose[2], self._interval, motion.max_turn_rate)
                 return rate, mode or (Mode.DETOUR if detouring else Mode.REFINED)
         response, centre, since = (
@@ -56,18 +57,16 @@ class Steering:
             aim.centre,
             time - aim.epoch,
         )
-        if time_to_go == 0.0 or mode is Mode.HOLD:
+        if time_to_go == 0.0:
             centre, radius = holding_orbit(self._scenario, pose, since, centre, way)
             self._way = math.copysign(1.0, radius)  # the way that the mission ended
-            return orbit_rate(motion, centre, pose, since, radius, response), mode or Mode.ORBIT
+            return orbit_rate(motion, centre, pose, since, radius, response), Mode.ORBIT
         if aim.policy is None:
             return homing_rate(motion, centre, pose, since, response), mode or Mode.APPROACH
-        if plan and route:
-            time_to_go = plan.controls.times[-1] - time + lag
-        if plan and plan.informed and plan.known is not None and not aim.is_search:
+        if plan and plan.informed and plan.known is not None:
             moment = time - plan.request.epoch, time_to_go - lag, response
             rate, on_grid = plan.informed.rate(plan.known, pose, *moment)
         else:
             policy = aim.policy._replace(centre=centre)
             rate, on_grid = table_rate(policy, pose, since, time_to_go - lag, response)
-        return rate, mode or (Mode.TABLE if on_grid else Mode.OFF_GRID)
+        return rate, Mode.TABLE if on_grid else Mode.OFF_GRID

@@ -15,7 +15,7 @@ from std_srvs.srv import Trigger
 
 from fim_planner.errors import InputError
 from fim_planner.mission.active_plan import ActivePlan, PlanRequest
-from fim_planner.mission.finds import Finds
+from fim_planner.mission.finds import News
 from fim_planner.mission.online import OnlinePlanner
 from fim_planner.mission.rehearsal import compile_kernels
 from fim_planner.mission.stamps import RateLimit
@@ -50,7 +50,9 @@ _EVERY_FIND = QoSProfile(depth=MAX_TARGETS, durability=DurabilityPolicy.TRANSIEN
 @dataclass
 class Settings(RecordingSettings):
     table: str = parameter("", "A table file. If empty, follow the announcements of table_node")
-    policy: str = parameter("bang_bang", "How to choose the turn rate", choices=POLICIES, live=True)
+    policy: str = parameter(
+        "bang_bang", "How to fly a roughly known target", choices=POLICIES, live=True
+    )
     horizon_mode: str = parameter(
         "fixed", "Count down and then orbit, or never end", choices=("fixed", "receding")
     )
@@ -71,7 +73,7 @@ class PlannerNode(ScenarioNode[Settings]):
         super().__init__("planner_node", Settings)
         settings = self.settings
         self._site, receding = SiteInput(self, self._on_site), settings.horizon_mode == "receding"
-        self._planner = OnlinePlanner(self._site.scenario, receding=receding)
+        self._planner = OnlinePlanner(self._site.scenario, receding=receding, on_news=self._on_news)
         self._planning, self._paths = self.new_worker(), PlanOutput(self, self._planner)
         self._command_limit, self._plan_limit = RateLimit(), RateLimit()
         self._told_of_engagement = False
@@ -86,7 +88,6 @@ class PlannerNode(ScenarioNode[Settings]):
         self._in_use = self.create_publisher(PoseWithCovarianceStamped, "prior_in_use", LATCHED)
         self._announcements = self.create_publisher(String, "found", _EVERY_FIND)
         self._withdrawals = self.create_publisher(String, "withdrawn", _EVERY_FIND)
-        self._finds = Finds(self.scenario)
         if settings.table:
             self._planner.set_table(load_table_for(self.scenario, settings.table))
         else:
@@ -103,6 +104,10 @@ class PlannerNode(ScenarioNode[Settings]):
         rehearsal = partial(compile_kernels, self.scenario, fenced=settings.wait_for_engage)
         self._planning.submit(rehearsal, self._on_compiled)
 
+    @property
+    def _lacks_table(self) -> bool:
+        return self._planner.table is None and not self.scenario.is_search
+
     def _on_compiled(self, outcome: Future[None]) -> None:
         if error := outcome.exception():
             self.health.warn("compile", f"the planner failed in its rehearsal: {error!r}")
@@ -112,7 +117,7 @@ class PlannerNode(ScenarioNode[Settings]):
         if update.rewound:
             self._detections.begin_anew()
             self._restart(rewound=True)
-        ready = self._engaged and self._planner.table is not None
+        ready = self._engaged and not self._lacks_table
         if ready and self._command_limit.allows(update.time, self.settings.max_command_rate):
             self._answer(update)
         self._detections.add_pose(update.viewpoint)
@@ -151,9 +156,10 @@ class PlannerNode(ScenarioNode[Settings]):
         self._in_use.publish(
             position_message(stamp or 0.0, self.settings.frame_id, mean, covariance)
         )
-        for _, found, text in self._finds.news(belief):
-            self.get_logger().info(text)
-            (self._announcements if found else self._withdrawals).publish(String(data=text))
+
+    def _on_news(self, news: News) -> None:
+        self.get_logger().info(news.text)
+        (self._announcements if news.found else self._withdrawals).publish(String(data=news.text))
 
     def _on_site(self, has_new_area: bool) -> None:
         self._planner.move_to(self._site.scenario, keep_belief=not has_new_area)
@@ -202,11 +208,11 @@ class PlannerNode(ScenarioNode[Settings]):
             values["turn lag"] = plan.handling.turn_lag
             values["bank ratio"] = plan.handling.bank_ratio or self.scenario.aircraft.bank_ratio
         if self.scenario.goal:
-            values["targets found"] = len(self._finds.found)
-        values |= readiness(self._poses is not None and planner.table is not None)
+            values["targets found"] = len(planner.finds.found)
+        values |= readiness(self._poses is not None and not self._lacks_table)
         if self._poses is None:
             return Status(WARN, "compiling", values)
-        if planner.table is None:
+        if self._lacks_table:
             return Status(
                 ERROR if self._refusal else WARN, self._refusal or "waiting for a table", values
             )

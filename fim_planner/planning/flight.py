@@ -48,12 +48,14 @@ def require_start_in_airspace(scenario: Scenario) -> None:
 
 def plan_flight(
     scenario: Scenario,
-    table: Table,
+    table: Table | None = None,
     *,
     policy: str = "bang_bang",
     start: Sequence[float] | None = None,
 ) -> Plan:
     """Return the flight under `bang_bang` or `refined`, from `start` or else the scenario's own.
+
+    A search is the same under either, and needs no table.
 
     Raises TableError if the table was solved for another problem, and InputError if the start is
     outside the airspace.
@@ -63,12 +65,15 @@ def plan_flight(
             raise InputError("start must be three finite numbers: x, y and heading")
         scenario = starting_at(scenario, (start[0], start[1], start[2]))
     require_start_in_airspace(scenario)
-    table.require_fit(scenario)
-    situation, placed = Situation.at_start(scenario), place_table(table, scenario)
     refined = check_policy(policy) == "refined"
+    if table is not None:
+        table.require_fit(scenario)
     if scenario.is_search:
-        plan = plan_search(scenario, None if refined else placed)
+        plan = plan_search(scenario)
+    elif table is None:
+        raise InputError("a flight that is not a search needs a table; see solve_table")
     else:
+        situation, placed = Situation.at_start(scenario), place_table(table, scenario)
         controls = _refined(situation, placed) if refined else follow_table(situation, placed)
         plan = situation.assess(controls.times, controls.turn_rates)
     elevations = scenario.terrain.surface.at(*plan.poses.T[:2]) if scenario.terrain else None

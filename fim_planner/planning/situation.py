@@ -91,6 +91,8 @@ class Situation:
     """Information (targets, size, size) that has been collected and is not in the belief."""
     turn_rate: float = 0.0
     """The last that was commanded."""
+    found: frozenset[int] = frozenset()
+    """The targets that were found earlier, however far they may have moved since."""
 
     @classmethod
     def at_start(cls, scenario: Scenario) -> "Situation":

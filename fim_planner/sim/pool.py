@@ -15,6 +15,7 @@ from fim_planner.solver.march import Progress
 from fim_planner.table.solve import Table
 
 Result = TypeVar("Result")
+SomeTable = TypeVar("SomeTable", bound=Table | None)
 
 _fly_one: Callable[[Any], Any]
 
@@ -22,8 +23,8 @@ _fly_one: Callable[[Any], Any]
 @contextmanager
 def mission_pool(
     scenario: Scenario,
-    table: Table,
-    fly: Callable[[Scenario, Table, Any], Result],
+    table: SomeTable,
+    fly: Callable[[Scenario, SomeTable, Any], Result],
     total: int,
     progress: Progress | None,
 ) -> Iterator[Callable[[Sequence[Any]], list[Result]]]:
@@ -49,7 +50,7 @@ def mission_pool(
         pool.shutdown(cancel_futures=True)
 
 
-def _enter(fly: Callable[..., Any], scenario: Scenario, table: Table) -> None:
+def _enter(fly: Callable[..., Any], scenario: Scenario, table: Table | None) -> None:
     """Set up a worker process."""
     global _fly_one
     _fly_one = partial(fly, scenario, table)

@@ -5,15 +5,14 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from fim_planner.model.belief import major_axis
 from fim_planner.model.cloud import Cloud
 from fim_planner.numerics.arrays import Array, Pose
 from fim_planner.planning.guidance import homing_rate, orbit_rate, response_time
 from fim_planner.planning.search import patterns
-from fim_planner.planning.search.patches import densest_place
 from fim_planner.planning.search.search import Search
-from fim_planner.planning.search.settings import PATCHES
 from fim_planner.planning.situation import Situation
 from fim_planner.scenario.problem import Scenario
 from fim_planner.sim.pilots import Baseline
@@ -83,11 +82,8 @@ class PatternPilot(Baseline):
         clouds, self._estimate = search.clouds, None
         if search.in_contact or not search.wanted:
             target = search.in_contact[0] if search.in_contact else 0
-            spread = PATCHES.radius * math.sqrt(np.trace(clouds[target].covariance))
             wide = scenario.wide_targets(belief)[target]
-            self._estimate = (
-                densest_place(clouds[target], spread) if wide else belief.means[target, :2]
-            )
+            self._estimate = _densest_place(clouds[target]) if wide else belief.means[target, :2]
             if search.ways:
                 goal = search.ways.roomy(self._estimate[None])[0]
                 self._waypoints = list(search.ways.detour(search.position, goal))
@@ -125,3 +121,10 @@ def _is_reached(scenario: Scenario, pose: Pose, place: Array) -> bool:
     aside = abs(math.cos(pose[2]) * north - math.sin(pose[2]) * east)
     distance = math.hypot(east, north)
     return distance < 0.3 * radius or distance**2 < 2.2 * radius * aside
+
+
+def _densest_place(cloud: Cloud) -> Array:
+    """Return the middle of the circle that holds most of a belief, and cannot span two peaks."""
+    places, radius = cloud.samples(200), 0.7 * math.sqrt(np.trace(cloud.covariance))
+    neighbours = cKDTree(places).query_ball_point(places, radius)
+    return places[max(neighbours, key=len)].mean(axis=0)

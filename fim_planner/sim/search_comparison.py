@@ -57,15 +57,18 @@ class SearchComparison:
 
 def compare_searches(
     scenario: Scenario,
-    table: Table,
+    table: Table | None,
     runs: int,
     seed: int,
     progress: Progress | None = None,
     *,
-    policies: Sequence[str] = POLICIES[::-1],
     world: Disturbance | None = None,
 ) -> SearchComparison:
-    """Tune each pattern, and then fly every strategy `runs` times."""
+    """Tune each pattern, and then fly every strategy `runs` times.
+
+    The policies differ only by their table, which a search with a goal never reads.
+    """
+    policies = ("refined",) if scenario.goal else POLICIES[::-1]
     trials, names = min(runs, _MOST_TRIALS), (*policies, *BASELINES)
     sweeps = {name: sweeps_to_try(scenario, name) for name in BASELINES}
     orbits = orbits_to_try(scenario)
@@ -126,7 +129,7 @@ def _mean_wait(scenario: Scenario, poses: Array) -> float:
 
 
 def _fly(
-    world: Disturbance | None, scenario: Scenario, table: Table, mission: _Mission
+    world: Disturbance | None, scenario: Scenario, table: Table | None, mission: _Mission
 ) -> SearchOutcome:
     strategy, seed = mission
     if isinstance(strategy, Pattern):

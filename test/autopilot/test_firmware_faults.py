@@ -287,15 +287,15 @@ def test_the_ground_station_is_told_the_estimate_and_each_find():
     announcer, texts = Announcer(scenario), {}
     for time in range(60):
         if time == 15:
-            announcer.believe(gaussian([0, 1000], 200 * np.eye(2)))
+            announcer.believe(gaussian([0, 1000], 200 * np.eye(2)), 0.0)
         if time == 30:
-            announcer.believe(gaussian([0, 1112], 100 * np.eye(2)))
+            announcer.believe(gaussian([0, 1112], 100 * np.eye(2)), 0.0)
         if message := announcer.next_text(LocalFrame(47, 8), float(time)):
             texts[time] = message.severity, message.text
     assert list(texts) == [20, 30]
     assert texts[20][1].startswith("Target Fuchsin bxx")
     assert texts[30] == (4, "FOUND Fuchsin bxxxxxxxxxxxx 47.01000 8.00000 +-24m")
-    announcer.believe(gaussian([0, 1112], 1e4 * np.eye(2)))
+    announcer.believe(gaussian([0, 1112], 1e4 * np.eye(2)), 0.0)
     withdrawal = announcer.next_text(LocalFrame(47, 8), 60.0)
     assert (withdrawal.severity, withdrawal.text[:30]) == (4, "WITHDRAWN: the find of Fuchsin")
 

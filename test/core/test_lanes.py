@@ -95,7 +95,7 @@ def test_a_tours_worth_is_that_of_adding_up_its_legs(tmp_path, seed):
 @pytest.mark.parametrize("seed", sized(range(10), quick=0, slow=3))
 def test_lanes_beat_the_patterns_keep_their_promise_and_take_the_best_first(tmp_path, seed):
     chances = maps.countryside(seed)
-    plan = plan_search(scenario_of(tmp_path, chances), None)
+    plan = plan_search(scenario_of(tmp_path, chances))
     seen, half = maps.seen(chances, plan.poses), len(plan.poses) // 2
     assert seen > max(maps.seen(chances, one(15e3)) for one in (maps.spiral, maps.lawnmower))
     assert plan.chance_of_hearing == pytest.approx(seen, abs=0.03)
@@ -122,7 +122,7 @@ def test_no_track_that_was_tried_is_better_than_the_one_laid(tmp_path, monkeypat
 
 
 def test_lanes_over_even_ground_lie_edge_to_edge(tmp_path):
-    plan = plan_search(scenario_of(tmp_path, EVEN, horizon=1500), None)
+    plan = plan_search(scenario_of(tmp_path, EVEN, horizon=1500))
     assert maps.seen(EVEN, plan.poses) > 0.95 * 2 * maps.REACH * 15e3 / 1200**2
 
 
@@ -135,7 +135,7 @@ def test_a_camera_that_looks_far_ahead_weaves_and_sees_more_than_along_lanes(tmp
     places = np.random.default_rng(0).uniform(-1200, 1200, (2000, 2)) @ [1, 1j]
 
     def seen():
-        x, y, heading = plan_search(scenario, None).poses[::4].T
+        x, y, heading = plan_search(scenario).poses[::4].T
         ahead = (places[:, None] - x - 1j * y) * np.exp(-1j * heading)
         slant = np.hypot(abs(ahead), 80)
         cosine = (ahead.real * math.cos(0.8) + 80 * math.sin(0.8)) / slant
@@ -148,7 +148,7 @@ def test_a_camera_that_looks_far_ahead_weaves_and_sees_more_than_along_lanes(tmp
 
 def test_a_curved_lane_is_flown_with_a_steady_turn(tmp_path):
     distance = np.hypot(*np.mgrid[-39.5:40, -39.5:40])
-    rates = plan_search(scenario_of(tmp_path, np.exp(-distance / 25)), None).turn_rates
+    rates = plan_search(scenario_of(tmp_path, np.exp(-distance / 25))).turn_rates
     assert np.percentile(np.abs(np.diff(rates)), 90) < 0.01
 
 
@@ -157,14 +157,14 @@ def test_a_winding_trail_one_cell_wide_is_followed(tmp_path):
     chances[columns.astype(int), (100 + 14 * np.sin((columns - 100) / 9)).astype(int)] = 1.0
     trail = chances.copy()
     chances += trail.sum() / chances.size
-    plan = plan_search(scenario_of(tmp_path, chances, horizon=500), None)
+    plan = plan_search(scenario_of(tmp_path, chances, horizon=500))
     assert maps.seen(trail, plan.poses) > 0.95
 
 
 def test_an_aeroplane_in_wind_holds_its_lanes_whatever_its_turn(tmp_path):
     chances = np.ones((70, 70))
     scenario = scenario_of(tmp_path, chances, aircraft=AEROPLANE, wind=[3, -3], horizon=1800)
-    plan = plan_search(scenario, None)
+    plan = plan_search(scenario)
     assert maps.seen(chances, plan.poses) > 0.8 * 2 * maps.REACH * 16 * 1800 / 2100**2
 
 
@@ -175,7 +175,7 @@ def test_a_camera_that_looks_aside_puts_its_picture_on_the_lanes(tmp_path):
     scenario = scenario_of(tmp_path, EVEN, sensors=[aside])
     width = maps.ALTITUDE * (1 / math.tan(0.7) - 1 / math.tan(1.3))
     assert swath_of(scenario).width == pytest.approx(width, rel=0.03)
-    assert plan_search(scenario, None).chance_of_hearing > 0.8 * width * 15e3 / 1200**2
+    assert plan_search(scenario).chance_of_hearing > 0.8 * width * 15e3 / 1200**2
 
 
 @pytest.mark.parametrize("hilly", sized([False, True], quick=1, slow=2))
@@ -196,7 +196,7 @@ def test_lanes_keep_to_the_airspace_and_search_both_sides_of_a_wall(tmp_path, hi
             "aircraft": maps.MULTIROTOR | {"max_climb_rate": 3},
         }
     scenario = scenario_of(tmp_path, EVEN, horizon=2200, **keys)
-    plan = plan_search(scenario, None)
+    plan = plan_search(scenario)
     assert clearances(scenario.airspace.borders, plan.poses[:, :2].copy()).min() > 10
     assert maps.seen(EVEN, plan.poses) > 0.85
 
@@ -238,7 +238,7 @@ def test_in_flight_it_takes_a_second_look_and_goes_back_to_its_lanes(tmp_path, r
             loop.dismiss(0)  # which does nothing unless it was taken for the target
         airframe.step(rate, 0.5)
         track.append(airframe.pose)
-    track, lanes = np.array(track), plan_search(scenario, None).poses
+    track, lanes = np.array(track), plan_search(scenario).poses
     assert np.abs(track[222:, :2] @ [1, 1j] - deer).min() < maps.REACH
     assert planner.plan.route.lanes
     assert maps.seen(EVEN, track) > 0.75 * maps.seen(EVEN, lanes)
@@ -250,7 +250,7 @@ def test_the_live_chance_is_that_of_the_whole_plan(tmp_path):
     scenario = scenario_of(tmp_path, maps.countryside(4))
     planner = OnlinePlanner(scenario, refined=True)
     planner.steer(0.0, scenario.start)
-    whole = plan_search(scenario, None).chance_of_hearing
+    whole = plan_search(scenario).chance_of_hearing
     assert planner.plan.prospects.hearing == pytest.approx(whole, abs=0.02)
 
 

@@ -7,13 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fim_planner import load_scenario, load_table, plan_flight, solve_table
-from fim_planner.mission.finds import Finds
+from fim_planner import InputError, load_scenario, load_table, plan_flight, solve_table
 from fim_planner.mission.online import OnlinePlanner
 from fim_planner.model.aircraft import GRAVITY
 from fim_planner.model.belief import ELLIPSE_95
 from fim_planner.planning.mode import Mode
-from fim_planner.planning.policy import place_table
 from fim_planner.planning.search.planner import SearchPlanner
 from fim_planner.planning.situation import Situation
 from fim_planner.sim.faults import Faults
@@ -36,40 +34,36 @@ from helpers import (
 )
 
 
-def searches(scenario, policy, runs, disturbance=None):
-    table = cached_table(scenario)
+def searches(scenario, runs, disturbance=None):
     for seed in range(runs):
-        planner = OnlinePlanner(scenario, table, refined=policy == "refined")
-        yield fly_search(scenario, planner, seed, disturbance)
+        yield fly_search(scenario, OnlinePlanner(scenario), seed, disturbance)
 
 
-def test_a_search_by_the_table_rolls_no_faster_than_it_can(scenario_of):
+def test_a_search_rolls_no_faster_than_it_can(scenario_of):
     scenario = scenario_of(FIELD, CAMERA)
     scenario = replace(scenario, aircraft=replace(scenario.aircraft, max_roll_rate=0.15))
-    table = place_table(cached_table(scenario), scenario)
-    controls = SearchPlanner(scenario).plan(Situation.at_start(scenario), table, 0.0).controls
+    controls = SearchPlanner(scenario).plan(Situation.at_start(scenario)).controls
     banks = np.arctan(20 * controls.turn_rates / GRAVITY)
     assert 0.1 < np.abs(np.diff(banks) / np.diff(controls.times)[:-1]).max() <= 0.15
 
 
 @pytest.mark.slow
 def test_the_demos_search_swings_under_twice_a_minute():
-    flights = [one.turn_rates for one in searches(load_scenario("jammer"), "refined", 8)]
+    flights = [one.turn_rates for one in searches(load_scenario("jammer"), 8)]
     minutes = sum(map(len, flights)) * STEP / 60
     assert sum(swings(rates, 0.15) for rates in flights) < 2 * minutes
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("policy", ["refined", "bang_bang"])
 @pytest.mark.parametrize(
     ("sensor", "horizon"), [(FINDER, 110), (CAMERA, 150)], ids=["finder", "camera"]
 )
-def test_the_chances_are_what_missions_then_show(scenario_of, sensor, horizon, policy):
+def test_the_chances_are_what_missions_then_show(scenario_of, sensor, horizon):
     scenario = scenario_of(FIELD, sensor, GOAL, horizon=horizon)
-    plan = plan_flight(scenario, cached_table(scenario), policy=policy)
+    plan = plan_flight(scenario)
     assert (plan.times[0], plan.times[-1]) == (0.0, pytest.approx(horizon))
     assert 0.1 < plan.chance_of_fix < plan.chance_of_hearing < 0.95
-    outcomes = list(searches(scenario, policy, runs := 200))
+    outcomes = list(searches(scenario, runs := 200))
     for promised, shown in (
         (plan.chance_of_hearing, np.mean([run.heard for run in outcomes])),
         (plan.chance_of_fix, np.mean([np.isfinite(run.times[0]) for run in outcomes])),
@@ -80,18 +74,15 @@ def test_the_chances_are_what_missions_then_show(scenario_of, sensor, horizon, p
 
 def test_a_goal_that_cannot_be_reached_has_no_chance(scenario_of):
     scenario = scenario_of(FIELD, FINDER, "goal: {radius: 0.05}")
-    plan = plan_flight(scenario, cached_table(scenario), policy="refined")
+    plan = plan_flight(scenario)
     assert plan.chance_of_hearing > 0.95
     assert plan.chance_of_fix == 0.0
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("policy", ["refined", "bang_bang"])
-def test_targets_are_found_in_a_world_with_lag_wind_and_junk(scenario_of, policy):
+def test_targets_are_found_in_a_world_with_lag_wind_and_outliers(scenario_of):
     scenario = scenario_of(f"[{FIELD}, {FIELD}]", FINDER, GOAL, horizon=900)
-    outcomes = list(
-        searches(scenario, policy, 4, Disturbance(1.0, (3.0, -2.0), faults=Faults(junk=0.08)))
-    )
+    outcomes = list(searches(scenario, 4, Disturbance(1.0, (3.0, -2.0), faults=Faults(junk=0.08))))
     assert np.mean([run.times.max() for run in outcomes]) < 400
     assert np.max([run.errors for run in outcomes]) < 1.5 * 25
 
@@ -111,7 +102,7 @@ def test_it_flies_straight_toward_a_belief_that_is_far_off(scenario_of, policy, 
 
 def test_an_area_is_not_far_off_from_its_own_edge(scenario_of):
     scenario = scenario_of("{area: [[0, 0], [15e3, 0], [15e3, 12e3], [0, 12e3]]}", FINDER, GOAL)
-    assert SearchPlanner(scenario).plan(Situation.at_start(scenario), None).mode is Mode.SEARCH
+    assert SearchPlanner(scenario).plan(Situation.at_start(scenario)).mode is Mode.SEARCH
 
 
 def test_a_wide_plan_prints_chances_and_exports_the_area_but_no_lucky_ellipse(cli, tmp_path):
@@ -152,22 +143,21 @@ def test_one_table_serves_a_whole_search():
     assert table.staleness(narrower) < 1e-6
 
 
-def test_each_find_is_announced_once_and_withdrawn_when_it_is_contradicted(scenario_of):
-    finds = Finds(scenario_of(FIELD, FINDER, GOAL))
-    beliefs = [(5, 50), (5, 9), (15, 11), (5, 8), (5, 40), (5, 4), (90, 4)]
-    news = [finds.news(gaussian([x, 7], sigma**2 * np.eye(2))) for x, sigma in beliefs]
-    assert [[one.text for one in some] for some in news] == [
-        [],
-        ["found target 0 at x 5 m, y 7 m, to within 22 m"],
-        [],
-        [],
-        ["withdrawn: target 0 at x 5 m, y 7 m, as its ellipse has grown to 98 m"],
-        ["found target 0 at x 5 m, y 7 m, to within 10 m"],
-        [
-            "withdrawn: target 0 at x 5 m, y 7 m, as the estimate has moved 85 m from there",
-            "found target 0 at x 90 m, y 7 m, to within 10 m",
-        ],
-    ]
+def test_both_policies_fly_the_same_search_and_need_no_table(scenario_of):
+    scenario = scenario_of(FIELD, FINDER, GOAL, horizon=100)
+    one, other = (plan_flight(scenario, policy=policy) for policy in ("bang_bang", "refined"))
+    assert np.array_equal(one.poses, other.poses)
+    with pytest.raises(InputError, match="needs a table"):
+        plan_flight(load_scenario("paper"))
+
+
+def test_a_search_that_ends_before_its_table_has_come_keeps_to_the_target(scenario_of):
+    planner = OnlinePlanner(scenario_of(FIELD, FINDER))
+    planner.steer(0.0, (0.0, 0.0, 0.0))
+    planner.believe(gaussian([0, 900], 400 * np.eye(2)), 0.0)
+    rates = [planner.steer(time, (0.0, 0.0, 0.0)) for time in (30.0, 31.0)]
+    assert rates[-1] > 0.0
+    assert (planner.mode, planner.fault) == (Mode.APPROACH, "")
 
 
 @pytest.mark.slow
@@ -178,7 +168,7 @@ def test_compare_sets_a_search_beside_tuned_patterns(cli, tmp_path):
         ("--plot", tmp_path / "a.png") if python("-c", "import matplotlib").returncode == 0 else ()
     )
     result = json.loads(cli("compare", scenario, "--runs", 3, "--json", *picture)[1])
-    assert list(result["strategies"]) == ["refined", "bang_bang", "lawnmower", "likeliest"]
+    assert list(result["strategies"]) == ["refined", "lawnmower", "likeliest"]
     assert all(summary["fixed"] == 1.0 for summary in result["strategies"].values())
     assert (
         min(result["strategies"][name]["time_over_pattern"] for name in result["patterns"]) == 1.0

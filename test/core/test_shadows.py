@@ -125,6 +125,17 @@ def test_a_target_is_found_where_the_model_has_a_ridge_that_is_not_there(tmp_pat
     assert np.linalg.norm(error) < 40
 
 
+@pytest.mark.parametrize("speed", [6.0, 9.0])
+def test_a_lone_false_alarm_is_not_taken_for_a_target_behind_a_ridge(tmp_path, speed):
+    finder = FINDER | {"detection": {"range": 2000}, "carrier_frequency": 1.5e9}
+    navigator = Navigator(over(tmp_path, ridge, sensors=[finder | {"false_alarms": 0.01}])[1])
+    for time in range(71):
+        navigator.steer(time, (-500, speed * time - 300, math.pi / 2), elevation=560)
+        if time == 60:
+            navigator.measure(time, 0, [-math.pi / 2])
+    assert navigator.estimate().heard < 0.5
+
+
 @pytest.mark.usefixtures("errors_as_stated")
 def test_a_ray_ends_on_the_ground_and_the_models_error_is_in_the_ellipse(tmp_path):
     keys = {"sensors": [CAMERA], "goal": None, "prior": {"area": SQUARE}}

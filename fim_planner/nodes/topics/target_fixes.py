@@ -28,7 +28,7 @@ class TargetFixes:
         self._estimates = node.create_publisher(NavSatFix, "target_estimate", LATCHED)
         self._origins = node.create_publisher(NavSatFix, "origin", LATCHED)
         subscribe_to_any(node, NavSatFix, "target_fix", self._on_fix)
-        self._prior_input = BeliefInput(node, self._on_estimate)
+        self._prior_input = BeliefInput(node, self._on_estimate, shaped=True)
         self._prior_input.recall("prior_in_use")
         for stated in node.recorder.history.priors[-1:]:
             self._on_estimate(stated.prior, stated.stamp)

@@ -87,7 +87,8 @@ def _guesses(search: Search, random: np.random.Generator, afresh: bool) -> Itera
         yield from sweeps
         return
     middles = np.array([np.median(some, axis=0) for some in search.samples])
-    for tour in patterns.tours(search.position, middles, 4):
+    tours = [middles] if search.onward.size else patterns.tours(search.position, middles, 4)
+    for tour in tours:
         for sweep in sweeps or [np.empty((0, 2))]:
             yield np.vstack([tour, sweep])
     yield from sweeps

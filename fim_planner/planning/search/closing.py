@@ -65,7 +65,7 @@ class Closing(NamedTuple):
     """The variance that no axis may exceed."""
     covariances: Array
     progress: Array
-    """(n,): the goal over each place's largest variance, up to one."""
+    """(n,): the goal over each place's largest variance, or one once it has been reached."""
     gains: Array
     work: Workspace
     shadows: Array
@@ -128,6 +128,7 @@ def begin_closing(closing: Closing) -> None:
     for here in range(len(closing.first)):
         for i in range(len(closing.shares)):
             closing.covariances[here, i] = closing.first[here, i]
+    closing.progress[:] = 0.0
 
 
 @inner_leaf
@@ -254,4 +255,5 @@ def _fill_progress(closing: Closing, time: float) -> None:
     for i in range(len(closing.shares)):
         xx, xy, yy = scratch[0, i], scratch[1, i], scratch[2, i]
         largest = 0.5 * (xx + yy) + math.sqrt(0.25 * (xx - yy) ** 2 + xy**2)
-        closing.progress[i] = closing.goal / largest if largest > closing.goal else 1.0
+        is_found = largest <= closing.goal or closing.progress[i] == 1.0
+        closing.progress[i] = 1.0 if is_found else closing.goal / largest

@@ -1,13 +1,14 @@
 """What a route costs: about the seconds until every target is fixed.
 
     cost = Σ_steps Δt · (the mean share of a target that is not done, mixed with 1 − Π done)
+           + the expected flight from where all are done to the next target of the tour
 
 A target out of contact is done once it is heard, since a new plan then takes over. One in contact
 is done by the progress of each of its places toward the goal.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from fim_planner.model.geometry import NEARNESS
 from fim_planner.numerics.arrays import Array
@@ -29,6 +30,8 @@ class Critic(NamedTuple):
     visit: Array
     """(1,): the number of the present flight."""
     limits: Limits
+    onward: Array
+    """(0 or 1, 2): where the aircraft must go once these targets are done."""
 
 
 @leaf
@@ -42,7 +45,7 @@ def route_cost(critic: Critic, waypoints: Array, count: int, limit: float) -> tu
     fill_trespass(critic.limits, pace, critic.flown)
     critic.visit[0] += 1
     begin_closing(closing)
-    cost, undone, targets = 0.0, 1.0, critic.done.shape[1]
+    cost, undone, all_done, targets = 0.0, 1.0, 0.0, critic.done.shape[1]
     enough = 1.0 - (COST.shaded_done if critic.sweep.shade.fill_address else COST.done)
     for step in range(pace.steps):
         look, done = critic.flown.looks[step], critic.done[step]
@@ -59,16 +62,27 @@ def route_cost(critic: Critic, waypoints: Array, count: int, limit: float) -> tu
             close_look(closing, pace, look)
             for i in range(len(closing.shares)):
                 done[swept + closing.targets[i]] += closing.shares[i] * _worth(closing.progress[i])
-        undone, last = _undone(done), step
-        cost += pace.step * undone
+        before, last = all_done, step
+        undone, all_done = _undone(done)
+        all_done = max(all_done, before)
+        cost += pace.step * undone + (all_done - before) * _onward_time(critic, look)
         if cost > limit:
             return cost, count
     for i in range(len(closing.shares)):
         left = closing.shares[i] * (1.0 - _worth(closing.progress[i])) / targets
         cost += left / (closing.work.geometry[NEARNESS, i] * pace.motion.speed)
+    cost += (1.0 - all_done) * _onward_time(critic, critic.flown.looks[last])
     while reached > 0 and critic.flown.arrivals[reached - 1] > pace.time + (last + 1) * pace.step:
         reached -= 1
     return cost + COST.aftermath * pace.steps * pace.step * undone, min(reached + 1, count)
+
+
+@inlined
+def _onward_time(critic: Critic, look: Any) -> float:
+    if not len(critic.onward):
+        return 0.0
+    east, north = critic.onward[0, 0] - look.x, critic.onward[0, 1] - look.y
+    return math.sqrt(east**2 + north**2) / critic.pace.motion.speed
 
 
 @inlined
@@ -87,8 +101,9 @@ def _worth(progress: float) -> float:
 
 
 @inlined
-def _undone(done: Array) -> float:
+def _undone(done: Array) -> tuple[float, float]:
+    """Return what a second costs, and the probability that every target is done."""
     mean, all_done = 0.0, 1.0
     for share in done:
         mean, all_done = mean + share / len(done), all_done * share
-    return 1.0 - COST.last_target * all_done - (1.0 - COST.last_target) * mean
+    return 1.0 - COST.last_target * all_done - (1.0 - COST.last_target) * mean, all_done

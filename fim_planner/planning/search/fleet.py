@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from fim_planner.planning.policy import Policy
 from fim_planner.planning.search.prospects import closing_time, prospects
 from fim_planner.planning.search.search import Search
 from fim_planner.planning.search.whole import out_of_hearing, plan_search
@@ -19,11 +18,11 @@ class MemberPlan(NamedTuple):
     """Its chances are those of the whole fleet."""
 
 
-def plan_fleet(scenario: Scenario, table: Policy | None) -> dict[str, MemberPlan]:
+def plan_fleet(scenario: Scenario) -> dict[str, MemberPlan]:
     """Every flight is planned for the narrowest swath in the fleet, so any aircraft can fly it."""
     assert scenario.fleet is not None
     members, narrowest = scenario.fleet.members, narrowest_of(scenario)
-    plans = [plan_search(as_lowest(narrowest, own), table) for own in range(len(members))]
+    plans = [plan_search(as_lowest(narrowest, own)) for own in range(len(members))]
     search = Search(Situation.at_start(replace(narrowest, start=members[0].start)))
     hearing, fix = prospects(search, [(p.times, p.poses) for p in plans], closing_time(narrowest))
     hidden, flights = out_of_hearing(search), {}

@@ -1,22 +1,22 @@
-"""One plan of a search after another, under either policy."""
+"""One plan of a search after another."""
 
 import math
 from dataclasses import replace
 from functools import cached_property
 
-from fim_planner.numerics.arrays import Array
-from fim_planner.planning.controls import approach, follow_table, hold_over, is_far
+import numpy as np
+
+from fim_planner.planning.controls import approach, hold_over, is_far
 from fim_planner.planning.coverage.ground import wants_lanes
 from fim_planner.planning.coverage.lanes import Lanes
 from fim_planner.planning.coverage.settings import FOLLOWING
 from fim_planner.planning.mode import Mode
-from fim_planner.planning.policy import Policy
+from fim_planner.planning.search.annealing import MOST_WAYPOINTS
 from fim_planner.planning.search.choosing import choose_route
-from fim_planner.planning.search.patches import likeliest_patch
 from fim_planner.planning.search.prospects import Prospects, closing_time, prospects
 from fim_planner.planning.search.route import Route
 from fim_planner.planning.search.search import Search
-from fim_planner.planning.search.settings import PATCHES, SCOPE
+from fim_planner.planning.search.settings import SCOPE
 from fim_planner.planning.situation import Situation
 from fim_planner.scenario.problem import Scenario
 
@@ -28,19 +28,13 @@ class SearchPlanner:
         """`window` is the most seconds of lanes in one plan."""
         self._scenario, self._window, self._plans, self._epoch = scenario, window, 0, 0.0
         self._route: Route | None = None
-        self._patch: Array | None = None
         self._lanes: Lanes | None = None
         self._lanes_fit = True
 
-    def plan(
-        self,
-        situation: Situation,
-        table: Policy | None,
-        epoch: float = 0.0,
-        deadline: float = math.inf,
-    ) -> Route:
-        """Follow the `table` if there is one, and else refine. `epoch` is the belief's time."""
-        search, belief = Search(situation), situation.belief
+    def plan(self, situation: Situation, epoch: float = 0.0, deadline: float = math.inf) -> Route:
+        """`epoch` is the belief's time, and the `deadline` is on the clock of `time.monotonic`."""
+        last_tour = self._route.search.tour if self._route else ()
+        search, belief = Search(situation, last_tour=last_tour), situation.belief
         is_sweeping, lump = bool(search.unheard) and not search.in_contact, None
         if self._lanes:
             self._lanes.note_progress(epoch + situation.time)
@@ -56,12 +50,13 @@ class SearchPlanner:
         if not search.wanted:
             nearest = min(range(belief.targets), key=search.distance_to)
             centre = search.centre_on(belief.means[nearest, :2], nearest)
-            circle = hold_over(_until(situation, SCOPE.hold_turns), centre)
-            return Route(search, Mode.HOLD, circle, centre)
+            seconds = SCOPE.hold_turns * math.tau / search.scenario.aircraft.max_turn_rate
+            brief = replace(situation, end=min(situation.end, situation.time + seconds))
+            return Route(search, Mode.HOLD, hold_over(brief, centre), centre)
         if is_far(search.scenario, search.position, search.nearest_place):
             self._route, centre = None, search.centre_on(search.nearest_place, search.wanted[0])
             return Route(search, Mode.APPROACH, approach(situation, centre), centre)
-        return self._refined(search, epoch, deadline) if table is None else self._by(table, search)
+        return self._annealed(search, epoch, deadline)
 
     def prospects(self, route: Route) -> Prospects:
         search = route.search if route.search.focus is None else Search(route.search.situation)
@@ -84,27 +79,15 @@ class SearchPlanner:
     def _closing_time(self) -> float:
         return closing_time(self._scenario)
 
-    def _refined(self, search: Search, epoch: float, deadline: float) -> Route:
+    def _annealed(self, search: Search, epoch: float, deadline: float) -> Route:
         last, now = self._route, epoch + search.situation.time
         previous = last.remaining(now - self._epoch) if last else None
         afresh = last is None or set(last.search.unheard) != set(search.unheard)
+        if last and previous is not None and last.search.onward.size:
+            joined = [t for t in search.in_contact if t not in last.search.in_contact]
+            previous = np.vstack([previous, search.belief.means[joined, :2]])[:MOST_WAYPOINTS]
         if search.focus is not None:
             previous, afresh = search.focus.mean[None], False
         self._plans, self._epoch = self._plans + 1, epoch
         self._route = choose_route(search, previous, afresh, self._plans, deadline)
         return self._route
-
-    def _by(self, table: Policy, search: Search) -> Route:
-        self._patch = likeliest_patch(search, None if search.in_contact else self._patch)
-        centre = search.centre_on(self._patch, search.wanted[0])
-        window = _until(search.situation, PATCHES.turns, math.dist(search.position, self._patch))
-        return Route(
-            search, search.mode, follow_table(window, table._replace(centre=centre)), centre
-        )
-
-
-def _until(situation: Situation, turns: float, distance: float = 0.0) -> Situation:
-    """Cut a situation short, to the time for flying a distance and then some turns."""
-    aircraft = situation.scenario.aircraft
-    seconds = distance / aircraft.speed + turns * math.tau / aircraft.max_turn_rate
-    return replace(situation, end=min(situation.end, situation.time + seconds))

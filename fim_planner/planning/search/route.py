@@ -21,9 +21,8 @@ class Route:
     mode: Mode
     controls: Controls
     centre: Centre
-    """What is approached or circled, or the patch that the table is placed on."""
+    """What is approached or circled."""
     waypoints: Array = field(default_factory=lambda: np.empty((0, 2)))
-    """Only the refined policy has any."""
     arrivals: Array = field(default_factory=lambda: np.empty(0))
     """When each is reached, or infinity."""
     lanes: tuple[Array, Array] | None = None

@@ -21,6 +21,7 @@ from fim_planner.planning.search.rollout import Flown, Pace
 from fim_planner.planning.search.settings import CALM, SCOPE
 from fim_planner.planning.search.shares import Share, share_of
 from fim_planner.planning.search.sweeping import new_sweep
+from fim_planner.planning.search.tour import shortest_tour
 from fim_planner.planning.situation import Situation
 from fim_planner.scenario.problem import Scenario
 
@@ -39,6 +40,8 @@ class Search:
     situation: Situation
     focus: Cloud | None = None
     """A part of the belief that is to have a second look, before all the rest."""
+    last_tour: tuple[int, ...] = ()
+    """The order of the targets in the plan before."""
 
     @property
     def scenario(self) -> Scenario:
@@ -59,7 +62,7 @@ class Search:
     @cached_property
     def wanted(self) -> list[int]:
         """The targets that are not found, the nearest first."""
-        found = self.scenario.found_targets(self.belief)
+        found = self.situation.found | set(self.scenario.found_targets(self.belief))
         unfound = (target for target in range(len(self.clouds)) if target not in found)
         return sorted(unfound, key=self.distance_to)
 
@@ -77,10 +80,27 @@ class Search:
         return [t for t in self.wanted if not self.clouds[t].heard and self.belief.radii[t] > near]
 
     @cached_property
+    def tour(self) -> tuple[int, ...]:
+        """The targets that can be closed in on, in the order of the shortest way past them all."""
+        ranks = {target: rank for rank, target in enumerate(self.last_tour)}
+        targets = [target for target in self.wanted if target not in self.unheard]
+        targets.sort(key=lambda target: ranks.get(target, math.inf))
+        if len(targets) < 2:
+            return tuple(targets)
+        # From a point ahead, a target that is just behind does not look near.
+        heading, radius = self.situation.pose[2], self.scenario.aircraft.turn_radius
+        ahead = self.position + radius * np.array([math.cos(heading), math.sin(heading)])
+        return tuple(targets[i] for i in shortest_tour(ahead, self.belief.means[targets, :2]))
+
+    @cached_property
     def in_contact(self) -> list[int]:
-        return [target for target in self.wanted if target not in self.unheard][
-            : SCOPE.most_closed_in_on
-        ]
+        """The start of the tour, which is all that one plan closes in on."""
+        return list(self.tour[: SCOPE.most_closed_in_on])
+
+    @property
+    def onward(self) -> Array:
+        """The position (0 or 1, 2) at which the tour goes on after those."""
+        return self.belief.means[list(self.tour[len(self.in_contact) :][:1]), :2].copy()
 
     @property
     def mode(self) -> Mode:
@@ -169,9 +189,8 @@ class Search:
             )
             span = farthest / motion.speed + SCOPE.closing_turns * turn
             if len(self.wanted) > 1:
-                spread = np.ptp(
-                    np.concatenate([self.clouds[t].samples(16) for t in self.wanted]), axis=0
-                )
+                some = [self.clouds[t].samples(16) for t in (*self.in_contact, *self.unheard)]
+                spread = np.ptp(np.concatenate(some), axis=0)
                 span = max(span, SCOPE.tour_length * spread.sum() / motion.speed + turn)
             step = max(min(step, span / SCOPE.fewest_steps), span / SCOPE.most_steps)
         else:
@@ -207,4 +226,5 @@ class Search:
             done=np.zeros((pace.steps, len(self.unheard) + len(self.in_contact))),
             visit=np.zeros(1, np.int64),
             limits=planning_limits(scenario, self.belief, pace.time),
+            onward=self.onward,
         )

@@ -43,8 +43,8 @@ class CalmSettings(NamedTuple):
 class ScopeSettings(NamedTuple):
     """What one plan takes in, and how finely. These bound the time that planning takes."""
 
-    most_closed_in_on: int = 8
-    """Targets at a time, the nearest first. The others are beyond the plan's end."""
+    most_closed_in_on: int = 3
+    """Targets of the tour that one route is shaped for. With more, annealing does worse."""
     most_places: int = 48
     """Sampled for all targets in contact. Each place has a covariance to carry."""
     fewest_places: int = 8
@@ -161,22 +161,6 @@ class GridSettings(NamedTuple):
     """The share of the likeliest cell's belief below which a cell is not worth a ray."""
 
 
-class PatchSettings(NamedTuple):
-    """Where the table is placed, under `bang_bang`."""
-
-    directions: int = 24
-    """Tried round the aircraft, 15° apart."""
-    distances: tuple[float, ...] = (3.0, 5.0, 8.0)
-    """In turn radii. A nearer patch might lie inside the turning circle."""
-    loyalty: float = 1.15
-    """The factor by which a new patch must win, lest the aircraft dither between two."""
-    radius: float = 0.7
-    """Of the circle that finds a belief's densest part, in its spread. It is too small to span two
-    peaks."""
-    turns: float = 0.5
-    """Full turns to go once at a patch. With more, the table is in no hurry to get there."""
-
-
 class PromiseSettings(NamedTuple):
     """How the chances are carried beyond what a plan foresees. benchmarks/search.py checks them."""
 
@@ -217,6 +201,5 @@ SCOPE = ScopeSettings()
 ANNEALING = AnnealingSettings()
 MOVES = MoveSettings()
 GRID = GridSettings()
-PATCHES = PatchSettings()
 PROMISES = PromiseSettings()
 SHARING = SharingSettings()

@@ -13,7 +13,6 @@ from fim_planner.model.metrics import make_metric, score
 from fim_planner.numerics.arrays import Array
 from fim_planner.planning.controls import Controls, guarded
 from fim_planner.planning.mode import Mode
-from fim_planner.planning.policy import Policy
 from fim_planner.planning.search.cost import route_cost
 from fim_planner.planning.search.planner import SearchPlanner
 from fim_planner.planning.search.route import Route
@@ -23,11 +22,10 @@ from fim_planner.planning.situation import Plan, Situation
 from fim_planner.scenario.problem import Scenario
 
 _SCORED_PLACES = 64
-_MOST_LEGS, _MOST_ROUTES = 400, 20
+_MOST_ROUTES = 20
 
 
-def plan_search(scenario: Scenario, table: Policy | None) -> Plan:
-    """Return the search that follows a table from patch to patch, or with none the refined one."""
+def plan_search(scenario: Scenario) -> Plan:
     search_planner, silent = (
         SearchPlanner(scenario, math.inf),
         SilentFlight(scenario, scenario.prior),
@@ -35,8 +33,8 @@ def plan_search(scenario: Scenario, table: Policy | None) -> Plan:
     situation, parts = replace(Situation.at_start(scenario), belief=silent.belief), []
     first = Search(situation)
     while situation.time < situation.end - 1e-9:
-        route = search_planner.plan(situation, table)
-        part = route.controls.until(min(_next_plan(route, table), situation.end))
+        route = search_planner.plan(situation)
+        part = route.controls.until(min(_next_plan(route), situation.end))
         parts.append(part := part if route.lanes else guarded(situation, part))
         poses = fly(scenario.motion, situation.pose, part.times, part.turn_rates)
         if part.times[-1] < situation.end:
@@ -60,12 +58,10 @@ def out_of_hearing(search: Search) -> float:
     return max(float(one.weights @ ~search.within_hearing(one.points)) for one in search.clouds)
 
 
-def _next_plan(route: Route, table: Policy | None) -> float:
+def _next_plan(route: Route) -> float:
     times, scenario = route.controls.times, route.search.scenario
     if route.mode in (Mode.APPROACH, Mode.HOLD) or route.lanes:
         return float(times[-1])
-    if table is not None:
-        return times[0] + max(1.0 / scenario.aircraft.max_turn_rate, scenario.horizon / _MOST_LEGS)
     # The end of a plan is its worst part, as it takes no thought for what follows.
     reaches_horizon = times[-1] >= route.search.situation.end
     end = times[-1] if reaches_horizon or route.mode is Mode.CLOSE else times[len(times) // 2]

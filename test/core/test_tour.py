@@ -1,0 +1,43 @@
+"""Many targets: the order of the tour, and a whole search for wandering tags."""
+
+from itertools import permutations
+
+import numpy as np
+import pytest
+
+from fim_planner.mission.online import OnlinePlanner
+from fim_planner.planning.search.patterns import lengths
+from fim_planner.planning.search.tour import shortest_tour
+from fim_planner.sim.search_mission import fly_search
+
+START = np.zeros(2)
+
+
+@pytest.mark.parametrize("count", range(1, 9))
+def test_a_tour_is_as_short_as_the_best_of_all_orders(count):
+    stops = np.random.default_rng(count).uniform(-1000, 1000, (count, 2))
+    best = lengths(START, stops[np.array(list(permutations(range(count))))]).min()
+    assert lengths(START, stops[shortest_tour(START, stops)]) == pytest.approx(best)
+
+
+def test_a_tour_of_the_most_targets_visits_each_once_and_never_grows():
+    stops = np.random.default_rng(0).uniform(0, 1000, (64, 2))
+    order = shortest_tour(START, stops)
+    assert sorted(order) == list(range(64))
+    again = stops[order][shortest_tour(START, stops[order])]
+    # The shortest path through n random points of an area A is about 0.76 √(n A) long.
+    assert lengths(START, again) <= lengths(START, stops[order]) < 1.2 * 0.76 * 8 * 1000
+
+
+@pytest.mark.slow
+def test_wandering_tags_are_found_in_about_the_time_of_one_tour(scenario_of):
+    tag = "{area: [[0, 0], [2500, 0], [2500, 2500], [0, 2500]], wander: {sigma: 16, time: 100}}"
+    finder = "{type: bearing, rate: 1, noise: 0.15}"
+    scenario = scenario_of(f"[{', '.join(8 * [tag])}]", finder, "goal: {radius: 35}", horizon=900)
+    planner = OnlinePlanner(scenario)
+    outcome = fly_search(scenario, planner, 0)
+    start, tags = np.array(scenario.start[:2]), outcome.truth
+    one_tour = lengths(start, tags[shortest_tour(start, tags)]) / scenario.aircraft.speed
+    assert outcome.times.max() < 1.3 * one_tour
+    assert np.count_nonzero(outcome.errors > 35) <= 1
+    assert len(planner.finds.found) >= 7  # the last has not reached the planner yet
