@@ -17,7 +17,7 @@ _LONGER = 3.0  # on the trials' horizons, which are too short on purpose
 def row(name: str, runs: int) -> str:
     scenario = load_scenario(name if name in TUNED_ON else TRIALS / f"{name}.yaml")
     scenario = replace(scenario, horizon=scenario.horizon * (1.0 if name in TUNED_ON else _LONGER))
-    result = compare_searches(scenario, None, runs, 0, world=WORLD)
+    result = compare_searches(scenario, None, runs, 0, policies=["refined"], world=WORLD)
     ours, (low, high) = (
         result.summaries["refined"],
         result.summaries["refined"].time_over_pattern_interval,

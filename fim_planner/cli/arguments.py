@@ -69,7 +69,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--policy",
         choices=["bang_bang", "refined"],
         default="bang_bang",
-        help="follow the table (default), or improve on it by gradient steps",
+        help="follow the table (default), or improve on it by gradient steps; a search ignores it",
     )
     export = plan.add_argument_group("export")
     _add_origin(export, "where x = y = 0 lies, in degrees (default: the scenario's origin)")

@@ -33,7 +33,7 @@ ARGUMENTS = {
         "false", "Let other computers see the nodes, as for rviz, and also command them", _FLAG
     ),
     "table": Argument("", "A table file. If empty, table_node solves one and caches it"),
-    "policy": Argument("bang_bang", "How to choose the turn rate", ["bang_bang", "refined"]),
+    "policy": Argument("bang_bang", "How to fly a roughly known target", ["bang_bang", "refined"]),
     "horizon_mode": Argument(
         "fixed", "Count down and then orbit, or never end", ["fixed", "receding"]
     ),

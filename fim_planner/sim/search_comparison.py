@@ -62,13 +62,10 @@ def compare_searches(
     seed: int,
     progress: Progress | None = None,
     *,
+    policies: Sequence[str] = POLICIES[::-1],
     world: Disturbance | None = None,
 ) -> SearchComparison:
-    """Tune each pattern, and then fly every strategy `runs` times.
-
-    The policies differ only by their table, which a search with a goal never reads.
-    """
-    policies = ("refined",) if scenario.goal else POLICIES[::-1]
+    """Tune each pattern, and then fly every strategy `runs` times."""
     trials, names = min(runs, _MOST_TRIALS), (*policies, *BASELINES)
     sweeps = {name: sweeps_to_try(scenario, name) for name in BASELINES}
     orbits = orbits_to_try(scenario)

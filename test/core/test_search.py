@@ -168,7 +168,7 @@ def test_compare_sets_a_search_beside_tuned_patterns(cli, tmp_path):
         ("--plot", tmp_path / "a.png") if python("-c", "import matplotlib").returncode == 0 else ()
     )
     result = json.loads(cli("compare", scenario, "--runs", 3, "--json", *picture)[1])
-    assert list(result["strategies"]) == ["refined", "lawnmower", "likeliest"]
+    assert list(result["strategies"]) == ["refined", "bang_bang", "lawnmower", "likeliest"]
     assert all(summary["fixed"] == 1.0 for summary in result["strategies"].values())
     assert (
         min(result["strategies"][name]["time_over_pattern"] for name in result["patterns"]) == 1.0

@@ -5,10 +5,13 @@ from itertools import permutations
 import numpy as np
 import pytest
 
+from fim_planner import plan_flight
 from fim_planner.mission.online import OnlinePlanner
 from fim_planner.planning.search.patterns import lengths
 from fim_planner.planning.search.tour import shortest_tour
 from fim_planner.sim.search_mission import fly_search
+
+from helpers import GOAL
 
 START = np.zeros(2)
 
@@ -27,6 +30,19 @@ def test_a_tour_of_the_most_targets_visits_each_once_and_never_grows():
     again = stops[order][shortest_tour(START, stops[order])]
     # The shortest path through n random points of an area A is about 0.76 √(n A) long.
     assert lengths(START, again) <= lengths(START, stops[order]) < 1.2 * 0.76 * 8 * 1000
+
+
+def test_a_plan_goes_past_every_target_and_promises_no_fix_of_one_that_is_too_far(scenario_of):
+    def plan(horizon):
+        priors = [f"{{mean: [{x}, 0], covariance: [[6400, 0], [0, 6400]]}}" for x in xs]
+        camera = "{type: line_of_sight, rate: 1, noise: 0.04, detection: {range: 300}}"
+        return plan_flight(scenario_of(f"[{', '.join(priors)}]", camera, GOAL, horizon=horizon))
+
+    xs = [400, 900, 1400, 2400, 3400]
+    whole = plan(400)
+    assert all(np.hypot(*(whole.poses[:, :2] - (x, 0)).T).min() < 250 for x in xs)
+    assert whole.chance_of_fix > 0.9
+    assert plan(130).chance_of_fix < 0.1
 
 
 @pytest.mark.slow

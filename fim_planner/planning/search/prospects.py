@@ -13,7 +13,7 @@ from fim_planner.model.cloud import Cloud
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import leaf
 from fim_planner.planning.search.choosing import choose_route
-from fim_planner.planning.search.closing import Closing, begin_closing, close_look
+from fim_planner.planning.search.closing import Closing, begin_closing, close_look, new_closing
 from fim_planner.planning.search.rollout import Pace, looks_along
 from fim_planner.planning.search.search import Search, look_interval
 from fim_planner.planning.search.settings import PROMISES, SCOPE
@@ -77,7 +77,7 @@ def prospects(search: Search, paths: Sequence[FlownPath], closing_time: float) -
         hearing, fixes = float(chances[0]), chances[1:]
     if search.in_contact:
         fixes = fixes * _fixed_by(search, *paths[0], deadlines)
-    in_view = math.prod(_audible_share(search, target) for target in search.in_contact)
+    in_view = math.prod(_audible_share(search, target) for target in search.tour)
     return Prospects(in_view * hearing, min(float(fixes.mean()), in_view * hearing))
 
 
@@ -128,6 +128,8 @@ def _audible_cells(search: Search, sweep: Sweep) -> Array:
 def _fixed_by(search: Search, times: Array, poses: Array, deadlines: Array) -> Array:
     """A place is fixed in time if this flight does it, or if there is time to go and close in."""
     closing, situation, scenario = search.critic.closing, search.situation, search.scenario
+    if search.onward.size:
+        closing = new_closing(scenario, search.belief, search.tour, search.samples_of(search.tour))
     looks = looks_along(times, poses, search.pace.step)
     planned = np.full(len(closing.shares), math.inf)
     _fill_fix_times(closing, search.pace, looks, planned)
@@ -143,7 +145,7 @@ def _fixed_by(search: Search, times: Array, poses: Array, deadlines: Array) -> A
         <= situation.end
     )
     return np.prod(
-        [in_time[:, closing.targets == k].mean(axis=1) for k in range(len(search.in_contact))],
+        [in_time[:, closing.targets == k].mean(axis=1) for k in range(len(search.tour))],
         axis=0,
     )
 

@@ -1,6 +1,7 @@
 """One search problem: who is still to be heard, who is to be closed in on, and at what pace."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -155,15 +156,16 @@ class Search:
 
     @cached_property
     def samples(self) -> list[Array]:
-        """Places (n, 2) for each target in contact. A wide belief gets more."""
-        share = max(SCOPE.most_places // max(len(self.in_contact), 1), SCOPE.fewest_places)
-        counts = (
-            share
-            if self.scenario.wide_targets(self.belief)[t]
-            else max(share // 3, SCOPE.fewest_places)
-            for t in self.in_contact
+        return self.samples_of(self.in_contact)
+
+    def samples_of(self, targets: Sequence[int]) -> list[Array]:
+        """Return places (n, 2) for each of some targets. A wide belief gets more."""
+        share = max(SCOPE.most_places // max(len(targets), 1), SCOPE.fewest_places)
+        is_wide, fewer = (
+            self.scenario.wide_targets(self.belief),
+            max(share // 3, SCOPE.fewest_places),
         )
-        return [self.clouds[t].samples(n) for t, n in zip(self.in_contact, counts, strict=True)]
+        return [self.clouds[t].samples(share if is_wide[t] else fewer) for t in targets]
 
     @cached_property
     def nearest_place(self) -> Array:
