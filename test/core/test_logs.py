@@ -101,7 +101,6 @@ AS_PEOPLE_SAVE = {
         bearing=math.degrees,
     ),
     "a row of units": changed(f"{HEADER}\ns,m,m,m,rad,deg,", bearing=math.degrees),
-    "compass bearings": text_of("time,x,y,height,compass_bearing,target", map(by_compass, ROWS)),
     "compass headings": changed(
         HEADER.replace("heading", "compass_heading"), heading=lambda h: 90 - math.degrees(h)
     ),
@@ -132,19 +131,24 @@ def wanted(scenario):
     return locate(scenario, scenario.with_name("clean.csv")).targets
 
 
-def assert_same(fixes, wanted, metres=2e-3, from_north=False):
+def assert_same(fixes, wanted, metres=2e-3):
     assert [(fix.name, fix.used) for fix in fixes] == [(fix.name, fix.used) for fix in wanted]
     for fix, other in zip(fixes, wanted, strict=True):
-        # Late stamps and a compass spoil a bearing from the nose in another way.
-        slack = 0.25 * other.semi_major if from_north else metres
-        assert fix.mean == pytest.approx(other.mean, abs=slack)
-        assert fix.semi_major == pytest.approx(other.semi_major, abs=slack)
+        assert fix.mean == pytest.approx(other.mean, abs=metres)
+        assert fix.semi_major == pytest.approx(other.semi_major, abs=metres)
 
 
 @pytest.mark.parametrize("way", AS_PEOPLE_SAVE)
 def test_logs_as_people_save_them_give_the_result_of_a_clean_one(scenario, saved, wanted, way):
     fixes = locate(scenario, saved(AS_PEOPLE_SAVE[way])).targets
-    assert_same(fixes, wanted, from_north=way == "compass bearings")
+    assert_same(fixes, wanted)
+
+
+@pytest.mark.usefixtures("errors_as_stated")  # as late stamps spoil the two in different ways
+def test_bearings_from_north_give_the_result_of_those_from_the_nose(scenario, saved):
+    from_north = text_of("time,x,y,height,compass_bearing,target", map(by_compass, ROWS))
+    fixes, wanted = (locate(scenario, saved(text)).targets for text in (from_north, CLEAN))
+    assert_same(fixes, wanted, metres=0.05 * min(fix.semi_major for fix in wanted))
 
 
 def test_other_headers_and_degrees_are_mapped(cli, scenario, saved, wanted):

@@ -83,6 +83,7 @@ def test_flights_from_two_homes_meet_on_the_ground_and_in_the_report(tmp_path, f
     assert "flight" in Recording.read(flights / "ridge" / "flight_2").break_in_search
 
 
+@pytest.mark.usefixtures("errors_as_stated")  # as the variances of Gaussians alone add up
 @pytest.mark.parametrize(("utc", "pause"), [(NOON + 330, 300), (None, 1800)])
 def test_a_target_may_have_wandered_while_the_battery_was_changed(tmp_path, utc, pause):
     path = scenario_file(tmp_path, ", wander: {sigma: 20, time: 100}")
