@@ -1,6 +1,7 @@
 """How many detections each position should have given by now, at each detection range."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
@@ -66,24 +67,28 @@ class NegativeInformation:
         )
         self._age_until(float(row["time"]))
 
-    def exposures(self, positions: Array) -> Array:
-        """Return the detections (ranges, n) that positions (n, 2) should have given."""
-        return self._expected.reshape(len(self._expected), -1).take(self._cells(positions), axis=1)
+    def exposures(self, positions: Array, pick: Callable[..., Array] = np.argmax) -> Array:
+        """Return the detections (ranges, n) that positions (n, 2) should have given.
+
+        A shadow's edge may run through a cell, so over terrain one of its corners is picked. The
+        most exposed keeps a false alarm from passing for a target on that edge.
+        """
+        grid, shape = self._expected.reshape(len(self._expected), -1), self._expected.shape[1:]
+        if self._prior.scenario.terrain is None:
+            return grid.take(_nearest_cells(positions, self._corner, self.cell, *shape), axis=1)
+        shifts = 0.5 * self.cell * np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
+        corners = np.array(
+            [_nearest_cells(positions, self._corner + s, self.cell, *shape) for s in shifts]
+        )
+        picked = pick(grid[len(grid) // 2][corners], axis=0)
+        return grid.take(corners[picked, np.arange(len(positions))], axis=1)
 
     def factors(self, positions: Array) -> Array:
-        """Return the probability (ranges, n) of each range and of no detection from positions."""
-        return self._prior.ranges[1][:, None] * no_detection(self.exposures(positions))
+        """Return the probability (ranges, n) of each range and of no detection from positions.
 
-    def _cells(self, places: Array) -> Array:
-        if self._prior.scenario.terrain is None:
-            return _nearest_cells(places, self._corner, self.cell, *self._expected.shape[1:])
-        # A shadow's edge may run through a cell, so a place is no clearer than any of its corners.
-        shifts = 0.5 * self.cell * np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
-        shape, usual = self._expected.shape[1:], self._expected[len(self._expected) // 2].ravel()
-        corners = np.array(
-            [_nearest_cells(places, self._corner + s, self.cell, *shape) for s in shifts]
-        )
-        return corners[usual[corners].argmin(axis=0), np.arange(len(places))]
+        Ground counts as no better searched than the least exposed corner of its cell.
+        """
+        return self._prior.ranges[1][:, None] * no_detection(self.exposures(positions, np.argmin))
 
     def _age_until(self, time: float) -> None:
         """A target that moves in an unknown way may since have entered ground that was searched."""
