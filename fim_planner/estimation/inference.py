@@ -168,12 +168,15 @@ class Inference:
         self._thin(0, stop)
         if not len(some.mean) or self._is_troubled():
             some = some.joined(self._scouts(rows, readings, random))
+        pool = None
         for attempt in range(1, INFERENCE.rounds + 1):
             effort = attempt if is_last else 0
             proposal = propose_replay(
                 sampler, some, receivers, self._first_inlier, stop, effort, random
             )
-            replayed, verdicts = self._run(proposal, rows, random)
+            latest = self._run(proposal, rows, random)
+            pool = latest if pool is None else _pooled(*pool, *latest)
+            replayed, verdicts = pool
             some, size = replayed.particles, replayed.effective_size
             if size >= len(replayed.weights) * INFERENCE.efficiency[is_last]:
                 break
@@ -258,3 +261,16 @@ class Inference:
 
 def _log_sum(one: float, other: float) -> float:
     return max(one, other) + math.log1p(math.exp(-abs(one - other)))
+
+
+def _pooled(
+    earlier: ParticleFilter, old: Array, later: ParticleFilter, new: Array
+) -> tuple[ParticleFilter, Array]:
+    """Combine two importance samples of one posterior, and their verdicts, by effective size."""
+    total = earlier.effective_size + later.effective_size
+    for one in (earlier, later):
+        one.particles.log_weight[:] += math.log(one.effective_size / total)
+    joined = earlier.particles.joined(later.particles)
+    share = joined.weights[: len(earlier.weights)].sum()
+    pooled = ParticleFilter(later.space, joined.reduced(len(later.weights)), later.clocks)
+    return pooled, share * old + (1.0 - share) * new

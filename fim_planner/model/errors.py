@@ -50,15 +50,15 @@ class ErrorPriors(NamedTuple):
     the Gauss-Markov error. It comes only on top of such an error and of the whole stated noise, as
     a shadow's edges leave one along the track."""
     site: Table = (
-        (0.67, 0.0, 0.0, 0.0),
+        (0.68, 0.0, 0.0, 0.0),
         (0.025, 1.5, 0.5, 0.3),
-        (0.03, 1.5, 3.0, 0.35),
+        (0.025, 1.5, 3.0, 0.35),
         (0.05, 3.0, 0.5, 0.35),
         (0.07, 5.0, 0.7, 0.35),
         (0.06, 7.5, 0.7, 0.35),
         (0.03, 11.0, 1.0, 0.35),
         (0.015, 1.5, 3.0, 1.4),
-        (0.03, 3.0, 3.0, 1.4),
+        (0.025, 3.0, 3.0, 1.4),
         (0.02, 6.0, 6.0, 1.4),
     )
     """For signal strength: the σ in dB of the shadowing and of the transmitter's pattern, and the
