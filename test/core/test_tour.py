@@ -50,10 +50,13 @@ def test_wandering_tags_are_found_in_about_the_time_of_one_tour(scenario_of):
     tag = "{area: [[0, 0], [2500, 0], [2500, 2500], [0, 2500]], wander: {sigma: 16, time: 100}}"
     finder = "{type: bearing, rate: 1, noise: 0.15}"
     scenario = scenario_of(f"[{', '.join(8 * [tag])}]", finder, "goal: {radius: 35}", horizon=900)
-    planner = OnlinePlanner(scenario)
-    outcome = fly_search(scenario, planner, 0)
-    start, tags = np.array(scenario.start[:2]), outcome.truth
-    one_tour = lengths(start, tags[shortest_tour(start, tags)]) / scenario.aircraft.speed
-    assert outcome.times.max() < 1.3 * one_tour
-    assert np.count_nonzero(outcome.errors > 35) <= 1
-    assert len(planner.finds.found) >= 7  # the last has not reached the planner yet
+    start, seconds, tours, wrong = np.array(scenario.start[:2]), 0.0, 0.0, 0
+    for seed in range(4):
+        planner = OnlinePlanner(scenario)
+        outcome = fly_search(scenario, planner, seed)
+        seconds += outcome.times.max()
+        tours += lengths(start, outcome.truth[shortest_tour(start, outcome.truth)])
+        wrong += np.count_nonzero(outcome.errors > 35)
+        assert len(planner.finds.found) >= 7  # the last has not reached the planner yet
+    assert seconds < 1.3 * tours / scenario.aircraft.speed
+    assert wrong <= 2

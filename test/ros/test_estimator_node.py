@@ -78,6 +78,8 @@ def test_the_node_a_bag_and_a_csv_log_agree_despite_outliers_and_a_climb(probe, 
         rig.climbing(sortie)
 
     recording = rig.record(rig.RANGE, both)
+    # Rounded as in the CSV file, since any change of a value changes which particles are drawn.
+    recording.rows = [[*np.round(row[:-1], 5).tolist(), row[-1]] for row in recording.rows]
     scenario, log = recording.save(tmp_path)
     (mean, covariance), status = replay(probe, scenario, messages(recording))
     (fix,) = locate(scenario, log).targets
