@@ -19,6 +19,7 @@ from fim_planner.planning.guidance import homing_rate, roll_out_orbit
 from fim_planner.planning.policy import place_table, roll_out
 from fim_planner.planning.search.search import Search
 from fim_planner.planning.search.silent_flight import SilentFlight
+from fim_planner.planning.search.tour import shortest_tour
 from fim_planner.planning.situation import Situation
 from fim_planner.scenario.file import load_scenario
 from fim_planner.scenario.problem import Scenario
@@ -46,6 +47,8 @@ def compile_kernels(scenario: Scenario, *, fenced: bool = False) -> None:
     _ = silent_flight.belief
     if ways := ways_from(brief, np.array(pose[:2])):
         ways.detour(np.array(pose[:2]), np.array(pose[:2]))
+    if brief.is_search:
+        shortest_tour(np.zeros(2), np.eye(2))
     if brief.is_search and not brief.footprint.everywhere:  # a wider prior may come in flight
         compile_lanes()
     if brief.is_search and brief.goal is None:  # it will end on a narrow belief
