@@ -51,19 +51,18 @@ class ErrorPriors(NamedTuple):
     a shadow's edges leave one along the track."""
     site: Table = (
         (0.68, 0.0, 0.0, 0.0),
-        (0.025, 1.5, 0.5, 0.3),
-        (0.025, 1.5, 3.0, 0.35),
+        (0.035, 1.5, 0.5, 0.3),
         (0.05, 3.0, 0.5, 0.35),
         (0.07, 5.0, 0.7, 0.35),
         (0.06, 7.5, 0.7, 0.35),
         (0.03, 11.0, 1.0, 0.35),
-        (0.015, 1.5, 3.0, 1.4),
-        (0.025, 3.0, 3.0, 1.4),
+        (0.025, 1.5, 3.0, 1.4),
+        (0.03, 3.0, 3.0, 1.4),
         (0.02, 6.0, 6.0, 1.4),
     )
     """For signal strength: the σ in dB of the shadowing and of the transmitter's pattern, and the
-    σ of the path-loss exponent. The third row is of a tag that its bearer shields. The last three
-    are of a directional antenna, whose beam can offset the whole loss with distance."""
+    σ of the path-loss exponent. The last rows are of a directional antenna, whose beam can offset
+    the whole loss with distance."""
     fading: tuple[float, float] = (2.8, 250.0)
     """The most that a strength's Gauss-Markov error has of that σ and time. A larger one, or a
     drift, would explain away a pass close to the transmitter."""
