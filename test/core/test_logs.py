@@ -14,9 +14,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pyproj import Geod
 
-from fim_planner import InputError, locate
+from fim_planner import InputError, load_scenario, locate
 from fim_planner.formats.logs import log as log_module
 from fim_planner.formats.logs import text_file
+from fim_planner.formats.logs.reader import LogOptions, read_log
 from rigs import faulty_receiver as rig
 
 from helpers import ROOT
@@ -283,6 +284,15 @@ def test_velocity_comes_from_the_positions_unless_they_are_far_apart(tmp_path, s
     (sparse,) = locate(scenario, saved(recording.text())).targets
     assert rig.judge(recording, [sparse])[1] < 9
     assert 2 < sparse.semi_minor / dense.semi_minor < 6
+
+
+def test_any_sensors_readings_have_the_velocity_that_a_late_stamp_acts_on(scenario, saved):
+    def speeds(text):
+        log = read_log(load_scenario(scenario), saved(text), LogOptions(), lambda _: None)
+        return np.hypot(log.readings["speed_east"], log.readings["speed_north"])
+
+    assert speeds(CLEAN) == pytest.approx(rig.SPEED, rel=0.2)
+    assert not speeds(changed(time=lambda seconds: 60 * seconds)).any()
 
 
 def test_progress_rises_to_one_and_may_give_up(scenario, saved):

@@ -78,8 +78,6 @@ def test_the_node_a_bag_and_a_csv_log_agree_despite_outliers_and_a_climb(probe, 
         rig.climbing(sortie)
 
     recording = rig.record(rig.RANGE, both)
-    # Rounded as in the CSV file, since any change of a value changes which particles are drawn.
-    recording.rows = [[*np.round(row[:-1], 5).tolist(), row[-1]] for row in recording.rows]
     scenario, log = recording.save(tmp_path)
     (mean, covariance), status = replay(probe, scenario, messages(recording))
     (fix,) = locate(scenario, log).targets
@@ -88,10 +86,14 @@ def test_the_node_a_bag_and_a_csv_log_agree_despite_outliers_and_a_climb(probe, 
     assert rig.judge(recording, [fix])[1] < 9
     assert status.message.startswith("estimating")
     assert int(probe.value("estimator_node", "rejected")) == pytest.approx(fix.rejected, abs=2)
+    means = []
     for storage in ("sqlite3", "mcap"):
         bag = write_bag(tmp_path / storage, messages(recording), storage=storage)
         for path in (bag, next(bag.glob("*.[dm][bc]*"))):
-            assert locate(scenario, path).targets[0].mean == pytest.approx(fix.mean, abs=1e-3)
+            means.append(locate(scenario, path).targets[0].mean)
+    assert np.ptp(means, axis=0).max() < 1e-3
+    # A bag gives a z where the log gives a height, so other particles are drawn.
+    assert math.dist(means[0], fix.mean) < 0.04 * fix.semi_minor
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from fim_planner.estimation.inputs.delays import place_on
 from fim_planner.estimation.inputs.readings import readings_from
 from fim_planner.formats.logs.columns import compass_column, pixel_columns, reading_columns, stem_of
 from fim_planner.formats.logs.sheet import Sheet
+from fim_planner.model.aircraft import MAX_SPEED
 from fim_planner.numerics.arrays import Array
 from fim_planner.receivers.confidence import Confidence
 from fim_planner.scenario.problem import Scenario
@@ -17,7 +18,7 @@ from fim_planner.scenario.problem import Scenario
 def readings_of(
     scenario: Scenario, sheet: Sheet, rows: Array, track: Array, index: int
 ) -> tuple[Array, Array]:
-    """Return READINGs and their rows. What the sensor has no need of is zero."""
+    """Return READINGs and their rows. What is unknown, and the sensor can do without, is zero."""
     sensor, rows = scenario.sensors[index], rows.copy()
     kind, values = sensor.kind, _stacked(sheet, reading_columns(scenario, index))
     needs_heading = np.full(len(rows), kind.needs_heading(sensor.keys))
@@ -41,12 +42,15 @@ def readings_of(
         other = f" (or give {compass_column(scenario, index)})" if kind.period else ""
         raise sheet.lacks(f"the heading, which {sensor.label} needs{other},", "heading")
     rows["heading"][np.isnan(rows["heading"]) & ~needs_heading] = 0.0
-    if not kind.needs_velocity:
-        rows["speed_east"] = rows["speed_north"] = rows["climb"] = 0.0
     sources = np.flatnonzero(taken)
     readings = readings_from(rows[sources], index, checked_values(kind, values[sources]))
     readings["sigma"] = _sigmas(scenario, sheet, index, sources)
     place_on(track, readings, scenario)
+    if not kind.needs_velocity:  # which then only shows what a late stamp would do
+        speeds = np.hypot(readings["speed_east"], readings["speed_north"])
+        known = (speeds <= MAX_SPEED) & readings["before"].any(axis=1)
+        for name in ("speed_east", "speed_north", "climb"):
+            readings[name][~known] = 0.0
     return readings, sources
 
 
