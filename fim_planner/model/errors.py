@@ -45,7 +45,7 @@ class ErrorPriors(NamedTuple):
     reports each second is most often late by a half or the whole of one."""
     attitude: Table = ((0.5, 0.0), (0.5, 0.1))
     """The σ in radians of each term of a compass's error, and of a crooked mount."""
-    pattern: Table = ((0.15, 0.0), (0.85, 3.0))
+    pattern: Table = ((1.0, 2.0),)
     """The σ of an error that depends on the direction from the target, over the stated noise or
     the Gauss-Markov error. It comes only on top of such an error and of the whole stated noise, as
     a shadow's edges leave one along the track."""
@@ -63,9 +63,9 @@ class ErrorPriors(NamedTuple):
     """For signal strength: the σ in dB of the shadowing and of the transmitter's pattern, and the
     σ of the path-loss exponent. The last rows are of a directional antenna, whose beam can offset
     the whole loss with distance."""
-    fading: tuple[float, float] = (2.8, 250.0)
-    """The most that a strength's Gauss-Markov error has of that σ and time. A larger one, or a
-    drift, would explain away a pass close to the transmitter."""
+    fading: float = 2.8
+    """The most that a strength's Gauss-Markov error or drift has of that σ. A larger one would
+    explain away a pass close to the transmitter."""
     shadowing_length: Table = ((0.15, 30.0), (0.35, 120.0), (0.35, 500.0), (0.15, 2000.0))
     """Its correlation length in metres, as among trees, buildings and hills, or far above them."""
     scattering: float = 4.0

@@ -56,11 +56,10 @@ def world_of(sensor, scatterings):
         compass = turns[0] * np.cos(sortie.heading) + turns[1] * np.sin(sortie.heading)
         sortie.misalignment, sortie.tilt = compass + turns[2], turns[3:]
 
-        largest, longest = ERRORS.fading if is_strength else (math.inf, math.inf)
-        (size,) = draw(ERRORS.correlated, random, largest)
-        (time,) = draw(ERRORS.correlation_time, random, longest)
+        (size,) = draw(ERRORS.correlated, random, ERRORS.fading if is_strength else math.inf)
+        (time,) = draw(ERRORS.correlation_time, random)
         is_rough, (white,) = 2 < time < 60, draw(ERRORS.white, random)
-        if is_strength and not site[0]:
+        if is_strength and (site[0] > 0) == math.isinf(time):
             size = 0.0
         lasting = (size**2 if time < math.inf else 0.0) + (site[0] / noise) ** 2
         sortie.errors *= math.sqrt(max(white**2, 1 - lasting))

@@ -67,8 +67,9 @@ class HypothesisSpace:
         errors = SensorErrors(*(self._values[one][:, hypotheses[one]] for one in factors))
         if not sensor.kind.has_floor:
             return errors
-        # A signal that fades otherwise than stated comes from a site that is not as stated.
-        return errors._replace(correlated=errors.correlated * (errors.site[0] > 0.0))
+        # Unstated fading means a shadowed site. There a drift would explain away a close pass.
+        is_allowed = (errors.site[0] > 0.0) == np.isfinite(errors.correlation_time[0])
+        return errors._replace(correlated=errors.correlated * is_allowed)
 
     def states_under(self, hypotheses: Array) -> tuple[Array, Array, Array]:
         """Return the errors' prior means and σ (states, n), and the rows of each sensor."""
@@ -136,12 +137,11 @@ def _up_to(table: Table, most: float) -> Table:
 def _tables_of(sensor: Sensor) -> list[Table]:
     kind = sensor.kind
     turns = kind.unit_vector or kind.needs_heading(sensor.keys)
-    times = ERRORS.correlation_time
     lengths = tuple((row[0], index) for index, row in enumerate(ERRORS.shadowing_length))
     return [
         ERRORS.white,
-        _up_to(ERRORS.correlated, ERRORS.fading[0]) if kind.has_floor else ERRORS.correlated,
-        _up_to(times, ERRORS.fading[1]) if kind.has_floor else times,
+        _up_to(ERRORS.correlated, ERRORS.fading) if kind.has_floor else ERRORS.correlated,
+        ERRORS.correlation_time,
         ERRORS.delay,
         ERRORS.attitude if turns else _OFF,
         _OFF if kind.has_floor else ERRORS.pattern,

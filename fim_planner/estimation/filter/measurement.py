@@ -147,6 +147,7 @@ def linearise(space: StateSpace, block: Particles, size: int, row: Any, work: Sc
     sensor, slot = space.sensors[row.sensor], space.slots[row.sensor]
     fill_mean(sensor, work.geometry, LANES, work.expected)
     fill_jacobian(sensor, work.geometry, LANES, work.jacobian)
+    fill_variance(sensor, work.geometry, LANES, work.stated_noise)
     for component in range(sensor.components):
         slopes = work.slopes[component]
         for state in range(size):
@@ -215,7 +216,8 @@ def _fill_unstated(
         slopes[slot.stated + component, i] = 1.0
     for i in range(LANES):
         drift = (row.time - block.common[EPOCH, i]) / DRIFT_TIME
-        slopes[slot.correlated + component, i] = 1.0 if own[FORGETTING, i] else drift
+        growth = math.sqrt(work.stated_noise[0, i]) / sensor.noise
+        slopes[slot.correlated + component, i] = growth * (1.0 if own[FORGETTING, i] else drift)
     pose = slopes[slot.pose : slot.pose + slot.pose_errors]
     fill_pose_slopes(sensor, geometry, component, slopes, pose)
     for i in range(0 if _has_track(row) else LANES):
@@ -243,7 +245,6 @@ def _has_track(row: Any) -> bool:
 def _fill_noise(space: StateSpace, block: Particles, row: Any, work: Scratch) -> None:
     """Add to the sensor's noise the receiver's position error, and what the tangent leaves out."""
     sensor, covariance, spread = space.sensors[row.sensor], block.covariance, work.rows[0]
-    fill_variance(sensor, work.geometry, LANES, work.stated_noise)
     noise, bends, white = work.noise[0], work.noise[1], block.sensors[row.sensor, WHITE]
     ratio = variance_ratio(sensor, row)
     for i in range(LANES):
