@@ -16,6 +16,7 @@ from pymavlink.dialects.v10 import ardupilotmega as version_1
 from pymavlink.dialects.v20 import ardupilotmega as version_2
 
 from fim_planner import InputError, load_scenario, locate
+from fim_planner.formats.logs.reader import LogOptions, read_log
 from fim_planner.formats.tracks.reader import read_track_file
 from rigs import faulty_receiver as rig
 
@@ -74,7 +75,12 @@ def test_a_damaged_tlog_gives_the_fix_of_a_whole_csv_log(flight, tmp_path, senso
     )
     (fix,) = locate(scenario, readings, track=tmp_path / "a.tlog").targets
     assert fix.mean == pytest.approx(wanted.mean, abs=0.1)
-    assert (fix.used, fix.semi_major) == (wanted.used, pytest.approx(wanted.semi_major, rel=0.02))
+    # An axis repeats to about 3 % from one draw of the particles to the next.
+    assert (fix.used, fix.semi_major) == (wanted.used, pytest.approx(wanted.semi_major, rel=0.08))
+    options = LogOptions(track=tmp_path / "a.tlog")
+    read = read_log(load_scenario(scenario), readings, options, lambda _: None).readings
+    places = np.column_stack([read["x"], read["y"]])
+    assert places == pytest.approx(np.array([row[1:3] for row in rows[1:-1]]), abs=0.1)
 
 
 def test_clocks_that_do_not_meet_and_two_aircraft_are_named(flight, tmp_path):
