@@ -45,16 +45,16 @@ class ErrorPriors(NamedTuple):
     reports each second is most often late by a half or the whole of one."""
     attitude: Table = ((0.5, 0.0), (0.5, 0.1))
     """The σ in radians of each term of a compass's error, and of a crooked mount."""
-    pattern: Table = ((1.0, 2.0),)
+    pattern: Table = ((0.15, 0.0), (0.85, 2.0))
     """The σ of an error that depends on the direction from the target, over the stated noise or
     the Gauss-Markov error. It comes only on top of such an error and of the whole stated noise, as
     a shadow's edges leave one along the track."""
     site: Table = (
         (0.68, 0.0, 0.0, 0.0),
-        (0.035, 1.5, 0.5, 0.3),
+        (0.055, 1.5, 0.5, 0.3),
         (0.05, 3.0, 0.5, 0.35),
-        (0.07, 5.0, 0.7, 0.35),
-        (0.06, 7.5, 0.7, 0.35),
+        (0.06, 5.0, 0.7, 0.35),
+        (0.05, 7.5, 0.7, 0.35),
         (0.03, 11.0, 1.0, 0.35),
         (0.025, 1.5, 3.0, 1.4),
         (0.03, 3.0, 3.0, 1.4),
