@@ -40,7 +40,7 @@ class ErrorPriors(NamedTuple):
         (0.1, 0.5), (0.2, 3.0), (0.25, 12.0), (0.2, 50.0), (0.1, 250.0), (0.15, math.inf)
     )  # fmt: skip
     """Its time in seconds. An infinite one stands for a steady drift of that σ in a minute."""
-    delay: Table = ((0.86, 0.0, 0.0), (0.055, 0.45, 0.2), (0.073, 1.05, 0.15), (0.012, 1.9, 0.5))
+    delay: Table = ((0.86, 0.0, 0.0), (0.045, 0.45, 0.2), (0.08, 1.05, 0.12), (0.015, 1.9, 0.5))
     """The mean and σ of the seconds by which stamps are later than stated. A receiver that
     reports each second is most often late by a half or the whole of one."""
     attitude: Table = ((0.5, 0.0), (0.5, 0.1))
