@@ -228,9 +228,12 @@ class Inference:
         return scouts
 
     def _thin(self, first: int, stop: int) -> None:
-        """Rows beyond those that a flight keeps wait for a replay, which bounds the cost."""
+        """A target that moves needs every pass, or its ellipse would only grow.
+
+        Rows beyond those that a flight keeps wait for a replay, which bounds the cost.
+        """
         space, rows = self.sampler.space, self.history.rows[:stop]
-        if space.field and (first == 0 or stop <= INFERENCE.most_rows):
+        if space.field and self.prior.is_still and (first == 0 or stop <= INFERENCE.most_rows):
             is_shadowed = self.filter.shadowed * self.detected > DECISION.contact
             sensors = self.prior.scenario.sensors
             marks = redundant_rows(rows, sensors, space.knots)[first:] if is_shadowed else 0

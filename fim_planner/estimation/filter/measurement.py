@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fim_planner.estimation.filter.antenna import average_over_antenna
 from fim_planner.estimation.filter.kalman import add_product
 from fim_planner.estimation.filter.particles import (
     EPOCH,
@@ -56,6 +57,8 @@ class Scratch(NamedTuple):
     places: Places
     lever: Array
     """The seconds for which the velocity has acted."""
+    spread: Array
+    """The sum of the variances of the target's present x and y."""
     expected: Array
     jacobian: Array
     stated_noise: Array
@@ -84,6 +87,7 @@ def new_scratch(space: StateSpace) -> Scratch:
     return Scratch(
         np.zeros((GEOMETRY_ROWS, LANES)),
         blank_places(LANES),
+        np.empty(LANES),
         np.empty(LANES),
         np.empty((MAX_COMPONENTS, LANES)),
         np.empty((MAX_COMPONENTS, 4, LANES)),
@@ -148,6 +152,19 @@ def linearise(space: StateSpace, block: Particles, size: int, row: Any, work: Sc
     fill_mean(sensor, work.geometry, LANES, work.expected)
     fill_jacobian(sensor, work.geometry, LANES, work.jacobian)
     fill_variance(sensor, work.geometry, LANES, work.stated_noise)
+    _fill_spread(space, block.covariance, work)
+    for i in range(LANES):
+        work.noise[1, i] = 0.0
+    if slot.has_antenna:
+        average_over_antenna(
+            sensor,
+            work.geometry,
+            work.spread,
+            work.expected,
+            work.jacobian[0],
+            work.noise[1],
+            work.rows,
+        )
     for component in range(sensor.components):
         slopes = work.slopes[component]
         for state in range(size):
@@ -244,12 +261,24 @@ def _has_track(row: Any) -> bool:
 @inner_leaf
 def _fill_noise(space: StateSpace, block: Particles, row: Any, work: Scratch) -> None:
     """Add to the sensor's noise the receiver's position error, and what the tangent leaves out."""
-    sensor, covariance, spread = space.sensors[row.sensor], block.covariance, work.rows[0]
-    noise, bends, white = work.noise[0], work.noise[1], block.sensors[row.sensor, WHITE]
-    ratio = variance_ratio(sensor, row)
+    sensor, white = space.sensors[row.sensor], block.sensors[row.sensor, WHITE]
+    noise, steepness, ratio = work.noise[0], work.rows[0], variance_ratio(sensor, row)
     for i in range(LANES):
         work.stated_noise[0, i] *= ratio
-        noise[i] = work.stated_noise[0, i] * white[i]
+        steepness[i] = 0.0
+    for component in range(sensor.components):
+        slopes = work.slopes[component]
+        for i in range(LANES):
+            steepness[i] += (slopes[0, i] ** 2 + slopes[1, i] ** 2) / sensor.freedoms
+    for i in range(LANES):
+        noise[i] = work.stated_noise[0, i] * white[i] + steepness[i] * row.position_sigma**2
+        work.noise[1, i] += steepness[i] * (0.5 * work.spread[i] * work.geometry[NEARNESS, i]) ** 2
+
+
+@inner_leaf
+def _fill_spread(space: StateSpace, covariance: Array, work: Scratch) -> None:
+    spread = work.spread
+    for i in range(LANES):
         spread[i] = 0.0
     for axis in range(2):
         own, both = covariance[entry(axis, axis)], covariance[entry(axis + 2, axis)]
@@ -260,15 +289,6 @@ def _fill_noise(space: StateSpace, block: Particles, row: Any, work: Scratch) ->
             shared = covariance[entry(moved, axis), i]
             shared += work.lever[i] * covariance[entry(moved, axis + 2), i]
             spread[i] += covariance[entry(moved, moved), i] + 2.0 * shared
-    for i in range(LANES):
-        bends[i] = 0.0
-    for component in range(sensor.components):
-        slopes = work.slopes[component]
-        for i in range(LANES):
-            bends[i] += (slopes[0, i] ** 2 + slopes[1, i] ** 2) / sensor.freedoms
-    for i in range(LANES):
-        noise[i] += bends[i] * row.position_sigma**2
-        bends[i] *= (0.5 * spread[i] * work.geometry[NEARNESS, i]) ** 2
 
 
 @inner_leaf

@@ -10,7 +10,7 @@ from fim_planner.model.errors import ERRORS, PATTERN_SIZES, PLAIN_PATTERN, pose_
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import inlined
 
-_WHOLE = "stated correlated pose pose_errors pattern terms exponent shadowing"
+_WHOLE = "has_antenna stated correlated pose pose_errors pattern terms exponent shadowing"
 SLOTS = np.dtype(
     [(name, np.int64) for name in _WHOLE.split()]
     + [("clutter_shape", np.float64), ("clutter_periods", np.float64)],
@@ -63,6 +63,7 @@ class StateSpace(NamedTuple):
             slot["stated"] = take(sensor.kind.components * bool(sensor.correlated_noise))
             slot["correlated"] = take(sensor.kind.components)
             slot["pose"], slot["pose_errors"] = take(pose_errors_of(sensor)), pose_errors_of(sensor)
+            slot["has_antenna"] = sensor.has_antenna
             slot["clutter_shape"] = DETECTION.clutter_shape
             slot["clutter_periods"] = DETECTION.efficiency_shape
             if sensor.false_alarms:  # which counts as one false alarm that has been seen
