@@ -11,10 +11,12 @@ from fim_planner.mission.online import OnlinePlanner
 from fim_planner.model.belief import Belief
 from fim_planner.plots.drawing import BLUE, ORANGE, as_map, draw_heat, draw_path, new_figure, save
 from fim_planner.plots.heat import heat_map
+from fim_planner.sim.faults import Faults
+from fim_planner.sim.mission import Disturbance
 from fim_planner.sim.search_mission import fly_search
-from search import WORLD
 
 SCENARIO, SEED = "collar", 4
+WORLD = Disturbance(turn_lag=1.0, extra_wind=(-1.5, 1.5), faults=Faults(junk=0.04))
 
 
 class Moment(NamedTuple):

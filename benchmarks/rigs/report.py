@@ -2,10 +2,12 @@
 
 import argparse
 import json
+import multiprocessing
 import statistics
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 Section = Callable[[], dict[str, Any]]
@@ -34,6 +36,29 @@ def _lines(figures: dict[str, Any], indent: str = "") -> Iterator[str]:
             yield from _lines(value, indent + "  ")
         else:
             yield f"{indent + key:40} {f'{value:.4g}' if isinstance(value, float) else value}"
+
+
+def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    first, *others = (f"| {' | '.join(cells)} |" for cells in (header, *rows))
+    return "\n".join([first, "|---" * len(header) + "|", *others])
+
+
+def positive(text: str) -> int:
+    """Read an option that counts something."""
+    if int(text) < 1:
+        raise argparse.ArgumentTypeError("must be at least 1")
+    return int(text)
+
+
+def in_parallel(
+    work: Callable[[Any], Any], items: Iterable[Any], jobs: int | None = None
+) -> Iterator[Any]:
+    """Yield the result for each item in order, from one process for each core by default."""
+    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"))
+    try:
+        yield from pool.map(work, items)
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def timed(work: Callable[[], Any]) -> float:

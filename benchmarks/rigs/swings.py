@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -39,3 +39,14 @@ def demo_flight(checkout: Path, name: str, seed: int) -> tuple[int, float]:
         (commands,) = Path(folder).glob("*/commands.csv")
         times, rates = np.loadtxt(commands, delimiter=",", skiprows=1, usecols=(0, 4)).T
     return swings(rates, load_scenario(name).aircraft.max_turn_rate), float(np.ptp(times))
+
+
+def demo_swing_rates(seeds: Sequence[int]) -> dict[str, dict[str, float]]:
+    """Fly the README's demo, here and in the release."""
+    figures = {}
+    with release() as old:
+        for name, checkout in (("release", old), ("now", ROOT)):
+            counts, seconds = np.array([demo_flight(checkout, "jammer", k) for k in seeds]).T
+            rate = 60.0 * counts.sum() / seconds.sum()
+            figures[name] = {"swings_a_minute": rate, "seconds": seconds.mean()}
+    return figures
