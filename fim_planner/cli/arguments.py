@@ -162,7 +162,7 @@ def _add_exports(parser: argparse.ArgumentParser) -> None:
 
 def _add_flight_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("scenario", metavar="SCENARIO", help=_SCENARIO)
-    parser.add_argument("--table", metavar="TABLE", help="default: solve one, and cache it")
+    parser.add_argument("--table", metavar="TABLE", help="default: solve one if it is needed")
     parser.add_argument(
         "--start",
         nargs=3,

@@ -32,7 +32,7 @@ ARGUMENTS = {
     "allow_remote": Argument(
         "false", "Let other computers see the nodes, as for rviz, and also command them", _FLAG
     ),
-    "table": Argument("", "A table file. If empty, table_node solves one and caches it"),
+    "table": Argument("", "A table file. If empty, table_node solves any that is needed"),
     "policy": Argument("bang_bang", "How to fly a roughly known target", ["bang_bang", "refined"]),
     "horizon_mode": Argument(
         "fixed", "Count down and then orbit, or never end", ["fixed", "receding"]

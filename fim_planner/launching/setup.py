@@ -6,11 +6,11 @@ from contextlib import suppress
 from typing import Any
 
 from fim_planner.errors import InputError
-from fim_planner.files import user_path
 from fim_planner.flights import new_flight_path
 from fim_planner.launching.arguments import ARGUMENTS
 from fim_planner.launching.parameters_file import ParametersFile
-from fim_planner.yaml_reader import read_yaml
+from fim_planner.scenario.shipped import scenario_path
+from fim_planner.yaml_reader import Value, read_yaml
 
 Nodes = dict[str, dict[str, Any]]
 """The parameters of each executable."""
@@ -61,7 +61,9 @@ class Setup:
 
     def _planning(self, receiver: bool, **defaults: bool) -> Nodes:
         nodes = self.node("planner_node", "table", "policy", "horizon_mode", **defaults)
-        nodes |= {} if self["table"] else self.node("table_node")
+        # With a goal, the whole flight is a search, which reads no table.
+        if not (self["table"] or _stated(self["scenario"], "goal")):
+            nodes |= self.node("table_node")
         nodes |= self.node("receiver_node") if receiver else {}
         estimator = self.flag("estimator") or (receiver and "estimator" not in self.given)
         return nodes | (self.node("estimator_node") if estimator else {})
@@ -98,9 +100,15 @@ class Setup:
                 yield f"params_file: {section} is ignored; this launch starts {', '.join(nodes)}"
 
 
-def _names_a_source(scenario: str) -> bool:
+def _stated(scenario: str, key: str) -> Value | None:
     """A scenario that cannot be read is left for the preflight to explain."""
     with suppress(InputError):
-        sensors = read_yaml(user_path(scenario)).peek("sensors")
+        return read_yaml(scenario_path(scenario)).peek(key)
+    return None
+
+
+def _names_a_source(scenario: str) -> bool:
+    with suppress(InputError):
+        sensors = _stated(scenario, "sensors")
         return sensors is not None and any(one.peek("source") for one in sensors.items(1, 1000))
     return False

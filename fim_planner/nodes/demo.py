@@ -132,7 +132,8 @@ def _fly(
                 raise InputError(f"gave up waiting; the nodes last said {record.states}")
 
     print("Starting the nodes. On a first run, Numba compiles for a few minutes.", flush=True)
-    start("table_node", use_sim_time=True)
+    if scenario.goal is None:
+        start("table_node", use_sim_time=True)
     clock = {"publish_clock": True, "keep_in_step": True, "time_scale": arguments.time_scale}
     start("sim_node", **clock, seed=arguments.seed)
     if arguments.mission:

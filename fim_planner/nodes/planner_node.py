@@ -90,7 +90,7 @@ class PlannerNode(ScenarioNode[Settings]):
         self._withdrawals = self.create_publisher(String, "withdrawn", _EVERY_FIND)
         if settings.table:
             self._planner.set_table(load_table_for(self.scenario, settings.table))
-        else:
+        elif self.scenario.goal is None:
             self._loading = self.new_worker()
             self.create_subscription(String, "table_path", self._on_table_path, LATCHED)
         if settings.wait_for_engage:

@@ -49,9 +49,14 @@ class TableNode(ScenarioNode[Settings]):
         self._solved: tuple[Table, Path] | None = None
         self._wanted, self._unjudged = self.scenario, False
         self._share, self._announced, self._rested_since = 0.0, 0, -math.inf
-        BeliefInput(self, self._on_belief)
-        self.every_wall(_TICK, self._tick)
-        self._solving.submit(partial(self._solve, self.scenario), self._on_solved)
+        # With a goal the planner reads no table, so one is solved only if it is to be stored.
+        is_read, settings = self.scenario.goal is None, self.settings
+        self._is_needed = is_read or bool(settings.table) or settings.exit_when_done
+        if is_read:
+            BeliefInput(self, self._on_belief)
+        if self._is_needed:
+            self.every_wall(_TICK, self._tick)
+            self._solving.submit(partial(self._solve, self.scenario), self._on_solved)
 
     def _on_belief(self, belief: Belief, _: float | None) -> None:
         self._wanted, self._unjudged = table_scenario(self.scenario, belief), True
@@ -106,6 +111,8 @@ class TableNode(ScenarioNode[Settings]):
     def status(self) -> Status:
         path = self._solved[1] if self._solved else ""
         values = {"progress": self._share, "table": path, "tables announced": self._announced}
+        if not self._is_needed:
+            return Status(OK, "idle: a scenario with a goal needs no table", values)
         return Status(OK, "solving" if self._solving.busy else "ready", values)
 
 

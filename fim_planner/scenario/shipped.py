@@ -1,7 +1,11 @@
 """Find the files that ship in config/, however the package was installed."""
 
 import os
+import re
 from pathlib import Path
+
+from fim_planner.errors import ScenarioError, suggestion
+from fim_planner.files import PathLike, user_path
 
 
 def config_folder() -> Path | None:
@@ -19,3 +23,14 @@ def config_folder() -> Path | None:
 def shipped_scenarios() -> dict[str, Path]:
     folder = config_folder()
     return {path.stem: path for path in sorted(folder.glob("*.yaml"))} if folder else {}
+
+
+def scenario_path(path: PathLike) -> Path:
+    """Return a scenario's file, given its path or the name of a shipped one."""
+    if os.path.isfile(path) or not re.fullmatch(r"\w+", str(path)):
+        return user_path(path)
+    shipped = shipped_scenarios()
+    if str(path) not in shipped:
+        hint = suggestion(str(path), shipped)
+        raise ScenarioError(f"{path}: is neither a file nor a shipped scenario; {hint}")
+    return shipped[str(path)]

@@ -1,7 +1,8 @@
-"""The problem that a search's table is solved for: one patch of ground, and a few turns over it.
+"""Which problem a table is solved for.
 
-The paper's criterion lets what is learnt of one place count for all, so over a wide prior its
-optimum is to circle the mean. The table serves a patch, and the search moves it about.
+A search reads no table. One with no goal ends once its belief is narrow, and a table steers from
+then on. That belief is unknown beforehand, so the table is solved for a typical one: a Gaussian
+over one patch of ground, with a horizon of a few turns.
 """
 
 import math
@@ -18,7 +19,7 @@ _TURNS = 2.0
 
 
 def patch_scenario(scenario: Scenario, belief: Belief | None = None) -> Scenario:
-    """Only a belief's velocity matters to it, so one table serves a whole search."""
+    """Only a belief's velocity matters to it, so one table serves wherever a search ends."""
     prior, size = belief or scenario.prior, scenario.prior.kinematic_size
     sigmas = [_SIGMA * scenario.widest_narrow] * 2 + [0.02 * scenario.aircraft.speed] * (size - 2)
     error = scenario.terrain.error if scenario.terrain else 0.0

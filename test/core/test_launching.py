@@ -52,6 +52,14 @@ def test_an_argument_beats_the_file_and_the_nearest_section_beats_a_wildcard(tmp
     assert (list(nodes), nodes["planner_node"]["policy"]) == (["planner_node"], "bang_bang")
 
 
+@pytest.mark.parametrize("launch", [Setup.planning, Setup.simulation, Setup.autopilot])
+def test_the_table_node_starts_only_for_a_scenario_with_no_goal(tmp_path, launch):
+    with_goal = write(tmp_path, SMALL + "goal: {radius: 30}")
+    scenarios = "jammer", str(with_goal), "paper", "wide_prior", "no_such_scenario"
+    started = ["table_node" in launch(Setup(DEFAULTS, {"scenario": one})) for one in scenarios]
+    assert started == [False, False, True, True, True]
+
+
 def test_what_would_do_nothing_is_named(tmp_path):
     given = {"params_file": str(write(tmp_path, PARAMETERS)), "time_scale": "5"}
     setup = Setup(DEFAULTS, given)

@@ -239,7 +239,7 @@ def test_one_argument_tells_every_node_which_of_a_fleet_it_is(probe, tmp_path):
     launch(probe, "mission", scenario=scenario, aircraft=2)
     first = probe.until(lambda: poses)[0].pose.position
     assert (first.x, first.z) == pytest.approx((500, 90), abs=5)
-    for node in ("table_node", "planner_node", "estimator_node"):
+    for node in ("planner_node", "estimator_node"):
         (value,) = probe.call(f"{node}/get_parameters", GetParameters, names=["aircraft"]).values
         assert value.string_value == "2"
 

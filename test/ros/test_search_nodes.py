@@ -18,7 +18,7 @@ from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Bool, String
 from visualization_msgs.msg import MarkerArray
 
-from fim_planner import load_scenario, locate
+from fim_planner import load_scenario, load_table, locate
 from fim_planner.formats.topics import seconds
 from fim_planner.model.cloud import Cloud
 from fim_planner.nodes.base.health import OK, WARN
@@ -49,6 +49,29 @@ def test_the_demo_finds_and_announces_a_target_in_an_area(domain, scenario, tmp_
     assert float(re.search(r"Position error: ([\d.]+)", done.stdout)[1]) < 45
 
 
+@pytest.mark.parametrize("policy", ["bang_bang", "refined"])
+def test_with_a_goal_the_planner_commands_with_no_table_node(probe, policy):
+    probe.start_node("planner_node", scenario="jammer", policy=policy)
+    scene = Scene(probe)
+    probe.wait_for("planner_node", "waiting for a pose")
+    assert abs(scene.answer().twist.angular.z) <= 0.15
+    assert probe.wait_for("planner_node", "searching", scene.send).level == OK
+    assert [probe.value("planner_node", key) for key in ("ready", "table")] == ["true", ""]
+
+
+def test_with_a_goal_the_table_node_solves_only_to_store_a_table(probe, scenario, tmp_path):
+    cache = tmp_path / "cache"
+    probe.environment["FIM_PLANNER_CACHE"] = str(cache)
+    probe.start_node("table_node", scenario=scenario)
+    assert probe.wait_for("table_node", "needs no table").level == OK
+    probe.spin(1.0)
+    assert (probe.value("table_node", "tables announced"), list(cache.glob("*.npz"))) == ("0", [])
+    storing = probe.start_node("table_node", scenario=scenario, exit_when_done=True)
+    assert probe.finish(storing)[0] == 0
+    (path,) = cache.glob("*.npz")
+    load_table(path).require_fit(load_scenario(scenario))
+
+
 def test_silence_counts_only_while_the_receiver_is_known_to_listen(probe, scenario):
     clouds = probe.record(PointCloud2, "target_cloud", LATCHED)
     probe.start_node("estimator_node", scenario=scenario, publish_rate=100)
@@ -75,7 +98,6 @@ def test_silence_counts_only_while_the_receiver_is_known_to_listen(probe, scenar
 
 def test_the_planner_flies_for_the_cloud_and_then_for_an_operators_prior(probe, scenario):
     probe.start_node("planner_node", scenario=scenario, policy="refined", plan_rate=20)
-    probe.start_node("table_node", scenario=scenario)
     scene = Scene(probe)
     scene.answer()
     probe.until(lambda: probe.value("planner_node", "chance of a fix"), scene.send)
@@ -185,7 +207,6 @@ def test_the_planner_searches_a_drawn_area_and_keeps_its_margin(probe, scenario)
     plans = probe.record(Path, "plan", LATCHED)
     drawn_site(probe)
     probe.start_node("planner_node", scenario=scenario, policy="refined", plan_rate=20)
-    probe.start_node("table_node", scenario=scenario)
     poses, times = probe.publisher(PoseStamped, "pose", listeners=1), itertools.count(1.0, 0.01)
 
     def fly():
@@ -228,7 +249,6 @@ def test_a_search_goes_on_after_a_power_cut_with_the_clock_set_back(probe, scena
         return [probe.start_node(node, scenario=scenario, **named) for node in nodes]
 
     times, nodes = itertools.count(9e5, 0.25), boot()
-    probe.start_node("table_node", scenario=scenario)
     probe.wait_for("planner_node", "searching", lambda: fly((-1400.0, 0.0), False))
     probe.until(lambda: value("share searched") > 0.2, listen)
     flight = pathlib.Path(probe.value("estimator_node", "flight"))
@@ -257,7 +277,6 @@ def test_an_occupancy_grid_is_the_prior_and_one_of_a_fleet_flies_lanes_in_its_sh
     shared = {"scenario": str(path), "aircraft": "2", "flight": str(tmp_path / "flight")}
     plans, times = probe.record(Path, "plan", LATCHED), itertools.count(1.0, 0.01)
     nodes = [probe.start_node(name, **shared) for name in ("estimator_node", "planner_node")]
-    probe.start_node("table_node", scenario=str(path), aircraft="2")
     grid = OccupancyGrid(data=[101] * 2400)
     grid.info.resolution, grid.info.width, grid.info.height = 30.0, 80, 30
     grid.info.origin.position.x, grid.info.origin.position.y = -1200.0, 100.0
