@@ -11,7 +11,7 @@ from pathlib import Path
 
 import yaml
 
-from rigs import search_promises, search_times
+from rigs import pattern_tuning, search_promises, search_times
 from rigs.random_searches import draw_limited_search, draw_search
 from rigs.report import in_parallel, positive
 from rigs.swings import demo_swing_rates
@@ -30,6 +30,7 @@ def main() -> None:
     add("--save", type=Path, metavar="FILE", help="write a line of JSON for each seed")
     add("--jobs", type=positive, help="how many processes; default: one for each core")
     add("--show", type=int, metavar="SEED", help="only print that seed's scenario and world")
+    add("--tune", action="store_true", help="only time the pattern beside variants of itself")
     add("--nodes", action="store_true", help="only count the demo's swings, through the nodes")
     options = parser.parse_args()
     seeds = range(options.first, options.first + (options.count or (60 if options.nodes else 500)))
@@ -40,7 +41,7 @@ def main() -> None:
         print(f"# {search.world}")
         print(yaml.safe_dump(search.keys, default_flow_style=None, sort_keys=False), end="")
     else:
-        report, records = REPORTS[options.report], []
+        report, records = pattern_tuning if options.tune else REPORTS[options.report], []
         with open(options.save or os.devnull, "w", encoding="utf-8") as file:
             for record in in_parallel(report.fly, seeds, options.jobs):
                 records.append(record)

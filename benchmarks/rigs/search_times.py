@@ -32,7 +32,16 @@ class RelativePattern(NamedTuple):
         return PatternPilot(scenario, Pattern(self.name, lane, self.breadth, orbit))
 
 
-PATTERNS = dict.fromkeys(SENSORS, RelativePattern("likeliest", 1.0, 4.0, 1.2))
+_OVERFLY = RelativePattern("likeliest", lane=1.0, breadth=4.0, orbit=0.0)
+_ORBIT = _OVERFLY._replace(orbit=1.2)
+PATTERNS = {
+    "line_of_sight": _OVERFLY,
+    "signal_strength": _OVERFLY,
+    "doppler": _ORBIT,
+    "bearing": _OVERFLY,
+    "range": _ORBIT,
+}
+"""The quickest for each sensor on seeds from 100,000. `search.py --tune` checks the choice."""
 
 
 def fly(seed: int, sweep_limits: tuple[float, float] = SWEEP_SECONDS) -> Record:
@@ -59,15 +68,15 @@ def flight(scenario: Scenario, pilot: Pilot, seed: int, world: Disturbance) -> R
     }
 
 
-def time_ratio(records: Sequence[Record]) -> tuple[float, float]:
-    """Return the planner's total time over the pattern's, and its delta-method standard error."""
-    planner, pattern = (
-        np.array([one[pilot]["seconds"] for one in records]) for pilot in ("planner", "pattern")
+def time_ratio(records: Sequence[Record], pilot: str = "planner") -> tuple[float, float]:
+    """Return a pilot's total time over the pattern's, and its delta-method standard error."""
+    seconds, pattern = (
+        np.array([one[name]["seconds"] for one in records]) for name in (pilot, "pattern")
     )
-    ratio, count = float(planner.sum() / pattern.sum()), len(records)
+    ratio, count = float(seconds.sum() / pattern.sum()), len(records)
     if count < 2:
         return ratio, math.nan
-    variance = ((planner - ratio * pattern) ** 2).sum() * count / (count - 1)
+    variance = ((seconds - ratio * pattern) ** 2).sum() * count / (count - 1)
     return ratio, float(math.sqrt(variance) / pattern.sum())
 
 
