@@ -131,3 +131,15 @@ def _remove_abandoned(folder: Path) -> None:
         with suppress(OSError):
             if time.time() - partial.stat().st_mtime > _ABANDONED_AFTER:
                 partial.unlink()
+
+
+def config_folder() -> Path | None:
+    """Return config/ of the checkout, or of the nearest installation prefix."""
+    package = Path(__file__).absolute().parent
+    # Both pip and colcon put lib/…/fim_planner and share/fim_planner under one prefix.
+    prefixes = [
+        *package.parents,
+        *map(Path, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)),
+    ]
+    folders = [package.parent / "config", *(p / "share/fim_planner/config" for p in prefixes)]
+    return next((folder for folder in folders if os.path.isfile(folder / "paper.yaml")), None)

@@ -6,10 +6,10 @@ from contextlib import suppress
 from typing import Any
 
 from fim_planner.errors import InputError
+from fim_planner.files import config_folder, user_path
 from fim_planner.flights import new_flight_path
 from fim_planner.launching.arguments import ARGUMENTS
 from fim_planner.launching.parameters_file import ParametersFile
-from fim_planner.scenario.shipped import scenario_path
 from fim_planner.yaml_reader import Value, read_yaml
 
 Nodes = dict[str, dict[str, Any]]
@@ -103,7 +103,10 @@ class Setup:
 def _stated(scenario: str, key: str) -> Value | None:
     """A scenario that cannot be read is left for the preflight to explain."""
     with suppress(InputError):
-        return read_yaml(scenario_path(scenario)).peek(key)
+        path, shipped = user_path(scenario), config_folder()
+        if shipped and not os.path.isfile(path):
+            path = shipped / f"{scenario}.yaml"
+        return read_yaml(path).peek(key)
     return None
 
 

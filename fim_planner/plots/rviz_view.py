@@ -5,9 +5,9 @@ import math
 import yaml
 
 from fim_planner.errors import InputError
+from fim_planner.files import config_folder
 from fim_planner.plots.overlay import scene_square
 from fim_planner.scenario.problem import Scenario
-from fim_planner.scenario.shipped import config_folder
 
 PIXELS = 720
 """Across the scene, which leaves room for the caption in the window that the file asks for."""

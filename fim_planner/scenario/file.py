@@ -2,11 +2,14 @@
 
 import logging
 import math
+import os
+import re
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
-from fim_planner.errors import degrees_hint
-from fim_planner.files import PathLike
+from fim_planner.errors import ScenarioError, degrees_hint, suggestion
+from fim_planner.files import PathLike, user_path
 from fim_planner.model.aircraft import KINDS, MAX_SPEED, Aircraft
 from fim_planner.model.belief import MAX_DISTANCE
 from fim_planner.model.expectation import METHODS, TAYLOR_LIMIT, Expectation, widest_spread
@@ -22,7 +25,7 @@ from fim_planner.scenario.ground.keys import ground_error, over_terrain
 from fim_planner.scenario.places import read_origin, read_place_in
 from fim_planner.scenario.problem import Scenario, SolverSettings
 from fim_planner.scenario.sensor_keys import read_sensors
-from fim_planner.scenario.shipped import scenario_path
+from fim_planner.scenario.shipped import shipped_scenarios
 from fim_planner.scenario.target_keys import each_target, read_targets
 from fim_planner.solver.schemes import CHARACTERISTICS, SCHEMES
 from fim_planner.yaml_reader import Value, read_yaml
@@ -91,7 +94,17 @@ def _read(fields: dict[str, Value]) -> Scenario:
 
 
 def scenario_fields(path: PathLike) -> dict[str, Value]:
-    return read_yaml(scenario_path(path)).fields(_REQUIRED.split(), _OPTIONAL.split())
+    return read_yaml(_locate(path)).fields(_REQUIRED.split(), _OPTIONAL.split())
+
+
+def _locate(path: PathLike) -> Path:
+    if os.path.isfile(path) or not re.fullmatch(r"\w+", str(path)):
+        return user_path(path)
+    shipped = shipped_scenarios()
+    if str(path) not in shipped:
+        hint = suggestion(str(path), shipped)
+        raise ScenarioError(f"{path}: is neither a file nor a shipped scenario; {hint}")
+    return shipped[str(path)]
 
 
 def _aircraft(value: Value) -> tuple[Aircraft, float]:
