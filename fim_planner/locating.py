@@ -19,10 +19,10 @@ from fim_planner.formats.logs.listening import merged, silences_of
 from fim_planner.formats.logs.log import Log
 from fim_planner.formats.logs.reader import LogOptions, part_of, read_log
 from fim_planner.formats.logs.sheet import SheetOptions
-from fim_planner.mission.tracker import Tracker
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.heights import Heights
 from fim_planner.numerics.arrays import Array
+from fim_planner.recording.finding_tracker import FindingTracker
 from fim_planner.recording.merging import read_together
 from fim_planner.recording.replay import Recording
 from fim_planner.recording.result import fixes_of
@@ -104,12 +104,12 @@ def locate(
     return _estimate(stated, recorded, part_of(report, _READING_SHARE, 1.0))
 
 
-def located_by(tracker: Tracker, recording: Recording) -> Located:
+def located_by(tracker: FindingTracker, recording: Recording) -> Located:
     """The tracker must have taken the whole recording."""
     estimator, origin = tracker.estimator, recording.scenario.origin
     tracks = [np.reshape([(v.x, v.y) for v in poses], (-1, 2)) for poses in recording.tracks]
     end = 0.0 if tracker.epoch is None else recording.rows[-1].time - tracker.epoch
-    fixes, notes = fixes_of(estimator, origin), recording.notes.texts
+    fixes, notes = fixes_of(tracker, origin, recording.history.to_utc), recording.notes.texts
     return Located(fixes, tuple(estimator.targets), tracks, origin, end, notes=notes)
 
 

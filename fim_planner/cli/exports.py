@@ -38,7 +38,8 @@ def export(located: Located, arguments: Namespace) -> None:
         if arguments.gpx:
             files[arguments.gpx] = fixes_as_gpx(fixes, frame)
     if arguments.belief:
-        chances = remainder(located.estimators, located.end)
+        sought = [one for fix, one in zip(fixes, located.estimators, strict=True) if not fix.find]
+        chances = remainder(sought or located.estimators, located.end)
         files |= {path: belief_file(user_path(path), chances, frame) for path in arguments.belief}
     for path, data in files.items():
         with replacing(path) as file:

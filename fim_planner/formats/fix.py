@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass
+from time import gmtime, strftime
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,15 @@ import numpy as np
 from fim_planner.estimation.found_noise import FoundNoise, found_noises
 from fim_planner.estimation.inputs.readings import SILENCE
 from fim_planner.estimation.target_estimator import TargetEstimator
-from fim_planner.model.belief import major_axis, semi_axes
+from fim_planner.mission.finds import Find
+from fim_planner.model.belief import ELLIPSE_95, ellipse_95, major_axis, semi_axes
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.numerics.arrays import Array
 
 _ONLY_NOISE = "no target stands out from the receiver's noise and false alarms"
 _REMOTE_IN_PRIORS, _REMOTE_IN_MANOEUVRES = 2.0, 10.0  # its 95 % semi-axes, and length scales
 _LEAST_NARROWING = 2.0  # of the ellipse's area
+CALENDAR = 1e9, 1e10  # seconds since 1970; a simulated clock is outside
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,46 @@ class Place:
     def text(self) -> str:
         degrees = "" if self.latitude is None else f" ({self.latitude:.5f}, {self.longitude:.5f})"
         return f"x {self.x:.0f} m, y {self.y:.0f} m{degrees}, with a chance of {self.chance:.0%}"
+
+
+@dataclass(frozen=True)
+class StandingFind:
+    """Where and when a target was found. docs/logs.md describes each field."""
+
+    time: float
+    utc: str | None
+    x: float
+    y: float
+    latitude: float | None
+    longitude: float | None
+    radius: float
+    moves: bool
+
+    @classmethod
+    def of(
+        cls, find: Find, moves: bool, origin: LocalFrame | None, epoch: float | None
+    ) -> "StandingFind":
+        """`epoch` is the UTC from which the find's time counts, in seconds since 1970."""
+        latitude, longitude = origin.to_global(*find.position) if origin else (None, None)
+        utc = None
+        if epoch is not None and CALENDAR[0] < epoch + find.time < CALENDAR[1]:
+            utc = strftime("%Y-%m-%dT%H:%M:%SZ", gmtime(epoch + find.time))
+        return cls(find.time, utc, *find.position, latitude, longitude, find.radius, moves)
+
+    @property
+    def when(self) -> str:
+        return f"at {self.utc}" if self.utc else f"after {self.time:.0f} s"
+
+    @property
+    def text(self) -> str:
+        degrees = "" if self.latitude is None else f" ({self.latitude:.6f}, {self.longitude:.6f})"
+        within = f"to within {self.radius:.{int(self.radius < 10)}f} m"
+        return f"x {self.x:.0f} m, y {self.y:.0f} m{degrees}, {within}, {self.when}"
+
+    @property
+    def outline(self) -> Array:
+        """The closed circle that holds its 95 % ellipse."""
+        return ellipse_95(np.array([self.x, self.y]), self.radius**2 / ELLIPSE_95 * np.eye(2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +105,7 @@ class Fix:
     in_area: float = 1.0
     searched: float = 0.0
     likeliest: tuple[Place, ...] = ()
+    find: StandingFind | None = None
 
     @classmethod
     def of(cls, name: str, estimator: TargetEstimator, origin: LocalFrame | None) -> "Fix":
@@ -108,9 +152,17 @@ class Fix:
         """Where to put a pin. The mean of what is left may be in ground that was searched."""
         return np.array([self.likeliest[0].x, self.likeliest[0].y]) if self.likeliest else self.mean
 
+    @property
+    def separate_find(self) -> StandingFind | None:
+        """The find, if it needs its own pin. A still target's last estimate supersedes it."""
+        return self.find if self.find and self.find.moves else None
+
     def facts(self, *, degrees: bool = False) -> dict[str, str]:
         """Return a line of text for each thing that a person wants to know."""
-        facts = self._places_left() if self.likeliest else self._position()
+        facts = {"found": self.find.text} if self.find else {}
+        if find := self.separate_find:
+            facts["last reading"] = f"{self.time - find.time:.0f} s later, with the estimate below"
+        facts |= self._places_left() if self.likeliest else self._position()
         if self.used and self.heard < 0.995:
             facts["chance that it is real"] = f"{self.heard:.0%}"
         if self.in_area < 0.995:

@@ -1,6 +1,7 @@
 """Plans and fixes as GeoJSON."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -56,7 +57,7 @@ def _surroundings(scenario: Scenario, plan: Plan, frame: LocalFrame) -> list[Fea
 def fixes_as_geojson(
     fixes: Sequence[Fix], tracks: Sequence[Array], frame: LocalFrame
 ) -> dict[str, Any]:
-    """Return the tracks, and each target's position and 95 % ellipse."""
+    """Return the tracks, each target's position and 95 % ellipse, and each moving one's find."""
     features = [_line(frame, one, {}, name="track", kind="track") for one in tracks if len(one) > 1]
     for fix in fixes:
         place, ellipse = coordinates(frame, fix.mark[None])[0], ellipse_95(fix.mean, fix.covariance)
@@ -64,6 +65,9 @@ def fixes_as_geojson(
         features.append(
             _polygon(frame, ellipse[:-1], name=fix.name, kind="ellipse", consistent=fix.consistent)
         )
+        if find := fix.separate_find:
+            place = coordinates(frame, np.array([[find.x, find.y]]))[0]
+            features.append(_feature("Point", place, kind="find", name=fix.name, **asdict(find)))
     return _collection(features)
 
 

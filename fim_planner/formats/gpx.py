@@ -8,7 +8,10 @@ from fim_planner.model.geodesy import LocalFrame
 
 
 def fixes_as_gpx(fixes: Sequence[Fix], frame: LocalFrame) -> bytes:
-    """A target that was not heard gives the likeliest places that are left."""
+    """A target that was not heard gives the likeliest places that are left.
+
+    One that moves gives its find as well as its last estimate.
+    """
     root = Element(
         "gpx", xmlns="http://www.topografix.com/GPX/1/1", version="1.1", creator="fim_planner"
     )
@@ -19,7 +22,10 @@ def fixes_as_gpx(fixes: Sequence[Fix], frame: LocalFrame) -> bytes:
         }
         name = "DO NOT TRUST " * (not fix.consistent) + fix.name
         facts = "; ".join(f"{key}: {text}" for key, text in fix.facts(degrees=True).items())
-        for label, place in (marks or {name: tuple(fix.mean)}).items():
+        marks = marks or {name: tuple(fix.mean)}
+        if find := fix.separate_find:
+            marks[f"{fix.name} found {find.when}"] = find.x, find.y
+        for label, place in marks.items():
             latitude, longitude = frame.to_global(*place)
             point = SubElement(root, "wpt", lat=f"{latitude:.7f}", lon=f"{longitude:.7f}")
             SubElement(point, "name").text = printable(label)

@@ -4,6 +4,8 @@ import html
 from collections.abc import Sequence
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+import numpy as np
+
 from fim_planner.formats.fix import Fix, printable
 from fim_planner.formats.geojson import coordinates
 from fim_planner.model.belief import ellipse_95
@@ -14,7 +16,7 @@ _COLOURS = {"track": "b27200", "trusted": "739e00", "doubted": "005ed5"}  # blue
 
 
 def fixes_as_kml(fixes: Sequence[Fix], tracks: Sequence[Array], frame: LocalFrame) -> bytes:
-    """Return the tracks, and each target's position and 95 % ellipse."""
+    """Return the tracks, each target's position and 95 % ellipse, and each moving one's find."""
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = SubElement(root, "Document")
     for name, colour in _COLOURS.items():
@@ -29,18 +31,24 @@ def fixes_as_kml(fixes: Sequence[Fix], tracks: Sequence[Array], frame: LocalFram
     def places(points: Array) -> str:
         return " ".join(f"{x:.8f},{y:.8f}" for x, y in coordinates(frame, points))
 
+    def draw(mark: Element, point: Array, outline: Array) -> None:
+        shapes, outline[-1] = SubElement(mark, "MultiGeometry"), outline[0]
+        _add(shapes, "Point", "coordinates", text=places(point[None]))
+        _add(
+            shapes, "Polygon", "outerBoundaryIs", "LinearRing", "coordinates", text=places(outline)
+        )
+
     for track in (one for one in tracks if len(one) > 1):
         mark = _placemark(document, "track", ["track"], "track")
         _add(mark, "LineString", "coordinates", text=places(track))
     for fix in fixes:
         lines = [fix.name, *(f"{key}: {text}" for key, text in fix.facts().items())]
         mark = _placemark(document, fix.name, lines, "trusted" if fix.consistent else "doubted")
-        shapes, outline = SubElement(mark, "MultiGeometry"), ellipse_95(fix.mean, fix.covariance)
-        outline[-1] = outline[0]
-        _add(shapes, "Point", "coordinates", text=places(fix.mark[None]))
-        _add(
-            shapes, "Polygon", "outerBoundaryIs", "LinearRing", "coordinates", text=places(outline)
-        )
+        draw(mark, fix.mark, ellipse_95(fix.mean, fix.covariance))
+        if find := fix.separate_find:
+            name = f"{fix.name} found {find.when}"
+            mark = _placemark(document, name, [fix.name, f"found: {find.text}"], "trusted")
+            draw(mark, np.array([find.x, find.y]), find.outline)
     indent(root)
     return bytes(tostring(root, "utf-8", xml_declaration=True))
 

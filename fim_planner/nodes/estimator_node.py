@@ -181,9 +181,8 @@ class EstimatorNode(ScenarioNode[Settings]):
             return
         saving = folder is not None and now >= self._result_due
         if self._rows or (saving and self._unsaved):
-            job = partial(
-                recorded.take, self._rows, self.settings.publish_rate, self.recorder.origin, saving
-            )
+            rate, recorder = self.settings.publish_rate, self.recorder
+            job = partial(recorded.take, self._rows, rate, recorder.origin, saving, recorder.to_utc)
             self._estimating.submit(job, partial(self._on_report, recorded))
             self._rows, self._unsaved = [], not saving
             self._result_due = now + _RESULT_PERIOD if saving else self._result_due
@@ -246,9 +245,9 @@ class EstimatorNode(ScenarioNode[Settings]):
 
     def finish(self) -> None:
         if self._compiled and self._resume_at is None:
-            self.recorder.replace(
-                self._recorded.take(self._rows, BELIEF_RATE, self.recorder.origin, True).files
-            )
+            origin, to_utc = self.recorder.origin, self.recorder.to_utc
+            report = self._recorded.take(self._rows, BELIEF_RATE, origin, True, to_utc)
+            self.recorder.replace(report.files)
 
 
 def main() -> int:

@@ -82,6 +82,12 @@ def _draw_overview(axes: Axes, located: Located) -> None:
             axes.annotate(
                 plain(fix.name[:24]), tuple(fix.mean), (5, 5), textcoords="offset points", zorder=5
             )
+    for fix in located.targets:
+        if find := fix.separate_find:
+            axes.plot(*find.outline.T, color=GREEN, ls="--", zorder=4)
+            if len(located.targets) <= _MOST_LABELLED:
+                text = plain(f"{fix.name[:24]} found {find.when}")
+                axes.annotate(text, (find.x, find.y), (5, -12), textcoords="offset points")
     axes.plot([], [], color=GREEN, label="95 % ellipse")
     axes.plot([], [], "x", color=RED, label="rejected reading")
     if located.estimators:

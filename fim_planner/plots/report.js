@@ -14,6 +14,7 @@ const now = () => Number(slider.value) + 0.01;
 const frameNow = () => flight.frames.findLast((frame) => frame.time <= now()) ?? flight.frames[0];
 const placeOf = ([, x, y]) => [x, y];
 const metres = (length) => `${length.toFixed(length < 10 ? 1 : 0)} m`;
+const clockOf = (time) => `${Math.floor(time / 60)}:${String(Math.floor(time % 60)).padStart(2, "0")}`;
 
 // A conversion is two quadratics in the offsets from a centre.
 function converted({ centre, terms }, [x, y]) {
@@ -124,6 +125,14 @@ function drawEstimate({ place: [x, y], axes: [longer, shorter], angle, heard, co
   moment.addLayer(tag(onMap([x, y]), text, colour, [-8, 20]));
 }
 
+function drawFind({ find }, target) {
+  if (!find) return;
+  const [time, x, y, radius] = find;
+  const style = { radius, color: "#00805c", weight: 2, dashArray: "4 4", fill: false, interactive: false };
+  moment.addLayer(L.circle(onMap([x, y]), style));
+  moment.addLayer(tag(onMap([x, y]), `${flight.names[target]} found at ${clockOf(time)}`, style.color, [-8, 0]));
+}
+
 function describe({ place: [x, y], axes, degrees, heard, consistent }, target) {
   const where = `${degrees ?? `x ${x.toFixed(0)} m, y ${y.toFixed(0)} m`}, within ${metres(axes[0])}`;
   const doubt = consistent ? "" : ". DO NOT TRUST: the readings fit no place";
@@ -137,9 +146,9 @@ function draw() {
   flight.tracks.forEach(drawTrack);
   drawReadings(frame.estimates);
   frame.estimates.forEach(drawEstimate);
-  const clock = `${Math.floor(now() / 60)}:${String(Math.floor(now() % 60)).padStart(2, "0")}`;
+  frame.estimates.forEach(drawFind);
   const mode = flight.modes.findLast(([time]) => time <= now())?.[1] ?? "";
-  byId("now").textContent = [`${clock} ${mode}`, ...frame.estimates.map(describe)].join("\n");
+  byId("now").textContent = [`${clockOf(now())} ${mode}`, ...frame.estimates.map(describe)].join("\n");
 }
 
 function fit(places) {

@@ -15,20 +15,31 @@ def answer_card(fix: Fix, scenario: Scenario, clock: Callable[[float], str]) -> 
         places = (f"<li>{one.chance:.0%} near {_where(one)}</li>" for one in fix.likeliest)
         body = f"<p>{searched} The likeliest places left:</p><ol>{''.join(places)}</ol>"
         return _card("open", fix, "not heard", body)
-    where = _where(Place(fix.mean[0], fix.mean[1], fix.latitude, fix.longitude, fix.heard))
-    radius = f"{fix.semi_major:.{int(fix.semi_major < 10)}f} m"
-    body = f'<p class="place">{where}</p><p>Within {radius} (95 %), {_text(clock(fix.time))}.</p>'
+    last = Place(fix.mean[0], fix.mean[1], fix.latitude, fix.longitude, fix.heard)
+    body = _position(last, fix.semi_major, clock(fix.time))
+    if find := fix.find:
+        if find.moves:
+            place = Place(find.x, find.y, find.latitude, find.longitude, fix.heard)
+            found = _position(place, find.radius, clock(find.time))
+            body = f"{found}<p>It may have moved on since. The last estimate:</p>{body}"
+        else:  # the last estimate is of the same position, and rests on more readings
+            body += f"<p>It was first found {_text(clock(find.time))}.</p>"
     if not fix.consistent:
         return _card("doubtful", fix, "DO NOT TRUST", f"<p>{_text(fix.cause)}</p>{body}")
     if fix.heard < 0.99:
         return _card("open", fix, f"perhaps heard, with a chance of {fix.heard:.0%}", body)
-    if scenario.goal and fix.semi_major > scenario.goal:
+    if scenario.goal and not fix.find and fix.semi_major > scenario.goal:
         return _card("open", fix, "heard, but not pinned down", body)
     return _card("sound", fix, "found", body)
 
 
 def details_card(fix: Fix) -> str:
     return f"<h3>Target {_text(fix.name)}</h3>{_list(fix.facts(degrees=True))}"
+
+
+def _position(place: Place, radius: float, when: str) -> str:
+    within = f"Within {radius:.{int(radius < 10)}f} m (95 %), {_text(when)}."
+    return f'<p class="place">{_where(place)}</p><p>{within}</p>'
 
 
 def _card(kind: str, fix: Fix, verdict: str, body: str) -> str:

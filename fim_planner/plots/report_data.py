@@ -11,9 +11,8 @@ import numpy as np
 
 from fim_planner.estimation.estimator import Estimator
 from fim_planner.estimation.remainder import remainder
-from fim_planner.formats.fix import printable
+from fim_planner.formats.fix import CALENDAR, printable
 from fim_planner.locating import Located, located_by
-from fim_planner.mission.tracker import Tracker
 from fim_planner.model.airspace import outline
 from fim_planner.model.belief import major_axis, semi_axes
 from fim_planner.model.relief import Relief
@@ -22,6 +21,7 @@ from fim_planner.plots.heat import Heat, heat_map
 from fim_planner.plots.overlay import direction_of
 from fim_planner.plots.report_earth import conversions
 from fim_planner.plots.shading import hillshade
+from fim_planner.recording.finding_tracker import FindingTracker
 from fim_planner.recording.replay import Recording
 from fim_planner.solver.march import Progress
 
@@ -29,7 +29,6 @@ _EVEN_FRAMES = 90
 _NARROWING = 1.4  # of an ellipse, which earns a frame between the even ones
 _MOST_POINTS = 8000
 _HEAT_CELLS, _LAST_HEAT_CELLS, _RELIEF_CELLS = 80, 500, 400
-_CALENDAR = 1e9, 1e10  # seconds since 1970; a simulated clock is outside
 _LONGEST_PAUSE = 10.0  # seconds
 
 Item = TypeVar("Item")
@@ -48,7 +47,7 @@ def report_data(recording: Recording, progress: Progress) -> ReportData:
     recording = replace(recording, rows=[row for row in recording.rows if row.time >= zero])
     frames, flown = [], _flight_clock(recording)
     for time, tracker in _beliefs(recording, flown, progress):
-        frames.append({"time": round(flown(time), 2)} | _frame(recording, tracker, time))
+        frames.append({"time": round(flown(time), 2)} | _frame(recording, tracker, time, flown))
     epoch, targets = time if tracker.epoch is None else tracker.epoch, tracker.estimator.targets
     if not any(one.heard >= 0.5 for one in targets):
         left = remainder(targets, time - epoch, _LAST_HEAT_CELLS)
@@ -88,7 +87,7 @@ def report_data(recording: Recording, progress: Progress) -> ReportData:
 def _in_words(recording: Recording, flown: _Clock, time: float) -> str:
     minutes, seconds = divmod(round(flown(time)), 60)
     into, errors = f"{minutes} min {seconds} s into the search", recording.history.clock_errors
-    if not _CALENDAR[0] < (utc := time + (errors[-1] if errors else 0.0)) < _CALENDAR[1]:
+    if not CALENDAR[0] < (utc := time + (errors[-1] if errors else 0.0)) < CALENDAR[1]:
         return into
     doubt = "" if errors else " by the aircraft's computer"
     return f"at {strftime('%Y-%m-%d %H:%M:%S', gmtime(utc))} UTC{doubt}, {into}"
@@ -122,7 +121,7 @@ def _flight_clock(recording: Recording) -> _Clock:
 
 def _beliefs(
     recording: Recording, flown: _Clock, progress: Progress
-) -> Iterator[tuple[float, Tracker]]:
+) -> Iterator[tuple[float, FindingTracker]]:
     """Yield the estimator as it was now and then, and at the end."""
     rows, waiting = recording.rows, recording.priors[:0:-1]
     tracker = recording.tracker_from(recording.priors[0])
@@ -148,13 +147,15 @@ def _width(estimator: Estimator) -> float:
     return sum(semi_axes(one.posterior(one.latest).moments[1])[0] for one in estimator.targets)
 
 
-def _frame(recording: Recording, tracker: Tracker, time: float) -> dict[str, Any]:
+def _frame(
+    recording: Recording, tracker: FindingTracker, time: float, flown: _Clock
+) -> dict[str, Any]:
     since, origin = (
         time - (time if tracker.epoch is None else tracker.epoch),
         recording.scenario.origin,
     )
     targets, estimates = tracker.estimator.targets, []
-    for target in targets:
+    for index, target in enumerate(targets):
         mean, covariance = target.posterior(since).moments
         estimates.append(
             {
@@ -166,6 +167,9 @@ def _frame(recording: Recording, tracker: Tracker, time: float) -> dict[str, Any
                 "consistent": not target.problem,
             }
         )
+        if (find := tracker.find_of(index)) and not target.prior.is_still:
+            found_at = flown(time - since + find.time)
+            estimates[-1]["find"] = _plain([found_at, *find.position, find.radius])
     clouds = [target.cloud(since) for target in targets]
     heat = heat_map(clouds, recording.scenario.prior, _HEAT_CELLS)
     return {"estimates": estimates, "heat": _picture(*heat)}

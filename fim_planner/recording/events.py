@@ -64,6 +64,11 @@ class History(NamedTuple):
     aircraft: str = ""
     """Its name in the scenario's fleet."""
 
+    @property
+    def to_utc(self) -> float | None:
+        """The last of the `clock_errors`, if the satellites' time is known."""
+        return self.clock_errors[-1] if self.clock_errors else None
+
 
 def start_event(time: float) -> Event:
     return {"event": "start", "time": time}

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 from fim_planner.errors import InputError
 from fim_planner.estimation.estimator import Estimator
 from fim_planner.mission.feed import Row
-from fim_planner.mission.tracker import StampedBelief, Tracker
+from fim_planner.mission.tracker import StampedBelief
 from fim_planner.model.belief import Belief
 from fim_planner.model.geodesy import LocalFrame
+from fim_planner.recording.finding_tracker import FindingTracker
 from fim_planner.recording.folder import Folder
 from fim_planner.recording.replay import Present, Recording
 from fim_planner.recording.result import result_files
@@ -43,7 +44,7 @@ class RecordedTracker:
     """Use it from one thread at a time."""
 
     def __init__(self, scenario: Scenario, prior: Belief, stamp: float | None) -> None:
-        self._scenario, self.tracker = scenario, Tracker(Estimator(scenario, prior), stamp)
+        self._scenario, self.tracker = scenario, FindingTracker(Estimator(scenario, prior), stamp)
         self._replayed: set[tuple[object, ...]] = set()
         self._replayed_until = -math.inf
         self._chances: dict[str, float] = {}
@@ -66,7 +67,12 @@ class RecordedTracker:
         return Resumed(len(recording.earlier), recording.break_in_search)
 
     def take(
-        self, rows: list[Row], rate: float, origin: LocalFrame | None, with_files: bool
+        self,
+        rows: list[Row],
+        rate: float,
+        origin: LocalFrame | None,
+        with_files: bool,
+        to_utc: float | None = None,
     ) -> TrackerReport:
         tracker, estimator, until = (
             self.tracker,
@@ -75,7 +81,7 @@ class RecordedTracker:
         )
         dropped = tracker.take(r for r in rows if r.time > until or r.key not in self._replayed)
         has_evidence = tracker.latest is not None
-        files = result_files(estimator, origin) if with_files and has_evidence else {}
+        files = result_files(tracker, origin, to_utc) if with_files and has_evidence else {}
         if news := tracker.news(rate):
             self._chances = estimator.chances()
             # Other nodes know nothing of the receivers that only earlier flights had.

@@ -154,6 +154,11 @@ class Recorder:
         if self._writer and self._scenario.terrain and relief is not self._scenario.terrain.relief:
             self._writer.keep(*excerpt_of(relief))
 
+    @property
+    def to_utc(self) -> float | None:
+        """The seconds to add to the poses' clock, if the satellites' time is known."""
+        return self._clock_error if math.isfinite(self._clock_error) else self.history.to_utc
+
     def set_clock_error(self, error: float) -> None:
         if abs(error - self._clock_error) > _SAME_CLOCK:
             self._clock_error = error

@@ -9,11 +9,11 @@ from typing import NamedTuple
 from fim_planner.errors import InputError, LogError
 from fim_planner.estimation.estimator import Estimator
 from fim_planner.files import PathLike
-from fim_planner.mission.tracker import Tracker
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.model.viewpoint import Viewpoint
 from fim_planner.recording.chain import joined
 from fim_planner.recording.events import StatedPrior
+from fim_planner.recording.finding_tracker import FindingTracker
 from fim_planner.recording.flight import RecordedFlight, read_flight
 from fim_planner.recording.folder import COMMANDS, Folder
 from fim_planner.recording.lines import Damage
@@ -119,17 +119,18 @@ class Recording(RecordedFlight):
         """The scenario's, and then each that was given."""
         return [StatedPrior(self.scenario.prior, None, -math.inf), *self.history.priors]
 
-    def tracker_from(self, stated: StatedPrior) -> Tracker:
+    def tracker_from(self, stated: StatedPrior) -> FindingTracker:
         """Return a tracker as it was once a prior had come."""
         started = next((start for start in self.history.starts if start >= stated.time), math.inf)
         heard = (row for row in self.rows if row.detection and row.time > stated.time)
         first = next((row.time for row in heard), math.inf)
         epoch = stated.stamp or (started if started <= first and math.isfinite(started) else None)
-        tracker = Tracker(Estimator(self.scenario, stated.prior), epoch, self.history.unsought)
+        estimator = Estimator(self.scenario, stated.prior)
+        tracker = FindingTracker(estimator, epoch, self.history.unsought)
         tracker.dismissals.extend(one for one in self.history.dismissals if one.time > stated.time)
         return tracker
 
-    def final_tracker(self) -> Tracker:
+    def final_tracker(self) -> FindingTracker:
         """Return the tracker after the last prior and all that followed it."""
         stated = self.priors[-1]
         tracker = self.tracker_from(stated)

@@ -97,6 +97,7 @@ def _unfinished(folder: Folder, goal: float) -> Unfinished | None:
         fix["searched"]
         for fix in (one["properties"] for one in features)
         if fix["kind"] == "position"
+        and not fix.get("find")
         and not (fix["used"] and fix["consistent"] and fix["semi_major"] <= goal)
     ]
     return Unfinished(folder, float(min(missing))) if missing else None
