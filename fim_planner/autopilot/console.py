@@ -130,9 +130,8 @@ class Console:
         if not (frame and announcer.has_news):
             message = message or self.downlink.next_text(others, now)
         if frame and message is None:
-            kind, belief = director.options.map_marker, director.belief
             message = announcer.next_text(frame, now) or self._pins.next_pin(
-                kind, belief, announcer.detected, frame, now
+                director.options.map_marker, announcer.pins(), frame, now
             )
         if message is not None:
             director.bridge.send(message)

@@ -1,13 +1,13 @@
 """Estimates on a ground station's map. MAVLink has no message for that, so each is disguised."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Mapping
 from typing import Any
 
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
+from fim_planner.autopilot.announcer import Disc
 from fim_planner.autopilot.downlink import plain
-from fim_planner.model.belief import Belief
 from fim_planner.model.geodesy import LocalFrame
 from fim_planner.scenario.problem import Scenario
 
@@ -34,17 +34,11 @@ class Pins:
             self._photo = _captured_image
 
     def next_pin(
-        self, kind: str, belief: Belief, detected: Iterable[int], frame: LocalFrame, now: float
+        self, kind: str, estimates: Mapping[int, Disc], frame: LocalFrame, now: float
     ) -> Any:
-        """Return the message that is due, if any. The mean of a wide belief gets no pin."""
+        """Return the message that is due, if any."""
         if kind == "none":
             return None
-        is_wide = self._scenario.wide_targets(belief)
-        estimates = {
-            target: (*belief.means[target, :2].tolist(), float(belief.radii[target]))
-            for target in detected
-            if not is_wide[target]
-        }
         due = [k for k, estimate in estimates.items() if self._is_due(kind, k, estimate, now)]
         if not due:
             return None

@@ -300,6 +300,19 @@ def test_the_ground_station_is_told_the_estimate_and_each_find():
     assert (withdrawal.severity, withdrawal.text[:30]) == (4, "WITHDRAWN: the find of Fuchsin")
 
 
+def test_the_find_of_a_wandering_target_is_repeated_with_its_age_beside_the_grown_estimate():
+    announcer, frame = Announcer(replace(SCENARIO, goal=30.0, wander=(100.0,))), LocalFrame(47, 8)
+    announcer.believe(gaussian([0, 1112], 100 * np.eye(2)), 0.0)
+    assert announcer.next_text(frame, 0.0).text == "FOUND 0 47.01000 8.00000 +-24m"
+    assert announcer.next_text(frame, 20.0) is None
+    announcer.believe(gaussian([0, 1223], 360_000 * np.eye(2)), 3600.0)
+    assert [announcer.next_text(frame, time).text for time in (3600.0, 3610.0)] == [
+        "Target 0 47.01100 8.00000 +-1469m",
+        "FOUND 0 47.01000 8.00000 +-24m 60min ago",
+    ]
+    assert announcer.pins() == {0: pytest.approx((0, 1112, 24.5), abs=0.1)}
+
+
 @pytest.mark.parametrize("stalled_at", [0, 100])
 def test_stamps_never_go_back_after_a_stall_in_which_reports_were_lost(stalled_at):
     clock = BootClock()
