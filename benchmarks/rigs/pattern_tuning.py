@@ -5,7 +5,7 @@ from typing import Any
 
 from rigs.random_searches import SENSORS, draw_search
 from rigs.report import markdown_table
-from rigs.search_times import PATTERNS, Record, flight, time_ratio
+from rigs.search_times import Record, flight, rival_pattern, time_ratio
 
 _VARIANTS: dict[str, dict[str, Any]] = {
     "Lawnmower": {"name": "lawnmower", "breadth": 0.9},
@@ -20,7 +20,7 @@ _VARIANTS: dict[str, dict[str, Any]] = {
 
 def fly(seed: int) -> Record:
     search = draw_search(seed)
-    scenario, chosen = search.scenario(), PATTERNS[search.sensor]
+    scenario, chosen = search.scenario(), rival_pattern(search)
     patterns = {"pattern": chosen} | {
         name: chosen._replace(**change) for name, change in _VARIANTS.items()
     }

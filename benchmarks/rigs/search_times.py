@@ -12,7 +12,7 @@ from fim_planner.scenario.problem import Scenario
 from fim_planner.sim.mission import Disturbance
 from fim_planner.sim.search_baselines import Pattern, PatternPilot
 from fim_planner.sim.search_mission import fly_search
-from rigs.random_searches import SENSORS, SWEEP_SECONDS, draw_search
+from rigs.random_searches import SENSORS, SWEEP_SECONDS, RandomSearch, draw_search
 from rigs.report import markdown_table
 
 Record = dict[str, Any]
@@ -32,16 +32,12 @@ class RelativePattern(NamedTuple):
         return PatternPilot(scenario, Pattern(self.name, lane, self.breadth, orbit))
 
 
-_OVERFLY = RelativePattern("likeliest", lane=1.0, breadth=4.0, orbit=0.0)
-_ORBIT = _OVERFLY._replace(orbit=1.2)
-PATTERNS = {
-    "line_of_sight": _OVERFLY,
-    "signal_strength": _OVERFLY,
-    "doppler": _ORBIT,
-    "bearing": _OVERFLY,
-    "range": _ORBIT,
-}
-"""The quickest for each sensor on seeds from 100,000. `search.py --tune` checks the choice."""
+def rival_pattern(search: RandomSearch) -> RelativePattern:
+    """Return the quickest pattern known for a sensor. `search.py --tune` checks the choice."""
+    # A camera, a direction finder and a sideways antenna fix a target sooner by passing over it.
+    looks_sideways = search.keys["sensors"][0].get("antenna", {}).get("azimuth", 0.0) != 0.0
+    passes_over = looks_sideways or search.sensor in ("line_of_sight", "bearing")
+    return RelativePattern("likeliest", lane=1.0, breadth=4.0, orbit=0.0 if passes_over else 1.2)
 
 
 def fly(seed: int, sweep_limits: tuple[float, float] = SWEEP_SECONDS) -> Record:
@@ -49,7 +45,7 @@ def fly(seed: int, sweep_limits: tuple[float, float] = SWEEP_SECONDS) -> Record:
     scenario = search.scenario()
     pilots = {
         "planner": OnlinePlanner(scenario),
-        "pattern": PATTERNS[search.sensor].pilot(scenario),
+        "pattern": rival_pattern(search).pilot(scenario),
     }
     flights = {name: flight(scenario, pilot, seed, search.world) for name, pilot in pilots.items()}
     return {"seed": seed, "sensor": search.sensor, "targets": scenario.prior.targets, **flights}

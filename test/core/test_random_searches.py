@@ -1,5 +1,7 @@
 """The random searches of the benchmark, and the planner beside the pattern on small ones."""
 
+from itertools import count, islice
+
 import numpy as np
 import pytest
 
@@ -57,8 +59,10 @@ def test_promises_are_binned_by_their_own_value():
 
 
 @pytest.mark.slow
-def test_the_planner_is_quicker_than_the_pattern_and_seldom_wrong():
-    records = [search_times.fly(seed, SMALL_SWEEP_SECONDS) for seed in range(45)]
+def test_the_planner_finds_several_targets_sooner_than_the_pattern_and_is_seldom_wrong():
+    # With one target in so small an area, the two differ by less than luck does.
+    seeds = (seed for seed in count() if len(draw_search(seed).keys["prior"]) > 1)
+    records = [search_times.fly(seed, SMALL_SWEEP_SECONDS) for seed in islice(seeds, 36)]
     print(search_times.table(records))
     assert search_times.time_ratio(records)[0] < 1.0
     assert search_times.total(records, "planner", "wrong") <= 3
