@@ -32,6 +32,10 @@ class SearchOutcome:
     """Whether the truth was in that ellipse."""
     turn_rates: Array
     """Those that were commanded."""
+    fixes: Array
+    """(targets, 2): each estimate at the time of its find, or NaN."""
+    truth_at_fixes: Array
+    """(targets, 2): each true position at that time, or NaN."""
 
 
 def fly_search(
@@ -40,15 +44,24 @@ def fly_search(
     seed: int | tuple[int, ...] | None,
     disturbance: Disturbance | None = None,
     watch: Callable[[Loop], None] | None = None,
+    *,
+    positions: Array | None = None,
 ) -> SearchOutcome:
-    """With no seed, nothing is ever heard. `watch` is called after each step."""
+    """With no seed, nothing is ever heard. `watch` is called after each step.
+
+    The targets start at `positions` (targets, 2), or else are drawn from the prior.
+    """
     disturbance, random = disturbance or Disturbance(), np.random.default_rng(seed or 0)
-    receiver = Receiver(scenario, draw_targets(scenario, random), random, disturbance.faults)
+    unknowns = draw_targets(scenario, random)
+    if positions is not None:
+        unknowns[:, :2] = positions
+    receiver = Receiver(scenario, unknowns, random, disturbance.faults)
     airframe = disturbance.airframe(scenario)
     loop, targets = Loop(scenario, pilot), scenario.prior.targets
     times = np.full(targets, math.inf)
     errors = np.full(targets, math.nan)
     covered = np.zeros(targets, bool)
+    fixes, truth_at_fixes = np.full((2, targets, 2), math.nan)
     poses, rates, heard = [], [], set()
     for step in range(math.floor(scenario.horizon / STEP) + 1):
         time = step * STEP
@@ -63,6 +76,7 @@ def fly_search(
                 posterior = loop.estimator.targets[target].posterior(time)
                 if posterior.is_found(scenario.fix_radius):
                     mean, covariance = posterior.moments
+                    fixes[target], truth_at_fixes[target] = mean[:2], truth[target]
                     miss = mean[:2] - truth[target]
                     times[target], errors[target] = time, np.linalg.norm(miss)
                     covered[target] = miss @ np.linalg.solve(covariance[:2, :2], miss) <= ELLIPSE_95
@@ -79,4 +93,6 @@ def fly_search(
         errors,
         covered,
         np.array(rates),
+        fixes,
+        truth_at_fixes,
     )
