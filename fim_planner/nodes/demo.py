@@ -45,7 +45,8 @@ class _Record:
     estimate_time: float = 0.0
     flight: str = ""
     cloud: PointCloud2 | None = None
-    finds: list[str] = field(default_factory=list)
+    announced: list[str] = field(default_factory=list)
+    withdrawn: list[str] = field(default_factory=list)
 
     def listen(self, node: Node) -> None:
         node.create_subscription(PoseStamped, "pose", self._on_pose, 1000)
@@ -56,10 +57,14 @@ class _Record:
         node.create_subscription(PointCloud2, "target_cloud", self._on_cloud, LATCHED)
         node.create_subscription(PoseArray, "true_targets", self._on_truth, LATCHED)
         node.create_subscription(String, "found", self._on_found, 100)
-        node.create_subscription(String, "withdrawn", self._say, 100)
+        node.create_subscription(String, "withdrawn", self._on_withdrawn, 100)
 
     def _on_found(self, message: String) -> None:
-        self.finds.append(message.data)
+        self.announced.append(message.data)
+        self._say(message)
+
+    def _on_withdrawn(self, message: String) -> None:
+        self.withdrawn.append(message.data)
         self._say(message)
 
     def _say(self, message: String) -> None:
@@ -88,6 +93,16 @@ class _Record:
     def _on_truth(self, message: PoseArray) -> None:
         position = message.poses[0].position
         self.truths.append((seconds(message.header.stamp), np.array([position.x, position.y])))
+
+    @property
+    def finds(self) -> list[str]:
+        """Those that stand. A withdrawal repeats the target and the position of its find."""
+        standing = [text.removeprefix("found ") for text in self.announced]
+        for text in self.withdrawn:
+            named = text.removeprefix("withdrawn: ").rpartition(", as ")[0]
+            if same := [one for one in standing if one.startswith(f"{named},")]:
+                standing.remove(same[0])
+        return standing
 
     @property
     def flown(self) -> float:
@@ -166,6 +181,8 @@ def _report(arguments: argparse.Namespace, scenario: Scenario, record: _Record) 
         gain = flown_gain(scenario, times, poses)
         print(f"Gain flown:     {gain:.3f} nats, from {len(poses)} poses")
         print(f"Gain straight:  {straight.information_gain:.3f} nats")
+    for find in record.finds:
+        print(f"Found:          {printable(find)}")
     found = None
     if record.estimate is not None:
         mean, covariance = record.estimate

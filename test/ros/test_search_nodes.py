@@ -20,15 +20,17 @@ from visualization_msgs.msg import MarkerArray
 
 from fim_planner import load_scenario, load_table, locate
 from fim_planner.formats.topics import seconds
+from fim_planner.mission.finds import Finds
 from fim_planner.model.cloud import Cloud
 from fim_planner.nodes.base.health import OK, WARN
+from fim_planner.nodes.demo import _Record
 from fim_planner.nodes.topics.cloud_message import cloud_message, read_clouds
 from fim_planner.nodes.topics.messages import LATCHED, pose_message, position_message
 from fim_planner.recording.replay import Recording
 from rigs import maps
 
-from helpers import SMALL, python, searching, write
-from scene import Scene
+from helpers import SMALL, gaussian, python, searching, write
+from scene import Scene, prior
 
 FIELD = "{area: [[0, 0], [1200, 0], [1200, 900], [0, 900]]}"
 FINDER = "{type: bearing, name: DF, rate: 1, noise: 0.1, detection: {range: 350}}"
@@ -46,6 +48,7 @@ def test_the_demo_finds_and_announces_a_target_in_an_area(domain, scenario, tmp_
     done = python("-m", "fim_planner.nodes.demo", scenario, *options)
     assert done.returncode == 0, done.stderr
     assert float(re.search(r"After (\d+) s: found target 0 at", done.stdout)[1]) < 300
+    assert re.search(r"Found: +target 0 at x .* m, after \d+ s", done.stdout)
     assert float(re.search(r"Position error: ([\d.]+)", done.stdout)[1]) < 45
 
 
@@ -127,6 +130,42 @@ def test_the_planner_flies_for_the_cloud_and_then_for_an_operators_prior(probe, 
     probe.wait_for("planner_node", "dropped a target_cloud", scene.send)
 
 
+def test_rviz_keeps_a_find_where_it_was_made_when_its_target_wanders_on(probe, tmp_path):
+    field = FIELD.replace("]]}", "]], wander: {sigma: 100, time: 10}}")
+    markers = probe.record(MarkerArray, "markers", 1)
+    path = write(tmp_path, searching(field, FINDER, "goal: {radius: 30}"))
+    probe.start_node("planner_node", scenario=str(path))
+    scene, priors = (
+        Scene(probe),
+        probe.publisher(PoseWithCovarianceStamped, "target_prior", LATCHED),
+    )
+    scene.answer()
+
+    def drawn(layer):
+        return [one for one in markers[-1].markers if one.ns == layer] if markers else []
+
+    def centre(line):
+        return np.mean([(point.x, point.y) for point in line.points[:-1]], axis=0)
+
+    priors.publish(prior(600, 400, (64, 64), scene.time))
+    label = probe.until(lambda: drawn("finds"), scene.send)[1].text
+    assert re.fullmatch(r"0 found after \d+ s", label)
+    for _ in range(4):
+        scene.send(step=1.0)
+    priors.publish(prior(700, 400, (1600, 1600), scene.time))
+    probe.until(lambda: drawn("prior") and centre(drawn("prior")[0])[0] > 690, scene.send)
+    ring, text = drawn("finds")
+    assert (centre(ring), text.text) == (pytest.approx([600, 400], abs=0.1), label)
+
+
+def test_the_demo_counts_only_the_finds_that_stand():
+    finds, record = Finds(load_scenario("jammer")), _Record()
+    for time, (x, variance) in enumerate([(5, 64), (5, 1e4), (90, 64)]):
+        for news in finds.news(gaussian([x, 7], variance * np.eye(2)), time):
+            (record.announced if news.found else record.withdrawn).append(news.text)
+    assert record.finds == ["target 0 at x 90 m, y 7 m, to within 20 m, after 2 s"]
+
+
 def test_the_status_says_when_the_guard_acts_and_rviz_gets_the_airspace(probe, tmp_path):
     zone = "airspace: {keep_out: [{centre: [0, 0], radius: 5000}]}"
     scenario = str(write(tmp_path, SMALL + zone))
@@ -170,6 +209,10 @@ def test_a_dismissed_find_is_withdrawn_and_stays_so_in_the_recording(probe, scen
             probe.until(lambda: estimates and seconds(estimates[-1].header.stamp) > time - 4)
 
     probe.until(lambda: said["found"], circle_a_deer)
+    result = (
+        pathlib.Path(probe.until(lambda: probe.value("estimator_node", "flight"))) / "result.txt"
+    )
+    probe.until(lambda: result.exists() and "\n  found  " in result.read_text())
     assert probe.call("estimator_node/dismiss").success
     probe.until(lambda: said["withdrawn"], circle_a_deer)
     for _ in range(30):
@@ -180,6 +223,7 @@ def test_a_dismissed_find_is_withdrawn_and_stays_so_in_the_recording(probe, scen
     estimator.send_signal(signal.SIGINT)
     assert probe.finish(estimator)[0] == 0
     assert (len(said["found"]), locate(folder).targets[0].heard < 0.5) == (1, True)
+    assert "\n  found  " not in result.read_text()
 
 
 def test_the_simulator_raises_false_alarms_and_refuses_a_fault_that_it_lacks(probe, scenario):

@@ -54,7 +54,8 @@ class Display:
             caption += f", {minutes}:{seconds:02d} to go"
         since_epoch = track[-1].time - planner.epoch if track else 0.0
         plan, readings = planner.current_plan, tuple(self.readings)
-        scene = Scene(planner.scenario, belief, since_epoch, track, plan, readings, caption)
+        finds = dict(planner.finds.found)
+        scene = Scene(planner.scenario, belief, since_epoch, track, plan, readings, caption, finds)
         remap, self._mapped = belief is not self._mapped, belief
         stamped = header(node.now(), node.settings.frame_id)
         self._drawing.submit(partial(self._picture, stamped, scene, remap), self._on_drawn)

@@ -2,7 +2,7 @@
 
 import math
 from array import array
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +12,7 @@ from visualization_msgs.msg import MarkerArray
 
 from fim_planner.mission.active_plan import ActivePlan
 from fim_planner.mission.feed import Row
+from fim_planner.mission.finds import Find
 from fim_planner.mission.flown import Sample
 from fim_planner.model.airspace import Circle, outline, rings_of
 from fim_planner.model.belief import Belief, ellipse_95, semi_axes
@@ -44,11 +45,12 @@ class Scene:
     plan: ActivePlan | None
     readings: Sequence[Row]
     caption: str
+    finds: Mapping[int, Find]
 
 
 def scene_markers(header: Header, square: Square, scene: Scene) -> MarkerArray:
     canvas = Canvas(header, square)
-    for draw in (_draw_airspace, _draw_readings, _draw_flight, _draw_estimates):
+    for draw in (_draw_airspace, _draw_readings, _draw_flight, _draw_finds, _draw_estimates):
         draw(canvas, scene)
     canvas.text(
         "caption", square.x, square.y + square.side / 2 + 14 * canvas.pixel, scene.caption, 20
@@ -128,6 +130,16 @@ def _draw_flight(canvas: Canvas, scene: Scene) -> None:
         if view := sensor.field_of_view:
             rim = view_on_ground(view, (x, y, heading), altitude, bank * sensor.feels_bank)
             canvas.line("field_of_view", rim)
+
+
+def _draw_finds(canvas: Canvas, scene: Scene) -> None:
+    """A find stays where it was made, while the estimate of a moving target drifts and grows."""
+    for target, (time, (x, y), radius) in scene.finds.items():
+        pixels = max(radius / canvas.pixel, _RING)
+        canvas.ring("finds", np.array([x, y]), pixels)
+        if target < _MOST_LABELS:
+            text = f"{scene.scenario.target_name(target)[:24]} found after {time:.0f} s"
+            canvas.text("finds", x, y - (pixels + 34) * canvas.pixel, text, 14)
 
 
 def _draw_estimates(canvas: Canvas, scene: Scene) -> None:
