@@ -12,6 +12,7 @@ from fim_planner.estimation.found_noise import found_noise
 from fim_planner.estimation.inputs.delays import Trail, place_on
 from fim_planner.estimation.inputs.readings import LISTENING_HOLDS, as_reading, as_silence
 from fim_planner.estimation.prior import TargetPrior
+from fim_planner.estimation.sharing import SharedErrors
 from fim_planner.estimation.target_estimator import TargetEstimator
 from fim_planner.model.belief import Belief
 from fim_planner.model.detection import Detection
@@ -23,6 +24,8 @@ from fim_planner.numerics.arrays import Array
 from fim_planner.scenario.problem import Scenario
 
 MAX_READING = 1e30
+
+_EXCHANGE_PERIOD = 4  # readings of a target, in which its hypotheses hardly change
 
 
 class Estimator:
@@ -38,6 +41,7 @@ class Estimator:
             TargetEstimator(TargetPrior.of(scenario, prior, index), heights)
             for index in range(prior.targets)
         ]
+        self._shared = SharedErrors([target.inference for target in self.targets])
         self.trails: defaultdict[int, Trail] = defaultdict(Trail)
         """Each aircraft's. Tell it of poses too, so that a late reading can be moved back."""
         self._listened_at = [-math.inf] * len(scenario.sensors)
@@ -95,6 +99,8 @@ class Estimator:
         )
         if not self._place(reading, viewpoint, aircraft):
             raise InputError("no pose is as far before its stamp as the sensor's delay")
+        if len(self.targets) > 1 and target.readings % _EXCHANGE_PERIOD == 0:
+            self._shared.exchange(detection.target, target.inference)
         return target.take_or_drop(reading)
 
     def listen(

@@ -51,6 +51,28 @@ class Inference:
     def particles(self) -> Particles:
         return self.filter.particles
 
+    @property
+    def hypothesis_probabilities(self) -> Array:
+        """(factors, levels): the marginals of the posterior."""
+        undetected = (1.0 - self.detected) * self.sampler.hypotheses.probabilities
+        if not len(self.particles.mean):
+            return undetected
+        weights = self.detected * self.filter.weights
+        return undetected + marginals(self.sampler, self._hypotheses, weights)
+
+    @property
+    def _hypotheses(self) -> Array:
+        return columns(self.particles.hypotheses).astype(np.int64)
+
+    def set_hypothesis_prior(self, probabilities: Array) -> None:
+        """Replace the prior (factors, levels), and reweigh the particles to match."""
+        space, hypotheses = self.sampler.hypotheses, self._hypotheses
+        before = space.log_prior(hypotheses)
+        space.probabilities[:] = probabilities
+        self.particles.log_weight[:] += (space.log_prior(hypotheses) - before).reshape(-1, LANES)
+        self.filter.reweigh()
+        self._conclude()
+
     def extend(self, rows: Array, is_last: bool = False) -> None:
         """Absorb screened READINGs. Of several, only the posterior after the last is wanted.
 
@@ -215,8 +237,7 @@ class Inference:
         odds = (1.05 - self.history.verdicts[readings, INLIER]) / np.sqrt(rows["clutter"][readings])
         probabilities = sampler.hypotheses.probabilities
         if len(self.particles.mean):
-            hypotheses = columns(self.particles.hypotheses).astype(np.int64)
-            probabilities = marginals(sampler, hypotheses, self.filter.weights)
+            probabilities = marginals(sampler, self._hypotheses, self.filter.weights)
         probabilities = explored(sampler, probabilities, INFERENCE.mutation)
         count = 2 * LANES if len(rows) * 2 * LANES * _SCOUTED < INFERENCE.work else LANES
         for seed in random.choice(readings, _SCOUTED, p=odds / odds.sum()).tolist():

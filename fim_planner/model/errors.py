@@ -76,6 +76,9 @@ class ErrorPriors(NamedTuple):
     site, so there the likelihood of n inliers is raised to the power α / (α + n)."""
     walk: Table = ((0.95, 0.0), (0.05, 1.0))
     """The σ in m/s of each axis of the velocity of a target that is stated to be still."""
+    own: float = 0.1
+    """The probability that one of a flight's targets does not share a hypothesis with the others,
+    as when it alone lies among trees."""
 
 
 ERRORS = ErrorPriors()

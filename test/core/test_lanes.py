@@ -24,6 +24,7 @@ from fim_planner.planning.coverage.settings import GROUND, TOUR
 from fim_planner.planning.coverage.stretches import stretches_of
 from fim_planner.planning.coverage.swath import swath_of
 from fim_planner.planning.coverage.track import GroundTrack
+from fim_planner.planning.search.planner import SearchPlanner
 from fim_planner.planning.search.search import Search
 from fim_planner.planning.search.whole import plan_search
 from fim_planner.planning.situation import Situation
@@ -116,9 +117,18 @@ def test_no_track_that_was_tried_is_better_than_the_one_laid(tmp_path, monkeypat
         return worth_of(self, track)
 
     monkeypatch.setattr(Ground, "worth_of", noted)
-    track = lay_lanes(ground, 0.0, joiner := Joiner(search, ground.swath))
+    *_, track = lay_lanes(ground, 0.0, joiner := Joiner(search, ground.swath))
     best = GroundTrack.through(max(tried, key=lambda one: worth_of(ground, one)), joiner.spacing)
     assert worth_of(ground, track.places) >= worth_of(ground, best.places)
+
+
+def test_with_no_time_in_any_plan_the_same_lanes_are_laid_a_step_at_a_time(tmp_path):
+    scenario = scenario_of(tmp_path, EVEN, horizon=1500)
+    situation, planner = Situation.at_start(scenario), SearchPlanner(scenario)
+    routes = [planner.plan(situation, deadline=-math.inf) for _ in range(30)]
+    assert not any(route.lanes for route in routes[:10])
+    assert all(route.controls.times[-1] <= 2.0 for route in routes[:10])
+    assert np.array_equal(routes[-1].lanes[1], SearchPlanner(scenario).plan(situation).lanes[1])
 
 
 def test_lanes_over_even_ground_lie_edge_to_edge(tmp_path):

@@ -18,7 +18,7 @@ from fim_planner.model.errors import ATTITUDE_SIZES, ERRORS, PATTERN_SIZES, Tabl
 from fim_planner.model.sensor import Sensor
 from fim_planner.numerics.arrays import Array
 
-WALK, GROUND_LEVEL = range(2)
+WALK, GROUND_LEVEL, FIRST_OF_SENSORS = range(3)
 """The first factors. Those of each type of sensor follow."""
 
 _OFF = ((1.0, 0.0, 0.0, 0.0),)

@@ -154,7 +154,7 @@ def linearise(space: StateSpace, block: Particles, size: int, row: Any, work: Sc
     fill_variance(sensor, work.geometry, LANES, work.stated_noise)
     _fill_spread(space, block.covariance, work)
     for i in range(LANES):
-        work.noise[1, i] = 0.0
+        work.noise[0, i] = 0.0
     if slot.has_antenna:
         average_over_antenna(
             sensor,
@@ -162,7 +162,7 @@ def linearise(space: StateSpace, block: Particles, size: int, row: Any, work: Sc
             work.spread,
             work.expected,
             work.jacobian[0],
-            work.noise[1],
+            work.noise[0],
             work.rows,
         )
     for component in range(sensor.components):
@@ -271,8 +271,8 @@ def _fill_noise(space: StateSpace, block: Particles, row: Any, work: Scratch) ->
         for i in range(LANES):
             steepness[i] += (slopes[0, i] ** 2 + slopes[1, i] ** 2) / sensor.freedoms
     for i in range(LANES):
-        noise[i] = work.stated_noise[0, i] * white[i] + steepness[i] * row.position_sigma**2
-        work.noise[1, i] += steepness[i] * (0.5 * work.spread[i] * work.geometry[NEARNESS, i]) ** 2
+        noise[i] += work.stated_noise[0, i] * white[i] + steepness[i] * row.position_sigma**2
+        work.noise[1, i] = steepness[i] * (0.5 * work.spread[i] * work.geometry[NEARNESS, i]) ** 2
 
 
 @inner_leaf

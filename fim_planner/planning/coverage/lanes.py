@@ -2,6 +2,7 @@
 
 import cmath
 import math
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -36,12 +37,6 @@ class Lanes:
         some = track.places[:: max(int(ground.swath.width / 3 / track.spacing), 1)]
         self._tree = cKDTree(np.column_stack([some.real, some.imag]))
         self._foreseen = search.unheard_cloud.weights, self._met_at(search, epoch)
-
-    @classmethod
-    def laid(cls, search: Search, epoch: float) -> "Lanes | None":
-        ground = Ground.of(search, swath_of(search.scenario))
-        track = lay_lanes(ground, _course_of(search), Joiner(search, ground.swath))
-        return None if track is None else cls(search, ground, track, epoch)
 
     def note_progress(self, now: float) -> None:
         """Take it that the last controls were flown. Call this before all else, for each plan."""
@@ -140,6 +135,30 @@ class Lanes:
             points, distance_upper_bound=swath.width + abs(swath.offset)
         )
         return np.where(np.isfinite(gaps), nearest * self._lanes.length / self._tree.n, math.inf)
+
+
+class Laying:
+    """Lanes that are being laid. That takes seconds, so it may be spread over several plans."""
+
+    def __init__(self, search: Search, epoch: float) -> None:
+        self._search, self._epoch = search, epoch
+        self._ground = Ground.of(search, swath := swath_of(search.scenario))
+        self._steps = lay_lanes(self._ground, _course_of(search), Joiner(search, swath))
+        self._track: GroundTrack | None = None
+
+    def finishes_by(self, deadline: float) -> bool:
+        """Work until a `deadline` on the clock of `time.monotonic`, and for at least one step."""
+        for track in self._steps:
+            self._track = track
+            if track is None and time.monotonic() > deadline:
+                return False
+        return True
+
+    def lanes(self) -> Lanes | None:
+        """Return them once they are finished, unless no lane fits into the airspace."""
+        if self._track is None:
+            return None
+        return Lanes(self._search, self._ground, self._track, self._epoch)
 
 
 def _course_of(search: Search) -> float:

@@ -1,6 +1,7 @@
 """Lay the lanes of a search: try several families, order the best, and join them into one track."""
 
 import cmath
+from collections.abc import Iterator
 from itertools import pairwise
 from operator import itemgetter
 
@@ -55,8 +56,8 @@ def _trespass(limits: Limits, way: Array) -> int:
     return int(np.count_nonzero(clear < limits.margin) + np.count_nonzero(clear < 0.0))
 
 
-def lay_lanes(ground: Ground, heading: float, joiner: Joiner) -> GroundTrack | None:
-    """Return None if no lane fits into the airspace."""
+def lay_lanes(ground: Ground, heading: float, joiner: Joiner) -> Iterator[GroundTrack | None]:
+    """Yield None after each short step, and at last the track if any lane fits the airspace."""
     trails, between_trails = trails_of(ground)
     tracks: list[tuple[float, Array]] = []
 
@@ -70,20 +71,24 @@ def lay_lanes(ground: Ground, heading: float, joiner: Joiner) -> GroundTrack | N
     for lanes in layouts(ground):
         with_trails = [[(ground, trails), (between_trails, lanes)]] if trails else []
         for parts in ([(ground, lanes)], *with_trails):
+            yield None
             if len((stretches := stretches_of(ground, parts, joiner.limits)).ends):
                 tour = Tour(ground, stretches, heading, joiner.limits.borders)
                 tour.improve(TOUR.screening_tries, TOUR.heat / 2)
                 finalists.append((scored(tour), tour))
         finalists = sorted(finalists, key=lambda pair: -pair[0])[: TOUR.finalists]
     if not finalists:
-        return None
+        return
     for _, tour in finalists:
+        yield None
         tour.improve(TOUR.tries, TOUR.heat)
+    yield None
     tour = max((tour for _, tour in finalists), key=scored)
+    yield None
     tour.fill()
     scored(tour)
     _, places = max(tracks, key=itemgetter(0))
-    return GroundTrack.through(places, joiner.spacing)
+    yield GroundTrack.through(places, joiner.spacing)
 
 
 def _joined(tour: Tour, ground: Ground, heading: float, joiner: Joiner) -> Array:

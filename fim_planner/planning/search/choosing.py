@@ -23,8 +23,10 @@ def choose_route(
     intricacy = _intricacy(search)
     tries = _tries(search, None if afresh else previous, intricacy)
 
-    def improved(route: Array, share: float, heat: float) -> tuple[float, Array]:
-        return annealer.improve(route, math.ceil(share * tries), heat / intricacy**2, deadline)
+    heat = ANNEALING.closing_heat if search.in_contact else ANNEALING.heat / intricacy**2
+
+    def improved(route: Array, share: float, boldness: float = 1.0) -> tuple[float, Array]:
+        return annealer.improve(route, math.ceil(share * tries), boldness * heat, deadline)
 
     guesses = list(_guesses(search, random, afresh))
     if ways := search.ways:
@@ -35,11 +37,11 @@ def choose_route(
     guesses = sorted((guess[:MOST_WAYPOINTS] for guess in guesses), key=annealer.cost)
     rivals = guesses[: 4 if afresh else 1]
     share = 0.5 / (len(rivals) + (previous is not None))
-    finalists = [improved(guess, share, 2 * ANNEALING.heat) for guess in rivals]
+    finalists = [improved(guess, share, 2.0) for guess in rivals]
     if previous is not None:
-        cost, route = improved(previous, share, ANNEALING.heat)
+        cost, route = improved(previous, share)
         finalists.append(((1.0 - ANNEALING.loyalty) * cost, route))
-    _, route = improved(min(finalists, key=lambda finalist: finalist[0])[1], 0.5, ANNEALING.heat)
+    _, route = improved(min(finalists, key=lambda finalist: finalist[0])[1], 0.5)
     return Route.through(search, route)
 
 
@@ -87,7 +89,11 @@ def _guesses(search: Search, random: np.random.Generator, afresh: bool) -> Itera
         yield from sweeps
         return
     middles = np.array([np.median(some, axis=0) for some in search.samples])
-    tours = [middles] if search.onward.size else patterns.tours(search.position, middles, 4)
+    tours = (
+        [search.passes_of(search.in_contact), middles]
+        if search.onward.size
+        else patterns.tours(search.position, middles, 4)
+    )
     for tour in tours:
         for sweep in sweeps or [np.empty((0, 2))]:
             yield np.vstack([tour, sweep])

@@ -13,8 +13,17 @@ import numpy as np
 
 from fim_planner.model.belief import ELLIPSE_95, Belief, with_bounded_offsets
 from fim_planner.model.cloud import FOUND
-from fim_planner.model.errors import ERRORS, YAW, fill_pose_slopes, pose_errors_of, prior_variance
+from fim_planner.model.errors import (
+    COMPASS_COSINE,
+    ERRORS,
+    YAW,
+    fill_pose_slopes,
+    pose_errors_of,
+    prior_variance,
+)
 from fim_planner.model.geometry import (
+    EAST,
+    NORTH,
     NOSE_EAST,
     NOSE_NORTH,
     SHADOW,
@@ -65,7 +74,7 @@ class Closing(NamedTuple):
     """The variance that no axis may exceed."""
     covariances: Array
     progress: Array
-    """(n,): the goal over each place's largest variance, or one once it has been reached."""
+    """(n,): the goal over each place's largest variance at its least so far, up to one."""
     gains: Array
     work: Workspace
     shadows: Array
@@ -153,12 +162,28 @@ def close_look(closing: Closing, pace: Pace, look: Any) -> None:
             work.weight[i] = work.variance[0, i] / (
                 sensor.rate * pace.step * work.weight[i] + 1e-30
             )
+        if sensor.components == 1 and len(pose_slopes) > COMPASS_COSINE:
+            _blur_overhead(closing, sensor.rate * pace.step)
         if slot:
             _forget(closing, slot, math.exp(-pace.step / sensor.slow_time))
         for row in range(sensor.components):
             fill_pose_slopes(sensor, work.geometry, row, work.jacobian[row], pose_slopes)
             _measure(closing, sensor, slot, work.jacobian[row], pose_slopes)
     _fill_progress(closing, look.time)
+
+
+@inner_leaf
+def _blur_overhead(closing: Closing, readings: float) -> None:
+    """Add the variance that a tangent leaves out of an azimuth, which has no limit overhead.
+
+    It is (2 |h| σ² / d)² at the horizontal distance d, where σ² is the goal's variance.
+    """
+    work, scale = closing.work, 4.0 * closing.goal**2 / readings
+    for i in range(len(closing.shares)):
+        level = work.geometry[EAST, i] ** 2 + work.geometry[NORTH, i] ** 2 + 1e-6
+        work.weight[i] += (
+            scale * (work.jacobian[0, 0, i] ** 2 + work.jacobian[0, 1, i] ** 2) / level
+        )
 
 
 @inner_leaf
@@ -255,5 +280,4 @@ def _fill_progress(closing: Closing, time: float) -> None:
     for i in range(len(closing.shares)):
         xx, xy, yy = scratch[0, i], scratch[1, i], scratch[2, i]
         largest = 0.5 * (xx + yy) + math.sqrt(0.25 * (xx - yy) ** 2 + xy**2)
-        is_found = largest <= closing.goal or closing.progress[i] == 1.0
-        closing.progress[i] = 1.0 if is_found else closing.goal / largest
+        closing.progress[i] = max(closing.progress[i], closing.goal / max(largest, closing.goal))

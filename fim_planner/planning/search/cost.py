@@ -69,7 +69,7 @@ def route_cost(critic: Critic, waypoints: Array, count: int, limit: float) -> tu
         if cost > limit:
             return cost, count
     for i in range(len(closing.shares)):
-        left = closing.shares[i] * (1.0 - _worth(closing.progress[i])) / targets
+        left = closing.shares[i] * (1.0 - _worth(closing.progress[i]))
         cost += left / (closing.work.geometry[NEARNESS, i] * pace.motion.speed)
     cost += (1.0 - all_done) * _onward_time(critic, critic.flown.looks[last])
     while reached > 0 and critic.flown.arrivals[reached - 1] > pace.time + (last + 1) * pace.step:
@@ -96,8 +96,8 @@ def _swinging(pace: Pace, turn_rates: Array, step: int) -> float:
 
 @inlined
 def _worth(progress: float) -> float:
-    """The root rewards the first steps, which would else count for almost nothing."""
-    return (1.0 - COST.early_reward) * progress + COST.early_reward * math.sqrt(progress)
+    """The square stands for the probability of a fix, and the root rewards the first readings."""
+    return (1.0 - COST.early_reward) * progress**2 + COST.early_reward * math.sqrt(progress)
 
 
 @inlined

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from fim_planner.planning.search.prospects import closing_time, prospects
+from fim_planner.planning.search.prospects import FixLimits, prospects
 from fim_planner.planning.search.search import Search
 from fim_planner.planning.search.whole import out_of_hearing, plan_search
 from fim_planner.planning.situation import Plan, Situation
@@ -24,7 +24,7 @@ def plan_fleet(scenario: Scenario) -> dict[str, MemberPlan]:
     members, narrowest = scenario.fleet.members, narrowest_of(scenario)
     plans = [plan_search(as_lowest(narrowest, own)) for own in range(len(members))]
     search = Search(Situation.at_start(replace(narrowest, start=members[0].start)))
-    hearing, fix = prospects(search, [(p.times, p.poses) for p in plans], closing_time(narrowest))
+    hearing, fix = prospects(search, [(p.times, p.poses) for p in plans], FixLimits.of(narrowest))
     hidden, flights = out_of_hearing(search), {}
     for member, plan in zip(members, plans, strict=True):
         own = member_of(scenario, member.name)

@@ -1,4 +1,9 @@
-"""What a search can honestly promise: the chances of hearing the targets, and of fixing them."""
+"""The probabilities that a search detects every target, and fixes every target, by its horizon.
+
+Targets are detected independently, along the path that is flown while nothing is detected. That is
+averaged over the estimator's prior on the detection range. A fix needs a detection one closing time
+before the horizon, and earlier still by the time that the other targets take from the search.
+"""
 
 import math
 from collections.abc import Sequence
@@ -7,24 +12,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fim_planner.model.airspace import Airspace
+from fim_planner.estimation.settings import DETECTION, POSITION
 from fim_planner.model.belief import Belief
-from fim_planner.model.cloud import Cloud
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import leaf
-from fim_planner.planning.search.choosing import choose_route
-from fim_planner.planning.search.closing import Closing, begin_closing, close_look, new_closing
-from fim_planner.planning.search.rollout import Pace, looks_along
+from fim_planner.planning.search.closing import new_closing
+from fim_planner.planning.search.fixing import closing_time, first_distance, fix_range, fix_times
+from fim_planner.planning.search.rollout import looks_along
 from fim_planner.planning.search.search import Search, look_interval
-from fim_planner.planning.search.settings import PROMISES, SCOPE
+from fim_planner.planning.search.settings import SCOPE
 from fim_planner.planning.search.sweeping import Sweep, new_sweep, sweep_look
-from fim_planner.planning.situation import Situation
 from fim_planner.scenario.problem import Scenario
 
 FlownPath = tuple[Array, Array]
 """Times (n,) and poses (n, 3)."""
-
-_SPREADS = np.array(PROMISES.spreads)
 
 
 class Prospects(NamedTuple):
@@ -32,6 +33,20 @@ class Prospects(NamedTuple):
 
     hearing: float
     fix: float
+
+
+class FixLimits(NamedTuple):
+    """What a typical target's fix takes, which is the same for all of a scenario's plans."""
+
+    seconds: float
+    """From its first detection."""
+    remoteness: float
+    """The farthest beyond the airspace that it may lie."""
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "FixLimits":
+        farthest = fix_range(scenario, scenario.horizon) if scenario.airspace else math.inf
+        return cls(closing_time(scenario), farthest)
 
 
 def swept(
@@ -58,27 +73,25 @@ def _sweep_all(sweep: Sweep, looks: Array, heard: Array) -> None:
         sweep_look(sweep, looks[i], 1, heard[i + 1])
 
 
-def prospects(search: Search, paths: Sequence[FlownPath], closing_time: float) -> Prospects:
-    """Return the chances of a search that begins with a path for each aircraft.
+def prospects(search: Search, paths: Sequence[FlownPath], limits: FixLimits) -> Prospects:
+    """Return the probabilities of a search that begins with a path for each aircraft.
 
-    For one of a fleet, they are the chances of a target that is in its own share.
+    For one of a fleet, they are those of a target that is in its own share.
     """
-    end = search.situation.end
-    delay = PROMISES.others_delay * (len(search.wanted) - 1)
-    hearing, fixes = 1.0, np.ones(len(_SPREADS))
-    deadlines = (
-        end - closing_time * (_SPREADS + delay) if closing_time < math.inf else -math.inf * _SPREADS
-    )
+    scenario, end = search.scenario, search.situation.end
+    # The flight toward a detected target searches new ground, and the rest of closing in does not.
+    lost = max(limits.seconds - first_distance(scenario) / scenario.aircraft.speed, 0.0)
+    deadline = end - limits.seconds - sum([lost] * (len(search.wanted) - 1))
+    hearing = fix = 1.0
     if search.unheard:
-        chances = np.zeros(1 + len(deadlines))
-        for scenario, share in _worlds(search.scenario):
-            heard = _heard_by(search, scenario, paths, np.append(end, deadlines))
-            chances += share * ((1.0 - PROMISES.unhearable) * heard).prod(axis=1)
-        hearing, fixes = float(chances[0]), chances[1:]
+        hearing, fix = sum(
+            share * _detected_by(search, world, paths, limits, deadline).prod(axis=1)
+            for world, share in _worlds(scenario)
+        ).tolist()
     if search.in_contact:
-        fixes = fixes * _fixed_by(search, *paths[0], deadlines)
-    in_view = math.prod(_audible_share(search, target) for target in search.tour)
-    return Prospects(in_view * hearing, min(float(fixes.mean()), in_view * hearing))
+        fix *= _fixed_by(search, *paths[0], limits, deadline)
+    hearing *= math.prod(_audible_share(search, target) for target in search.tour)
+    return Prospects(hearing, min(fix, hearing))
 
 
 def _audible_share(search: Search, target: int) -> float:
@@ -89,29 +102,62 @@ def _audible_share(search: Search, target: int) -> float:
 
 
 def _worlds(scenario: Scenario) -> list[tuple[Scenario, float]]:
-    """Return what the range of hearing may really be, with the chance of each."""
+    """Return a shorter, the stated and a longer detection range, each with its probability."""
     if not scenario.sensor_records["reach"].any():
         return [(scenario, 1.0)]
-    return [(scenario.reaching(reach), share) for reach, share in PROMISES.reaches]
+    logs, shares = np.log(DETECTION.ranges), np.array(DETECTION.range_probabilities)
+    groups = (shares * (np.sign(logs) == side) for side in (-1, 0, 1))
+    return [(scenario.reaching(math.exp(one @ logs / one.sum())), one.sum()) for one in groups]
 
 
-def _heard_by(
-    search: Search, scenario: Scenario, paths: Sequence[FlownPath], deadlines: Array
+def _detected_by(
+    search: Search, world: Scenario, paths: Sequence[FlownPath], limits: FixLimits, deadline: float
 ) -> Array:
-    """Return the chances (deadlines, targets). Beyond the path, the likeliest ground is swept."""
-    clouds = tuple(search.clouds[target] for target in search.unheard)
+    """Return the probabilities (2, targets) of a detection, and of one that leads to a fix."""
+    clouds = [search.clouds[target] for target in search.unheard]
     if share := search.share:
-        clouds = tuple(cloud.weighed(share.weights(cloud.points)) for cloud in clouds)
-    sweep, when, heard = swept(scenario, replace(search.belief, clouds=clouds), paths)
-    left = (sweep.masses * sweep.unheard[..., None]).reshape(-1, len(clouds))
-    if not search.hears_everywhere:
-        left = left[_audible_cells(search, sweep)]
-    left = left[np.argsort(-left.sum(axis=1))]
-    width = scenario.footprint.lane
-    each = sweep.cell**2 / (PROMISES.sweeping_efficiency * width * scenario.aircraft.speed)
-    when = np.append(when, when[-1] + each * np.arange(1, len(left) + 1))
-    heard = np.vstack([heard, heard[-1] + np.cumsum(left, axis=0)])
-    return np.column_stack([np.interp(deadlines, when, column) for column in heard.T]).clip(0, 1)
+        clouds = [cloud.weighed(share.weights(cloud.points)) for cloud in clouds]
+    count = len(clouds)
+    if search.ways:  # the weights that are left do not sum to one
+        clouds += [
+            replace(one, weights=one.weights * _is_fixable(search, one.points, limits))
+            for one in clouds
+        ]
+    sweep, times, detected = swept(world, replace(search.belief, clouds=tuple(clouds)), paths)
+    if times[-1] < search.situation.end:
+        left = (sweep.masses * sweep.unheard[..., None]).reshape(-1, len(clouds))
+        if not search.hears_everywhere:
+            left = left[_audible_cells(search, sweep)]
+        efforts, more = _random_search(left)
+        rate = world.footprint.lane * world.aircraft.speed / sweep.cell**2
+        times = np.append(times, times[-1] + efforts / rate)
+        detected = np.vstack([detected, detected[-1] + more])
+    by_end = [np.interp(search.situation.end, times, one) for one in detected.T[:count]]
+    in_time = [np.interp(deadline, times, one) for one in detected.T[-count:]]
+    return (1.0 - POSITION.far) * np.clip([by_end, in_time], 0.0, 1.0)
+
+
+def _random_search(masses: Array) -> tuple[Array, Array]:
+    """Return rising efforts, in cells swept, and the probabilities (efforts, targets) they add.
+
+    This is Koopman's optimal allocation over `masses` (cells, targets). A cell of the total mass p
+    gets the effort log(p / λ), which leaves it the mass λ.
+    """
+    masses = masses[masses.any(axis=1)]
+    masses = masses[np.argsort(-masses.sum(axis=1))]
+    totals = masses.sum(axis=1)
+    levels = totals.max(initial=1e-300) * np.geomspace(1.0, 1e-6, 100)
+    counts = np.searchsorted(-totals, -levels)
+
+    def above(values: Array) -> Array:
+        return np.insert(np.cumsum(values, axis=0), 0, 0.0, axis=0)[counts]
+
+    efforts = above(np.log(totals)) - counts * np.log(levels)
+    return efforts, above(masses) - levels[:, None] * above(masses / totals[:, None])
+
+
+def _is_fixable(search: Search, positions: Array, limits: FixLimits) -> Array | bool:
+    return search.ways.remoteness(positions) <= limits.remoteness if search.ways else True
 
 
 def _audible_cells(search: Search, sweep: Sweep) -> Array:
@@ -125,69 +171,17 @@ def _audible_cells(search: Search, sweep: Sweep) -> Array:
     return audible
 
 
-def _fixed_by(search: Search, times: Array, poses: Array, deadlines: Array) -> Array:
-    """A place is fixed in time if this flight does it, or if there is time to go and close in."""
-    closing, situation, scenario = search.critic.closing, search.situation, search.scenario
-    if search.onward.size:
-        closing = new_closing(scenario, search.belief, search.tour, search.samples_of(search.tour))
-    looks = looks_along(times, poses, search.pace.step)
-    planned = np.full(len(closing.shares), math.inf)
-    _fill_fix_times(closing, search.pace, looks, planned)
-    distances = np.linalg.norm(
-        np.column_stack([closing.places.x, closing.places.y]) - search.position, axis=1
+def _fixed_by(
+    search: Search, times: Array, poses: Array, limits: FixLimits, deadline: float
+) -> float:
+    """A position is fixed in time by this flight, or if there is time to go and close in."""
+    situation, scenario = search.situation, search.scenario
+    closing = new_closing(scenario, search.belief, search.tour, search.samples_of(search.tour))
+    planned = fix_times(closing, search.pace, looks_along(times, poses, search.pace.step))
+    positions = np.column_stack([closing.places.x, closing.places.y])
+    distances = np.linalg.norm(positions - search.position, axis=1) - first_distance(scenario)
+    arrivals = situation.time + np.maximum(distances, 0.0) / scenario.aircraft.speed
+    in_time = (planned <= situation.end) | (
+        (arrivals <= deadline) & _is_fixable(search, positions, limits)
     )
-    arrivals = (
-        situation.time
-        + np.maximum(distances - _first_distance(scenario), 0.0) / scenario.aircraft.speed
-    )
-    in_time = (arrivals <= deadlines[:, None]) | (
-        situation.time + PROMISES.hindsight * _SPREADS[:, None] * (planned - situation.time)
-        <= situation.end
-    )
-    return np.prod(
-        [in_time[:, closing.targets == k].mean(axis=1) for k in range(len(search.tour))],
-        axis=0,
-    )
-
-
-@leaf
-def _fill_fix_times(closing: Closing, pace: Pace, looks: Array, times: Array) -> None:
-    begin_closing(closing)
-    for step in range(len(looks)):
-        close_look(closing, pace, looks[step])
-        for i in range(len(times)):
-            if closing.progress[i] >= 1.0:
-                times[i] = min(times[i], pace.time + (step + 1) * pace.step)
-
-
-def _first_distance(scenario: Scenario) -> float:
-    return min(PROMISES.first_distance * scenario.footprint.radius, 10.0 * scenario.widest_narrow)
-
-
-def closing_time(scenario: Scenario) -> float:
-    """Return the usual seconds from first hearing a target to its fix, or infinity."""
-    distance, prior = _first_distance(scenario), scenario.prior
-    means, covariances = 0.0 * prior.means[:1], prior.covariances[:1].copy()
-    covariances[0, :2] = covariances[0, :, :2] = 0.0
-    covariances[0, :2, :2] = max(distance, 2.0 * scenario.fix_radius) ** 2 * np.eye(2)
-    alone = replace(
-        scenario.flattened,
-        prior=Belief(means, covariances, prior.moving),
-        airspace=scenario.airspace and Airspace(stand_off=scenario.airspace.stand_off),
-        wander=scenario.wander[:1],
-    )
-    known = Cloud(np.zeros((1, 2)), np.ones(1), heard=True)
-    belief, start = replace(alone.prior, clouds=(known,)), (-0.8 * distance, 0.6 * distance, 0.0)
-    search = Search(Situation(alone, belief, start, 0.0, scenario.horizon))
-    choose_route(search, None, True, 0)
-    # A goal may take longer than a plan lasts, so the plan's last stretch is flown over and over.
-    looks, times = search.critic.flown.looks, np.full(len(search.critic.closing.shares), math.inf)
-    nearest = np.argsort(np.hypot(looks["x"], looks["y"]))[: max(len(looks) // 3, 1)]
-    repeats = math.ceil(scenario.horizon / (search.pace.step * len(nearest)))
-    _fill_fix_times(
-        search.critic.closing,
-        search.pace,
-        np.concatenate([looks, *[looks[nearest]] * repeats]),
-        times,
-    )
-    return PROMISES.hindsight * float(times[0])
+    return math.prod(float(in_time[closing.targets == k].mean()) for k in range(len(search.tour)))

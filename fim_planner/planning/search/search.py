@@ -43,6 +43,10 @@ class Search:
     """A part of the belief that is to have a second look, before all the rest."""
     last_tour: tuple[int, ...] = ()
     """The order of the targets in the plan before."""
+    fix_range: float = 0.0
+    """How far aside a straight pass fixes a target, which is how near a tour must come."""
+    deferred: frozenset[int] = frozenset()
+    """Targets that are left until the others have been found."""
 
     @property
     def scenario(self) -> Scenario:
@@ -62,8 +66,8 @@ class Search:
 
     @cached_property
     def wanted(self) -> list[int]:
-        """The targets that are not found, the nearest first."""
-        found = self.situation.found | set(self.scenario.found_targets(self.belief))
+        """The targets that are neither found nor deferred, the nearest first."""
+        found = self.situation.found | self.deferred | set(self.scenario.found_targets(self.belief))
         unfound = (target for target in range(len(self.clouds)) if target not in found)
         return sorted(unfound, key=self.distance_to)
 
@@ -81,17 +85,26 @@ class Search:
         return [t for t in self.wanted if not self.clouds[t].heard and self.belief.radii[t] > near]
 
     @cached_property
-    def tour(self) -> tuple[int, ...]:
-        """The targets that can be closed in on, in the order of the shortest way past them all."""
+    def passes(self) -> dict[int, Array]:
+        """Where to pass each target that can be closed in on, in the order of the shortest tour."""
         ranks = {target: rank for rank, target in enumerate(self.last_tour)}
         targets = [target for target in self.wanted if target not in self.unheard]
         targets.sort(key=lambda target: ranks.get(target, math.inf))
+        means = self.belief.means[targets, :2]
         if len(targets) < 2:
-            return tuple(targets)
+            return dict(zip(targets, means, strict=True))
         # From a point ahead, a target that is just behind does not look near.
         heading, radius = self.situation.pose[2], self.scenario.aircraft.turn_radius
         ahead = self.position + radius * np.array([math.cos(heading), math.sin(heading)])
-        return tuple(targets[i] for i in shortest_tour(ahead, self.belief.means[targets, :2]))
+        order, points = shortest_tour(ahead, means, self.fix_range)
+        return {targets[i]: point for i, point in zip(order, points, strict=True)}
+
+    @property
+    def tour(self) -> tuple[int, ...]:
+        return tuple(self.passes)
+
+    def passes_of(self, targets: Sequence[int]) -> Array:
+        return np.array([self.passes[target] for target in targets]).reshape(-1, 2)
 
     @cached_property
     def in_contact(self) -> list[int]:
@@ -101,7 +114,7 @@ class Search:
     @property
     def onward(self) -> Array:
         """The position (0 or 1, 2) at which the tour goes on after those."""
-        return self.belief.means[list(self.tour[len(self.in_contact) :][:1]), :2].copy()
+        return self.passes_of(self.tour[len(self.in_contact) :][:1])
 
     @property
     def mode(self) -> Mode:
@@ -156,7 +169,17 @@ class Search:
 
     @cached_property
     def samples(self) -> list[Array]:
-        return self.samples_of(self.in_contact)
+        """In a long tour they are drawn in, as a belief narrows before the aircraft gets there."""
+        samples = self.samples_of(self.in_contact)
+        if not self.onward.size:
+            return samples
+        widest = max(self.fix_range, self.scenario.fix_radius)
+        scales = np.minimum(widest / self.belief.radii[self.in_contact], 1.0)
+        means = self.belief.means[self.in_contact, :2]
+        return [
+            mean + scale * (some - mean)
+            for some, mean, scale in zip(samples, means, scales, strict=True)
+        ]
 
     def samples_of(self, targets: Sequence[int]) -> list[Array]:
         """Return places (n, 2) for each of some targets. A wide belief gets more."""

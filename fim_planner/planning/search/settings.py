@@ -45,6 +45,8 @@ class ScopeSettings(NamedTuple):
 
     most_closed_in_on: int = 3
     """Targets of the tour that one route is shaped for. With more, annealing does worse."""
+    pass_margin: float = 2 / 3
+    """The share of the farthest fix from a straight pass that a tour counts on, as it turns."""
     most_places: int = 48
     """Sampled for all targets in contact. Each place has a covariance to carry."""
     fewest_places: int = 8
@@ -62,6 +64,8 @@ class ScopeSettings(NamedTuple):
     overshot."""
     closing_turns: float = 2.5
     """Full turns that a plan lasts after reaching a target, in which most fixes are made."""
+    least_gain: float = 0.1
+    """The share by which a fix radius must fall in twice those turns, or other targets go first."""
     tour_length: float = 1.6
     """A tour of several targets, over the width plus the depth of their ground."""
     near: float = 1.5
@@ -83,7 +87,7 @@ class ScopeSettings(NamedTuple):
 class AnnealingSettings(NamedTuple):
     """How long and how boldly routes are changed."""
 
-    closing_tries: int = 160
+    closing_tries: int = 300
     """Few, as the belief soon changes and the next plan goes on from this one."""
     tries_per_waypoint: int = 35
     """In a sweep that goes on from the last plan."""
@@ -96,6 +100,8 @@ class AnnealingSettings(NamedTuple):
     heat: float = 0.01
     """The share of the cost that a change may lose at first, which is about what one waypoint is
     worth."""
+    closing_heat: float = 0.003
+    """The same near a target, where a route that wanders at random costs a needless loop."""
     cooling: float = 0.02
     """What is left of the heat at the end, when only gains are taken."""
     few_lanes: float = 5.0
@@ -161,25 +167,6 @@ class GridSettings(NamedTuple):
     """The share of the likeliest cell's belief below which a cell is not worth a ray."""
 
 
-class PromiseSettings(NamedTuple):
-    """How the chances are carried beyond what a plan foresees. benchmarks/search.py checks them."""
-
-    sweeping_efficiency: float = 0.55
-    """The share of the ground passed over that is new, after turns and overlaps."""
-    reaches: tuple[tuple[float, float], ...] = ((0.55, 0.15), (1.0, 0.7), (1.8, 0.15))
-    """The true range over the one planned for, with its chance. They sum up the estimator's own."""
-    unhearable: float = 0.01
-    """The chance that a target is too weak to be heard in time, or lies outside its area."""
-    hindsight: float = 1.25
-    """How much longer closing in takes without knowing the place."""
-    spreads: tuple[float, ...] = (0.5, 0.75, 1.0, 1.3, 1.8)
-    """Equally likely multiples of the closing time, as luck differs from flight to flight."""
-    others_delay: float = 0.5
-    """Closing times that each other target adds, as one flight serves several in part."""
-    first_distance: float = 0.9
-    """In footprint radii. A target is first heard just inside the rim."""
-
-
 class SharingSettings(NamedTuple):
     """How a fleet's ground is divided."""
 
@@ -201,5 +188,4 @@ SCOPE = ScopeSettings()
 ANNEALING = AnnealingSettings()
 MOVES = MoveSettings()
 GRID = GridSettings()
-PROMISES = PromiseSettings()
 SHARING = SharingSettings()
