@@ -147,8 +147,11 @@ class TargetEstimator:
             posterior.range_factor(one, audible) for one in (DECISION.shorter_range, 0.5)
         )
         self._planned_range = min(max(self._planned_range, surely), likely)
-        cloud = posterior.cloud(audible)
-        return replace(cloud, heard=self.in_contact(time), reach=self._planned_range)
+        reach, in_contact = self._planned_range, self.in_contact(time)
+        if posterior.detected > DECISION.shorter_range and not in_contact:
+            # What is left of a contact that did not answer can be refuted only at its own range.
+            reach = min(reach, Posterior(self.inference, time, 1.0).range_factor())
+        return replace(posterior.cloud(audible), heard=in_contact, reach=reach)
 
     def tally(self, chosen: Array) -> Array:
         """Return how many readings of each sensor some of the kept rows stand for."""

@@ -49,6 +49,7 @@ class TableNode(ScenarioNode[Settings]):
         self._solved: tuple[Table, Path] | None = None
         self._wanted, self._unjudged = self.scenario, False
         self._share, self._announced, self._rested_since = 0.0, 0, -math.inf
+        self.scenario.require_plannable()
         # With a goal the planner reads no table, so one is solved only if it is to be stored.
         is_read, settings = self.scenario.goal is None, self.settings
         self._is_needed = is_read or bool(settings.table) or settings.exit_when_done

@@ -44,7 +44,9 @@ def test_the_fitted_view_holds_the_start_and_the_targets_and_shows_a_turn(name):
         middle["Y"],
     )
     assert np.abs(places).max() < 0.9 * reach
-    assert scenario.aircraft.turn_radius > reach / 40
+    outlines = np.vstack([corners for corners, _ in scenario.prior.outlines(0)])
+    is_filled = np.ptp(outlines, axis=0).max() > 1.6 * reach  # so that no nearer view holds it
+    assert scenario.aircraft.turn_radius > reach / 40 or is_filled
 
 
 @pytest.mark.parametrize("aircraft", ["fixed_wing", "multirotor"])

@@ -47,6 +47,7 @@ def route_cost(critic: Critic, waypoints: Array, count: int, limit: float) -> tu
     begin_closing(closing)
     cost, undone, all_done, targets = 0.0, 1.0, 0.0, critic.done.shape[1]
     enough = 1.0 - (COST.shaded_done if critic.sweep.shade.fill_address else COST.done)
+    last_target = 1.0 if len(critic.onward) else COST.last_target  # a tour is in no other hurry
     for step in range(pace.steps):
         look, done = critic.flown.looks[step], critic.done[step]
         for target in range(targets):
@@ -63,7 +64,7 @@ def route_cost(critic: Critic, waypoints: Array, count: int, limit: float) -> tu
             for i in range(len(closing.shares)):
                 done[swept + closing.targets[i]] += closing.shares[i] * _worth(closing.progress[i])
         before, last = all_done, step
-        undone, all_done = _undone(done)
+        undone, all_done = _undone(done, last_target)
         all_done = max(all_done, before)
         cost += pace.step * undone + (all_done - before) * _onward_time(critic, look)
         if cost > limit:
@@ -101,9 +102,9 @@ def _worth(progress: float) -> float:
 
 
 @inlined
-def _undone(done: Array) -> tuple[float, float]:
+def _undone(done: Array, last_target: float) -> tuple[float, float]:
     """Return what a second costs, and the probability that every target is done."""
     mean, all_done = 0.0, 1.0
     for share in done:
         mean, all_done = mean + share / len(done), all_done * share
-    return 1.0 - COST.last_target * all_done - (1.0 - COST.last_target) * mean, all_done
+    return 1.0 - last_target * all_done - (1.0 - last_target) * mean, all_done

@@ -15,14 +15,14 @@ _WORK = 20_000  # kicks times squared stops, which bounds the cost for any numbe
 _MOST_ROUNDS = 12  # of local search, in which the points have long settled
 
 
-class Tour(NamedTuple):
+class Passes(NamedTuple):
     order: Array
     """Indices of the stops. In the kernels, the start comes first as stop zero."""
     points: Array
     """Where each is passed, in that order."""
 
 
-def shortest_tour(start: Array, stops: Array, radius: float = 0.0) -> Tour:
+def shortest_tour(start: Array, stops: Array, radius: float = 0.0) -> Passes:
     """Return a tour of stops (n, 2), by iterated local search from the order that they have.
 
     That order is kept unless a shorter one is found, so successive plans refine one tour.
@@ -30,13 +30,13 @@ def shortest_tour(start: Array, stops: Array, radius: float = 0.0) -> Tour:
     count, centres = len(stops), np.vstack([start, stops]) @ np.array([1.0, 1j])
     kicks = min(_WORK // max(count, 1) ** 2, count**2)
     cuts = np.sort(np.random.default_rng(count).integers(1, count + 2, (kicks, 3)))
-    best, trial = (Tour(np.arange(count + 1), centres.copy()) for _ in range(2))
+    best, trial = (Passes(np.arange(count + 1), centres.copy()) for _ in range(2))
     _search(centres, float(radius), cuts, best, trial)
-    return Tour(best.order[1:] - 1, np.column_stack([best.points.real, best.points.imag])[1:])
+    return Passes(best.order[1:] - 1, np.column_stack([best.points.real, best.points.imag])[1:])
 
 
 @leaf
-def _search(centres: Array, radius: float, cuts: Array, best: Tour, trial: Tour) -> None:
+def _search(centres: Array, radius: float, cuts: Array, best: Passes, trial: Passes) -> None:
     """Each kick swaps two adjacent stretches, which no single reversal undoes."""
     least = _descend(centres, radius, best)
     for kick in range(len(cuts)):
@@ -49,7 +49,7 @@ def _search(centres: Array, radius: float, cuts: Array, best: Tour, trial: Tour)
 
 
 @inner_leaf
-def _descend(centres: Array, radius: float, tour: Tour) -> float:
+def _descend(centres: Array, radius: float, tour: Passes) -> float:
     """Shorten a tour by local moves, and return its length."""
     points, last, length = tour.points, len(tour.order) - 1, math.inf
     for _ in range(_MOST_ROUNDS):
@@ -71,7 +71,7 @@ def _descend(centres: Array, radius: float, tour: Tour) -> float:
 
 
 @inner_leaf
-def _reinsert(centre: complex, radius: float, tour: Tour, at: int) -> None:
+def _reinsert(centre: complex, radius: float, tour: Passes, at: int) -> None:
     """Move one stop to the leg, and to the point within its radius, that add least."""
     points, last = tour.points, len(tour.order) - 1
     least, chosen = _detour(points, at - 1, points[at], at + 1), at - 1
@@ -116,14 +116,14 @@ def _gap(one: complex, other: complex) -> float:
 
 
 @inner_leaf
-def _swap(tour: Tour, first: int, middle: int, stop: int) -> None:
+def _swap(tour: Passes, first: int, middle: int, stop: int) -> None:
     _reverse(tour, first, middle - 1)
     _reverse(tour, middle, stop - 1)
     _reverse(tour, first, stop - 1)
 
 
 @inner_leaf
-def _reverse(tour: Tour, first: int, last: int) -> None:
+def _reverse(tour: Passes, first: int, last: int) -> None:
     order, points = tour
     for i in range((last - first + 1) // 2):
         order[first + i], order[last - i] = order[last - i], order[first + i]
@@ -131,6 +131,6 @@ def _reverse(tour: Tour, first: int, last: int) -> None:
 
 
 @inner_leaf
-def _copy(source: Tour, target: Tour) -> None:
+def _copy(source: Passes, target: Passes) -> None:
     for i in range(len(source.order)):
         target.order[i], target.points[i] = source.order[i], source.points[i]
