@@ -60,7 +60,8 @@ def _lanes(search: Search) -> float:
 def _tries(search: Search, previous: Array | None, intricacy: float) -> float:
     terrain = search.scenario.terrain  # over which a first plan also has every shadow to cast
     if search.in_contact:
-        return ANNEALING.closing_tries * (2 if previous is None and not terrain else 1)
+        is_new = search.onward.size or (previous is None and not terrain)
+        return ANNEALING.closing_tries * (2 if is_new else 1)
     if previous is None and terrain and intricacy == 1.0:
         share = max(_lanes(search) / ANNEALING.few_lanes, ANNEALING.least_shaded_share)
         return ANNEALING.fresh_tries * share

@@ -87,8 +87,9 @@ class ScopeSettings(NamedTuple):
 class AnnealingSettings(NamedTuple):
     """How long and how boldly routes are changed."""
 
-    closing_tries: int = 300
-    """Few, as the belief soon changes and the next plan goes on from this one."""
+    closing_tries: int = 160
+    """Few, as the belief soon changes and the next plan goes on from this one. A first plan gets
+    twice as many, and so does a long tour, whose targets keep changing."""
     tries_per_waypoint: int = 35
     """In a sweep that goes on from the last plan."""
     fewest_tries: int = 200
