@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fim_planner.model.belief import ELLIPSE_95, Belief
+from fim_planner.model.errors import ERRORS
 from fim_planner.scenario.problem import Scenario
 
 _LOST_AGAIN = 2.0  # goals; a find is withdrawn once its ellipse has grown so wide
@@ -62,7 +63,10 @@ class Finds:
         expected = self._beliefs[target].advanced(elapsed)
         variance = max(expected.radii[target] ** 2 - find.radius**2, 0.0) / ELLIPSE_95
         motion = _MOST_MOTION * np.sqrt(variance + self._scenario.wander_rates[target] * elapsed)
-        if belief.radii[target] >= math.hypot(_LOST_AGAIN * goal, motion):
+        # The estimator allows that a still target may walk, which widens the ellipse out of range.
+        is_still = not (belief.moving or self._scenario.wander_rates[target])
+        walk = math.sqrt(ELLIPSE_95) * ERRORS.walk[-1][1] * elapsed if is_still else 0.0
+        if belief.radii[target] >= math.hypot(_LOST_AGAIN * goal, motion, walk):
             return f"its ellipse has grown to {belief.radii[target]:.0f} m"
         moved = math.dist(expected.means[target, :2], belief.means[target, :2])
         return f"the estimate has moved {moved:.0f} m from there" if moved > goal + motion else ""

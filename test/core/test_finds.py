@@ -58,3 +58,10 @@ def test_a_gaussian_that_comes_just_before_its_cloud_makes_no_find(scenario_of):
     finds.news(replace(wide, clouds=wide.as_clouds()), 0.0)
     assert finds.news(narrow := at(5, 10), 1.0) == []
     assert finds.news(replace(narrow, clouds=narrow.as_clouds()), 1.0) == []
+
+
+def test_a_still_targets_find_stands_while_its_ellipse_grows_as_by_a_walk(scenario_of):
+    finds = Finds(scenario_of(FIELD, FINDER, GOAL))
+    assert finds.news(at(5, 9), 0.0)
+    assert not finds.news(at(5, 40), 60.0)
+    assert [one.found for one in finds.news(at(5, 200), 61.0)] == [False]

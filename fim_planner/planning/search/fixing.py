@@ -51,8 +51,7 @@ def first_distance(scenario: Scenario) -> float:
 def closing_time(scenario: Scenario) -> float:
     """Return the median seconds from a target's first detection to its fix, or infinity.
 
-    One route serves all positions of the widest belief that counts as narrow, as the aircraft does
-    not yet know which is true.
+    One route serves all of the positions that the first readings leave open.
     """
     search = _newly_detected(scenario)
     choose_route(search, None, True, 0)
@@ -96,7 +95,7 @@ def _newly_detected(scenario: Scenario) -> Search:
         airspace=scenario.airspace and Airspace(stand_off=scenario.airspace.stand_off),
         wander=scenario.wander[:1],
     )
-    points = min(scenario.widest_narrow, distance / 2) * even_gaussian(_POSITIONS)
+    points = distance / 4 * even_gaussian(_POSITIONS)  # ±2σ spans half of the footprint's width
     cloud = Cloud(points, np.full(_POSITIONS, 1.0 / _POSITIONS), heard=True)
     belief, start = replace(alone.prior, clouds=(cloud,)), (-0.8 * distance, 0.6 * distance, 0.0)
     return Search(Situation(alone, belief, start, 0.0, scenario.horizon))
