@@ -68,7 +68,7 @@ class InferenceSettings(NamedTuple):
     growth: float = 2.0
     """The factor on the inliers, or on the other readings, after which there is a replay. The
     whole work then stays linear in the number of readings."""
-    depletion: float = 0.5
+    depletion: float = 0.4
     """The share of the last replay's effective sample size, below which there is another."""
     efficiency: tuple[float, float] = (0.125, 0.33)
     """The effective sample size at which a replay is good enough, as a share of the particles: in

@@ -40,6 +40,8 @@ class Loop:
         self._tracker = Tracker(Estimator(scenario, heights=scenario.heights.settled()))
         self.estimator = self._tracker.estimator
         self.now: float | None = None
+        self.belief = scenario.prior
+        """The last that the pilot was given."""
 
     @property
     def elapsed(self) -> float:
@@ -75,7 +77,8 @@ class Loop:
         if news := self._tracker.news():
             # Rounding alone can tip a search toward another route, so round as a topic does.
             clouds = tuple(cloud.in_single_precision() for cloud in news.belief.clouds)
-            self._pilot.believe(replace(news.belief, clouds=clouds), news.time)
+            self.belief = replace(news.belief, clouds=clouds)
+            self._pilot.believe(self.belief, news.time)
 
 
 def _warn_of_unplaced() -> None:

@@ -63,6 +63,7 @@ def fly_search(
     covered = np.zeros(targets, bool)
     fixes, truth_at_fixes = np.full((2, targets, 2), math.nan)
     poses, rates, heard = [], [], set()
+    may_move = scenario.prior.moving or scenario.wander_rates.any()
     for step in range(math.floor(scenario.horizon / STEP) + 1):
         time = step * STEP
         poses.append(airframe.pose)
@@ -71,10 +72,12 @@ def fly_search(
             loop.detect(detection)
             heard.add(detection.target)
         truth = receiver.truth_at(time)[:, :2]
-        for target in heard if step % _STEPS_BETWEEN_CHECKS == 0 else ():
+        # A moving target's ellipse may fit the goal only briefly, and the pilot then leaves it.
+        told = heard.intersection(scenario.found_targets(loop.belief) if may_move else ())
+        for target in heard if step % _STEPS_BETWEEN_CHECKS == 0 else told:
             if times[target] == math.inf:
                 posterior = loop.estimator.targets[target].posterior(time)
-                if posterior.is_found(scenario.fix_radius):
+                if target in told or posterior.is_found(scenario.fix_radius):
                     mean, covariance = posterior.moments
                     fixes[target], truth_at_fixes[target] = mean[:2], truth[target]
                     miss = mean[:2] - truth[target]
