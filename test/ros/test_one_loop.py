@@ -78,12 +78,14 @@ class Lockstep:
         publisher.publish(message)
         self.probe.sync("e/estimator_node")
 
-    def relay_belief(self, shaped):
+    def relay_belief(self, shaped, stamp):
         for heard, publisher in self.relays[: 1 + shaped]:
-            count = len(self.in_use)
             publisher.publish(self.probe.until(heard.copy)[0])
             heard.clear()
-            self.probe.until(lambda count=count: self.in_use[count:])
+            self.probe.sync("p/planner_node")
+        self.probe.until(
+            lambda: self.in_use and abs(seconds(self.in_use[-1].header.stamp) - stamp) < 1e-6
+        )
 
 
 @pytest.mark.slow
@@ -115,7 +117,7 @@ def test_the_nodes_give_the_navigators_commands(probe, tmp_path, text, policy, s
 
     def relay_if_new(before):
         if planner.belief is not before:
-            nodes.relay_belief(shaped=scenario.is_search)
+            nodes.relay_belief(scenario.is_search, planner.epoch)
             mean, covariance = read_position(nodes.in_use[-1])
             assert mean == pytest.approx(planner.belief.means[0], abs=1e-6), f"at {flown} s"
             assert covariance == pytest.approx(planner.belief.covariances[0], rel=1e-6)

@@ -340,3 +340,26 @@ def test_an_occupancy_grid_is_the_prior_and_one_of_a_fleet_flies_lanes_in_its_sh
         assert probe.finish(node)[0] == 0
     scenario = Recording.read(tmp_path / "flight").scenario
     assert (scenario.heights.altitude, scenario.prior.region(0).size) == (90, 2320 * 900)
+
+
+def test_a_belief_is_taken_with_its_own_cloud_even_if_that_comes_late(probe, tmp_path):
+    path = write(tmp_path, searching(FIELD, FINDER, "goal: {radius: 30}"))
+    in_use = probe.record(PoseWithCovarianceStamped, "prior_in_use", LATCHED)
+    probe.start_node("planner_node", scenario=str(path))
+    priors = probe.publisher(PoseWithCovarianceStamped, "target_prior", LATCHED)
+    shapes = probe.publisher(PointCloud2, "target_cloud", LATCHED, listeners=1)
+    (cloud,) = load_scenario(path).prior.as_clouds()
+
+    def stamps():
+        return [seconds(message.header.stamp) for message in in_use]
+
+    shapes.publish(cloud_message(100.0, "map", [cloud], 0.0))
+    probe.sync("planner_node")
+    for time in (100.0, 101.0, 102.0):
+        priors.publish(position_message(time, "map", cloud.mean, cloud.covariance))
+        probe.until(stamps)
+        probe.sync("planner_node")
+    assert stamps() == [100.0]
+    for time in (101.0, 102.0):
+        shapes.publish(cloud_message(time, "map", [cloud], 0.0))
+        probe.until(lambda time=time: stamps()[-1] == time)

@@ -79,6 +79,7 @@ class BeliefInput:
         self._echoes_until = time.monotonic() + _ECHO_TIME
         self._whole = self._has_heard = False
         self._shape: tuple[float | None, tuple[Cloud, ...]] = None, ()
+        self._awaiting_cloud: deque[tuple[float, Belief]] = deque(maxlen=_REMEMBERED)
         self.own: deque[Any] = deque(maxlen=_REMEMBERED)
         """Messages that this node has published, which are not news to it."""
         depth = _QUEUE_BESIDE_OWN if publishes else 1
@@ -101,15 +102,20 @@ class BeliefInput:
         self._node.create_subscription(PoseWithCovarianceStamped, topic, on_message, LATCHED)
 
     def _pass_on(self) -> None:
-        self._on_belief(replace(self._belief, clouds=self._clouds()), self._stamp)
+        """The two topics arrive in either order, so a belief waits for a cloud that is due.
 
-    def _clouds(self) -> tuple[Cloud, ...]:
-        """The two topics arrive in either order, so a cloud serves while it is of this belief."""
-        (stamp, clouds), prior = self._shape, self._belief
+        With its predecessor's cloud, it could make a find that the estimator has not made.
+        """
+        (stamp, clouds), belief = self._shape, self._belief
         if stamp is None or self._stamp is None or abs(stamp - self._stamp) > _CLOUD_LIFETIME:
-            return ()
-        alike = all(map(Cloud.resembles, clouds, prior.means, prior.covariances))
-        return clouds if alike or stamp == self._stamp else ()
+            clouds = ()
+        elif stamp != self._stamp:
+            if all(map(Cloud.resembles, clouds, belief.means, belief.covariances)):
+                self._awaiting_cloud.append((self._stamp, belief))
+                return
+            clouds = ()
+        self._awaiting_cloud.clear()
+        self._on_belief(replace(belief, clouds=clouds), self._stamp)
 
     def echoes_of(self, place: Array) -> list[StatedPrior]:
         """Return the recorded priors that a latched publisher may be telling a restarted node."""
@@ -127,8 +133,11 @@ class BeliefInput:
         except InputError as error:
             self._node.health.warn("cloud", f"dropped a target_cloud: {error}")
             return
-        if self._stamp is not None and self._shape[0] == self._stamp:
+        stamp, clouds = self._shape
+        if stamp is not None and stamp == self._stamp:
             self._pass_on()
+        elif stamp is not None and (earlier := dict(self._awaiting_cloud).get(stamp)):
+            self._on_belief(replace(earlier, clouds=clouds), stamp)
 
     def _take(self, message: PoseWithCovarianceStamped | PointCloud2) -> None:
         stamp, whole = seconds(message.header.stamp) or None, isinstance(message, PointCloud2)
