@@ -15,6 +15,7 @@ from fim_planner.numerics.arrays import Array
 from fim_planner.planning.coverage.settings import GROUND, LAYOUT, TOUR
 from fim_planner.planning.coverage.swath import Swath, swath_of
 from fim_planner.planning.search.search import Search
+from fim_planner.planning.search.settings import NEGLIGIBLE
 from fim_planner.scenario.problem import Scenario
 
 
@@ -52,7 +53,7 @@ class Ground:
         situation, prior = search.situation, search.scenario.prior
         length = (situation.end - situation.time) * mean_speed(search.scenario)
         place = search.position - situation.time * np.array(search.belief.centre_velocity)
-        bounds = bounds_of([search.unheard_cloud], GROUND.left_out / 4)
+        bounds = bounds_of([search.unheard_cloud], NEGLIGIBLE / 4)
         near = bounds.clip(place - length, place + length)
         bounds = near if np.ptp(near, axis=0).min() > swath.width else bounds
         grid = grid_over(
@@ -106,7 +107,7 @@ class Ground:
 
     def nearness(self, places: Array) -> Array:
         """Return the share of the flight that is left on getting to some places, or a trace."""
-        return np.maximum(1.0 - np.abs(places - self.start) / self.length, GROUND.left_out)
+        return np.maximum(1.0 - np.abs(places - self.start) / self.length, NEGLIGIBLE)
 
     @cached_property
     def sharp(self) -> Raster:
@@ -118,5 +119,5 @@ class Ground:
         ranked = np.sort(worth, axis=None)[::-1]
         timely = spare * self.length * self.swath.width / density.cell**2
         totals = np.cumsum(ranked, dtype=float)
-        count = min(int(timely), int(np.searchsorted(totals, (1.0 - GROUND.left_out) * totals[-1])))
+        count = min(int(timely), int(np.searchsorted(totals, (1.0 - NEGLIGIBLE) * totals[-1])))
         return np.asarray(worth >= (1.0 - 1e-4) * ranked[count])

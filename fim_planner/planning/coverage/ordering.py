@@ -18,6 +18,7 @@ from fim_planner.planning.coverage.dubins import shortest_length
 from fim_planner.planning.coverage.ground import Ground
 from fim_planner.planning.coverage.settings import TOUR
 from fim_planner.planning.coverage.stretches import Stretches
+from fim_planner.planning.search.settings import ANNEALING
 
 _DRAWS = 5  # uniform numbers for each try
 _STINT = 20_000  # tries
@@ -91,7 +92,7 @@ class Tour:
     def _try(self, order: Array, tries_each: int, heat: float) -> None:
         """Anneal from an order, and keep the old one if that was better."""
         tries, random = tries_each * self._timely, np.random.default_rng(0)
-        heats = heat * self._unit * TOUR.cooling ** (np.arange(tries) / max(tries, 1))
+        heats = heat * self._unit * ANNEALING.cooling ** (np.arange(tries) / max(tries, 1))
         before, self._course.order[:] = self._course.order.copy(), order
         for first in range(0, max(tries, 1), _STINT):
             some = heats[first : first + _STINT]
@@ -107,7 +108,7 @@ class Tour:
         spare = changes * TOUR.turn_charge * self._course.width
         self._course = self._course._replace(length=self._course.length + spare)
         self.improve(0, 0.0)
-        self.improve(TOUR.screening_tries, TOUR.heat * TOUR.cooling)
+        self.improve(TOUR.screening_tries, TOUR.heat * ANNEALING.cooling)
 
     @property
     def legs(self) -> list[int]:

@@ -21,8 +21,6 @@ class GroundSettings(NamedTuple):
     """The ground that may be chosen from, over that which there is time for."""
     samples: int = 30_000
     """Of the belief, which tell two tracks apart to a few parts in a thousand."""
-    left_out: float = 1e-3
-    """The share of the belief that is too faint for a lane."""
 
 
 class LayoutSettings(NamedTuple):
@@ -65,8 +63,6 @@ class TourSettings(NamedTuple):
     """The ranking is rough, so the runner-up is annealed too."""
     heat: float = 0.35
     """In the worth of one stretch's length, which is the cost of moving a turn along."""
-    cooling: float = 0.04
-    """What is left of the heat at the end."""
     longest_chain: int = 12
     """Stretches that are moved at random. A longer move ends where a lane does."""
     blocked: float = 5.0

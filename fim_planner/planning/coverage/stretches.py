@@ -12,6 +12,7 @@ from fim_planner.planning.airspace.escape import Limits
 from fim_planner.planning.coverage.ground import Ground
 from fim_planner.planning.coverage.layouts import SAMPLES_ACROSS
 from fim_planner.planning.coverage.settings import GROUND, TOUR
+from fim_planner.planning.search.settings import NEGLIGIBLE
 
 _KINK = 1.25  # of the sharpest bend; a drawn curve has corners that the aircraft rounds off
 _PASSES = 3
@@ -50,7 +51,7 @@ def stretches_of(
     worths = yields * ground.nearness(places)
     ranked = np.sort(worths)[::-1]
     totals = np.append(0.0, np.cumsum(ranked))
-    needed = int(np.searchsorted(totals, (1.0 - GROUND.left_out) * totals[-1]))
+    needed = int(np.searchsorted(totals, (1.0 - NEGLIGIBLE) * totals[-1]))
     count = min(needed, math.ceil(GROUND.spare * ground.length / step))
     if count == 0:
         return Stretches(places, directions, np.empty((0, 2), int), np.empty(0))

@@ -12,12 +12,13 @@ from fim_planner.model.geometry import X, Y
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import inlined, inner_leaf, leaf
 from fim_planner.planning.search.cost import Critic, route_cost
-from fim_planner.planning.search.settings import ANNEALING, MOVES
+from fim_planner.planning.search.settings import ANNEALING
 
 MOST_WAYPOINTS = 48
 DRAWS = 6
 """Uniform numbers for each try."""
 
+_BEND, _APPEND, _VISIT, _SWAP, _REMOVE, _REVERSE, _KINDS = range(7)  # of change, besides nudges
 _STINT = 250  # tries between looks at the clock
 
 _Walk = tuple[float, int, float, int]  # the cost and length of the best route, and of the present
@@ -91,22 +92,23 @@ def _change(
     draws: Array,
 ) -> int:
     """Change a route at random, more often near its start. Return its new length."""
-    kind, at = draws[0], int(count * draws[1] ** ANNEALING.early_bias)
+    kind = math.floor(_KINDS * (draws[0] - ANNEALING.nudge_share) / (1.0 - ANNEALING.nudge_share))
+    at = int(count * draws[1] ** ANNEALING.early_bias)
     size, angle = scales[0] * (scales[1] / scales[0]) ** draws[2], math.tau * draws[3]
     east, north = size * math.cos(angle), size * math.sin(angle)
     site, other = sites[int(len(sites) * draws[4])], int(count * draws[4])
-    if kind < MOVES.nudge_two:
-        for i in range(at, min(at + 1 + (kind > MOVES.nudge_one), count)):
+    if kind < 0:  # two waypoints together shift a whole lane
+        for i in range(at, min(at + (2 if kind == -1 else 1), count)):
             route[i, 0], route[i, 1] = route[i, 0] + east, route[i, 1] + north
-    elif kind < MOVES.bend and count < len(route):
+    elif kind == _BEND and count < len(route):
         x, y = (route[at - 1, X], route[at - 1, Y]) if at else critic.pace.start[:2]
         x, y = x + draws[4] * (route[at, X] - x), y + draws[4] * (route[at, Y] - y)
         return _insert(route, count, at, x + east, y + north)
-    elif kind < MOVES.visit and count < len(route):
-        return _insert(route, count, count if kind < MOVES.visit_last else at, site[0], site[1])
-    elif kind < MOVES.swap:
+    elif kind <= _VISIT and count < len(route):
+        return _insert(route, count, count if kind == _APPEND else at, site[0], site[1])
+    elif kind <= _SWAP:
         route[at, 0], route[at, 1] = site[0], site[1]
-    elif kind < MOVES.remove and count > 1:
+    elif kind == _REMOVE and count > 1:
         for i in range(at, count - 1):
             route[i, 0], route[i, 1] = route[i + 1, 0], route[i + 1, 1]
         return count - 1

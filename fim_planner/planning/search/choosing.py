@@ -58,47 +58,35 @@ def _lanes(search: Search) -> float:
 
 
 def _tries(search: Search, previous: Array | None, intricacy: float) -> float:
-    terrain = search.scenario.terrain  # over which a first plan also has every shadow to cast
-    if search.in_contact:
-        is_new = search.onward.size or (previous is None and not terrain)
-        return ANNEALING.closing_tries * (2 if is_new else 1)
-    if previous is None and terrain and intricacy == 1.0:
-        share = max(_lanes(search) / ANNEALING.few_lanes, ANNEALING.least_shaded_share)
-        return ANNEALING.fresh_tries * share
+    if search.in_contact:  # over terrain, a first plan also has every shadow to cast
+        is_new = search.is_long_tour or (previous is None and not search.scenario.terrain)
+        return ANNEALING.tries * (2 if is_new else 1)
     if previous is None:
-        return ANNEALING.fresh_tries * intricacy
-    return max(ANNEALING.tries_per_waypoint * len(previous), ANNEALING.fewest_tries)
+        share = max(_lanes(search), 1.0) / ANNEALING.few_lanes
+        return ANNEALING.fresh_tries * min(share, intricacy)
+    return max(ANNEALING.tries_per_waypoint * len(previous), ANNEALING.tries)
 
 
 def _sites(search: Search) -> Array:
-    return np.concatenate(
-        [*search.samples, *([search.unheard_cloud.samples(128)] if search.unheard else [])]
-    )
+    if search.in_contact:
+        return np.concatenate(search.samples)
+    return search.unheard_cloud.samples(128)
 
 
 def _scales(search: Search, sites: Array) -> tuple[float, float]:
-    turn, spread = search.scenario.aircraft.turn_radius, float(np.linalg.norm(sites.std(axis=0)))
-    least = ANNEALING.closing_nudge if search.in_contact else ANNEALING.sweeping_nudge
-    return least * turn, max(3.0 * turn, ANNEALING.widest_nudge * spread)
+    turn, sigma = search.scenario.aircraft.turn_radius, math.sqrt(sites.var(axis=0).mean())
+    return ANNEALING.nudge * turn, max(3.0 * turn, sigma)
 
 
 def _guesses(search: Search, random: np.random.Generator, afresh: bool) -> Iterator[Array]:
-    sweeps = (
-        list(_sweeps(search, random, afresh and not search.in_contact)) if search.unheard else []
-    )
     if not search.in_contact:
-        yield from sweeps
+        yield from _sweeps(search, random, afresh)
         return
     middles = np.array([np.median(some, axis=0) for some in search.samples])
-    tours = (
-        [search.passes_of(search.in_contact), middles]
-        if search.onward.size
-        else patterns.tours(search.position, middles, 4)
-    )
-    for tour in tours:
-        for sweep in sweeps or [np.empty((0, 2))]:
-            yield np.vstack([tour, sweep])
-    yield from sweeps
+    if search.is_long_tour:
+        yield from (search.passes_of(search.in_contact), middles)
+    else:
+        yield from patterns.tours(search.position, middles, 4)
     if len(middles) == 1:
         yield from _passes(search, middles[0], random)
 

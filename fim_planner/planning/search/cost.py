@@ -1,10 +1,10 @@
-"""What a route costs: about the seconds until every target is fixed.
+"""What a route costs: about the seconds until its targets are done.
 
-    cost = Σ_steps Δt · (the mean share of a target that is not done, mixed with 1 − Π done)
+    cost = Σ_steps Δt · (1 − Π done)
            + the expected flight from where all are done to the next target of the tour
 
-A target out of contact is done once it is heard, since a new plan then takes over. One in contact
-is done by the progress of each of its places toward the goal.
+A route either sweeps or closes in. In a sweep a target is done once it is detected, since a new
+plan then takes over. In closing it is done by the progress of its sampled positions to the goal.
 """
 
 import math
@@ -16,7 +16,7 @@ from fim_planner.numerics.jit import inlined, leaf
 from fim_planner.planning.airspace.escape import Limits
 from fim_planner.planning.search.closing import Closing, begin_closing, close_look
 from fim_planner.planning.search.rollout import Flown, Pace, fill_trespass, fly_route
-from fim_planner.planning.search.settings import COST
+from fim_planner.planning.search.settings import COST, NEGLIGIBLE
 from fim_planner.planning.search.sweeping import Sweep, sweep_look
 
 
@@ -26,7 +26,7 @@ class Critic(NamedTuple):
     closing: Closing
     flown: Flown
     done: Array
-    """(steps, targets): how far each is done, with those out of contact first."""
+    """(steps, targets): how far each is done."""
     visit: Array
     """(1,): the number of the present flight."""
     limits: Limits
@@ -40,32 +40,29 @@ def route_cost(critic: Critic, waypoints: Array, count: int, limit: float) -> tu
 
     A cost only grows along a route, so scoring stops once it has passed the `limit`.
     """
-    pace, closing, swept = critic.pace, critic.closing, critic.sweep.masses.shape[2]
+    pace, closing, is_sweep = critic.pace, critic.closing, len(critic.closing.shares) == 0
     reached = fly_route(pace, waypoints, count, critic.flown)
     fill_trespass(critic.limits, pace, critic.flown)
     critic.visit[0] += 1
     begin_closing(closing)
-    cost, undone, all_done, targets = 0.0, 1.0, 0.0, critic.done.shape[1]
-    enough = 1.0 - (COST.shaded_done if critic.sweep.shade.fill_address else COST.done)
-    last_target = 1.0 if len(critic.onward) else COST.last_target  # a tour is in no other hurry
+    cost, undone, all_done = 0.0, 1.0, 0.0
     for step in range(pace.steps):
         look, done = critic.flown.looks[step], critic.done[step]
-        for target in range(targets):
-            done[target] = critic.done[step - 1, target] if step and target < swept else 0.0
-        if undone < enough:
+        if undone < NEGLIGIBLE:
             done[:] = 1.0
             continue
         cost += COST.trespass * critic.flown.trespass[step] * undone
         cost += _swinging(pace, critic.flown.turn_rates, step) * undone
-        if swept:
+        for target in range(len(done)):
+            done[target] = critic.done[step - 1, target] if step and is_sweep else 0.0
+        if is_sweep:
             sweep_look(critic.sweep, look, critic.visit[0], done)
-        if swept < targets:
+        else:
             close_look(closing, pace, look)
             for i in range(len(closing.shares)):
-                done[swept + closing.targets[i]] += closing.shares[i] * _worth(closing.progress[i])
+                done[closing.targets[i]] += closing.shares[i] * _worth(closing.progress[i])
         before, last = all_done, step
-        undone, all_done = _undone(done, last_target)
-        all_done = max(all_done, before)
+        undone, all_done = _undone(done, COST.last_target if is_sweep else 1.0)
         cost += pace.step * undone + (all_done - before) * _onward_time(critic, look)
         if cost > limit:
             return cost, count

@@ -14,16 +14,22 @@ class Deferrals:
 
     def update(self, search: Search, now: float) -> frozenset[int]:
         """Return the targets to leave out. They come back once no other is wanted."""
-        turn = math.tau / search.scenario.aircraft.max_turn_rate
         left = [target for target in search.wanted if target not in self._deferred]
         if left and search.clouds[nearest := left[0]].heard:
             radius = float(search.belief.fix_radii[nearest])
             if nearest != self._watched or radius < (1.0 - SCOPE.least_gain) * self._radius:
                 self._watched, self._radius, self._since = nearest, radius, now
-            elif now - self._since > 2.0 * SCOPE.closing_turns * turn:
+            elif now - self._since > _patience(search, left[1:]):
                 self._deferred, self._watched = self._deferred | {nearest}, None
         else:
             self._watched = None
         if self._deferred.issuperset(search.wanted):
             self._deferred = frozenset()
         return self._deferred
+
+
+def _patience(search: Search, others: list[int]) -> float:
+    """Return the seconds for two tries at a fix, and for the round trip that leaving would cost."""
+    aircraft = search.scenario.aircraft
+    round_trip = 2.0 * search.distance_to(others[0]) / aircraft.speed if others else 0.0
+    return 2.0 * SCOPE.closing_turns * math.tau / aircraft.max_turn_rate + round_trip

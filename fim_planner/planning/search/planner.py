@@ -57,7 +57,7 @@ class SearchPlanner:
         if not search.wanted:
             nearest = min(range(belief.targets), key=search.distance_to)
             centre = search.centre_on(belief.means[nearest, :2], nearest)
-            seconds = SCOPE.hold_turns * math.tau / search.scenario.aircraft.max_turn_rate
+            seconds = SCOPE.closing_turns * math.tau / search.scenario.aircraft.max_turn_rate
             brief = replace(situation, end=min(situation.end, situation.time + seconds))
             return Route(search, Mode.HOLD, hold_over(brief, centre), centre)
         if is_far(search.scenario, search.position, search.nearest_place):
@@ -108,9 +108,7 @@ class SearchPlanner:
         last, now = self._route, epoch + search.situation.time
         previous = last.remaining(now - self._epoch) if last else None
         afresh = last is None or set(last.search.unheard) != set(search.unheard)
-        afresh = afresh or (
-            last is not None and (last.mode, search.mode) == (Mode.CLOSE, Mode.SEARCH)
-        )
+        afresh = afresh or (last is not None and last.mode != search.mode)
         if last and previous is not None and last.search.onward.size:
             joined = [t for t in search.in_contact if t not in last.search.in_contact]
             previous = np.vstack([previous, search.passes_of(joined)])[:MOST_WAYPOINTS]

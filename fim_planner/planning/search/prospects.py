@@ -98,7 +98,7 @@ def _audible_share(search: Search, target: int) -> float:
     """A belief that is small enough to close in on may still lie partly behind a ridge."""
     if (cloud := search.clouds[target]).heard or search.scenario.terrain is None:
         return 1.0
-    return float(search.within_hearing(cloud.samples(SCOPE.nearest_of)).mean())
+    return float(search.within_hearing(cloud.samples(SCOPE.most_places)).mean())
 
 
 def _worlds(scenario: Scenario) -> list[tuple[Scenario, float]]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import takewhile
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from fim_planner.planning.search.audible import audible
 from fim_planner.planning.search.closing import new_closing
 from fim_planner.planning.search.cost import Critic
 from fim_planner.planning.search.rollout import Flown, Pace
-from fim_planner.planning.search.settings import CALM, SCOPE
+from fim_planner.planning.search.settings import CALM, COST, NEGLIGIBLE, SCOPE
 from fim_planner.planning.search.shares import Share, share_of
 from fim_planner.planning.search.sweeping import new_sweep
 from fim_planner.planning.search.tour import shortest_tour
@@ -108,13 +109,19 @@ class Search:
 
     @cached_property
     def in_contact(self) -> list[int]:
-        """The start of the tour, which is all that one plan closes in on."""
-        return list(self.tour[: SCOPE.most_closed_in_on])
+        """The start of the tour, as far as it lies within range of its first target."""
+        first = self.tour[: SCOPE.most_closed_in_on]
+        means, radius = self.belief.means[:, :2], self.scenario.footprint.radius
+        return list(takewhile(lambda t: math.dist(means[t], means[first[0]]) < radius, first))
 
     @property
     def onward(self) -> Array:
         """The position (0 or 1, 2) at which the tour goes on after those."""
         return self.passes_of(self.tour[len(self.in_contact) :][:1])
+
+    @property
+    def is_long_tour(self) -> bool:
+        return len(self.tour) > SCOPE.most_closed_in_on
 
     @property
     def mode(self) -> Mode:
@@ -157,7 +164,7 @@ class Search:
         if self.hears_everywhere:
             return clouds
         return [
-            cloud.weighed(np.where(self.within_hearing(cloud.points), 1.0, SCOPE.out_of_reach))
+            cloud.weighed(np.where(self.within_hearing(cloud.points), 1.0, NEGLIGIBLE))
             for cloud in clouds
         ]
 
@@ -171,7 +178,7 @@ class Search:
     def samples(self) -> list[Array]:
         """In a long tour they are drawn in, as a belief narrows before the aircraft gets there."""
         samples = self.samples_of(self.in_contact)
-        if not self.onward.size:
+        if not self.is_long_tour:
             return samples
         widest = max(self.fix_range, self.scenario.fix_radius)
         scales = np.minimum(widest / self.belief.radii[self.in_contact], 1.0)
@@ -194,7 +201,7 @@ class Search:
     def nearest_place(self) -> Array:
         """The nearest of the places where a target that is not found may well be."""
         places = np.concatenate(
-            [self.clouds[target].samples(SCOPE.nearest_of) for target in self.wanted]
+            [self.clouds[target].samples(SCOPE.most_places) for target in self.wanted]
         )
         return places[np.linalg.norm(places - self.position, axis=1).argmin()]
 
@@ -209,14 +216,9 @@ class Search:
         turn, left = math.tau / motion.max_turn_rate, situation.end - situation.time
         span = max(left, turn)
         if self.in_contact:
-            farthest = max(
-                np.linalg.norm(some - self.position, axis=1).max() for some in self.samples
-            )
-            span = farthest / motion.speed + SCOPE.closing_turns * turn
-            if len(self.wanted) > 1:
-                some = [self.clouds[t].samples(16) for t in (*self.in_contact, *self.unheard)]
-                spread = np.ptp(np.concatenate(some), axis=0)
-                span = max(span, SCOPE.tour_length * spread.sum() / motion.speed + turn)
+            farthest = np.linalg.norm(self.samples[0] - self.position, axis=1).max()
+            legs = np.linalg.norm(np.diff(self.belief.means[self.in_contact, :2], axis=0), axis=1)
+            span = float(farthest + legs.sum()) / motion.speed + SCOPE.closing_turns * turn
             step = max(min(step, span / SCOPE.fewest_steps), span / SCOPE.most_steps)
         else:
             step = min(step, span / SCOPE.fewest_steps)
@@ -241,14 +243,15 @@ class Search:
     @cached_property
     def critic(self) -> Critic:
         scenario, pace = self.scenario, self.pace
+        # A long tour counts on fixes that come as the aircraft flies on.
+        shrinkage = math.inf if self.is_long_tour else COST.shrinkage
+        sought = [] if self.in_contact else self.sought
         return Critic(
             pace=pace,
-            sweep=new_sweep(
-                scenario, self.sought, self.belief.centre_velocity, pace.step, rough=True
-            ),
-            closing=new_closing(scenario, self.belief, self.in_contact, self.samples),
+            sweep=new_sweep(scenario, sought, self.belief.centre_velocity, pace.step, rough=True),
+            closing=new_closing(scenario, self.belief, self.in_contact, self.samples, shrinkage),
             flown=Flown.blank(pace, MOST_WAYPOINTS),
-            done=np.zeros((pace.steps, len(self.unheard) + len(self.in_contact))),
+            done=np.zeros((pace.steps, len(sought) + len(self.in_contact))),
             visit=np.zeros(1, np.int64),
             limits=planning_limits(scenario, self.belief, pace.time),
             onward=self.onward,

@@ -2,29 +2,32 @@
 
 from typing import NamedTuple
 
+NEGLIGIBLE = 1e-3
+"""A share of a belief that is not worth a lane, a ray or any more scoring. Ground that is not to be
+searched keeps this much of its weight, so that a belief which lies wholly there is still sought."""
+
 
 class CostSettings(NamedTuple):
     """What a route is charged for, in seconds until every target is fixed."""
 
     last_target: float = 0.7
-    """The weight on waiting for the last target. The rest is on each target, which rewards progress
-    while the last is far off."""
+    """In a sweep, the weight on waiting for the last target. The rest is on each target, which
+    rewards progress while the last is far off."""
     aftermath: float = 0.3
     """The share of a plan's length that is charged for what it leaves undone."""
     trespass: float = 8.0
     """Seconds charged for each one without an escape, since the guard would spoil such a route."""
     half_trespass: float = 0.1
     """The depth, in escape radii, at which half of that is due. A graze costs little."""
-    done: float = 0.999
-    """The chance at which the rest of a route is no longer scored."""
-    shaded_done: float = 0.97
-    """The same over terrain, where the last few ravines would take most of the scoring."""
     early_reward: float = 0.2
     """The weight on the root of the progress, without which the first readings would count for
     almost nothing."""
     goal_margin: float = 0.9
     """The share of the goal's radius that is aimed for, so that a plan does not only just reach
     it."""
+    shrinkage: float = 0.5
+    """The share of its present radius that an ellipse is to be brought within, if that is less.
+    Waiting far off would seem to give the last few percent, but systematic errors withhold them."""
 
 
 class CalmSettings(NamedTuple):
@@ -66,44 +69,30 @@ class ScopeSettings(NamedTuple):
     """Full turns that a plan lasts after reaching a target, in which most fixes are made."""
     least_gain: float = 0.1
     """The share by which a fix radius must fall in twice those turns, or other targets go first."""
-    tour_length: float = 1.6
-    """A tour of several targets, over the width plus the depth of their ground."""
     near: float = 1.5
     """In footprint radii. A belief this small is heard on the way to it, and needs no sweep."""
     sure_hearing: float = 0.8
     """In footprint radii. Ground further beyond the airspace is not counted on."""
     least_hearing: float = 0.05
     """Of a sensor's best chance. Ground that terrain leaves less of is not counted on either."""
-    out_of_reach: float = 1e-3
-    """What is left of the weight of such ground, so that a belief wholly there is still
-    approached."""
-    nearest_of: int = 64
-    """Places of which the nearest decides whether a belief is far off. With a few, the edge of a
-    large area would seem far off from all of them."""
-    hold_turns: float = 2.0
-    """Full turns in a plan that only circles, which outlast the time to the next plan."""
 
 
 class AnnealingSettings(NamedTuple):
     """How long and how boldly routes are changed."""
 
-    closing_tries: int = 160
-    """Few, as the belief soon changes and the next plan goes on from this one. A first plan gets
-    twice as many, and so does a long tour, whose targets keep changing."""
+    tries: int = 160
+    """Few, as the belief soon changes and the next plan goes on from this one. A first closing plan
+    gets twice as many, and so does a long tour, whose targets keep changing."""
     tries_per_waypoint: int = 35
-    """In a sweep that goes on from the last plan."""
-    fewest_tries: int = 200
-    """So that a sweep that has run short can grow again."""
+    """In a sweep that goes on from the last plan, if that makes more."""
     fresh_tries: int = 3000
-    """Many, as a sweep's first plan settles the order of the whole search."""
-    least_shaded_share: float = 0.2
-    """Of those tries over terrain, where each costs more, for a sweep of one lane or less."""
+    """For every `few_lanes` of a sweep's first plan, which settles the whole search's order."""
     heat: float = 0.01
     """The share of the cost that a change may lose at first, which is about what one waypoint is
     worth."""
     closing_heat: float = 0.003
     """The same near a target, where a route that wanders at random costs a needless loop."""
-    cooling: float = 0.02
+    cooling: float = 0.03
     """What is left of the heat at the end, when only gains are taken."""
     few_lanes: float = 5.0
     """With more lanes each change matters less, so it needs less heat and more tries."""
@@ -111,36 +100,16 @@ class AnnealingSettings(NamedTuple):
     """The most by which tries grow with the lanes, which bounds the slowest plan."""
     loyalty: float = 0.01
     """The share of the cost by which a new kind of route must win, lest equals alternate."""
-    closing_nudge: float = 0.2
+    nudge: float = 0.25
     """The least nudge, in turn radii. Less hardly changes the path."""
-    sweeping_nudge: float = 0.4
-    """The same in a sweep, which is scored on a coarser grid."""
-    widest_nudge: float = 0.7
-    """The most, in the belief's spread. Further moves are left to visits."""
+    nudge_share: float = 0.5
+    """Of the changes, as a route that goes on from the last is nearly right. The other kinds are
+    equally likely."""
     lane_spacing: float = 1.2
     """In a first guess, over the lane's width. A quick first pass finds the target sooner than a
     thorough one."""
     early_bias: float = 1.5
     """Changes favour the start of a route, as only that is flown before the next plan."""
-
-
-class MoveSettings(NamedTuple):
-    """A uniform draw picks the first kind of change whose number is above it."""
-
-    nudge_one: float = 0.42
-    """The commonest, as a route that goes on from the last is nearly right."""
-    nudge_two: float = 0.52
-    """Two waypoints together, which shifts a whole lane."""
-    bend: float = 0.66
-    """A new waypoint beside a leg."""
-    visit_last: float = 0.72
-    """A likely place at the end, which lengthens the route."""
-    visit: float = 0.78
-    """A likely place on the way."""
-    swap: float = 0.83
-    """A likely place for a waypoint."""
-    remove: float = 0.93
-    """One waypoint fewer. The rest of the draws reverse a stretch, which undoes a crossing."""
 
 
 class GridSettings(NamedTuple):
@@ -162,10 +131,6 @@ class GridSettings(NamedTuple):
     rough_rim: float = 0.01
     """The share of the best rate of hearing below which ground cannot change the ranking of
     routes."""
-    faint_rim: float = 0.003
-    """Hearings a second below which ground cannot change the promised chances."""
-    least_shaded: float = 1e-4
-    """The share of the likeliest cell's belief below which a cell is not worth a ray."""
 
 
 class SharingSettings(NamedTuple):
@@ -173,20 +138,15 @@ class SharingSettings(NamedTuple):
 
     cells: int = 100
     """Across the prior, which balances sixteen shares to a few percent."""
-    left_out: float = 5e-3
-    """The share of the prior that is too faint to count as work."""
     rounds: int = 160
     """Of balancing. The seeds move in the first half, and the shares have settled well before."""
     step: float = 0.5
     """Of each round. With much more, neighbours would trade ground back and forth."""
-    others: float = 1e-4
-    """The weight of the others' ground, which matters only if an aircraft's own holds nothing."""
 
 
 COST = CostSettings()
 CALM = CalmSettings()
 SCOPE = ScopeSettings()
 ANNEALING = AnnealingSettings()
-MOVES = MoveSettings()
 GRID = GridSettings()
 SHARING = SharingSettings()

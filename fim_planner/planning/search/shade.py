@@ -27,7 +27,7 @@ from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.compiler import numba, types
 from fim_planner.numerics.elementary import exp
 from fim_planner.numerics.jit import address_of, caller, inlined
-from fim_planner.planning.search.settings import GRID
+from fim_planner.planning.search.settings import NEGLIGIBLE
 from fim_planner.scenario.problem import Scenario
 
 HEIGHTS = 2.0 ** (np.arange(-2, 7) / 2)
@@ -108,7 +108,7 @@ def _places(clouds: Sequence[Cloud], corner: Array, cell: float, masses: Array) 
     middles = (np.cumsum(sums) - sums / 2)[held]
     places[held] = points[order[np.searchsorted(np.cumsum(weights[order]), middles)]]
     totals = masses.sum(axis=2).ravel()
-    places[totals < GRID.least_shaded * totals.max()] = math.nan
+    places[totals < NEGLIGIBLE * totals.max()] = math.nan
     return places.reshape(*shape, 2)
 
 

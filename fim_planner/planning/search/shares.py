@@ -15,7 +15,7 @@ from fim_planner.model.fleet import Fleet
 from fim_planner.model.masses import bounds_of, grid_over, masses_of
 from fim_planner.numerics.arrays import Array
 from fim_planner.planning.airspace.ways import Ways, ways_in
-from fim_planner.planning.search.settings import SHARING
+from fim_planner.planning.search.settings import NEGLIGIBLE, SHARING
 from fim_planner.scenario.problem import Scenario
 
 _TURNINGS = 6
@@ -29,7 +29,7 @@ class Share(NamedTuple):
 
     def weights(self, places: Array) -> Array:
         """Return one for each of some places (n, 2) that is in it, and a trace for the others."""
-        return np.where(_owners(places, self.seeds, self.powers) == self.own, 1.0, SHARING.others)
+        return np.where(_owners(places, self.seeds, self.powers) == self.own, 1.0, NEGLIGIBLE**2)
 
 
 def share_of(scenario: Scenario) -> Share | None:
@@ -85,7 +85,7 @@ def _first_seeds(places: Array, fleet: Fleet) -> Array:
 def _work(prior: Belief, lane: float, length: float, ways: Ways | None) -> tuple[Array, float]:
     """Return the best places (n, 2) that there is time for, and the metres that each takes."""
     clouds = prior.as_clouds()
-    bounds = bounds_of(clouds, SHARING.left_out / 4)
+    bounds = bounds_of(clouds, NEGLIGIBLE / 4)
     grid = grid_over(
         bounds, float(np.ptp(bounds, axis=0).max()) / SHARING.cells + 1e-6, 2 * SHARING.cells
     )
@@ -93,9 +93,9 @@ def _work(prior: Belief, lane: float, length: float, ways: Ways | None) -> tuple
         [masses_of(one, prior, k, grid) for k, one in enumerate(clouds)], axis=0
     ).ravel()
     if ways:
-        masses *= np.where(ways.remoteness(grid.nodes) < lane / 2, 1.0, SHARING.left_out**2)
+        masses *= np.where(ways.remoteness(grid.nodes) < lane / 2, 1.0, NEGLIGIBLE**2)
     ranked, metres = np.sort(masses)[::-1], grid.cell**2 / lane
-    needed = np.searchsorted(np.cumsum(ranked), (1.0 - SHARING.left_out) * ranked.sum())
+    needed = np.searchsorted(np.cumsum(ranked), (1.0 - NEGLIGIBLE) * ranked.sum())
     count = max(min(int(needed), int(length / metres)), SHARING.cells)
     places = grid.nodes[masses >= (1.0 - 1e-4) * ranked[min(count, len(ranked) - 1)]]
     return places, metres

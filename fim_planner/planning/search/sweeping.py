@@ -16,7 +16,7 @@ from fim_planner.model.sensor_calls import RECORD
 from fim_planner.model.viewpoint import Viewpoint
 from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.jit import inlined, inner_leaf
-from fim_planner.planning.search.settings import GRID
+from fim_planner.planning.search.settings import GRID, NEGLIGIBLE
 from fim_planner.planning.search.shade import (
     HEIGHTS,
     NO_SHADE,
@@ -129,9 +129,8 @@ def _stencils(
             viewpoint = Viewpoint(0.0, 0.0, 0.0, height, 0.0, bank=bank)
             chances = chances_of(sensors, viewpoint, cell * np.column_stack([ahead, left]))
             logs[row, rung] = sensors["rate"] @ np.log1p(-0.999 * chances)
-        rough_rim = GRID.rough_rim * logs[row].min()
-        for which, rim in enumerate((rough_rim, max(rough_rim, -GRID.faint_rim))):
-            heard = (logs[row] < rim).any(axis=0)
+        for which, rim in enumerate((GRID.rough_rim, NEGLIGIBLE)):
+            heard = (logs[row] < rim * logs[row].min()).any(axis=0)
             middle = [(axis[heard].min() + axis[heard].max()) / 2 for axis in (ahead, left)]
             radius = np.hypot(ahead - middle[0], left - middle[1])[heard].max()
             circles[which, row] = *middle, radius

@@ -40,7 +40,8 @@ def plan_search(scenario: Scenario) -> Plan:
         if part.times[-1] < situation.end:
             silent.fly(part.times, poses)
         pose, time = tuple(poses[-1].tolist()), float(part.times[-1])
-        if route.search.onward.size:  # no reading will come, so take these for found and go on
+        # No reading will come, so take the targets in contact for found if others are waiting.
+        if len(route.search.wanted) > len(route.search.in_contact):
             situation = replace(situation, found=situation.found.union(route.search.in_contact))
         situation = replace(
             situation, belief=silent.belief, pose=pose, time=time, turn_rate=part.turn_rates[-1]
