@@ -58,9 +58,8 @@ def _lanes(search: Search) -> float:
 
 
 def _tries(search: Search, previous: Array | None, intricacy: float) -> float:
-    if search.in_contact:  # over terrain, a first plan also has every shadow to cast
-        is_new = search.is_long_tour or (previous is None and not search.scenario.terrain)
-        return ANNEALING.tries * (2 if is_new else 1)
+    if search.in_contact:
+        return ANNEALING.tries
     if previous is None:
         share = max(_lanes(search), 1.0) / ANNEALING.few_lanes
         return ANNEALING.fresh_tries * min(share, intricacy)

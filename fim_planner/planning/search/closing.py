@@ -70,8 +70,8 @@ class Closing(NamedTuple):
     """(n,): its share of that target's weight."""
     first: Array
     """(entries, n): the covariances at the start, as lower triangles."""
-    goals: Array
-    """(n,): the variance that no axis may exceed."""
+    goal: float
+    """The variance that no axis may exceed."""
     covariances: Array
     progress: Array
     """(n,): the goal over each place's largest variance at its least so far, up to one."""
@@ -88,11 +88,11 @@ def new_closing(
     belief: Belief,
     targets: Sequence[int],
     samples: Sequence[Array],
-    shrinkage: float = math.inf,
+    aim: float = COST.goal_margin,
 ) -> Closing:
     """`samples` has positions (n, 2) of equal weight for each of the `targets`.
 
-    Each ellipse is to come within the goal, and within `shrinkage` times its present radius.
+    A position is fixed once its ellipse is within `aim` times the goal's radius.
     """
     sensors, slots = scenario.sensor_records.copy(), _SLOTS**2 * bool(scenario.terrain)
     sensors["rise_address"] *= sensors["rise_index"] > 0  # elsewhere a slope hardly changes a route
@@ -105,11 +105,9 @@ def new_closing(
     unstated = [prior_variance(ERRORS.delay), *[prior_variance(ERRORS.attitude)] * 2]
     variances = np.append(np.ones(belief.size + slow.sum()), unstated[: pose_errors.max()])
     covariances = np.tile(np.diag(variances), (belief.targets, 1, 1))
-    belief = _as_for_the_stopping_rule(belief, scenario.fix_radius)
     covariances[:, : belief.size, : belief.size] = with_bounded_offsets(
-        belief.covariances, sensors, _WIDEST_OFFSET
+        _as_for_the_stopping_rule(belief, scenario.fix_radius), sensors, _WIDEST_OFFSET
     )
-    radii = np.minimum(COST.goal_margin * scenario.fix_radius, shrinkage * belief.radii[owners])
     first = np.ascontiguousarray(pack(covariances)[owners].T)
     work = new_workspace(float(scenario.heights.altitude), len(owners))
     return Closing(
@@ -123,7 +121,7 @@ def new_closing(
         targets=np.repeat(np.arange(len(counts)), counts),
         shares=np.repeat(1.0 / counts, counts),
         first=first,
-        goals=radii**2 / ELLIPSE_95,
+        goal=(aim * scenario.fix_radius) ** 2 / ELLIPSE_95,
         covariances=aligned_copy(first),
         progress=np.zeros(len(owners)),
         gains=aligned_zeros((len(variances) + _SCRATCH, len(owners))),
@@ -133,13 +131,12 @@ def new_closing(
     )
 
 
-def _as_for_the_stopping_rule(belief: Belief, goal: float) -> Belief:
-    """Return Gaussians whose ellipses are as far from the goal as the posteriors' tails are."""
+def _as_for_the_stopping_rule(belief: Belief, goal: float) -> Array:
+    """Return covariances whose ellipses are as far from the goal as the posteriors' tails are."""
     wanted = np.minimum(belief.fix_radii, np.maximum(_ROUND_TAIL * belief.radii, goal))
     scales = np.ones(belief.means.shape)
     scales[:, :2] = (wanted / belief.radii)[:, None]
-    covariances = belief.covariances * scales[:, :, None] * scales[:, None, :]
-    return Belief(belief.means, covariances, belief.moving)
+    return belief.covariances * scales[:, :, None] * scales[:, None, :]
 
 
 @inner_leaf
@@ -188,9 +185,8 @@ def _blur_overhead(closing: Closing, readings: float) -> None:
 
     It is (2 |h| σ² / d)² at the horizontal distance d, where σ² is the goal's variance.
     """
-    work = closing.work
+    work, scale = closing.work, 4.0 * closing.goal**2 / readings
     for i in range(len(closing.shares)):
-        scale = 4.0 * closing.goals[i] ** 2 / readings
         level = work.geometry[EAST, i] ** 2 + work.geometry[NORTH, i] ** 2 + 1e-6
         work.weight[i] += (
             scale * (work.jacobian[0, 0, i] ** 2 + work.jacobian[0, 1, i] ** 2) / level
@@ -291,5 +287,4 @@ def _fill_progress(closing: Closing, time: float) -> None:
     for i in range(len(closing.shares)):
         xx, xy, yy = scratch[0, i], scratch[1, i], scratch[2, i]
         largest = 0.5 * (xx + yy) + math.sqrt(0.25 * (xx - yy) ** 2 + xy**2)
-        goal = closing.goals[i]
-        closing.progress[i] = max(closing.progress[i], goal / max(largest, goal))
+        closing.progress[i] = max(closing.progress[i], closing.goal / max(largest, closing.goal))

@@ -60,7 +60,8 @@ def closing_time(scenario: Scenario) -> float:
     nearest = np.argsort(np.hypot(looks["x"], looks["y"]))[: max(len(looks) // 3, 1)]
     repeats = math.ceil(scenario.horizon / (search.pace.step * len(nearest)))
     looks = np.concatenate([looks, *[looks[nearest]] * repeats])
-    return float(np.median(fix_times(search.critic.closing, search.pace, looks)))
+    closing = new_closing(search.scenario, search.belief, [0], [search.clouds[0].points])
+    return float(np.median(fix_times(closing, search.pace, looks)))
 
 
 def fix_range(scenario: Scenario, seconds: float = 0.0) -> float:

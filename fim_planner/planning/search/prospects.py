@@ -27,6 +27,8 @@ from fim_planner.scenario.problem import Scenario
 FlownPath = tuple[Array, Array]
 """Times (n,) and poses (n, 3)."""
 
+_SAMPLES = 64
+
 
 class Prospects(NamedTuple):
     """The chances, for all targets together and by the horizon."""
@@ -98,7 +100,7 @@ def _audible_share(search: Search, target: int) -> float:
     """A belief that is small enough to close in on may still lie partly behind a ridge."""
     if (cloud := search.clouds[target]).heard or search.scenario.terrain is None:
         return 1.0
-    return float(search.within_hearing(cloud.samples(SCOPE.most_places)).mean())
+    return float(search.within_hearing(cloud.samples(_SAMPLES)).mean())
 
 
 def _worlds(scenario: Scenario) -> list[tuple[Scenario, float]]:
@@ -176,7 +178,9 @@ def _fixed_by(
 ) -> float:
     """A position is fixed in time by this flight, or if there is time to go and close in."""
     situation, scenario = search.situation, search.scenario
-    closing = new_closing(scenario, search.belief, search.tour, search.samples_of(search.tour))
+    count = max(_SAMPLES // len(search.tour), SCOPE.positions // 2)
+    samples = [search.clouds[target].samples(count) for target in search.tour]
+    closing = new_closing(scenario, search.belief, search.tour, samples)
     planned = fix_times(closing, search.pace, looks_along(times, poses, search.pace.step))
     positions = np.column_stack([closing.places.x, closing.places.y])
     distances = np.linalg.norm(positions - search.position, axis=1) - first_distance(scenario)

@@ -27,6 +27,8 @@ from fim_planner.planning.search.tour import shortest_tour
 from fim_planner.planning.situation import Situation
 from fim_planner.scenario.problem import Scenario
 
+_ENOUGH = 64  # samples; with a few, the edge of a large area would seem far off from all of them
+
 
 def look_interval(scenario: Scenario) -> float:
     """Return the longest step of a flight that does not leap over any ground."""
@@ -177,7 +179,8 @@ class Search:
     @cached_property
     def samples(self) -> list[Array]:
         """In a long tour they are drawn in, as a belief narrows before the aircraft gets there."""
-        samples = self.samples_of(self.in_contact)
+        count = SCOPE.positions // (2 if len(self.in_contact) > 1 else 1)
+        samples = [self.clouds[target].samples(count) for target in self.in_contact]
         if not self.is_long_tour:
             return samples
         widest = max(self.fix_range, self.scenario.fix_radius)
@@ -188,21 +191,10 @@ class Search:
             for some, mean, scale in zip(samples, means, scales, strict=True)
         ]
 
-    def samples_of(self, targets: Sequence[int]) -> list[Array]:
-        """Return places (n, 2) for each of some targets. A wide belief gets more."""
-        share = max(SCOPE.most_places // max(len(targets), 1), SCOPE.fewest_places)
-        is_wide, fewer = (
-            self.scenario.wide_targets(self.belief),
-            max(share // 3, SCOPE.fewest_places),
-        )
-        return [self.clouds[t].samples(share if is_wide[t] else fewer) for t in targets]
-
     @cached_property
     def nearest_place(self) -> Array:
         """The nearest of the places where a target that is not found may well be."""
-        places = np.concatenate(
-            [self.clouds[target].samples(SCOPE.most_places) for target in self.wanted]
-        )
+        places = np.concatenate([self.clouds[target].samples(_ENOUGH) for target in self.wanted])
         return places[np.linalg.norm(places - self.position, axis=1).argmin()]
 
     def distance_to(self, target: int) -> float:
@@ -243,13 +235,12 @@ class Search:
     @cached_property
     def critic(self) -> Critic:
         scenario, pace = self.scenario, self.pace
-        # A long tour counts on fixes that come as the aircraft flies on.
-        shrinkage = math.inf if self.is_long_tour else COST.shrinkage
+        aim = COST.goal_margin if self.is_long_tour else COST.aim
         sought = [] if self.in_contact else self.sought
         return Critic(
             pace=pace,
             sweep=new_sweep(scenario, sought, self.belief.centre_velocity, pace.step, rough=True),
-            closing=new_closing(scenario, self.belief, self.in_contact, self.samples, shrinkage),
+            closing=new_closing(scenario, self.belief, self.in_contact, self.samples, aim),
             flown=Flown.blank(pace, MOST_WAYPOINTS),
             done=np.zeros((pace.steps, len(sought) + len(self.in_contact))),
             visit=np.zeros(1, np.int64),

@@ -23,11 +23,10 @@ class CostSettings(NamedTuple):
     """The weight on the root of the progress, without which the first readings would count for
     almost nothing."""
     goal_margin: float = 0.9
-    """The share of the goal's radius that is aimed for, so that a plan does not only just reach
-    it."""
-    shrinkage: float = 0.5
-    """The share of its present radius that an ellipse is to be brought within, if that is less.
-    Waiting far off would seem to give the last few percent, but systematic errors withhold them."""
+    """The share of the goal's radius at which a fix is counted on, in a promise or a long tour."""
+    aim: float = 0.6
+    """The share that any other route aims for. Waiting far off would seem to give the last few
+    percent, but systematic errors withhold them."""
 
 
 class CalmSettings(NamedTuple):
@@ -50,10 +49,9 @@ class ScopeSettings(NamedTuple):
     """Targets of the tour that one route is shaped for. With more, annealing does worse."""
     pass_margin: float = 2 / 3
     """The share of the farthest fix from a straight pass that a tour counts on, as it turns."""
-    most_places: int = 48
-    """Sampled for all targets in contact. Each place has a covariance to carry."""
-    fewest_places: int = 8
-    """For one target, so that no route is made to suit a single place."""
+    positions: int = 16
+    """Sampled for a target in contact, or half as many for each of several. Each has a covariance
+    to carry, and more tries gain more than more positions do."""
     fewest_steps: int = 48
     """In a plan, so that a pass by a target has several."""
     most_steps: int = 120
@@ -80,9 +78,8 @@ class ScopeSettings(NamedTuple):
 class AnnealingSettings(NamedTuple):
     """How long and how boldly routes are changed."""
 
-    tries: int = 160
-    """Few, as the belief soon changes and the next plan goes on from this one. A first closing plan
-    gets twice as many, and so does a long tour, whose targets keep changing."""
+    tries: int = 320
+    """Few, as the belief soon changes and the next plan goes on from this one."""
     tries_per_waypoint: int = 35
     """In a sweep that goes on from the last plan, if that makes more."""
     fresh_tries: int = 3000
