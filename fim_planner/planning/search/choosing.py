@@ -59,7 +59,7 @@ def _lanes(search: Search) -> float:
 
 def _tries(search: Search, previous: Array | None, intricacy: float) -> float:
     if search.in_contact:
-        return ANNEALING.tries
+        return ANNEALING.tries * min(len(search.in_contact), 2)
     if previous is None:
         share = max(_lanes(search), 1.0) / ANNEALING.few_lanes
         return ANNEALING.fresh_tries * min(share, intricacy)

@@ -88,11 +88,13 @@ def new_closing(
     belief: Belief,
     targets: Sequence[int],
     samples: Sequence[Array],
-    aim: float = COST.goal_margin,
+    shrinkage: float = math.inf,
+    error_count: int = YAW,
 ) -> Closing:
     """`samples` has positions (n, 2) of equal weight for each of the `targets`.
 
-    A position is fixed once its ellipse is within `aim` times the goal's radius.
+    Ellipses are to come within the goal, and within `shrinkage` times the first one's radius. Only
+    the first `error_count` pose errors count. Nearly any route shows the later, a crooked mount.
     """
     sensors, slots = scenario.sensor_records.copy(), _SLOTS**2 * bool(scenario.terrain)
     sensors["rise_address"] *= sensors["rise_index"] > 0  # elsewhere a slope hardly changes a route
@@ -100,14 +102,15 @@ def new_closing(
     owners, slow = np.repeat(np.array(targets, np.int64), counts), sensors["slow_sigma"] > 0.0
     unknowns = belief.means[owners]
     unknowns[:, :2] = np.concatenate([np.empty((0, 2)), *samples])
-    # A crooked mount is left out, as nearly any route shows it.
-    pose_errors = np.minimum([pose_errors_of(one) for one in scenario.sensors], YAW)
+    pose_errors = np.minimum([pose_errors_of(one) for one in scenario.sensors], error_count)
     unstated = [prior_variance(ERRORS.delay), *[prior_variance(ERRORS.attitude)] * 2]
     variances = np.append(np.ones(belief.size + slow.sum()), unstated[: pose_errors.max()])
     covariances = np.tile(np.diag(variances), (belief.targets, 1, 1))
+    belief = _as_for_the_stopping_rule(belief, scenario.fix_radius)
     covariances[:, : belief.size, : belief.size] = with_bounded_offsets(
-        _as_for_the_stopping_rule(belief, scenario.fix_radius), sensors, _WIDEST_OFFSET
+        belief.covariances, sensors, _WIDEST_OFFSET
     )
+    aims = np.append(COST.goal_margin * scenario.fix_radius, shrinkage * belief.radii[owners[:1]])
     first = np.ascontiguousarray(pack(covariances)[owners].T)
     work = new_workspace(float(scenario.heights.altitude), len(owners))
     return Closing(
@@ -121,7 +124,7 @@ def new_closing(
         targets=np.repeat(np.arange(len(counts)), counts),
         shares=np.repeat(1.0 / counts, counts),
         first=first,
-        goal=(aim * scenario.fix_radius) ** 2 / ELLIPSE_95,
+        goal=float(aims.min()) ** 2 / ELLIPSE_95,
         covariances=aligned_copy(first),
         progress=np.zeros(len(owners)),
         gains=aligned_zeros((len(variances) + _SCRATCH, len(owners))),
@@ -131,12 +134,13 @@ def new_closing(
     )
 
 
-def _as_for_the_stopping_rule(belief: Belief, goal: float) -> Array:
-    """Return covariances whose ellipses are as far from the goal as the posteriors' tails are."""
+def _as_for_the_stopping_rule(belief: Belief, goal: float) -> Belief:
+    """Return Gaussians whose ellipses are as far from the goal as the posteriors' tails are."""
     wanted = np.minimum(belief.fix_radii, np.maximum(_ROUND_TAIL * belief.radii, goal))
     scales = np.ones(belief.means.shape)
     scales[:, :2] = (wanted / belief.radii)[:, None]
-    return belief.covariances * scales[:, :, None] * scales[:, None, :]
+    covariances = belief.covariances * scales[:, :, None] * scales[:, None, :]
+    return Belief(belief.means, covariances, belief.moving)
 
 
 @inner_leaf

@@ -10,6 +10,7 @@ import numpy as np
 
 from fim_planner.model.belief import Belief
 from fim_planner.model.cloud import Cloud
+from fim_planner.model.errors import COMPASS_COSINE
 from fim_planner.numerics.arrays import Array
 from fim_planner.planning.airspace.escape import planning_limits
 from fim_planner.planning.airspace.ways import Ways, ways_from
@@ -235,12 +236,13 @@ class Search:
     @cached_property
     def critic(self) -> Critic:
         scenario, pace = self.scenario, self.pace
-        aim = COST.goal_margin if self.is_long_tour else COST.aim
+        # A long tour counts on fixes in passing, and its many targets reveal any compass error.
+        demands = (math.inf, COMPASS_COSINE) if self.is_long_tour else (COST.shrinkage,)
         sought = [] if self.in_contact else self.sought
         return Critic(
             pace=pace,
             sweep=new_sweep(scenario, sought, self.belief.centre_velocity, pace.step, rough=True),
-            closing=new_closing(scenario, self.belief, self.in_contact, self.samples, aim),
+            closing=new_closing(scenario, self.belief, self.in_contact, self.samples, *demands),
             flown=Flown.blank(pace, MOST_WAYPOINTS),
             done=np.zeros((pace.steps, len(sought) + len(self.in_contact))),
             visit=np.zeros(1, np.int64),

@@ -23,10 +23,11 @@ class CostSettings(NamedTuple):
     """The weight on the root of the progress, without which the first readings would count for
     almost nothing."""
     goal_margin: float = 0.9
-    """The share of the goal's radius at which a fix is counted on, in a promise or a long tour."""
-    aim: float = 0.6
-    """The share that any other route aims for. Waiting far off would seem to give the last few
-    percent, but systematic errors withhold them."""
+    """The share of the goal's radius that is aimed for, so that a plan does not only just reach
+    it."""
+    shrinkage: float = 0.5
+    """The share of its present radius that an ellipse is to be brought within, if that is less.
+    Waiting far off would seem to give the last few percent, but systematic errors withhold them."""
 
 
 class CalmSettings(NamedTuple):
