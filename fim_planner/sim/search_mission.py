@@ -14,7 +14,6 @@ from fim_planner.sim.mission import Disturbance
 from fim_planner.sim.receiver import Receiver, draw_targets
 
 STEP = 0.5  # seconds
-_STEPS_BETWEEN_CHECKS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +24,7 @@ class SearchOutcome:
     heard: bool
     """Whether every target was."""
     times: Array
-    """When each target's ellipse first fitted within the goal, or infinity."""
+    """When the pilot was first told that each target is found, or infinity."""
     errors: Array
     """Of its estimate then, or NaN."""
     covered: Array
@@ -63,7 +62,6 @@ def fly_search(
     covered = np.zeros(targets, bool)
     fixes, truth_at_fixes = np.full((2, targets, 2), math.nan)
     poses, rates, heard = [], [], set()
-    may_move = scenario.prior.moving or scenario.wander_rates.any()
     for step in range(math.floor(scenario.horizon / STEP) + 1):
         time = step * STEP
         poses.append(airframe.pose)
@@ -72,17 +70,13 @@ def fly_search(
             loop.detect(detection)
             heard.add(detection.target)
         truth = receiver.truth_at(time)[:, :2]
-        # A moving target's ellipse may fit the goal only briefly, and the pilot then leaves it.
-        told = heard.intersection(scenario.found_targets(loop.belief) if may_move else ())
-        for target in heard if step % _STEPS_BETWEEN_CHECKS == 0 else told:
+        for target in heard.intersection(scenario.found_targets(loop.belief)):
             if times[target] == math.inf:
-                posterior = loop.estimator.targets[target].posterior(time)
-                if target in told or posterior.is_found(scenario.fix_radius):
-                    mean, covariance = posterior.moments
-                    fixes[target], truth_at_fixes[target] = mean[:2], truth[target]
-                    miss = mean[:2] - truth[target]
-                    times[target], errors[target] = time, np.linalg.norm(miss)
-                    covered[target] = miss @ np.linalg.solve(covariance[:2, :2], miss) <= ELLIPSE_95
+                mean, covariance = loop.estimator.targets[target].posterior(time).moments
+                fixes[target], truth_at_fixes[target] = mean[:2], truth[target]
+                miss = mean[:2] - truth[target]
+                times[target], errors[target] = time, np.linalg.norm(miss)
+                covered[target] = miss @ np.linalg.solve(covariance[:2, :2], miss) <= ELLIPSE_95
         if watch:
             watch(loop)
         if np.isfinite(times).all():

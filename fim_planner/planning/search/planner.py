@@ -61,8 +61,8 @@ class SearchPlanner:
             brief = replace(situation, end=min(situation.end, situation.time + seconds))
             return Route(search, Mode.HOLD, hold_over(brief, centre), centre)
         if is_far(search.scenario, search.position, search.nearest_place):
-            self._route, centre = None, search.centre_on(search.nearest_place, search.wanted[0])
-            return Route(search, Mode.APPROACH, approach(situation, centre), centre)
+            self._route = None
+            return Route(search, Mode.APPROACH, approach(situation, search.centre), search.centre)
         return self._annealed(search, epoch, deadline)
 
     def prospects(self, route: Route) -> Prospects:
@@ -75,10 +75,7 @@ class SearchPlanner:
 
     def _along_lanes(self, search: Search, epoch: float, deadline: float) -> Route | None:
         """Lanes are kept for as long as they suit the belief, however little of it is left."""
-        situation, centre = (
-            search.situation,
-            search.centre_on(search.nearest_place, search.wanted[0]),
-        )
+        situation = search.situation
         if not (self._laying or (self._lanes and self._lanes.still_suit(search, epoch))):
             self._lanes = None
             is_near = not is_far(search.scenario, search.position, search.nearest_place)
@@ -87,13 +84,14 @@ class SearchPlanner:
         if self._laying:
             if not self._laying.finishes_by(deadline):
                 brief = replace(situation, end=min(situation.end, situation.time + _BRIEF))
-                return Route(search, Mode.SEARCH, hold_over(brief, centre), centre)
+                return Route(search, Mode.SEARCH, hold_over(brief, search.centre), search.centre)
             self._lanes, self._laying = self._laying.lanes(), None
             self._lanes_fit = self._lanes is not None
         if self._lanes is None:
             return None
         controls = self._lanes.controls(search, epoch, self._window)
-        return Route(search, Mode.SEARCH, controls, centre, lanes=self._lanes.ahead(search, epoch))
+        ahead = self._lanes.ahead(search, epoch)
+        return Route(search, Mode.SEARCH, controls, search.centre, lanes=ahead)
 
     @cached_property
     def _fix_range(self) -> float:

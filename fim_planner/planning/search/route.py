@@ -37,10 +37,8 @@ class Route:
         reached = fly_route(search.pace, waypoints, len(waypoints), flown)
         arrivals[:reached] = flown.arrivals[:reached]
         controls = Controls(search.pace.times, flown.turn_rates.copy())
-        centre = search.centre_on(search.nearest_place, search.wanted[0])
-        return cls(
-            search, search.mode, controls, centre, waypoints, arrivals, None, _destination(search)
-        )
+        mode, centre, destination = search.mode, search.centre, _destination(search)
+        return cls(search, mode, controls, centre, waypoints, arrivals, None, destination)
 
     def remaining(self, time: float) -> Array:
         """Return the waypoints that are still ahead, or else the last."""

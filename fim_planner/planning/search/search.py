@@ -198,6 +198,11 @@ class Search:
         places = np.concatenate([self.clouds[target].samples(_ENOUGH) for target in self.wanted])
         return places[np.linalg.norm(places - self.position, axis=1).argmin()]
 
+    @property
+    def centre(self) -> Centre:
+        """What to approach or circle, for want of a route."""
+        return self.centre_on(self.nearest_place, self.wanted[0])
+
     def distance_to(self, target: int) -> float:
         cloud = self.clouds[target]
         return float(cloud.weights @ np.linalg.norm(cloud.points - self.position, axis=1))

@@ -41,7 +41,7 @@ def plan_search(scenario: Scenario) -> Plan:
             silent.fly(part.times, poses)
         pose, time = tuple(poses[-1].tolist()), float(part.times[-1])
         # No reading will come, so take the targets in contact for found if others are waiting.
-        if len(route.search.wanted) > len(route.search.in_contact):
+        if route.mode is Mode.CLOSE and len(route.search.wanted) > len(route.search.in_contact):
             situation = replace(situation, found=situation.found.union(route.search.in_contact))
         situation = replace(
             situation, belief=silent.belief, pose=pose, time=time, turn_rate=part.turn_rates[-1]
