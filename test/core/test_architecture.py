@@ -157,7 +157,8 @@ def test_every_setting_has_a_reason_and_a_use():
     code = "".join(path.read_text(encoding="utf-8") for path in SOURCES)
     for path in (path for path in SOURCES if path.name == "settings.py"):
         module = ast.parse(path.read_text(encoding="utf-8")).body
-        groups = {n.value.func.id: n.targets[0].id for n in module if isinstance(n, ast.Assign)}
+        calls = [n for n in module if isinstance(n, ast.Assign) and isinstance(n.value, ast.Call)]
+        groups = {n.value.func.id: n.targets[0].id for n in calls}
         for group in (node for node in module if isinstance(node, ast.ClassDef)):
             for value, reason in zip(group.body[1::2], group.body[2::2], strict=True):
                 assert isinstance(reason, ast.Expr), value.target.id

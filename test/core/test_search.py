@@ -105,6 +105,31 @@ def test_an_area_is_not_far_off_from_its_own_edge(scenario_of):
     assert SearchPlanner(scenario).plan(Situation.at_start(scenario)).mode is Mode.SEARCH
 
 
+def distances_from(scenario, position):
+    """Return those along the first route, if the first target is in contact."""
+    first, *others = scenario.prior.as_clouds()
+    belief = replace(scenario.prior, clouds=(replace(first, heard=True), *others))
+    situation = replace(Situation.at_start(scenario), belief=belief, pose=(0.0, 0.0, 0.0))
+    controls = SearchPlanner(scenario).plan(situation).controls
+    return np.hypot(*(situation.poses(controls.times, controls.turn_rates)[:, :2] - position).T)
+
+
+def test_a_contact_is_closed_in_on_before_the_other_targets_are_sought(scenario_of):
+    behind = "{mean: [-400, 0], covariance: [[40000, 0], [0, 40000]]}"
+    ahead = "{area: [[500, -1500], [4000, -1500], [4000, 1500], [500, 1500]]}"
+    scenario = scenario_of(f"[{behind}, {ahead}, {ahead}]", FINDER, "goal: {radius: 15}")
+    distances = distances_from(scenario, (-400, 0))
+    assert distances[: distances.argmin()].max() < 600
+    assert distances.min() < 200
+
+
+def test_a_range_sensor_does_not_wait_far_off_for_the_last_few_percent(scenario_of):
+    nearly_fixed = "{mean: [0, 1500], covariance: [[100, 0], [0, 165]]}"  # a radius of 31 m
+    sensor = "{type: range, rate: 1, noise: 20, offset_sigma: 12}"
+    scenario = scenario_of(nearly_fixed, sensor, "goal: {radius: 30}")
+    assert distances_from(scenario, (0, 1500)).min() < 700
+
+
 def test_a_wide_plan_prints_chances_and_exports_the_area_but_no_lucky_ellipse(cli, tmp_path):
     scenario = write(tmp_path, searching(FIELD, CAMERA, "origin: [47, 8]", horizon=120))
     exports = "--geojson", tmp_path / "a.json", "--qgc-plan", tmp_path / "a.plan"

@@ -85,6 +85,6 @@ def test_wandering_tags_are_found_in_about_the_time_of_one_tour(scenario_of):
         seconds += outcome.times.max()
         tours += lengths(start, outcome.truth[shortest_tour(start, outcome.truth).order])
         wrong += np.count_nonzero(outcome.errors > 35)
-        assert len(planner.finds.found) >= 7  # the last has not reached the planner yet
+        assert len(planner.finds.found) == 8
     assert seconds < 1.3 * tours / scenario.aircraft.speed
     assert wrong <= 2

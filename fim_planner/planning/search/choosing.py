@@ -22,8 +22,7 @@ def choose_route(
     annealer = Annealer(search.critic, sites, _scales(search, sites), random)
     intricacy = _intricacy(search)
     tries = _tries(search, None if afresh else previous, intricacy)
-
-    heat = ANNEALING.closing_heat if search.in_contact else ANNEALING.heat / intricacy**2
+    heat = ANNEALING.heat / intricacy**2
 
     def improved(route: Array, share: float, boldness: float = 1.0) -> tuple[float, Array]:
         return annealer.improve(route, math.ceil(share * tries), boldness * heat, deadline)

@@ -80,16 +80,15 @@ class AnnealingSettings(NamedTuple):
     """How long and how boldly routes are changed."""
 
     tries: int = 320
-    """Few, as the belief soon changes and the next plan goes on from this one."""
+    """Few, as the belief soon changes and the next plan goes on from this one. A route for several
+    targets in contact gets twice as many."""
     tries_per_waypoint: int = 35
     """In a sweep that goes on from the last plan, if that makes more."""
-    fresh_tries: int = 3000
+    fresh_tries: int = 6000
     """For every `few_lanes` of a sweep's first plan, which settles the whole search's order."""
-    heat: float = 0.01
-    """The share of the cost that a change may lose at first, which is about what one waypoint is
-    worth."""
-    closing_heat: float = 0.003
-    """The same near a target, where a route that wanders at random costs a needless loop."""
+    heat: float = 0.003
+    """The share of the cost that a change may lose at first. With more, a route wanders at random
+    and is not brought back in the tries that there are."""
     cooling: float = 0.03
     """What is left of the heat at the end, when only gains are taken."""
     few_lanes: float = 5.0

@@ -65,9 +65,8 @@ def _next_plan(route: Route) -> float:
     times, scenario = route.controls.times, route.search.scenario
     if route.mode in (Mode.APPROACH, Mode.HOLD) or route.lanes:
         return float(times[-1])
-    # The end of a plan is its worst part, as it takes no thought for what follows.
-    reaches_horizon = times[-1] >= route.search.situation.end
-    end = times[-1] if reaches_horizon or route.mode is Mode.CLOSE else times[len(times) // 2]
+    # The end of a sweep is its worst part, as annealing favours the start.
+    end = times[-1] if route.mode is Mode.CLOSE else times[len(times) // 2]
     useful = min(route.arrivals[-1], _scored_until(route))
     return float(min(end, max(useful, times[0] + scenario.horizon / _MOST_ROUTES)))
 
