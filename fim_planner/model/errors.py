@@ -46,9 +46,9 @@ class ErrorPriors(NamedTuple):
     attitude: Table = ((0.5, 0.0), (0.5, 0.1))
     """The σ in radians of each term of a compass's error, and of a crooked mount."""
     pattern: Table = ((0.15, 0.0), (0.85, 2.0))
-    """The σ of an error that depends on the direction from the target, over that of the unstated
-    Gauss-Markov error, which a shadow's edges leave along the track. It comes only on top of the
-    whole stated noise."""
+    """The σ of an error that depends on the direction from the target, over the stated noise or
+    the Gauss-Markov error. It comes only on top of such an error and of the whole stated noise, as
+    a shadow's edges leave one along the track."""
     site: Table = (
         (0.68, 0.0, 0.0, 0.0),
         (0.055, 1.5, 0.5, 0.3),

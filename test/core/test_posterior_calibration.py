@@ -68,7 +68,7 @@ def world_of(sensor, scatterings):
         if is_strength:
             sortie.errors[:, 0] += shadowed_site(sortie, *site) / noise
         elif size and is_rough and white >= 1:
-            pattern = draw(ERRORS.pattern, random)[0] * size
+            pattern = draw(ERRORS.pattern, random)[0] * max(size, 1)
             sortie.errors += pattern * harmonics(sortie)[:, :5] @ random.standard_normal((5, 3))
         wild = random.random(READINGS) < random.beta(10 * DETECTION.outlier, 9.5)
         sortie.errors[wild] += DETECTION.outlier_width * random.standard_cauchy((wild.sum(), 3))

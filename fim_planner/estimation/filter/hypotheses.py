@@ -86,7 +86,7 @@ class HypothesisSpace:
             stated = stated * (shadowing == 0.0)
             correlated = sensor.noise * errors.correlated[0]
             is_rough = (correlated > 0.0) & _is_like_a_shadow(time) & (errors.white[0] >= 1.0)
-            pattern = pattern + correlated * errors.pattern[0] * is_rough
+            pattern = pattern + np.maximum(correlated, sensor.noise) * errors.pattern[0] * is_rough
             # A lucky run must not shrink the ellipse, so the whole is never below the stated noise.
             others = (
                 stated**2 + np.isfinite(time) * correlated**2 + shadowing**2
