@@ -29,7 +29,11 @@ class Deferrals:
 
 
 def _patience(search: Search, others: list[int]) -> float:
-    """Return the seconds for two tries at a fix, and for the round trip that leaving would cost."""
-    aircraft = search.scenario.aircraft
-    round_trip = 2.0 * search.distance_to(others[0]) / aircraft.speed if others else 0.0
-    return 2.0 * SCOPE.closing_turns * math.tau / aircraft.max_turn_rate + round_trip
+    """Return the seconds for two tries at a fix, and for the round trip that leaving would cost.
+
+    The round trip is waited out only while the horizon leaves the others twice as long again.
+    """
+    aircraft, situation = search.scenario.aircraft, search.situation
+    tries = 2.0 * SCOPE.closing_turns * math.tau / aircraft.max_turn_rate
+    longer = tries + (2.0 * search.distance_to(others[0]) / aircraft.speed if others else 0.0)
+    return longer if situation.end - situation.time > 2.0 * longer else tries

@@ -135,6 +135,8 @@ class SharingSettings(NamedTuple):
 
     cells: int = 100
     """Across the prior, which balances sixteen shares to a few percent."""
+    left_out: float = 5e-3
+    """The share of the prior that is too faint to count as work."""
     rounds: int = 160
     """Of balancing. The seeds move in the first half, and the shares have settled well before."""
     step: float = 0.5

@@ -85,7 +85,7 @@ def _first_seeds(places: Array, fleet: Fleet) -> Array:
 def _work(prior: Belief, lane: float, length: float, ways: Ways | None) -> tuple[Array, float]:
     """Return the best places (n, 2) that there is time for, and the metres that each takes."""
     clouds = prior.as_clouds()
-    bounds = bounds_of(clouds, NEGLIGIBLE / 4)
+    bounds = bounds_of(clouds, SHARING.left_out / 4)
     grid = grid_over(
         bounds, float(np.ptp(bounds, axis=0).max()) / SHARING.cells + 1e-6, 2 * SHARING.cells
     )
@@ -93,9 +93,9 @@ def _work(prior: Belief, lane: float, length: float, ways: Ways | None) -> tuple
         [masses_of(one, prior, k, grid) for k, one in enumerate(clouds)], axis=0
     ).ravel()
     if ways:
-        masses *= np.where(ways.remoteness(grid.nodes) < lane / 2, 1.0, NEGLIGIBLE**2)
+        masses *= np.where(ways.remoteness(grid.nodes) < lane / 2, 1.0, SHARING.left_out**2)
     ranked, metres = np.sort(masses)[::-1], grid.cell**2 / lane
-    needed = np.searchsorted(np.cumsum(ranked), (1.0 - NEGLIGIBLE) * ranked.sum())
+    needed = np.searchsorted(np.cumsum(ranked), (1.0 - SHARING.left_out) * ranked.sum())
     count = max(min(int(needed), int(length / metres)), SHARING.cells)
     places = grid.nodes[masses >= (1.0 - 1e-4) * ranked[min(count, len(ranked) - 1)]]
     return places, metres
