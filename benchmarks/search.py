@@ -2,6 +2,7 @@
 
 times     the planner beside a pattern, on the same targets
 promises  the probabilities that `plan` gives, beside what the flights achieved
+closing   the planner beside a value table, on a target that is already roughly known
 """
 
 import argparse
@@ -11,12 +12,12 @@ from pathlib import Path
 
 import yaml
 
-from rigs import pattern_tuning, search_promises, search_times
+from rigs import closing_times, pattern_tuning, search_promises, search_times
 from rigs.random_searches import draw_limited_search, draw_search
 from rigs.report import in_parallel, positive
 from rigs.swings import demo_swing_rates
 
-REPORTS = {"times": search_times, "promises": search_promises}
+REPORTS = {"times": search_times, "promises": search_promises, "closing": closing_times}
 
 
 def main() -> None:
@@ -37,7 +38,9 @@ def main() -> None:
     if options.nodes:
         print(json.dumps(demo_swing_rates(seeds)))
     elif options.show is not None:
-        search = (draw_search if options.report == "times" else draw_limited_search)(options.show)
+        search = (draw_limited_search if options.report == "promises" else draw_search)(
+            options.show
+        )
         print(f"# {search.world}")
         print(yaml.safe_dump(search.keys, default_flow_style=None, sort_keys=False), end="")
     else:

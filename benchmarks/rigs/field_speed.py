@@ -75,7 +75,7 @@ def flat_replans() -> dict[str, Any]:
         words = subprocess.check_output([sys.executable, "-c", _REPLANS], cwd=checkout).split()
         return np.array(words, float)
 
-    with release() as old:
+    with release("d729377") as old:
         seconds(old), seconds(ROOT)  # which compile
         rounds = [(seconds(ROOT), seconds(old)) for _ in range(5)]
     ours, theirs = (np.min(runs, axis=0) for runs in zip(*rounds, strict=True))

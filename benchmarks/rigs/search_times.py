@@ -64,16 +64,16 @@ def flight(scenario: Scenario, pilot: Pilot, seed: int, world: Disturbance) -> R
     }
 
 
-def time_ratio(records: Sequence[Record], pilot: str = "planner") -> tuple[float, float]:
-    """Return a pilot's total time over the pattern's, and its delta-method standard error."""
-    seconds, pattern = (
-        np.array([one[name]["seconds"] for one in records]) for name in (pilot, "pattern")
-    )
-    ratio, count = float(seconds.sum() / pattern.sum()), len(records)
+def time_ratio(
+    records: Sequence[Record], pilot: str = "planner", rival: str = "pattern"
+) -> tuple[float, float]:
+    """Return a pilot's total time over a rival's, and its delta-method standard error."""
+    ours, theirs = (np.array([one[name]["seconds"] for one in records]) for name in (pilot, rival))
+    ratio, count = float(ours.sum() / theirs.sum()), len(records)
     if count < 2:
         return ratio, math.nan
-    variance = ((seconds - ratio * pattern) ** 2).sum() * count / (count - 1)
-    return ratio, float(math.sqrt(variance) / pattern.sum())
+    variance = ((ours - ratio * theirs) ** 2).sum() * count / (count - 1)
+    return ratio, float(math.sqrt(variance) / theirs.sum())
 
 
 def total(records: Sequence[Record], pilot: str, key: str) -> float:

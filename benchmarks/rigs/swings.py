@@ -22,9 +22,9 @@ def swings(turn_rates: Array, limit: float) -> int:
 
 
 @contextmanager
-def release() -> Iterator[Path]:
+def release(commit: str = RELEASE) -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+        archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
         subprocess.run(["tar", "x"], input=archive, cwd=folder, check=True)
         yield Path(folder)
 

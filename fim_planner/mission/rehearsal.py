@@ -1,6 +1,5 @@
 """Fly every mode once on a blank table, so that no pose ever waits for Numba."""
 
-import math
 from dataclasses import replace
 from functools import partial
 
@@ -15,7 +14,7 @@ from fim_planner.model.custom_sensors import built_in_sensors_only
 from fim_planner.numerics.arrays import Pose
 from fim_planner.planning.airspace.ways import ways_from
 from fim_planner.planning.controls import approach
-from fim_planner.planning.coverage.lanes import Laying
+from fim_planner.planning.coverage.lanes import new_lanes
 from fim_planner.planning.guidance import homing_rate, roll_out_orbit
 from fim_planner.planning.policy import place_table, roll_out
 from fim_planner.planning.search.search import Search
@@ -61,7 +60,7 @@ def compile_kernels(scenario: Scenario, *, fenced: bool = False) -> None:
 def compile_lanes() -> None:
     """Their kernels are the same for every scenario."""
     brief = replace(load_scenario("jammer_fenced"), horizon=200.0)
-    Laying(Search(Situation.at_start(brief)), 0.0).finishes_by(math.inf)
+    list(new_lanes(Search(Situation.at_start(brief)), 0.0))
 
 
 @built_in_sensors_only()

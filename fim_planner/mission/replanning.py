@@ -55,7 +55,8 @@ class Replanner:
         situation = Situation(
             request.scenario, request.belief, pose, *times, turn_rate=request.turn_rate
         )
-        plan = self._plan_search if situation.is_search else self._plan_flight
+        # A belief that is just wide for the stated turn radius may be narrow for the learnt one.
+        plan = self._plan_search if situation.is_search or not policy else self._plan_flight
         self._last = plan(request, situation, self._uncounted(request, track), handling, deadline)
         return self._last
 

@@ -32,3 +32,9 @@ def _longest_leg(path: Array, tolerance: float) -> int:
     while 2 * end < len(path) and not strays(2 * end):
         end *= 2
     return end + bisect_left(range(end + 1, min(2 * end, len(path))), True, key=strays)
+
+
+def resampled(points: Array, spacing: float) -> Array:
+    """Return points x + iy along the same line, about `spacing` apart."""
+    along = np.append(0.0, np.cumsum(np.abs(np.diff(points))))
+    return np.interp(np.linspace(0.0, along[-1], round(along[-1] / spacing) + 2), along, points)

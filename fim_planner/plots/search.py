@@ -14,7 +14,7 @@ from fim_planner.model.belief import ellipse_95
 from fim_planner.model.cloud import Cloud
 from fim_planner.numerics.arrays import Array
 from fim_planner.planning.search.fleet import narrowest_of
-from fim_planner.planning.search.prospects import swept
+from fim_planner.planning.search.forecast import swept
 from fim_planner.planning.search.sweeping import Sweep
 from fim_planner.planning.situation import Plan, percent
 from fim_planner.plots.drawing import (

@@ -10,7 +10,7 @@ from fim_planner.mission.loop import Pilot
 from fim_planner.mission.online import OnlinePlanner
 from fim_planner.numerics.arrays import Array
 from fim_planner.planning.flight import POLICIES
-from fim_planner.planning.search.prospects import swept
+from fim_planner.planning.search.forecast import swept
 from fim_planner.scenario.problem import Scenario
 from fim_planner.sim.mission import Disturbance
 from fim_planner.sim.pool import mission_pool

@@ -3,6 +3,8 @@
 import cmath
 import json
 import math
+from itertools import count
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -17,15 +19,17 @@ from fim_planner.model.detection import Detection
 from fim_planner.planning.airspace.escape import NO_LIMITS
 from fim_planner.planning.coverage.dubins import shortest_length, ways_between
 from fim_planner.planning.coverage.ground import Ground
-from fim_planner.planning.coverage.laying import Joiner, lay_lanes
+from fim_planner.planning.coverage.laying import _cost_over, lay_lanes
 from fim_planner.planning.coverage.layouts import layouts
 from fim_planner.planning.coverage.ordering import Tour
-from fim_planner.planning.coverage.settings import GROUND, TOUR
+from fim_planner.planning.coverage.settings import TOUR
 from fim_planner.planning.coverage.stretches import stretches_of
 from fim_planner.planning.coverage.swath import swath_of
-from fim_planner.planning.coverage.track import GroundTrack
+from fim_planner.planning.search.forecast import forecast_step, path_cost
 from fim_planner.planning.search.planner import SearchPlanner
 from fim_planner.planning.search.search import Search
+from fim_planner.planning.search.settings import COST
+from fim_planner.planning.search.sweeping import new_sweep
 from fim_planner.planning.search.whole import plan_search
 from fim_planner.planning.situation import Situation
 from fim_planner.sim.faults import Faults
@@ -72,7 +76,7 @@ def test_a_tours_worth_is_that_of_adding_up_its_legs(tmp_path, seed):
     stretches = stretches_of(ground, [(ground, list(layouts(ground))[-seed])], NO_LIMITS)
     tour = Tour(ground, stretches, 0.0, NO_LIMITS.borders)
     first = tour.worth
-    tour.improve(300, TOUR.heat)
+    list(tour.improve(300, TOUR.heat))
     assert len({leg // 2 for leg in tour.legs}) == len(tour.legs)
     place, heading, flown, worth, before = 0j, 0.0, 0.0, 0.0, -9
     for leg in tour.legs:
@@ -83,7 +87,7 @@ def test_a_tours_worth_is_that_of_adding_up_its_legs(tmp_path, seed):
         way = abs(gap) if is_on_lane else way + TOUR.turn_charge * ground.swath.width
         share = min((ground.length - flown) / (way + length), 1.0)
         when = min((flown + way + length / 2) / ground.length, 1.0) if share == 1 else 1.0
-        worth += share * stretches.chances[leg // 2] * (1 - TOUR.haste * when)
+        worth += share * stretches.chances[leg // 2] * (1 - when / (1 + COST.failure))
         place, heading, flown, before = (
             places[-1],
             cmath.phase(directions[-1]),
@@ -110,25 +114,41 @@ def test_no_track_that_was_tried_is_better_than_the_one_laid(tmp_path, monkeypat
     keys = {"aircraft": wide_turning, "wind": [5, 2], "horizon": 1000}
     scenario = scenario_of(tmp_path, maps.countryside(seed, 120), **keys)
     search = Search(Situation.at_start(scenario))
-    ground, worth_of, tried = Ground.of(search, swath_of(scenario)), Ground.worth_of, []
+    ground, tried = Ground.of(search, swath_of(scenario)), []
+    cost_of = _cost_over(search, ground)
 
-    def noted(self, track):
-        tried.append(track)
-        return worth_of(self, track)
+    def noted(track):
+        tried.append(cost_of(track))
+        return tried[-1]
 
-    monkeypatch.setattr(Ground, "worth_of", noted)
-    *_, track = lay_lanes(ground, 0.0, joiner := Joiner(search, ground.swath))
-    best = GroundTrack.through(max(tried, key=lambda one: worth_of(ground, one)), joiner.spacing)
-    assert worth_of(ground, track.places) >= worth_of(ground, best.places)
+    def laid():
+        yield (yield from lay_lanes(search, ground))
+
+    monkeypatch.setattr(f"{lay_lanes.__module__}._cost_over", lambda *_: noted)
+    *_, track = laid()
+    assert cost_of(track) == min(tried) < max(tried)
 
 
-def test_with_no_time_in_any_plan_the_same_lanes_are_laid_a_step_at_a_time(tmp_path):
+def test_the_cost_of_a_path_is_the_mean_wait_and_a_charge_for_the_ground_that_it_misses(tmp_path):
+    scenario = scenario_of(tmp_path, EVEN, horizon=1500)
+    plan, step = plan_search(scenario), forecast_step(scenario)
+    sweep = new_sweep(scenario, scenario.prior.as_clouds(), (0.0, 0.0), step)
+    seen = [maps.seen(EVEN, plan.poses[plan.times <= time]) for time in range(50, 1500, 100)]
+    missed = 1 - maps.seen(EVEN, plan.poses)
+    assert path_cost(scenario, sweep, (plan.times, plan.poses), 1500.0) == pytest.approx(
+        1500 * (1 - np.mean(seen) + COST.failure * missed), rel=0.05
+    )
+
+
+def test_lanes_are_laid_a_step_at_a_time_and_a_route_is_flown_meanwhile(tmp_path, monkeypatch):
     scenario = scenario_of(tmp_path, EVEN, horizon=1500)
     situation, planner = Situation.at_start(scenario), SearchPlanner(scenario)
-    routes = [planner.plan(situation, deadline=-math.inf) for _ in range(30)]
-    assert not any(route.lanes for route in routes[:10])
-    assert all(route.controls.times[-1] <= 2.0 for route in routes[:10])
-    assert np.array_equal(routes[-1].lanes[1], SearchPlanner(scenario).plan(situation).lanes[1])
+    at_once = SearchPlanner(scenario).plan(situation)
+    clock = SimpleNamespace(monotonic=count().__next__)  # each step takes one tick
+    monkeypatch.setattr(f"{SearchPlanner.__module__}.time", clock)
+    routes = [planner.plan(situation, deadline=clock.monotonic() + 5) for _ in range(40)]
+    assert all(len(route.waypoints) and not route.lanes for route in routes[:5])
+    assert np.array_equal(routes[-1].lanes[1], at_once.lanes[1])
 
 
 def test_lanes_over_even_ground_lie_edge_to_edge(tmp_path):
@@ -151,8 +171,10 @@ def test_a_camera_that_looks_far_ahead_weaves_and_sees_more_than_along_lanes(tmp
         cosine = (ahead.real * math.cos(0.8) + 80 * math.sin(0.8)) / slant
         return ((slant < 350) & (cosine > math.cos(0.6))).any(axis=1).mean()
 
+    monkeypatch.setattr(f"{SearchPlanner.__module__}._falls_short", lambda _: True)
     weaving = seen()
-    monkeypatch.setattr(f"{Ground.__module__}.GROUND", GROUND._replace(fewest_when_weaving=0.0))
+    # With no difference of cost, lanes win.
+    monkeypatch.setattr(f"{SearchPlanner.__module__}.path_cost", lambda *_: 1.0)
     assert weaving > 1.3 * seen()
 
 

@@ -19,8 +19,8 @@ from fim_planner.model.viewpoint import Viewpoint
 from fim_planner.numerics.packed import unpack
 from fim_planner.planning.search.annealing import Annealer
 from fim_planner.planning.search.cost import route_cost
+from fim_planner.planning.search.forecast import swept
 from fim_planner.planning.search.patterns import tours
-from fim_planner.planning.search.prospects import swept
 from fim_planner.planning.search.route import Route
 from fim_planner.planning.search.search import Search
 from fim_planner.planning.search.settings import CALM

@@ -6,30 +6,16 @@ from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
-from scipy.spatial import cKDTree
 
-from fim_planner.model.chance_map import ChanceMap
 from fim_planner.model.masses import bounds_of, grid_over, masses_of
 from fim_planner.model.relief import Raster
 from fim_planner.numerics.arrays import Array
-from fim_planner.planning.coverage.settings import GROUND, LAYOUT, TOUR
-from fim_planner.planning.coverage.swath import Swath, swath_of
+from fim_planner.planning.coverage.settings import GROUND
+from fim_planner.planning.coverage.swath import Swath
 from fim_planner.planning.search.search import Search
 from fim_planner.planning.search.settings import NEGLIGIBLE
+from fim_planner.planning.search.sweeping import cell_size
 from fim_planner.scenario.problem import Scenario
-
-
-def wants_lanes(search: Search) -> bool:
-    """Whether the belief fills more ground than a route of waypoints can take in."""
-    cloud, lane, situation = search.unheard_cloud, search.scenario.footprint.lane, search.situation
-    if (situation.end - situation.time) * search.scenario.aircraft.speed < GROUND.shortest * lane:
-        return False
-    squares = np.floor(cloud.points / lane) @ np.array([1.0, 1j])
-    shares = np.bincount(np.unique(squares, return_inverse=True)[1], cloud.weights)
-    if (filled := math.exp(-shares @ np.log(shares + 1e-300))) <= GROUND.fewest_squares:
-        return False
-    weaves = abs(swath_of(search.scenario).offset) > search.scenario.aircraft.turn_radius
-    return not weaves or filled > GROUND.fewest_when_weaving
 
 
 def mean_speed(scenario: Scenario) -> float:
@@ -56,11 +42,9 @@ class Ground:
         bounds = bounds_of([search.unheard_cloud], NEGLIGIBLE / 4)
         near = bounds.clip(place - length, place + length)
         bounds = near if np.ptp(near, axis=0).min() > swath.width else bounds
-        grid = grid_over(
-            bounds + 2.0 * swath.width * np.array([[-1], [1]]),
-            swath.width / GROUND.cells_across,
-            GROUND.most_cells,
-        )
+        bounds = bounds + 2.0 * swath.width * np.array([[-1], [1]])
+        cell = cell_size(search.scenario, np.ptp(bounds, axis=0).max(), GROUND.most_cells)
+        grid = grid_over(bounds, cell, GROUND.most_cells)
         masses = np.zeros(grid.values.shape)
         for target, cloud in zip(search.unheard, search.reachable, strict=True):
             masses += masses_of(cloud, prior, target, grid) / len(search.unheard)
@@ -74,25 +58,9 @@ class Ground:
 
     def under(self, places: Array, directions: Array) -> Array:
         """Return the chance in each metre of a swath along unit `directions`."""
-        count, width = round(GROUND.cells_across), self.swath.width
+        count, width = math.ceil(self.swath.width / self.density.cell), self.swath.width
         across = 1j * width * ((np.arange(count) + 0.5) / count - 0.5)
         return width * self.at(places[:, None] + directions[:, None] * across).mean(axis=1)
-
-    def worth_of(self, track: Array) -> float:
-        """Return the share of the ground that a track sees, as a tour counts it, turns and all."""
-        swath, along = self.swath, np.append(0.0, np.cumsum(np.abs(np.diff(track))))
-        metres = np.arange(0.0, along[-1] + swath.width / 4, swath.width / 5)
-        middles = np.interp(metres, along, track)
-        middles += swath.offset * np.exp(1j * np.angle(np.gradient(middles)))
-        tree = cKDTree(np.column_stack([middles.real, middles.imag]))
-        gaps, nearest = tree.query(self._samples, distance_upper_bound=swath.width / 2)
-        shares = metres[nearest[np.isfinite(gaps)]] / self.length
-        return float(((shares <= 1.0) * (1.0 - TOUR.haste * shares)).sum() / len(gaps))
-
-    @cached_property
-    def _samples(self) -> Array:
-        values, *grid = self.density
-        return ChanceMap.of(values + 1e-30, *grid).even_points(GROUND.samples)
 
     def smoothed(self, lanes: float) -> Raster:
         """Return the density, blurred by a σ of so many lanes."""
@@ -111,7 +79,8 @@ class Ground:
 
     @cached_property
     def sharp(self) -> Raster:
-        return self.smoothed(LAYOUT.trail_blur)
+        """The density as a swath averages it, in which a trail has a middle."""
+        return self.smoothed(math.sqrt(1 / 12))  # the σ of a uniform distribution
 
     def best(self, density: Raster, spare: float) -> Array:
         """Return which cells are the best that there is time for, or `spare` times as many."""

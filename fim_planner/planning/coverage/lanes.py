@@ -1,8 +1,7 @@
 """Lanes under way: how far they have been flown, and whether they still suit the belief."""
 
-import cmath
 import math
-import time
+from collections.abc import Generator
 from dataclasses import replace
 
 import numpy as np
@@ -13,11 +12,11 @@ from fim_planner.numerics.arrays import Array
 from fim_planner.planning.airspace.keeping import STEP, kept_within
 from fim_planner.planning.controls import Controls
 from fim_planner.planning.coverage.ground import Ground, mean_speed
-from fim_planner.planning.coverage.laying import Joiner, lay_lanes
+from fim_planner.planning.coverage.laying import Joiner, course_of, lay_lanes
 from fim_planner.planning.coverage.settings import FOLLOWING
 from fim_planner.planning.coverage.swath import swath_of
 from fim_planner.planning.coverage.track import Follower, GroundTrack
-from fim_planner.planning.search.prospects import FlownPath
+from fim_planner.planning.search.forecast import FlownPath
 from fim_planner.planning.search.search import Search
 
 _SMALLEST_LUMP = 0.02  # of the belief; less may be a few of the cloud's points by chance
@@ -51,8 +50,10 @@ class Lanes:
     def still_suit(self, search: Search, epoch: float) -> bool:
         if self._progress > self._track.length - search.scenario.aircraft.speed * STEP:
             return False
-        change = swath_of(search.scenario).width / self._ground.swath.width
-        if abs(math.log(change)) > math.log(FOLLOWING.new_reach):
+        if (
+            abs(swath_of(search.scenario).width - self._ground.swath.width)
+            > self._ground.density.cell
+        ):
             return False
         (weights, met), flown = self._foreseen, self._along_lanes
         foreseen = weights[(met > flown) & (met < math.inf)].sum()
@@ -93,17 +94,11 @@ class Lanes:
 
     def ahead(self, search: Search, epoch: float) -> FlownPath:
         """Return all that is left of them, roughly timed, for the chances."""
-        situation, track = search.situation, self._track
-        first, speed = track.index(self._progress), mean_speed(search.scenario)
-        count = min(
-            math.ceil((situation.end - situation.time) * speed / track.spacing) + 1,
-            len(track.places) - first,
-        )
-        times = situation.time + np.arange(count) * track.spacing / speed
-        places = track.places[first : first + count] + self._drift * (epoch - self._epoch + times)
-        return times, np.column_stack(
-            [places.real, places.imag, track.courses[first : first + count]]
-        )
+        situation, speed = search.situation, mean_speed(search.scenario)
+        times, poses = self._track.path(self._progress, speed, situation.end - situation.time)
+        times += situation.time
+        poses[:, :2] += np.outer(epoch - self._epoch + times, (self._drift.real, self._drift.imag))
+        return times, poses
 
     @property
     def _along_lanes(self) -> float:
@@ -111,7 +106,7 @@ class Lanes:
 
     def _rejoin(self, search: Search, here: complex) -> None:
         swath = self._ground.swath
-        far = FOLLOWING.astray * (swath.width + swath.turn_radius)
+        far = swath.width + swath.turn_radius
         if not self._was_left and abs(self._track.at(self._progress)[0] - here) < far:
             return
         # Whatever has kept the aircraft from a place, such as the guard, would do so again.
@@ -119,7 +114,7 @@ class Lanes:
         first, joiner = self._lanes.index(entry), Joiner(search, swath)
         self._skipped = first * self._lanes.spacing
         way = np.append(
-            here, joiner.between(here, _course_of(search), *self._lanes.at(self._skipped))
+            here, joiner.between(here, course_of(search), *self._lanes.at(self._skipped))
         )
         self._track = GroundTrack.through(
             np.append(way, self._lanes.places[first:]), joiner.spacing
@@ -137,31 +132,9 @@ class Lanes:
         return np.where(np.isfinite(gaps), nearest * self._lanes.length / self._tree.n, math.inf)
 
 
-class Laying:
-    """Lanes that are being laid. That takes seconds, so it may be spread over several plans."""
-
-    def __init__(self, search: Search, epoch: float) -> None:
-        self._search, self._epoch = search, epoch
-        self._ground = Ground.of(search, swath := swath_of(search.scenario))
-        self._steps = lay_lanes(self._ground, _course_of(search), Joiner(search, swath))
-        self._track: GroundTrack | None = None
-
-    def finishes_by(self, deadline: float) -> bool:
-        """Work until a `deadline` on the clock of `time.monotonic`, and for at least one step."""
-        for track in self._steps:
-            self._track = track
-            if track is None and time.monotonic() > deadline:
-                return False
-        return True
-
-    def lanes(self) -> Lanes | None:
-        """Return them once they are finished, unless no lane fits into the airspace."""
-        if self._track is None:
-            return None
-        return Lanes(self._search, self._ground, self._track, self._epoch)
-
-
-def _course_of(search: Search) -> float:
-    motion, drift = search.scenario.motion, complex(*search.belief.centre_velocity)
-    nose = cmath.exp(1j * search.situation.pose[2])
-    return cmath.phase(motion.speed * nose + complex(motion.wind_x, motion.wind_y) - drift)
+def new_lanes(search: Search, epoch: float) -> Generator[None, None, Lanes | None]:
+    """Lay lanes, unless none fits the airspace. That takes seconds, so it yields between steps."""
+    ground = Ground.of(search, swath_of(search.scenario))
+    yield
+    track = yield from lay_lanes(search, ground)
+    return track and Lanes(search, ground, track, epoch)

@@ -1,9 +1,10 @@
 """Lay the lanes of a search: try several families, order the best, and join them into one track."""
 
 import cmath
-from collections.abc import Iterator
+from collections.abc import Callable, Generator
 from itertools import pairwise
-from operator import itemgetter
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -12,7 +13,7 @@ from fim_planner.model.airspace import clearances
 from fim_planner.numerics.arrays import Array
 from fim_planner.planning.airspace.escape import Limits, planning_limits
 from fim_planner.planning.coverage.dubins import ways_between
-from fim_planner.planning.coverage.ground import Ground
+from fim_planner.planning.coverage.ground import Ground, mean_speed
 from fim_planner.planning.coverage.layouts import layouts
 from fim_planner.planning.coverage.ordering import Tour
 from fim_planner.planning.coverage.settings import TOUR
@@ -20,9 +21,18 @@ from fim_planner.planning.coverage.stretches import stretches_of
 from fim_planner.planning.coverage.swath import Swath
 from fim_planner.planning.coverage.track import GroundTrack
 from fim_planner.planning.coverage.trails import trails_of
+from fim_planner.planning.search.forecast import forecast_step, path_cost
 from fim_planner.planning.search.search import Search
+from fim_planner.planning.search.settings import COST
+from fim_planner.planning.search.sweeping import sweep_over
 
 _POINTS_IN_A_RADIUS = 5
+
+
+class _Stage(NamedTuple):
+    cost: float
+    track: GroundTrack
+    tour: Tour
 
 
 class Joiner:
@@ -48,7 +58,7 @@ class Joiner:
         ways = ways_between(start, first, end, last, self._radius, self.spacing)
         if not self.limits.radius:
             return ways[0]
-        return min(ways, key=lambda way: len(way) + TOUR.blocked * _trespass(self.limits, way))
+        return min(ways, key=lambda way: len(way) + COST.trespass * _trespass(self.limits, way))
 
 
 def _trespass(limits: Limits, way: Array) -> int:
@@ -56,39 +66,57 @@ def _trespass(limits: Limits, way: Array) -> int:
     return int(np.count_nonzero(clear < limits.margin) + np.count_nonzero(clear < 0.0))
 
 
-def lay_lanes(ground: Ground, heading: float, joiner: Joiner) -> Iterator[GroundTrack | None]:
-    """Yield None after each short step, and at last the track if any lane fits the airspace."""
-    trails, between_trails = trails_of(ground)
-    tracks: list[tuple[float, Array]] = []
-
-    def scored(tour: Tour) -> float:
-        """Annealing is blind to what turns see, so it can spoil a track. Each one is kept."""
-        places = _joined(tour, ground, heading, joiner)
-        tracks.append((worth := ground.worth_of(places), places))
-        return worth
-
-    finalists: list[tuple[float, Tour]] = []
+def lay_lanes(search: Search, ground: Ground) -> Generator[None, None, GroundTrack | None]:
+    """Yield after each short step. Return the cheapest track, if any lane fits the airspace."""
+    joiner, heading = Joiner(search, ground.swath), course_of(search)
+    cost_of = _cost_over(search, ground)
+    yield
+    trails, between_trails = yield from trails_of(ground)
+    families = []
     for lanes in layouts(ground):
-        with_trails = [[(ground, trails), (between_trails, lanes)]] if trails else []
-        for parts in ([(ground, lanes)], *with_trails):
-            yield None
-            if len((stretches := stretches_of(ground, parts, joiner.limits)).ends):
-                tour = Tour(ground, stretches, heading, joiner.limits.borders)
-                tour.improve(TOUR.screening_tries, TOUR.heat / 2)
-                finalists.append((scored(tour), tour))
-        finalists = sorted(finalists, key=lambda pair: -pair[0])[: TOUR.finalists]
-    if not finalists:
-        return
-    for _, tour in finalists:
-        yield None
-        tour.improve(TOUR.tries, TOUR.heat)
-    yield None
-    tour = max((tour for _, tour in finalists), key=scored)
-    yield None
-    tour.fill()
-    scored(tour)
-    _, places = max(tracks, key=itemgetter(0))
-    yield GroundTrack.through(places, joiner.spacing)
+        families.append([(ground, lanes)])
+        if trails:
+            families.append([(ground, trails), (between_trails, lanes)])
+        yield
+
+    # Annealing is blind to what turns see, so it can spoil a track. Every stage's is kept.
+    stages: list[_Stage] = []
+
+    def note(tour: Tour) -> None:
+        track = GroundTrack.through(_joined(tour, ground, heading, joiner), joiner.spacing)
+        stages.append(_Stage(cost_of(track), track, tour))
+
+    share = TOUR.tries // len(families)
+    for family in families:
+        if len((stretches := stretches_of(ground, family, joiner.limits)).ends):
+            tour = Tour(ground, stretches, heading, joiner.limits.borders)
+            yield from tour.improve(share, TOUR.heat / 2)
+            note(tour)
+            stages[:] = [min(stages, key=attrgetter("cost"))]
+        yield
+    if not stages:
+        return None
+    tour = stages[0].tour
+    for annealing in (tour.improve(TOUR.tries, TOUR.heat), tour.fill(share)):
+        yield from annealing
+        note(tour)
+    return min(stages, key=attrgetter("cost")).track
+
+
+def course_of(search: Search) -> float:
+    """Return the aircraft's course over ground that drifts with the targets."""
+    motion, drift = search.scenario.motion, complex(*search.belief.centre_velocity)
+    nose = cmath.exp(1j * search.situation.pose[2])
+    return cmath.phase(motion.speed * nose + complex(motion.wind_x, motion.wind_y) - drift)
+
+
+def _cost_over(search: Search, ground: Ground) -> Callable[[GroundTrack], float]:
+    """Tracks differ by parts in a thousand, so they are scored on the ground's own fine grid."""
+    flat, speed = search.scenario.flattened, mean_speed(search.scenario)
+    (values, *corner, cell), seconds = ground.density, ground.length / speed
+    masses = cell**2 * values[..., None].astype(float)
+    sweep = sweep_over(flat, masses, np.array(corner), cell, forecast_step(flat))
+    return lambda track: path_cost(flat, sweep, track.path(0.0, speed, seconds), seconds)
 
 
 def _joined(tour: Tour, ground: Ground, heading: float, joiner: Joiner) -> Array:

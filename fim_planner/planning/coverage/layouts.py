@@ -10,6 +10,7 @@ import numpy as np
 from fim_planner.model.airspace import rings_of, squares_round
 from fim_planner.model.belief import major_axis
 from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.polylines import resampled
 from fim_planner.planning.coverage.ground import Ground
 from fim_planner.planning.coverage.settings import GROUND, LAYOUT
 
@@ -32,12 +33,6 @@ def layouts(ground: Ground) -> Iterator[list[Array]]:
     axis = major_axis(np.cov(best.real, best.imag, bias=True))
     for angle in (axis, *np.arange(LAYOUT.angles) * math.pi / LAYOUT.angles):
         yield _straight(wanted, np.exp(1j * angle), width)
-
-
-def evenly(places: Array, spacing: float) -> Array:
-    """Return places along the same line, about `spacing` apart."""
-    along = np.append(0.0, np.cumsum(np.abs(np.diff(places))))
-    return np.interp(np.linspace(0.0, along[-1], round(along[-1] / spacing) + 2), along, places)
 
 
 def _straight(wanted: Array, direction: complex, width: float) -> list[Array]:
@@ -67,7 +62,7 @@ def _contours(ground: Ground, chosen: Array) -> list[Array]:
         inner = outline.buffer(-(number + 0.5) * width - bend).buffer(bend)
         if inner.is_empty and number >= 0:
             break
-        lanes += [evenly(ring @ [1.0, 1j], width / SAMPLES_ACROSS) for ring in rings_of(inner)]
+        lanes += [resampled(ring @ [1.0, 1j], width / SAMPLES_ACROSS) for ring in rings_of(inner)]
     return lanes
 
 

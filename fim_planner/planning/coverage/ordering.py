@@ -1,11 +1,15 @@
 """Choose and order stretches by annealing: the orienteering problem, with a reward for haste.
 
+Ground of probability p, flown after the share s of the flight, lowers the cost of search/cost.py in
+proportion to p (1 − s / (1 + failure)). The sum of those is a tour's worth.
+
 All stretches are in one order, and those beyond the flight's length count for nothing. So one
 move, which takes a chain of them elsewhere, also adds ground, drops it and undoes crossings. With
 running sums along the order, the worth of a move takes a few lookups.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +22,9 @@ from fim_planner.planning.coverage.dubins import shortest_length
 from fim_planner.planning.coverage.ground import Ground
 from fim_planner.planning.coverage.settings import TOUR
 from fim_planner.planning.coverage.stretches import Stretches
-from fim_planner.planning.search.settings import ANNEALING
+from fim_planner.planning.search.settings import ANNEALING, COST
 
+_HASTE = 1.0 / (1.0 + COST.failure)
 _DRAWS = 5  # uniform numbers for each try
 _STINT = 20_000  # tries
 _ENTERED, _LEFT, _CHANCE, _MOMENT = range(4)
@@ -80,35 +85,36 @@ class Tour:
         )
         # A stretch's length costs the poorest ground that is flown, and delays all that follows.
         poorest = np.percentile(chances[timely], 10) * (spans.sum() > ground.length)
-        self._unit = poorest + TOUR.haste * chances[timely].sum() * spans.mean() / ground.length / 2
-        self.worth, self._timely = 0.0, int(timely.sum())
-        self.improve(0, 0.0)
+        self._unit = poorest + _HASTE * chances[timely].sum() * spans.mean() / ground.length / 2
+        self._timely = int(timely.sum())
         # An aeroplane does better to go on round a spiral than to turn into the nearest lane.
-        self._try(np.append(2 * count - 2, 2 * np.argsort(~timely[:-1], kind="stable")), 0, 0.0)
+        self._prefer_to(np.append(2 * count - 2, 2 * np.argsort(~timely[:-1], kind="stable")))
 
-    def improve(self, tries_each: int, heat: float) -> None:
-        self._try(self._course.order, tries_each, heat)
-
-    def _try(self, order: Array, tries_each: int, heat: float) -> None:
-        """Anneal from an order, and keep the old one if that was better."""
+    def improve(self, tries_each: int, heat: float) -> Iterator[None]:
+        """Anneal the order, and yield after each stint. The old one is kept if it was better."""
         tries, random = tries_each * self._timely, np.random.default_rng(0)
-        heats = heat * self._unit * ANNEALING.cooling ** (np.arange(tries) / max(tries, 1))
-        before, self._course.order[:] = self._course.order.copy(), order
-        for first in range(0, max(tries, 1), _STINT):
-            some = heats[first : first + _STINT]
-            worth = _anneal(self._course, some, random.random((len(some), _DRAWS)))
-        if worth < self.worth:
-            self._course.order[:] = before
-            worth = _anneal(self._course, heats[:0], np.empty((0, _DRAWS)))
-        self.worth = worth
+        before = self._course.order.copy()
+        for first in range(0, tries, _STINT):
+            shares = np.arange(first, min(first + _STINT, tries)) / tries
+            heats = heat * self._unit * ANNEALING.cooling**shares
+            _anneal(self._course, heats, random.random((len(heats), _DRAWS)))
+            yield
+        self._prefer_to(before)
 
-    def fill(self) -> None:
+    def fill(self, tries_each: int) -> Iterator[None]:
         """Use the time that was charged for changes of lane, and that they do not take."""
         changes = np.count_nonzero(np.abs(np.diff(self.legs)) != 2) + 1
         spare = changes * TOUR.turn_charge * self._course.width
         self._course = self._course._replace(length=self._course.length + spare)
-        self.improve(0, 0.0)
-        self.improve(TOUR.screening_tries, TOUR.heat * ANNEALING.cooling)
+        yield from self.improve(tries_each, TOUR.heat * ANNEALING.cooling)
+
+    def _prefer_to(self, other: Array) -> None:
+        """Keep the better of the present order and another."""
+        self.worth = self._adopt(max(self._course.order.copy(), other, key=self._adopt))
+
+    def _adopt(self, order: Array) -> float:
+        self._course.order[:] = order
+        return _anneal(self._course, np.empty(0), np.empty((0, _DRAWS)))
 
     @property
     def legs(self) -> list[int]:
@@ -207,7 +213,7 @@ def _end_of_chain(course: Course, at: int, head: int, way: int, kind: float, dra
 
 @inner_leaf
 def _worth_of(course: Course, parts: tuple[tuple[int, int], ...]) -> float:
-    sums, length, rate = course.sums, course.length, TOUR.haste / course.length
+    sums, length, rate = course.sums, course.length, _HASTE / course.length
     worth, flown, last = 0.0, 0.0, -1
     for first, tail in parts:
         if first == -1:
@@ -231,7 +237,7 @@ def _worth_of(course: Course, parts: tuple[tuple[int, int], ...]) -> float:
             cut = head + way * count
             before = zero + way * sums[row, cut - way] if count else before
             share = (length - before) / (zero + way * sums[row, cut] - before + 1e-9)
-            worth += (1.0 - TOUR.haste) * share * course.chances[course.order[cut] // 2]
+            worth += (1.0 - _HASTE) * share * course.chances[course.order[cut] // 2]
         if count:
             low, high = (head - count + 1, head) if backward else (head, head + count - 1)
             chance = sums[_CHANCE, high] - (sums[_CHANCE, low - 1] if low else 0.0)
@@ -298,5 +304,5 @@ def _measure(course: Course, leg: int, following: int) -> None:
         clear = clearance(course.borders, place.real, place.imag)
         along += max(clear, 0.5 * course.radius)
         if clear < 0.0:
-            metres, along = TOUR.blocked * metres, distance
+            metres, along = (1.0 + COST.trespass) * metres, distance
     course.ways[leg, following] = course.ways[following ^ 1, leg ^ 1] = metres + 1e-3

@@ -9,9 +9,9 @@ import numpy as np
 
 from fim_planner.model.aircraft import Motion, wrap_angle
 from fim_planner.numerics.arrays import Array, Pose
-from fim_planner.planning.coverage.layouts import evenly
-from fim_planner.planning.coverage.settings import FOLLOWING
+from fim_planner.numerics.polylines import resampled
 from fim_planner.planning.guidance import clamp
+from fim_planner.planning.search.settings import CALM
 
 _DAMPING = 3.5  # responses, in whose flight the aircraft aims to be back on the track
 _SLOWEST = 0.4  # of the speed, at which progress is made even off the track
@@ -24,7 +24,7 @@ class GroundTrack:
 
     @classmethod
     def through(cls, places: Array, spacing: float) -> "GroundTrack":
-        return cls(evenly(places, spacing))
+        return cls(resampled(places, spacing))
 
     @cached_property
     def spacing(self) -> float:
@@ -40,6 +40,14 @@ class GroundTrack:
 
     def index(self, progress: float) -> int:
         return min(max(int(progress / self.spacing), 0), len(self.places) - 2)
+
+    def path(self, progress: float, speed: float, seconds: float) -> tuple[Array, Array]:
+        """Return the times from zero and the poses of a flight on from so many metres along."""
+        first = self.index(progress)
+        ahead = slice(first, first + math.ceil(seconds * speed / self.spacing) + 1)
+        places = self.places[ahead]
+        poses = np.column_stack([places.real, places.imag, self.courses[ahead]])
+        return np.arange(len(poses)) * self.spacing / speed, poses
 
     def at(self, progress: float) -> tuple[complex, float]:
         """Return the place and the course, so many metres along. Beyond its end it is straight."""
@@ -66,7 +74,7 @@ class Follower:
     def __call__(self, pose: Pose, time: float, response: float) -> float:
         motion, track, nose = self._motion, self._track, cmath.exp(1j * pose[2])
         velocity = motion.speed * nose + complex(motion.wind_x, motion.wind_y) - self._drift
-        speed, response = abs(velocity), max(response, FOLLOWING.response / motion.max_turn_rate)
+        speed, response = abs(velocity), max(response, CALM.response / motion.max_turn_rate)
         flown = speed * (time - self.history[-1][0]) if self.history else 0.0
         here = complex(pose[0], pose[1]) - time * self._drift
         place, course = track.at(self._progress + flown)

@@ -1,14 +1,16 @@
 """Lanes along trails: the thin lines of a map that are likelier than the ground on either side."""
 
 import math
+from collections.abc import Generator
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from fim_planner.model.relief import Raster
 from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.polylines import resampled
 from fim_planner.planning.coverage.ground import Ground
-from fim_planner.planning.coverage.layouts import SAMPLES_ACROSS, evenly
+from fim_planner.planning.coverage.layouts import SAMPLES_ACROSS
 from fim_planner.planning.coverage.settings import GROUND, LAYOUT
 
 _DIRECTIONS = np.exp(1j * math.pi * np.arange(8) / 8)
@@ -18,8 +20,8 @@ _SHARPEST = 0.7  # radians in a step
 _MOST_SEEDS = 40_000
 
 
-def trails_of(ground: Ground) -> tuple[list[Array], Ground]:
-    """Return the trails, and the ground that their swaths leave."""
+def trails_of(ground: Ground) -> Generator[None, None, tuple[list[Array], Ground]]:
+    """Yield before each is traced. Return the trails, and the ground that their swaths leave."""
     width, free = ground.swath.width, np.ones(ground.density.values.shape, np.float32)
     worthy = ground.best(ground.sharp, GROUND.spare)
     tracer = _Tracer(ground, ground.sharp._replace(values=ground.sharp.values * worthy))
@@ -28,13 +30,14 @@ def trails_of(ground: Ground) -> tuple[list[Array], Ground]:
         if length > GROUND.spare * ground.length or attempts == LAYOUT.most_trails:
             break
         if tried[_cell_of(ground.density, seed)]:
+            yield
             back, on = (tracer.trace(seed, way * direction) for way in (-1, 1))
             trail, attempts = np.array([*back[::-1], seed, *on]), attempts + 1
             _clear(tried, ground, trail, width)
             if len(trail) > LAYOUT.shortest_trail * SAMPLES_ACROSS:
                 trail = gaussian_filter1d(trail, 1.0, mode="nearest")
-                trails.append(evenly(trail, width / SAMPLES_ACROSS))
-                _clear(free, ground, evenly(trail, width / 6), width / 2)
+                trails.append(resampled(trail, width / SAMPLES_ACROSS))
+                _clear(free, ground, resampled(trail, width / 6), width / 2)
                 length += len(trail) * width / SAMPLES_ACROSS
     left = ground.density._replace(values=ground.density.values * free)
     return trails, Ground(left, ground.swath, ground.start, ground.length)

@@ -19,7 +19,7 @@ DRAWS = 6
 """Uniform numbers for each try."""
 
 _BEND, _APPEND, _VISIT, _SWAP, _REMOVE, _REVERSE, _KINDS = range(7)  # of change, besides nudges
-_STINT = 250  # tries between looks at the clock
+_STINT = 80  # tries between looks at the clock
 
 _Walk = tuple[float, int, float, int]  # the cost and length of the best route, and of the present
 
@@ -34,6 +34,10 @@ class Annealer:
 
     def cost(self, route: Array) -> float:
         return route_cost(self._critic, np.ascontiguousarray(route), len(route), math.inf)[0]
+
+    def length(self, route: Array) -> int:
+        """Return how many of a route's waypoints matter to its cost."""
+        return route_cost(self._critic, np.ascontiguousarray(route), len(route), math.inf)[1]
 
     def improve(
         self, route: Array, tries: int, heat: float, deadline: float = math.inf

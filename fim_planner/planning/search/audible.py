@@ -26,7 +26,7 @@ def audible(scenario: Scenario, ways: Ways | None, places: Array) -> Array:
             else _seen(scenario, places, places)
         )
     remoteness = ways.remoteness(places)
-    found = remoteness < SCOPE.sure_hearing * scenario.flattened.footprint.radius
+    found = remoteness < scenario.flattened.footprint.lane / 2
     if scenario.terrain is None:
         return found
     left = np.flatnonzero(found)

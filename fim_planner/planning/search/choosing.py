@@ -7,6 +7,7 @@ import numpy as np
 
 from fim_planner.model.belief import major_axis
 from fim_planner.numerics.arrays import Array
+from fim_planner.planning.coverage.swath import swath_of
 from fim_planner.planning.search import patterns
 from fim_planner.planning.search.annealing import MOST_WAYPOINTS, Annealer
 from fim_planner.planning.search.route import Route
@@ -20,14 +21,7 @@ def choose_route(
     """Return the best route found by the `deadline`, on the clock of `time.monotonic`."""
     random, sites = np.random.default_rng(seed), _sites(search)
     annealer = Annealer(search.critic, sites, _scales(search, sites), random)
-    intricacy = _intricacy(search)
-    tries = _tries(search, None if afresh else previous, intricacy)
-    heat = ANNEALING.heat / intricacy**2
-
-    def improved(route: Array, share: float, boldness: float = 1.0) -> tuple[float, Array]:
-        return annealer.improve(route, math.ceil(share * tries), boldness * heat, deadline)
-
-    guesses = list(_guesses(search, random, afresh))
+    guesses = [guess[:MOST_WAYPOINTS] for guess in _guesses(search, random, afresh)]
     if ways := search.ways:
         # Near a target the room by the borders matters, which a roomy route gives up.
         guesses = [ways.through(search.position, guess) for guess in guesses] + guesses * bool(
@@ -35,6 +29,12 @@ def choose_route(
         )
     guesses = sorted((guess[:MOST_WAYPOINTS] for guess in guesses), key=annealer.cost)
     rivals = guesses[: 4 if afresh else 1]
+    waypoints = annealer.length(rivals[0] if afresh or previous is None else previous)
+    tries, heat = _tries(search, afresh, waypoints), ANNEALING.heat / waypoints
+
+    def improved(route: Array, share: float, boldness: float = 1.0) -> tuple[float, Array]:
+        return annealer.improve(route, math.ceil(share * tries), boldness * heat, deadline)
+
     share = 0.5 / (len(rivals) + (previous is not None))
     finalists = [improved(guess, share, 2.0) for guess in rivals]
     if previous is not None:
@@ -44,25 +44,11 @@ def choose_route(
     return Route.through(search, route)
 
 
-def _intricacy(search: Search) -> float:
-    """In a sweep of many lanes each change matters less, so it needs less heat and more tries."""
-    if search.in_contact:
-        return 1.0
-    return min(max(_lanes(search) / ANNEALING.few_lanes, 1.0), ANNEALING.most_intricacy)
-
-
-def _lanes(search: Search) -> float:
-    sigma = math.sqrt(np.linalg.eigvalsh(search.unheard_cloud.covariance)[-1])
-    return 4.0 * sigma / search.scenario.footprint.lane
-
-
-def _tries(search: Search, previous: Array | None, intricacy: float) -> float:
+def _tries(search: Search, afresh: bool, waypoints: int) -> int:
     if search.in_contact:
         return ANNEALING.tries * min(len(search.in_contact), 2)
-    if previous is None:
-        share = max(_lanes(search), 1.0) / ANNEALING.few_lanes
-        return ANNEALING.fresh_tries * min(share, intricacy)
-    return max(ANNEALING.tries_per_waypoint * len(previous), ANNEALING.tries)
+    each = ANNEALING.fresh_tries if afresh else ANNEALING.tries_per_waypoint
+    return max(each * waypoints, ANNEALING.tries)
 
 
 def _sites(search: Search) -> Array:
@@ -78,7 +64,11 @@ def _scales(search: Search, sites: Array) -> tuple[float, float]:
 
 def _guesses(search: Search, random: np.random.Generator, afresh: bool) -> Iterator[Array]:
     if not search.in_contact:
-        yield from _sweeps(search, random, afresh)
+        width, turn = swath_of(search.scenario).width, search.scenario.aircraft.turn_radius
+        yield from _sweeps(search, width, random, afresh)
+        if search.looks_about:
+            for wider in _sweeps(search, ANNEALING.weave_width * width, random, afresh):
+                yield patterns.weave(search.position, wider, turn)
         return
     middles = np.array([np.median(some, axis=0) for some in search.samples])
     if search.is_long_tour:
@@ -89,9 +79,10 @@ def _guesses(search: Search, random: np.random.Generator, afresh: bool) -> Itera
         yield from _passes(search, middles[0], random)
 
 
-def _sweeps(search: Search, random: np.random.Generator, many: bool) -> Iterator[Array]:
+def _sweeps(
+    search: Search, width: float, random: np.random.Generator, many: bool
+) -> Iterator[Array]:
     cloud = search.unheard_cloud
-    width = search.scenario.footprint.lane
     axis = major_axis(cloud.covariance)
     angles = (
         [0.0, math.pi / 2, axis, axis + math.pi / 2]
@@ -99,14 +90,10 @@ def _sweeps(search: Search, random: np.random.Generator, many: bool) -> Iterator
         else [axis + random.integers(2) * math.pi / 2]
     )
     for angle in angles:
-        yield from patterns.mowings(
-            patterns.lawnmower(cloud, ANNEALING.lane_spacing * width, angle)
-        )
+        yield from patterns.mowings(patterns.lawnmower(cloud, width, angle))
     for _ in range(4 if many else 1):
         for way in (1.0, -1.0):
-            yield patterns.spiral(
-                cloud, ANNEALING.lane_spacing * width, random.uniform(0, math.tau), way, 24
-            )
+            yield patterns.spiral(cloud, width, random.uniform(0, math.tau), way, 24)
         yield next(
             patterns.tours(search.position, cloud.samples(64)[random.choice(64, 12, False)], 1)
         )

@@ -57,6 +57,8 @@ class Closing(NamedTuple):
     """Where each sensor's slow error lies in a covariance, or 0."""
     pose_errors: Array
     """How many of the pose errors affect each sensor."""
+    azimuthal: Array
+    """Whether each sensor's reading depends on the azimuth from the nose."""
     systematic: Array
     """(errors, n): scratch for a reading's slopes in the last unknowns of a covariance."""
     lean: float
@@ -102,7 +104,8 @@ def new_closing(
     owners, slow = np.repeat(np.array(targets, np.int64), counts), sensors["slow_sigma"] > 0.0
     unknowns = belief.means[owners]
     unknowns[:, :2] = np.concatenate([np.empty((0, 2)), *samples])
-    pose_errors = np.minimum([pose_errors_of(one) for one in scenario.sensors], error_count)
+    affecting = np.array([pose_errors_of(one) for one in scenario.sensors])
+    pose_errors = np.minimum(affecting, error_count)
     unstated = [prior_variance(ERRORS.delay), *[prior_variance(ERRORS.attitude)] * 2]
     variances = np.append(np.ones(belief.size + slow.sum()), unstated[: pose_errors.max()])
     covariances = np.tile(np.diag(variances), (belief.targets, 1, 1))
@@ -117,6 +120,7 @@ def new_closing(
         sensors=sensors,
         slow_slots=slow * (belief.size + np.cumsum(slow) - 1),
         pose_errors=pose_errors,
+        azimuthal=(sensors["components"] == 1) & (affecting > COMPASS_COSINE),
         systematic=aligned_zeros((pose_errors.max(), len(owners))),
         lean=float(scenario.aircraft.lean * scenario.feels_bank),
         places=Places.of(unknowns, belief.moving),
@@ -173,7 +177,7 @@ def close_look(closing: Closing, pace: Pace, look: Any) -> None:
             work.weight[i] = work.variance[0, i] / (
                 sensor.rate * pace.step * work.weight[i] + 1e-30
             )
-        if sensor.components == 1 and len(pose_slopes) > COMPASS_COSINE:
+        if closing.azimuthal[index]:
             _blur_overhead(closing, sensor.rate * pace.step)
         if slot:
             _forget(closing, slot, math.exp(-pace.step / sensor.slow_time))

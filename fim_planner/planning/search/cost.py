@@ -1,10 +1,11 @@
-"""What a route costs: about the seconds until its targets are done.
+"""The one objective of a search: about the seconds until its targets are done.
 
-    cost = Σ_steps Δt · (1 − Π done)
-           + the expected flight from where all are done to the next target of the tour
+    cost = Σ_steps Δt · undone + a charge for what is undone at the end
+    undone = 1 − w Π done − (1 − w) mean done
 
 A route either sweeps or closes in. In a sweep a target is done once it is detected, since a new
-plan then takes over. In closing it is done by the progress of its sampled positions to the goal.
+plan then takes over. In closing it is done by the progress of its sampled positions to the goal,
+and w is 1. A route also pays for swings, for trespass, and for the flight on to the next target.
 """
 
 import math
@@ -73,6 +74,16 @@ def route_cost(critic: Critic, waypoints: Array, count: int, limit: float) -> tu
     while reached > 0 and critic.flown.arrivals[reached - 1] > pace.time + (last + 1) * pace.step:
         reached -= 1
     return cost + COST.aftermath * pace.steps * pace.step * undone, min(reached + 1, count)
+
+
+@leaf
+def sweep_cost(detected: Array, step: float) -> float:
+    """Return a whole search's cost from its probabilities (steps, targets) of detection so far."""
+    cost = undone = 0.0
+    for done in detected:
+        undone, _ = _undone(done, COST.last_target)
+        cost += step * undone
+    return cost + COST.failure * len(detected) * step * undone
 
 
 @inlined

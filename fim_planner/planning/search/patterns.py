@@ -8,6 +8,7 @@ import numpy as np
 
 from fim_planner.model.cloud import Cloud
 from fim_planner.numerics.arrays import Array
+from fim_planner.numerics.polylines import resampled
 
 
 def lawnmower(cloud: Cloud, spacing: float, angle: float, share: float = 0.97) -> Array:
@@ -46,6 +47,14 @@ def spiral(cloud: Cloud, spacing: float, phase: float, way: float, count: int) -
         cloud.mean
         + spacing * turns[:, None] * np.column_stack([np.cos(angles), np.sin(angles)]) @ shape.T
     )
+
+
+def weave(start: Array, route: Array, turn_radius: float) -> Array:
+    """Return waypoints to the left and right of a route in turn, so that the turns never pause."""
+    points = resampled(np.vstack([start, route]) @ [1.0, 1j], 2.5 * turn_radius)
+    normals = 1j * np.exp(1j * np.angle(np.gradient(points)))
+    points += 0.8 * turn_radius * normals * (-1.0) ** np.arange(len(points))
+    return np.column_stack([points.real, points.imag])[1:]
 
 
 def tours(start: Array, places: Array, most: int) -> Iterator[Array]:

@@ -13,21 +13,15 @@ from typing import NamedTuple
 import numpy as np
 
 from fim_planner.estimation.settings import DETECTION, POSITION
-from fim_planner.model.belief import Belief
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import leaf
 from fim_planner.planning.search.closing import new_closing
 from fim_planner.planning.search.fixing import closing_time, first_distance, fix_range, fix_times
+from fim_planner.planning.search.forecast import FlownPath, continued, swept
 from fim_planner.planning.search.rollout import looks_along
-from fim_planner.planning.search.search import Search, look_interval
+from fim_planner.planning.search.search import OUTLINE_SAMPLES, Search
 from fim_planner.planning.search.settings import SCOPE
-from fim_planner.planning.search.sweeping import Sweep, new_sweep, sweep_look
+from fim_planner.planning.search.sweeping import Sweep
 from fim_planner.scenario.problem import Scenario
-
-FlownPath = tuple[Array, Array]
-"""Times (n,) and poses (n, 3)."""
-
-_SAMPLES = 64
 
 
 class Prospects(NamedTuple):
@@ -49,30 +43,6 @@ class FixLimits(NamedTuple):
     def of(cls, scenario: Scenario) -> "FixLimits":
         farthest = fix_range(scenario, scenario.horizon) if scenario.airspace else math.inf
         return cls(closing_time(scenario), farthest)
-
-
-def swept(
-    scenario: Scenario, belief: Belief, paths: Sequence[FlownPath]
-) -> tuple[Sweep, Array, Array]:
-    """Return the grid after paths that are flown at once, some times, and the chances by then."""
-    times = paths[0][0]
-    span = float(times[-1] - times[0])
-    step = span / math.ceil(span / (0.5 * look_interval(scenario)))
-    clouds, each = belief.as_clouds(), [looks_along(*path, step) for path in paths]
-    looks = np.stack([some[: min(map(len, each))] for some in each], axis=1).ravel()
-    sweep = new_sweep(scenario, clouds, belief.centre_velocity, step)
-    heard = np.zeros((len(looks) + 1, len(clouds)))
-    _sweep_all(sweep, looks, heard)
-    heard = heard[:: len(paths)]
-    return sweep, times[0] + step * np.arange(len(heard)), heard
-
-
-@leaf
-def _sweep_all(sweep: Sweep, looks: Array, heard: Array) -> None:
-    for i in range(len(looks)):
-        for target in range(heard.shape[1]):
-            heard[i + 1, target] = heard[i, target]
-        sweep_look(sweep, looks[i], 1, heard[i + 1])
 
 
 def prospects(search: Search, paths: Sequence[FlownPath], limits: FixLimits) -> Prospects:
@@ -100,7 +70,7 @@ def _audible_share(search: Search, target: int) -> float:
     """A belief that is small enough to close in on may still lie partly behind a ridge."""
     if (cloud := search.clouds[target]).heard or search.scenario.terrain is None:
         return 1.0
-    return float(search.within_hearing(cloud.samples(_SAMPLES)).mean())
+    return float(search.within_hearing(cloud.samples(OUTLINE_SAMPLES)).mean())
 
 
 def _worlds(scenario: Scenario) -> list[tuple[Scenario, float]]:
@@ -127,35 +97,11 @@ def _detected_by(
         ]
     sweep, times, detected = swept(world, replace(search.belief, clouds=tuple(clouds)), paths)
     if times[-1] < search.situation.end:
-        left = (sweep.masses * sweep.unheard[..., None]).reshape(-1, len(clouds))
-        if not search.hears_everywhere:
-            left = left[_audible_cells(search, sweep)]
-        efforts, more = _random_search(left)
-        rate = world.footprint.lane * world.aircraft.speed / sweep.cell**2
-        times = np.append(times, times[-1] + efforts / rate)
-        detected = np.vstack([detected, detected[-1] + more])
+        cells = slice(None) if search.hears_everywhere else _audible_cells(search, sweep)
+        times, detected = continued(world, sweep, times, detected, cells)
     by_end = [np.interp(search.situation.end, times, one) for one in detected.T[:count]]
     in_time = [np.interp(deadline, times, one) for one in detected.T[-count:]]
     return (1.0 - POSITION.far) * np.clip([by_end, in_time], 0.0, 1.0)
-
-
-def _random_search(masses: Array) -> tuple[Array, Array]:
-    """Return rising efforts, in cells swept, and the probabilities (efforts, targets) they add.
-
-    This is Koopman's optimal allocation over `masses` (cells, targets). A cell of the total mass p
-    gets the effort log(p / λ), which leaves it the mass λ.
-    """
-    masses = masses[masses.any(axis=1)]
-    masses = masses[np.argsort(-masses.sum(axis=1))]
-    totals = masses.sum(axis=1)
-    levels = totals.max(initial=1e-300) * np.geomspace(1.0, 1e-6, 100)
-    counts = np.searchsorted(-totals, -levels)
-
-    def above(values: Array) -> Array:
-        return np.insert(np.cumsum(values, axis=0), 0, 0.0, axis=0)[counts]
-
-    efforts = above(np.log(totals)) - counts * np.log(levels)
-    return efforts, above(masses) - levels[:, None] * above(masses / totals[:, None])
 
 
 def _is_fixable(search: Search, positions: Array, limits: FixLimits) -> Array | bool:
@@ -178,7 +124,7 @@ def _fixed_by(
 ) -> float:
     """A position is fixed in time by this flight, or if there is time to go and close in."""
     situation, scenario = search.situation, search.scenario
-    count = max(_SAMPLES // len(search.tour), SCOPE.positions // 2)
+    count = max(OUTLINE_SAMPLES // len(search.tour), SCOPE.positions // 2)
     samples = [search.clouds[target].samples(count) for target in search.tour]
     closing = new_closing(scenario, search.belief, search.tour, samples)
     planned = fix_times(closing, search.pace, looks_along(times, poses, search.pace.step))

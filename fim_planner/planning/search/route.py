@@ -9,6 +9,8 @@ from fim_planner.numerics.arrays import Array, Place
 from fim_planner.planning.controls import Controls
 from fim_planner.planning.guidance import Centre
 from fim_planner.planning.mode import Mode
+from fim_planner.planning.search.cost import route_cost
+from fim_planner.planning.search.forecast import FlownPath
 from fim_planner.planning.search.rollout import fly_route
 from fim_planner.planning.search.search import Search
 
@@ -25,7 +27,7 @@ class Route:
     waypoints: Array = field(default_factory=lambda: np.empty((0, 2)))
     arrivals: Array = field(default_factory=lambda: np.empty(0))
     """When each is reached, or infinity."""
-    lanes: tuple[Array, Array] | None = None
+    lanes: FlownPath | None = None
     """If it is along lanes, the times and poses of all that is left of them."""
     destination: Place | None = None
     """Over terrain, where the aircraft will stay for long enough to come down to its altitude."""
@@ -39,6 +41,18 @@ class Route:
         controls = Controls(search.pace.times, flown.turn_rates.copy())
         mode, centre, destination = search.mode, search.centre, _destination(search)
         return cls(search, mode, controls, centre, waypoints, arrivals, None, destination)
+
+    @property
+    def path(self) -> FlownPath:
+        """All that is planned, which along lanes is more than the controls."""
+        times, rates = self.controls.times, self.controls.turn_rates
+        return self.lanes or (times, self.search.situation.poses(times, rates))
+
+    @property
+    def progress(self) -> Array:
+        """(steps, targets): how far each target is done along the waypoints."""
+        route_cost(self.search.critic, self.waypoints, len(self.waypoints), math.inf)
+        return self.search.critic.done
 
     def remaining(self, time: float) -> Array:
         """Return the waypoints that are still ahead, or else the last."""

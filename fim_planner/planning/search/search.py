@@ -28,7 +28,8 @@ from fim_planner.planning.search.tour import shortest_tour
 from fim_planner.planning.situation import Situation
 from fim_planner.scenario.problem import Scenario
 
-_ENOUGH = 64  # samples; with a few, the edge of a large area would seem far off from all of them
+OUTLINE_SAMPLES = 64
+"""Of a belief. With only a few, the edge of a large area would seem far off from all of them."""
 
 
 def look_interval(scenario: Scenario) -> float:
@@ -140,6 +141,11 @@ class Search:
         return ways_from(self.scenario, self.position)
 
     @property
+    def looks_about(self) -> bool:
+        """Whether turning sweeps a sensor's view over new ground."""
+        return any(sensor.looks_about for sensor in self.scenario.sensors)
+
+    @property
     def hears_everywhere(self) -> bool:
         return self.ways is None and self.scenario.terrain is None
 
@@ -195,7 +201,7 @@ class Search:
     @cached_property
     def nearest_place(self) -> Array:
         """The nearest of the places where a target that is not found may well be."""
-        places = np.concatenate([self.clouds[target].samples(_ENOUGH) for target in self.wanted])
+        places = np.concatenate([self.clouds[k].samples(OUTLINE_SAMPLES) for k in self.wanted])
         return places[np.linalg.norm(places - self.position, axis=1).argmin()]
 
     @property
@@ -221,9 +227,9 @@ class Search:
         else:
             step = min(step, span / SCOPE.fewest_steps)
         steps = min(math.ceil(span / step), SCOPE.most_steps)
-        holds = 2 * min(math.ceil(step * motion.max_turn_rate / (2 * SCOPE.longest_hold)), 8)
+        holds = 2 * min(math.ceil(step * motion.max_turn_rate / (2 * CALM.response)), 8)
         x, y, heading = map(float, situation.pose)
-        calm = not any(sensor.looks_about for sensor in scenario.sensors)
+        calm = not self.looks_about
         return Pace(
             motion=motion,
             start=(x, y, heading),

@@ -14,7 +14,10 @@ class CostSettings(NamedTuple):
     """In a sweep, the weight on waiting for the last target. The rest is on each target, which
     rewards progress while the last is far off."""
     aftermath: float = 0.3
-    """The share of a plan's length that is charged for what it leaves undone."""
+    """The share of a route's length that is charged for what it leaves to later routes."""
+    failure: float = 2.0
+    """The horizons that are charged for what a whole search leaves undetected. With fewer, the
+    best ground comes sooner and less is seen in all."""
     trespass: float = 8.0
     """Seconds charged for each one without an escape, since the guard would spoil such a route."""
     half_trespass: float = 0.1
@@ -39,8 +42,9 @@ class CalmSettings(NamedTuple):
     swing: float = 0.6
     """The charge for a swing from one hardest turn to the other, in the time of so many radians of
     that turn. A new route pays for leaving the present turn too, so it must be clearly better."""
-    response: float = 0.45
-    """Radians off a waypoint, at which the turn toward it is the hardest."""
+    response: float = 0.6
+    """Radians of the hardest turn, in whose time an error of the heading is closed. No turn rate
+    is held for longer, so that a waypoint is not overshot."""
 
 
 class ScopeSettings(NamedTuple):
@@ -61,17 +65,12 @@ class ScopeSettings(NamedTuple):
     """In lanes. Looks then overlap, and no ground is leapt over."""
     shaded_look_spacing: float = 0.16
     """The same for a field of view over terrain, which changes with every turn and knoll."""
-    longest_hold: float = 0.6
-    """Radians of the hardest turn for which one rate is held, so that a waypoint is not
-    overshot."""
     closing_turns: float = 2.5
     """Full turns that a plan lasts after reaching a target, in which most fixes are made."""
     least_gain: float = 0.1
     """The share by which a fix radius must fall in twice those turns, or other targets go first."""
     near: float = 1.5
     """In footprint radii. A belief this small is heard on the way to it, and needs no sweep."""
-    sure_hearing: float = 0.8
-    """In footprint radii. Ground further beyond the airspace is not counted on."""
     least_hearing: float = 0.05
     """Of a sensor's best chance. Ground that terrain leaves less of is not counted on either."""
 
@@ -82,19 +81,15 @@ class AnnealingSettings(NamedTuple):
     tries: int = 320
     """Few, as the belief soon changes and the next plan goes on from this one. A route for several
     targets in contact gets twice as many."""
-    tries_per_waypoint: int = 35
+    tries_per_waypoint: int = 20
     """In a sweep that goes on from the last plan, if that makes more."""
-    fresh_tries: int = 6000
-    """For every `few_lanes` of a sweep's first plan, which settles the whole search's order."""
-    heat: float = 0.003
-    """The share of the cost that a change may lose at first. With more, a route wanders at random
-    and is not brought back in the tries that there are."""
+    fresh_tries: int = 400
+    """For each waypoint of a sweep's first plan, which settles the whole search's order."""
+    heat: float = 0.02
+    """The share of one waypoint's part of the cost that a change may lose at first. With more, a
+    route wanders at random and is not brought back in the tries that there are."""
     cooling: float = 0.03
     """What is left of the heat at the end, when only gains are taken."""
-    few_lanes: float = 5.0
-    """With more lanes each change matters less, so it needs less heat and more tries."""
-    most_intricacy: float = 2.5
-    """The most by which tries grow with the lanes, which bounds the slowest plan."""
     loyalty: float = 0.01
     """The share of the cost by which a new kind of route must win, lest equals alternate."""
     nudge: float = 0.25
@@ -102,9 +97,8 @@ class AnnealingSettings(NamedTuple):
     nudge_share: float = 0.5
     """Of the changes, as a route that goes on from the last is nearly right. The other kinds are
     equally likely."""
-    lane_spacing: float = 1.2
-    """In a first guess, over the lane's width. A quick first pass finds the target sooner than a
-    thorough one."""
+    weave_width: float = 1.4
+    """In swaths: the spacing of a first guess that weaves, for a sensor that looks about."""
     early_bias: float = 1.5
     """Changes favour the start of a route, as only that is flown before the next plan."""
 
@@ -114,12 +108,11 @@ class GridSettings(NamedTuple):
 
     cells_across: float = 5.0
     """A lane, which is enough to show a gap between two."""
-    fewest_cells: int = 12
-    """Across the beliefs, so that a small one still has a shape."""
     most_cells: int = 400
     """Across the beliefs, which bounds the memory."""
-    most_stencil_cells: int = 14
-    """From a footprint's middle to its rim, which bounds the cost of a look."""
+    stencil_cells: int = 14
+    """The most from a footprint's middle to its rim, which bounds the cost of a look. A belief
+    that is smaller than the footprint gets as many across, so that it still has a shape."""
     sparse: float = 0.6
     """Cells that have a point, for each point. With more, the points are too few and are
     blurred."""

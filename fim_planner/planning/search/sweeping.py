@@ -39,6 +39,8 @@ class Sweep(NamedTuple):
     corner: tuple[float, float]
     velocity: tuple[float, float]
     cell: float
+    step: float
+    """The seconds that one look stands for."""
     masses: Array
     """(nx, ny, targets)."""
     stencils: Array
@@ -52,15 +54,12 @@ class Sweep(NamedTuple):
     shade: Shade = NO_SHADE
 
 
-def cell_size(scenario: Scenario, clouds: Sequence[Cloud]) -> float:
+def cell_size(scenario: Scenario, span: float, most_cells: int) -> float:
     """Return a size that resolves the footprint, in rungs so that stencils can be used again."""
-    footprint = scenario.footprint
-    span = max(float(np.ptp(np.concatenate([c.points for c in clouds]), axis=0).max()), 1.0)
-    wanted = footprint.lane / GRID.cells_across
-    cell = max(
-        min(wanted, span / GRID.fewest_cells), min(footprint.reach, span) / GRID.most_stencil_cells
-    )
-    return 2.0 ** (round(4 * math.log2(max(cell, span / GRID.most_cells))) / 4)
+    footprint, span = scenario.footprint, max(span, 1.0)
+    wanted = min(footprint.lane / GRID.cells_across, span / GRID.stencil_cells)
+    cell = max(wanted, min(footprint.reach, span) / GRID.stencil_cells, span / most_cells)
+    return 2.0 ** (round(4 * math.log2(cell)) / 4)
 
 
 def new_sweep(
@@ -72,44 +71,58 @@ def new_sweep(
     rough: bool = False,
 ) -> Sweep:
     """A `rough` one leaves out the footprint's faint rim. It ranks routes, but promises less."""
-    aircraft = scenario.aircraft
-    limit = float(aircraft.max_turn_rate)
     if not clouds:
         stencils, scratch = np.ones((1, 1, 1, 1)), (np.ones((1, 1)), np.zeros((1, 1), np.int64))
         masses, circles = np.zeros((1, 1, 0)), np.zeros((1, 3))
-        return Sweep((0.0, 0.0), (0.0, 0.0), 1.0, masses, stencils, circles, limit, *scratch)
-    cell, points = cell_size(scenario, clouds), np.concatenate([cloud.points for cloud in clouds])
+        return Sweep((0.0, 0.0), (0.0, 0.0), 1.0, step, masses, stencils, circles, 1.0, *scratch)
+    points = np.concatenate([cloud.points for cloud in clouds])
+    cell = cell_size(scenario, float(np.ptp(points, axis=0).max()), GRID.most_cells)
     corner = cell * np.floor(points.min(axis=0) / cell)
     shape = tuple(np.rint((points.max(axis=0) - corner) / cell).astype(int) + 1)
-    masses = np.zeros((*shape, len(clouds)))
-    for target, cloud in enumerate(clouds):
-        cells = np.ravel_multi_index(np.rint((cloud.points - corner) / cell).astype(int).T, shape)
-        masses[..., target] = np.bincount(cells, cloud.weights, math.prod(shape)).reshape(shape)
-        if np.count_nonzero(masses[..., target]) > GRID.sparse * len(cells):
-            # Lest the aircraft fly from point to point, as if there were nothing between them.
-            gaps = cKDTree(cloud.points).query(cloud.points[:: len(cells) // 64 + 1], 2)[0][:, 1]
-            masses[..., target] = gaussian_filter(
-                masses[..., target], GRID.blur * np.median(gaps) / cell
-            )
-    records, steepest = scenario.flattened.sensor_records.tobytes(), aircraft.lean * limit
+    masses = np.stack([_masses(cloud, corner, cell, shape) for cloud in clouds], axis=-1)
+    sweep = sweep_over(scenario, masses, corner, cell, step, rough=rough)
+    if scenario.terrain:
+        reach = (np.hypot(*sweep.circles[:, :2].T) + sweep.circles[:, 2]).max()
+        sweep = sweep._replace(shade=new_shade(scenario, clouds, corner, cell, masses, reach, step))
+    return sweep._replace(velocity=velocity)
+
+
+def sweep_over(
+    scenario: Scenario,
+    masses: Array,
+    corner: Array,
+    cell: float,
+    step: float,
+    *,
+    rough: bool = False,
+) -> Sweep:
+    """Return a sweep of masses (nx, ny, targets) that stand still, as yet without shade."""
+    limit = float(scenario.aircraft.max_turn_rate)
+    records, steepest = scenario.flattened.sensor_records.tobytes(), scenario.aircraft.lean * limit
     heights = scenario.heights.altitude * (HEIGHTS if scenario.terrain else np.ones(1))
     logs, *rims = _stencils(records, tuple(heights), steepest * scenario.feels_bank, cell)
-    heard, shade = rims[not rough], NO_SHADE
-    if scenario.terrain:
-        reach = (np.hypot(heard[:, 0], heard[:, 1]) + heard[:, 2]).max()
-        shade = new_shade(scenario, clouds, corner, cell, masses, reach, step)
     return Sweep(
         corner=(float(corner[0]), float(corner[1])),
-        velocity=velocity,
+        velocity=(0.0, 0.0),
         cell=cell,
+        step=step,
         masses=masses,
         stencils=np.exp(step * logs),
-        circles=heard,
+        circles=rims[not rough],
         max_turn_rate=limit,
-        unheard=np.ones(shape),
-        visits=np.zeros(shape, np.int64),
-        shade=shade,
+        unheard=np.ones(masses.shape[:2]),
+        visits=np.zeros(masses.shape[:2], np.int64),
     )
+
+
+def _masses(cloud: Cloud, corner: Array, cell: float, shape: tuple[int, ...]) -> Array:
+    cells = np.ravel_multi_index(np.rint((cloud.points - corner) / cell).astype(int).T, shape)
+    masses = np.bincount(cells, cloud.weights, math.prod(shape)).reshape(shape)
+    if np.count_nonzero(masses) <= GRID.sparse * len(cells):
+        return masses
+    # Lest the aircraft fly from point to point, as if there were nothing between them.
+    gaps = cKDTree(cloud.points).query(cloud.points[:: len(cells) // 64 + 1], 2)[0][:, 1]
+    return np.asarray(gaussian_filter(masses, GRID.blur * np.median(gaps) / cell))
 
 
 @lru_cache(maxsize=24)
@@ -120,7 +133,7 @@ def _stencils(
 
     The first circles leave out the faint rim.
     """
-    side, banks = _FINE * (GRID.most_stencil_cells + 4), _BANKS if steepest else 1
+    side, banks = _FINE * (GRID.stencil_cells + 4), _BANKS if steepest else 1
     ahead, left = np.mgrid[-side : side + 1, -side : side + 1].reshape(2, -1) / _FINE
     logs, circles = np.empty((banks, len(heights), len(ahead))), np.zeros((2, banks, 3))
     for row, bank in enumerate(np.arctan(np.linspace(-steepest, steepest, banks))):

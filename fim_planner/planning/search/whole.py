@@ -13,7 +13,6 @@ from fim_planner.model.metrics import make_metric, score
 from fim_planner.numerics.arrays import Array
 from fim_planner.planning.controls import Controls, guarded
 from fim_planner.planning.mode import Mode
-from fim_planner.planning.search.cost import route_cost
 from fim_planner.planning.search.planner import SearchPlanner
 from fim_planner.planning.search.route import Route
 from fim_planner.planning.search.search import Search
@@ -73,9 +72,8 @@ def _next_plan(route: Route) -> float:
 
 def _scored_until(route: Route) -> float:
     """Once nearly all is done, the cost does not care where the rest of a route leads."""
-    critic = route.search.critic
-    route_cost(critic, route.waypoints, len(route.waypoints), math.inf)
-    return critic.pace.time + critic.pace.step * np.count_nonzero((critic.done < 1.0).any(axis=1))
+    pace = route.search.pace
+    return pace.time + pace.step * np.count_nonzero((route.progress < 1.0).any(axis=1))
 
 
 def _assessed(search: Search, controls: Controls) -> Plan:
