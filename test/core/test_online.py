@@ -146,6 +146,18 @@ def test_it_learns_a_lag_and_a_wind_that_it_was_not_told_of(name):
     )
 
 
+def test_a_search_goes_on_if_the_learnt_airspeed_makes_its_prior_narrow(scenario_of):
+    prior = "{mean: [900, 0], covariance: [[24000, 0], [0, 24000]]}"
+    scenario = scenario_of(prior, "{type: bearing, rate: 1, noise: 0.1}")
+    planner = OnlinePlanner(scenario)
+    airframe = Airframe(scenario.motion._replace(speed=25.0), scenario.start, 0.0)
+    for time in np.arange(0.0, 30.0, 0.5).tolist():
+        airframe.step(planner.steer(time, airframe.pose), 0.5)
+    learnt = planner.plan.request.scenario
+    assert (scenario.is_search, learnt.needs_search(planner.belief)) == (True, False)
+    assert not planner.fault
+
+
 def test_an_aircraft_that_ignores_commands_teaches_nothing():
     flight = Flight(refined=True)
     for step in range(50):

@@ -17,7 +17,9 @@ from fim_planner.model.errors import ERRORS, prior_variance
 from fim_planner.model.hearing import predict
 from fim_planner.model.viewpoint import Viewpoint
 from fim_planner.numerics.packed import unpack
+from fim_planner.planning.coverage.dubins import shortest_length
 from fim_planner.planning.search.annealing import Annealer
+from fim_planner.planning.search.choosing import choose_route
 from fim_planner.planning.search.cost import route_cost
 from fim_planner.planning.search.forecast import swept
 from fim_planner.planning.search.patterns import tours
@@ -26,7 +28,9 @@ from fim_planner.planning.search.search import Search
 from fim_planner.planning.search.settings import CALM
 from fim_planner.planning.situation import Situation
 
-from helpers import CAMERA, FIELD, FINDER
+from helpers import CAMERA, FIELD, FINDER, GOAL
+
+NEAR = "{mean: [600, 0], covariance: [[6400, 0], [0, 6400]]}"
 
 
 def first_search(scenario):
@@ -143,6 +147,36 @@ def test_a_route_pays_for_a_swing_unless_turning_is_how_it_looks(scenario_of, se
 
     scenario, hard_left = scenario_of(FIELD, sensor), np.array([[-400.0, 900.0]])
     assert cost(-0.2) - cost(0.2) == pytest.approx(charge)
+
+
+@pytest.mark.parametrize("onward", [(9000, 0), (3000, 8000), (-9000, 0), (-2000, -9000)])
+def test_a_closing_route_pays_for_the_shortest_way_on_with_its_turn(scenario_of, onward):
+    search = first_search(scenario_of(NEAR, FINDER, GOAL))
+    ahead = np.array([[2e4, 0.0]])
+
+    def cost(places):
+        critic = search.critic._replace(onward=np.array(places, float).reshape(-1, 2))
+        return route_cost(critic, ahead, 1, math.inf)[0]
+
+    alone = cost([])
+    shares = np.diff([0.0, *search.critic.done[:-1, 0], 1.0])
+    courses = np.arange(0, math.tau, 0.02)
+    ways = [
+        min(
+            shortest_length(complex(*onward) - complex(x, y), nose, last, 100.0) for last in courses
+        )
+        for x, y, nose in poses_of_looks(search)
+    ]
+    assert cost([onward]) - alone == pytest.approx(shares @ ways / 20, abs=0.3)
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_contact_is_rounded_toward_the_ground_that_is_still_to_search(scenario_of, side):
+    area = [[x, side * y] for x, y in ((0, 2000), (3000, 2000), (3000, 5000), (0, 5000))]
+    search = first_search(scenario_of(f"[{NEAR}, {{area: {area}}}]", FINDER, GOAL))
+    fixed = np.argmax(choose_route(search, None, True, 0).progress[:, 0] > 0.9)
+    assert (search.in_contact, search.unheard) == ([0], [1])
+    assert side * search.critic.flown.looks["turn_rate"][:fixed].sum() > 0
 
 
 @cache

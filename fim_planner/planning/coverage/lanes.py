@@ -137,4 +137,4 @@ def new_lanes(search: Search, epoch: float) -> Generator[None, None, Lanes | Non
     ground = Ground.of(search, swath_of(search.scenario))
     yield
     track = yield from lay_lanes(search, ground)
-    return track and Lanes(search, ground, track, epoch)
+    return None if track is None else Lanes(search, ground, track, epoch)

@@ -27,15 +27,14 @@ class LayoutSettings(NamedTuple):
     """Over the better of the lanes beside it, at which ground is followed as a trail."""
     shortest_trail: float = 3.0
     """In lanes. A shorter one is not worth the turns."""
-    most_trails: int = 400
-    """Tried from the best ground down, which bounds the time on a speckled map."""
 
 
 class TourSettings(NamedTuple):
     """How stretches of lane are chosen and ordered."""
 
     stretches: int = 700
-    """In a whole flight. More would fit the ground better, and take longer to order."""
+    """In a whole flight. More would fit the ground better, and take longer to order. No more
+    trails than this are traced either, which bounds the time on a speckled map."""
     turn_charge: float = 0.25
     """In lanes, for each change of lane. It buys a calm track for almost no ground."""
     neighbours: int = 10

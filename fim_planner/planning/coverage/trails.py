@@ -11,7 +11,7 @@ from fim_planner.numerics.arrays import Array
 from fim_planner.numerics.polylines import resampled
 from fim_planner.planning.coverage.ground import Ground
 from fim_planner.planning.coverage.layouts import SAMPLES_ACROSS
-from fim_planner.planning.coverage.settings import GROUND, LAYOUT
+from fim_planner.planning.coverage.settings import GROUND, LAYOUT, TOUR
 
 _DIRECTIONS = np.exp(1j * math.pi * np.arange(8) / 8)
 _TURNS = np.linspace(-1.0, 1.0, 7)  # of the sharpest
@@ -27,7 +27,7 @@ def trails_of(ground: Ground) -> Generator[None, None, tuple[list[Array], Ground
     tracer = _Tracer(ground, ground.sharp._replace(values=ground.sharp.values * worthy))
     trails, tried, length, attempts = [], free.copy(), 0.0, 0
     for seed, direction in tracer.seeds(ground.places[worthy]):
-        if length > GROUND.spare * ground.length or attempts == LAYOUT.most_trails:
+        if length > GROUND.spare * ground.length or attempts == TOUR.stretches:
             break
         if tried[_cell_of(ground.density, seed)]:
             yield

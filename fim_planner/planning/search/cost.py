@@ -88,10 +88,14 @@ def sweep_cost(detected: Array, step: float) -> float:
 
 @inlined
 def _onward_time(critic: Critic, look: Any) -> float:
+    """Return the seconds to a far point. A turn through θ adds the time of θ − sin θ radians."""
     if not len(critic.onward):
         return 0.0
     east, north = critic.onward[0, 0] - look.x, critic.onward[0, 1] - look.y
-    return math.sqrt(east**2 + north**2) / critic.pace.motion.speed
+    distance, motion = math.sqrt(east**2 + north**2) + 1e-9, critic.pace.motion
+    left = abs(north * look.nose_east - east * look.nose_north)
+    turn = math.atan2(left, east * look.nose_east + north * look.nose_north) - left / distance
+    return distance / motion.speed + turn / motion.max_turn_rate
 
 
 @inlined

@@ -120,7 +120,9 @@ class Search:
 
     @property
     def onward(self) -> Array:
-        """The position (0 or 1, 2) at which the tour goes on after those."""
+        """The position (0 or 1, 2) at which the tour, or else the sweep, goes on after those."""
+        if self.in_contact and self.unheard and len(self.in_contact) == len(self.tour):
+            return self.unheard_cloud.mean[None]
         return self.passes_of(self.tour[len(self.in_contact) :][:1])
 
     @property
