@@ -21,6 +21,7 @@ BELIEF_RATE = 1.0
 
 _TARGETS_A_SECOND = 4  # whose beliefs are worked out afresh for silence alone
 _STALEST = 4.0  # seconds, which is less than a sweep's plan lasts
+_NEARLY_FIXED = 3.0  # goals; one reading seldom fixes a wider belief, so that is not tested
 _POSES_KEPT = 200  # rows, which reach back further than the longest delay
 
 
@@ -66,6 +67,7 @@ class Tracker:
         self.dismissals: deque[Dismissal] = deque()
         """Each is carried out before the first row that is later. Any thread may add one."""
         self._told: dict[int, _Told] = {}
+        self._fixed: set[int] = set()
         self._poses: deque[tuple[Viewpoint, int]] = deque(maxlen=_POSES_KEPT)
         self._listened: dict[int, float] = {}
         self._now, self._limit = -math.inf, RateLimit()
@@ -92,6 +94,7 @@ class Tracker:
             if self.estimator.targets[index].is_heard:
                 self.estimator.targets[index].dismiss()
                 self._told.pop(index, None)
+                self._fixed.discard(index)
                 self._has_news = self._is_urgent = True
 
     def wait_until(self, time: float) -> None:
@@ -100,7 +103,7 @@ class Tracker:
             self._note_evidence(time)
 
     def news(self, rate: float = BELIEF_RATE) -> StampedBelief | None:
-        """Return the belief if one is due: `rate` times a second, and at once on a new contact."""
+        """Return the belief if one is due: `rate` times a second, and at once on a contact or fix."""
         if not (self._has_news and (self._is_urgent or self._limit.allows(self._now, rate))):
             return None
         assert self.latest is not None and self.epoch is not None, "there is news"
@@ -153,9 +156,19 @@ class Tracker:
         sound = self.estimator.update(since, detection, aircraft)
         self._is_urgent |= self.estimator.is_search and target.in_contact(since.time) > in_contact
         self._note_evidence(viewpoint.time)
+        self._note_first_fix(detection.target, since.time)
         return (
             "it is an outlier" if not sound and (in_contact or not self.estimator.is_search) else ""
         )
+
+    def _note_first_fix(self, index: int, time: float) -> None:
+        goal, told = self.estimator.scenario.goal, self._told.get(index)
+        if not (goal and told) or index in self._fixed:
+            return
+        is_near = told.belief.radii[0] < _NEARLY_FIXED * goal
+        if is_near and self.estimator.targets[index].posterior(time).is_found(goal):
+            self._fixed.add(index)
+            self._is_urgent = True
 
     def _lay_trail(self) -> None:
         """Poses wait for the epoch, since a late reading may have been taken before it."""

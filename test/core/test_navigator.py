@@ -42,6 +42,22 @@ def test_with_a_goal_it_searches_closes_in_and_holds_and_the_same_calls_give_the
     )
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_target_is_found_by_the_very_reading_that_meets_the_goal(scenario_of, seed):
+    scenario = scenario_of("{mean: [300, 300], covariance: [[9000, 0], [0, 9000]]}", FINDER, GOAL)
+    navigator, airframe = Navigator(scenario), Airframe(scenario.motion, scenario.start)
+    receiver = Receiver(scenario, np.array([[350.0, 250.0]]), np.random.default_rng(seed))
+    time, target, is_fixed = -0.5, navigator._loop.estimator.targets[0], False
+    while time < 120 and not is_fixed:
+        time += 0.5
+        rate = navigator.steer(time, airframe.pose)
+        for heard in receiver.measure(airframe.viewpoint(time, scenario.heights.altitude)):
+            navigator.measure(time, 0, tuple(heard.value))
+            is_fixed = target.posterior(time).is_found(scenario.goal)
+        airframe.step(rate, 0.5)
+    assert navigator.estimate().find.time == time
+
+
 def test_with_no_goal_a_search_ends_in_the_refined_flight(scenario_of):
     scenario = scenario_of(FIELD, FINDER)
     navigator = Navigator(scenario)
