@@ -146,7 +146,11 @@ def test_lanes_are_laid_a_step_at_a_time_and_a_route_is_flown_meanwhile(tmp_path
     at_once = SearchPlanner(scenario).plan(situation)
     clock = SimpleNamespace(monotonic=count().__next__)  # each step takes one tick
     monkeypatch.setattr(f"{SearchPlanner.__module__}.time", clock)
-    routes = [planner.plan(situation, deadline=clock.monotonic() + 5) for _ in range(40)]
+    routes = []
+    for _ in range(40):
+        deadline = clock.monotonic() + 6.5
+        routes.append(planner.plan(situation, deadline=deadline))
+        assert clock.monotonic() - 1 < deadline
     assert all(len(route.waypoints) and not route.lanes for route in routes[:5])
     assert np.array_equal(routes[-1].lanes[1], at_once.lanes[1])
 

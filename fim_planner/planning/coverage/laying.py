@@ -1,7 +1,7 @@
 """Lay the lanes of a search: try several families, order the best, and join them into one track."""
 
 import cmath
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from itertools import pairwise
 from operator import attrgetter
 from typing import NamedTuple
@@ -82,8 +82,9 @@ def lay_lanes(search: Search, ground: Ground) -> Generator[None, None, GroundTra
     # Annealing is blind to what turns see, so it can spoil a track. Every stage's is kept.
     stages: list[_Stage] = []
 
-    def note(tour: Tour) -> None:
+    def note(tour: Tour) -> Iterator[None]:
         track = GroundTrack.through(_joined(tour, ground, heading, joiner), joiner.spacing)
+        yield
         stages.append(_Stage(cost_of(track), track, tour))
 
     share = TOUR.tries // len(families)
@@ -91,7 +92,7 @@ def lay_lanes(search: Search, ground: Ground) -> Generator[None, None, GroundTra
         if len((stretches := stretches_of(ground, family, joiner.limits)).ends):
             tour = Tour(ground, stretches, heading, joiner.limits.borders)
             yield from tour.improve(share, TOUR.heat / 2)
-            note(tour)
+            yield from note(tour)
             stages[:] = [min(stages, key=attrgetter("cost"))]
         yield
     if not stages:
@@ -99,7 +100,7 @@ def lay_lanes(search: Search, ground: Ground) -> Generator[None, None, GroundTra
     tour = stages[0].tour
     for annealing in (tour.improve(TOUR.tries, TOUR.heat), tour.fill(share)):
         yield from annealing
-        note(tour)
+        yield from note(tour)
     return min(stages, key=attrgetter("cost")).track
 
 

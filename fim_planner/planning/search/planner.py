@@ -89,8 +89,11 @@ class SearchPlanner:
         if self._laying is None and not self._lanes_have_lost and _falls_short(route):
             self._laying = new_lanes(search, epoch)
         try:
-            while self._laying and time.monotonic() < deadline:
+            now, longest = time.monotonic(), 0.0
+            while self._laying and now + longest < deadline:  # so that the next step fits too
                 next(self._laying)
+                before, now = now, time.monotonic()
+                longest = max(longest, now - before)
             return None
         except StopIteration as finished:
             lanes: Lanes | None = finished.value
