@@ -2,7 +2,8 @@
 
 Each sampled place has a Kalman covariance of its own, so what would be learnt of one place does not
 count for another. Its unknowns are the belief's, each sensor's correlated error, and the pose
-errors of model/errors.py. The batch of places is innermost in every array.
+errors of model/errors.py. The batch of places is innermost in every array. Functions that take the
+whole `Closing` at each step are inlined, since passing its arrays would take a third of the time.
 """
 
 import math
@@ -155,7 +156,7 @@ def begin_closing(closing: Closing) -> None:
     closing.progress[:] = 0.0
 
 
-@inner_leaf
+@inlined
 def close_look(closing: Closing, pace: Pace, look: Any) -> None:
     """Take every place's covariance through one step of a flight, and fill in its progress."""
     count, work, covariances = len(closing.shares), closing.work, closing.covariances
@@ -187,7 +188,7 @@ def close_look(closing: Closing, pace: Pace, look: Any) -> None:
     _fill_progress(closing, look.time)
 
 
-@inner_leaf
+@inlined
 def _blur_overhead(closing: Closing, readings: float) -> None:
     """Add the variance that a tangent leaves out of an azimuth, which has no limit overhead.
 
@@ -201,7 +202,7 @@ def _blur_overhead(closing: Closing, readings: float) -> None:
         )
 
 
-@inner_leaf
+@inlined
 def _recall_shadows(closing: Closing, index: int, look: Any, side: float) -> None:
     """Rays cost more than all else, so the first look from each square serves the others."""
     i, j = math.floor(look.x / side), math.floor(look.y / side)
@@ -233,7 +234,7 @@ def _set_states(look: Any, geometry: Array, count: int) -> None:
             geometry[row, i] = value
 
 
-@inner_leaf
+@inlined
 def _forget(closing: Closing, slot: int, memory: float) -> None:
     covariances = closing.covariances
     for other in range(len(closing.gains) - _SCRATCH):
@@ -243,7 +244,7 @@ def _forget(closing: Closing, slot: int, memory: float) -> None:
             covariances[here, i] = kept * covariances[here, i] + fresh
 
 
-@inner_leaf
+@inlined
 def _measure(closing: Closing, sensor: Any, slot: int, slopes: Array, pose_slopes: Array) -> None:
     """P ← P − P h hᵀ P / (hᵀ P h + r), with r in the workspace's weight."""
     covariances, gains, count = closing.covariances, closing.gains, len(closing.shares)
@@ -280,7 +281,7 @@ def _add(total: Array, one: Array, other: Array) -> None:
         total[i] += one[i] * other[i]
 
 
-@inner_leaf
+@inlined
 def _fill_progress(closing: Closing, time: float) -> None:
     covariances, scratch = closing.covariances, closing.gains
     for a, b, row in ((0, 0, 0), (1, 0, 1), (1, 1, 2)):
