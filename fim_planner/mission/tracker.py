@@ -103,7 +103,7 @@ class Tracker:
             self._note_evidence(time)
 
     def news(self, rate: float = BELIEF_RATE) -> StampedBelief | None:
-        """Return the belief if one is due: `rate` times a second, and at once on a contact or fix."""
+        """Return the belief if one is due: at the `rate`, and at once on a new contact or fix."""
         if not (self._has_news and (self._is_urgent or self._limit.allows(self._now, rate))):
             return None
         assert self.latest is not None and self.epoch is not None, "there is news"
