@@ -33,12 +33,23 @@ class Finds:
         self.found: dict[int, Find] = {}
         """The finds that stand, the latest last."""
         self._beliefs: dict[int, Belief] = {}  # as each was found
+        self._inherited: set[int] | None = None
+
+    @property
+    def targets(self) -> frozenset[int]:
+        """Those whose finds stand, including any that were made before the first belief came."""
+        return frozenset(self.found).union(self._inherited or ())
 
     def news(self, belief: Belief, time: float) -> list[News]:
         """Take the belief at some seconds into the mission."""
         if self._scenario.goal is None:
             return []
         news = []
+        if belief.clouds:
+            # Only the first cloud can add any, since a later find must be made and announced here.
+            stated = {target for target, cloud in enumerate(belief.clouds) if cloud.found}
+            earlier = stated if self._inherited is None else self._inherited - self.found.keys()
+            self._inherited = earlier & stated
         for target, find in list(self.found.items()):
             if reason := self._contradiction(belief, time, target):
                 del self.found[target]

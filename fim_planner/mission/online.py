@@ -112,7 +112,7 @@ class OnlinePlanner:
             changes = self.finds.news(belief, self.epoch - self.start if self.present else 0.0)
             last = self._requested
             self._outdated = bool(
-                last and (last.found != set(self.finds.found) or outdates(last, belief, self.epoch))
+                last and (last.found != self.finds.targets or outdates(last, belief, self.epoch))
             )
             for news in changes:
                 self._on_news(news)
@@ -177,7 +177,7 @@ class OnlinePlanner:
             self.track,
             present.time + span,
             self._held_rate,
-            frozenset(self.finds.found),
+            self.finds.targets,
         )
         return self._requested
 

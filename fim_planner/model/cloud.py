@@ -1,6 +1,6 @@
 """A belief about a position as weighted points, which can take any shape."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -30,6 +30,8 @@ class Cloud:
     """Whether the target has been heard lately."""
     reach: float = 1.0
     """How far it can be heard, as far as is known, over the stated range."""
+    found: bool = False
+    """Whether the estimator has a find of it that stands, which may be from an earlier flight."""
 
     @classmethod
     def of(cls, region: Region, count: int) -> "Cloud":
@@ -52,12 +54,13 @@ class Cloud:
 
     def weighed(self, factors: Array) -> "Cloud":
         weights = self.weights * factors
-        return Cloud(self.points, weights / weights.sum(), self.heard, self.reach)
+        return replace(self, weights=weights / weights.sum())
 
     def in_single_precision(self) -> "Cloud":
         """Return the cloud as it is after a trip over a topic."""
         points, weights = (a.astype(np.float32).astype(float) for a in (self.points, self.weights))
-        return Cloud(points, weights / weights.sum(), self.heard, float(np.float32(self.reach)))
+        reach = float(np.float32(self.reach))
+        return replace(self, points=points, weights=weights / weights.sum(), reach=reach)
 
     def resembles(self, mean: Array, covariance: Array) -> bool:
         """Whether a Gaussian has roughly the same middle and size."""

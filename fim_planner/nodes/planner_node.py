@@ -208,7 +208,7 @@ class PlannerNode(ScenarioNode[Settings]):
             values["turn lag"] = plan.handling.turn_lag
             values["bank ratio"] = plan.handling.bank_ratio or self.scenario.aircraft.bank_ratio
         if self.scenario.goal:
-            values["targets found"] = len(planner.finds.found)
+            values["targets found"] = len(planner.finds.targets)
         values |= readiness(self._poses is not None and not self._lacks_table)
         if self._poses is None:
             return Status(WARN, "compiling", values)

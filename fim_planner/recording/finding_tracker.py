@@ -8,7 +8,7 @@ from fim_planner.estimation.estimator import Estimator
 from fim_planner.mission.feed import Row
 from fim_planner.mission.finds import Find, Finds
 from fim_planner.mission.stamps import RateLimit
-from fim_planner.mission.tracker import BELIEF_RATE, Tracker, Unsought
+from fim_planner.mission.tracker import BELIEF_RATE, StampedBelief, Tracker, Unsought
 from fim_planner.model.belief import Belief
 
 logger = logging.getLogger(__name__)
@@ -31,6 +31,16 @@ class FindingTracker(Tracker):
         """Return the find that stands. Its time counts from the `epoch`."""
         finds = self._finds.get(target)
         return finds.found.get(0) if finds and self.estimator.targets[target].is_heard else None
+
+    def news(self, rate: float = BELIEF_RATE) -> StampedBelief | None:
+        """Each cloud says whether a find stands, for a planner that started after it was made."""
+        if (news := super().news(rate)) is None:
+            return None
+        clouds = tuple(
+            replace(cloud, found=self.find_of(target) is not None)
+            for target, cloud in enumerate(news.belief.clouds)
+        )
+        return news._replace(belief=replace(news.belief, clouds=clouds))
 
     def take(self, rows: Iterable[Row]) -> list[str]:
         problems = []

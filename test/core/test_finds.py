@@ -65,3 +65,16 @@ def test_a_still_targets_find_stands_while_its_ellipse_grows_as_by_a_walk(scenar
     assert finds.news(at(5, 9), 0.0)
     assert not finds.news(at(5, 40), 60.0)
     assert [one.found for one in finds.news(at(5, 200), 61.0)] == [False]
+
+
+def test_finds_from_before_the_first_cloud_are_taken_over_while_they_stand(scenario_of):
+    def standing(*flags):
+        finds, wide, answers = Finds(scenario_of(FIELD, FINDER, GOAL)), at(5, 50), []
+        for time, flag in enumerate(flags):
+            clouds = (replace(wide.as_clouds()[0], found=flag),)
+            assert finds.news(replace(wide, clouds=clouds), time) == []
+            answers.append(0 in finds.targets)
+        return answers
+
+    assert standing(True, True, False, True) == [True, True, False, False]
+    assert standing(False, True) == [False, False]  # since nobody would have announced it

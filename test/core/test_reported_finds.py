@@ -121,11 +121,9 @@ def test_the_stored_result_has_the_find_after_a_restart_too_and_the_search_is_fi
 
     restarted = RecordedTracker(scenario, scenario.prior, None)
     restarted.resume(folder, Present(scenario, rows[-1].time))
-    assert (
-        restarted.take([], 1.0, scenario.origin, True, TO_UTC)
-        .files["result.txt"]
-        .count(replayed.utc.encode())
-    )
+    report = restarted.take([], 1.0, scenario.origin, True, TO_UTC)
+    assert report.files["result.txt"].count(replayed.utc.encode())
+    assert report.news.belief.clouds[0].found
 
     (folder / "result.geojson").write_bytes(files["result.geojson"])
     note_searching(folder)

@@ -21,7 +21,7 @@ pytest.importorskip("rclpy", reason="neither ROS nor the ros extra is installed"
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TwistStamped
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import NavSatFix
-from std_msgs.msg import Header
+from std_msgs.msg import Header, String
 
 from fim_planner import load_scenario, locate
 from fim_planner.formats.topics import seconds
@@ -31,7 +31,7 @@ from fim_planner.nodes.processes import stop
 from fim_planner.nodes.topics.messages import LATCHED, pose_message, read_position, to_stamp
 from fim_planner.recording.replay import Recording
 
-from helpers import DATA, ROOT, SMALL, with_sensor, write
+from helpers import DATA, FINDER, GOAL, ROOT, SMALL, searching, with_sensor, write
 from scene import Scene, prior
 
 pytestmark = pytest.mark.usefixtures("small")
@@ -314,3 +314,24 @@ def test_two_aircraft_resume_a_damaged_search_under_an_edited_scenario(probe, tm
     (fix,) = locate(search).targets
     assert fix.used == locate(DATA / "search_3").targets[0].used
     assert math.dist(LocalFrame(*truth).to_local(fix.latitude, fix.longitude), (0, 0)) < 40
+
+
+@pytest.mark.slow
+def test_a_new_planner_does_not_go_back_for_a_find_that_has_wandered_on(probe, tmp_path):
+    tag = "{mean: [100, 300], covariance: [[900, 0], [0, 900]], wander: {sigma: 20, time: 100}}"
+    far = "{area: [[2000, 0], [3000, 0], [3000, 900], [2000, 900]]}"
+    path = write(tmp_path, searching(f"[{tag}, {far}]", FINDER, GOAL))
+    finds = probe.record(String, "found", LATCHED)
+    mission = Mission(probe, str(path), table="")
+    mission.begin()
+    while not finds:
+        mission.fly_until(mission.flown + 5)
+    mission.fly_until(mission.flown + 35)
+    assert semi_axes(read_position(mission.estimates[-1])[1])[0] > 25
+    mission.restart("planner_node")
+    mission.fly_until(mission.flown + 2)
+    probe.statuses.clear()
+    probe.wait_for("planner_node", "searching", mission.step)
+    assert probe.value("planner_node", "targets found") == "1"
+    assert mission.poses[-1].pose.position.x > 500
+    assert len(finds) == 1

@@ -11,13 +11,13 @@ from fim_planner.model.belief import MAX_DISTANCE
 from fim_planner.model.cloud import Cloud
 from fim_planner.nodes.topics.messages import header
 
-_NAMES = ("x", "y", "z", "intensity", "weight", "target", "heard", "reach")
+_NAMES = ("x", "y", "z", "intensity", "weight", "target", "heard", "reach", "found")
 _POINT = np.dtype([(name, "<f4") for name in _NAMES])
 _FIELDS = [
     PointField(name=name, offset=4 * i, datatype=PointField.FLOAT32, count=1)
     for i, name in enumerate(_NAMES)
 ]
-_REQUIRED = 7  # of the fields; a cloud need not know the reach
+_REQUIRED = 7  # of the fields; a cloud need not know the rest
 _BINS = 32  # on a side, in which the density is taken for `intensity`
 
 
@@ -59,7 +59,8 @@ def read_clouds(message: PointCloud2, targets: int) -> tuple[Cloud, ...]:
         reach = float(mine["reach"][0]) if count > _REQUIRED else 1.0
         if not 0.1 <= reach <= 10.0:
             raise InputError(f"target {target} has a reach of {reach:g}, which is not 0.1 to 10")
-        clouds.append(Cloud(places, weights / weights.sum(), bool(mine["heard"].any()), reach))
+        heard, found = bool(mine["heard"].any()), count == len(_NAMES) and bool(mine["found"].any())
+        clouds.append(Cloud(places, weights / weights.sum(), heard, reach, found))
     return tuple(clouds)
 
 
@@ -69,7 +70,7 @@ def _points(cloud: Cloud, target: int, ground: float) -> np.ndarray:
     points["z"] = ground
     points["weight"] = cloud.weights
     points["target"] = target
-    points["heard"], points["reach"] = cloud.heard, cloud.reach
+    points["heard"], points["reach"], points["found"] = cloud.heard, cloud.reach, cloud.found
     sigmas = np.sqrt(np.diag(cloud.covariance)) + 1e-6
     bins = np.clip(((cloud.points - cloud.mean) / sigmas + 4.0) * _BINS / 8, 0, _BINS + 1).astype(
         int
