@@ -76,11 +76,13 @@ class Finds:
         motion = _MOST_MOTION * np.sqrt(variance + self._scenario.wander_rates[target] * elapsed)
         # The estimator allows that a still target may walk, which widens the ellipse out of range.
         is_still = not (belief.moving or self._scenario.wander_rates[target])
-        walk = math.sqrt(ELLIPSE_95) * ERRORS.walk[-1][1] * elapsed if is_still else 0.0
+        walk = _MOST_MOTION * ERRORS.walk[-1][1] * elapsed if is_still else 0.0
         if belief.radii[target] >= math.hypot(_LOST_AGAIN * goal, motion, walk):
             return f"its ellipse has grown to {belief.radii[target]:.0f} m"
         moved = math.dist(expected.means[target, :2], belief.means[target, :2])
-        return f"the estimate has moved {moved:.0f} m from there" if moved > goal + motion else ""
+        if moved > max(goal + motion, belief.radii[target]):
+            return f"the estimate has moved {moved:.0f} m from there"
+        return ""
 
     def _named(self, target: int, find: Find) -> str:
         name, origin = self._scenario.target_name(target), self._scenario.origin

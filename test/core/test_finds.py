@@ -67,6 +67,15 @@ def test_a_still_targets_find_stands_while_its_ellipse_grows_as_by_a_walk(scenar
     assert [one.found for one in finds.news(at(5, 200), 61.0)] == [False]
 
 
+def test_a_find_stands_while_it_lies_within_an_ellipse_that_missed_detections_have_moved(
+    scenario_of,
+):
+    finds = Finds(scenario_of(FIELD, FINDER, GOAL))
+    assert finds.news(at(5, 9), 0.0)
+    assert not finds.news(at(65, 60), 45.0)
+    assert [one.found for one in finds.news(at(65, 15), 46.0)] == [False]
+
+
 def test_finds_from_before_the_first_cloud_are_taken_over_while_they_stand(scenario_of):
     def standing(*flags):
         finds, wide, answers = Finds(scenario_of(FIELD, FINDER, GOAL)), at(5, 50), []

@@ -256,7 +256,7 @@ def test_a_long_mission_fits_an_autopilot_and_stays_on_its_lanes(cli, tmp_path):
 @pytest.mark.parametrize("readings", [1, 2, 4])
 def test_in_flight_it_takes_a_second_look_and_goes_back_to_its_lanes(tmp_path, readings):
     camera = maps.CAMERA | {"rate": 1, "detection": {"probability": 0.5}, "false_alarms": 0.003}
-    scenario = scenario_of(tmp_path, EVEN, horizon=500, sensors=[camera])
+    scenario = scenario_of(tmp_path, EVEN, horizon=1500, sensors=[camera])
     planner = OnlinePlanner(scenario, refined=True)
     loop, airframe, track = (
         Loop(scenario, planner),
@@ -274,10 +274,11 @@ def test_in_flight_it_takes_a_second_look_and_goes_back_to_its_lanes(tmp_path, r
             loop.dismiss(0)  # which does nothing unless it was taken for the target
         airframe.step(rate, 0.5)
         track.append(airframe.pose)
-    track, lanes = np.array(track), plan_search(scenario).poses
+    track, whole = np.array(track), plan_search(scenario)
+    lanes = whole.poses
     assert np.abs(track[222:, :2] @ [1, 1j] - deer).min() < maps.REACH
     assert planner.plan.route.lanes
-    assert maps.seen(EVEN, track) > 0.75 * maps.seen(EVEN, lanes)
+    assert maps.seen(EVEN, track) > 0.75 * maps.seen(EVEN, lanes[whole.times <= 500])
     astray = np.abs((track[-300:, :2] @ [1, 1j])[:, None] - lanes[:, :2] @ [1, 1j]).min(axis=1)
     assert np.median(astray) < 4
 
