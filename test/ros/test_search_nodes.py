@@ -26,6 +26,7 @@ from fim_planner.nodes.base.health import OK, WARN
 from fim_planner.nodes.demo import _Record
 from fim_planner.nodes.topics.cloud_message import cloud_message, read_clouds
 from fim_planner.nodes.topics.messages import LATCHED, pose_message, position_message
+from fim_planner.planning.search.shares import share_of
 from fim_planner.recording.replay import Recording
 from rigs import maps
 
@@ -320,7 +321,10 @@ def test_an_occupancy_grid_is_the_prior_and_one_of_a_fleet_flies_lanes_in_its_sh
     path = maps.search_of(tmp_path, np.ones((4, 4)), start=None, fleet=fleet, horizon=900)
     shared = {"scenario": str(path), "aircraft": "2", "flight": str(tmp_path / "flight")}
     plans, times = probe.record(Path, "plan", LATCHED), itertools.count(1.0, 0.01)
-    nodes = [probe.start_node(name, **shared) for name in ("estimator_node", "planner_node")]
+    nodes = [
+        probe.start_node("estimator_node", **shared),
+        probe.start_node("planner_node", **shared, refine_budget=60),  # lanes in the first plan
+    ]
     grid = OccupancyGrid(data=[101] * 2400)
     grid.info.resolution, grid.info.width, grid.info.height = 30.0, 80, 30
     grid.info.origin.position.x, grid.info.origin.position.y = -1200.0, 100.0
@@ -334,12 +338,14 @@ def test_an_occupancy_grid_is_the_prior_and_one_of_a_fleet_flies_lanes_in_its_sh
         lambda: plans and plans[-1].poses and plans[-1].poses[-1].pose.position.y > 130,
         lambda: poses.publish(pose_message(next(times), "map", (0.0, 0.0, 3.0), 90.0)),
     )
-    assert max(stop.pose.position.x for stop in plans[-1].poses) < 60
+    stops = np.array([(stop.pose.position.x, stop.pose.position.y) for stop in plans[-1].poses])
     for node in nodes:
         node.send_signal(signal.SIGINT)
         assert probe.finish(node)[0] == 0
     scenario = Recording.read(tmp_path / "flight").scenario
     assert (scenario.heights.altitude, scenario.prior.region(0).size) == (90, 2320 * 900)
+    is_own = share_of(scenario).weights(stops) == 1.0
+    assert is_own[is_own.argmax() :].all() and is_own.mean() > 0.3
 
 
 def test_a_belief_is_taken_with_its_own_cloud_even_if_that_comes_late(probe, tmp_path):
