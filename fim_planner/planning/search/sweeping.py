@@ -15,7 +15,7 @@ from fim_planner.model.hearing import chances_of
 from fim_planner.model.sensor_calls import RECORD
 from fim_planner.model.viewpoint import Viewpoint
 from fim_planner.numerics.arrays import Array
-from fim_planner.numerics.jit import inlined, inner_leaf
+from fim_planner.numerics.jit import inlined
 from fim_planner.planning.search.settings import GRID, NEGLIGIBLE
 from fim_planner.planning.search.shade import (
     HEIGHTS,
@@ -150,7 +150,7 @@ def _stencils(
     return logs.reshape(banks, len(heights), 2 * side + 1, -1), circles[0], circles[1]
 
 
-@inner_leaf
+@inlined
 def sweep_look(sweep: Sweep, look: Any, visit: int, heard: Array) -> None:
     """Add to `heard` (targets) the chance that each is first heard in one step of a flight."""
     # Each call is compiled on its own, so flat ground pays nothing for the shade.
