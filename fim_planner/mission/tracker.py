@@ -68,6 +68,7 @@ class Tracker:
         """Each is carried out before the first row that is later. Any thread may add one."""
         self._told: dict[int, _Told] = {}
         self._fixed: set[int] = set()
+        self._just_read: set[int] = set()
         self._poses: deque[tuple[Viewpoint, int]] = deque(maxlen=_POSES_KEPT)
         self._listened: dict[int, float] = {}
         self._now, self._limit = -math.inf, RateLimit()
@@ -104,12 +105,23 @@ class Tracker:
 
     def news(self, rate: float = BELIEF_RATE) -> StampedBelief | None:
         """Return the belief if one is due: at the `rate`, and at once on a new contact or fix."""
-        if not (self._has_news and (self._is_urgent or self._limit.allows(self._now, rate))):
+        if not self._has_news:
             return None
         assert self.latest is not None and self.epoch is not None, "there is news"
-        self._has_news = self._is_urgent = False
         time, targets = self.latest - self.epoch, range(len(self.estimator.targets))
+        read, self._just_read = self._just_read - self._fixed, set()
+        fixed = {index for index in read if self._meets_goal(index, time)}
+        self._fixed |= fixed
+        if not (fixed or self._is_urgent or self._limit.allows(self._now, rate)):
+            return None
+        self._has_news = self._is_urgent = False
         return StampedBelief(self.latest, Belief.joined([self._lately(i, time) for i in targets]))
+
+    def _meets_goal(self, index: int, time: float) -> bool:
+        goal, told = self.estimator.scenario.goal, self._told.get(index)
+        if not (goal and told and told.belief.radii[0] < _NEARLY_FIXED * goal):
+            return False
+        return self.estimator.targets[index].posterior(time).is_found(goal)
 
     def _lately(self, index: int, time: float) -> Belief:
         """Of many targets, one that is still and has not been heard keeps its belief a while."""
@@ -156,19 +168,10 @@ class Tracker:
         sound = self.estimator.update(since, detection, aircraft)
         self._is_urgent |= self.estimator.is_search and target.in_contact(since.time) > in_contact
         self._note_evidence(viewpoint.time)
-        self._note_first_fix(detection.target, since.time)
+        self._just_read.add(detection.target)
         return (
             "it is an outlier" if not sound and (in_contact or not self.estimator.is_search) else ""
         )
-
-    def _note_first_fix(self, index: int, time: float) -> None:
-        goal, told = self.estimator.scenario.goal, self._told.get(index)
-        if not (goal and told) or index in self._fixed:
-            return
-        is_near = told.belief.radii[0] < _NEARLY_FIXED * goal
-        if is_near and self.estimator.targets[index].posterior(time).is_found(goal):
-            self._fixed.add(index)
-            self._is_urgent = True
 
     def _lay_trail(self) -> None:
         """Poses wait for the epoch, since a late reading may have been taken before it."""
